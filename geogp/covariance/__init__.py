@@ -1,0 +1,1 @@
+"""Covariance models: their description, their text and their compiled evaluation."""

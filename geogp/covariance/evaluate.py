@@ -1,0 +1,237 @@
+"""Compiled evaluation of a whole model, and of its gradient, on pairs of points.
+
+Every engine goes through `sweep`. It works in batches that stay in the first-level cache, and looks up
+the kind of kernel once a batch rather than once a pair.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geogp.covariance.profiles import cosine, decay, gaussian, half_integer_matern, tabulated, truncated_polynomial
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.compiled import inner, jit, reduction
+
+BATCH = 256
+POLYNOMIAL, HALF_INTEGER, TABULATED, GAUSSIAN, RADIAL_COSINE, PRODUCT_COSINE, PERIODIC, LINEAR, CONSTANT = range(9)
+
+
+class Program(NamedTuple):
+    """A model as arrays, one row a structure. Nugget and noise have rows, but are in no term."""
+
+    kind: Ints
+    rank: Ints  # The number of axes that it acts on.
+    metric: Floats  # metric[s] @ lag is the reduced lag.
+    live: Ints  # The entries of the metric that depend on a parameter.
+    shape: Floats
+    table: Floats  # The Matérn tables; shape[s, 0] says which.
+    factors: Ints  # One row a term: 1 for each structure in its product.
+    sill: Floats  # One a term.
+
+
+@jit
+def sweep(
+    program: Program, a: Floats, b: Floats, runs: Ints, columns: Ints, values: Floats, gradient: Floats
+) -> None:
+    """Write the covariance of each pair to `values`; or, given a gradient, add that of Σ value·covariance.
+
+    A run (i, first, count, place) pairs a[i] with b[columns[first + k]], at values[place + k], for
+    k < count. A row of `gradient` holds a structure's derivatives by its metric (flattened), by the
+    logarithm of each periodic width, and last by the logarithm of its sill.
+    """
+    kind, rank, metric, live, shape, table, factors, sill = program
+    count, dimension = len(kind), a.shape[1]
+    left, right, reduced = np.empty((dimension, BATCH)), np.empty((dimension, BATCH)), np.empty((dimension, BATCH))
+    value, slope = np.empty((count, BATCH)), np.empty((count, dimension, BATCH))
+    spare, out, places = np.empty((2, BATCH)), np.empty(BATCH), np.empty(BATCH, np.uint64)
+    cursor = np.zeros(2, np.int64)
+    while cursor[0] < len(runs):
+        size = _load(a, b, runs, columns, cursor, left, right, places)
+        slopes = size if len(gradient) else 0
+        for s in range(count):
+            if kind[s] == LINEAR:
+                _linear(metric[s], rank[s], left, right, size, value[s], spare)
+            elif kind[s] == CONSTANT:
+                _fill(value[s], 1.0, size)
+            else:
+                for p in range(rank[s]):
+                    _reduce(metric[s, p], left, right, -1.0, reduced[p], size)
+                if kind[s] == PRODUCT_COSINE or kind[s] == PERIODIC:
+                    _axis_by_axis(kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s])
+                else:
+                    _radial(kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare)
+        if len(gradient) == 0:
+            _sum_terms(factors, sill, np.int64(-1), value, size, spare[0], out)
+            for k in range(size):
+                values[places[k]] = out[k]
+            continue
+        for s in range(count):
+            if _sum_terms(factors, sill, s, value, size, spare[0], out):
+                for k in range(size):
+                    out[k] *= values[places[k]]
+                _by_shape(kind[s], metric[s], shape[s], rank[s], left, right, size, out, value[s], spare, gradient[s])
+                _by_metric(kind[s], metric[s], live[s], left, right, size, out, slope[s], spare, gradient[s])
+
+
+@inner
+def _load(a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, left: Floats, right: Floats, places: Ints) -> int:
+    """Copy the next batch of pairs, one axis a row. The cursor holds the run, and how much of it is done."""
+    size = 0
+    while size < BATCH and cursor[0] < len(runs):
+        run, done = runs[cursor[0]], cursor[1]
+        count = min(BATCH - size, run[2] - done)
+        others, place = columns[run[1] + done :], places[size:]
+        for q in range(a.shape[1]):
+            own, first, second = a[run[0], q], left[q][size:], right[q][size:]
+            for k in range(count):
+                first[k] = own
+                second[k] = b[np.uint32(others[k]), q]
+        start = run[3] + done
+        for k in range(count):
+            place[k] = start + k
+        size += count
+        cursor[1] += count
+        if cursor[1] == run[2]:
+            cursor[0], cursor[1] = cursor[0] + 1, 0
+    return size
+
+
+@inner
+def _fill(out: Floats, number: float, size: int) -> None:
+    for k in range(size):
+        out[k] = number
+
+
+@reduction
+def _dot(first: Floats, second: Floats, third: Floats, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += first[k] * second[k] * third[k]
+    return total
+
+
+@inner
+def _reduce(row: Floats, left: Floats, right: Floats, sign: float, out: Floats, size: int) -> None:
+    """One component of metric @ (left + sign·right)."""
+    _fill(out, 0.0, size)
+    for q in range(len(row)):
+        weight, first, second = row[q], left[q], right[q]
+        if weight != 0.0:
+            for k in range(size):
+                out[k] += weight * (first[k] + sign * second[k])
+
+
+@inner
+def _sum_terms(factors: Ints, sill: Floats, by: int, value: Floats, size: int, product: Floats, out: Floats) -> bool:
+    """The model's value; or, if `by` is a structure, its derivative by that correlation. False if no term counts."""
+    _fill(out, 0.0, size)
+    found = False
+    for term in range(len(factors)):
+        if by < 0 or factors[term, by]:
+            found = True
+            _fill(product, sill[term], size)
+            for s in range(len(value)):
+                if factors[term, s] and s != by:
+                    factor = value[s]
+                    for k in range(size):
+                        product[k] *= factor[k]
+            for k in range(size):
+                out[k] += product[k]
+    return found
+
+
+@inner
+def _linear(metric: Floats, rank: int, left: Floats, right: Floats, size: int, value: Floats, spare: Floats) -> None:
+    _fill(value, 0.0, size)
+    for p in range(rank):
+        _reduce(metric[p], left, right, 0.0, spare[0], size)
+        _reduce(metric[p], right, left, 0.0, spare[1], size)
+        for k in range(size):
+            value[k] += spare[0, k] * spare[1, k]
+
+
+@inner
+def _radial(
+    kind: int, shape: Floats, table: Floats, reduced: Floats, size: int, slopes: int, value: Floats, slope: Floats, spare: Floats
+) -> None:
+    """A correlation of the reduced distance, and its derivative by each component of the reduced lag."""
+    r, change = spare[0][:size], spare[1][:slopes]
+    _fill(r, 0.0, size)
+    for p in range(len(reduced)):
+        lag = reduced[p]
+        for k in range(size):
+            r[k] += lag[k] * lag[k]
+    for k in range(size):
+        r[k] = math.sqrt(r[k])
+    if kind == POLYNOMIAL:
+        truncated_polynomial(r, shape, value, change)
+    elif kind == HALF_INTEGER:
+        half_integer_matern(r, shape, value, change)
+    elif kind == TABULATED:
+        tabulated(r, table[int(shape[0])], value, change)
+    elif kind == GAUSSIAN:
+        gaussian(r, value, change)
+    else:
+        for k in range(size):
+            value[k], spare[1, k] = cosine(r[k])
+    for k in range(slopes):
+        change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
+    for p in range(len(reduced)):
+        lag, out = reduced[p], slope[p]
+        for k in range(slopes):
+            out[k] = change[k] * lag[k]
+
+
+@inner
+def _axis_by_axis(kind: int, shape: Floats, reduced: Floats, size: int, slopes: int, value: Floats, slope: Floats) -> None:
+    """A product of one factor an axis. A slope multiplies the other factors, since its own may be zero."""
+    _fill(value, 1.0, size)
+    for p in range(len(reduced)):
+        for k in range(size):
+            lag = reduced[p, k]
+            if kind == PERIODIC:
+                # The lag is in periods, and the width is period/(π·range).
+                factor = decay(3.0 * (shape[p] * math.sin(math.pi * lag)) ** 2)
+                change = -3 * math.pi * shape[p] ** 2 * math.sin(2 * math.pi * lag) * factor if slopes else 0.0
+            else:
+                factor, change = cosine(abs(lag))
+                change = change if lag >= 0.0 else -change
+            if slopes:
+                for earlier in range(p):
+                    slope[earlier, k] *= factor
+                slope[p, k] = value[k] * change
+            value[k] *= factor
+
+
+@inner
+def _by_shape(
+    kind: int, metric: Floats, shape: Floats, rank: int, left: Floats, right: Floats, size: int, weight: Floats, value: Floats, spare: Floats, gradient: Floats
+) -> None:
+    """Add the derivatives by the sill and by the periodic widths."""
+    change = spare[0]
+    _fill(change, 1.0, size)
+    gradient[-1] += _dot(weight, value, change, size)
+    for p in range(rank if kind == PERIODIC else 0):
+        _reduce(metric[p], left, right, -1.0, change, size)
+        for k in range(size):
+            change[k] = -6.0 * (shape[p] * math.sin(math.pi * change[k])) ** 2
+        gradient[metric.size + p] += _dot(weight, value, change, size)
+
+
+@inner
+def _by_metric(
+    kind: int, metric: Floats, live: Ints, left: Floats, right: Floats, size: int, weight: Floats, slope: Floats, spare: Floats, gradient: Floats
+) -> None:
+    dimension, lag = len(metric), spare[0]
+    for q in range(dimension):
+        first, second = left[q], right[q]
+        for k in range(size):
+            lag[k] = first[k] - second[k]
+        for p in range(dimension):
+            if live[p, q] and kind == LINEAR:
+                _reduce(metric[p], left, right, 0.0, spare[0], size)
+                _reduce(metric[p], right, left, 0.0, spare[1], size)
+                gradient[p * dimension + q] += _dot(weight, spare[0], second, size) + _dot(weight, spare[1], first, size)
+            elif live[p, q]:
+                gradient[p * dimension + q] += _dot(weight, slope[p], lag, size)

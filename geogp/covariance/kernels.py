@@ -1,0 +1,288 @@
+"""The description of a covariance model: structures, and their sums and products.
+
+A parameter is a number (held fixed), "auto" (learned) or a prior (learned under it). A sill, range or
+period left out is learned; an angle left out is zero. The formulas are in `profiles.py`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from geogp.covariance.priors import Prior
+from geogp.runtime.errors import GeogpError
+
+AUTO: Literal["auto"] = "auto"
+Setting: TypeAlias = float | Prior | Literal["auto"] | None
+ANGLES = ("azimuth", "dip", "rake")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A covariance model. Combine with + and *; `str` gives the model text."""
+
+    def __add__(self, other: Kernel) -> Kernel:
+        return Sum.of([self, other]) if isinstance(other, Kernel) else NotImplemented
+
+    def __mul__(self, other: Kernel) -> Kernel:
+        return Product.of([self, other]) if isinstance(other, Kernel) else NotImplemented
+
+
+@dataclass(frozen=True)
+class Combination(Kernel):
+    parts: tuple[Kernel, ...]
+
+    @classmethod
+    def of(cls, kernels: Iterable[Kernel]) -> Kernel:
+        parts = tuple(p for k in kernels for p in (k.parts if isinstance(k, cls) else [k]))
+        return cls(parts) if len(parts) > 1 else parts[0]
+
+
+@dataclass(frozen=True)
+class Sum(Combination):
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.parts))
+
+
+@dataclass(frozen=True)
+class Product(Combination):
+    def __post_init__(self) -> None:
+        for structure in structures(self):
+            if isinstance(structure, Nugget | Noise):
+                raise GeogpError(f"{structure._name} cannot be a factor of a product; add it with + instead.")
+
+    def __str__(self) -> str:
+        return " * ".join(f"({part})" if isinstance(part, Sum) else str(part) for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Structure(Kernel):
+    """One named kernel. `sill` is its own variance."""
+
+    _name: ClassVar[str]
+    sill: Setting = None
+
+    def __post_init__(self) -> None:
+        self._set("sill", self._checked("sill", self.sill, "zero or more"))
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _checked(self, name: str, value: Any, rule: str = "positive") -> Any:
+        if value is None or (isinstance(value, str) and value == AUTO):
+            return value
+        if isinstance(value, Prior) and rule != "finite":
+            return value
+        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e100:
+            number = float(value)
+            if rule == "finite" or number > 1e-100 or (rule == "zero or more" and number >= 0):
+                return number
+        raise GeogpError(f"{self._name} has {name}={as_text(value)}; give a number that is {rule}, or auto.")
+
+    def __str__(self) -> str:
+        given = {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
+        if list(given) == ["sill"] and not isinstance(self, Ranged):
+            return f"{self._name}({as_text(self.sill)})"
+        arguments = ", ".join(f"{name}={as_text(value)}" for name, value in given.items())
+        return f"{self._name}({arguments})" if arguments else self._name
+
+
+@dataclass(frozen=True)
+class Nugget(Structure):
+    """Real variation at scales below the sample spacing: the map honours each sample."""
+
+    _name = "nugget"
+
+
+@dataclass(frozen=True)
+class Noise(Structure):
+    """Measurement error: filtered out of both the estimate and the variance."""
+
+    _name = "noise"
+
+
+@dataclass(frozen=True)
+class Constant(Structure):
+    """The same covariance at every distance: a random mean."""
+
+    _name = "constant"
+
+
+@dataclass(frozen=True)
+class Ranged(Structure):
+    """A structure with a range, or one range an axis, and GSLIB's angles. `on` limits it to some axes."""
+
+    range: Setting | Sequence[Setting] = None
+    _: KW_ONLY
+    azimuth: Setting = None
+    dip: Setting = None
+    rake: Setting = None
+    on: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.range, Iterable) and not isinstance(self.range, str):
+            self._set("range", tuple(self._checked("range", AUTO if r is None else r) for r in self.range))
+        else:
+            self._set("range", self._checked("range", self.range))
+        for angle in ANGLES:
+            self._set(angle, self._checked(angle, getattr(self, angle), "finite"))
+        if self.on is not None:
+            self._set("on", tuple(self.on) if isinstance(self.on, list | tuple) else (self.on,))
+            named = all(isinstance(name, str) for name in self.on)
+            if not named or not self.on or len(set(self.on)) < len(self.on):
+                raise GeogpError(f"{self._name} has on={as_text(self.on)}; name each axis once: on=[x, y].")
+
+
+@dataclass(frozen=True)
+class Spherical(Ranged):
+    """Linear at the origin and zero beyond the range. Valid in up to three dimensions."""
+
+    _name = "spherical"
+
+
+@dataclass(frozen=True)
+class Wendland(Ranged):
+    """Zero beyond the range, and `q` times differentiable (0 to 3; 2 when left out)."""
+
+    _name = "wendland"
+    _: KW_ONLY
+    q: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.q not in (0, 1, 2, 3):
+            raise GeogpError(f"wendland has q={as_text(self.q)}; q must be 0, 1, 2 or 3.")
+        self._set("q", int(self.q))
+
+
+@dataclass(frozen=True)
+class Cosine(Ranged):
+    """The smooth compact kernel of Melkumyan and Ramos (2009), as a product over the axes.
+
+    `form="radial"` applies it to the distance instead. That is not positive definite in two or more
+    dimensions, and needs a nugget.
+    """
+
+    _name = "cosine"
+    _: KW_ONLY
+    form: Literal["product", "radial"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.form not in (None, "product", "radial"):
+            raise GeogpError(f"cosine has form={as_text(self.form)}; form must be product or radial.")
+
+
+@dataclass(frozen=True)
+class Exponential(Ranged):
+    """exp(−3h/range)."""
+
+    _name = "exponential"
+
+
+@dataclass(frozen=True)
+class Gaussian(Ranged):
+    """exp(−3(h/range)²)."""
+
+    _name = "gaussian"
+
+
+@dataclass(frozen=True)
+class Matern(Ranged):
+    """Smoothness `nu` from 0.05 to 50 (1.5 when left out). "auto" takes the best of 0.5, 1, 1.5 and 2.5."""
+
+    _name = "matern"
+    _: KW_ONLY
+    nu: float | Literal["auto"] = 1.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nu != AUTO:
+            if not isinstance(self.nu, Real) or not 0.05 <= float(self.nu) <= 50:
+                raise GeogpError(
+                    f"matern has nu={as_text(self.nu)}; nu must be from 0.05 to 50, or auto. "
+                    "For a smoother field use gaussian."
+                )
+            self._set("nu", float(self.nu))
+
+
+@dataclass(frozen=True)
+class Periodic(Ranged):
+    """Repeats every `period` along each axis: a Gaussian kernel of the chord across that cycle."""
+
+    _name = "periodic"
+    _: KW_ONLY
+    period: Setting = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("period", self._checked("period", self.period))
+
+
+@dataclass(frozen=True)
+class Linear(Ranged):
+    """A random plane through the centre of the samples. Its range is 1 when left out."""
+
+    _name = "linear"
+
+
+STRUCTURES = {
+    kind._name: kind
+    for kind in (
+        *(Nugget, Noise, Constant, Spherical, Wendland, Cosine),
+        *(Exponential, Gaussian, Matern, Periodic, Linear),
+    )
+}
+
+
+def structures(kernel: Kernel) -> list[Structure]:
+    """The structures of a model, in reading order."""
+    if isinstance(kernel, Combination):
+        return [structure for part in kernel.parts for structure in structures(part)]
+    assert isinstance(kernel, Structure)
+    return [kernel]
+
+
+def with_structures(kernel: Kernel, replacements: Iterable[Structure]) -> Kernel:
+    """The same sums and products, of other structures."""
+    supply = iter(replacements)
+    if isinstance(kernel, Combination):
+        return type(kernel)(tuple(with_structures(part, supply) for part in kernel.parts))
+    return next(supply)
+
+
+def terms(kernel: Kernel) -> list[tuple[int, ...]]:
+    """The model multiplied out: for each term of the sum, the positions of its factors in `structures`."""
+
+    def expand(part: Kernel, positions: Iterator[int]) -> list[tuple[int, ...]]:
+        if isinstance(part, Sum):
+            return [term for summand in part.parts for term in expand(summand, positions)]
+        if isinstance(part, Product):
+            found: list[tuple[int, ...]] = [()]
+            for factor in part.parts:
+                others = expand(factor, positions)
+                if len(found) * len(others) > 256:
+                    raise GeogpError("the model multiplies out to over 256 terms; use fewer brackets.")
+                found = [term + other for term in found for other in others]
+            return found
+        return [(next(positions),)]
+
+    return expand(kernel, iter(range(len(structures(kernel)))))
+
+
+def as_text(value: object) -> str:
+    """A parameter as the model text spells it. Numbers keep every digit."""
+    if isinstance(value, Prior):
+        arguments = ", ".join(f"{f.name}={as_text(getattr(value, f.name))}" for f in fields(value))
+        return f"{value._name}({arguments})"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, float) and math.isfinite(value):
+        return repr(float(value) + 0.0).removesuffix(".0")
+    if isinstance(value, str) and not value.isidentifier():
+        return repr(value)
+    return str(value)

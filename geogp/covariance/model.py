@@ -1,0 +1,197 @@
+"""A model with every value known, bound to axes: what the engines compute with."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance import evaluate as kinds
+from geogp.covariance import kernels, matern, profiles
+from geogp.covariance.anisotropy import principal_axes
+from geogp.covariance.axes import Axes
+from geogp.covariance.evaluate import Program, sweep
+from geogp.covariance.kernels import ANGLES, Kernel, Noise, Nugget, Periodic, Ranged, Structure
+from geogp.covariance.pairs import Pairs
+from geogp.covariance.support import support
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.threads import parallel_map
+
+# Names a parameter: the position of its structure, its field, and its place in a list of ranges.
+Address = tuple[int, str, int | None]
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """A gradient as an engine finds it: by the entries of the program, and by each sample's own variance."""
+
+    program: Floats
+    diagonal: Floats
+
+
+class Covariance:
+    """The continuous part of a model as a compiled program, with its nugget and noise beside it."""
+
+    def __init__(self, kernel: Kernel, axes: Axes) -> None:
+        self.kernel, self.axes = kernel, axes
+        self.structures: list[Any] = kernels.structures(kernel)
+        self.nugget = float(sum(_sill(s) for s in self.structures if isinstance(s, Nugget)))
+        self.program = _compile(kernel, axes)
+
+    def noise(self, points: Floats) -> Floats:
+        """The variance of the measurement error at each point."""
+        return np.full(len(points), float(sum(_sill(s) for s in self.structures if isinstance(s, Noise))))
+
+    @cached_property
+    def support(self) -> Floats | None:
+        """A matrix S such that the covariance is zero wherever |S @ lag| ≥ 1, if there is one."""
+        return support(self.program)
+
+    @property
+    def failure(self) -> str:
+        """Why a matrix or a variance of this model may have gone negative, and the remedy."""
+        program = self.program
+        if ((program.kind == kinds.RADIAL_COSINE) & (program.rank > 1)).any():
+            return (
+                "The radial cosine kernel is not positive definite in two or more dimensions; "
+                "raise the nugget, or use the product form."
+            )
+        return (
+            "The model is too smooth for samples this close together; "
+            "add a nugget or noise term, even one of a millionth of the sill."
+        )
+
+    def between(self, a: Floats, b: Floats, upper: bool = False) -> Floats:
+        """The matrix of covariances. With `upper`, the part below the diagonal is left zero."""
+        out = (np.zeros if upper else np.empty)((len(a), len(b)))
+        self.fill(a, b, Pairs.block(len(a), len(b), upper), out)
+        return out
+
+    def variance(self, points: Floats) -> Floats:
+        """The variance of the continuous part at each point."""
+        if kinds.LINEAR not in self.program.kind:
+            return np.full(len(points), self.program.sill.sum())
+        each = np.arange(len(points) + 1, dtype=np.int32)
+        return self.fill(points, points, Pairs.rows(each, each[:-1]), np.empty(len(points)))
+
+    def fill(self, a: Floats, b: Floats, pairs: Pairs, out: Floats) -> Floats:
+        """Write the covariance of each pair at its place in `out`, and return `out`."""
+        flat, none = out.reshape(-1), np.empty((0, 0))
+        parallel_map(lambda runs: sweep(self.program, a, b, runs, pairs.columns, flat, none), pairs.tasks())
+        return out
+
+    def gradient(self, points: Floats, pairs: Pairs, weights: Floats) -> Floats:
+        """The program's gradient of the sum over pairs of weight × covariance."""
+        count, dimension = self.program.metric.shape[:2]
+
+        def part(runs: Ints) -> Floats:
+            total = np.zeros((count, dimension * dimension + dimension + 1))
+            sweep(self.program, points, points, runs, pairs.columns, weights.reshape(-1), total)
+            return total
+
+        return np.sum(parallel_map(part, pairs.tasks()), axis=0)
+
+    def derivative(self, gradient: Gradient, address: Address) -> float:
+        """The chain rule: the derivative by an angle in degrees, or by the logarithm of any other parameter."""
+        s, field, element = address
+        structure, row = self.structures[s], gradient.program[s]
+        if isinstance(structure, Nugget | Noise):
+            return _sill(structure) * float(gradient.diagonal.sum())
+        if field == "sill":
+            return float(row[-1])
+        dimension, rank = len(self.axes.names), self.program.rank[s]
+        by_metric = row[: dimension * dimension].reshape(dimension, dimension)
+        if field in ANGLES:
+            return float((by_metric * _metric(structure, self.axes, ANGLES.index(field))).sum())
+        by_length = -(by_metric * self.program.metric[s]).sum(axis=1)[:rank]
+        by_width = row[dimension * dimension :][:rank]
+        if field == "period":
+            return float(by_length.sum() + by_width.sum())
+        by_range = -by_width if isinstance(structure, Periodic) else by_length
+        if element is not None:
+            by_range = by_range[np.equal(self.axes.range_of_axis(structure), element)]
+        return float(by_range.sum())
+
+
+def _sill(structure: Any) -> float:
+    """A sill that was left out, and is not learned, belongs to a factor of a product and is 1."""
+    return 1.0 if structure.sill is None else structure.sill
+
+
+def _ranges(structure: Any, axes: Axes) -> Floats:
+    which = axes.range_of_axis(structure)
+    if isinstance(structure.range, tuple):
+        return np.array(structure.range)[which]
+    return np.full(len(which), structure.range or 1.0)
+
+
+def _metric(structure: Any, axes: Axes, by: int | None = None) -> Floats:
+    """The matrix that turns a lag into a reduced lag, or its derivative by one of the angles."""
+    columns, rotating = axes.columns(structure), axes.rotating(structure)
+    turn = np.eye(len(columns)) if by is None else np.zeros((len(columns), len(columns)))
+    if rotating:
+        angles = [getattr(structure, angle) or 0.0 for angle in ANGLES]
+        turn[:rotating, :rotating] = principal_axes(angles, by)[:rotating, :rotating].T
+    lengths = structure.period if isinstance(structure, Periodic) else _ranges(structure, axes)[:, None]
+    metric = np.zeros((len(axes.names), len(axes.names)))
+    metric[: len(columns), columns] = turn / lengths
+    return metric
+
+
+def _profile(structure: Any, axes: Axes, smoothness: list[float]) -> tuple[int, Any]:
+    """The kind of compiled profile that a structure takes, and its shape. Tables needed join `smoothness`."""
+    rank = len(axes.columns(structure))
+    match structure:
+        case kernels.Spherical():
+            if rank > 3:
+                raise GeogpError(f"spherical is not a valid covariance in {rank} dimensions; use wendland.")
+            return kinds.POLYNOMIAL, profiles.SPHERICAL_SHAPE
+        case kernels.Wendland(q=q):
+            return kinds.POLYNOMIAL, profiles.wendland_shape(q, rank)
+        case kernels.Exponential():
+            return kinds.HALF_INTEGER, (*profiles.MATERN_POLYNOMIALS[0.5], 3.0)
+        case kernels.Matern(nu=float(nu)) if nu in profiles.MATERN_POLYNOMIALS:
+            return kinds.HALF_INTEGER, (*profiles.MATERN_POLYNOMIALS[nu], matern.practical_scale(nu))
+        case kernels.Matern(nu=float(nu)):
+            smoothness.append(nu)
+            return kinds.TABULATED, [len(smoothness) - 1]
+        case kernels.Gaussian():
+            return kinds.GAUSSIAN, ()
+        case kernels.Cosine(form=form):
+            return kinds.RADIAL_COSINE if form == "radial" else kinds.PRODUCT_COSINE, ()
+        case kernels.Periodic(period=float(period)):
+            return kinds.PERIODIC, period / (math.pi * _ranges(structure, axes))
+    assert isinstance(structure, kernels.Linear)
+    return kinds.LINEAR, ()
+
+
+def _compile(kernel: Kernel, axes: Axes) -> Program:
+    structures: list[Structure] = kernels.structures(kernel)
+    count, dimension = len(structures), len(axes.names)
+    kind, rank = np.full(count, kinds.CONSTANT, np.int64), np.zeros(count, np.int64)
+    metric, live = np.zeros((count, dimension, dimension)), np.zeros((count, dimension, dimension), np.int64)
+    shape = np.zeros((count, max(5, dimension)))
+    smoothness: list[float] = []
+    for s, structure in enumerate(structures):
+        if isinstance(structure, Ranged):
+            axes.check(structure)
+            kind[s], numbers = _profile(structure, axes, smoothness)
+            shape[s, : len(numbers)] = numbers
+            metric[s] = _metric(structure, axes)
+            columns, rotating = axes.columns(structure), axes.rotating(structure)
+            rank[s], live[s] = len(columns), metric[s] != 0
+            if any(getattr(structure, angle) is not None for angle in ANGLES):
+                live[s][:rotating, columns[:rotating]] = 1
+    sill = np.array([_sill(structure) for structure in structures])
+    continuous = [
+        term
+        for term in kernels.terms(kernel)
+        if not isinstance(structures[term[0]], Nugget | Noise) and sill[list(term)].all()
+    ]
+    factors = np.zeros((len(continuous), count), np.int64)
+    for row, term in zip(factors, continuous):
+        row[list(term)] = 1
+    table = np.array([matern.table(nu) for nu in smoothness]) if smoothness else np.zeros((0, 0, 0))
+    return Program(kind, rank, metric, live, shape, table, factors, np.where(factors, sill, 1.0).prod(axis=1))

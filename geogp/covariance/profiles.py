@@ -1,0 +1,128 @@
+"""The formula of each kernel, compiled over runs of reduced distances r (lag over range).
+
+Each profile writes the correlation to `value` and, when `slope` is not empty, dρ/dr to it. The loops
+hold no calls and no data-dependent branches where that can be helped, so they use vector instructions.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from geogp.covariance.matern import COEFFICIENTS, FIRST_OCTAVE, LAST_OCTAVE, PIECES
+from geogp.runtime.arrays import Floats
+from geogp.runtime.compiled import inner
+
+_INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+
+
+@intrinsic
+def _reinterpret(_: Any, number: Any) -> Any:
+    """The bits of a float as an integer, or the reverse."""
+    other = types.int64 if number == types.float64 else types.float64
+    return other(number), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(other))
+
+
+@inner
+def decay(x: float) -> float:
+    """exp(−x) for x ≥ 0, to rounding error, in a form that vectorises where the C library's does not.
+
+    Below e⁻¹⁰⁰ it is zero, which keeps slow subnormal numbers out of factorisations.
+    """
+    power = np.floor(0.5 - min(x, 100.0) * 1.4426950408889634)
+    rest = -x - power * 0.6931471803691238 - power * 1.9082149292705877e-10
+    series = 0.0
+    for coefficient in _INVERSE_FACTORIALS:
+        series = series * rest + coefficient
+    # Adding 2⁵² leaves an integer in the low bits; shifted into the exponent, it makes 2^power.
+    two_to_power = _reinterpret(_reinterpret(power + (2.0**52 + 1023)) << 52)  # type: ignore[call-arg]
+    return series * two_to_power if x < 100.0 else 0.0
+
+
+@inner
+def truncated_polynomial(r: Floats, shape: Floats, value: Floats, slope: Floats) -> None:
+    """(1 − r)₊^e · (c₀ + c₁r + c₂r² + c₃r³), with shape = (c₀, c₁, c₂, c₃, e): spherical and Wendland."""
+    c0, c1, c2, c3, exponent = shape[0], shape[1], shape[2], shape[3], shape[4]
+    for k in range(len(r)):
+        value[k] = 1.0 if r[k] < 1.0 else 0.0
+    for _ in range(int(exponent) - 1):
+        for k in range(len(r)):
+            value[k] *= 1.0 - r[k]
+    for k in range(len(slope)):
+        x = min(r[k], 1.0)
+        polynomial, derivative = c0 + x * (c1 + x * (c2 + x * c3)), c1 + x * (2 * c2 + x * 3 * c3)
+        slope[k] = value[k] * ((1.0 - x) * derivative - exponent * polynomial)
+    for k in range(len(r)):
+        x = min(r[k], 1.0)
+        value[k] *= (1.0 - x) * (c0 + x * (c1 + x * (c2 + x * c3)))
+
+
+@inner
+def half_integer_matern(r: Floats, shape: Floats, value: Floats, slope: Floats) -> None:
+    """exp(−x)·(c₀ + c₁x + c₂x² + c₃x³) at x = s·r, with shape = (c₀, c₁, c₂, c₃, s): ν = ½ to 7/2."""
+    c0, c1, c2, c3, scale = shape[0], shape[1], shape[2], shape[3], shape[4]
+    for k in range(len(r)):
+        value[k] = decay(scale * r[k])
+    for k in range(len(slope)):
+        x = scale * r[k]
+        slope[k] = scale * value[k] * (c1 - c0 + x * (2 * c2 - c1 + x * (3 * c3 - c2 - x * c3)))
+    if c1 != 0.0:
+        for k in range(len(r)):
+            x = scale * r[k]
+            value[k] *= c0 + x * (c1 + x * (c2 + x * c3))
+
+
+@inner
+def tabulated(r: Floats, table: Floats, value: Floats, slope: Floats) -> None:
+    """A table from `matern.table`. The exponent and three leading bits of r name its piece."""
+    for k in range(len(r)):
+        height, gradient = (1.0 if r[k] < 1.0 else 0.0), 0.0
+        if 2.0**FIRST_OCTAVE <= r[k] < 2.0**LAST_OCTAVE:
+            bits = _reinterpret(r[k])  # type: ignore[call-arg]
+            piece = (bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES
+            x = (bits & (2**49 - 1)) * 2.0**-48 - 1.0
+            height = 0.0
+            for c in range(COEFFICIENTS):
+                gradient = gradient * x + height
+                height = height * x + table[piece, c]
+            gradient *= 2 * PIECES / _reinterpret(bits >> 52 << 52)  # type: ignore[call-arg]
+        value[k] = height
+        if len(slope):
+            slope[k] = gradient
+
+
+@inner
+def gaussian(r: Floats, value: Floats, slope: Floats) -> None:
+    """exp(−3r²)."""
+    for k in range(len(r)):
+        value[k] = decay(3.0 * r[k] * r[k])
+    for k in range(len(slope)):
+        slope[k] = -6.0 * r[k] * value[k]
+
+
+@inner
+def cosine(r: float) -> tuple[float, float]:
+    """(2 + cos 2πr)(1 − r)/3 + sin(2πr)/2π, and its derivative (Melkumyan and Ramos 2009, eq. 9)."""
+    if r >= 1.0:
+        return 0.0, 0.0
+    cos, sin = math.cos(2 * math.pi * r), math.sin(2 * math.pi * r)
+    return (2 + cos) * (1 - r) / 3 + sin / (2 * math.pi), 2 / 3 * (cos - 1 - math.pi * sin * (1 - r))
+
+
+def wendland_shape(q: int, dimension: int) -> tuple[float, ...]:
+    """Wendland's polynomials, as Vanhatalo and Vehtari (2010) give them in eqs. 7 to 10."""
+    j = dimension // 2 + q + 1
+    coefficients = [
+        (0, 0, 0),
+        (j + 1, 0, 0),
+        (j + 2, (j * j + 4 * j + 3) / 3, 0),
+        (j + 3, (6 * j * j + 36 * j + 45) / 15, (j**3 + 9 * j * j + 23 * j + 15) / 15),
+    ]
+    return (1, *coefficients[q], j + q)
+
+
+# 1 − 1.5r + 0.5r³ = (1 − r)²(1 + r/2)
+SPHERICAL_SHAPE = (1, 0.5, 0, 0, 2)
+MATERN_POLYNOMIALS = {0.5: (1, 0, 0, 0), 1.5: (1, 1, 0, 0), 2.5: (1, 1, 1 / 3, 0), 3.5: (1, 1, 2 / 5, 1 / 15)}

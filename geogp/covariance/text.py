@@ -1,0 +1,105 @@
+"""Model text to kernels. Python's parser builds the tree; nothing in it is evaluated."""
+
+import ast
+import difflib
+import re
+import warnings
+from dataclasses import MISSING, fields
+from typing import Any
+
+from geogp.covariance.kernels import STRUCTURES, Kernel, Product, Sum, structures
+from geogp.covariance.priors import PRIORS
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
+
+MOST_CHARACTERS = 10_000
+MOST_NESTING = 20
+MOST_STRUCTURES = 64
+_EXAMPLE = '"nugget(0.1) + spherical(sill=1, range=100)"'
+
+
+def parse_model(text: str) -> Kernel:
+    """The kernel that a model text describes."""
+    if len(text) > MOST_CHARACTERS:
+        raise GeogpError(f"the model text has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}.")
+    source = re.sub(r"#.*", "", text)
+    # Geologists write azimuth=045, which Python's grammar forbids.
+    source = " ".join(re.sub(r"(?<![\w.])0+(?=\d)", "", source).split())
+    _check_size(source)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source, mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        cause = getattr(error, "msg", "it is too intricate")
+        raise GeogpError(f'cannot read the model "{source[:200]}": {cause}. Write it like {_EXAMPLE}.') from None
+    kernel = _kernel(tree.body)
+    if len(structures(kernel)) > MOST_STRUCTURES:
+        raise GeogpError(f"the model has over {MOST_STRUCTURES} structures, which is the limit.")
+    return kernel
+
+
+def _check_size(source: str) -> None:
+    depth = 0
+    for character in source:
+        depth += (character in "([") - (character in ")]")
+        if depth > MOST_NESTING:
+            raise GeogpError(f"the model text nests brackets over {MOST_NESTING} deep, which is the limit.")
+    if len(re.findall(r"(?<![eE])\+|\*", source)) > 2 * MOST_STRUCTURES:
+        raise GeogpError(f"the model has over {MOST_STRUCTURES} structures, which is the limit.")
+
+
+def _kernel(node: ast.expr) -> Kernel:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
+        combination = Sum if isinstance(node.op, ast.Add) else Product
+        return combination.of([_kernel(node.left), _kernel(node.right)])
+    return _call(node, STRUCTURES, "kernel")
+
+
+def _call(node: ast.expr, known: dict[str, Any], what: str) -> Any:
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    if not isinstance(call.func, ast.Name):
+        raise GeogpError(
+            f'"{_spelled(node)}" in the model is not a {what}. Join kernels with + and *, like {_EXAMPLE}.'
+        )
+    name = call.func.id.lower().replace("é", "e")
+    if name not in known:
+        close = difflib.get_close_matches(name, known, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"Use {listed(known, 'or')}."
+        raise GeogpError(f'the model has an unknown {what} "{call.func.id}". {hint}')
+    parameters = fields(known[name])
+    positional = [field.name for field in parameters if not field.kw_only]
+    if len(call.args) > len(positional):
+        raise GeogpError(f"{name} takes only {listed(positional)} without a name; name the other values.")
+    arguments = dict(zip(positional, map(_value, call.args)))
+    for keyword in call.keywords:
+        key = (keyword.arg or "**").lower()
+        if key not in [field.name for field in parameters]:
+            raise GeogpError(f'{name} has no parameter "{key}". It takes {listed(f.name for f in parameters)}.')
+        if key in arguments:
+            raise GeogpError(f"{name} is given {key} twice; give it once.")
+        arguments[key] = _value(keyword.value)
+    if missing := [f.name for f in parameters if f.default is MISSING and f.name not in arguments]:
+        raise GeogpError(f"{name} needs a value for {listed(missing)}.")
+    return known[name](**arguments)
+
+
+def _value(node: ast.expr) -> Any:
+    match node:
+        case ast.Constant(value=str() as word) | ast.Name(id=word):
+            return "auto" if word.lower() == "auto" else word
+        case ast.Constant(value=int() | float() as number):
+            return number
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float() as size)):
+            return -size if isinstance(sign, ast.USub) else size
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item) for item in items]
+        case ast.Call():
+            return _call(node, PRIORS, "prior")
+    raise GeogpError(f'"{_spelled(node)}" in the model is not a value. Give a number, a list, auto or a prior.')
+
+
+def _spelled(node: ast.expr) -> str:
+    try:
+        return ast.unparse(node)[:80]
+    except (RecursionError, ValueError):
+        return "..."

@@ -1,0 +1,1 @@
+"""The ways to compute with a covariance matrix, and the choice among them."""

@@ -1,0 +1,73 @@
+"""The dense engine: a Cholesky factor of the whole matrix. It is the oracle for the others."""
+
+import numpy as np
+
+from geogp.covariance.model import Covariance, Gradient
+from geogp.covariance.pairs import Pairs
+from geogp.engines.contract import Predictor, Projection, Targets, log_determinant
+from geogp.linalg import blas
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import NotPositiveDefinite
+from geogp.runtime.threads import chunks, parallel_map
+
+
+class Dense:
+    def __init__(self, points: Floats, covariance: Covariance, own: Floats) -> None:
+        self._points, self._covariance = points, covariance
+        self._factor = covariance.between(points, points, upper=True)
+        diagonal = self._factor.diagonal() + own
+        np.fill_diagonal(self._factor, diagonal)
+        if not blas.factor(self._factor):
+            raise NotPositiveDefinite
+        self.log_determinant = log_determinant(self._factor.diagonal(), diagonal)
+
+    def _whitened(self, columns: Floats) -> Floats:
+        result = np.array(columns, order="C")
+        blas.divide(self._factor, True, result)
+        return result
+
+    def solve(self, columns: Floats) -> Floats:
+        result = self._whitened(columns)
+        blas.divide(self._factor, False, result)
+        return result
+
+    def gram(self, columns: Floats) -> Floats:
+        whitened = self._whitened(columns)
+        return np.einsum("ij,ik->jk", whitened, whitened)
+
+    def _inverse(self) -> Floats:
+        """The upper triangle of K⁻¹."""
+        inverse = self._factor.copy()
+        blas.invert_triangle(inverse)
+        blas.square_triangle(inverse)
+        return inverse
+
+    def inverse_diagonal(self) -> Floats:
+        return self._inverse().diagonal().copy()
+
+    def gradient(self, columns: Floats) -> Gradient:
+        # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B. Each pair above the diagonal stands for two.
+        weights, count = self._inverse(), len(self._points)
+        blas.add_gram(1.0, np.ascontiguousarray(self.solve(columns).T), -1.0, weights)
+        diagonal = weights.diagonal() / 2
+        np.fill_diagonal(weights, diagonal)
+        return Gradient(self._covariance.gradient(self._points, Pairs.block(count, count, upper=True), weights), diagonal)
+
+    def predictor(self, columns: Floats) -> Predictor:
+        weights, count = self.solve(columns), len(self._points)
+
+        def predict(targets: Targets) -> Projection:
+            result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
+
+            def tile(part: slice) -> None:
+                some = targets[part]
+                cross = self._covariance.between(some.points, self._points)
+                some.add_spikes(self._points, np.arange(len(some) + 1) * count, None, cross.reshape(-1))
+                blas.multiply(1.0, cross, False, weights, False, 0.0, result.products[part])
+                blas.divide_rows(self._factor, cross)
+                result.explained[part] = np.einsum("ij,ij->i", cross, cross)
+
+            parallel_map(tile, chunks(len(targets), max(256, (1 << 16) // count)))
+            return result
+
+        return predict

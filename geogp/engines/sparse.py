@@ -1,0 +1,166 @@
+"""The sparse engine: exact kriging with a compact kernel, by a multifrontal Cholesky factor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geogp.covariance.model import Covariance, Gradient
+from geogp.covariance.pairs import Pairs
+from geogp.engines.contract import Predictor, Projection, Targets, log_determinant
+from geogp.linalg import cholmod, multifrontal
+from geogp.linalg.dissection import dissect
+from geogp.linalg.fronts import Front, analyse
+from geogp.linalg.kdtree import build_tree, spatial_order, within
+from geogp.linalg.multifrontal import Cholesky
+from geogp.linalg.pattern import Pattern, upper_triangle
+from geogp.linalg.quadratic import products, quadratic_forms
+from geogp.linalg.selected_inverse import inverse_entries
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.threads import chunks, parallel_map
+
+_BYTES_A_BAND_ENTRY = 24
+
+
+@dataclass(frozen=True)
+class Backend:
+    order: Callable[[Floats, Pattern], list[Ints]]
+    factorise: Callable[[Pattern, Floats, list[Front]], Cholesky]
+
+
+EMBEDDED = Backend(dissect, multifrontal.factorise)
+CHOLMOD = Backend(lambda _, graph: cholmod.order_by_graph(graph), cholmod.factorise)
+
+
+class Layout:
+    """The assembled and ordered matrix: enough to know what a factor will cost, before paying for it."""
+
+    def __init__(self, points: Floats, covariance: Covariance, backend: Backend = EMBEDDED) -> None:
+        assert covariance.support is not None
+        self.covariance, self.backend, self._support = covariance, backend, covariance.support
+        tree = build_tree(self.reduced(points))
+        nearby, reduced = tree.label, np.ascontiguousarray(tree.by_axis.T)
+        graph = within(tree._replace(label=np.arange(len(points), dtype=np.int32)), reduced, 1.0)
+        points = points[nearby]
+        values = covariance.fill(points, points, Pairs.rows(*graph), np.empty(len(graph.columns)))
+        graph, values = graph.without_zeros(values)
+        groups = backend.order(reduced, graph)
+        order = np.concatenate(groups)
+        rank = np.empty(len(order), np.int32)
+        rank[order] = np.arange(len(order))
+        self.upper, self.values = upper_triangle(graph, values, order, rank)
+        self.fronts = analyse(self.upper, [len(group) for group in groups])
+        # From here on, everything is in elimination order.
+        self.order, self.points, self.tree = nearby[order], points[order], tree._replace(label=rank)
+
+    def reduced(self, points: Floats) -> Floats:
+        """Coordinates in which the covariance is zero beyond distance 1."""
+        return np.einsum("ij,kj->ik", points, self._support, order="C")
+
+    @cached_property
+    def flops(self) -> float:
+        return sum(front.flops for front in self.fronts)
+
+    @cached_property
+    def _paths(self) -> tuple[Floats, Floats]:
+        """Summed from each front to its root: the entries of the factor, and of whole fronts."""
+        totals = np.zeros((len(self.fronts), 2))
+        for front in self.fronts[::-1]:
+            totals[front.index] = front.pivots * front.size, front.size**2
+            if front.parent:
+                totals[front.index] += totals[front.parent.index]
+        return totals[:, 0], totals[:, 1]
+
+    @property
+    def flops_a_target(self) -> float:
+        """For a variance by forward substitution."""
+        return 2 * float(np.average(self._paths[0], weights=[front.pivots for front in self.fronts]))
+
+    @property
+    def bytes(self) -> float:
+        """The matrix, its factor, and the fronts that are open at once while inverting."""
+        factor = sum(front.pivots * front.size for front in self.fronts)
+        return 28 * len(self.values) + 8 * (factor + 2 * float(self._paths[1].max()))
+
+    @property
+    def band_bytes(self) -> float:
+        """The entries of K⁻¹ between samples up to two ranges apart."""
+        probes = self.reduced(self.points[:: 1 + len(self.points) // 64])
+        return _BYTES_A_BAND_ENTRY * len(within(self.tree, probes, 2.0).columns) / len(probes) * len(self.points) / 2
+
+
+class Sparse:
+    def __init__(self, layout: Layout, own: Floats, memory: float = np.inf) -> None:
+        self._layout, self._memory = layout, memory
+        self._own = own[layout.order]
+        values, diagonal = layout.values.copy(), layout.upper.starts[:-1]
+        values[diagonal] += self._own
+        self._cholesky = layout.backend.factorise(layout.upper, values, layout.fronts)
+        self.log_determinant = log_determinant(self._cholesky.diagonal, values[diagonal])
+        self._targets_seen = 0
+
+    def _restored(self, ordered: Floats) -> Floats:
+        result = np.empty_like(ordered)
+        result[self._layout.order] = ordered
+        return result
+
+    def _solved(self, columns: Floats) -> Floats:
+        return self._cholesky.backward(self._cholesky.forward(columns[self._layout.order]))
+
+    def solve(self, columns: Floats) -> Floats:
+        return self._restored(self._solved(columns))
+
+    def gram(self, columns: Floats) -> Floats:
+        whitened = self._cholesky.forward(columns[self._layout.order])
+        return np.einsum("ij,ik->jk", whitened, whitened)
+
+    def inverse_diagonal(self) -> Floats:
+        each = np.arange(len(self._own) + 1)
+        return self._restored(inverse_entries(self._cholesky, Pattern(each, each[:-1].astype(np.int32))))
+
+    def gradient(self, columns: Floats) -> Gradient:
+        # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B, where dK is as sparse as K.
+        layout, upper = self._layout, self._layout.upper
+        weights, rows = -inverse_entries(self._cholesky, upper), upper.row_of_entry()
+        for solved in self._solved(columns).T:
+            weights += solved[rows] * solved[upper.columns]
+        weights[upper.starts[:-1]] /= 2
+        by_program = layout.covariance.gradient(layout.points, Pairs.rows(*upper), weights)
+        return Gradient(by_program, self._restored(weights[upper.starts[:-1]]))
+
+    @cached_property
+    def _band(self) -> tuple[Pattern, Floats] | None:
+        """K⁻¹ between any two samples that one target can reach, unless it is too large or too inexact."""
+        layout = self._layout
+        if layout.bytes + layout.band_bytes > self._memory:
+            return None
+        pairs = within(layout.tree, layout.reduced(layout.points), 2.0 + 1e-9, upper=True)
+        entries = inverse_entries(self._cholesky, pairs)
+        # Large entries cancel in kᵀK⁻¹k, and leave their rounding errors behind.
+        return (pairs, entries) if entries.max() * layout.values.max() < 1e5 else None
+
+    def predictor(self, columns: Floats) -> Predictor:
+        layout, weights = self._layout, self._solved(columns)
+
+        def predict(targets: Targets) -> Projection:
+            # The band costs about four factorisations, and then makes every variance cheap.
+            self._targets_seen += len(targets)
+            band = self._band if self._targets_seen * layout.flops_a_target > 3 * layout.flops else None
+            result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
+            reduced = layout.reduced(targets.points)
+            order = spatial_order(reduced)
+
+            def tile(part: slice) -> None:
+                some = targets[order[part]]
+                near = within(layout.tree, reduced[order[part]], 1.0)
+                cross = layout.covariance.fill(some.points, layout.points, Pairs.rows(*near), np.empty(len(near.columns)))
+                some.add_spikes(layout.points, *near, cross)
+                result.products[order[part]] = products(near, cross, weights)
+                explained = quadratic_forms(near, cross, *band) if band else self._cholesky.quadratic(near, cross)
+                result.explained[order[part]] = explained
+
+            parallel_map(tile, chunks(len(targets), 2048 if band else 128))
+            return result
+
+        return predict

@@ -1,0 +1,1 @@
+"""What analysts do, on labelled data with coordinate systems."""

@@ -1,0 +1,1 @@
+"""Kriging and learning, written once over the engines."""

@@ -1,0 +1,1 @@
+"""Linear algebra and spatial search, with no knowledge of kernels."""

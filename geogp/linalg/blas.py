@@ -1,0 +1,110 @@
+"""SciPy's BLAS and LAPACK for compiled code, in row-major terms and free of the GIL.
+
+Fortran sees a row-major matrix as its transpose. So our upper triangle is its lower one, and a
+factorisation is A = RᵀR with R upper triangular. Arguments may be views, if their rows are contiguous.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from geogp.runtime.arrays import Floats
+from geogp.runtime.compiled import jit
+
+# Called by name rather than by address, so that the compiled code can be cached.
+for _library, _names in (("blas", ("dgemm", "dsyrk", "dtrsm", "dtrmm")), ("lapack", ("dpotrf", "dtrtri", "dlauum"))):
+    for _name in _names:
+        _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
+        llvmlite.binding.add_symbol(f"geogp_{_name}", _address)
+
+_PLAIN, _TRANSPOSED, _LOWER, _LEFT, _RIGHT = (ord(letter) for letter in "NTLLR")
+
+
+@intrinsic(prefer_literal=True)
+def _fortran(_: Any, name: Any, arguments: Any) -> Any:
+    """Call a routine with all arguments by reference. A matrix brings its leading dimension along."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        def integer(value: Any) -> Any:
+            return cgutils.alloca_once_value(builder, builder.trunc(value, ir.IntType(32)))
+
+        pointers = []
+        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1])):
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                pointers.append(array.data)
+                if kind.ndim == 2:
+                    # The stride of a single row is arbitrary, and Fortran refuses a zero.
+                    lead = builder.sdiv(builder.extract_value(array.strides, 0), cgutils.intp_t(8))
+                    for least in (builder.extract_value(array.shape, 1), cgutils.intp_t(1)):
+                        lead = builder.select(builder.icmp_signed("<", lead, least), least, lead)
+                    pointers.append(integer(lead))
+            else:
+                pointers.append(integer(value) if isinstance(kind, types.Integer) else cgutils.alloca_once_value(builder, value))
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        routine = cgutils.get_or_insert_function(builder.module, signature, f"geogp_{name.literal_value}")
+        builder.call(routine, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in pointers])
+
+    return types.void(name, arguments), generate
+
+
+fortran: Any = _fortran
+
+
+@jit
+def multiply(alpha: float, a: Floats, flip_a: bool, b: Floats, flip_b: bool, beta: float, c: Floats) -> None:
+    """c = alpha·a·b + beta·c, with a or b transposed if flipped."""
+    inner = a.shape[0] if flip_a else a.shape[1]
+    first, second = _TRANSPOSED if flip_b else _PLAIN, _TRANSPOSED if flip_a else _PLAIN
+    fortran("dgemm", (first, second, c.shape[1], c.shape[0], inner, alpha, b, a, beta, c))
+
+
+@jit
+def add_gram(alpha: float, a: Floats, beta: float, c: Floats) -> None:
+    """c = alpha·aᵀa + beta·c, in the upper triangle."""
+    fortran("dsyrk", (_LOWER, _PLAIN, len(c), len(a), alpha, a, beta, c))
+
+
+@jit
+def factor(a: Floats) -> bool:
+    """Overwrite the upper triangle with R, where a = RᵀR. False if a is not positive definite."""
+    info = np.zeros(1, np.int32)
+    fortran("dpotrf", (_LOWER, len(a), a, info))
+    return info[0] == 0
+
+
+@jit
+def divide(r: Floats, flip: bool, b: Floats) -> None:
+    """b = R⁻¹b, or R⁻ᵀb if flipped."""
+    fortran("dtrsm", (_RIGHT, _LOWER, _TRANSPOSED if flip else _PLAIN, _PLAIN, b.shape[1], len(b), 1.0, r, b))
+
+
+@jit
+def divide_rows(r: Floats, b: Floats) -> None:
+    """b = b·R⁻¹."""
+    fortran("dtrsm", (_LEFT, _LOWER, _PLAIN, _PLAIN, len(r), len(b), 1.0, r, b))
+
+
+@jit
+def scale_by_triangle(r: Floats, flip: bool, b: Floats) -> None:
+    """b = R·b, or Rᵀb if flipped."""
+    fortran("dtrmm", (_RIGHT, _LOWER, _TRANSPOSED if flip else _PLAIN, _PLAIN, b.shape[1], len(b), 1.0, r, b))
+
+
+@jit
+def invert_triangle(r: Floats) -> None:
+    """R = R⁻¹."""
+    fortran("dtrtri", (_LOWER, _PLAIN, len(r), r, np.zeros(1, np.int32)))
+
+
+@jit
+def square_triangle(r: Floats) -> None:
+    """Overwrite the upper triangle with that of R·Rᵀ. After `invert_triangle`, this is the inverse of RᵀR."""
+    fortran("dlauum", (_LOWER, len(r), r, np.zeros(1, np.int32)))

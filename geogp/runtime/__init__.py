@@ -1,0 +1,1 @@
+"""What every layer shares: errors, messages, compilation and threads."""

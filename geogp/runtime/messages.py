@@ -1,0 +1,67 @@
+"""Notes, warnings and progress bars. All go through the logger "geogp", or obey its level."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from tqdm import tqdm
+
+logger = logging.getLogger("geogp")
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+
+
+def note(text: str) -> None:
+    """Say what is being done."""
+    logger.info(text)
+
+
+def warn(text: str) -> None:
+    """Say what was assumed, dropped or approximated. Reports keep these."""
+    records = _records.get()
+    if not any(text in record for record in records):
+        logger.warning(text)
+    for record in records:
+        if text not in record:
+            record.append(text)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Collect the warnings given inside the block, each once."""
+    record: list[str] = []
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
+
+
+def progress(label: str, total: float) -> tqdm:
+    """A bar on standard error that appears only when the work turns out to be long."""
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    return tqdm(
+        desc=label,
+        total=total,
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+        delay=1 if terminal else 5,
+        mininterval=0.2 if terminal else 5,
+        leave=not terminal,
+        disable=not logger.isEnabledFor(logging.INFO),
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    """ "1 row", "2,000 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[object], conjunction: str = "and", most: int = 12) -> str:
+    """ "a, b and c", cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"

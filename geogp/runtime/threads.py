@@ -1,0 +1,88 @@
+"""Sharing the cores: our own threads, each with one BLAS thread.
+
+BLAS thread pools lose on small blocks, and NumPy's and SciPy's pools fight each other.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_in_worker: ContextVar[bool] = ContextVar("in_worker", default=False)
+
+
+def cores() -> int:
+    """The number of threads that the caller may start: one inside a worker, at most OMP_NUM_THREADS."""
+    if _in_worker.get():
+        return 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(count, int(limit))) if limit.isdigit() else count
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def blas_threads(count: int) -> Any:
+    """A context in which BLAS uses `count` threads."""
+    return _controller().limit(limits=count, user_api="blas")
+
+
+@contextmanager
+def small_blocks() -> Iterator[None]:
+    """A context for BLAS calls too small to share. Inside a worker that already holds."""
+    with nullcontext() if _in_worker.get() else blas_threads(1):
+        yield
+
+
+def on_each_core(work: Callable[[threading.Event], None], workers: int) -> None:
+    """Run `work` on several threads. Its argument is set after an error or Ctrl-C, and it must then return."""
+    stopped = threading.Event()
+    if workers <= 1:
+        work(stopped)
+        return
+
+    def guarded() -> None:
+        _in_worker.set(True)
+        try:
+            work(stopped)
+        except BaseException:
+            stopped.set()
+            raise
+
+    with blas_threads(1), ThreadPoolExecutor(workers) as pool:
+        try:
+            for future in [pool.submit(copy_context().run, guarded) for _ in range(workers)]:
+                future.result()
+        finally:
+            stopped.set()
+
+
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`function` of each item, in order, on all cores."""
+    results: list[Any] = [None] * len(items)
+    queue = iter(range(len(items)))
+
+    def work(stopped: threading.Event) -> None:
+        while not stopped.is_set() and (index := next(queue, None)) is not None:
+            results[index] = function(items[index])
+
+    on_each_core(work, min(cores(), len(items)))
+    return results
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices of at most `size` that cover `range(count)`."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
