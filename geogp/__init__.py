@@ -6,4 +6,75 @@ from typing import TYPE_CHECKING, Any
 from geogp.runtime.version import __version__
 
 if TYPE_CHECKING:
-    from geogp.api import *  # noqa: F403
+    from geogp.covariance.kernels import (
+        Constant,
+        Cosine,
+        Exponential,
+        Gaussian,
+        Linear,
+        Matern,
+        Noise,
+        Nugget,
+        Periodic,
+        Spherical,
+        Wendland,
+    )
+    from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma
+    from geogp.geostat.fitting import fit
+    from geogp.geostat.grid import Grid
+    from geogp.geostat.model import Model
+    from geogp.io.grids import read_grid
+    from geogp.io.points import read_points
+    from geogp.io.writing import write
+    from geogp.plot.maps import plot_map
+    from geogp.runtime.errors import GeogpError
+
+__all__ = [
+    "Constant",
+    "Cosine",
+    "Exponential",
+    "Gamma",
+    "Gaussian",
+    "GeogpError",
+    "Grid",
+    "HalfStudentT",
+    "InverseGamma",
+    "Linear",
+    "Matern",
+    "Model",
+    "Noise",
+    "Nugget",
+    "Periodic",
+    "Spherical",
+    "Wendland",
+    "__version__",
+    "fit",
+    "plot_map",
+    "read_grid",
+    "read_points",
+    "write",
+]
+
+# A name is imported when first used, so that `geogp --help` loads no numerical library.
+_HOMES = {
+    "covariance.priors": ("Gamma", "HalfStudentT", "InverseGamma"),
+    "geostat.fitting": ("fit",),
+    "geostat.grid": ("Grid",),
+    "geostat.model": ("Model",),
+    "io.grids": ("read_grid",),
+    "io.points": ("read_points",),
+    "io.writing": ("write",),
+    "plot.maps": ("plot_map",),
+    "runtime.errors": ("GeogpError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'geogp' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), "covariance.kernels")
+    return getattr(import_module(f"geogp.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -65,4 +65,6 @@ class Axes:
             )
         for angle in ANGLES:
             if getattr(structure, angle) not in (None, 0) and angle not in self.angles(structure):
-                raise GeogpError(f"{name} has a value for {angle}, which means nothing {where}; leave it out.")
+                raise GeogpError(
+                    f"{name} has a value for {angle}, which means nothing {where}; leave it out."
+                )

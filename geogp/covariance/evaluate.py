@@ -9,12 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geogp.covariance.profiles import cosine, decay, gaussian, half_integer_matern, tabulated, truncated_polynomial
+from geogp.covariance.profiles import (
+    cosine,
+    decay,
+    gaussian,
+    half_integer_matern,
+    tabulated,
+    truncated_polynomial,
+)
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import inner, jit, reduction
 
 BATCH = 256
-POLYNOMIAL, HALF_INTEGER, TABULATED, GAUSSIAN, RADIAL_COSINE, PRODUCT_COSINE, PERIODIC, LINEAR, CONSTANT = range(9)
+POLYNOMIAL, HALF_INTEGER, TABULATED, GAUSSIAN, RADIAL_COSINE, PRODUCT_COSINE, PERIODIC, LINEAR, CONSTANT = (
+    range(9)
+)
 
 
 class Program(NamedTuple):
@@ -42,7 +51,11 @@ def sweep(
     """
     kind, rank, metric, live, shape, table, factors, sill = program
     count, dimension = len(kind), a.shape[1]
-    left, right, reduced = np.empty((dimension, BATCH)), np.empty((dimension, BATCH)), np.empty((dimension, BATCH))
+    left, right, reduced = (
+        np.empty((dimension, BATCH)),
+        np.empty((dimension, BATCH)),
+        np.empty((dimension, BATCH)),
+    )
     value, slope = np.empty((count, BATCH)), np.empty((count, dimension, BATCH))
     spare, out, places = np.empty((2, BATCH)), np.empty(BATCH), np.empty(BATCH, np.uint64)
     cursor = np.zeros(2, np.int64)
@@ -60,7 +73,9 @@ def sweep(
                 if kind[s] == PRODUCT_COSINE or kind[s] == PERIODIC:
                     _axis_by_axis(kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s])
                 else:
-                    _radial(kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare)
+                    _radial(
+                        kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare
+                    )
         if len(gradient) == 0:
             _sum_terms(factors, sill, np.int64(-1), value, size, spare[0], out)
             for k in range(size):
@@ -70,12 +85,26 @@ def sweep(
             if _sum_terms(factors, sill, s, value, size, spare[0], out):
                 for k in range(size):
                     out[k] *= values[places[k]]
-                _by_shape(kind[s], metric[s], shape[s], rank[s], left, right, size, out, value[s], spare, gradient[s])
+                _by_shape(
+                    kind[s],
+                    metric[s],
+                    shape[s],
+                    rank[s],
+                    left,
+                    right,
+                    size,
+                    out,
+                    value[s],
+                    spare,
+                    gradient[s],
+                )
                 _by_metric(kind[s], metric[s], live[s], left, right, size, out, slope[s], spare, gradient[s])
 
 
 @inner
-def _load(a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, left: Floats, right: Floats, places: Ints) -> int:
+def _load(
+    a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, left: Floats, right: Floats, places: Ints
+) -> int:
     """Copy the next batch of pairs, one axis a row. The cursor holds the run, and how much of it is done."""
     size = 0
     while size < BATCH and cursor[0] < len(runs):
@@ -123,8 +152,13 @@ def _reduce(row: Floats, left: Floats, right: Floats, sign: float, out: Floats, 
 
 
 @inner
-def _sum_terms(factors: Ints, sill: Floats, by: int, value: Floats, size: int, product: Floats, out: Floats) -> bool:
-    """The model's value; or, if `by` is a structure, its derivative by that correlation. False if no term counts."""
+def _sum_terms(
+    factors: Ints, sill: Floats, by: int | np.int64, value: Floats, size: int, product: Floats, out: Floats
+) -> bool:
+    """The model's value; or, if `by` is a structure, its derivative by that correlation.
+
+    False if no term counts.
+    """
     _fill(out, 0.0, size)
     found = False
     for term in range(len(factors)):
@@ -142,7 +176,9 @@ def _sum_terms(factors: Ints, sill: Floats, by: int, value: Floats, size: int, p
 
 
 @inner
-def _linear(metric: Floats, rank: int, left: Floats, right: Floats, size: int, value: Floats, spare: Floats) -> None:
+def _linear(
+    metric: Floats, rank: int, left: Floats, right: Floats, size: int, value: Floats, spare: Floats
+) -> None:
     _fill(value, 0.0, size)
     for p in range(rank):
         _reduce(metric[p], left, right, 0.0, spare[0], size)
@@ -153,7 +189,15 @@ def _linear(metric: Floats, rank: int, left: Floats, right: Floats, size: int, v
 
 @inner
 def _radial(
-    kind: int, shape: Floats, table: Floats, reduced: Floats, size: int, slopes: int, value: Floats, slope: Floats, spare: Floats
+    kind: int,
+    shape: Floats,
+    table: Floats,
+    reduced: Floats,
+    size: int,
+    slopes: int,
+    value: Floats,
+    slope: Floats,
+    spare: Floats,
 ) -> None:
     """A correlation of the reduced distance, and its derivative by each component of the reduced lag."""
     r, change = spare[0][:size], spare[1][:slopes]
@@ -184,7 +228,9 @@ def _radial(
 
 
 @inner
-def _axis_by_axis(kind: int, shape: Floats, reduced: Floats, size: int, slopes: int, value: Floats, slope: Floats) -> None:
+def _axis_by_axis(
+    kind: int, shape: Floats, reduced: Floats, size: int, slopes: int, value: Floats, slope: Floats
+) -> None:
     """A product of one factor an axis. A slope multiplies the other factors, since its own may be zero."""
     _fill(value, 1.0, size)
     for p in range(len(reduced)):
@@ -193,7 +239,9 @@ def _axis_by_axis(kind: int, shape: Floats, reduced: Floats, size: int, slopes: 
             if kind == PERIODIC:
                 # The lag is in periods, and the width is period/(π·range).
                 factor = decay(3.0 * (shape[p] * math.sin(math.pi * lag)) ** 2)
-                change = -3 * math.pi * shape[p] ** 2 * math.sin(2 * math.pi * lag) * factor if slopes else 0.0
+                change = (
+                    -3 * math.pi * shape[p] ** 2 * math.sin(2 * math.pi * lag) * factor if slopes else 0.0
+                )
             else:
                 factor, change = cosine(abs(lag))
                 change = change if lag >= 0.0 else -change
@@ -206,7 +254,17 @@ def _axis_by_axis(kind: int, shape: Floats, reduced: Floats, size: int, slopes: 
 
 @inner
 def _by_shape(
-    kind: int, metric: Floats, shape: Floats, rank: int, left: Floats, right: Floats, size: int, weight: Floats, value: Floats, spare: Floats, gradient: Floats
+    kind: int,
+    metric: Floats,
+    shape: Floats,
+    rank: int,
+    left: Floats,
+    right: Floats,
+    size: int,
+    weight: Floats,
+    value: Floats,
+    spare: Floats,
+    gradient: Floats,
 ) -> None:
     """Add the derivatives by the sill and by the periodic widths."""
     change = spare[0]
@@ -221,7 +279,16 @@ def _by_shape(
 
 @inner
 def _by_metric(
-    kind: int, metric: Floats, live: Ints, left: Floats, right: Floats, size: int, weight: Floats, slope: Floats, spare: Floats, gradient: Floats
+    kind: int,
+    metric: Floats,
+    live: Ints,
+    left: Floats,
+    right: Floats,
+    size: int,
+    weight: Floats,
+    slope: Floats,
+    spare: Floats,
+    gradient: Floats,
 ) -> None:
     dimension, lag = len(metric), spare[0]
     for q in range(dimension):
@@ -232,6 +299,8 @@ def _by_metric(
             if live[p, q] and kind == LINEAR:
                 _reduce(metric[p], left, right, 0.0, spare[0], size)
                 _reduce(metric[p], right, left, 0.0, spare[1], size)
-                gradient[p * dimension + q] += _dot(weight, spare[0], second, size) + _dot(weight, spare[1], first, size)
+                gradient[p * dimension + q] += _dot(weight, spare[0], second, size) + _dot(
+                    weight, spare[1], first, size
+                )
             elif live[p, q]:
                 gradient[p * dimension + q] += _dot(weight, slope[p], lag, size)

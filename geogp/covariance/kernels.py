@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 from geogp.covariance.priors import Prior
 from geogp.runtime.errors import GeogpError
@@ -76,7 +76,7 @@ class Structure(Kernel):
             return value
         if isinstance(value, Prior) and rule != "finite":
             return value
-        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e100:
+        if isinstance(value, Real) and not isinstance(value, bool) and -1e100 < cast(float, value) < 1e100:
             number = float(value)
             if rule == "finite" or number > 1e-100 or (rule == "zero or more" and number >= 0):
                 return number

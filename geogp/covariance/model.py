@@ -94,7 +94,9 @@ class Covariance:
         return np.sum(parallel_map(part, pairs.tasks()), axis=0)
 
     def derivative(self, gradient: Gradient, address: Address) -> float:
-        """The chain rule: the derivative by an angle in degrees, or by the logarithm of any other parameter."""
+        """The chain rule: the derivative by an angle in degrees, or by the logarithm of any other
+        parameter.
+        """
         s, field, element = address
         structure, row = self.structures[s], gradient.program[s]
         if isinstance(structure, Nugget | Noise):
@@ -134,7 +136,7 @@ def _metric(structure: Any, axes: Axes, by: int | None = None) -> Floats:
     if rotating:
         angles = [getattr(structure, angle) or 0.0 for angle in ANGLES]
         turn[:rotating, :rotating] = principal_axes(angles, by)[:rotating, :rotating].T
-    lengths = structure.period if isinstance(structure, Periodic) else _ranges(structure, axes)[:, None]
+    lengths: Any = structure.period if isinstance(structure, Periodic) else _ranges(structure, axes)[:, None]
     metric = np.zeros((len(axes.names), len(axes.names)))
     metric[: len(columns), columns] = turn / lengths
     return metric

@@ -21,7 +21,10 @@ class Pairs:
         """Every entry of a matrix, or those on and above its diagonal."""
         row = np.arange(height, dtype=np.int64)
         first = row * upper
-        return cls(np.column_stack([row, first, width - first, row * width + first]), np.arange(width, dtype=np.int32))
+        return cls(
+            np.column_stack([row, first, width - first, row * width + first]),
+            np.arange(width, dtype=np.int32),
+        )
 
     @classmethod
     def rows(cls, starts: Ints, columns: Ints) -> "Pairs":

@@ -18,11 +18,15 @@ from geogp.runtime.compiled import inner
 _INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
-@intrinsic
-def _reinterpret(_: Any, number: Any) -> Any:
+def _bitcast(_: Any, number: Any) -> Any:
     """The bits of a float as an integer, or the reverse."""
     other = types.int64 if number == types.float64 else types.float64
-    return other(number), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(other))
+    return other(number), lambda context, builder, _, args: builder.bitcast(
+        args[0], context.get_value_type(other)
+    )
+
+
+_reinterpret: Any = intrinsic(_bitcast)
 
 
 @inner
@@ -37,7 +41,7 @@ def decay(x: float) -> float:
     for coefficient in _INVERSE_FACTORIALS:
         series = series * rest + coefficient
     # Adding 2⁵² leaves an integer in the low bits; shifted into the exponent, it makes 2^power.
-    two_to_power = _reinterpret(_reinterpret(power + (2.0**52 + 1023)) << 52)  # type: ignore[call-arg]
+    two_to_power = _reinterpret(_reinterpret(power + (2.0**52 + 1023)) << 52)
     return series * two_to_power if x < 100.0 else 0.0
 
 
@@ -80,14 +84,14 @@ def tabulated(r: Floats, table: Floats, value: Floats, slope: Floats) -> None:
     for k in range(len(r)):
         height, gradient = (1.0 if r[k] < 1.0 else 0.0), 0.0
         if 2.0**FIRST_OCTAVE <= r[k] < 2.0**LAST_OCTAVE:
-            bits = _reinterpret(r[k])  # type: ignore[call-arg]
+            bits = _reinterpret(r[k])
             piece = (bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES
             x = (bits & (2**49 - 1)) * 2.0**-48 - 1.0
             height = 0.0
             for c in range(COEFFICIENTS):
                 gradient = gradient * x + height
                 height = height * x + table[piece, c]
-            gradient *= 2 * PIECES / _reinterpret(bits >> 52 << 52)  # type: ignore[call-arg]
+            gradient *= 2 * PIECES / _reinterpret(bits >> 52 << 52)
         value[k] = height
         if len(slope):
             slope[k] = gradient

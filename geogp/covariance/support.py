@@ -13,7 +13,7 @@ def support(program: Program) -> Floats | None:
     dimension = program.metric.shape[1]
     forms = []
     for factors in program.factors:
-        compact = [form for s in np.flatnonzero(factors) if (form := _form(program, s)) is not None]
+        compact = [form for s in np.flatnonzero(factors).tolist() if (form := _form(program, s)) is not None]
         if not compact:
             return None
         # A product vanishes outside each factor's ellipsoid, and so outside their average too, which is

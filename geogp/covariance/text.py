@@ -31,7 +31,9 @@ def parse_model(text: str) -> Kernel:
             tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         cause = getattr(error, "msg", "it is too intricate")
-        raise GeogpError(f'cannot read the model "{source[:200]}": {cause}. Write it like {_EXAMPLE}.') from None
+        raise GeogpError(
+            f'cannot read the model "{source[:200]}": {cause}. Write it like {_EXAMPLE}.'
+        ) from None
     kernel = _kernel(tree.body)
     if len(structures(kernel)) > MOST_STRUCTURES:
         raise GeogpError(f"the model has over {MOST_STRUCTURES} structures, which is the limit.")
@@ -74,7 +76,9 @@ def _call(node: ast.expr, known: dict[str, Any], what: str) -> Any:
     for keyword in call.keywords:
         key = (keyword.arg or "**").lower()
         if key not in [field.name for field in parameters]:
-            raise GeogpError(f'{name} has no parameter "{key}". It takes {listed(f.name for f in parameters)}.')
+            raise GeogpError(
+                f'{name} has no parameter "{key}". It takes {listed(f.name for f in parameters)}.'
+            )
         if key in arguments:
             raise GeogpError(f"{name} is given {key} twice; give it once.")
         arguments[key] = _value(keyword.value)
@@ -89,13 +93,17 @@ def _value(node: ast.expr) -> Any:
             return "auto" if word.lower() == "auto" else word
         case ast.Constant(value=int() | float() as number):
             return number
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float() as size)):
+        case ast.UnaryOp(
+            op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float() as size)
+        ):
             return -size if isinstance(sign, ast.USub) else size
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [_value(item) for item in items]
         case ast.Call():
             return _call(node, PRIORS, "prior")
-    raise GeogpError(f'"{_spelled(node)}" in the model is not a value. Give a number, a list, auto or a prior.')
+    raise GeogpError(
+        f'"{_spelled(node)}" in the model is not a value. Give a number, a list, auto or a prior.'
+    )
 
 
 def _spelled(node: ast.expr) -> str:

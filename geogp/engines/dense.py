@@ -51,7 +51,9 @@ class Dense:
         blas.add_gram(1.0, np.ascontiguousarray(self.solve(columns).T), -1.0, weights)
         diagonal = weights.diagonal() / 2
         np.fill_diagonal(weights, diagonal)
-        return Gradient(self._covariance.gradient(self._points, Pairs.block(count, count, upper=True), weights), diagonal)
+        return Gradient(
+            self._covariance.gradient(self._points, Pairs.block(count, count, upper=True), weights), diagonal
+        )
 
     def predictor(self, columns: Floats) -> Predictor:
         weights, count = self.solve(columns), len(self._points)

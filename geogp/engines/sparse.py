@@ -87,7 +87,13 @@ class Layout:
     def band_bytes(self) -> float:
         """The entries of K⁻¹ between samples up to two ranges apart."""
         probes = self.reduced(self.points[:: 1 + len(self.points) // 64])
-        return _BYTES_A_BAND_ENTRY * len(within(self.tree, probes, 2.0).columns) / len(probes) * len(self.points) / 2
+        return (
+            _BYTES_A_BAND_ENTRY
+            * len(within(self.tree, probes, 2.0).columns)
+            / len(probes)
+            * len(self.points)
+            / 2
+        )
 
 
 class Sparse:
@@ -154,10 +160,14 @@ class Sparse:
             def tile(part: slice) -> None:
                 some = targets[order[part]]
                 near = within(layout.tree, reduced[order[part]], 1.0)
-                cross = layout.covariance.fill(some.points, layout.points, Pairs.rows(*near), np.empty(len(near.columns)))
+                cross = layout.covariance.fill(
+                    some.points, layout.points, Pairs.rows(*near), np.empty(len(near.columns))
+                )
                 some.add_spikes(layout.points, *near, cross)
                 result.products[order[part]] = products(near, cross, weights)
-                explained = quadratic_forms(near, cross, *band) if band else self._cholesky.quadratic(near, cross)
+                explained = (
+                    quadratic_forms(near, cross, *band) if band else self._cholesky.quadratic(near, cross)
+                )
                 result.explained[order[part]] = explained
 
             parallel_map(tile, chunks(len(targets), 2048 if band else 128))

@@ -17,7 +17,10 @@ from geogp.runtime.arrays import Floats
 from geogp.runtime.compiled import jit
 
 # Called by name rather than by address, so that the compiled code can be cached.
-for _library, _names in (("blas", ("dgemm", "dsyrk", "dtrsm", "dtrmm")), ("lapack", ("dpotrf", "dtrtri", "dlauum"))):
+for _library, _names in (
+    ("blas", ("dgemm", "dsyrk", "dtrsm", "dtrmm")),
+    ("lapack", ("dpotrf", "dtrtri", "dlauum")),
+):
     for _name in _names:
         _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
         llvmlite.binding.add_symbol(f"geogp_{_name}", _address)
@@ -47,7 +50,11 @@ def _fortran(_: Any, name: Any, arguments: Any) -> Any:
                         lead = builder.select(builder.icmp_signed("<", lead, least), least, lead)
                     pointers.append(integer(lead))
             else:
-                pointers.append(integer(value) if isinstance(kind, types.Integer) else cgutils.alloca_once_value(builder, value))
+                pointers.append(
+                    integer(value)
+                    if isinstance(kind, types.Integer)
+                    else cgutils.alloca_once_value(builder, value)
+                )
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
         routine = cgutils.get_or_insert_function(builder.module, signature, f"geogp_{name.literal_value}")
         builder.call(routine, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in pointers])
@@ -56,10 +63,13 @@ def _fortran(_: Any, name: Any, arguments: Any) -> Any:
 
 
 fortran: Any = _fortran
+# Compiled callers pass these. Given a plain True or False, Numba would compile a copy for each.
+AS_IS, FLIPPED = np.False_, np.True_
+Flip = bool | np.bool_
 
 
 @jit
-def multiply(alpha: float, a: Floats, flip_a: bool, b: Floats, flip_b: bool, beta: float, c: Floats) -> None:
+def multiply(alpha: float, a: Floats, flip_a: Flip, b: Floats, flip_b: Flip, beta: float, c: Floats) -> None:
     """c = alpha·a·b + beta·c, with a or b transposed if flipped."""
     inner = a.shape[0] if flip_a else a.shape[1]
     first, second = _TRANSPOSED if flip_b else _PLAIN, _TRANSPOSED if flip_a else _PLAIN
@@ -81,7 +91,7 @@ def factor(a: Floats) -> bool:
 
 
 @jit
-def divide(r: Floats, flip: bool, b: Floats) -> None:
+def divide(r: Floats, flip: Flip, b: Floats) -> None:
     """b = R⁻¹b, or R⁻ᵀb if flipped."""
     fortran("dtrsm", (_RIGHT, _LOWER, _TRANSPOSED if flip else _PLAIN, _PLAIN, b.shape[1], len(b), 1.0, r, b))
 
@@ -93,7 +103,7 @@ def divide_rows(r: Floats, b: Floats) -> None:
 
 
 @jit
-def scale_by_triangle(r: Floats, flip: bool, b: Floats) -> None:
+def scale_by_triangle(r: Floats, flip: Flip, b: Floats) -> None:
     """b = R·b, or Rᵀb if flipped."""
     fortran("dtrmm", (_RIGHT, _LOWER, _TRANSPOSED if flip else _PLAIN, _PLAIN, b.shape[1], len(b), 1.0, r, b))
 

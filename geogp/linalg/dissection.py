@@ -55,7 +55,9 @@ def _separate(graph: Pattern, members: Ints, position: Floats, side: Ints) -> In
     starts, columns = graph
     # A slab one range thick separates the halves: no pair across it is correlated.
     for k in range(len(members)):
-        side[members[k]] = _LOW if position[k] < -0.500001 else _HIGH if position[k] > 0.500001 else _SEPARATOR
+        side[members[k]] = (
+            _LOW if position[k] < -0.500001 else _HIGH if position[k] > 0.500001 else _SEPARATOR
+        )
     # A point of the slab with no neighbour on one side may join the other. This saves a third of the work.
     for joins in (_LOW, _HIGH):
         for point in members:

@@ -55,7 +55,10 @@ def analyse(upper: Pattern, sizes: list[int]) -> list[Front]:
     fronts = []
     for index, (size, stop, children) in enumerate(zip(sizes, stops.tolist(), waiting)):
         count = 0
-        for rows in (upper.columns[upper.starts[stop - size] : upper.starts[stop]], *(c.boundary for c in children)):
+        for rows in (
+            upper.columns[upper.starts[stop - size] : upper.starts[stop]],
+            *(c.boundary for c in children),
+        ):
             count = _collect(rows, stop, seen, found, count)
         front = Front(index, stop - size, stop, np.sort(found[:count]), children)
         rows = front.rows
@@ -114,7 +117,8 @@ def walk(
         nonlocal running, failed
         while not stopped.is_set():
             with changed:
-                changed.wait_for(lambda: stack or not running or failed)
+                while running and not stack and not failed:
+                    changed.wait()
                 if failed or not stack:
                     return
                 task = stack.pop()

@@ -125,7 +125,9 @@ def within(tree: KDTree, queries: Floats, radius: float, upper: bool = False) ->
 
 
 @jit
-def _within(tree: KDTree, queries: Floats, limit: float, least: Ints, counts: Ints, out: Ints) -> tuple[int, int]:
+def _within(
+    tree: KDTree, queries: Floats, limit: float, least: Ints, counts: Ints, out: Ints
+) -> tuple[int, int]:
     """Answer queries until `out` is full. Returns how many were answered, and how much of `out` they fill."""
     by_axis, label, span, box = tree
     stack, distances, filled = np.empty(64, np.int64), np.empty(_LEAF), 0

@@ -9,7 +9,7 @@ from geogp.linalg import blas
 from geogp.linalg.fronts import Front, walk
 from geogp.linalg.pattern import Pattern
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import inner, jit
+from geogp.runtime.compiled import jit
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import small_blocks
 
@@ -69,7 +69,9 @@ class Cholesky:
 def allocate(fronts: list[Front]) -> list[Floats]:
     """Zeroed blocks, cut from one allocation, which the system can back with huge pages."""
     ends = np.cumsum([front.pivots * front.size for front in fronts])
-    return [part.reshape(front.pivots, -1) for part, front in zip(np.split(np.zeros(ends[-1]), ends[:-1]), fronts)]
+    return [
+        part.reshape(front.pivots, -1) for part, front in zip(np.split(np.zeros(ends[-1]), ends[:-1]), fronts)
+    ]
 
 
 def factorise(upper: Pattern, values: Floats, fronts: list[Front]) -> Cholesky:
@@ -92,30 +94,22 @@ def factorise(upper: Pattern, values: Floats, fronts: list[Front]) -> Cholesky:
     return Cholesky(fronts, blocks)
 
 
-@inner
-def place_in_front(row: int, start: int, pivots: int, boundary: Ints) -> int:
-    """Where a row at or after `start` stands in a front, or −1."""
-    if row < start + pivots:
-        return row - start
-    low, count = 0, len(boundary)
-    while count > 1:
-        half = count // 2
-        low = low + half if boundary[np.uint64(low + half)] <= row else low
-        count -= half
-    return pivots + low if count and boundary[low] == row else -1
-
-
 @jit
 def scatter_rows(upper: Pattern, values: Floats, start: int, boundary: Ints, block: Floats) -> None:
     """Copy a front's rows of a sparse upper triangle into its block."""
-    for i in range(len(block)):
-        for entry in range(upper.starts[start + i], upper.starts[start + i + 1]):
-            block[i, place_in_front(upper.columns[entry], start, len(block), boundary)] = values[entry]
+    starts, columns = upper
+    pivots, place = len(block), np.empty(len(starts), np.uint32)
+    for k in range(block.shape[1]):
+        place[start + k if k < pivots else boundary[k - pivots]] = k
+    for i in range(pivots):
+        into = block[i]
+        for entry in range(np.uint64(starts[start + i]), np.uint64(starts[start + i + 1])):
+            into[place[np.uint32(columns[entry])]] = values[entry]
 
 
 @jit
 def _extend_add(update: Floats, places: Ints, offset: int, target: Floats) -> None:
-    """Add the upper triangle of a child's update to the parent's rows from `offset` on, as far as `target` goes."""
+    """Add a child's update to `target`, which holds the parent's rows and columns from `offset` on."""
     shift = np.uint32(offset)
     for i in range(len(places)):
         if offset <= places[i] < offset + len(target):
@@ -129,7 +123,7 @@ def _eliminate(block: Floats, update: Floats) -> bool:
     corner, panel = block[:, : len(block)], block[:, len(block) :]
     if not blas.factor(corner):
         return False
-    blas.divide(corner, np.bool_(True), panel)
+    blas.divide(corner, blas.FLIPPED, panel)
     blas.add_gram(-1.0, panel, 0.0, update)
     return True
 
@@ -138,8 +132,8 @@ def _eliminate(block: Floats, update: Floats) -> bool:
 def _forward(block: Floats, start: int, boundary: Ints, x: Floats) -> None:
     pivots = len(block)
     own, passed = x[start : start + pivots], np.empty((len(boundary), x.shape[1]))
-    blas.divide(block[:, :pivots], np.bool_(True), own)
-    blas.multiply(1.0, block[:, pivots:], np.bool_(True), own, np.bool_(False), 0.0, passed)
+    blas.divide(block[:, :pivots], blas.FLIPPED, own)
+    blas.multiply(1.0, block[:, pivots:], blas.FLIPPED, own, blas.AS_IS, 0.0, passed)
     for i in range(len(boundary)):
         into, source = x[boundary[i]], passed[i]
         for j in range(len(into)):
@@ -153,5 +147,5 @@ def _backward(block: Floats, start: int, boundary: Ints, x: Floats) -> None:
     for i in range(len(boundary)):
         for j in range(x.shape[1]):
             known[i, j] = x[boundary[i], j]
-    blas.multiply(-1.0, block[:, pivots:], np.bool_(False), known, np.bool_(False), 1.0, own)
-    blas.divide(block[:, :pivots], np.bool_(False), own)
+    blas.multiply(-1.0, block[:, pivots:], blas.AS_IS, known, blas.AS_IS, 1.0, own)
+    blas.divide(block[:, :pivots], blas.AS_IS, own)

@@ -45,7 +45,11 @@ def quadratic_forms(vectors: Pattern, values: Floats, upper: Pattern, entries: F
                     size += 1
             longest = max(longest, starts[last + 1] - starts[last])
             last += 1
-        z, dense, product = np.zeros((size, size)), np.zeros((last - first, size)), np.empty((last - first, size))
+        z, dense, product = (
+            np.zeros((size, size)),
+            np.zeros((last - first, size)),
+            np.empty((last - first, size)),
+        )
         for k in range(1, size):
             begin, end = upper.starts[members[k]], upper.starts[members[k] + 1]
             into, others, own = z[k], upper.columns[begin:end], entries[begin:end]
@@ -55,7 +59,7 @@ def quadratic_forms(vectors: Pattern, values: Floats, upper: Pattern, entries: F
         for v in range(first, last):
             for e in range(starts[v], starts[v + 1]):
                 dense[v - first, place[columns[e]]] = values[e]
-        blas.multiply(2.0, dense, np.bool_(False), z, np.bool_(False), 0.0, product)
+        blas.multiply(2.0, dense, blas.AS_IS, z, blas.AS_IS, 0.0, product)
         for v in range(first, last):
             for e in range(starts[v], starts[v + 1]):
                 out[v] += values[e] * product[v - first, place[columns[e]]]

@@ -15,10 +15,10 @@ import numpy as np
 
 from geogp.linalg import blas
 from geogp.linalg.fronts import Front, walk
-from geogp.linalg.multifrontal import Cholesky, place_in_front
+from geogp.linalg.multifrontal import Cholesky
 from geogp.linalg.pattern import Pattern
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import jit, reduction
+from geogp.runtime.compiled import inner, jit, reduction
 from geogp.runtime.threads import chunks, parallel_map
 
 
@@ -56,8 +56,12 @@ def inverse_entries(cholesky: Cholesky, wanted: Pattern) -> Floats:
             _settle_in_front(z, front.index, child.places, came, wanted, plan, values)
             for other, met in present[:k] + present[k + 1 :]:
                 if came.rows[0] < met.rows[-1]:
-                    _settle_across(z, front.index, child.places, came, other.places, met, wanted, plan, values)
-        rows = np.concatenate([*(came.rows for _, came in present), np.arange(front.start, front.stop, dtype=np.int32)])
+                    _settle_across(
+                        z, front.index, child.places, came, other.places, met, wanted, plan, values
+                    )
+        rows = np.concatenate(
+            [*(came.rows for _, came in present), np.arange(front.start, front.stop, dtype=np.int32)]
+        )
         rows = np.sort(rows[plan.summit[rows] > front.index])
         lost, vectors = np.zeros((len(rows), front.pivots)), np.zeros((len(rows), len(front.boundary)))
         for child, came in present:
@@ -71,22 +75,37 @@ def inverse_entries(cholesky: Cholesky, wanted: Pattern) -> Floats:
 
 def _make_plan(cholesky: Cholesky, wanted: Pattern) -> _Plan:
     fronts = cholesky.fronts
-    ends = np.cumsum([len(front.boundary) for front in fronts])
-    tree = np.array([(f.start, f.pivots, f.parent.index if f.parent else -1, end - len(f.boundary), end) for f, end in zip(fronts, ends)])
-    boundaries, owner = np.concatenate([front.boundary for front in fronts]), cholesky.owner
+    ends = np.cumsum([front.size for front in fronts])
+    tree = np.array([(f.parent.index if f.parent else -1, end - f.size, end) for f, end in zip(fronts, ends)])
+    all_rows, owner = np.concatenate([front.rows for front in fronts]), cholesky.owner
     front, place = np.empty((2, len(wanted.columns)), np.int32)
 
     def part(rows: slice) -> Ints:
         plan = _Plan(front, place, owner.copy())
-        _find_meetings(tree, boundaries, owner, rows.start, rows.stop, wanted, plan)
+        _find_meetings(tree, all_rows, owner, rows.start, rows.stop, wanted, plan)
         return plan.summit
 
-    return _Plan(front, place, np.max(parallel_map(part, chunks(len(owner), max(2048, len(owner) // 8 + 1))), axis=0))
+    return _Plan(
+        front, place, np.max(parallel_map(part, chunks(len(owner), max(2048, len(owner) // 8 + 1))), axis=0)
+    )
+
+
+@inner
+def _find(row: int, rising: Ints) -> int:
+    """The place of a row in a sorted array, or −1."""
+    low, count = 0, len(rising)
+    while count > 1:
+        half = count // 2
+        low = low + half if rising[np.uint64(low + half)] <= row else low
+        count -= half
+    return low if count and rising[low] == row else -1
 
 
 @jit
-def _find_meetings(tree: Ints, boundaries: Ints, owner: Ints, first: int, last: int, wanted: Pattern, plan: _Plan) -> None:
-    """A row of `tree` holds a front's start, pivots and parent, and the span of its boundary."""
+def _find_meetings(
+    tree: Ints, rows: Ints, owner: Ints, first: int, last: int, wanted: Pattern, plan: _Plan
+) -> None:
+    """A row of `tree` holds a front's parent, and the span of its rows in `rows`."""
     # The rows of one front ask for the same columns many times over.
     known = np.full((len(owner), 3), -1, np.int32)
     for i in range(first, last):
@@ -96,13 +115,13 @@ def _find_meetings(tree: Ints, boundaries: Ints, owner: Ints, first: int, last: 
                 mine, other, place = owner[i], owner[j], -1
                 while mine >= 0 and other >= 0:
                     if other < mine:
-                        other = tree[other, 2]
+                        other = tree[other, 0]
                         continue
                     if other == owner[j]:
-                        place = place_in_front(j, tree[mine, 0], tree[mine, 1], boundaries[tree[mine, 3] : tree[mine, 4]])
+                        place = _find(j, rows[tree[mine, 1] : tree[mine, 2]])
                     if place >= 0 or mine == other:
                         break
-                    mine = tree[mine, 2]
+                    mine = tree[mine, 0]
                 meeting = mine if other >= 0 else -1
                 known[j, 0], known[j, 1], known[j, 2] = owner[i], meeting, place
                 if place < 0:
@@ -121,8 +140,8 @@ def _gather(z: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
 
 @jit
 def _takahashi(weights: Floats, z: Floats) -> None:
-    """Complete z, given its boundary block. `weights` enters as the factor's block, and leaves with W in it."""
-    pivots, no, yes = len(weights), np.bool_(False), np.bool_(True)
+    """Complete z, given its boundary block. `weights` enters as the factor's block, and leaves holding W."""
+    pivots, no, yes = len(weights), blas.AS_IS, blas.FLIPPED
     corner, w = weights[:, :pivots], weights[:, pivots:]
     blas.invert_triangle(corner)
     blas.scale_by_triangle(corner, no, w)
@@ -158,7 +177,9 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @jit
-def _settle_in_front(z: Floats, index: int, places: Ints, came: _Climbers, wanted: Pattern, plan: _Plan, values: Floats) -> None:
+def _settle_in_front(
+    z: Floats, index: int, places: Ints, came: _Climbers, wanted: Pattern, plan: _Plan, values: Floats
+) -> None:
     """The entries between a climber and a row of this front."""
     slot, count = np.full(len(z), -1), 0
     partners = np.empty((len(z), len(places)))
@@ -176,7 +197,15 @@ def _settle_in_front(z: Floats, index: int, places: Ints, came: _Climbers, wante
 
 @jit
 def _settle_across(
-    z: Floats, index: int, places: Ints, came: _Climbers, other_places: Ints, met: _Climbers, wanted: Pattern, plan: _Plan, values: Floats
+    z: Floats,
+    index: int,
+    places: Ints,
+    came: _Climbers,
+    other_places: Ints,
+    met: _Climbers,
+    wanted: Pattern,
+    plan: _Plan,
+    values: Floats,
 ) -> None:
     """The entries between the climbers from two children."""
     slot, count = np.full(len(met.rows), -1), 0
@@ -184,7 +213,7 @@ def _settle_across(
     for k, i in enumerate(came.rows):
         for entry in range(wanted.starts[i], wanted.starts[i + 1]):
             if plan.front[entry] == index and plan.place[entry] < 0:
-                other = place_in_front(wanted.columns[entry], np.int64(0), np.int64(0), met.rows)
+                other = _find(wanted.columns[entry], met.rows)
                 if other >= 0:
                     if slot[other] < 0:
                         slot[other], source, into = count, met.vectors[other], needed[count]
@@ -195,7 +224,7 @@ def _settle_across(
     if count:
         coupling, partners = np.empty((len(other_places), len(places))), np.empty((count, len(places)))
         _gather(z, other_places, places, coupling)
-        blas.multiply(1.0, needed[:count], np.bool_(False), coupling, np.bool_(False), 0.0, partners)
+        blas.multiply(1.0, needed[:count], blas.AS_IS, coupling, blas.AS_IS, 0.0, partners)
         for entry, k, partner in found:
             values[entry] = _dot(came.vectors[k], partners[partner])
 
@@ -208,7 +237,7 @@ def _spread(came: _Climbers, places: Ints, rows: Ints, lost: Floats, vectors: Fl
         split += 1
     later = places[split:]
     for k, i in enumerate(came.rows):
-        row = place_in_front(i, np.int64(0), np.int64(0), rows)
+        row = _find(i, rows)
         if row >= 0:
             source, into = came.vectors[k], lost[row]
             for j in range(split):
@@ -227,4 +256,4 @@ def _lift(weights: Floats, rows: Ints, start: int, lost: Floats, vectors: Floats
         source, into = weights[rows[older] - start][pivots:], vectors[older]
         for j in range(len(source)):
             into[j] = -source[j]
-    blas.multiply(-1.0, lost[:older], np.bool_(False), weights[:, pivots:], np.bool_(False), 1.0, vectors[:older])
+    blas.multiply(-1.0, lost[:older], blas.AS_IS, weights[:, pivots:], blas.AS_IS, 1.0, vectors[:older])

@@ -48,7 +48,7 @@ def small_blocks() -> Iterator[None]:
 
 
 def on_each_core(work: Callable[[threading.Event], None], workers: int) -> None:
-    """Run `work` on several threads. Its argument is set after an error or Ctrl-C, and it must then return."""
+    """Run `work` on several threads. It must return once its argument is set, by an error or Ctrl-C."""
     stopped = threading.Event()
     if workers <= 1:
         work(stopped)

@@ -1,0 +1,3 @@
+from geogp.cli.main import main
+
+main()

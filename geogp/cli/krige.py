@@ -1,0 +1,65 @@
+"""`geogp krige`."""
+
+import math
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+
+_CELLS_A_PLOT = 1_000_000
+
+
+@click.command()
+@click.argument("samples")
+@click.option("--value", required=True, metavar="COL", help="The column to map.")
+@options.target
+@options.output
+@options.columns
+@options.model
+@options.running
+def krige(samples: str, value: str, units: str | None, **given: Any) -> None:
+    """Krige a table of samples to a grid, or to the points of another table.
+
+    \b
+    geogp krige gauges.csv --value rainfall --cell 1000 -o rain.tif --plot rain.png
+    """
+    from geogp.cli.inputs import read_drift, read_model, read_target, take
+    from geogp.cli.outputs import outputs
+    from geogp.geostat.columns import find
+    from geogp.geostat.tiles import Tiles
+    from geogp.io.writing import writer_for
+    from geogp.runtime.messages import note
+
+    writer = writer_for(given["output"])
+    inputs = [
+        samples,
+        given["like"],
+        given["at"],
+        given["model"],
+        *(term.partition("=")[2] for term in given["drift"]),
+    ]
+    with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
+        nodata = given.pop("nodata")
+        data = geogp.read_points(samples, nodata=nodata, **take(given, "x", "y", "z", "crs"))
+        if units:
+            data[find(data, value, "--value")].attrs["units"] = units
+        target = read_target(data, nodata, **take(given, "cell", "bounds", "like", "at"))
+        model = geogp.fit(
+            data, value, read_model(given.pop("model")), drift=read_drift(given.pop("drift"), data), **given
+        )
+        note(str(model))
+        if files.plot:
+            # A plot cannot show more cells than this; a larger result is written without being held.
+            shown = (
+                target._thinned(_CELLS_A_PLOT)
+                if isinstance(target, geogp.Grid) and math.prod(target.shape) > _CELLS_A_PLOT
+                else target
+            )
+            result = model.predict(shown)
+            geogp.plot_map(result, data).savefig(files.plot)
+        writer(
+            Tiles.of(result) if files.plot and shown is target else model.predict_tiles(target), files.output
+        )
+        files.write_report(model.report)

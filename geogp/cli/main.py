@@ -1,0 +1,50 @@
+"""The `geogp` command: its subcommands, and how failures end."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+import click
+
+from geogp.cli.krige import krige
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.version import __version__
+
+
+@click.group(
+    commands=[krige], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, message="geogp %(version)s")
+def commands() -> None:
+    """Turn measurements into a map of estimates and a map of their variance."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status: 2 for bad input, 130 when interrupted."""
+    try:
+        return commands.main(arguments, "geogp", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        message = error.format_message()
+    except click.UsageError as error:
+        message = (
+            f"error: {error.format_message()} See {error.ctx.command_path if error.ctx else 'geogp'} --help."
+        )
+    except GeogpError as error:
+        message = f"error: {error}"
+    except MemoryError:
+        message = (
+            "error: the machine ran out of memory; pass a smaller --memory, so that a leaner engine is "
+            "chosen."
+        )
+    except click.Abort:
+        click.echo("interrupted; nothing was written", err=True)
+        return 130
+    click.echo(message, err=True)
+    return 2
+
+
+def main() -> None:
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that staged files are removed.
+    sys.exit(run())

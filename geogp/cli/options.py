@@ -1,0 +1,104 @@
+"""Options that several commands share. Nothing here loads a numerical library."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+
+class Numbers(click.ParamType):
+    name = "numbers"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, ...]:
+        try:
+            return tuple(float(part) for part in value.split(","))
+        except ValueError:
+            self.fail(f'"{value}" is not a number, or numbers separated by commas.', param, ctx)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+
+
+_NOTES = _Notes()
+
+
+def _set_verbosity(context: click.Context, _: click.Parameter, quiet: bool) -> None:
+    logger = logging.getLogger("geogp")
+    logger.addHandler(_NOTES)
+    logger.setLevel(logging.ERROR if quiet else logging.INFO)
+    context.call_on_close(lambda: logger.removeHandler(_NOTES))
+    context.call_on_close(lambda: logger.setLevel(logging.NOTSET))
+
+
+def _together(*options: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+target = _together(
+    click.option(
+        "--cell",
+        type=Numbers(),
+        metavar="SIZE[,SIZE..]",
+        help="Target: a grid of cells this size, in the unit of the coordinates.",
+    ),
+    click.option(
+        "--bounds",
+        type=Numbers(),
+        metavar="XMIN,YMIN,XMAX,YMAX",
+        help="Outer edges for --cell; in 3-D, also XMIN,YMIN,ZMIN,XMAX,YMAX,ZMAX.",
+    ),
+    click.option("--like", metavar="RASTER", help="Target: the cells of this raster."),
+    click.option("--at", metavar="POINTS", help="Target: the rows of this table."),
+)
+columns = _together(
+    click.option("--x", metavar="COL", help="East coordinate; found by its usual names if not given."),
+    click.option("--y", metavar="COL", help='North coordinate, likewise; "none" for samples on a line.'),
+    click.option("--z", metavar="COL", help="Height; used only when given."),
+    click.option("--crs", metavar="CRS", help="Reference system of the samples, such as EPSG:32633."),
+    click.option("--nodata", metavar="V", multiple=True, help="A value that means missing. May be repeated."),
+    click.option("--units", metavar="TEXT", help="Unit of the value, for the output and the plot."),
+)
+model = _together(
+    click.option(
+        "--model",
+        metavar="TEXT|FILE",
+        help='Such as "nugget + spherical(range=100)". What it leaves out is learned.',
+    ),
+    click.option("--mean", type=float, metavar="M", help="The known mean, for simple kriging."),
+    click.option(
+        "--drift",
+        metavar="TERM",
+        multiple=True,
+        help="linear, quadratic, COL or COL=RASTER. May be repeated.",
+    ),
+    click.option("--error", metavar="COL", help="Each sample's error variance."),
+    click.option(
+        "--priors/--no-priors", default=True, help="Learn with weak default priors, or by plain REML."
+    ),
+)
+running = _together(
+    click.option("--engine", metavar="NAME", help="Force dense, sparse or cholmod."),
+    click.option(
+        "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
+    ),
+)
+output = _together(
+    click.option("-o", "--output", required=True, metavar="OUT", help="The result: .tif, .nc or .csv."),
+    click.option("--plot", metavar="PNG", help="Also draw the result."),
+    click.option("--report", metavar="JSON", help="Also write the model, the engine and the warnings."),
+    click.option(
+        "--quiet", is_flag=True, expose_value=False, callback=_set_verbosity, help="Print only errors."
+    ),
+)

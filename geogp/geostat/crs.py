@@ -1,0 +1,94 @@
+"""Coordinate reference systems, kept on a Dataset as CF and rioxarray keep them."""
+
+import warnings
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+CRS_NAME = "spatial_ref"
+
+
+def parse_crs(crs: Any) -> CRS:
+    try:
+        system = CRS.from_user_input(int(crs) if isinstance(crs, str) and crs.isdigit() else crs)
+    except ProjError:
+        raise GeogpError(
+            f'the CRS "{str(crs)[:80]}" is unknown; give a code such as EPSG:32633, WKT or a PROJ string.'
+        ) from None
+    if system.is_geocentric or (system.is_vertical and not system.is_compound):
+        raise GeogpError(
+            f'the CRS "{system.name}" has no map coordinates; give a projected or a geographic one.'
+        )
+    return system
+
+
+def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
+    attributes = data.coords[CRS_NAME].attrs if CRS_NAME in data.coords else {}
+    text = attributes.get("crs_wkt") or attributes.get("spatial_ref")
+    return parse_crs(text) if text else None
+
+
+def is_assumed(data: xr.Dataset) -> bool:
+    """Whether the CRS was only inferred from columns named longitude and latitude."""
+    return CRS_NAME in data.coords and "assumed" in data.coords[CRS_NAME].encoding
+
+
+def with_crs(data: Data, crs: CRS | None, assumed: bool = False) -> Data:
+    if crs is None or (crs == crs_of(data) and not assumed):
+        return data
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # CF lacks some parameters, but the WKT beside them is whole.
+        attributes = crs.to_cf()
+    holder = xr.Variable((), np.int32(0), attributes, {"assumed": True} if assumed else None)
+    return data.assign_coords({CRS_NAME: holder})
+
+
+def axis_attributes(axis: str, crs: CRS | None) -> dict[str, str]:
+    """CF's description of the x, y or z axis."""
+    attributes = {"axis": axis.upper(), "long_name": f"{axis} coordinate"}
+    if axis == "z":
+        return attributes | {"positive": "up"}
+    if crs and crs.is_geographic:
+        name, units = ("longitude", "degrees_east") if axis == "x" else ("latitude", "degrees_north")
+        return attributes | {"standard_name": name, "long_name": name, "units": units}
+    attributes["standard_name"] = f"projection_{axis}_coordinate"
+    if crs:
+        metres = crs.axis_info[0].unit_conversion_factor
+        attributes["units"] = {1.0: "m", 1000.0: "km"}.get(metres, f"{metres!r} m")
+    return attributes
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: CRS, target: CRS) -> Transformer:
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        raise GeogpError(
+            f'coordinates in "{source.name}" cannot be converted to "{target.name}"; check the CRSs.'
+        ) from None
+
+
+def converted(places: Floats, source: CRS | None, target: CRS | None) -> Floats:
+    """Rows of x, y and perhaps more, in another CRS; NaN where that has no such place.
+
+    An unknown CRS is the other.
+    """
+    if (
+        source is None
+        or target is None
+        or places.shape[1] < 2
+        or source.equals(target, ignore_axis_order=True)
+    ):
+        return places
+    moved = places.copy()
+    moved[:, 0], moved[:, 1] = _transformer(source, target).transform(places[:, 0], places[:, 1])
+    return np.where(np.isfinite(moved), moved, np.nan)

@@ -1,0 +1,97 @@
+"""The trend's basis: a constant, a polynomial of the coordinates, and other variables."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from geogp.covariance.axes import Axes
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed
+
+Raster: TypeAlias = xr.Dataset | xr.DataArray
+DriftTerm: TypeAlias = str | Mapping[str, Raster]
+DEGREES = {"linear": 1, "quadratic": 2}
+
+
+def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dict[str, Raster | None]]:
+    """The degree of the polynomial, and each external variable with its raster if it has one."""
+    terms = [drift] if isinstance(drift, str | Mapping) else drift or []
+    degree, variables = 0, dict[str, Raster | None]()
+    for term in terms:
+        if isinstance(term, Mapping):
+            variables.update(term)
+        elif term in DEGREES:
+            degree = max(degree, DEGREES[term])
+        else:
+            variables.setdefault(term, None)
+    return degree, variables
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Each term is a product of inputs: the coordinates, then the variables, all standardised on the
+    samples.
+    """
+
+    names: tuple[str, ...]
+    terms: tuple[tuple[int, ...], ...]
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def of(
+        cls, axes: Axes, points: Floats, degree: int, variables: dict[str, Floats], constant: bool = True
+    ) -> "Drift":
+        """Refuses terms that the samples cannot tell apart."""
+        dimension = points.shape[1]
+        terms = [
+            term
+            for d in range(degree + 1)
+            for term in itertools.combinations_with_replacement(range(dimension), d)
+        ]
+        if axes.on_globe:  # The three squares add up to the radius squared.
+            terms = [term for term in terms if term != (2, 2)]
+        terms = (terms if constant else []) + [(dimension + k,) for k in range(len(variables))]
+        inputs = np.column_stack([points, *variables.values()])
+        drift = cls((*axes.names, *variables), tuple(terms), inputs.mean(axis=0), inputs.std(axis=0))
+        drift = replace(
+            drift, scale=np.where(drift.scale > 1e-13 * np.abs(inputs).max(axis=0), drift.scale, np.inf)
+        )
+        drift._check(drift.basis(points, list(variables.values())))
+        return drift
+
+    def basis(self, points: Floats, variables: Sequence[Floats]) -> Floats:
+        basis = np.ones((len(points), len(self.terms)))
+        inputs = [*points.T, *variables]
+        for column, term in zip(basis.T, self.terms):
+            for k in term:
+                column *= (inputs[k] - self.centre[k]) / self.scale[k]
+        return basis
+
+    def label(self, k: int) -> str:
+        return "·".join(self.names[i] for i in self.terms[k]) or "the constant"
+
+    def _check(self, basis: Floats) -> None:
+        count, terms = basis.shape
+        if count < terms:
+            raise GeogpError(
+                f"the drift has {terms} terms, but there {'is' if count == 1 else 'are'} only "
+                f"{counted(count, 'sample')}; use a simpler --drift."
+            )
+        triangle = np.asarray(np.linalg.qr(basis, mode="r"))
+        for k in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6 * np.sqrt(count)).tolist():
+            weights = np.linalg.solve(triangle[:k, :k], triangle[:k, k])
+            others = [self.label(j) for j in np.flatnonzero(np.abs(weights) > 1e-4).tolist() if self.terms[j]]
+            cause = (
+                f"is collinear with {listed(others)}"
+                if others
+                else "is constant, and so collinear with the mean,"
+            )
+            raise GeogpError(
+                f"the drift term {self.label(k)} {cause} at the samples; use a --drift without it."
+            )

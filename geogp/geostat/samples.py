@@ -1,0 +1,142 @@
+"""From a table to observations. Whatever is dropped is counted, and said."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.geostat import columns
+from geogp.geostat.crs import crs_of, is_assumed
+from geogp.geostat.drift import Drift, Raster
+from geogp.geostat.lookup import RasterLookup
+from geogp.geostat.space import Space
+from geogp.inference.observations import Observations, canonical_order
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the user said about the mean and the errors."""
+
+    mean: float | None = None
+    degree: int = 0
+    variables: dict[str, Raster | None] = field(default_factory=dict)
+    error: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.mean is not None and (self.degree or self.variables):
+            raise GeogpError(
+                "--mean says that the mean is known, and --drift that it is not; give one of them."
+            )
+        if self.mean is not None and not abs(self.mean) < 1e100:
+            raise GeogpError(f"--mean is {self.mean}; it must be a finite number.")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One variable's usable rows, and what it takes to treat targets the same way."""
+
+    value: str
+    attributes: dict[str, Any]
+    coordinates: dict[str, str]  # The column for each of x, y and z.
+    space: Space
+    drift: Drift
+    variables: dict[str, RasterLookup | None]
+    mean: float | None
+    observations: Observations  # Less the mean, if that is known.
+    dropped: int
+
+
+def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
+    """`data` has its coordinates marked."""
+    source, coordinates, crs = columns.source_of(data), columns.marked(data), crs_of(data)
+    value = columns.find(data, value, "--value")
+    _announce_coordinates(data, value)
+    needed = {name: columns.numbers(data, name) for name in (*coordinates.values(), value)}
+    places = np.column_stack([needed[name] for name in coordinates.values()])
+    lookups: dict[str, RasterLookup | None] = {}
+    for name, raster in setting.variables.items():
+        lookup = None if raster is None else RasterLookup(raster, name)
+        if lookup and not columns.lookup(data, name):
+            warn(f'{source} has no column "{name}", so the samples take it from {lookup.source}')
+            needed[name] = lookup.at(places, crs)
+        else:
+            name = columns.find(data, name, "--drift")
+            needed[name] = columns.numbers(data, name)
+        if name == value:
+            raise GeogpError(f'"{name}" is both the value and a drift; leave it out of --drift.')
+        lookups[name] = lookup
+    error: Floats = np.zeros(len(places))
+    if setting.error is not None:
+        name = columns.find(data, setting.error, "--error")
+        error = needed[name] = columns.numbers(data, name)
+        if (error < 0).any():
+            row = data[data[name].dims[0]].to_numpy()[np.argmax(error < 0)]
+            raise GeogpError(
+                f'{source} has {error[error < 0][0]:g} in column "{name}", row {row}; '
+                f"an error variance cannot be negative."
+            )
+
+    kept = _complete_rows(needed, source)
+    space = Space.around(places[kept], crs, source)
+    points = space.points(places[kept])
+    order = canonical_order(points, needed[value][kept], error[kept])
+    points, kept = points[order], kept[order]
+    variables = {name: needed[name][kept] for name in lookups}
+    drift = Drift.of(space.axes, points, setting.degree, variables, constant=setting.mean is None)
+    values = needed[value][kept] - (setting.mean or 0.0)
+    observations = Observations(
+        space.axes, points, values, drift.basis(points, list(variables.values())), error[kept]
+    )
+    attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
+    return Samples(
+        value,
+        attributes,
+        coordinates,
+        space,
+        drift,
+        lookups,
+        setting.mean,
+        observations,
+        len(places) - len(kept),
+    )
+
+
+def _announce_coordinates(data: xr.Dataset, value: str) -> None:
+    source, coordinates = columns.source_of(data), columns.marked(data)
+    if value in coordinates.values():
+        raise GeogpError(
+            f'"{value}" is both the value and a coordinate. Name the coordinates with --x and --y; '
+            f"for one dimension, pass --y none."
+        )
+    if "y" not in coordinates:
+        if "z" in coordinates:
+            raise GeogpError(f"{source} has no column with a usual name for y; pass it as --y.")
+        warn(
+            f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
+            f"for a map, name the other coordinate with --y"
+        )
+    elif is_assumed(data):
+        warn(
+            f'"{coordinates["x"]}" and "{coordinates["y"]}" are taken as degrees on WGS 84; '
+            f"--crs sets another system"
+        )
+    elif crs_of(data) is None:
+        warn(
+            f'{source} has no CRS, so "{coordinates["x"]}" and "{coordinates["y"]}" are taken as plane '
+            f"coordinates; --crs sets one"
+        )
+
+
+def _complete_rows(needed: dict[str, Floats], source: str) -> Any:
+    empty = {name: np.isnan(column) for name, column in needed.items()}
+    incomplete = np.any(list(empty.values()), axis=0)
+    causes = listed(f'{gaps.sum():,} in "{name}"' for name, gaps in empty.items() if gaps.any())
+    if incomplete.all():
+        raise GeogpError(f"{source} has no complete row{f'; empty cells: {causes}' if causes else ''}.")
+    if incomplete.any():
+        warn(f"dropped {counted(incomplete.sum(), 'row')} of {len(incomplete):,} for empty cells: {causes}")
+    return np.flatnonzero(~incomplete)

@@ -1,0 +1,141 @@
+"""Where to predict: the cells of a grid, or the rows of a table."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geogp.geostat import columns
+from geogp.geostat.columns import Table
+from geogp.geostat.crs import converted, crs_of, is_assumed, with_crs
+from geogp.geostat.grid import Grid
+from geogp.geostat.samples import Samples
+from geogp.geostat.space import check_degrees
+from geogp.geostat.tiles import Window
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+
+Target: TypeAlias = Grid | Table | xr.DataArray
+
+
+@dataclass(frozen=True)
+class Places:
+    """A target in the form that prediction needs. `template` is the result, before its layers."""
+
+    template: xr.Dataset
+    dimensions: tuple[str, ...]
+    coordinates: tuple[xr.Variable, ...]
+    variables: dict[str, Floats]  # The drift variables that a table has columns for.
+    crs: CRS | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.template.sizes[dimension] for dimension in self.dimensions)
+
+    def within(self, window: Window, samples: Samples) -> tuple[Floats, list[Floats]]:
+        """The places of a window in the samples' CRS, and each drift variable there."""
+        cuts = dict(zip(self.dimensions, window))
+        sizes = {dimension: cut.stop - cut.start for dimension, cut in cuts.items()}
+        places = np.column_stack(
+            [c[cuts[str(c.dims[0])]].set_dims(sizes).to_numpy().ravel() for c in self.coordinates]
+        )
+        moved = converted(places, self.crs, samples.space.crs)
+        named = list(samples.coordinates.values())
+        variables = [
+            self.variables[name][window]
+            if name in self.variables
+            else lookup.at(places, self.crs)
+            if lookup
+            else moved[:, named.index(name)]
+            for name, lookup in samples.variables.items()
+        ]
+        return moved, variables
+
+
+def places_of(target: Target, samples: Samples) -> Places:
+    if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
+        target = Grid.like(target)
+    places = (
+        _cells(target, samples) if isinstance(target, Grid) else _rows(columns.as_dataset(target), samples)
+    )
+    for name, lookup in samples.variables.items():
+        if name not in places.variables and not lookup and name not in samples.coordinates.values():
+            raise GeogpError(
+                f'the drift "{name}" is not known at the targets; '
+                f"give it as a raster (--drift {name}=RASTER), or as a column of the --at table."
+            )
+    return places
+
+
+def _shared_crs(own: CRS | None, samples: Samples, source: str) -> CRS | None:
+    theirs = samples.space.crs
+    if own and not theirs:
+        if own.is_geographic:
+            raise GeogpError(
+                f"{source} is in longitude and latitude, but the samples have no CRS; "
+                f"pass theirs as --crs (EPSG:4326 if they are degrees too)."
+            )
+        warn(f"the samples are taken to be in the CRS of {source}, {own.name}")
+    return own or theirs
+
+
+def _cells(grid: Grid, samples: Samples) -> Places:
+    axes = tuple(samples.coordinates)
+    if len(grid.centres) < len(axes):
+        raise GeogpError(
+            f"the grid has {counted(len(grid.centres), 'dimension')}, but the samples have {len(axes)}; "
+            f"use --cell or --at."
+        )
+    if len(axes) == 1 < len(grid.centres):
+        raise GeogpError(
+            "the grid has x and y, but the samples have only x; name their other coordinate with --y."
+        )
+    crs = _shared_crs(grid.crs, samples, "the grid")
+    if crs and not grid.crs:
+        warn(f"the grid has no CRS, and is taken to be in that of the samples, {crs.name}")
+    template = Grid(grid.centres[: len(axes)], grid.cell[: len(axes)], crs)._template()
+    if crs and crs.is_geographic and len(axes) > 1:
+        check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
+    return Places(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
+
+
+def _rows(table: xr.Dataset, samples: Samples) -> Places:
+    source, names = columns.source_of(table), columns.marked(table)
+    # Columns named as the samples' coordinates are the same coordinates, unless the table has a CRS of
+    # its own.
+    alike = {
+        axis: found for axis, name in samples.coordinates.items() if (found := columns.lookup(table, name))
+    }
+    if len(alike) == len(samples.coordinates) and (is_assumed(table) or not crs_of(table)):
+        names, own = alike, None
+    else:
+        table = columns.locate(table, {} if "x" in names else dict(alike))
+        names, own = alike | columns.marked(table), crs_of(table)
+        if "z" not in names and "z" in samples.coordinates and (height := columns.usual(table, "z")):
+            names["z"] = height
+    if missing := [
+        f'{axis} ("{name}" in the samples)' for axis, name in samples.coordinates.items() if axis not in names
+    ]:
+        raise GeogpError(f"{source} has no column for {listed(missing)}; give it the samples' column names.")
+    crs = _shared_crs(own, samples, source)
+    template = with_crs(columns.locate(table, {"y": "none", **names}), crs)
+    dimension = str(next(iter(table.dims)))
+    coordinates = tuple(
+        xr.Variable(dimension, columns.numbers(table, names[axis])) for axis in samples.coordinates
+    )
+    if (
+        crs
+        and crs.is_geographic
+        and len(coordinates) > 1
+        and np.isfinite(coordinates[0] + coordinates[1]).any()
+    ):
+        check_degrees(np.column_stack(coordinates), source)
+    variables = {
+        name: columns.numbers(table, found)
+        for name in samples.variables
+        if (found := columns.lookup(table, name))
+    }
+    return Places(template, (dimension,), coordinates, variables, crs)

@@ -1,0 +1,69 @@
+"""A result that is made, and can be written, a part at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget, spelled
+from geogp.runtime.threads import chunks
+
+Window = tuple[slice, ...]
+CELLS_A_TILE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """`template` is the result with placeholders for its `layers`. `parts()` computes them, in row order."""
+
+    template: xr.Dataset
+    layers: tuple[str, ...]
+    parts: Callable[[], Iterator[tuple[Window, dict[str, Floats]]]]
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> "Tiles":
+        """A finished result. Its layers are the variables that span the most dimensions."""
+        largest = max(data.data_vars.values(), key=lambda variable: variable.ndim, default=None)
+        if largest is None or not largest.ndim:
+            raise GeogpError("the dataset has no variable with a dimension, so there is nothing to write.")
+        data = data.transpose(*largest.dims, ...)
+        layers = tuple(
+            str(name)
+            for name in data.data_vars
+            if data[name].dims == largest.dims and data[name].dtype.kind == "f"
+        )
+
+        def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+            for window in windows(largest.shape):
+                yield window, {name: data[name].variable[window].to_numpy() for name in layers}
+
+        return cls(data, layers, parts)
+
+    def load(self) -> xr.Dataset:
+        size = sum(self.template[name].nbytes for name in self.layers)
+        if size > default_budget():
+            raise GeogpError(
+                f"the result would take {spelled(size)} of memory; "
+                f"pass predict_tiles(...) to geogp.write instead."
+            )
+        arrays = {name: np.empty_like(self.template[name].data, order="C") for name in self.layers}
+        for window, values in self.parts():
+            for name in self.layers:
+                arrays[name][window] = values[name]
+        return self.template.assign(
+            {name: self.template[name].copy(deep=False, data=array) for name, array in arrays.items()}
+        )
+
+
+def windows(shape: tuple[int, ...], cells: int = CELLS_A_TILE) -> list[Window]:
+    """Windows of at most `cells` that cover an array in row order."""
+    inner = math.prod(shape[1:])
+    if inner <= cells:
+        return [
+            (rows, *(slice(0, n) for n in shape[1:])) for rows in chunks(shape[0], cells // max(inner, 1))
+        ]
+    return [(row, *rest) for row in chunks(shape[0], 1) for rest in windows(shape[1:], cells)]

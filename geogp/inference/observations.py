@@ -1,0 +1,79 @@
+"""Samples as the mathematics sees them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geogp.covariance.axes import Axes
+from geogp.covariance.model import Covariance
+from geogp.runtime.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Values at points, sorted by point, so that samples at one location are neighbours in the arrays."""
+
+    axes: Axes
+    points: Floats
+    values: Floats
+    basis: Floats  # One column a term of the trend; none for simple kriging.
+    error: Floats  # The known error variance of each sample.
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, some: Ints | Flags) -> "Observations":
+        return Observations(
+            self.axes, self.points[some], self.values[some], self.basis[some], self.error[some]
+        )
+
+    @cached_property
+    def least_squares(self) -> Floats:
+        """The trend's coefficients if samples were independent."""
+        return np.linalg.lstsq(self.basis, self.values)[0]
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The residual from that trend, then the basis.
+
+        Taking it off first keeps a large mean from costing digits.
+        """
+        return np.column_stack([self.values - self.basis @ self.least_squares, self.basis])
+
+    @cached_property
+    def basis_log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.basis.T @ self.basis)[1])
+
+    @cached_property
+    def repeats(self) -> Flags:
+        """Whether each sample lies where the one before it does."""
+        return np.concatenate([[False], (self.points[1:] == self.points[:-1]).all(axis=1)])
+
+    def own_variance(self, covariance: Covariance) -> Floats:
+        """What each sample shares with no other: nugget, noise and error."""
+        return covariance.nugget + covariance.noise(self.points) + self.error
+
+    def merged(self) -> "Observations":
+        """Error-free samples at one location replaced by their mean, as a model without a nugget needs."""
+        follows = self.repeats & (self.error == 0) & (np.roll(self.error, 1) == 0)
+        first = np.flatnonzero(~follows)
+        sizes = np.diff(first, append=len(self))
+        values, basis = np.add.reduceat(self.values, first), np.add.reduceat(self.basis, first, axis=0)
+        return replace(self[first], values=values / sizes, basis=basis / sizes[:, None])
+
+    def without_copies(self) -> "Observations":
+        """Without samples that repeat both the place and the value of another.
+
+        Copies say that the nugget is zero with unbounded likelihood, whatever the other samples say.
+        """
+        copies = self.repeats & (self.values == np.roll(self.values, 1)) & (self.error == 0)
+        return self[~copies] if copies.any() else self
+
+
+def canonical_order(points: Floats, values: Floats, error: Floats) -> Ints:
+    """The order that `Observations` needs. Results then do not depend on the order of a file's rows."""
+    order = np.argsort(points[:, 0])
+    if (np.diff(points[order, 0]) > 0).all():
+        return order
+    return np.lexsort([values, error, *points.T[::-1]])

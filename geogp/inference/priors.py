@@ -1,0 +1,60 @@
+"""The prior of a whole model: the user's own, and weak defaults scaled to the data."""
+
+import math
+
+import numpy as np
+
+from geogp.covariance.kernels import Noise, Nugget
+from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma, Prior
+from geogp.inference.parameters import Parameters
+from geogp.runtime.arrays import Floats
+
+# Contrasts of the log ranges of one ellipse or ellipsoid, each with the scale of its Student t prior.
+# A horizontal ratio of 2 is unremarkable, and so is a ratio of 10 to the vertical.
+_CONTRASTS: dict[int, list[tuple[list[float], float]]] = {
+    2: [([1, -1], 0.5)],
+    3: [([1, -1, 0], 1.0), ([0.5, 0.5, -1], 2.0)],
+}
+_DEGREES_OF_FREEDOM = 10
+
+
+def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float, Floats]:
+    """The log density of the vector, zero at its peak, and its gradient."""
+    total, slope = 0.0, np.zeros(len(x))
+    ellipsoids: dict[tuple[int, int | None], list[int]] = {}
+    for k, free in enumerate(parameters.free):
+        s, field, element = free.address
+        structure, prior = parameters.structures[s], free.prior
+        if defaults and not prior and field == "range":
+            turned = element is not None and element < parameters.scales.axes.rotating(structure)
+            ellipsoids.setdefault((s, 0 if turned else element), []).append(k)
+        elif defaults and not prior and field == "sill":
+            # A nugget may be tiny, at a small price; a sill may be huge, as it is when the range is.
+            prior = (
+                Gamma(0.1, 4 * free.scale)
+                if isinstance(structure, Nugget | Noise)
+                else HalfStudentT(free.scale, df=1)
+            )
+        if prior:
+            density, slope[k] = _below_peak(prior, free.value(x[k]))
+            total += density
+    for (s, element), group in ellipsoids.items():
+        density, slope[group] = _on_ranges(*parameters.lengths(s, element), x[group])
+        total += density
+    return total, slope
+
+
+def _below_peak(prior: Prior, value: float) -> tuple[float, float]:
+    density, slope = prior._log_density(value)
+    return density - prior._log_density(prior._mode())[0], slope
+
+
+def _on_ranges(spacing: float, extent: float, x: Floats) -> tuple[float, Floats]:
+    """The mean range shuns what the spacing cannot resolve, and the ranges lean towards one another."""
+    total, by_mean = _below_peak(InverseGamma(0.25, spacing), extent * math.exp(x.mean()))
+    slope = np.full(len(x), by_mean / len(x))
+    for contrast, scale in _CONTRASTS.get(len(x), []):
+        t = np.dot(contrast, x) / scale
+        total -= (_DEGREES_OF_FREEDOM + 1) / 2 * math.log1p(t * t / _DEGREES_OF_FREEDOM)
+        slope -= (_DEGREES_OF_FREEDOM + 1) * t / (_DEGREES_OF_FREEDOM + t * t) / scale * np.array(contrast)
+    return total, slope

@@ -1,0 +1,35 @@
+"""The sizes of the data, from which starts, bounds and default priors are scaled."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geogp.inference.observations import Observations
+
+_PROBES = 500
+
+
+class Scales:
+    def __init__(self, observations: Observations) -> None:
+        self.axes, self.points = observations.axes, observations.points
+        self._residual = observations.columns[:, 0]
+        self._lengths: dict[tuple[int, ...], tuple[float, float]] = {}
+
+    @cached_property
+    def variance(self) -> float:
+        """Of the values about their trend."""
+        return float(np.mean(self._residual**2))
+
+    def lengths(self, columns: list[int]) -> tuple[float, float]:
+        """Over these axes together: the usual gap between neighbouring samples, and the extent of all."""
+        if tuple(columns) not in self._lengths:
+            points = self.points[:, columns]
+            extent = float(np.sqrt(12 * points.var(axis=0).sum())) or 1.0
+            points = np.unique(points)[:, None] if len(columns) == 1 else points
+            tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+            gaps = tree.query(points[:: 1 + len(points) // _PROBES], 8)[0]
+            gaps = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+            spacing = np.median(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else extent / 10
+            self._lengths[tuple(columns)] = float(np.clip(spacing, 1e-7 * extent, extent / 2)), extent
+        return self._lengths[tuple(columns)]

@@ -1,0 +1,158 @@
+"""Choosing the structures and their anisotropy, when the user gives no model or leaves part of it open."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance import kernels
+from geogp.covariance.kernels import (
+    ANGLES,
+    AUTO,
+    Exponential,
+    Kernel,
+    Matern,
+    Nugget,
+    Ranged,
+    Spherical,
+    Wendland,
+)
+from geogp.inference.learning import Learned, Learner
+from geogp.inference.parameters import Parameters
+from geogp.runtime.messages import progress, warn
+from geogp.runtime.threads import parallel_map
+
+_SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
+_TURNS = ({"azimuth": 0.0, "dip": 0.0, "rake": 0.0}, {"azimuth": 45.0, "dip": 20.0, "rake": 30.0})
+# A structure that raises the log likelihood by less than this is not told apart from pure nugget.
+_LEAST_GAIN = 1.0
+# What a model without the rough family must gain. On real data a smoother kernel, or a spherical one,
+# that wins by less than this predicts worse on average: the rough one forgives being wrong.
+_HANDICAP = 3.0
+_SAMPLES_FOR_TWO_ANISOTROPIES = 500
+
+Trial = tuple[Kernel, Sequence[Kernel]]
+
+
+def choose_model(learner: Learner, given: Kernel | None) -> Kernel:
+    """The model with every value known."""
+    nothing = learner.learn(Nugget(), tries=1)
+    best = _search(learner, nothing) if given is None else _complete(learner, given)
+    learns_structure = any(
+        isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
+    )
+    if best is nothing or (
+        learns_structure and abs(best.log_likelihood - nothing.log_likelihood) < _LEAST_GAIN
+    ):
+        warn(
+            "no spatial structure was found: near samples are no more alike than distant ones, "
+            "so away from the samples the map shows little but their mean or trend"
+        )
+    best.parameters.warn_of_bounds(best.x)
+    if not best.converged:
+        warn("learning stopped at its limit of steps, before it converged")
+    return best.kernel
+
+
+def _complete(learner: Learner, kernel: Kernel) -> Learned:
+    """Learn a given model. Each nu="auto" in turn takes the smoothness that fits best."""
+    structures: list[Any] = kernels.structures(kernel)
+    undecided = [s for s, structure in enumerate(structures) if _open_smoothness(structure)]
+    for s in undecided:
+        structures[s] = replace(structures[s], nu=1.5)
+    best = learner.learn(kernels.with_structures(kernel, structures))
+    for s in undecided:
+        settled = best.parameters.structures
+        options = [[*settled[:s], replace(settled[s], nu=nu), *settled[s + 1 :]] for nu in _SMOOTHNESS]
+        fits = [learner.learn(kernels.with_structures(kernel, option), [best.kernel]) for option in options]
+        best = max(fits, key=lambda fit: fit.log_posterior)
+    return best
+
+
+def _open_smoothness(structure: object) -> bool:
+    return isinstance(structure, Matern) and structure.nu == AUTO
+
+
+def _search(learner: Learner, nothing: Learned) -> Learned:
+    """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
+    families: list[Ranged] = [Exponential(), Spherical(), Matern(nu=1.5), Matern(nu=2.5)]
+    if learner.request.compact_only:
+        families = [Spherical(), Wendland(q=0), Wendland(q=1), Wendland(q=2)]
+    rough, fits = families[0], list[Learned]()
+
+    def score(fit: Learned) -> float:
+        forgiving = any(type(structure) is type(rough) for structure in fit.parameters.structures)
+        return round(fit.log_posterior - len(fit.x) - (0 if forgiving else _HANDICAP), 3)
+
+    def run(trials: list[Trial]) -> None:
+        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1), trials))
+        fits.sort(key=score, reverse=True)
+        bar.update()
+
+    with progress("choosing a model", 4) as bar:
+        run([(Nugget() + family, []) for family in families[:3]])
+        run(
+            [(Nugget() + families[3], [fits[0].kernel])]
+            if fits[0].parameters.structures[1] == families[2]
+            else []
+        )
+        if max(fit.log_likelihood for fit in fits) - nothing.log_likelihood < _LEAST_GAIN:
+            return nothing
+        run(
+            [
+                trial
+                for fit in fits[:2]
+                if score(fit) > score(fits[0]) - 2 * _HANDICAP
+                for trial in _anisotropic(learner, fit)
+            ]
+        )
+        run(_nested(learner, fits[0], rough))
+    return fits[0]
+
+
+def _anisotropic(learner: Learner, fit: Learned) -> list[Trial]:
+    """The fit with one range an axis and free angles, from each starting direction."""
+    axes, (nugget, structure) = learner.observations.axes, fit.parameters.structures
+    count, angles = axes.range_of_axis(structure)[-1] + 1, axes.angles(structure)
+    if count == 1:
+        return []
+    opened = replace(structure, range=(AUTO,) * count, **dict.fromkeys(angles, AUTO))
+    known: list[Any] = kernels.structures(fit.kernel)
+    starts = [
+        replace(known[1], **{angle: turn[angle] for angle in angles}) for turn in _TURNS[: 2 if angles else 1]
+    ]
+    return [(nugget + opened, [known[0] + start]) for start in starts]
+
+
+def _nested(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]:
+    """The fit with a second structure, started at a shorter and at a longer range."""
+    known: list[Any] = kernels.structures(fit.kernel)
+    nugget, first = known
+    ranges = np.array(first.range)
+    if ranges.ndim and len(learner.observations) >= _SAMPLES_FOR_TWO_ANISOTROPIES:
+        opened = fit.parameters.structures[1]
+        family = replace(family, range=opened.range, **{angle: getattr(opened, angle) for angle in ANGLES})
+    reach = ranges if family.range else np.exp(np.log(ranges).mean())
+
+    def second(sill: float, stretch: float) -> Kernel:
+        return replace(
+            family,
+            sill=sill,
+            range=(reach * stretch).tolist(),
+            **{angle: getattr(first, angle) for angle in ANGLES},
+        )
+
+    shorter = Nugget(nugget.sill / 2) + first + second(nugget.sill / 2 + first.sill / 20, 1 / 6)
+    longer = (
+        nugget + replace(first, sill=first.sill / 2, range=(ranges / 2).tolist()) + second(first.sill / 2, 4)
+    )
+    return [(fit.parameters.kernel + family, [start]) for start in (shorter, longer)]
+
+
+def is_settled(kernel: Kernel, learner: Learner) -> bool:
+    """Whether a model leaves nothing to learn."""
+    return (
+        not any(map(_open_smoothness, kernels.structures(kernel)))
+        and not Parameters(kernel, learner.scales).free
+    )

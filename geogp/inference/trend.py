@@ -1,0 +1,38 @@
+"""The trend by generalised least squares, and the restricted (REML) likelihood that goes with it."""
+
+import math
+
+import numpy as np
+
+from geogp.covariance.model import Gradient
+from geogp.engines.contract import System
+from geogp.inference.observations import Observations
+from geogp.runtime.errors import NotPositiveDefinite
+
+
+class Trend:
+    """With basis F and residual y: coefficients (FᵀK⁻¹F)⁻¹FᵀK⁻¹y, of covariance (FᵀK⁻¹F)⁻¹ = root·rootᵀ."""
+
+    def __init__(self, observations: Observations, system: System) -> None:
+        self._observations, self._system = observations, system
+        gram = system.gram(observations.columns)
+        try:
+            lower = np.linalg.cholesky(gram[1:, 1:])
+        except np.linalg.LinAlgError:
+            raise NotPositiveDefinite from None
+        self.root = np.linalg.inv(lower).T
+        self.coefficients = self.root @ (self.root.T @ gram[1:, 0])
+        self.contrasts = len(observations) - len(lower)
+        # The density of the contrasts that the trend cannot explain. With log det FᵀF taken off, it does
+        # not depend on how the basis is scaled.
+        information = 2 * np.log(lower.diagonal()).sum() - observations.basis_log_determinant
+        misfit = gram[0, 0] - gram[0, 1:] @ self.coefficients
+        constant = self.contrasts * math.log(2 * math.pi)
+        self.log_likelihood = -0.5 * float(constant + system.log_determinant + information + misfit)
+
+    def gradient(self) -> Gradient:
+        """Of the likelihood. The coefficients are at their optimum, so they count as fixed."""
+        residual, basis = self._observations.columns[:, 0], self._observations.basis
+        return self._system.gradient(
+            np.column_stack([residual - basis @ self.coefficients, basis @ self.root])
+        )

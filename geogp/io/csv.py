@@ -1,0 +1,36 @@
+"""Writing a table: one row a point or a cell."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from geogp.geostat.tiles import Tiles
+
+
+def frames(tiles: Tiles) -> Iterator[pd.DataFrame]:
+    """A result as rows, a tile at a time. A grid's coordinates come first; a table keeps its column order."""
+    template = tiles.template
+    dimensions = (template[tiles.layers[0]] if tiles.layers else template).dims
+    is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") for d in dimensions)
+    names = [
+        name
+        for name, v in template.variables.items()
+        if v.ndim and set(v.dims) <= set(dimensions) and name not in dimensions
+    ]
+    names = [*(tuple(dimensions)[::-1] if is_grid else ()), *names]
+    for window, values in tiles.parts():
+        part = template.isel(dict(zip(dimensions, window)))
+        sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
+        yield pd.DataFrame(
+            {
+                n: (values[n] if n in values else part[n].variable.set_dims(sizes).to_numpy()).ravel()
+                for n in names
+            }
+        )
+
+
+def write_csv(tiles: Tiles, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for index, frame in enumerate(frames(tiles)):
+            frame.to_csv(file, header=index == 0, index=False, lineterminator="\n")

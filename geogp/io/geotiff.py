@@ -1,0 +1,81 @@
+"""Writing a cloud-optimised GeoTIFF, north-up, one band a layer."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geogp.geostat.crs import crs_of
+from geogp.geostat.grid import grid_axes, step_of
+from geogp.geostat.tiles import Tiles
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
+
+
+def write_geotiff(tiles: Tiles, path: Path) -> None:
+    import rasterio
+    import rasterio.shutil
+    from rasterio._err import CPLE_BaseError
+
+    template = tiles.template
+    dimensions = template[tiles.layers[0]].dims if tiles.layers else ()
+    if len(dimensions) != 2:
+        found = f"the dimensions {listed(dimensions)}" if len(dimensions) > 1 else "points or a line"
+        raise GeogpError(
+            f"a GeoTIFF holds a grid in x and y, but the result has {found}; write .nc or .csv instead."
+        )
+    axes = grid_axes(template)
+    x, y = template[axes["x"]], template[axes["y"]]
+    x_step, y_step = step_of(x), step_of(y)
+    if not x_step or not y_step:
+        raise GeogpError("a GeoTIFF needs evenly spaced cells, and this grid's are not; write .nc instead.")
+    crs, width, height = crs_of(template), abs(x_step), abs(y_step)
+    profile: dict[str, Any] = {
+        "width": len(x),
+        "height": len(y),
+        "count": len(tiles.layers),
+        "dtype": np.result_type(*(template[name].dtype for name in tiles.layers)),
+        "transform": rasterio.Affine(
+            width, 0, float(x.min()) - width / 2, 0, -height, float(y.max()) + height / 2
+        ),
+        "crs": crs.to_wkt() if crs else None,
+    }
+    # The cloud-optimised layout can be made only from a finished raster, so tiles go to a plain one first.
+    plain = path.with_name(path.name + ".plain")
+    try:
+        with rasterio.Env(GDAL_CACHEMAX=64 << 20), warnings.catch_warnings(action="ignore"):
+            with rasterio.open(
+                plain, "w", "GTiff", nodata=np.nan, interleave="band", bigtiff="IF_SAFER", **profile
+            ) as raster:
+                raster.update_tags(
+                    **{key: str(value) for key, value in template.attrs.items() if str(key).isidentifier()}
+                )
+                raster.descriptions = tiles.layers
+                raster.units = [template[name].attrs.get("units", "") for name in tiles.layers]
+                for window, values in tiles.parts():
+                    block, (rows, columns) = np.stack([values[name] for name in tiles.layers]), window
+                    if dimensions[0] == x.name:
+                        block, rows, columns = block.swapaxes(1, 2), columns, rows
+                    block = block[:, :: -1 if y_step > 0 else 1, :: -1 if x_step < 0 else 1]
+                    raster.write(
+                        block, window=(_span(rows, len(y), y_step > 0), _span(columns, len(x), x_step < 0))
+                    )
+            options = {
+                "compress": "DEFLATE",
+                "level": 1,
+                "predictor": "YES",
+                "resampling": "AVERAGE",
+                "bigtiff": "IF_SAFER",
+            }
+            rasterio.shutil.copy(plain, path, driver="COG", num_threads="ALL_CPUS", **options)
+    except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
+        raise OSError(str(error.__cause__ or error)) from None
+    finally:
+        for file in path.parent.iterdir():
+            if file.name.startswith(plain.name):
+                file.unlink()
+
+
+def _span(cut: slice, count: int, flipped: bool) -> tuple[int, int]:
+    return (count - cut.stop, count - cut.start) if flipped else (cut.start, cut.stop)
