@@ -23,6 +23,17 @@ def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: options.pop(name) for name in names}
 
 
+def read_values(given: Sequence[str], samples: xr.Dataset, units: str | None) -> list[str]:
+    """The columns that --value names, each given its --units."""
+    names = [
+        part for text in given for part in ([text] if columns.lookup(samples, text) else text.split(","))
+    ]
+    values = [columns.find(samples, name, "--value") for name in names]
+    for value in values if units else ():
+        samples[value].attrs["units"] = units
+    return values
+
+
 def read_model(model: str | None) -> str | None:
     """Model text as it is, or from a file that holds it, or from an earlier --report."""
     try:

@@ -13,21 +13,22 @@ _CELLS_A_PLOT = 1_000_000
 
 @click.command()
 @click.argument("samples")
-@click.option("--value", required=True, metavar="COL", help="The column to map.")
+@click.option(
+    "--value", required=True, multiple=True, metavar="COL", help="The column to map. May be repeated."
+)
 @options.target
 @options.output
 @options.columns
 @options.model
 @options.running
-def krige(samples: str, value: str, units: str | None, **given: Any) -> None:
+def krige(samples: str, value: tuple[str, ...], units: str | None, **given: Any) -> None:
     """Krige a table of samples to a grid, or to the points of another table.
 
     \b
     geogp krige gauges.csv --value rainfall --cell 1000 -o rain.tif --plot rain.png
     """
-    from geogp.cli.inputs import read_drift, read_model, read_target, take
+    from geogp.cli.inputs import read_drift, read_model, read_target, read_values, take
     from geogp.cli.outputs import outputs
-    from geogp.geostat.columns import find
     from geogp.geostat.tiles import Tiles
     from geogp.io.writing import writer_for
     from geogp.runtime.messages import note
@@ -43,11 +44,15 @@ def krige(samples: str, value: str, units: str | None, **given: Any) -> None:
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
         nodata = given.pop("nodata")
         data = geogp.read_points(samples, nodata=nodata, **take(given, "x", "y", "z", "crs"))
-        if units:
-            data[find(data, value, "--value")].attrs["units"] = units
+        values = read_values(value, data, units)
         target = read_target(data, nodata, **take(given, "cell", "bounds", "like", "at"))
         model = geogp.fit(
-            data, value, read_model(given.pop("model")), drift=read_drift(given.pop("drift"), data), **given
+            data,
+            values,
+            read_model(given.pop("model")),
+            drift=read_drift(given.pop("drift"), data),
+            targets=target,
+            **given,
         )
         note(str(model))
         if files.plot:

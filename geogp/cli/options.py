@@ -89,7 +89,16 @@ model = _together(
     ),
 )
 running = _together(
-    click.option("--engine", metavar="NAME", help="Force dense, sparse or cholmod."),
+    click.option("--engine", metavar="NAME", help="Force dense, sparse, cholmod, neighbours or iterative."),
+    click.option("--neighbours", type=int, metavar="N", help="Moving neighbourhood: the N nearest samples."),
+    click.option(
+        "--radius", type=float, metavar="R", help="Moving neighbourhood: reach along the major axis."
+    ),
+    click.option(
+        "--per-sector", type=int, metavar="N", help="Moving neighbourhood: most samples a quadrant or octant."
+    ),
+    click.option("--per-hole", type=int, metavar="N", help="Moving neighbourhood: most samples a hole."),
+    click.option("--hole", metavar="COL", help="The column that names the hole, for --per-hole."),
     click.option(
         "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
     ),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geogp.covariance.kernels import ANGLES, Ranged
+from geogp.covariance.kernels import ANGLES, Noise, Ranged
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed
 
@@ -14,6 +14,7 @@ class Axes:
     """One name for each column of the points. On a globe, three columns stand for x and y together."""
 
     names: tuple[str, ...]
+    half_widths: tuple[float, ...] = ()  # Of the box that holds the samples, whose centre is the origin.
 
     @classmethod
     def plain(cls, dimension: int) -> "Axes":
@@ -23,7 +24,7 @@ class Axes:
     def on_globe(self) -> bool:
         return self.names[:3] == GLOBE
 
-    def columns(self, structure: Ranged) -> list[int]:
+    def columns(self, structure: Ranged | Noise) -> list[int]:
         """The columns that a structure acts on."""
         if structure.on is None:
             return list(range(len(self.names)))

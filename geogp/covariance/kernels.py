@@ -71,6 +71,12 @@ class Structure(Kernel):
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
+    def _name_axes(self, on: Any) -> None:
+        if on is not None:
+            self._set("on", names := tuple(on) if isinstance(on, list | tuple) else (on,))
+            if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+                raise GeogpError(f"{self._name} has on={as_text(names)}; name each axis once: on=[x, y].")
+
     def _checked(self, name: str, value: Any, rule: str = "positive") -> Any:
         if value is None or (isinstance(value, str) and value == AUTO):
             return value
@@ -99,9 +105,34 @@ class Nugget(Structure):
 
 @dataclass(frozen=True)
 class Noise(Structure):
-    """Measurement error: filtered out of both the estimate and the variance."""
+    """Measurement error: filtered out of both the estimate and the variance.
+
+    With a `basis` ("linear", "quadratic", or a number of bumps along each axis), its variance is
+    sill·exp(Σ weight·function). Weights left out are learned.
+    """
 
     _name = "noise"
+    _: KW_ONLY
+    basis: Literal["linear", "quadratic"] | int | None = None
+    weights: Sequence[float | Literal["auto"]] | None = None
+    on: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._name_axes(self.on)
+        if self.basis not in (None, "linear", "quadratic") and not (
+            isinstance(self.basis, int) and self.basis > 1
+        ):
+            raise GeogpError(
+                f"noise has basis={as_text(self.basis)}; give linear, quadratic, or 2 or more bumps an axis."
+            )
+        if self.basis is None and (self.on or self.weights is not None):
+            raise GeogpError("noise has axes or weights, but no basis; add basis=linear, or leave them out.")
+        given: Any = None if isinstance(self.weights, str) and self.weights == AUTO else self.weights
+        if given is not None:
+            given = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+            given = tuple(self._checked("weights", AUTO if w is None else w, "finite") for w in given)
+        self._set("weights", given)
 
 
 @dataclass(frozen=True)
@@ -130,11 +161,7 @@ class Ranged(Structure):
             self._set("range", self._checked("range", self.range))
         for angle in ANGLES:
             self._set(angle, self._checked(angle, getattr(self, angle), "finite"))
-        if self.on is not None:
-            self._set("on", tuple(self.on) if isinstance(self.on, list | tuple) else (self.on,))
-            named = all(isinstance(name, str) for name in self.on)
-            if not named or not self.on or len(set(self.on)) < len(self.on):
-                raise GeogpError(f"{self._name} has on={as_text(self.on)}; name each axis once: on=[x, y].")
+        self._name_axes(self.on)
 
 
 @dataclass(frozen=True)

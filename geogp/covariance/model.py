@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from geogp.covariance import evaluate as kinds
-from geogp.covariance import kernels, matern, profiles
+from geogp.covariance import kernels, matern, noise, profiles
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.evaluate import Program, sweep
 from geogp.covariance.kernels import ANGLES, Kernel, Noise, Nugget, Periodic, Ranged, Structure
 from geogp.covariance.pairs import Pairs
-from geogp.covariance.support import support
+from geogp.covariance.support import search_metric, support
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.threads import parallel_map
@@ -29,6 +29,9 @@ class Gradient:
 
     program: Floats
     diagonal: Floats
+    replicates: tuple[
+        "Gradient", ...
+    ] = ()  # If it is a random estimate, the independent ones that it averages.
 
 
 class Covariance:
@@ -42,7 +45,19 @@ class Covariance:
 
     def noise(self, points: Floats) -> Floats:
         """The variance of the measurement error at each point."""
-        return np.full(len(points), float(sum(_sill(s) for s in self.structures if isinstance(s, Noise))))
+        parts = (noise.variance(s, self.axes, points) for s in self.structures if isinstance(s, Noise))
+        return sum(parts, np.zeros(len(points)))
+
+    def isotropic(self, points: Floats) -> Floats:
+        """Coordinates in which plain distance says which samples matter most.
+
+        The major axis keeps its unit.
+        """
+        return np.einsum("ij,kj->ik", points, self._search_metric, order="C")
+
+    @cached_property
+    def _search_metric(self) -> Floats:
+        return search_metric(self.program)
 
     @cached_property
     def support(self) -> Floats | None:
@@ -82,24 +97,53 @@ class Covariance:
         parallel_map(lambda runs: sweep(self.program, a, b, runs, pairs.columns, flat, none), pairs.tasks())
         return out
 
-    def gradient(self, points: Floats, pairs: Pairs, weights: Floats) -> Floats:
-        """The program's gradient of the sum over pairs of weight × covariance."""
+    def zero_gradient(self) -> Floats:
         count, dimension = self.program.metric.shape[:2]
+        return np.zeros((count, dimension * dimension + dimension + 1))
+
+    def gradient(self, points: Floats, pairs: Pairs, weights: Floats, others: Floats | None = None) -> Floats:
+        """The program's gradient of the sum over pairs of weight × covariance."""
 
         def part(runs: Ints) -> Floats:
-            total = np.zeros((count, dimension * dimension + dimension + 1))
-            sweep(self.program, points, points, runs, pairs.columns, weights.reshape(-1), total)
+            total = self.zero_gradient()
+            sweep(
+                self.program,
+                points,
+                points if others is None else others,
+                runs,
+                pairs.columns,
+                weights.reshape(-1),
+                total,
+            )
             return total
 
         return np.sum(parallel_map(part, pairs.tasks()), axis=0)
 
-    def derivative(self, gradient: Gradient, address: Address) -> float:
-        """The chain rule: the derivative by an angle in degrees, or by the logarithm of any other
-        parameter.
-        """
+    def derivatives(self, gradient: Gradient, addresses: list[Address], points: Floats) -> Floats:
+        """The chain rule: by an angle in degrees, by a weight, or by the logarithm of any other parameter."""
+        by_noise: dict[int, tuple[float, Any]] = {}
+        for s, structure in enumerate(self.structures):
+            if isinstance(structure, Noise):
+                by_log = gradient.diagonal * noise.variance(structure, self.axes, points)
+                by_noise[s] = (
+                    by_log.sum(),
+                    by_log @ noise.basis(structure, self.axes, points) if structure.basis else [],
+                )
+        return np.array(
+            [
+                self._derivative(gradient, (s, field, k))
+                if s not in by_noise
+                else by_noise[s][0]
+                if k is None
+                else by_noise[s][1][k]
+                for s, field, k in addresses
+            ]
+        )
+
+    def _derivative(self, gradient: Gradient, address: Address) -> float:
         s, field, element = address
         structure, row = self.structures[s], gradient.program[s]
-        if isinstance(structure, Nugget | Noise):
+        if isinstance(structure, Nugget):
             return _sill(structure) * float(gradient.diagonal.sum())
         if field == "sill":
             return float(row[-1])

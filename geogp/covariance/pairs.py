@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geogp.runtime.arrays import Ints
+from geogp.runtime.compiled import jit
+from geogp.runtime.threads import shares
 
 _PAIRS_A_TASK = 1 << 18
 
@@ -32,9 +34,37 @@ class Pairs:
         row = np.arange(len(starts) - 1, dtype=np.int64)
         return cls(np.column_stack([row, starts[:-1], np.diff(starts), starts[:-1]]), columns)
 
+    @classmethod
+    def triangles(cls, starts: Ints, members: Ints) -> "Pairs":
+        """The upper triangles of square matrices that lie one after another, one for each set of members."""
+        return cls(_triangle_runs(starts, members), members)
+
+    @classmethod
+    def rectangles(cls, row_starts: Ints, rows: Ints, starts: Ints, columns: Ints) -> "Pairs":
+        """Matrices that lie one after another, one for each set of rows with its set of columns."""
+        heights = np.diff(row_starts)
+        counts = np.diff(starts).repeat(heights)
+        return cls(
+            np.column_stack([rows, starts[:-1].repeat(heights), counts, counts.cumsum() - counts]), columns
+        )
+
     def tasks(self) -> list[Ints]:
         """The runs, in shares worth a thread's while."""
-        ends = np.cumsum(self.runs[:, 2])
-        if not len(ends) or ends[-1] <= _PAIRS_A_TASK:
-            return [self.runs]
-        return np.split(self.runs, np.searchsorted(ends, np.arange(_PAIRS_A_TASK, ends[-1], _PAIRS_A_TASK)))
+        return [self.runs[share] for share in shares(self.runs[:, 2], _PAIRS_A_TASK)]
+
+
+@jit
+def _triangle_runs(starts: Ints, members: Ints) -> Ints:
+    runs, place = np.empty((len(members), 4), np.int64), 0
+    for block in range(len(starts) - 1):
+        size = starts[block + 1] - starts[block]
+        for i in range(size):
+            run = runs[starts[block] + i]
+            run[0], run[1], run[2], run[3] = (
+                members[starts[block] + i],
+                starts[block] + i,
+                size - i,
+                place + i,
+            )
+            place += size
+    return runs

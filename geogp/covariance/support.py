@@ -1,10 +1,18 @@
-"""An ellipsoid outside which a model is zero, if there is one."""
+"""The ellipsoids of a whole model: one outside which it is zero, and one to search for neighbours in."""
 
 from functools import reduce
 
 import numpy as np
 
-from geogp.covariance.evaluate import POLYNOMIAL, PRODUCT_COSINE, RADIAL_COSINE, Program
+from geogp.covariance.evaluate import (
+    CONSTANT,
+    LINEAR,
+    PERIODIC,
+    POLYNOMIAL,
+    PRODUCT_COSINE,
+    RADIAL_COSINE,
+    Program,
+)
 from geogp.runtime.arrays import Floats
 
 
@@ -21,10 +29,33 @@ def support(program: Program) -> Floats | None:
         forms.append(max([np.mean(compact, axis=0), *compact], key=_tightness))
     if not forms:  # Only a nugget: any ellipsoid will do, and this one holds no pair of distinct points.
         return 1e60 * np.eye(dimension)
-    values, vectors = np.linalg.eigh(form := reduce(_enclosing, forms))
-    if np.count_nonzero(form - np.diag(np.diag(form))) == 0:  # Keep the axes: they make the best cuts.
-        values, vectors = np.diag(form), np.eye(dimension)
-    return (vectors * np.sqrt(values.clip(0))).T if values.max() > 0 else None
+    lengths, axes = _principal(reduce(_enclosing, forms))
+    return np.sqrt(lengths)[:, None] * axes if lengths.max() > 0 else None
+
+
+def search_metric(program: Program) -> Floats:
+    """A matrix S such that |S @ lag| grows as the variogram does near the origin, and is |lag| on the
+    major axis.
+    """
+    dimension = program.metric.shape[1]
+    slope = np.zeros((dimension, dimension))
+    for sill, factors in zip(program.sill, program.factors):
+        metrics = program.metric[(factors > 0) & ~np.isin(program.kind, (PERIODIC, LINEAR, CONSTANT))]
+        lengths, axes = _principal(np.einsum("spi,spj->ij", metrics, metrics))
+        slope += sill * (axes.T * np.sqrt(lengths)) @ axes
+    lengths, axes = _principal(slope)
+    if not lengths.any():
+        return np.eye(dimension)
+    return (lengths / lengths[lengths > 1e-7 * lengths.max()].min())[:, None] * axes
+
+
+def _principal(form: Floats) -> tuple[Floats, Floats]:
+    """Eigenvalues, and eigenvectors as rows. The coordinate axes are kept where they serve."""
+    diagonal = form.diagonal()
+    if (np.abs(form - np.diag(diagonal)) <= 1e-14 * np.sqrt(np.abs(np.outer(diagonal, diagonal)))).all():
+        return diagonal.clip(0), np.eye(len(form))
+    values, vectors = np.linalg.eigh(form)
+    return values.clip(0), vectors.T
 
 
 def _form(program: Program, s: int) -> Floats | None:

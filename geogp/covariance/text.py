@@ -4,6 +4,7 @@ import ast
 import difflib
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -38,6 +39,24 @@ def parse_model(text: str) -> Kernel:
     if len(structures(kernel)) > MOST_STRUCTURES:
         raise GeogpError(f"the model has over {MOST_STRUCTURES} structures, which is the limit.")
     return kernel
+
+
+def parse_models(text: str, values: Sequence[str]) -> dict[str, Kernel | None]:
+    """One text for all values, or "fe: model; sio2: model", which leaves the others to be chosen."""
+    if ":" not in re.sub(r"#.*", "", text):
+        return dict.fromkeys(values, parse_model(text))
+    parts = [
+        part.rpartition(":")
+        for part in re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE).split(";")
+        if part.strip()
+    ]
+    models = {name.strip().lower(): parse_model(model) for name, _, model in parts}
+    if not models.keys() & {value.lower() for value in values} or "" in models:
+        raise GeogpError(
+            f"the model text names {listed(models)}, but the values are {listed(values)}; "
+            f'write "{values[0]}: model; ...".'
+        )
+    return {value: models.get(value.lower()) for value in values}
 
 
 def _check_size(source: str) -> None:

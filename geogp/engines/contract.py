@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
+from geogp.covariance.pairs import Pairs
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 
@@ -21,19 +22,27 @@ class Targets:
 
     points: Floats
     spike: Floats
+    total: int  # How many targets the whole job has, of which these may be a tile.
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, some: slice | Ints) -> "Targets":
-        return Targets(self.points[some], self.spike[some])
+        return Targets(self.points[some], self.spike[some], self.total)
 
-    def add_spikes(self, samples: Floats, starts: Ints, columns: Ints | None, values: Floats) -> None:
-        """Add the spikes to covariances in compressed rows, one row a target. No `columns` means all."""
-        for target in np.flatnonzero(self.spike):
-            row = slice(starts[target], starts[target + 1])
-            near = samples if columns is None else samples[columns[row]]
-            values[row] += self.spike[target] * (near == self.points[target]).all(axis=1)
+    def covariances(self, covariance: Covariance, samples: Floats, pairs: Pairs) -> Floats:
+        """The covariance of each pair of a target and a sample."""
+        values = covariance.fill(self.points, samples, pairs, np.empty(pairs.runs[:, 2].sum()))
+        for target, first, count, place in pairs.runs[self.spike[pairs.runs[:, 0]] != 0]:
+            same = (samples[pairs.columns[first : first + count]] == self.points[target]).all(axis=1)
+            values[place : place + count] += self.spike[target] * same
+        return values
+
+    def block(self, covariance: Covariance, samples: Floats) -> Floats:
+        """The covariances with every sample, one row a target."""
+        return self.covariances(covariance, samples, Pairs.block(len(self), len(samples))).reshape(
+            len(self), -1
+        )
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,7 @@ class Projection:
 
     products: Floats  # kᵀK⁻¹B
     explained: Floats  # kᵀK⁻¹k
+    grams: Floats | None = None  # BᵀK⁻¹B over its own samples, if each target is to have its own trend.
 
 
 Predictor = Callable[[Targets], Projection]
@@ -50,7 +60,16 @@ Predictor = Callable[[Targets], Projection]
 class System(Protocol):
     """K, ready to compute with. B is always a matrix with one row a sample."""
 
-    log_determinant: float
+    @property
+    def terms(self) -> int:
+        """How many samples' densities the log-determinant and `gram` count. Learning may use a subset."""
+
+    @property
+    def log_determinant(self) -> float: ...
+
+    @property
+    def log_determinant_error(self) -> float:
+        """Its standard error, where it is a random estimate."""
 
     def solve(self, columns: Floats) -> Floats:
         """K⁻¹B."""
@@ -60,9 +79,6 @@ class System(Protocol):
 
     def gradient(self, columns: Floats) -> Gradient:
         """The gradient of −½(log det K + trace BᵀK⁻¹B)."""
-
-    def inverse_diagonal(self) -> Floats:
-        """The diagonal of K⁻¹."""
 
     def predictor(self, columns: Floats) -> Predictor:
         """A function of the targets, which keeps whatever it can reuse between calls."""

@@ -12,8 +12,10 @@ from geogp.runtime.threads import chunks, parallel_map
 
 
 class Dense:
+    log_determinant_error = 0.0
+
     def __init__(self, points: Floats, covariance: Covariance, own: Floats) -> None:
-        self._points, self._covariance = points, covariance
+        self._points, self._covariance, self.terms = points, covariance, len(points)
         self._factor = covariance.between(points, points, upper=True)
         diagonal = self._factor.diagonal() + own
         np.fill_diagonal(self._factor, diagonal)
@@ -35,19 +37,11 @@ class Dense:
         whitened = self._whitened(columns)
         return np.einsum("ij,ik->jk", whitened, whitened)
 
-    def _inverse(self) -> Floats:
-        """The upper triangle of K⁻¹."""
-        inverse = self._factor.copy()
-        blas.invert_triangle(inverse)
-        blas.square_triangle(inverse)
-        return inverse
-
-    def inverse_diagonal(self) -> Floats:
-        return self._inverse().diagonal().copy()
-
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B. Each pair above the diagonal stands for two.
-        weights, count = self._inverse(), len(self._points)
+        weights, count = self._factor.copy(), len(self._points)
+        blas.invert_triangle(weights)
+        blas.square_triangle(weights)
         blas.add_gram(1.0, np.ascontiguousarray(self.solve(columns).T), -1.0, weights)
         diagonal = weights.diagonal() / 2
         np.fill_diagonal(weights, diagonal)
@@ -62,11 +56,9 @@ class Dense:
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
 
             def tile(part: slice) -> None:
-                some = targets[part]
-                cross = self._covariance.between(some.points, self._points)
-                some.add_spikes(self._points, np.arange(len(some) + 1) * count, None, cross.reshape(-1))
+                cross = targets[part].block(self._covariance, self._points)
                 blas.multiply(1.0, cross, False, weights, False, 0.0, result.products[part])
-                blas.divide_rows(self._factor, cross)
+                blas.divide_rows(self._factor, False, cross)
                 result.explained[part] = np.einsum("ij,ij->i", cross, cross)
 
             parallel_map(tile, chunks(len(targets), max(256, (1 << 16) // count)))

@@ -33,6 +33,18 @@ EMBEDDED = Backend(dissect, multifrontal.factorise)
 CHOLMOD = Backend(lambda _, graph: cholmod.order_by_graph(graph), cholmod.factorise)
 
 
+def mean_in_range(points: Floats, covariance: Covariance) -> float:
+    """How many samples a sample is correlated with, judged from a few of them."""
+    assert covariance.support is not None
+    reduced = np.einsum("ij,kj->ik", points, covariance.support, order="C")
+    step = 1 + len(points) // 100_000
+    chosen = np.random.default_rng(0).permutation(len(points))
+    probes = reduced[chosen[-64:]]
+    return max(
+        1.0, step * len(within(build_tree(reduced[chosen[::step]]), probes, 1.0).columns) / len(probes)
+    )
+
+
 class Layout:
     """The assembled and ordered matrix: enough to know what a factor will cost, before paying for it."""
 
@@ -97,14 +109,14 @@ class Layout:
 
 
 class Sparse:
+    log_determinant_error = 0.0
+
     def __init__(self, layout: Layout, own: Floats, memory: float = np.inf) -> None:
-        self._layout, self._memory = layout, memory
-        self._own = own[layout.order]
+        self._layout, self._memory, self.terms = layout, memory, len(own)
         values, diagonal = layout.values.copy(), layout.upper.starts[:-1]
-        values[diagonal] += self._own
+        values[diagonal] += own[layout.order]
         self._cholesky = layout.backend.factorise(layout.upper, values, layout.fronts)
         self.log_determinant = log_determinant(self._cholesky.diagonal, values[diagonal])
-        self._targets_seen = 0
 
     def _restored(self, ordered: Floats) -> Floats:
         result = np.empty_like(ordered)
@@ -120,10 +132,6 @@ class Sparse:
     def gram(self, columns: Floats) -> Floats:
         whitened = self._cholesky.forward(columns[self._layout.order])
         return np.einsum("ij,ik->jk", whitened, whitened)
-
-    def inverse_diagonal(self) -> Floats:
-        each = np.arange(len(self._own) + 1)
-        return self._restored(inverse_entries(self._cholesky, Pattern(each, each[:-1].astype(np.int32))))
 
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B, where dK is as sparse as K.
@@ -150,9 +158,8 @@ class Sparse:
         layout, weights = self._layout, self._solved(columns)
 
         def predict(targets: Targets) -> Projection:
-            # The band costs about four factorisations, and then makes every variance cheap.
-            self._targets_seen += len(targets)
-            band = self._band if self._targets_seen * layout.flops_a_target > 3 * layout.flops else None
+            # The band costs about six factorisations, and then makes every variance cheap.
+            band = self._band if targets.total * layout.flops_a_target > 6 * layout.flops else None
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
             reduced = layout.reduced(targets.points)
             order = spatial_order(reduced)
@@ -160,10 +167,7 @@ class Sparse:
             def tile(part: slice) -> None:
                 some = targets[order[part]]
                 near = within(layout.tree, reduced[order[part]], 1.0)
-                cross = layout.covariance.fill(
-                    some.points, layout.points, Pairs.rows(*near), np.empty(len(near.columns))
-                )
-                some.add_spikes(layout.points, *near, cross)
+                cross = some.covariances(layout.covariance, layout.points, Pairs.rows(*near))
                 result.products[order[part]] = products(near, cross, weights)
                 explained = (
                     quadratic_forms(near, cross, *band) if band else self._cholesky.quadratic(near, cross)

@@ -1,6 +1,5 @@
 """A fitted model: immutable, and holding its factorisation."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,59 +8,63 @@ import numpy as np
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
-from geogp.engines.chooser import Choice
-from geogp.geostat import summary
-from geogp.geostat.samples import Samples
+from geogp.geostat.estimator import Estimator
+from geogp.geostat.summary import describe
 from geogp.geostat.targets import Places, Target, places_of
 from geogp.geostat.tiles import Tiles, Window, windows
-from geogp.inference.kriging import Kriging
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, progress, warn
+from geogp.runtime.messages import counted, listed, progress, warn
 from geogp.runtime.version import __version__
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """The result of `geogp.fit`. Printing it gives a summary."""
+    """The result of `geogp.fit`. Printing it gives a summary. Of several values, `model["fe"]` gives one."""
 
-    _samples: Samples
-    _kriging: Kriging
-    _choice: Choice
+    _estimators: dict[str, Estimator]
     _warnings: tuple[str, ...]
+
+    def __getitem__(self, value: str) -> "Model":
+        if value not in self._estimators:
+            raise GeogpError(f'the model has no value "{value}"; it has {listed(self._estimators)}.')
+        return Model({value: self._estimators[value]}, self._warnings)
+
+    @property
+    def _only(self) -> Estimator:
+        first, *others = self._estimators
+        if others:
+            raise GeogpError(
+                f'the model has the values {listed(self._estimators)}; pick one, as in model["{first}"].'
+            )
+        return self._estimators[first]
 
     @property
     def kernel(self) -> Kernel:
         """The covariance model, with every value known. `str` of it is the model text."""
-        return self._kriging.covariance.kernel
+        return self._only.kriging.covariance.kernel
 
     @property
     def log_likelihood(self) -> float:
-        """The restricted (REML) log likelihood; for simple kriging, the plain one."""
-        return self._kriging.trend.log_likelihood
+        """The restricted (REML) log likelihood; for simple kriging, the plain one. Several values add up."""
+        return sum(estimator.kriging.trend.log_likelihood for estimator in self._estimators.values())
 
     @property
     def report(self) -> dict[str, Any]:
         """What was fitted and how, as the command's --report has it."""
-        samples = self._samples
-        return {
-            "value": samples.value,
-            "model": str(self.kernel),
-            "kriging": summary.method(samples),
-            "mean": samples.mean,
-            "drift": [samples.drift.label(k) for k, term in enumerate(samples.drift.terms) if term],
-            "engine": self._choice.name,
-            "reason": self._choice.reason,
-            "exact": self._choice.exact,
-            "samples": len(samples.observations),
-            "dropped": samples.dropped,
-            "repeated": int(samples.observations.repeats.sum()),
+        parts = {value: estimator.report() for value, estimator in self._estimators.items()}
+        common = {"warnings": list(self._warnings), "version": __version__}
+        if len(parts) == 1:
+            return self._only.report() | common
+        whole = {
+            "model": "; ".join(f"{value}: {part['model']}" for value, part in parts.items()),
+            "engine": ", ".join(dict.fromkeys(part["engine"] for part in parts.values())),
+            "exact": all(part["exact"] for part in parts.values()),
+            "samples": min(part["samples"] for part in parts.values()),
+            "dropped": max(part["dropped"] for part in parts.values()),
             "log_likelihood": self.log_likelihood,
-            "crs": samples.space.crs.to_string() if samples.space.crs else None,
-            "distances": str(samples.space),
-            "warnings": list(self._warnings),
-            "version": __version__,
         }
+        return whole | {"values": parts} | common
 
     def predict(self, target: Target) -> xr.Dataset:
         """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table."""
@@ -71,72 +74,49 @@ class Model:
         """As `predict`, but computed only as `geogp.write` takes it, so memory does not grow with the
         grid.
         """
-        places = places_of(target, self._samples)
+        places, report = places_of(target, next(iter(self._estimators.values())).samples), self.report
         template = places.template.copy()
         template.attrs = {
             "source": f"geogp {__version__}",
-            "model": str(self.kernel),
-            "value": self._samples.value,
+            "model": report["model"],
+            "engine": report["engine"],
+            "value": ", ".join(self._estimators),
         }
-        layers = self._layer_attributes()
+        template.encoding = {}
+        layers = {
+            self._prefix(value) + name: attributes
+            for value, e in self._estimators.items()
+            for name, attributes in e.attributes().items()
+        }
         for name, attributes in layers.items():
             if name in places.template.variables:
                 kept = next(f"{name}_{k}" for k in range(1, 1000) if f"{name}_{k}" not in template.variables)
                 warn(f'the targets already have a column "{name}", which is kept as "{kept}"')
                 template = template.rename({name: kept})
             template[name] = xr.Variable(places.dimensions, np.broadcast_to(np.nan, places.shape), attributes)
-        template.encoding = {}
         return Tiles(template, tuple(layers), lambda: self._parts(places))
 
-    def _layer_attributes(self) -> dict[str, dict[str, str]]:
-        name, units = (
-            self._samples.attributes.get("long_name", self._samples.value),
-            self._samples.attributes.get("units"),
-        )
-        layers = {
-            "estimate": {"long_name": f"estimate of {name}"},
-            "variance": {"long_name": f"kriging variance of {name}"},
-        }
-        if units:
-            layers["estimate"]["units"], layers["variance"]["units"] = (
-                units,
-                f"{units}^2" if units.isalpha() else f"({units})^2",
-            )
-        return layers
+    def _prefix(self, value: str) -> str:
+        return f"{value}_" if len(self._estimators) > 1 else ""
 
     def _parts(self, places: Places) -> Iterator[tuple[Window, dict[str, Floats]]]:
-        total, empty = math.prod(places.shape), 0
-        with progress("kriging", total) as bar:
+        empty = 0
+        with progress("kriging", places.size) as bar:
             for window in windows(places.shape):
-                layers = self._layers(places, window)
-                empty += int(np.isnan(layers["estimate"]).sum())
-                bar.update(layers["estimate"].size)
+                layers = {
+                    self._prefix(value) + name: layer
+                    for value, estimator in self._estimators.items()
+                    for name, layer in estimator.layers(places, window).items()
+                }
+                gaps = np.any([np.isnan(layer) for layer in layers.values()], axis=0)
+                empty += int(gaps.sum())
+                bar.update(gaps.size)
                 yield window, layers
-        if empty == total > 0:
-            raise GeogpError(
-                "every target lacks a coordinate or a drift value; "
-                "check that the drift covers them, and the CRSs."
-            )
+        causes = "a coordinate, a drift value, or enough samples in their neighbourhood"
+        if empty == places.size > 0:
+            raise GeogpError(f"all targets lack {causes}; check the CRSs, the drift's extent and --radius.")
         if empty:
-            warn(
-                f"left {counted(empty, 'target')} of {total:,} empty, for lack of a coordinate or a "
-                f"drift value"
-            )
-
-    def _layers(self, places: Places, window: Window) -> dict[str, Floats]:
-        samples = self._samples
-        where, variables = places.within(window, samples)
-        known = np.isfinite(np.column_stack([where, *variables])).all(axis=1)
-        estimate, variance = np.full((2, len(where)), np.nan)
-        if known.any():
-            points = samples.space.points(where[known])
-            basis = samples.drift.basis(points, [variable[known] for variable in variables])
-            estimate[known], variance[known] = self._kriging.predict(points, basis)
-        shape = [cut.stop - cut.start for cut in window]
-        return {
-            "estimate": estimate.reshape(shape) + (samples.mean or 0.0),
-            "variance": variance.reshape(shape),
-        }
+            warn(f"left {counted(empty, 'target')} of {places.size:,} empty: they lack {causes}")
 
     def __repr__(self) -> str:
-        return summary.describe(self._samples, self._kriging, self._choice)
+        return "\n".join(map(describe, self._estimators.values()))

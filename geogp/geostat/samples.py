@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geogp.geostat import columns
@@ -12,19 +13,20 @@ from geogp.geostat.drift import Drift, Raster
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.space import Space
 from geogp.inference.observations import Observations, canonical_order
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What the user said about the mean and the errors."""
+    """What the user said about the mean, the errors and the drill holes."""
 
     mean: float | None = None
     degree: int = 0
     variables: dict[str, Raster | None] = field(default_factory=dict)
     error: str | None = None
+    hole: str | None = None
 
     def __post_init__(self) -> None:
         if self.mean is not None and (self.degree or self.variables):
@@ -88,8 +90,13 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     variables = {name: needed[name][kept] for name in lookups}
     drift = Drift.of(space.axes, points, setting.degree, variables, constant=setting.mean is None)
     values = needed[value][kept] - (setting.mean or 0.0)
+    holes = None
+    if setting.hole is not None:
+        holes = pd.factorize(
+            data[columns.find(data, setting.hole, "--hole")].to_numpy()[kept], use_na_sentinel=False
+        )[0]
     observations = Observations(
-        space.axes, points, values, drift.basis(points, list(variables.values())), error[kept]
+        space.axes, points, values, drift.basis(points, list(variables.values())), error[kept], holes
     )
     attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
     return Samples(
@@ -131,7 +138,7 @@ def _announce_coordinates(data: xr.Dataset, value: str) -> None:
         )
 
 
-def _complete_rows(needed: dict[str, Floats], source: str) -> Any:
+def _complete_rows(needed: dict[str, Floats], source: str) -> Ints:
     empty = {name: np.isnan(column) for name, column in needed.items()}
     incomplete = np.any(list(empty.values()), axis=0)
     causes = listed(f'{gaps.sum():,} in "{name}"' for name, gaps in empty.items() if gaps.any())

@@ -46,6 +46,7 @@ class Space:
                 axes, centre, stretch = Axes(GLOBE + axes.names[2:]), None, 0.0
         points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre).points(places)
         rounding = 4 * np.spacing(_RADIUS_KM * 8 if geographic else np.abs(points).max())
+        axes = Axes(axes.names, tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
         origin = (points.min(axis=0) + points.max(axis=0)) / 2
         return cls(axes, crs, origin, float(rounding + 1e-12 * np.ptp(points, axis=0).max()), centre, stretch)
 

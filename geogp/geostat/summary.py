@@ -8,37 +8,32 @@ import numpy as np
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged
-from geogp.engines.chooser import Choice
+from geogp.geostat.estimator import Estimator
 from geogp.geostat.samples import Samples
 from geogp.inference.kriging import Kriging
 from geogp.runtime.messages import counted
 
 
-def method(samples: Samples) -> str:
-    if samples.mean is not None:
-        return "simple"
-    return (
-        "external drift" if samples.variables else "universal" if len(samples.drift.terms) > 1 else "ordinary"
-    )
-
-
-def describe(samples: Samples, kriging: Kriging, choice: Choice) -> str:
+def describe(estimator: Estimator) -> str:
+    samples, kriging, choice = estimator.samples, estimator.kriging, estimator.choice
     covariance = kriging.covariance
     rows = [("model", str(covariance.kernel))]
     for structure in covariance.structures:
         if isinstance(structure, Ranged) and isinstance(structure.range, tuple):
             rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
+    error = kriging.system.log_determinant_error / 2
     rows += [
         ("distances", str(samples.space)),
         ("trend", _trend(samples, kriging)),
-        ("likelihood", f"{kriging.trend.log_likelihood:.2f} (logarithm)"),
+        ("likelihood", f"{kriging.trend.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
+        *([("learned by", estimator.learning)] if estimator.learning else []),
         ("engine", f"{choice.name}, {'exact' if choice.exact else 'approximate'}: {choice.reason}"),
     ]
     title = (
-        f"{method(samples).capitalize()} kriging of {samples.value} from "
+        f"{estimator.method.capitalize()} kriging of {samples.value} from "
         f"{counted(len(samples.observations), 'sample')}"
     )
-    return "\n".join([title, *(f"  {label:<11}{text}" for label, text in rows)])
+    return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows)])
 
 
 def _axes(structure: Any, axes: Axes) -> str:

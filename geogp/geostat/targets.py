@@ -1,9 +1,11 @@
 """Where to predict: the cells of a grid, or the rows of a table."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
@@ -34,6 +36,10 @@ class Places:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.template.sizes[dimension] for dimension in self.dimensions)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     def within(self, window: Window, samples: Samples) -> tuple[Floats, list[Floats]]:
         """The places of a window in the samples' CRS, and each drift variable there."""
@@ -139,3 +145,11 @@ def _rows(table: xr.Dataset, samples: Samples) -> Places:
         if (found := columns.lookup(table, name))
     }
     return Places(template, (dimension,), coordinates, variables, crs)
+
+
+def count_of(target: Target | int) -> int:
+    if isinstance(target, int | np.integer):
+        return int(target)
+    if isinstance(target, xr.Dataset):
+        return math.prod(target.sizes.values())
+    return len(target) if isinstance(target, pd.DataFrame) else math.prod(target.shape)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.engines.chooser import Request, for_learning
-from geogp.engines.contract import Engine
+from geogp.engines.chooser import Choice
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.priors import log_prior
@@ -21,6 +21,13 @@ from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import small_blocks
 
 _MOST_STEPS = 200
+
+
+class Height(NamedTuple):
+    height: float
+    slope: Floats
+    error: Floats  # The standard error of a slope that is a random estimate.
+    terms: int
 
 
 @dataclass(frozen=True)
@@ -41,70 +48,80 @@ class Learned:
 
 
 class Learner:
-    """Fits models to one set of samples."""
+    """Fits models to one set of samples with one engine, so that their likelihoods can be compared."""
 
-    def __init__(self, observations: Observations, request: Request, default_priors: bool = True) -> None:
-        self.observations, self.request, self.default_priors = observations, request, default_priors
-        self.scales = Scales(observations)
+    def __init__(
+        self, observations: Observations, scales: Scales, choice: Choice, default_priors: bool = True
+    ) -> None:
+        self.observations = observations if choice.samples is None else observations[choice.samples]
+        self.scales, self.choice, self.default_priors = scales, choice, default_priors
 
     def learn(self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3) -> Learned:
         """Climb from each of `starts`; without any, from the best `tries` of many guesses."""
         parameters = Parameters(kernel, self.scales)
         candidates = [parameters.position_of(start) for start in starts] or guesses(parameters)
-        covariance = Covariance(parameters.kernel_at(candidates[0]), self.observations.axes)
-        engine = for_learning(self.observations.points, covariance, self.request).engine
         with small_blocks():
             if not starts:
-                heights = np.array([self.log_posterior(parameters, engine, x, False)[0] for x in candidates])
+                heights = np.array(
+                    [self.log_posterior(parameters, x, slope=False).height for x in candidates]
+                )
                 candidates = [candidates[k] for k in np.argsort(-heights.round(6), kind="stable")[:tries]]
-            ends = [self._climb(parameters, engine, x) for x in candidates]
-            ends += [self._climb(parameters, engine, x) for x in undertones(parameters, _highest(ends).x)]
-        best = _highest(ends)
-        if not np.isfinite(best.log_posterior):
-            raise NotPositiveDefinite(
-                f"no values of {kernel} give a matrix that can be factored. {covariance.failure}"
-            )
+            ends = [self._climb(parameters, x) for x in candidates]
+            ends += [
+                self._climb(parameters, x)
+                for x in ([] if starts else undertones(parameters, _highest(ends).x))
+            ]
+        if not np.isfinite((best := _highest(ends)).log_posterior):
+            failure = Covariance(best.kernel, self.observations.axes).failure
+            raise NotPositiveDefinite(f"no values of {kernel} give a matrix that can be factored. {failure}")
         return best
 
-    def log_posterior(
-        self, parameters: Parameters, engine: Engine, x: Floats, slope: bool = True
-    ) -> tuple[float, Floats]:
-        """With its gradient if `slope`.
-
-        It is taken for values of unit variance, and is −∞ where K is singular.
-        """
-        observations = self.observations
+    def log_posterior(self, parameters: Parameters, x: Floats, slope: bool = True) -> Height:
+        """It is taken for values of unit variance, and is −∞ where the matrix is singular."""
+        observations, zero = self.observations, np.zeros(len(x))
         covariance = Covariance(parameters.kernel_at(x), observations.axes)
         try:
-            trend = Trend(observations, engine(covariance, observations.own_variance(covariance)))
+            trend = Trend(observations, self.choice.engine(covariance, observations.own_variance(covariance)))
         except NotPositiveDefinite:
-            return -np.inf, np.zeros(len(x))
-        height, gradient = log_prior(parameters, x, self.default_priors)
+            return Height(-np.inf, zero, zero, 1)
+        height, by_prior = log_prior(parameters, x, self.default_priors)
         height += trend.log_likelihood + trend.contrasts * np.log(self.scales.variance) / 2
-        return height, gradient + parameters.chained(covariance, trend.gradient()) if slope else gradient
+        if not slope:
+            return Height(height, zero, zero, trend.contrasts)
+        gradient = trend.gradient()
+        mean, *replicates = (
+            parameters.chained(covariance, g, observations.points) for g in (gradient, *gradient.replicates)
+        )
+        error = np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates)) if replicates else zero
+        return Height(height, by_prior + mean, error, trend.contrasts)
 
-    def _climb(self, parameters: Parameters, engine: Engine, start: Floats) -> Learned:
-        first = self.log_posterior(parameters, engine, start)
-        if not len(start) or not np.isfinite(first[0]):
-            return self._learned(parameters, start, first[0], True)
-        # L-BFGS-B's first step is the gradient itself; scaled so, it changes no parameter by more than a
-        # factor e.
-        scale = max(float(np.abs(first[1]).max()), 1.0)
+    def _climb(self, parameters: Parameters, start: Floats) -> Learned:
+        first = self.log_posterior(parameters, start)
+        if not len(start) or not np.isfinite(first.height):
+            return self._learned(parameters, start, first.height, True)
+        # L-BFGS-B's first step is the gradient itself. Scaled so, it is a cautious Newton step.
+        scale = max(float(np.abs(first.slope).max()), first.terms / 8, 1.0)
 
         def objective(x: Floats) -> tuple[float, Floats]:
-            height, gradient = first if (x == start).all() else self.log_posterior(parameters, engine, x)
+            height, slope, _, _ = first if (x == start).all() else self.log_posterior(parameters, x)
             # A finite wall makes the line search step back, where an infinite one would stop it.
-            return (first[0] - height) / scale if np.isfinite(height) else 10.0, -gradient / scale
+            return (first.height - height) / scale if np.isfinite(height) else 10.0, -slope / scale
 
+        # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
+        gain = 1e-4 if self.choice.exact else 1e-2
+        options = {
+            "maxiter": _MOST_STEPS,
+            "maxcor": 20,
+            "ftol": gain / scale,
+            "gtol": max(1e-2, 2 * first.error.max()) / scale,
+        }
+        bounds = [(free.low, free.high) for free in parameters.free]
         result = optimize.minimize(
-            objective,
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(free.low, free.high) for free in parameters.free],
-            options={"maxiter": _MOST_STEPS, "ftol": 1e-4 / scale, "gtol": 1e-2 / scale, "maxcor": 20},
+            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-        return self._learned(parameters, result.x, first[0] - result.fun * scale, result.nit < _MOST_STEPS)
+        return self._learned(
+            parameters, result.x, first.height - result.fun * scale, result.nit < _MOST_STEPS
+        )
 
     def _learned(self, parameters: Parameters, x: Floats, height: float, converged: bool) -> Learned:
         prior = log_prior(parameters, x, self.default_priors)[0]

@@ -19,13 +19,15 @@ class Observations:
     values: Floats
     basis: Floats  # One column a term of the trend; none for simple kriging.
     error: Floats  # The known error variance of each sample.
+    holes: Ints | None = None  # A number for each sample's drill hole.
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, some: Ints | Flags) -> "Observations":
+        holes = None if self.holes is None else self.holes[some]
         return Observations(
-            self.axes, self.points[some], self.values[some], self.basis[some], self.error[some]
+            self.axes, self.points[some], self.values[some], self.basis[some], self.error[some], holes
         )
 
     @cached_property

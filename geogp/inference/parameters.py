@@ -14,6 +14,7 @@ from geogp.covariance import kernels
 from geogp.covariance.anisotropy import major_first
 from geogp.covariance.kernels import ANGLES, AUTO, Kernel, Linear, Noise, Nugget, Periodic, Ranged
 from geogp.covariance.model import Address, Covariance, Gradient
+from geogp.covariance.noise import basis_size
 from geogp.covariance.priors import Prior
 from geogp.inference.scales import Scales
 from geogp.runtime.arrays import Floats
@@ -57,7 +58,9 @@ class Parameters:
         self.free = [*self._sills(), *(f for s in range(len(self.structures)) for f in self._geometry(s))]
 
     def _spelled_out(self, structure: Any) -> Any:
-        """Angles ask for one range an axis."""
+        """Angles ask for one range an axis, and a basis for one weight a function."""
+        if isinstance(structure, Noise) and (size := basis_size(structure, self.scales.axes)):
+            return replace(structure, weights=structure.weights or (AUTO,) * size)
         if isinstance(structure, Ranged):
             self.scales.axes.check(structure)
             turned = any(
@@ -119,7 +122,12 @@ class Parameters:
     def _geometry(self, s: int) -> list[Free]:
         structure, free = self.structures[s], []
         if not isinstance(structure, Ranged):
-            return []
+            weights = enumerate(getattr(structure, "weights", None) or ())
+            return [
+                Free((s, "weights", k), 1.0, -20, 20, logarithmic=False)
+                for k, weight in weights
+                if weight == AUTO
+            ]
         settings: list[tuple[str, int | None, Any]] = [("range", None, structure.range)]
         if isinstance(structure.range, tuple):
             settings = [("range", element, setting) for element, setting in enumerate(structure.range)]
@@ -160,14 +168,10 @@ class Parameters:
             x.append(free.position((value[element or 0] if isinstance(value, tuple) else value) or 0.0))
         return np.array(x)
 
-    def chained(self, covariance: Covariance, gradient: Gradient) -> Floats:
+    def chained(self, covariance: Covariance, gradient: Gradient, points: Floats) -> Floats:
         """An engine's gradient, by the vector."""
-        return np.array(
-            [
-                covariance.derivative(gradient, f.address) * (1 if f.logarithmic else f.scale)
-                for f in self.free
-            ]
-        )
+        slopes = covariance.derivatives(gradient, [free.address for free in self.free], points)
+        return slopes * [1 if free.logarithmic else free.scale for free in self.free]
 
     def settled(self, x: Floats) -> Kernel:
         """The model to report and use: major axis first where that is ours to choose, and values rounded."""

@@ -16,6 +16,7 @@ _CONTRASTS: dict[int, list[tuple[list[float], float]]] = {
     3: [([1, -1, 0], 1.0), ([0.5, 0.5, -1], 2.0)],
 }
 _DEGREES_OF_FREEDOM = 10
+_WEIGHT_SPREAD = 2.0  # Of the normal prior on each weight of a varying noise.
 
 
 def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float, Floats]:
@@ -35,6 +36,8 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
                 if isinstance(structure, Nugget | Noise)
                 else HalfStudentT(free.scale, df=1)
             )
+        elif defaults and field == "weights":
+            total, slope[k] = total - (x[k] / _WEIGHT_SPREAD) ** 2 / 2, -x[k] / _WEIGHT_SPREAD**2
         if prior:
             density, slope[k] = _below_peak(prior, free.value(x[k]))
             total += density

@@ -18,8 +18,14 @@ from geogp.covariance.kernels import (
     Spherical,
     Wendland,
 )
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import for_learning
+from geogp.engines.request import Request
 from geogp.inference.learning import Learned, Learner
+from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
+from geogp.inference.scales import Scales
+from geogp.inference.starts import guesses
 from geogp.runtime.messages import progress, warn
 from geogp.runtime.threads import parallel_map
 
@@ -35,10 +41,19 @@ _SAMPLES_FOR_TWO_ANISOTROPIES = 500
 Trial = tuple[Kernel, Sequence[Kernel]]
 
 
-def choose_model(learner: Learner, given: Kernel | None) -> Kernel:
-    """The model with every value known."""
+def choose_model(
+    observations: Observations, scales: Scales, given: Kernel | None, request: Request, priors: bool
+) -> tuple[Kernel, str]:
+    """The model with every value known, and which likelihood it maximises."""
+
+    def learner_for(kernel: Kernel, refining: bool) -> Learner:
+        choice = for_learning(observations.points, Covariance(kernel, observations.axes), request, refining)
+        return Learner(observations, scales, choice, priors)
+
+    opened = Parameters(_decided(given or Nugget()), scales)
+    learner = learner_for(opened.kernel_at(guesses(opened)[0]), False)
     nothing = learner.learn(Nugget(), tries=1)
-    best = _search(learner, nothing) if given is None else _complete(learner, given)
+    best = _search(learner, nothing, request.compact_only) if given is None else _complete(learner, given)
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
     )
@@ -49,20 +64,21 @@ def choose_model(learner: Learner, given: Kernel | None) -> Kernel:
             "no spatial structure was found: near samples are no more alike than distant ones, "
             "so away from the samples the map shows little but their mean or trend"
         )
+    if (
+        not learner.choice.exact or request.engine != "auto"
+    ):  # Now with more samples, and the right neighbours.
+        learner = learner_for(best.kernel, True)
+        best = learner.learn(best.parameters.kernel, [best.kernel])
     best.parameters.warn_of_bounds(best.x)
     if not best.converged:
         warn("learning stopped at its limit of steps, before it converged")
-    return best.kernel
+    return best.kernel, learner.choice.reason
 
 
 def _complete(learner: Learner, kernel: Kernel) -> Learned:
     """Learn a given model. Each nu="auto" in turn takes the smoothness that fits best."""
-    structures: list[Any] = kernels.structures(kernel)
-    undecided = [s for s, structure in enumerate(structures) if _open_smoothness(structure)]
-    for s in undecided:
-        structures[s] = replace(structures[s], nu=1.5)
-    best = learner.learn(kernels.with_structures(kernel, structures))
-    for s in undecided:
+    best = learner.learn(_decided(kernel))
+    for s in (s for s, structure in enumerate(kernels.structures(kernel)) if _open_smoothness(structure)):
         settled = best.parameters.structures
         options = [[*settled[:s], replace(settled[s], nu=nu), *settled[s + 1 :]] for nu in _SMOOTHNESS]
         fits = [learner.learn(kernels.with_structures(kernel, option), [best.kernel]) for option in options]
@@ -70,14 +86,21 @@ def _complete(learner: Learner, kernel: Kernel) -> Learned:
     return best
 
 
+def _decided(kernel: Kernel) -> Kernel:
+    structures: list[Any] = kernels.structures(kernel)
+    return kernels.with_structures(
+        kernel, (replace(s, nu=1.5) if _open_smoothness(s) else s for s in structures)
+    )
+
+
 def _open_smoothness(structure: object) -> bool:
     return isinstance(structure, Matern) and structure.nu == AUTO
 
 
-def _search(learner: Learner, nothing: Learned) -> Learned:
+def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
     """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
     families: list[Ranged] = [Exponential(), Spherical(), Matern(nu=1.5), Matern(nu=2.5)]
-    if learner.request.compact_only:
+    if compact:
         families = [Spherical(), Wendland(q=0), Wendland(q=1), Wendland(q=2)]
     rough, fits = families[0], list[Learned]()
 
@@ -150,9 +173,6 @@ def _nested(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]:
     return [(fit.parameters.kernel + family, [start]) for start in (shorter, longer)]
 
 
-def is_settled(kernel: Kernel, learner: Learner) -> bool:
+def is_settled(kernel: Kernel, scales: Scales) -> bool:
     """Whether a model leaves nothing to learn."""
-    return (
-        not any(map(_open_smoothness, kernels.structures(kernel)))
-        and not Parameters(kernel, learner.scales).free
-    )
+    return kernel == _decided(kernel) and not Parameters(kernel, scales).free

@@ -45,6 +45,8 @@ def undertones(parameters: Parameters, x: Floats) -> list[Floats]:
 
 def _guess(parameters: Parameters, free: Free, reach: float, nugget: float, turn: tuple[float, ...]) -> float:
     s, field, element = free.address
+    if field == "weights":
+        return 0.0
     if field in ANGLES:
         return free.position(turn[ANGLES.index(field)])
     if field == "sill":

@@ -7,6 +7,7 @@ import numpy as np
 from geogp.covariance.model import Gradient
 from geogp.engines.contract import System
 from geogp.inference.observations import Observations
+from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
 
 
@@ -22,7 +23,7 @@ class Trend:
             raise NotPositiveDefinite from None
         self.root = np.linalg.inv(lower).T
         self.coefficients = self.root @ (self.root.T @ gram[1:, 0])
-        self.contrasts = len(observations) - len(lower)
+        self.contrasts = system.terms - len(lower)
         # The density of the contrasts that the trend cannot explain. With log det FᵀF taken off, it does
         # not depend on how the basis is scaled.
         information = 2 * np.log(lower.diagonal()).sum() - observations.basis_log_determinant
@@ -36,3 +37,11 @@ class Trend:
         return self._system.gradient(
             np.column_stack([residual - basis @ self.coefficients, basis @ self.root])
         )
+
+
+def local_trends(grams: Floats) -> tuple[Floats, Floats]:
+    """The coefficients and the root of each target's own trend; NaN where its samples do not determine it."""
+    scale = np.sqrt(np.einsum("tii->ti", grams[:, 1:, 1:])).clip(1e-150)
+    values, vectors = np.linalg.eigh(grams[:, 1:, 1:] / scale[:, :, None] / scale[:, None, :])
+    root = vectors / scale[:, :, None] / np.sqrt(np.where(values > 1e-13, values, np.nan))[:, None, :]
+    return np.einsum("tij,tj->ti", root, np.einsum("tij,ti->tj", root, grams[:, 1:, 0])), root

@@ -14,11 +14,11 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from geogp.runtime.arrays import Floats
-from geogp.runtime.compiled import jit
+from geogp.runtime.compiled import jit, reduction
 
 # Called by name rather than by address, so that the compiled code can be cached.
 for _library, _names in (
-    ("blas", ("dgemm", "dsyrk", "dtrsm", "dtrmm")),
+    ("blas", ("dgemm", "dsyrk", "dsyr2k", "dtrsm", "dtrmm")),
     ("lapack", ("dpotrf", "dtrtri", "dlauum")),
 ):
     for _name in _names:
@@ -83,6 +83,21 @@ def add_gram(alpha: float, a: Floats, beta: float, c: Floats) -> None:
 
 
 @jit
+def symmetric_product(a: Floats, b: Floats, c: Floats) -> None:
+    """c = aᵀb + bᵀa, in the upper triangle."""
+    fortran("dsyr2k", (_LOWER, _PLAIN, len(c), len(a), 1.0, a, b, 0.0, c))
+
+
+@reduction
+def dot(first: Floats, second: Floats) -> float:
+    """For short vectors, where a call to BLAS would cost more than the sum."""
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@jit
 def factor(a: Floats) -> bool:
     """Overwrite the upper triangle with R, where a = RᵀR. False if a is not positive definite."""
     info = np.zeros(1, np.int32)
@@ -97,9 +112,9 @@ def divide(r: Floats, flip: Flip, b: Floats) -> None:
 
 
 @jit
-def divide_rows(r: Floats, b: Floats) -> None:
-    """b = b·R⁻¹."""
-    fortran("dtrsm", (_LEFT, _LOWER, _PLAIN, _PLAIN, len(r), len(b), 1.0, r, b))
+def divide_rows(r: Floats, flip: Flip, b: Floats) -> None:
+    """b = b·R⁻¹, or b·R⁻ᵀ if flipped."""
+    fortran("dtrsm", (_LEFT, _LOWER, _TRANSPOSED if flip else _PLAIN, _PLAIN, len(r), len(b), 1.0, r, b))
 
 
 @jit

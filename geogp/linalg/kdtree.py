@@ -12,7 +12,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import inner, jit
 from geogp.runtime.threads import chunks, parallel_map
 
-_LEAF = 24
+LEAF = 24
 
 
 class KDTree(NamedTuple):
@@ -25,7 +25,7 @@ class KDTree(NamedTuple):
 
 
 def build_tree(points: Floats) -> KDTree:
-    depth = int(np.ceil(np.log2(max(len(points) / _LEAF, 1))))
+    depth = int(np.ceil(np.log2(max(len(points) / LEAF, 1))))
     nodes = 2 ** (depth + 1) - 1
     tree = KDTree(
         np.array(points.T, order="C"),
@@ -119,9 +119,7 @@ def within(tree: KDTree, queries: Floats, radius: float, upper: bool = False) ->
             done += answered
         return counts, np.concatenate(found)
 
-    parts = parallel_map(search, chunks(len(queries), 4096))
-    starts = np.cumsum(np.concatenate([[0], *(counts for counts, _ in parts)]))
-    return Pattern(starts, np.concatenate([np.empty(0, np.int32), *(columns for _, columns in parts)]))
+    return Pattern.joined(parallel_map(search, chunks(len(queries), 4096)))
 
 
 @jit
@@ -130,7 +128,7 @@ def _within(
 ) -> tuple[int, int]:
     """Answer queries until `out` is full. Returns how many were answered, and how much of `out` they fill."""
     by_axis, label, span, box = tree
-    stack, distances, filled = np.empty(64, np.int64), np.empty(_LEAF), 0
+    stack, distances, filled = np.empty(64, np.int64), np.empty(LEAF), 0
     for query in range(len(queries)):
         point, start, height = queries[query], filled, 1
         stack[0] = 0

@@ -14,12 +14,26 @@ class Pattern(NamedTuple):
     starts: Ints
     columns: Ints
 
+    @classmethod
+    def joined(cls, parts: list[tuple[Ints, Ints]]) -> "Pattern":
+        """From the lengths and the columns of consecutive groups of rows."""
+        starts = np.cumsum(np.concatenate([[0], *(lengths for lengths, _ in parts)]))
+        return cls(starts, np.concatenate([np.empty(0, np.int32), *(columns for _, columns in parts)]))
+
     @property
     def height(self) -> int:
         return len(self.starts) - 1
 
+    @property
+    def lengths(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    def rows(self, some: slice) -> "Pattern":
+        starts = self.starts[some.start : some.stop + 1]
+        return Pattern(starts - starts[0], self.columns[starts[0] : starts[-1]])
+
     def row_of_entry(self) -> Ints:
-        return np.repeat(np.arange(self.height, dtype=np.int32), np.diff(self.starts))
+        return np.repeat(np.arange(self.height, dtype=np.int32), self.lengths)
 
     def without_zeros(self, values: Floats) -> tuple["Pattern", Floats]:
         kept = values != 0

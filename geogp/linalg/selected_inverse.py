@@ -18,7 +18,7 @@ from geogp.linalg.fronts import Front, walk
 from geogp.linalg.multifrontal import Cholesky
 from geogp.linalg.pattern import Pattern
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import inner, jit, reduction
+from geogp.runtime.compiled import inner, jit
 from geogp.runtime.threads import chunks, parallel_map
 
 
@@ -168,14 +168,6 @@ def _read(z: Floats, index: int, start: int, stop: int, wanted: Pattern, plan: _
                 values[entry] = z[i - start, plan.place[entry]]
 
 
-@reduction
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
-
-
 @jit
 def _settle_in_front(
     z: Floats, index: int, places: Ints, came: _Climbers, wanted: Pattern, plan: _Plan, values: Floats
@@ -192,7 +184,7 @@ def _settle_in_front(
                     count += 1
                     for j in range(len(places)):
                         into[j] = source[places[j]]
-                values[entry] = _dot(came.vectors[k], partners[slot[place]])
+                values[entry] = blas.dot(came.vectors[k], partners[slot[place]])
 
 
 @jit
@@ -226,7 +218,7 @@ def _settle_across(
         _gather(z, other_places, places, coupling)
         blas.multiply(1.0, needed[:count], blas.AS_IS, coupling, blas.AS_IS, 0.0, partners)
         for entry, k, partner in found:
-            values[entry] = _dot(came.vectors[k], partners[partner])
+            values[entry] = blas.dot(came.vectors[k], partners[partner])
 
 
 @jit

@@ -10,10 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
+
+from geogp.runtime.arrays import Ints
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -86,3 +90,12 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 def chunks(count: int, size: int) -> list[slice]:
     """Slices of at most `size` that cover `range(count)`."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def shares(costs: Ints, budget: int) -> list[slice]:
+    """Slices that cover the items, each costing about `budget`."""
+    ends = np.cumsum(costs)
+    if not len(ends) or ends[-1] <= budget:
+        return [slice(0, len(ends))]
+    edges = [0, *(np.flatnonzero(np.diff((ends - 1) // budget)) + 1).tolist(), len(ends)]
+    return [slice(*edge) for edge in pairwise(edges)]

@@ -8,9 +8,9 @@ import logging
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, exact
+from tests.benchmarks import accuracy, exact, scale
 
-BENCHMARKS = {run.__name__: run for module in (exact, accuracy) for run in module.BENCHMARKS}
+BENCHMARKS = {run.__name__: run for module in (exact, scale, accuracy) for run in module.BENCHMARKS}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all if none")

@@ -41,7 +41,9 @@ def cross_validated(method, table):
     fold = np.random.default_rng(0).permutation(len(table)) % 5
     try:
         with warnings.catch_warnings(action="ignore"):
-            return np.mean([crps(table.value[fold == k], *method(table[fold != k], table[fold == k])) for k in range(5)])
+            return np.mean(
+                [crps(table.value[fold == k], *method(table[fold != k], table[fold == k])) for k in range(5)]
+            )
     except (RuntimeError, ValueError):
         if method is ours:
             raise
@@ -50,12 +52,17 @@ def cross_validated(method, table):
 
 def real_sets(folder, data):
     subprocess.run(["Rscript", HERE / "real_sets.R", folder], check=True)
-    for group, label in (("fresh", "variables never used in development"), ("development", "variables that set the defaults")):
+    for group, label in (
+        ("fresh", "variables never used in development"),
+        ("development", "variables that set the defaults"),
+    ):
         scores = {}
         for path in sorted((folder / group).glob("*.csv")):
             table = pd.read_csv(path)
             table = table.sample(min(len(table), MOST_SAMPLES), random_state=0)
-            scores[path.stem] = {name: cross_validated(method, table) for name, method in {"geogp": ours, **PEERS}.items()}
+            scores[path.stem] = {
+                name: cross_validated(method, table) for name, method in {"geogp": ours, **PEERS}.items()
+            }
         table = pd.DataFrame(scores).T
         relative = table[list(PEERS)].div(table.geogp, axis=0)
         against_best = 1 / relative.min(axis=1)
@@ -63,11 +70,14 @@ def real_sets(folder, data):
             f"Five-fold CRPS on {len(table)} {label}",
             "1",
             ", ".join(
-                f"{name} {np.exp(np.log(column).mean()):.3f}" + (f" (failed on {column.isna().sum()})" if column.hasnans else "")
+                f"{name} {np.exp(np.log(column).mean()):.3f}"
+                + (f" (failed on {column.isna().sum()})" if column.hasnans else "")
                 for name, column in relative.items()
             ),
-            f"{np.exp(np.log(against_best).mean()):.3f} of each variable's best peer; better on {(against_best < 1).sum()}, "
-            f"over 1% worse on {(against_best > 1.01).sum()}, at worst {against_best.max():.3f} ({against_best.idxmax()})",
+            f"{np.exp(np.log(against_best).mean()):.3f} of each variable's best peer; "
+            f"better on {(against_best < 1).sum()}, "
+            f"over 1% worse on {(against_best > 1.01).sum()}, at worst {against_best.max():.3f} "
+            f"({against_best.idxmax()})",
         )
 
 

@@ -45,7 +45,18 @@ def whole_command(folder, data):
     samples, reach, model = problem(100_000)
     samples.to_csv(folder / "in.csv", index=False)
     ours = geogp_command(
-        *("krige", folder / "in.csv", "--value", "value", "--model", model, "--cell", 0.002, "--bounds", "0,0,1,1"),
+        *(
+            "krige",
+            folder / "in.csv",
+            "--value",
+            "value",
+            "--model",
+            model,
+            "--cell",
+            0.002,
+            "--bounds",
+            "0,0,1,1",
+        ),
         *("-o", folder / "out.tif", "--report", folder / "report.json"),
     )
     report = json.loads((folder / "report.json").read_text())
@@ -61,7 +72,10 @@ def whole_command(folder, data):
 def factorisation(folder, data):
     from sksparse.cholmod import cholesky
 
-    if not any("openblas" in pool["filepath"] and "site-packages" not in pool["filepath"] for pool in threadpool_info()):
+    if not any(
+        "openblas" in pool["filepath"] and "site-packages" not in pool["filepath"]
+        for pool in threadpool_info()
+    ):
         raise RuntimeError("CHOLMOD is not linked to OpenBLAS, so the comparison would be unfair")
     samples, reach, model = problem(100_000)
     points, kernel = samples[["x", "y"]].to_numpy().copy(), covariance(model)

@@ -1,6 +1,5 @@
 """Clocks, scores and synthetic fields for the benchmarks."""
 
-import os
 import subprocess
 import sys
 import time
@@ -74,7 +73,9 @@ def crps(truth, estimate, variance):
 
 
 class Field:
-    """A synthetic field on the unit square, by circulant embedding on a lattice much finer than the samples."""
+    """A synthetic field on the unit square, by circulant embedding on a lattice much finer than the
+    samples.
+    """
 
     def __init__(self, correlation, nugget, side=3000, seed=0):
         self.rng, self.nugget, self.side = np.random.default_rng(seed), nugget, side

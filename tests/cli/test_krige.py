@@ -140,3 +140,26 @@ def test_compilation_is_announced_once_and_cached(tmp_path):
         for _ in range(2)
     ]
     assert [run.stderr.count("compiling") for run in runs] == [1, 0]
+
+
+def test_several_values_are_each_kriged_from_their_own_rows(command):
+    walker = ("krige", RAINFALL.with_name("walker_lake.csv"), "--cell", 20)
+    command(
+        *walker,
+        "--value",
+        "v,u",
+        "--model",
+        "nugget + spherical",
+        "-o",
+        "both.tif",
+        "--report",
+        "both.json",
+        "--plot",
+        "both.png",
+    )
+    command(*walker, "--value", "u", "--model", "both.json", "-o", "u.tif")
+    both = geogp.read_grid("both.tif")
+    assert list(both) == ["v_estimate", "v_variance", "u_estimate", "u_variance"]
+    np.testing.assert_array_equal([both.u_estimate, both.u_variance], layers(geogp.read_grid("u.tif")))
+    report = json.loads(Path("both.json").read_text(encoding="utf-8"))
+    assert [part["samples"] for part in report["values"].values()] == [470, 275]

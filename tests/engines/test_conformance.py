@@ -1,10 +1,13 @@
-"""Every exact engine against dense, and dense against plain NumPy."""
+"""Every engine against dense, in the limit where it is exact, and dense against plain NumPy."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from geogp.engines.chooser import Request, for_prediction
+from geogp.engines.chooser import for_prediction
 from geogp.engines.contract import Targets
+from geogp.engines.request import Request
 from tests.support import CHOLMOD, covariance
 
 RNG = np.random.default_rng(0)
@@ -37,7 +40,7 @@ def problem(layout):
     rng = np.random.default_rng(1)
     count, dimension = points.shape
     places = np.vstack([points[:20], rng.uniform(-10, 110, (3000, dimension))])
-    targets = Targets(places, 0.03 * (np.arange(len(places)) < min(count, 10)))
+    targets = Targets(places, 0.03 * (np.arange(len(places)) < min(count, 10)), len(places))
     return (
         np.ascontiguousarray(points),
         covariance(text, dimension),
@@ -47,16 +50,18 @@ def problem(layout):
     )
 
 
-def answers(engine, layout):
+def answers(layout, **request):
     points, model, own, columns, targets = problem(layout)
-    system = for_prediction(points, model, Request(engine)).engine(model, own)
+    system = for_prediction(points, model, Request(**request)).engine(model, own)
     predict, gradient = system.predictor(columns), system.gradient(columns)
-    few, many = predict(targets[:30]), predict(targets)  # The sparse engine has a way for each.
+    few, many = (
+        predict(replace(targets[:30], total=30)),
+        predict(targets),
+    )  # The sparse engine has a way for each.
     return {
         "log determinant": system.log_determinant,
         "solve": system.solve(columns),
         "gram": system.gram(columns),
-        "inverse diagonal": system.inverse_diagonal(),
         "products": np.vstack([few.products, many.products]),
         "explained": np.concatenate([few.explained, many.explained]),
         "gradient by diagonal": gradient.diagonal,
@@ -67,9 +72,23 @@ def answers(engine, layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("engine", ["sparse", CHOLMOD])
 def test_agrees_with_dense(engine, layout):
-    expected = answers("dense", layout)
-    for name, found in answers(engine, layout).items():
+    expected = answers(layout, engine="dense")
+    for name, found in answers(layout, engine=engine).items():
         np.testing.assert_allclose(found, expected[name], rtol=1e-10, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize("layout", ["wide range", "five dimensions", "one sample", "nugget alone"])
+def test_neighbours_with_every_sample_agrees_with_dense(layout):
+    expected = answers(layout, engine="dense")
+    for name, found in answers(layout, neighbours=len(LAYOUTS[layout][0])).items():
+        np.testing.assert_allclose(found, expected[name], rtol=1e-10, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize("layout", ["wide range", "repeated", "line", "one sample", "nugget alone"])
+def test_iterative_agrees_with_dense_to_its_tolerance(layout):
+    expected, found = answers(layout, engine="dense"), answers(layout, engine="iterative")
+    for name in ("solve", "gram", "products", "explained"):
+        np.testing.assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-6, err_msg=name)
 
 
 def test_dense_agrees_with_numpy():
@@ -78,12 +97,12 @@ def test_dense_agrees_with_numpy():
     cross = model.between(targets.points, points) + targets.spike[:, None] * (
         targets.points[:, None] == points
     ).all(axis=2)
-    found = answers("dense", "repeated")
+    found = answers("repeated", engine="dense")
     expected = {
         "log determinant": -np.linalg.slogdet(inverse)[1],
         "solve": inverse @ columns,
         "gram": columns.T @ inverse @ columns,
-        "inverse diagonal": inverse.diagonal(),
+        "gradient by diagonal": (((inverse @ columns) ** 2).sum(axis=1) - inverse.diagonal()) / 2,
         "products": cross @ inverse @ columns,
         "explained": (cross @ inverse * cross).sum(axis=1),
     }

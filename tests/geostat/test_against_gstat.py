@@ -38,10 +38,16 @@ CASES = {
     "noise": ("noise(0.3) + spherical(1.5, 70)", {}),
     "errors": (SPHERICAL, {"error": "error"}),
 }
+MOVING = {
+    "nearest": ("nugget(0.2) + exponential(1.5, 90)", {"neighbours": 50}),
+    "nearest_simple": (SPHERICAL, {"neighbours": 12, "mean": 11, "z": "z"}),
+    "nearest_linear": (SPHERICAL, {"neighbours": 20, "drift": "linear"}),
+    "radius": (SPHERICAL, {"neighbours": 8, "radius": 11}),
+}
 
 
 def check(case, engine):
-    model, options = CASES[case]
+    model, options = (CASES | MOVING)[case]
     fitted = geogp.fit(geogp.read_points(FOLDER / "samples.csv"), "value", model, engine=engine, **options)
     expected = pd.read_csv(FOLDER / "answers.csv").query("case == @case")
     result = fitted.predict(geogp.read_points(FOLDER / "targets.csv"))
@@ -59,3 +65,8 @@ def test_dense(case):
 )
 def test_compact(case, engine):
     check(case, engine)
+
+
+@pytest.mark.parametrize("case", MOVING)
+def test_moving_neighbourhood(case):
+    check(case, "auto")

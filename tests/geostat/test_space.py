@@ -27,7 +27,7 @@ def stations(west, east, south, north, count=60):
 )
 def test_ranges_are_kilometres_anywhere(box):
     table = stations(*box, count=400)
-    points = geogp.fit(table, "value", MODEL)._samples.space.points(table[["lon", "lat"]].to_numpy())
+    points = geogp.fit(table, "value", MODEL)._only.samples.space.points(table[["lon", "lat"]].to_numpy())
     first, second = np.triu_indices(len(table), 1)
     lon, lat = table.lon.to_numpy(), table.lat.to_numpy()
     true = pyproj.Geod(ellps="WGS84").inv(lon[first], lat[first], lon[second], lat[second])[2] / 1000

@@ -8,7 +8,7 @@ import geogp
 from tests.support import CHOLMOD, layers, simulated, spread
 
 TABLE = simulated("nugget(0.2) + spherical(1, 30)", 200)
-ENGINES = ["dense", "sparse", CHOLMOD]
+ENGINES = ["dense", "sparse", CHOLMOD, "neighbours"]
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -7,9 +7,11 @@ import geogp
 from geogp.covariance.kernels import structures
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import parse_model
-from geogp.engines.chooser import Request, for_learning
+from geogp.engines.chooser import for_learning
+from geogp.engines.request import Request
 from geogp.inference.learning import Learner
 from geogp.inference.parameters import Parameters
+from geogp.inference.scales import Scales
 from tests.support import CHOLMOD, RAINFALL, covariance, layers, simulated, spread
 
 TURNED = "azimuth=auto, dip=auto, rake=auto"
@@ -21,6 +23,7 @@ COMPACT = [
     *((1 + q % 3, f"nugget + wendland(q={q}, range=gamma(2, 20), sill=half_t(1))") for q in range(4)),
 ]
 OTHERS = [
+    (2, "noise(basis=quadratic) + noise(basis=3, on=y) + exponential"),
     (3, f"nugget(inverse_gamma(2, 1)) + exponential({TURNED}) + gaussian"),
     *((2, f"nugget + matern(nu={nu}, azimuth=auto)") for nu in (0.7, 2.5, 3.5, 6)),
     (2, "nugget + periodic(azimuth=auto) + constant"),
@@ -29,22 +32,29 @@ OTHERS = [
 ]
 
 
-def check_gradient(engine, dimension, text):
-    table = simulated("nugget(0.3) + exponential(1, 40)", 260, dimension)
+def set_up(engine, dimension, text, seed=0):
+    table = simulated("nugget(0.3) + exponential(1, 40)", 260, dimension, seed)
     model = geogp.fit(table, "value", "nugget(1)", z="z" if dimension == 3 else None, drift="linear")
-    learner = Learner(model._samples.observations, Request(engine))
-    parameters = Parameters(parse_model(text), learner.scales)
+    observations = model._only.samples.observations
+    parameters = Parameters(parse_model(text), scales := Scales(observations))
     x = np.random.default_rng(0).uniform(-1.5, -0.7, len(parameters.free))
-    start = Covariance(parameters.kernel_at(x), learner.observations.axes)
-    chosen = for_learning(learner.observations.points, start, learner.request).engine
+    start = Covariance(parameters.kernel_at(x), observations.axes)
+    return (
+        Learner(observations, scales, for_learning(observations.points, start, Request(engine), True)),
+        parameters,
+        x,
+    )
+
+
+def check_gradient(engine, dimension, text):
+    learner, parameters, x = set_up(engine, dimension, text)
+    assert learner.choice.name == engine
 
     def height(at):
-        return learner.log_posterior(parameters, chosen, at, False)[0]
+        return learner.log_posterior(parameters, at, False).height
 
     differences = [(height(x + step) - height(x - step)) / 2e-6 for step in 1e-6 * np.eye(len(x))]
-    np.testing.assert_allclose(
-        learner.log_posterior(parameters, chosen, x)[1], differences, rtol=1e-5, atol=1e-5
-    )
+    np.testing.assert_allclose(learner.log_posterior(parameters, x).slope, differences, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize(("dimension", "text"), COMPACT + OTHERS)
@@ -52,10 +62,38 @@ def test_dense_gradient_equals_finite_differences(dimension, text):
     check_gradient("dense", dimension, text)
 
 
-@pytest.mark.parametrize("engine", ["sparse", CHOLMOD])
+@pytest.mark.parametrize("engine", ["sparse", CHOLMOD, "neighbours"])
 @pytest.mark.parametrize(("dimension", "text"), COMPACT[:4])
-def test_sparse_gradient_equals_finite_differences(engine, dimension, text):
+def test_other_gradients_equal_finite_differences(engine, dimension, text):
     check_gradient(engine, dimension, text)
+
+
+def test_stochastic_gradients_agree_with_exact_ones_within_their_standard_error():
+    scores = []
+    for seed, (dimension, text) in enumerate([*COMPACT[:2], COMPACT[3], *OTHERS[:5]] * 2):
+        found, exact = (
+            learner.log_posterior(*at)
+            for learner, *at in (set_up(e, dimension, text, seed) for e in ("iterative", "dense"))
+        )
+        scores.extend((found.slope - exact.slope) / found.error)
+    # Student's t with 7 degrees of freedom: the errors are neither understated nor overstated.
+    assert np.abs(scores).max() < 5 and 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6
+
+
+def test_varying_noise_is_learned():
+    table = simulated("exponential(1, 80)", 600)
+    true = 0.3 * np.exp(1.5 * (table.x - 50) / 50)
+    table["value"] += np.random.default_rng(1).normal(0, np.sqrt(true))
+    noise = structures(geogp.fit(table, "value", "noise(basis=linear) + exponential").kernel)[0]
+    assert noise.sill == pytest.approx(0.3, rel=0.3) and noise.weights == pytest.approx((1.5, 0), abs=0.4)
+
+
+def test_learning_from_neighbours_comes_close_to_the_exact_optimum():
+    table = simulated("nugget(0.2) + exponential(1, [40, 15], azimuth=70)", 1500)
+    model = "nugget + exponential(azimuth=auto)"
+    quick, exact = (geogp.fit(table, "value", model, engine=engine) for engine in ("neighbours", "dense"))
+    assert "Vecchia" in quick.report["learning"] and "Vecchia" not in exact.report["learning"]
+    assert geogp.fit(table, "value", quick.kernel, engine="dense").log_likelihood > exact.log_likelihood - 0.5
 
 
 def test_likelihood_is_the_density_of_the_contrasts():

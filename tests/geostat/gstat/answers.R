@@ -29,6 +29,10 @@ cases <- list(
   rotated_3d = run(value ~ 1, space, vgm(1.5, "Sph", 150, 0.2, anis = c(30, 340, 40, 0.5, 0.2))),
   rotated_3d_up = run(value ~ x + y + z, space, vgm(1.5, "Exp", 50, 0.2, anis = c(200, 35, 290, 0.6, 0.3))),
   noise = run(value ~ 1, plane, vgm(1.5, "Sph", 70, Err = 0.3)),
+  nearest = run(value ~ 1, plane, vgm(1.5, "Exp", 30, 0.2), nmax = 50),
+  nearest_simple = run(value ~ 1, space, spherical, nmax = 12, beta = 11),
+  nearest_linear = run(value ~ x + y, plane, spherical, nmax = 20),
+  radius = run(value ~ 1, plane, spherical, nmax = 8, maxdist = 11),
   errors = run(value ~ 1, plane, spherical, weights = 1 / samples$error)
 )
 answers <- do.call(rbind, Map(function(name, d) data.frame(case = name, estimate = signif(d$var1.pred, 11), variance = round(d$var1.var, 11)), names(cases), cases))

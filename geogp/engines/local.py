@@ -1,0 +1,139 @@
+"""Prediction from the samples near each target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geogp.covariance.model import Covariance
+from geogp.covariance.pairs import Pairs
+from geogp.engines.contract import Projection, Targets
+from geogp.linalg import blocks
+from geogp.linalg.cells import shared_neighbourhoods
+from geogp.linalg.kdtree import spatial_order
+from geogp.linalg.nearest import Rule, nearest, rank_points
+from geogp.linalg.pattern import Pattern
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import NotPositiveDefinite
+from geogp.runtime.messages import warn
+from geogp.runtime.threads import chunks, cores, parallel_map, shares
+
+_ENTRIES_AT_ONCE = 1 << 18
+_PROBES, _SETTLED = 64, 0.007  # The second is a share of the standard deviation of the values.
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The classic moving neighbourhood: each target has its own samples, and estimates its own trend."""
+
+    count: int
+    radius: float = np.inf
+    per_sector: int = 0
+    per_hole: int = 0
+    holes: Ints | None = None  # A number for each sample.
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Close targets share a neighbourhood of near and distant samples, and the trend is that of all samples.
+
+    The neighbourhood doubles, at most `doublings` times, while doubling it would still move the estimates.
+    """
+
+    doublings: int = 0
+
+    @staticmethod
+    def sizes(dimension: int, doublings: int) -> tuple[int, int]:
+        near, far = (128, 36) if dimension < 3 else (192, 60)
+        return near << doublings, far << doublings
+
+
+def factored(points: Floats, covariance: Covariance, own: Floats, sets: Pattern) -> Floats:
+    """The Cholesky factor of each set's matrix, laid out as `linalg.blocks` has them."""
+    matrices = covariance.fill(points, points, Pairs.triangles(*sets), np.empty(int((sets.lengths**2).sum())))
+    if not blocks.factor_all(sets, own, matrices):
+        raise NotPositiveDefinite
+    return matrices
+
+
+class LocalPredictor:
+    def __init__(
+        self,
+        points: Floats,
+        covariance: Covariance,
+        own: Floats,
+        columns: Floats,
+        rule: Search | Sharing,
+    ) -> None:
+        order, _, self._ranked = rank_points(covariance.isotropic(points))
+        self._points, self._own, self._columns = points[order], own[order], columns[order]
+        self._covariance, self._doublings = covariance, 0
+        self._search = search = rule if isinstance(rule, Search) else None
+        if search:
+            holes = (
+                np.zeros(0)
+                if search.holes is None
+                else np.unique(search.holes[order], return_inverse=True)[1]
+            )
+            self._rule = Rule(
+                float(search.radius), search.per_sector, search.per_hole, holes.astype(np.int32)
+            )
+        elif isinstance(rule, Sharing) and columns[:, 0].any():
+            self._grow(rule.doublings)
+
+    def _grow(self, most: int) -> None:
+        """Settle the size of the shared neighbourhoods, by trying them on the first column."""
+        rng, (count, dimension) = np.random.default_rng(0), self._points.shape
+        near = self._points[rng.integers(count, size=_PROBES)]
+        spacing = np.ptp(self._points, axis=0) / count ** (1 / dimension)
+        probes = Targets(near + rng.uniform(-1, 1, near.shape) * spacing, np.zeros(_PROBES), _PROBES)
+        estimates, spread = self(probes).products[:, 0], self._columns[:, 0].std()
+        for doublings in range(max(most, 1)):
+            self._doublings = doublings + 1
+            estimates, before = self(probes).products[:, 0], estimates
+            change = np.sqrt(np.mean((estimates - before) ** 2)) / spread
+            if change <= _SETTLED:
+                self._doublings = doublings
+                return
+        self._doublings = most
+        if change > 3 * _SETTLED:
+            warn(
+                "distant samples matter in this model: neighbourhoods of the largest sizes tried gave estimates "
+                f"{change:.1%} of the values' standard deviation apart; --engine iterative uses every sample"
+            )
+
+    def __call__(self, targets: Targets) -> Projection:
+        width = self._columns.shape[1]
+        grams = np.empty((len(targets) if self._search else 0, width, width))
+        products, explained = np.empty((len(targets), width)), np.empty(len(targets))
+        reduced = self._covariance.isotropic(targets.points)
+        order = spatial_order(reduced)
+
+        def tile(part: slice) -> None:
+            sets, members = self._neighbourhoods(reduced[order[part]])
+            members = Pattern(members.starts, order[part][members.columns])
+            for batch in shares(sets.lengths * (sets.lengths + members.lengths), _ENTRIES_AT_ONCE):
+                near, some = sets.rows(batch), members.rows(batch)
+                factors = factored(self._points, self._covariance, self._own, near)
+                pairs = Pairs.rectangles(*some, *near)
+                cross = targets.covariances(self._covariance, self._points, pairs)
+                blocks.project(near, some, factors, cross, self._columns, products, explained, grams)
+
+        size = max(
+            1,
+            min(8192, len(targets) // cores() + 1, (1 << 21) // (self._search.count if self._search else 1)),
+        )
+        parallel_map(tile, chunks(len(targets), size))
+        return Projection(products, explained, grams if self._search else None)
+
+    def _neighbourhoods(self, reduced: Floats) -> tuple[Pattern, Pattern]:
+        if not self._search:
+            return shared_neighbourhoods(
+                self._ranked, reduced, *Sharing.sizes(reduced.shape[1], self._doublings)
+            )
+        sets = nearest(self._ranked, self._rule, reduced, self._search.count)
+        # Consecutive targets often have the very same samples.
+        lengths, rows = sets.lengths, sets.row_of_entry()
+        differs = sets.columns != sets.columns[np.arange(len(rows)) - lengths[rows]]
+        new = (np.diff(lengths, prepend=-1) != 0) | (np.bincount(rows, differs, len(lengths)) > 0)
+        members = Pattern(np.append(np.flatnonzero(new), len(new)), np.arange(len(new), dtype=np.int32))
+        return Pattern.joined([(lengths[new], sets.columns[new[rows]])]), members

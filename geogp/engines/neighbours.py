@@ -1,0 +1,99 @@
+"""The neighbours engine: Vecchia's approximation K⁻¹ ≈ UᵀU, and prediction from nearby samples.
+
+The density of the samples is a product of conditional ones, each given only some earlier samples.
+"""
+
+import numpy as np
+
+from geogp.covariance.model import Covariance, Gradient
+from geogp.covariance.pairs import Pairs
+from geogp.engines.contract import Predictor
+from geogp.engines.local import LocalPredictor, Search, Sharing, factored
+from geogp.linalg import blocks
+from geogp.linalg.conditioning import Conditioning
+from geogp.runtime.arrays import Floats
+from geogp.runtime.messages import progress
+from geogp.runtime.threads import chunks, cores, parallel_map, shares, small_blocks
+
+_ENTRIES_AT_ONCE = 1 << 18
+_ENTRIES_WORTH_KEEPING = 1 << 24  # The gradient needs the factors again.
+
+
+class Neighbours:
+    log_determinant_error = 0.0
+
+    def __init__(
+        self,
+        points: Floats,
+        conditioning: Conditioning,
+        rule: Search | Sharing,
+        covariance: Covariance,
+        own: Floats,
+    ) -> None:
+        self._points, self._covariance, self._own, self._rule = points, covariance, own, rule
+        self.terms, entries = conditioning.terms, conditioning.sets.lengths**2
+        self._parts = [conditioning[part] for part in shares(entries, _ENTRIES_AT_ONCE)]
+        keep = entries.sum() <= _ENTRIES_WORTH_KEEPING
+
+        def factor(part: Conditioning) -> tuple[Floats | None, Floats, float]:
+            factors, rows = (
+                factored(points, covariance, own, part.sets),
+                np.zeros(part.sets.lengths @ part.members),
+            )
+            logarithm = blocks.whitening_rows(part.sets, part.members, factors, rows)
+            bar.update()
+            return factors if keep else None, rows, logarithm
+
+        with progress("conditioning", len(self._parts)) as bar:
+            self._factors, self._rows, logarithms = zip(*parallel_map(factor, self._parts))
+        self.log_determinant = 2 * sum(logarithms)
+
+    def solve(self, columns: Floats) -> Floats:
+        def share(some: slice) -> Floats:
+            total = np.zeros_like(columns)
+            for part, rows in zip(self._parts[some], self._rows[some]):
+                blocks.whiten(part.sets, part.members, rows, columns, total)
+            return total
+
+        with small_blocks():
+            totals = parallel_map(share, chunks(len(self._parts), -(-len(self._parts) // min(cores(), 4))))
+        for other in totals[1:]:
+            totals[0] += other
+        return totals[0]
+
+    def gram(self, columns: Floats) -> Floats:
+        def share(k: int) -> Floats:
+            white = blocks.whiten(
+                self._parts[k].sets, self._parts[k].members, self._rows[k], columns, np.empty((0, 0))
+            )
+            return white.T @ white
+
+        return np.sum(parallel_map(share, range(len(self._parts))), axis=0)
+
+    def coloured(self, white: Floats) -> Floats:
+        """U⁻¹·white: independent values of unit variance take on the approximate covariance."""
+        out, done = np.zeros_like(white), 0
+        for part, rows in zip(self._parts, self._rows):
+            blocks.colour(part.sets, part.members, rows, white[done : done + part.terms], out)
+            done += part.terms
+        return out
+
+    def gradient(self, columns: Floats) -> Gradient:
+        def share(k: int) -> tuple[Floats, Floats]:
+            part, factors = self._parts[k], self._factors[k]
+            factors = (
+                factored(self._points, self._covariance, self._own, part.sets) if factors is None else factors
+            )
+            weights, diagonal = np.empty_like(factors), np.empty(len(part.sets.columns))
+            blocks.gradient_weights(
+                part.sets, part.members, factors, self._rows[k], columns, weights, diagonal
+            )
+            return self._covariance.gradient(self._points, Pairs.triangles(*part.sets), weights), diagonal
+
+        by_program, by_entry = zip(*parallel_map(share, range(len(self._parts))))
+        samples = np.concatenate([part.sets.columns for part in self._parts])
+        by_sample = np.bincount(samples, np.concatenate(by_entry), len(self._points)).astype(float)
+        return Gradient(np.sum(by_program, axis=0), by_sample)
+
+    def predictor(self, columns: Floats) -> Predictor:
+        return LocalPredictor(self._points, self._covariance, self._own, columns, self._rule)

@@ -1,0 +1,73 @@
+"""What the user may ask of an engine."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geogp.engines.local import Search
+from geogp.runtime.arrays import Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget
+from geogp.runtime.messages import listed
+
+ENGINES = ("auto", "dense", "sparse", "cholmod", "neighbours", "iterative")
+_USUAL_NEIGHBOURS = 50
+
+
+@dataclass(frozen=True)
+class Request:
+    engine: str = "auto"
+    memory: float = field(default_factory=default_budget)
+    targets: int = 100_000
+    neighbours: int | None = None
+    radius: float | None = None
+    per_sector: int | None = None
+    per_hole: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise GeogpError(f'there is no engine "{self.engine}"; use {listed(ENGINES, "or")}.')
+        for name in ("neighbours", "per_sector", "per_hole"):
+            if (count := getattr(self, name)) is not None and not (
+                isinstance(count, int | np.integer) and count >= 1
+            ):
+                raise GeogpError(
+                    f"--{name.replace('_', '-')} is {count}; it must be a whole number, 1 or more."
+                )
+        if self.radius is not None and not self.radius > 0:
+            raise GeogpError(f"--radius is {self.radius}; it must be positive.")
+        if self.moving and self.engine not in ("auto", "neighbours"):
+            raise GeogpError(
+                f"the {self.engine} engine uses every sample, so it has no neighbourhood to set; "
+                f"leave out --engine."
+            )
+
+    @property
+    def moving(self) -> bool:
+        """Whether the classic moving neighbourhood is asked for."""
+        return any((self.neighbours, self.radius, self.per_sector, self.per_hole))
+
+    @property
+    def compact_only(self) -> bool:
+        return self.engine in ("sparse", "cholmod")
+
+    def search(self, holes: Ints | None, samples: int, dimension: int) -> Search | None:
+        if not self.moving:
+            return None
+        if self.per_hole and holes is None:
+            raise GeogpError("--per-hole needs each sample's hole; name that column with --hole.")
+        # A search that can never be filled would go through every sample.
+        by_sector = self.per_sector * 2 ** min(dimension, 3) if self.per_sector else samples
+        by_hole = (
+            int(np.bincount(holes).clip(max=self.per_hole).sum())
+            if self.per_hole and holes is not None
+            else samples
+        )
+        count = min(
+            self.neighbours or (by_sector if self.per_sector else _USUAL_NEIGHBOURS),
+            by_sector,
+            by_hole,
+            samples,
+        )
+        per_sector, per_hole = (int(min(quota or 0, samples)) for quota in (self.per_sector, self.per_hole))
+        return Search(int(count), self.radius or np.inf, per_sector, per_hole, holes)

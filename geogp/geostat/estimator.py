@@ -1,0 +1,85 @@
+"""One variable, kriged: its samples, its conditioned model and the engine behind it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geogp.engines.chooser import Choice
+from geogp.geostat.samples import Samples
+from geogp.geostat.targets import Places
+from geogp.geostat.tiles import Window
+from geogp.inference.kriging import Kriging
+from geogp.runtime.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Estimator:
+    samples: Samples
+    kriging: Kriging
+    choice: Choice
+    learning: str | None  # Which likelihood the model maximises, if anything was learned.
+
+    @property
+    def method(self) -> str:
+        samples = self.samples
+        if samples.mean is not None:
+            return "simple"
+        return (
+            "external drift"
+            if samples.variables
+            else "universal"
+            if len(samples.drift.terms) > 1
+            else "ordinary"
+        )
+
+    def report(self) -> dict[str, Any]:
+        samples = self.samples
+        return {
+            "value": samples.value,
+            "model": str(self.kriging.covariance.kernel),
+            "kriging": self.method,
+            "mean": samples.mean,
+            "drift": [samples.drift.label(k) for k, term in enumerate(samples.drift.terms) if term],
+            "engine": self.choice.name,
+            "reason": self.choice.reason,
+            "exact": self.choice.exact,
+            "learning": self.learning,
+            "samples": len(samples.observations),
+            "dropped": samples.dropped,
+            "repeated": int(samples.observations.repeats.sum()),
+            "log_likelihood": self.kriging.trend.log_likelihood,
+            "log_likelihood_error": self.kriging.system.log_determinant_error / 2,
+            "crs": samples.space.crs.to_string() if samples.space.crs else None,
+            "distances": str(samples.space),
+        }
+
+    def attributes(self) -> dict[str, dict[str, str]]:
+        """Of each layer."""
+        name, units = (
+            self.samples.attributes.get("long_name", self.samples.value),
+            self.samples.attributes.get("units"),
+        )
+        layers = {
+            "estimate": {"long_name": f"estimate of {name}"},
+            "variance": {"long_name": f"kriging variance of {name}"},
+        }
+        if units:
+            layers["estimate"]["units"] = units
+            layers["variance"]["units"] = f"{units}^2" if units.isalpha() else f"({units})^2"
+        return layers
+
+    def layers(self, places: Places, window: Window) -> dict[str, Floats]:
+        samples = self.samples
+        where, variables = places.within(window, samples)
+        known = np.isfinite(np.column_stack([where, *variables])).all(axis=1)
+        estimate, variance = np.full((2, len(where)), np.nan)
+        if known.any():
+            points = samples.space.points(where[known])
+            basis = samples.drift.basis(points, [variable[known] for variable in variables])
+            estimate[known], variance[known] = self.kriging.predict(points, basis, places.size)
+        shape = [cut.stop - cut.start for cut in window]
+        return {
+            "estimate": estimate.reshape(shape) + (samples.mean or 0.0),
+            "variance": variance.reshape(shape),
+        }
