@@ -20,12 +20,16 @@ if TYPE_CHECKING:
         Wendland,
     )
     from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma
+    from geogp.geostat.filling import fill
     from geogp.geostat.fitting import fit
     from geogp.geostat.grid import Grid
+    from geogp.geostat.inpainting import inpaint
     from geogp.geostat.model import Model
     from geogp.io.grids import read_grid
+    from geogp.io.images import read_image
     from geogp.io.points import read_points
     from geogp.io.writing import write
+    from geogp.plot.fills import plot_fill
     from geogp.plot.maps import plot_map
     from geogp.runtime.errors import GeogpError
 
@@ -48,9 +52,13 @@ __all__ = [
     "Spherical",
     "Wendland",
     "__version__",
+    "fill",
     "fit",
+    "inpaint",
+    "plot_fill",
     "plot_map",
     "read_grid",
+    "read_image",
     "read_points",
     "write",
 ]
@@ -58,12 +66,16 @@ __all__ = [
 # A name is imported when first used, so that `geogp --help` loads no numerical library.
 _HOMES = {
     "covariance.priors": ("Gamma", "HalfStudentT", "InverseGamma"),
+    "geostat.filling": ("fill",),
     "geostat.fitting": ("fit",),
     "geostat.grid": ("Grid",),
+    "geostat.inpainting": ("inpaint",),
     "geostat.model": ("Model",),
     "io.grids": ("read_grid",),
+    "io.images": ("read_image",),
     "io.points": ("read_points",),
     "io.writing": ("write",),
+    "plot.fills": ("plot_fill",),
     "plot.maps": ("plot_map",),
     "runtime.errors": ("GeogpError",),
 }

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from geogp.covariance.axes import Axes
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import parse_model
+from geogp.geostat.crs import parse_crs, with_crs
 
 ROOT = Path(__file__).parents[1]
 RAINFALL = ROOT / "sample_data" / "sic97_rainfall.csv"
@@ -42,3 +44,21 @@ def spread(count, dimension=2, seed=1, side=100.0):
 
 def layers(result):
     return np.stack([result["estimate"], result["variance"]])
+
+
+def masked_grid(axes, share=0.2, seed=0):
+    """A synthetic `value` with one large hole and a share of scattered gaps, and an `error` variance
+    that varies.
+    """
+    rng = np.random.default_rng(seed)
+    shape = [len(values) for values in axes.values()]
+    unit = np.meshgrid(*(np.linspace(0, 1, size) for size in shape), indexing="ij")
+    values = sum(np.sin(5 * u + k) for k, u in enumerate(unit)) + rng.normal(0, 0.1, shape)
+    hole = np.hypot(unit[-1] - 0.55, unit[-2] - 0.45) < 0.27
+    if len(shape) > 2:
+        hole &= (unit[0] > 0.2) & (unit[0] < 0.9)
+    values[hole | (rng.random(shape) < share)] = np.nan
+    data = xr.Dataset(
+        {"value": (tuple(axes), values), "error": (tuple(axes), rng.uniform(0.005, 0.1, shape))}, axes
+    )
+    return with_crs(data, parse_crs(4326)) if "lon" in axes else data

@@ -56,6 +56,10 @@ def read_model(model: str | None) -> str | None:
         ) from None
 
 
+def drift_files(terms: Sequence[str]) -> list[str]:
+    return [part.partition("=")[2] for term in terms for part in (term, *term.split(","))]
+
+
 def read_drift(terms: Sequence[str], samples: xr.Dataset) -> list[DriftTerm]:
     drift: list[DriftTerm] = []
     for term in terms:

@@ -19,27 +19,29 @@ _CELLS_A_PLOT = 1_000_000
 @options.target
 @options.output
 @options.columns
+@options.reference
 @options.model
-@options.running
+@options.trend("linear, quadratic, COL or COL=RASTER")
+@options.engine
+@options.neighbourhood
 def krige(samples: str, value: tuple[str, ...], units: str | None, **given: Any) -> None:
     """Krige a table of samples to a grid, or to the points of another table.
 
     \b
     geogp krige gauges.csv --value rainfall --cell 1000 -o rain.tif --plot rain.png
     """
-    from geogp.cli.inputs import read_drift, read_model, read_target, read_values, take
+    from geogp.cli.inputs import drift_files, read_drift, read_model, read_target, read_values, take
     from geogp.cli.outputs import outputs
-    from geogp.geostat.tiles import Tiles
-    from geogp.io.writing import writer_for
+    from geogp.io.writing import check_name
     from geogp.runtime.messages import note
 
-    writer = writer_for(given["output"])
+    check_name(given["output"])
     inputs = [
         samples,
         given["like"],
         given["at"],
         given["model"],
-        *(term.partition("=")[2] for term in given["drift"]),
+        *drift_files(given["drift"]),
     ]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
         nodata = given.pop("nodata")
@@ -64,7 +66,5 @@ def krige(samples: str, value: tuple[str, ...], units: str | None, **given: Any)
             )
             result = model.predict(shown)
             geogp.plot_map(result, data).savefig(files.plot)
-        writer(
-            Tiles.of(result) if files.plot and shown is target else model.predict_tiles(target), files.output
-        )
+        geogp.write(result if files.plot and shown is target else model.predict_tiles(target), files.output)
         files.write_report(model.report)

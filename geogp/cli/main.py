@@ -7,13 +7,16 @@ from collections.abc import Sequence
 
 import click
 
+from geogp.cli.fill import fill
+from geogp.cli.inpaint import inpaint
 from geogp.cli.krige import krige
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.version import __version__
 
 
 @click.group(
-    commands=[krige], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    commands=[krige, fill, inpaint],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="geogp %(version)s")
 def commands() -> None:

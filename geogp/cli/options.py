@@ -10,11 +10,18 @@ Decorator = Callable[[Any], Any]
 
 
 class Numbers(click.ParamType):
+    """Separated by commas; or one of some words."""
+
     name = "numbers"
+
+    def __init__(self, *words: str) -> None:
+        self._words = words
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[float, ...]:
+    ) -> tuple[float, ...] | str:
+        if value in self._words:
+            return value
         try:
             return tuple(float(part) for part in value.split(","))
         except ValueError:
@@ -46,6 +53,13 @@ def _together(*options: Decorator) -> Decorator:
     return decorate
 
 
+def trend(terms: str) -> Decorator:
+    return _together(
+        click.option("--mean", type=float, metavar="M", help="The known mean, for simple kriging."),
+        click.option("--drift", metavar="TERM", multiple=True, help=f"{terms}. May be repeated."),
+    )
+
+
 target = _together(
     click.option(
         "--cell",
@@ -62,12 +76,18 @@ target = _together(
     click.option("--like", metavar="RASTER", help="Target: the cells of this raster."),
     click.option("--at", metavar="POINTS", help="Target: the rows of this table."),
 )
+mask = click.option(
+    "--mask", metavar="AREA", help="Work only inside these polygons, or this raster's non-zero cells."
+)
+reference = _together(
+    click.option("--crs", metavar="CRS", help="Reference system of the input, such as EPSG:32633."),
+    click.option("--nodata", metavar="V", multiple=True, help="A value that means missing. May be repeated."),
+)
 columns = _together(
     click.option("--x", metavar="COL", help="East coordinate; found by its usual names if not given."),
     click.option("--y", metavar="COL", help='North coordinate, likewise; "none" for samples on a line.'),
     click.option("--z", metavar="COL", help="Height; used only when given."),
-    click.option("--crs", metavar="CRS", help="Reference system of the samples, such as EPSG:32633."),
-    click.option("--nodata", metavar="V", multiple=True, help="A value that means missing. May be repeated."),
+    click.option("--error", metavar="COL", help="Each sample's error variance."),
     click.option("--units", metavar="TEXT", help="Unit of the value, for the output and the plot."),
 )
 model = _together(
@@ -76,35 +96,35 @@ model = _together(
         metavar="TEXT|FILE",
         help='Such as "nugget + spherical(range=100)". What it leaves out is learned.',
     ),
-    click.option("--mean", type=float, metavar="M", help="The known mean, for simple kriging."),
-    click.option(
-        "--drift",
-        metavar="TERM",
-        multiple=True,
-        help="linear, quadratic, COL or COL=RASTER. May be repeated.",
-    ),
-    click.option("--error", metavar="COL", help="Each sample's error variance."),
     click.option(
         "--priors/--no-priors", default=True, help="Learn with weak default priors, or by plain REML."
     ),
 )
-running = _together(
-    click.option("--engine", metavar="NAME", help="Force dense, sparse, cholmod, neighbours or iterative."),
-    click.option("--neighbours", type=int, metavar="N", help="Moving neighbourhood: the N nearest samples."),
+noise = click.option(
+    "--noise",
+    type=Numbers("auto"),
+    metavar="GAIN,FLOOR",
+    help='Noise variance, GAIN × value + FLOOR; one number for a constant; or "auto".',
+)
+engine = _together(
     click.option(
-        "--radius", type=float, metavar="R", help="Moving neighbourhood: reach along the major axis."
+        "--engine", metavar="NAME", help="Force dense, sparse, cholmod, neighbours, iterative or grid."
     ),
-    click.option(
-        "--per-sector", type=int, metavar="N", help="Moving neighbourhood: most samples a quadrant or octant."
-    ),
-    click.option("--per-hole", type=int, metavar="N", help="Moving neighbourhood: most samples a hole."),
-    click.option("--hole", metavar="COL", help="The column that names the hole, for --per-hole."),
     click.option(
         "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
     ),
 )
+neighbourhood = _together(
+    click.option("--neighbours", type=int, metavar="N", help="Moving neighbourhood: the N nearest samples."),
+    click.option("--radius", type=float, metavar="R", help="Its reach along the major axis."),
+    click.option("--per-sector", type=int, metavar="N", help="Its most samples in a quadrant or octant."),
+    click.option("--per-hole", type=int, metavar="N", help="Its most samples from one hole."),
+    click.option("--hole", metavar="COL", help="The column that names the hole, for --per-hole."),
+)
 output = _together(
-    click.option("-o", "--output", required=True, metavar="OUT", help="The result: .tif, .nc or .csv."),
+    click.option(
+        "-o", "--output", required=True, metavar="OUT", help="The result. Its ending sets the format."
+    ),
     click.option("--plot", metavar="PNG", help="Also draw the result."),
     click.option("--report", metavar="JSON", help="Also write the model, the engine and the warnings."),
     click.option(

@@ -9,7 +9,7 @@ from typing import Any
 
 from geogp.io.staging import staged
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, note, recorded_warnings
+from geogp.runtime.messages import counted, listed, note, recorded_warnings
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
@@ -21,6 +21,7 @@ class Outputs:
     output: Path
     plot: Path | None
     report: Path | None
+    uncertainty: Path | None
     warnings: list[str]
 
     def write_report(self, report: dict[str, Any]) -> None:
@@ -31,12 +32,16 @@ class Outputs:
 
 @contextmanager
 def outputs(
-    output: str, plot: str | None, report: str | None, inputs: Iterable[str | None]
+    output: str,
+    plot: str | None,
+    report: str | None,
+    inputs: Iterable[str | None],
+    uncertainty: str | None = None,
 ) -> Iterator[Outputs]:
     """Checks the names before any work is done."""
     if plot is not None and Path(plot).suffix.lower() not in _PICTURES:
         raise GeogpError(f"--plot is {plot}; end it in {listed(_PICTURES, 'or')}.")
-    paths = [path for path in (output, plot, report) if path is not None]
+    paths = [path for path in (output, plot, report, uncertainty) if path is not None]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
     for source in filter(None, inputs):
@@ -45,11 +50,26 @@ def outputs(
                 raise GeogpError(f"{path} is also an input, and would be lost; write to another name.")
     with ExitStack() as stack:
         main = stack.enter_context(staged(output))
-        picture, summary = (
-            None if path is None else stack.enter_context(staged(path)) for path in (plot, report)
+        picture, summary, doubt = (
+            None if path is None else stack.enter_context(staged(path))
+            for path in (plot, report, uncertainty)
         )
-        yield Outputs(main, picture, summary, stack.enter_context(recorded_warnings()))
+        yield Outputs(main, picture, summary, doubt, stack.enter_context(recorded_warnings()))
     note(f"wrote {listed(paths)}")
+
+
+def summarise(report: dict[str, Any], unit: str) -> None:
+    """Say what `fill` or `inpaint` did."""
+    rows = {
+        "model": report["model"],
+        "learning": report.get("learning"),
+        "distances": report.get("distances"),
+        "noise": report["noise"] and "variance {:g} × value + {:g}".format(*report["noise"]),
+        "engine": report.get("reason")
+        and f"{report['engine']}, {'exact' if report['exact'] else 'approximate'}: {report['reason']}",
+    }
+    title = f"Estimated {counted(report['filled'], unit)} from {report['samples']:,}"
+    note("\n".join([title, *(f"  {label:<12}{text}" for label, text in rows.items() if text)]))
 
 
 def _same_file(first: str, second: str) -> bool:

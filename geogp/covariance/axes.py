@@ -24,6 +24,10 @@ class Axes:
     def on_globe(self) -> bool:
         return self.names[:3] == GLOBE
 
+    @property
+    def beyond_the_map(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name not in ("x", "y", *GLOBE))
+
     def columns(self, structure: Ranged | Noise) -> list[int]:
         """The columns that a structure acts on."""
         if structure.on is None:

@@ -41,8 +41,12 @@ def parse_model(text: str) -> Kernel:
     return kernel
 
 
-def parse_models(text: str, values: Sequence[str]) -> dict[str, Kernel | None]:
-    """One text for all values, or "fe: model; sio2: model", which leaves the others to be chosen."""
+def kernels_for(text: str | Kernel | None, values: Sequence[str]) -> dict[str, Kernel | None]:
+    """One model for all values, or "fe: model; sio2: model", which leaves the others to be chosen."""
+    if isinstance(text, Kernel | None):
+        return dict.fromkeys(values, text)
+    if not isinstance(text, str):
+        raise GeogpError(f"the model must be text or a kernel such as geogp.Spherical(), not {text!r}.")
     if ":" not in re.sub(r"#.*", "", text):
         return dict.fromkeys(values, parse_model(text))
     parts = [

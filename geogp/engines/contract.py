@@ -71,17 +71,21 @@ class System(Protocol):
     def log_determinant_error(self) -> float:
         """Its standard error, where it is a random estimate."""
 
-    def solve(self, columns: Floats) -> Floats:
-        """K⁻¹B."""
-
     def gram(self, columns: Floats) -> Floats:
         """BᵀK⁻¹B."""
 
-    def gradient(self, columns: Floats) -> Gradient:
-        """The gradient of −½(log det K + trace BᵀK⁻¹B)."""
-
     def predictor(self, columns: Floats) -> Predictor:
         """A function of the targets, which keeps whatever it can reuse between calls."""
+
+
+class Learnable(System, Protocol):
+    """A system that the chooser may give to learning."""
+
+    def solve(self, columns: Floats) -> Floats:
+        """K⁻¹B."""
+
+    def gradient(self, columns: Floats) -> Gradient:
+        """The gradient of −½(log det K + trace BᵀK⁻¹B)."""
 
 
 # Builds the system of fixed samples from a model and the samples' own variances.

@@ -4,7 +4,9 @@ The Vecchia approximation P is the preconditioner. It also carries most of the l
 gradient's trace, so that random probes need estimate only the small difference between K and P.
 """
 
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -20,32 +22,54 @@ from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks
 
 PROBES, _PROBES_A_GROUP = 24, 3
-# Estimates are within this many standard deviations of exact ones, and variances within this share of the
-# sill.
-TOLERANCE = 1e-7
-_FLOPS_A_STEP_FOR_VARIANCES = 2e11
+_VARIANCE_TOLERANCE = 1e-7  # As a share of the variance explained.
+_PAIRS_WORTH_SUMMING = 4e9
 _ENTRIES_AT_ONCE = 1 << 22
 
 
-def iterates_variances(samples: int, targets: int) -> bool:
-    """Each variance is a solve of its own, which only few targets can afford."""
-    return 2.0 * samples**2 * targets <= _FLOPS_A_STEP_FOR_VARIANCES
+class Products(Protocol):
+    """With C, the continuous part of the model."""
+
+    def multiply(self, columns: Floats) -> Floats:
+        """C·B."""
+
+    def cross(self, targets: Targets, columns: Floats) -> Floats | None:
+        """kᵀB for each target; or None, if these targets do not suit."""
 
 
-class Iterative:
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float  # Estimates lie within this many standard deviations of the exact ones.
+    most_variances: float  # Each is a solve of its own. For more targets, they come from nearby samples.
+    sharing: Sharing
+
+
+class Iterating:
+    """Solves and predictions. The log-determinant is Vecchia's."""
+
     def __init__(
-        self, points: Floats, conditioning: Conditioning, covariance: Covariance, own: Floats
+        self,
+        points: Floats,
+        conditioning: Conditioning,
+        effort: Effort,
+        products: Products,
+        covariance: Covariance,
+        own: Floats,
     ) -> None:
         self._points, self._covariance, self._own, self.terms = points, covariance, own, len(points)
-        self._products = TiledProducts(points, covariance)
-        self._approximation = Neighbours(points, conditioning, Sharing(), covariance, own)
+        self._effort, self._products = effort, products
+        self._approximation = Neighbours(points, conditioning, effort.sharing, covariance, own)
         # The upper bound needs a floor under K's eigenvalues. Without a nugget, this one is assumed.
         self._floor = np.maximum(own, 1e-10 * covariance.variance(points))
-        self._probes = self._approximation.coloured(
-            np.random.default_rng(0).choice([-1.0, 1.0], (len(points), PROBES))
-        )
-        self._probed: conjugate_gradients.State | None = None
         self._last: tuple[Floats, Floats] | None = None
+
+    @property
+    def log_determinant(self) -> float:
+        return self._approximation.log_determinant
+
+    @property
+    def log_determinant_error(self) -> float:
+        return 0.0
 
     def _multiply(self, columns: Floats) -> Floats:
         return self._products.multiply(columns) + self._own[:, None] * columns
@@ -55,23 +79,73 @@ class Iterative:
             self._multiply, self._approximation.solve, columns, self._floor, tolerance
         )
 
+    def _solved(self, columns: Floats, tolerance: float) -> Floats:
+        return self._iterate(columns, tolerance).solution
+
     def solve(self, columns: Floats) -> Floats:
         if self._last is None or self._last[0] is not columns:
             # An estimate errs by at most √gap standard deviations, and bᵀK⁻¹b is about the number of samples.
-            # The probes ride along with the first solve, since computing K costs more than applying it.
-            extra = PROBES if self._probed is None else 0
-            tolerance = np.repeat([TOLERANCE, TOLERANCE**2 / len(columns)], [extra, columns.shape[1]])
-            state = self._iterate(np.hstack([self._probes[:, :extra], columns]), tolerance)
-            self._probed, self._last = self._probed or state, (columns, state.solution[:, extra:].copy())
+            self._last = columns, self._solved(columns, self._effort.tolerance**2 / len(columns))
         return self._last[1]
 
     def gram(self, columns: Floats) -> Floats:
         gram = columns.T @ self.solve(columns)
         return (gram + gram.T) / 2
 
+    def predictor(self, columns: Floats) -> Predictor:
+        weights, count = self.solve(columns), len(self._points)
+
+        @cache
+        def local() -> LocalPredictor:
+            return LocalPredictor(self._points, self._covariance, self._own, columns, Sharing(None))
+
+        def predict(targets: Targets) -> Projection:
+            products = self._products.cross(targets, weights)
+            if products is None and count * targets.total <= _PAIRS_WORTH_SUMMING:
+                products = TiledProducts(self._points, self._covariance).cross(targets, weights)
+            if products is None:
+                warn(
+                    "the targets do not line up with the grid, so each is estimated from the cells around it"
+                )
+                return self._approximation.predictor(columns)(targets)
+            if targets.total <= self._effort.most_variances:
+                tiles = chunks(len(targets), 1 + _ENTRIES_AT_ONCE // count)
+                return Projection(
+                    products, np.concatenate([self._explained(targets[tile]) for tile in tiles])
+                )
+            return Projection(products, local().explained(targets, self._effort.sharing.doublings or 0))
+
+        return predict
+
+    def _explained(self, targets: Targets) -> Floats:
+        cross = np.ascontiguousarray(targets.block(self._covariance, self._points).T)
+        return self._iterate(cross, _VARIANCE_TOLERANCE).lower
+
+
+class Iterative(Iterating):
+    """On scattered samples, with seeded probes that correct Vecchia's log-determinant and gradient."""
+
+    def __init__(
+        self, points: Floats, conditioning: Conditioning, effort: Effort, covariance: Covariance, own: Floats
+    ) -> None:
+        self._tiles = TiledProducts(points, covariance)
+        super().__init__(points, conditioning, effort, self._tiles, covariance, own)
+        self._probes = self._approximation.coloured(
+            np.random.default_rng(0).choice([-1.0, 1.0], (len(points), PROBES))
+        )
+        self._probed: conjugate_gradients.State | None = None
+
+    def _solved(self, columns: Floats, tolerance: float) -> Floats:
+        if self._probed:
+            return super()._solved(columns, tolerance)
+        # The probes ride along with the first solve, since computing K costs more than applying it.
+        tolerances = np.repeat([_VARIANCE_TOLERANCE, tolerance], [PROBES, columns.shape[1]])
+        self._probed = self._iterate(np.hstack([self._probes, columns]), tolerances)
+        return self._probed.solution[:, PROBES:].copy()
+
     @property
     def _probe_state(self) -> conjugate_gradients.State:
-        self._probed = self._probed or self._iterate(self._probes, TOLERANCE)
+        self._probed = self._probed or self._iterate(self._probes, _VARIANCE_TOLERANCE)
         return self._probed
 
     @cached_property
@@ -81,7 +155,7 @@ class Iterative:
 
     @property
     def log_determinant(self) -> float:
-        return self._approximation.log_determinant + float(self._log_ratios.mean())
+        return super().log_determinant + float(self._log_ratios.mean())
 
     @property
     def log_determinant_error(self) -> float:
@@ -91,39 +165,15 @@ class Iterative:
         # For z of covariance P, (K⁻¹z)ᵀ·dK·(P⁻¹z) has the mean trace(K⁻¹dK). The approximation's own gradient
         # at z has the mean zero, and nearly the opposite error.
         solved, groups = self.solve(columns), []
-        fit = self._products.gradient(solved, solved / 2), (solved**2).sum(axis=1) / 2
+        fit = self._tiles.gradient(solved, solved / 2), (solved**2).sum(axis=1) / 2
         for group in chunks(PROBES, _PROBES_A_GROUP):
             probes = np.ascontiguousarray(self._probes[:, group] / np.sqrt(_PROBES_A_GROUP))
             left = self._probe_state.solution[:, group] / np.sqrt(_PROBES_A_GROUP)
             right, control = -self._approximation.solve(probes) / 2, self._approximation.gradient(probes)
-            by_program = fit[0] + self._products.gradient(left, right) + control.program
+            by_program = fit[0] + self._tiles.gradient(left, right) + control.program
             groups.append(Gradient(by_program, fit[1] + (left * right).sum(axis=1) + control.diagonal))
         return Gradient(
             np.mean([g.program for g in groups], axis=0),
             np.mean([g.diagonal for g in groups], axis=0),
             tuple(groups),
         )
-
-    def predictor(self, columns: Floats) -> Predictor:
-        weights, count = self.solve(columns), len(self._points)
-        local = LocalPredictor(self._points, self._covariance, self._own, np.zeros((count, 1)), Sharing())
-
-        def predict(targets: Targets) -> Projection:
-            if iterates_variances(count, targets.total):
-                tiles = chunks(len(targets), 1 + _ENTRIES_AT_ONCE // count)
-                explained = np.concatenate([self._explained(targets[tile]) for tile in tiles])
-            else:
-                warn(
-                    f"iterating for the variance of each of {targets.total:,} targets would take too long, "
-                    f"so it comes from "
-                    "the nearby samples, and errs on the high side; the estimates use every sample"
-                )
-                explained = local(targets).explained
-            return Projection(self._products.cross(targets, weights), explained)
-
-        return predict
-
-    def _explained(self, targets: Targets) -> Floats:
-        return self._iterate(
-            np.ascontiguousarray(targets.block(self._covariance, self._points).T), TOLERANCE
-        ).lower

@@ -1,5 +1,6 @@
 """Prediction from the samples near each target."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks, cores, parallel_map, shares
 
 _ENTRIES_AT_ONCE = 1 << 18
-_PROBES, _SETTLED = 64, 0.007  # The second is a share of the standard deviation of the values.
+_PROBES, _SETTLED = 64, 0.007  # The second is a share of a standard deviation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Sharing:
     The neighbourhood doubles, at most `doublings` times, while doubling it would still move the estimates.
     """
 
-    doublings: int = 0
+    doublings: int | None = 0  # With None, doubling is not even tried.
 
     @staticmethod
     def sizes(dimension: int, doublings: int) -> tuple[int, int]:
@@ -77,29 +78,55 @@ class LocalPredictor:
             self._rule = Rule(
                 float(search.radius), search.per_sector, search.per_hole, holes.astype(np.int32)
             )
-        elif isinstance(rule, Sharing) and columns[:, 0].any():
-            self._grow(rule.doublings)
+        elif isinstance(rule, Sharing) and rule.doublings is not None and columns[:, 0].any():
+            self._settle_estimates(rule.doublings)
 
-    def _grow(self, most: int) -> None:
-        """Settle the size of the shared neighbourhoods, by trying them on the first column."""
+    def _grow(self, most: int, values: Callable[[], Floats], settled: float) -> float:
+        """Double the neighbourhoods until that changes some values by less than `settled`.
+
+        Gives the last change.
+        """
+        self._doublings = 0
+        latest = values()
+        for doublings in range(max(most, 1)):
+            self._doublings = doublings + 1
+            latest, before = values(), latest
+            if (change := float(np.sqrt(np.mean((latest - before) ** 2)))) <= settled:
+                break
+        self._doublings = doublings if change <= settled else most
+        return change
+
+    def _settle_estimates(self, most: int) -> None:
         rng, (count, dimension) = np.random.default_rng(0), self._points.shape
         near = self._points[rng.integers(count, size=_PROBES)]
         spacing = np.ptp(self._points, axis=0) / count ** (1 / dimension)
         probes = Targets(near + rng.uniform(-1, 1, near.shape) * spacing, np.zeros(_PROBES), _PROBES)
-        estimates, spread = self(probes).products[:, 0], self._columns[:, 0].std()
-        for doublings in range(max(most, 1)):
-            self._doublings = doublings + 1
-            estimates, before = self(probes).products[:, 0], estimates
-            change = np.sqrt(np.mean((estimates - before) ** 2)) / spread
-            if change <= _SETTLED:
-                self._doublings = doublings
-                return
-        self._doublings = most
-        if change > 3 * _SETTLED:
+        spread = np.sqrt(np.mean(self._columns[:, 0] ** 2))
+        if (
+            change := self._grow(most, lambda: self(probes).products[:, 0] / spread, _SETTLED)
+        ) > 3 * _SETTLED:
             warn(
-                "distant samples matter in this model: neighbourhoods of the largest sizes tried gave estimates "
+                "distant samples matter in this model: neighbourhoods of the largest sizes tried gave "
+                "estimates "
                 f"{change:.1%} of the values' standard deviation apart; --engine iterative uses every sample"
             )
+
+    def explained(self, targets: Targets, most_doublings: int) -> Floats:
+        """kᵀK⁻¹k alone, from neighbourhoods large enough for the standard deviations of these very
+        targets.
+        """
+        probes = targets[np.random.default_rng(0).permutation(len(targets))[:_PROBES]]
+        prior = self._covariance.variance(probes.points) + self._covariance.nugget
+
+        def log_deviations() -> Floats:
+            return np.log(np.maximum(prior - self(probes).explained, 1e-9 * prior + 1e-300)) / 2
+
+        if (change := self._grow(most_doublings, log_deviations, _SETTLED)) > 3 * _SETTLED:
+            warn(
+                f"standard deviations may be too high: the largest neighbourhoods tried gave values "
+                f"{change:.0%} apart"
+            )
+        return self(targets).explained
 
     def __call__(self, targets: Targets) -> Projection:
         width = self._columns.shape[1]

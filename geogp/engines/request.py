@@ -1,16 +1,19 @@
 """What the user may ask of an engine."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from geogp.covariance.model import Covariance
 from geogp.engines.local import Search
-from geogp.runtime.arrays import Ints
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.memory import default_budget
+from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import listed
 
-ENGINES = ("auto", "dense", "sparse", "cholmod", "neighbours", "iterative")
+ENGINES = ("auto", "dense", "sparse", "cholmod", "neighbours", "iterative", "grid")
 _USUAL_NEIGHBOURS = 50
 
 
@@ -23,6 +26,7 @@ class Request:
     radius: float | None = None
     per_sector: int | None = None
     per_hole: int | None = None
+    gridded: bool = False  # Whether the targets, like the samples, are cells of a grid.
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -71,3 +75,22 @@ class Request:
         )
         per_sector, per_hole = (int(min(quota or 0, samples)) for quota in (self.per_sector, self.per_hole))
         return Search(int(count), self.radius or np.inf, per_sector, per_hole, holes)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the choice of an engine depends on."""
+
+    points: Floats
+    error: Floats
+    holes: Ints | None
+    covariance: Covariance
+    request: Request
+
+
+def request_from(options: Mapping[str, Any]) -> Request:
+    """From keyword arguments, where None means not given."""
+    given = {name: setting for name, setting in options.items() if setting is not None}
+    if "memory" in given:
+        given["memory"] = parse_size(given["memory"])
+    return Request(**given)

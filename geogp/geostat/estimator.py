@@ -1,5 +1,6 @@
 """One variable, kriged: its samples, its conditioned model and the engine behind it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,21 +55,6 @@ class Estimator:
             "distances": str(samples.space),
         }
 
-    def attributes(self) -> dict[str, dict[str, str]]:
-        """Of each layer."""
-        name, units = (
-            self.samples.attributes.get("long_name", self.samples.value),
-            self.samples.attributes.get("units"),
-        )
-        layers = {
-            "estimate": {"long_name": f"estimate of {name}"},
-            "variance": {"long_name": f"kriging variance of {name}"},
-        }
-        if units:
-            layers["estimate"]["units"] = units
-            layers["variance"]["units"] = f"{units}^2" if units.isalpha() else f"({units})^2"
-        return layers
-
     def layers(self, places: Places, window: Window) -> dict[str, Floats]:
         samples = self.samples
         where, variables = places.within(window, samples)
@@ -83,3 +69,18 @@ class Estimator:
             "estimate": estimate.reshape(shape) + (samples.mean or 0.0),
             "variance": variance.reshape(shape),
         }
+
+
+def layer_attributes(value: str, own: Mapping[Any, Any]) -> dict[str, dict[str, str]]:
+    """For each layer, from the attributes of the value itself."""
+    name = own.get("long_name", value)
+    layers = {
+        "estimate": {"long_name": f"estimate of {name}"},
+        "variance": {"long_name": f"kriging variance of {name}"},
+    }
+    if units := str(own.get("units", "")):
+        layers["estimate"]["units"] = units
+        layers["variance"]["units"] = f"{units}^2" if units.isalpha() else f"({units})^2"
+    if "standard_name" in own:
+        layers["estimate"]["standard_name"] = own["standard_name"]
+    return layers

@@ -1,16 +1,16 @@
 """`fit`: from a table of samples to a model that predicts."""
 
 from collections.abc import Sequence
-from typing import Any, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Nugget
 from geogp.covariance.model import Covariance
-from geogp.covariance.text import parse_models
+from geogp.covariance.text import kernels_for
 from geogp.engines.chooser import check_request, for_prediction
-from geogp.engines.request import Request
+from geogp.engines.request import Request, request_from
 from geogp.geostat.columns import Table, find, locate
 from geogp.geostat.drift import DriftTerm, split_drift
 from geogp.geostat.estimator import Estimator
@@ -22,7 +22,6 @@ from geogp.inference.observations import Observations
 from geogp.inference.scales import Scales
 from geogp.inference.selection import choose_model, is_settled
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.memory import parse_size
 from geogp.runtime.messages import counted, recorded_warnings, warn
 
 _FEWEST_TO_LEARN_FROM = 3
@@ -81,11 +80,9 @@ def fit(
                 find(table, name, "--value") for name in ([value] if isinstance(value, str) else value)
             )
         )
-        if not values or not isinstance(model, Kernel | str | None):
-            raise GeogpError(
-                "fit needs a value, and its model must be text or a kernel such as geogp.Spherical()."
-            )
-        models = parse_models(model, values) if isinstance(model, str) else dict.fromkeys(values, model)
+        if not values:
+            raise GeogpError("no value is named; pass the column to map.")
+        models = kernels_for(model, values)
         gathered = {
             name: gather(table, name, setting) for name in values
         }  # So that bad input fails before any work.
@@ -96,14 +93,8 @@ def fit(
 def _request(running: Running) -> Request:
     if unknown := running.keys() - Running.__annotations__.keys():
         raise TypeError(f"fit() got an unexpected keyword argument {min(unknown)!r}")
-    options: dict[str, Any] = {name: setting for name, setting in running.items() if setting is not None}
-    converters: dict[str, Any] = {"memory": parse_size, "targets": count_of}
-    return Request(
-        **{
-            name: converters[name](setting) if name in converters else setting
-            for name, setting in options.items()
-        }
-    )
+    targets = running.get("targets")
+    return request_from({**running, "targets": None if targets is None else count_of(targets)})
 
 
 def _estimator(samples: Samples, kernel: Kernel | None, request: Request, priors: bool) -> Estimator:
@@ -117,10 +108,10 @@ def _estimator(samples: Samples, kernel: Kernel | None, request: Request, priors
                 f"learning passes over {counted(copies, 'sample')} with both the place and the value of "
                 f"another"
             )
-        check_request(observations.points, request, observations.holes)
+        check_request(observations.job(Covariance(Nugget(), observations.axes), request))
         kernel, learning = choose_model(distinct, scales, kernel, request, priors)
     covariance = Covariance(kernel, observations.axes)
-    choice = for_prediction(observations.points, covariance, request, observations.holes)
+    choice = for_prediction(observations.job(covariance, request))
     return Estimator(
         samples, Kriging(observations, covariance, choice.engine, samples.space.tolerance), choice, learning
     )

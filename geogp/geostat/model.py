@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
-from geogp.geostat.estimator import Estimator
+from geogp.geostat.estimator import Estimator, layer_attributes
 from geogp.geostat.summary import describe
 from geogp.geostat.targets import Places, Target, places_of
 from geogp.geostat.tiles import Tiles, Window, windows
@@ -86,7 +86,7 @@ class Model:
         layers = {
             self._prefix(value) + name: attributes
             for value, e in self._estimators.items()
-            for name, attributes in e.attributes().items()
+            for name, attributes in layer_attributes(value, e.samples.attributes).items()
         }
         for name, attributes in layers.items():
             if name in places.template.variables:

@@ -9,7 +9,7 @@ from geogp.covariance.axes import GLOBE, Axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 
-_RADIUS_KM = 6371.0
+RADIUS_KM = 6371.0
 _SEMI_MAJOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014  # WGS 84
 # Up to here from their centre, samples are put on a plane, which allows anisotropy.
 _LOCAL_KM = 3000.0
@@ -42,10 +42,10 @@ class Space:
                 (_unit_vectors(places) @ _unit_vectors(np.array([centre]))[0]).clip(-1, 1)
             ).max()
             stretch = float(1 / np.sinc(angle / np.pi) - 1)
-            if angle * _RADIUS_KM > _LOCAL_KM:
+            if angle * RADIUS_KM > _LOCAL_KM:
                 axes, centre, stretch = Axes(GLOBE + axes.names[2:]), None, 0.0
         points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre).points(places)
-        rounding = 4 * np.spacing(_RADIUS_KM * 8 if geographic else np.abs(points).max())
+        rounding = 4 * np.spacing(RADIUS_KM * 8 if geographic else np.abs(points).max())
         axes = Axes(axes.names, tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
         origin = (points.min(axis=0) + points.max(axis=0)) / 2
         return cls(axes, crs, origin, float(rounding + 1e-12 * np.ptp(points, axis=0).max()), centre, stretch)
@@ -122,6 +122,6 @@ def _on_plane(earth: Floats, centre: tuple[float, float]) -> Floats:
     east = np.array([-np.sin(turn), np.cos(turn), 0.0])
     north = np.cross(_unit_vectors(np.array([centre]))[0], east)
     chord = earth - _cartesian(np.array([centre]))
-    arc = 2 * _RADIUS_KM * np.arcsin((np.linalg.norm(chord, axis=1) / (2 * _RADIUS_KM)).clip(max=1))
+    arc = 2 * RADIUS_KM * np.arcsin((np.linalg.norm(chord, axis=1) / (2 * RADIUS_KM)).clip(max=1))
     bearing = np.arctan2(np.einsum("ij,j->i", chord, east), np.einsum("ij,j->i", chord, north))
     return np.column_stack([arc * np.sin(bearing), arc * np.cos(bearing)])

@@ -9,7 +9,8 @@ from scipy import optimize
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.engines.chooser import Choice
+from geogp.engines.chooser import Choice, for_learning
+from geogp.engines.request import Request
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.priors import log_prior
@@ -126,6 +127,22 @@ class Learner:
     def _learned(self, parameters: Parameters, x: Floats, height: float, converged: bool) -> Learned:
         prior = log_prior(parameters, x, self.default_priors)[0]
         return Learned(parameters, x, height - prior, prior, converged)
+
+
+def learner_for(
+    observations: Observations,
+    scales: Scales,
+    kernel: Kernel,
+    request: Request,
+    priors: bool,
+    refining: bool = False,
+) -> Learner:
+    """A learner whose engine suits models like this one, taken at a first guess for what it leaves open."""
+    parameters = Parameters(kernel, scales)
+    covariance = Covariance(parameters.kernel_at(guesses(parameters)[0]), observations.axes)
+    return Learner(
+        observations, scales, for_learning(observations.job(covariance, request), refining), priors
+    )
 
 
 def _highest(ends: list[Learned]) -> Learned:

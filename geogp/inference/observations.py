@@ -7,6 +7,7 @@ import numpy as np
 
 from geogp.covariance.axes import Axes
 from geogp.covariance.model import Covariance
+from geogp.engines.request import Job, Request
 from geogp.runtime.arrays import Flags, Floats, Ints
 
 
@@ -51,6 +52,9 @@ class Observations:
     def repeats(self) -> Flags:
         """Whether each sample lies where the one before it does."""
         return np.concatenate([[False], (self.points[1:] == self.points[:-1]).all(axis=1)])
+
+    def job(self, covariance: Covariance, request: Request) -> Job:
+        return Job(self.points, self.error, self.holes, covariance, request)
 
     def own_variance(self, covariance: Covariance) -> Floats:
         """What each sample shares with no other: nugget, noise and error."""

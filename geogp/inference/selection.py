@@ -18,14 +18,11 @@ from geogp.covariance.kernels import (
     Spherical,
     Wendland,
 )
-from geogp.covariance.model import Covariance
-from geogp.engines.chooser import for_learning
 from geogp.engines.request import Request
-from geogp.inference.learning import Learned, Learner
+from geogp.inference.learning import Learned, Learner, learner_for
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.scales import Scales
-from geogp.inference.starts import guesses
 from geogp.runtime.messages import progress, warn
 from geogp.runtime.threads import parallel_map
 
@@ -45,13 +42,7 @@ def choose_model(
     observations: Observations, scales: Scales, given: Kernel | None, request: Request, priors: bool
 ) -> tuple[Kernel, str]:
     """The model with every value known, and which likelihood it maximises."""
-
-    def learner_for(kernel: Kernel, refining: bool) -> Learner:
-        choice = for_learning(observations.points, Covariance(kernel, observations.axes), request, refining)
-        return Learner(observations, scales, choice, priors)
-
-    opened = Parameters(_decided(given or Nugget()), scales)
-    learner = learner_for(opened.kernel_at(guesses(opened)[0]), False)
+    learner = learner_for(observations, scales, _decided(given or Nugget()), request, priors)
     nothing = learner.learn(Nugget(), tries=1)
     best = _search(learner, nothing, request.compact_only) if given is None else _complete(learner, given)
     learns_structure = any(
@@ -67,7 +58,7 @@ def choose_model(
     if (
         not learner.choice.exact or request.engine != "auto"
     ):  # Now with more samples, and the right neighbours.
-        learner = learner_for(best.kernel, True)
+        learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
         best = learner.learn(best.parameters.kernel, [best.kernel])
     best.parameters.warn_of_bounds(best.x)
     if not best.converged:
@@ -127,14 +118,14 @@ def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
                 trial
                 for fit in fits[:2]
                 if score(fit) > score(fits[0]) - 2 * _HANDICAP
-                for trial in _anisotropic(learner, fit)
+                for trial in anisotropic_trials(learner, fit)
             ]
         )
-        run(_nested(learner, fits[0], rough))
+        run(nested_trials(learner, fits[0], rough))
     return fits[0]
 
 
-def _anisotropic(learner: Learner, fit: Learned) -> list[Trial]:
+def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:
     """The fit with one range an axis and free angles, from each starting direction."""
     axes, (nugget, structure) = learner.observations.axes, fit.parameters.structures
     count, angles = axes.range_of_axis(structure)[-1] + 1, axes.angles(structure)
@@ -148,7 +139,7 @@ def _anisotropic(learner: Learner, fit: Learned) -> list[Trial]:
     return [(nugget + opened, [known[0] + start]) for start in starts]
 
 
-def _nested(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]:
+def nested_trials(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]:
     """The fit with a second structure, started at a shorter and at a longer range."""
     known: list[Any] = kernels.structures(fit.kernel)
     nugget, first = known
@@ -166,7 +157,7 @@ def _nested(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]:
             **{angle: getattr(first, angle) for angle in ANGLES},
         )
 
-    shorter = Nugget(nugget.sill / 2) + first + second(nugget.sill / 2 + first.sill / 20, 1 / 6)
+    shorter = replace(nugget, sill=nugget.sill / 2) + first + second(nugget.sill / 2 + first.sill / 20, 1 / 6)
     longer = (
         nugget + replace(first, sill=first.sill / 2, range=(ranges / 2).tolist()) + second(first.sill / 2, 4)
     )

@@ -1,11 +1,12 @@
 """The trend by generalised least squares, and the restricted (REML) likelihood that goes with it."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from geogp.covariance.model import Gradient
-from geogp.engines.contract import System
+from geogp.engines.contract import Learnable, System
 from geogp.inference.observations import Observations
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
@@ -34,7 +35,7 @@ class Trend:
     def gradient(self) -> Gradient:
         """Of the likelihood. The coefficients are at their optimum, so they count as fixed."""
         residual, basis = self._observations.columns[:, 0], self._observations.basis
-        return self._system.gradient(
+        return cast(Learnable, self._system).gradient(
             np.column_stack([residual - basis @ self.coefficients, basis @ self.root])
         )
 

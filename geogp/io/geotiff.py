@@ -20,6 +20,15 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
 
     template = tiles.template
     dimensions = template[tiles.layers[0]].dims if tiles.layers else ()
+    if len(dimensions) > 2 and (
+        single := [
+            d
+            for d in dimensions
+            if template.sizes[d] == 1 and d not in list(grid_axes(template).values())[:2]
+        ]
+    ):
+        write_geotiff(Tiles.of(tiles.load().squeeze(single)), path)
+        return
     if len(dimensions) != 2:
         found = f"the dimensions {listed(dimensions)}" if len(dimensions) > 1 else "points or a line"
         raise GeogpError(

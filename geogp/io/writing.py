@@ -1,13 +1,14 @@
 """`write`: a result to the format that the file's name asks for."""
 
-from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from geogp.geostat.tiles import Tiles
 from geogp.io.csv import write_csv
 from geogp.io.geotiff import write_geotiff
+from geogp.io.images import write_image
 from geogp.io.netcdf import write_netcdf
 from geogp.io.staging import PathLike, staged
 from geogp.runtime.errors import GeogpError
@@ -16,16 +17,27 @@ from geogp.runtime.messages import listed
 _WRITERS = {".tif": write_geotiff, ".tiff": write_geotiff, ".nc": write_netcdf, ".csv": write_csv}
 
 
-def writer_for(path: PathLike) -> Callable[[Tiles, Path], None]:
-    if (suffix := Path(path).suffix.lower()) not in _WRITERS:
+def check_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _WRITERS:
         raise GeogpError(f"cannot tell a format from the name {path}; end it in {listed(_WRITERS, 'or')}.")
-    return _WRITERS[suffix]
 
 
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
-    """Write GeoTIFF (.tif), NetCDF (.nc) or CSV (.csv). The file appears whole, or not at all."""
-    writer = writer_for(path)
+    """Write GeoTIFF (.tif), NetCDF (.nc) or CSV (.csv); or, from `inpaint`, a picture (.png, .tif or .jpg).
+
+    The file appears whole, or not at all.
+    """
+    suffix = Path(path).suffix.lower()
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
     with staged(path) as temporary:
-        writer(result if isinstance(result, Tiles) else Tiles.of(result), temporary)
+        if isinstance(result, xr.Dataset) and "image_type" in result.attrs and suffix != ".nc":
+            write_image(
+                result.estimate.to_numpy(),
+                np.dtype(result.image_type),
+                temporary,
+                result.encoding.get("icc_profile"),
+            )
+        else:
+            check_name(path)
+            _WRITERS[suffix](result if isinstance(result, Tiles) else Tiles.of(result), temporary)

@@ -49,8 +49,8 @@ def plot_map(result: xr.Dataset, samples: Table | None = None) -> Figure:
         if "y" not in names:
             _draw_line(row[0], result[names["x"]], estimate, deviation, points, label)
             continue
-        _draw_map(row[0], estimate, names, points, "viridis", label)
-        _draw_map(
+        draw_map(row[0], estimate, names, points, "viridis", label)
+        draw_map(
             row[1],
             deviation,
             names,
@@ -60,9 +60,9 @@ def plot_map(result: xr.Dataset, samples: Table | None = None) -> Figure:
         )
         row[0].set_title(f"Estimate of {value}{level}", parse_math=False)
         row[1].set_title(f"Standard deviation{level}")
-        row[0].set_ylabel(_axis_label(result[names["y"]]))
+        row[0].set_ylabel(axis_label(result[names["y"]]))
     for panel in panels[-1]:
-        panel.set_xlabel(_axis_label(result[names["x"]]))
+        panel.set_xlabel(axis_label(result[names["x"]]))
     first = panels[0, 0]
     shape = first.get_data_ratio() * float(first.get_aspect()) if "y" in names else 0.7
     figure.set_size_inches(12 if shape < 1.3 else 9.5, len(prefixes) * (4.3 * np.clip(shape, 0.3, 1.3) + 0.9))
@@ -98,15 +98,21 @@ def _sample_points(table: xr.Dataset | None, value: str, result: xr.Dataset, dim
     return points
 
 
-def _draw_map(
-    panel: Axes, layer: xr.DataArray, names: dict[str, str], points: Floats, colours: str, label: str
+def draw_map(
+    panel: Axes,
+    layer: xr.DataArray,
+    names: dict[str, str],
+    points: Floats,
+    colours: str,
+    label: str,
+    norm: Normalize | None = None,
 ) -> None:
     x, y = layer[names["x"]].astype(float), layer[names["y"]].astype(float)
     values = layer.to_numpy()
     finite = values[np.isfinite(values)]
     style: dict[str, Any] = {
         "cmap": colours,
-        "norm": Normalize(*((finite.min(), finite.max()) if len(finite) else (0, 1))),
+        "norm": norm or Normalize(*((finite.min(), finite.max()) if len(finite) else (0, 1))),
     }
     drawn: Any
     if layer.ndim == 2:
@@ -145,6 +151,10 @@ def _draw_map(
     panel.set_aspect(1 / max(np.cos(np.radians(float(y.mean()))), 0.2) if crs and crs.is_geographic else 1)
     panel.ticklabel_format(style="plain", useOffset=False)
     panel.xaxis.set_major_locator(MaxNLocator(5))
+    add_colour_bar(panel, drawn, label)
+
+
+def add_colour_bar(panel: Axes, drawn: Any, label: str) -> None:
     bar = panel.figure.colorbar(drawn, cax=panel.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(label, parse_math=False)
 
@@ -172,7 +182,7 @@ def _draw_line(
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _axis_label(axis: xr.DataArray) -> str:
+def axis_label(axis: xr.DataArray) -> str:
     units = str(axis.attrs.get("units", "")).replace("degrees_east", "°E").replace("degrees_north", "°N")
     name = axis.attrs["long_name"] if units.startswith("°") and "long_name" in axis.attrs else axis.name
     return f"{name} ({units})" if units else str(name)

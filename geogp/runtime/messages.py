@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 logger = logging.getLogger("geogp")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+_muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
 def note(text: str) -> None:
@@ -38,6 +39,16 @@ def recorded_warnings() -> Iterator[list[str]]:
         _records.reset(token)
 
 
+@contextmanager
+def muted(active: bool = True) -> Iterator[None]:
+    """Hide the progress bars of the block, which is one of many steps under a bar of its own."""
+    token = _muted.set(active or _muted.get())
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
 def progress(label: str, total: float) -> tqdm:
     """A bar on standard error that appears only when the work turns out to be long."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -48,7 +59,7 @@ def progress(label: str, total: float) -> tqdm:
         delay=1 if terminal else 5,
         mininterval=0.2 if terminal else 5,
         leave=not terminal,
-        disable=not logger.isEnabledFor(logging.INFO),
+        disable=_muted.get() or not logger.isEnabledFor(logging.INFO),
     )
 
 

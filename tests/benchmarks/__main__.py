@@ -8,17 +8,22 @@ import logging
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, exact, scale
+from tests.benchmarks import accuracy, exact, grids, images, scale
 
-BENCHMARKS = {run.__name__: run for module in (exact, scale, accuracy) for run in module.BENCHMARKS}
+BENCHMARKS = {run.__name__: run for module in (exact, scale, accuracy, grids, images) for run in module.BENCHMARKS}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all if none")
 parser.add_argument("--data", type=Path, help="a folder of public data; docs/performance.md lists it")
+parser.add_argument("--keep", type=Path, help="a folder to leave inputs, results and figures in")
 arguments = parser.parse_args()
 logging.getLogger("geogp").setLevel(logging.ERROR)
 print("| Benchmark | Case | geogp | Peer | Outcome |\n|---|---|---|---|---|")
 for name in arguments.names or BENCHMARKS:
-    with tempfile.TemporaryDirectory() as folder:
+    if name in grids.NEED_DATA and not arguments.data:
+        print(f"| `{name}` | skipped: it needs --data | | | |")
+        continue
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or scratch
         for row in BENCHMARKS[name](Path(folder), arguments.data):
             print(f"| `{name}` | {' | '.join(row)} |", flush=True)

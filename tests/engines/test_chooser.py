@@ -5,14 +5,22 @@ import pytest
 
 import geogp
 from geogp.engines.chooser import for_prediction
-from geogp.engines.request import Request
+from geogp.engines.request import Job, Request
 from tests.support import covariance, layers, simulated, spread
 
 SHORT, LONG = "spherical(1, 0.02)", "spherical(1, 0.6)"
 
 
 def choice(count, model, **request):
-    return for_prediction(np.random.default_rng(0).random((count, 2)), covariance(model), Request(**request))
+    return for_prediction(
+        Job(
+            np.random.default_rng(0).random((count, 2)),
+            np.zeros(count),
+            None,
+            covariance(model),
+            Request(**request),
+        )
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from geogp.engines.chooser import for_prediction
 from geogp.engines.contract import Targets
-from geogp.engines.request import Request
+from geogp.engines.request import Job, Request
 from tests.support import CHOLMOD, covariance
 
 RNG = np.random.default_rng(0)
@@ -52,7 +52,7 @@ def problem(layout):
 
 def answers(layout, **request):
     points, model, own, columns, targets = problem(layout)
-    system = for_prediction(points, model, Request(**request)).engine(model, own)
+    system = for_prediction(Job(points, own, None, model, Request(**request))).engine(model, own)
     predict, gradient = system.predictor(columns), system.gradient(columns)
     few, many = (
         predict(replace(targets[:30], total=30)),

@@ -7,7 +7,8 @@ import geogp
 from geogp.covariance.kernels import structures
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import parse_model
-from geogp.engines.chooser import for_learning
+from geogp.engines import plans
+from geogp.engines.chooser import Choice, for_learning
 from geogp.engines.request import Request
 from geogp.inference.learning import Learner
 from geogp.inference.parameters import Parameters
@@ -40,7 +41,7 @@ def set_up(engine, dimension, text, seed=0):
     x = np.random.default_rng(0).uniform(-1.5, -0.7, len(parameters.free))
     start = Covariance(parameters.kernel_at(x), observations.axes)
     return (
-        Learner(observations, scales, for_learning(observations.points, start, Request(engine), True)),
+        Learner(observations, scales, for_learning(observations.job(start, Request(engine)), True)),
         parameters,
         x,
     )
@@ -66,6 +67,27 @@ def test_dense_gradient_equals_finite_differences(dimension, text):
 @pytest.mark.parametrize(("dimension", "text"), COMPACT[:4])
 def test_other_gradients_equal_finite_differences(engine, dimension, text):
     check_gradient(engine, dimension, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "noise + gaussian(range=[auto, auto, auto])",
+        "nugget + matern(on=[x, y], azimuth=auto) * (constant + periodic(on=z))",
+    ],
+)
+def test_the_gradient_on_a_complete_grid_equals_the_dense_one(text):
+    points = np.stack(np.meshgrid([0, 1, 3, 7, 8.0], np.arange(6.0), [0, 2, 3, 5.5]), axis=-1).reshape(-1, 3)
+    table = simulated("nugget(0.3) + exponential(1, 9)", 0, points=points)
+    observations = geogp.fit(table, "value", "nugget(1)", z="z", drift="linear")._only.samples.observations
+    parameters = Parameters(parse_model(text), scales := Scales(observations))
+    x = np.random.default_rng(0).uniform(-1.5, -0.7, len(parameters.free))
+    job = observations.job(Covariance(parameters.kernel_at(x), observations.axes), Request())
+    dense, found = (
+        Learner(observations, scales, Choice("", True, "", plan.make())).log_posterior(parameters, x)
+        for plan in (plans.dense(job), plans.complete_grids(job)[0])
+    )
+    np.testing.assert_allclose([found.height, *found.slope], [dense.height, *dense.slope], atol=1e-9)
 
 
 def test_stochastic_gradients_agree_with_exact_ones_within_their_standard_error():

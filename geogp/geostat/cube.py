@@ -1,0 +1,225 @@
+"""A raster or a cube as plain numbers: rising axes in the order x, y, the rest, with time in days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geogp.covariance.axes import GLOBE, Axes
+from geogp.geostat.columns import plain
+from geogp.geostat.crs import crs_of
+from geogp.geostat.grid import grid_axes, step_of
+from geogp.geostat.space import RADIUS_KM, check_degrees
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
+
+_DAYS = {
+    "second": 1 / 86400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "month": 365.25 / 12,
+    "year": 365.25,
+}
+_YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
+_MOST_STRETCH = 0.25
+
+
+def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "--var") -> xr.DataArray:
+    """The variable of this name, or the only one that spans the map."""
+    if isinstance(data, xr.DataArray):
+        return data
+    source, axes = data.encoding.get("source", "the dataset"), grid_axes(data)
+    plane = {axes[axis] for axis in "xy" if axis in axes}
+    layers = [
+        str(key) for key in data.data_vars if plane <= set(data[key].dims) and data[key].dtype.kind in "fiub"
+    ]
+    matching = (
+        layers
+        if name is None
+        else [key for key in layers if key == name] or [k for k in layers if k.lower() == name.lower()]
+    )
+    if len(matching) != 1:
+        problem = "" if name is None else f'no variable "{name}", but '
+        raise GeogpError(
+            f"{source} has {problem}the variables {listed(layers) or '(none on its grid)'}; "
+            f"pass one as {option}."
+        )
+    layer = data[matching[0]]
+    layer.encoding["source"] = source
+    return layer
+
+
+def is_time(coordinate: xr.DataArray) -> bool:
+    marks = coordinate.attrs.get("axis") == "T" or " since " in str(coordinate.attrs.get("units", ""))
+    return (
+        coordinate.dtype.kind == "M"
+        or isinstance(coordinate.to_index(), xr.CFTimeIndex)
+        or marks
+        or plain(coordinate.name) == "time"
+    )
+
+
+def year_length(coordinate: xr.DataArray) -> float:
+    return _YEARS.get(
+        getattr(coordinate.to_index(), "calendar", coordinate.attrs.get("calendar", "")), 365.25
+    )
+
+
+def _days(coordinate: xr.DataArray) -> Floats | None:
+    index = coordinate.to_index()
+    if isinstance(index, xr.CFTimeIndex):
+        return index.asi8 / 86400e6
+    if coordinate.dtype.kind in "mM":
+        return (coordinate.to_numpy() - np.zeros((), coordinate.dtype)) / np.timedelta64(1, "D")
+    unit = str(coordinate.attrs.get("units", "")).partition(" ")[0].lower().removesuffix("s")
+    return coordinate.to_numpy() * _DAYS[unit] if unit in _DAYS else None
+
+
+@dataclass(frozen=True)
+class Cube:
+    """Axes of length one, other than x and y, are left out."""
+
+    layer: xr.DataArray
+    dimensions: dict[str, str]  # For each axis of the model, the layer's dimension.
+    coordinates: tuple[Floats, ...]
+    orders: tuple[Ints, ...]  # Which index of the layer each coordinate has.
+    crs: CRS | None
+    year: float | None  # In days, if there is a time axis with a known unit.
+
+    @classmethod
+    def of(cls, layer: xr.DataArray, others: tuple[str, ...] = ()) -> "Cube":
+        """`others` are axes to keep even at length one."""
+        source, crs, found = layer.encoding.get("source", "the grid"), crs_of(layer), grid_axes(layer)
+        if "y" not in found:
+            raise GeogpError(
+                f"{source} has the dimensions {listed(layer.dims)}; a grid needs coordinates along x and y."
+            )
+        dimensions, coordinates, year = {"x": found["x"], "y": found["y"]}, [], None
+        for dimension in (str(d) for d in layer.dims if d not in dimensions.values()):
+            name = "time" if is_time(layer[dimension]) and "time" not in dimensions else dimension
+            if layer.sizes[dimension] > 1 or name in others:
+                dimensions[name] = dimension
+        for name, dimension in dimensions.items():
+            axis = layer[dimension]
+            if name == "time" and (days := _days(axis)) is not None:
+                axis, year = xr.DataArray(days), year_length(axis)
+            if (
+                axis.dtype.kind not in "fiu"
+                or not np.isfinite(axis).all()
+                or len(np.unique(axis)) < len(axis)
+            ):
+                raise GeogpError(
+                    f'the axis "{dimension}" of {source} must hold distinct numbers or dates; '
+                    f"mend it, or select one slice."
+                )
+            if name == "x" and crs and crs.is_geographic and np.ptp(axis.to_numpy()) <= 360:
+                axis = xr.DataArray(np.unwrap(axis.to_numpy().astype(float), period=360))
+            step, values = step_of(axis) if name != "time" else None, axis.to_numpy().astype(float)
+            if (
+                step
+                and name == "x"
+                and crs
+                and crs.is_geographic
+                and abs(abs(step) * round(360 / abs(step)) - 360) < 1e-3
+            ):
+                step = np.copysign(
+                    360 / round(360 / abs(step)), step
+                )  # Single precision hid that it divides the circle.
+            coordinates.append(values[0] + step * np.arange(len(values)) if step else values)
+        if crs and crs.is_geographic:
+            check_degrees(np.array([[c.min(), c.max()] for c in coordinates[:2]]).T.round(4), source)
+            coordinates[1] = coordinates[1].clip(-90, 90)
+        orders = tuple(np.argsort(values) for values in coordinates)
+        return cls(
+            layer,
+            dimensions,
+            tuple(values[order] for values, order in zip(coordinates, orders)),
+            orders,
+            crs,
+            year,
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.coordinates))
+
+    def array(self, like: xr.DataArray) -> Floats:
+        """The values of a variable on this grid, or on some of its dimensions."""
+        kept = list(self.dimensions.values())
+        whole = like.variable.set_dims({**self.layer.sizes, **like.sizes}).transpose(*kept, ...)
+        return whole.to_numpy().reshape(self.shape)[np.ix_(*self.orders)].astype(float)
+
+    def restored(self, array: Floats) -> xr.Variable:
+        """The reverse: with the layer's own dimensions and orientation."""
+        values = array[np.ix_(*map(np.argsort, self.orders))]
+        return xr.Variable(list(self.dimensions.values()), values).set_dims(dict(self.layer.sizes)).copy()
+
+    def map_places(self) -> Floats:
+        """The x and y of every cell of one slice."""
+        return np.stack(np.meshgrid(*self.coordinates[:2], indexing="ij"), axis=-1).reshape(-1, 2)
+
+    def from_map(self, values: np.ndarray) -> np.ndarray:
+        """Values at `map_places`, repeated along the other axes."""
+        return np.broadcast_to(values.reshape(*self.shape[:2], *[1] * (len(self.shape) - 2)), self.shape)
+
+
+@dataclass(frozen=True)
+class GridSpace:
+    """The points of a model on a grid. Degrees become km in a way that keeps the grid regular.
+
+    A small region is a plane with the scale of its middle latitude. A large one is a sphere.
+    """
+
+    axes: Axes
+    origin: Floats
+    stretch: float | None  # On such a plane, the largest relative error in east-west distance.
+
+    @classmethod
+    def over(cls, names: tuple[str, ...], coordinates: tuple[Floats, ...], geographic: bool) -> "GridSpace":
+        ends = np.array([[values[0], values[-1]] for values in coordinates]).T
+        origin, stretch = ends.mean(axis=0), None
+        if geographic:
+            scales = np.cos(np.radians([*ends[:, 1], np.clip(0, *ends[:, 1])])) / np.cos(
+                np.radians(origin[1])
+            )
+            stretch = float(np.abs(scales - 1).max())
+            if stretch > _MOST_STRETCH or np.ptp(ends[:, 0]) > 180:
+                names, stretch = GLOBE + names[2:], None
+        space = cls(Axes(names), origin, stretch)
+        widths = (
+            [RADIUS_KM] * 3 + list(np.ptp(ends, axis=0)[2:] / 2)
+            if space.axes.on_globe
+            else space.points(ends)[1]
+        )
+        return cls(Axes(names, tuple(float(width) or 1.0 for width in widths)), origin, stretch)
+
+    def points(self, places: Floats) -> Floats:
+        points = places - self.origin
+        if self.axes.on_globe:
+            longitude, latitude = np.radians(places[:, :2]).T
+            ring = RADIUS_KM * np.cos(latitude)
+            return np.column_stack(
+                [
+                    ring * np.cos(longitude),
+                    ring * np.sin(longitude),
+                    RADIUS_KM * np.sin(latitude),
+                    points[:, 2:],
+                ]
+            )
+        if self.stretch is not None:
+            points[:, 0] -= 360 * np.round(points[:, 0] / 360)
+            points[:, :2] *= np.radians(RADIUS_KM) * np.array([np.cos(np.radians(self.origin[1])), 1])
+        return np.ascontiguousarray(points)
+
+    def __str__(self) -> str:
+        if self.axes.on_globe:
+            return "ranges on the map are in km, as chords through the globe"
+        if self.stretch is not None:
+            return (
+                f"ranges on the map are in km, at the scale of latitude {self.origin[1]:.1f}° (true to "
+                f"{self.stretch:.1%})"
+            )
+        return "ranges on the map are in the unit of the coordinates"

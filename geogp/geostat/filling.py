@@ -1,0 +1,254 @@
+"""`fill`: the gaps of a raster or a cube."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.covariance import kernels
+from geogp.covariance.kernels import Kernel, Noise, Nugget
+from geogp.covariance.model import Covariance
+from geogp.covariance.text import kernels_for
+from geogp.engines.request import request_from
+from geogp.geostat.area import inside
+from geogp.geostat.covariates import Covariates, on_cube
+from geogp.geostat.crs import converted, with_crs
+from geogp.geostat.cube import Cube, GridSpace, layer_of
+from geogp.geostat.drift import DriftTerm, Raster
+from geogp.geostat.estimator import layer_attributes
+from geogp.geostat.gaps import open_to_the_edge
+from geogp.geostat.gridded import Gridded
+from geogp.geostat.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
+from geogp.geostat.lookup import RasterLookup
+from geogp.geostat.regridding import target_cube
+from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, recorded_warnings, warn
+from geogp.runtime.version import __version__
+
+
+def fill(
+    grid: Raster,
+    var: str | None = None,
+    model: str | Kernel | None = None,
+    *,
+    mask: Any = None,
+    holes_only: bool = False,
+    like: Raster | None = None,
+    denoise: bool = False,
+    noise: NoiseLaw | None = None,
+    error: str | Raster | None = None,
+    mean: float | None = None,
+    drift: DriftTerm | Sequence[DriftTerm] | None = None,
+    priors: bool = True,
+    engine: str | None = None,
+    memory: str | float | None = None,
+) -> xr.Dataset:
+    """Fill the empty cells of a raster or a cube. The result has `estimate` and `variance` on the same grid.
+
+    Its attribute `report` is JSON text that says what was fitted, and how.
+
+    Args:
+        var: The variable, if there are several.
+        model: As for `fit`. Without it, the model that best fills hidden cells is taken.
+        mask: Polygons, or a raster that is non-zero inside. Only gaps inside are filled. Without it, the
+            cells of a cube that are empty in every slice stay empty.
+        holes_only: Leave the gaps that connect to the map's border empty.
+        like: Predict on this grid instead, or at its times.
+        denoise: Also replace the observed cells, by their estimate without noise.
+        noise: Its known variance: a constant, (gain, floor) for gain·value + floor, or "auto" to learn those.
+        error: Each cell's own noise variance, as a raster or the name of a variable.
+        drift: As for `fit`, or the name of a variable, or "seasonal".
+    """
+    request, kernel = (
+        request_from({"engine": engine, "memory": memory}),
+        kernels_for(model, ["value"])["value"],
+    )
+    if mean is not None and drift:
+        raise GeogpError("--mean says that the mean is known, and --drift that it is not; give one of them.")
+    with recorded_warnings() as warnings:
+        cube = Cube.of(layer_of(grid, var))
+        values, covariates = _values(cube), Covariates.of(drift, grid)
+        errors, law = _errors(cube, grid, values, noise, error)
+        space = GridSpace.over(
+            tuple(cube.dimensions), cube.coordinates, bool(cube.crs and cube.crs.is_geographic)
+        )
+        data = Gridded(space, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean)
+        if not data.observed.any():
+            raise GeogpError(
+                f"{cube.layer.encoding.get('source', 'the grid')} has no observed cell to fill from; "
+                f"check --var, --nodata and the drift."
+            )
+        if dropped := int((np.isfinite(values) & ~data.observed).sum()):
+            warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
+        domain = _domain(cube, np.isfinite(values), mask, holes_only)
+        if data.is_flat and kernel is None:
+            warn(
+                f"every observed cell is {values[data.observed][0]:g}, so there is no spatial structure, and "
+                f"the result is flat"
+            )
+            data, kernel = replace(data, error=None, degree=0, variables={}, mean=None), Nugget(1e-99)
+        chosen = data.choose(
+            _denoising(kernel) if denoise and kernel and errors is None else kernel,
+            domain & np.isnan(values),
+            Noise() if denoise and errors is None else Nugget(),
+            request,
+            priors,
+            cube.year if _shows_seasons(cube) else None,
+        )
+        plan = (
+            _in_place(cube, data, domain, denoise, chosen.kernel)
+            if like is None
+            else _elsewhere(cube, domain, like, mask)
+        )
+        cells, places, variables = plan.targets(cube, covariates if data.variables else Covariates())
+        plan.layers.reshape(2, -1)[:, cells], report = data.predict(chosen.kernel, request, places, variables)
+    report |= {"learning": chosen.learning, "dropped": dropped, "filled": len(cells), "noise": law}
+    distances = f"{space}{', and in time in days' if cube.year else ''}"
+    return _dataset(
+        plan, grid, cube, report | {"distances": distances, "warnings": warnings, "version": __version__}
+    )
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The grid of the result, its layers so far, and the cells still to predict."""
+
+    cube: Cube
+    layers: Floats
+    wanted: Flags
+
+    def targets(self, source: Cube, covariates: Covariates) -> tuple[np.ndarray, Floats, list[Floats]]:
+        variables = list(covariates.on(self.cube).values())
+        on_map = converted(self.cube.map_places(), self.cube.crs, source.crs)
+        known = np.all(
+            [self.cube.from_map(np.isfinite(on_map.sum(axis=1))), *map(np.isfinite, variables)], axis=0
+        )
+        if lacking := int((self.wanted & ~known).sum()):
+            warn(f"left {counted(lacking, 'cell')} unfilled, for lack of a drift value")
+        cells = np.flatnonzero(self.wanted & known)
+        x, y, *others = np.unravel_index(cells, self.cube.shape)
+        columns = [values[index] for values, index in zip(self.cube.coordinates[2:], others)]
+        return (
+            cells,
+            np.column_stack([on_map[x * self.cube.shape[1] + y], *columns]),
+            [v.reshape(-1)[cells] for v in variables],
+        )
+
+
+def _values(cube: Cube) -> Floats:
+    values = cube.array(cube.layer)
+    if (wild := np.abs(values) > 1e30).any():
+        warn(
+            f"{counted(wild.sum(), 'cell')} beyond ±1e30 {'is' if wild.sum() == 1 else 'are'} taken as empty"
+        )
+        values[wild] = np.nan
+    return values
+
+
+def _errors(
+    cube: Cube, grid: Raster, values: Floats, noise: NoiseLaw | None, error: str | Raster | None
+) -> tuple[Floats | None, Any]:
+    if noise is not None and error is not None:
+        raise GeogpError("--noise and --error both give the noise; give one of them.")
+    if noise is not None:
+        law = gain_and_floor(noise, values)
+        return noise_variance(*law, values), law
+    if error is None:
+        return None, None
+    errors = on_cube(layer_of(grid, error, "--error") if isinstance(error, str) else error, "error", cube)
+    if (errors < 0).any():
+        raise GeogpError(f"--error goes down to {np.nanmin(errors):g}; a variance cannot be negative.")
+    return errors, None
+
+
+def _domain(cube: Cube, observed: Flags, mask: Any, holes_only: bool) -> Flags:
+    ever = np.asarray(observed.reshape(*cube.shape[:2], -1).any(axis=2))
+    domain = ever if observed.ndim > 2 else np.ones_like(ever)
+    if mask is not None:
+        domain = inside(mask, cube.map_places(), cube.crs).reshape(ever.shape)
+        if not domain.any():
+            raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
+    if holes_only or (mask is None and observed.ndim == 2):
+        wraps = (
+            bool(cube.crs and cube.crs.is_geographic)
+            and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
+        )
+        outside = open_to_the_edge(~ever, bool(wraps))
+        if holes_only:
+            domain = domain & ~outside
+        elif outside.sum() > 0.02 * outside.size:
+            warn(
+                f"{counted(outside.sum(), 'empty cell')} connect to the border, and are filled too; "
+                f"if they are outside, pass --holes-only or --mask"
+            )
+    return cube.from_map(domain)
+
+
+def _shows_seasons(cube: Cube) -> bool:
+    if not cube.year:
+        return False
+    times = cube.coordinates[list(cube.dimensions).index("time")]
+    return bool(np.ptp(times) > 0.7 * cube.year and np.median(np.diff(times)) < 0.3 * cube.year)
+
+
+def _denoising(kernel: Kernel) -> Kernel:
+    """A nugget would keep the noise in, so it becomes noise if the model has none."""
+    parts = kernels.structures(kernel)
+    if any(isinstance(part, Noise) for part in parts):
+        return kernel
+    if not any(isinstance(part, Nugget) for part in parts):
+        raise GeogpError('--denoise needs noise to remove; add "noise" to the model, or pass --noise.')
+    warn("to denoise, the model's nugget is taken as noise")
+    return kernels.with_structures(
+        kernel, (Noise(part.sill) if isinstance(part, Nugget) else part for part in parts)
+    )
+
+
+def _in_place(cube: Cube, data: Gridded, domain: Flags, denoise: bool, kernel: Kernel) -> _Plan:
+    """An observed cell that is kept has the variance of its noise."""
+    kept = np.isfinite(data.values)
+    layers = np.stack([data.values, np.where(kept, 0.0 if data.error is None else data.error, np.nan)])
+    if any(isinstance(part, Noise) for part in kernels.structures(kernel)):
+        layers[1][kept] += Covariance(kernel, data.space.axes).noise(
+            data.space.points(data.places(np.flatnonzero(kept)))
+        )
+    return _Plan(cube, layers, domain & ~kept | (kept & denoise))
+
+
+def _elsewhere(cube: Cube, domain: Flags, like: Raster, mask: Any) -> _Plan:
+    target = target_cube(cube, like)
+    if mask is not None:
+        wanted = inside(mask, target.map_places(), target.crs)
+    else:
+        outside = ~domain.reshape(*cube.shape[:2], -1).any(axis=2)
+        on_map = xr.DataArray(outside.astype(float), dict(zip("xy", cube.coordinates)), ("x", "y"))
+        wanted = RasterLookup(with_crs(on_map, cube.crs), "outside").at(target.map_places(), target.crs) != 1
+    return _Plan(target, np.full((2, *target.shape), np.nan), target.from_map(wanted))
+
+
+def _dataset(plan: _Plan, grid: Raster, source: Cube, report: dict[str, Any]) -> xr.Dataset:
+    layer = source.layer
+    kind = np.float32 if layer.dtype == np.float32 else np.float64
+    attributes = layer_attributes(str(layer.name or "value"), layer.attrs)
+    result = xr.Dataset(coords=plan.cube.layer.coords)
+    if plan.cube is source and isinstance(grid, xr.Dataset):
+        bounds = {
+            result[name].encoding.get("bounds") or result[name].attrs.get("bounds") for name in result.coords
+        }
+        result = result.assign_coords(
+            {name: grid[name].variable for name in bounds if name in grid.variables}
+        )
+    for (name, described), values in zip(attributes.items(), plan.layers):
+        result[name] = plan.cube.restored(values.astype(kind))
+        result[name].attrs = described
+    return result.assign_attrs(
+        source=f"geogp {__version__}",
+        value=str(layer.name or "value"),
+        model=report["model"],
+        engine=report["engine"],
+        report=json.dumps(report),
+    )

@@ -1,0 +1,306 @@
+"""`inpaint`: holes, noise and enlargement of an image, which is a grid with a few channels."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from geogp.covariance.kernels import Kernel, Nugget
+from geogp.covariance.text import kernels_for
+from geogp.engines.request import Request, request_from
+from geogp.geostat.cube import GridSpace
+from geogp.geostat.gridded import Chosen, Gridded
+from geogp.geostat.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, muted, progress, recorded_warnings, warn
+from geogp.runtime.version import __version__
+
+MOST_PIXELS, MOST_SEGMENTS = 200_000_000, 5000
+_PIXELS_TO_LEARN_FROM = 60
+# Brightness and two colour differences are nearly independent, where red, green and blue are not.
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_CHANNELS = {1: ("grey",), 3: ("brightness", "red-blue", "green-magenta")}
+
+
+def inpaint(
+    image: ArrayLike,
+    holes: ArrayLike | None = None,
+    model: str | Kernel | None = None,
+    *,
+    segments: ArrayLike | None = None,
+    upscale: int = 1,
+    noise: NoiseLaw | None = None,
+    priors: bool = True,
+    engine: str | None = None,
+    memory: str | float | None = None,
+) -> xr.Dataset:
+    """Fill the holes of an image, remove its noise, or enlarge it. The result has `estimate` and `variance`.
+
+    Args:
+        image: Rows, columns and perhaps channels: grey or RGB, with or without alpha.
+        holes: Non-zero at each hole. Without it, fully transparent pixels and NaN are the holes.
+        model: As for `fit`, with ranges in pixels. Without it, the one that best fills hidden pixels is
+            taken.
+        segments: A label, or a colour, for each pixel. Each segment is fitted and filled by itself.
+        upscale: Pixel (i, j) lands on (upscale·i, upscale·j).
+        noise: Its variance: a constant, (gain, floor) for gain·intensity + floor, or "auto". It is removed.
+    """
+    request, pixels = request_from({"engine": engine, "memory": memory}), np.asarray(image)
+    _check(pixels, upscale)
+    colours, alpha = _split(pixels)
+    shape = colours.shape[:2]
+    kernels = kernels_for(model, _CHANNELS[colours.shape[2]])
+    wanted, known = hole_flags(pixels, holes)
+    if not known.any():
+        raise GeogpError(
+            "every pixel is a hole, so there is nothing to fill from; in --holes, non-zero marks a hole."
+        )
+    if not wanted.any() and noise is None and upscale == 1 and model is None:
+        raise GeogpError(
+            "the image has no holes, so there is nothing to do; pass --holes, --noise or --upscale."
+        )
+    with recorded_warnings() as warnings:
+        values = np.where(known[..., None], colours, np.nan)
+        law = None if noise is None else gain_and_floor(noise, values)
+        layers = np.stack(
+            [
+                _enlarged(colours, upscale),
+                np.zeros((shape[0] * upscale, shape[1] * upscale, colours.shape[2])),
+            ]
+        )
+        targets = np.ones(layers.shape[1:3], bool)
+        targets[::upscale, ::upscale] = wanted | (known & (law is not None))
+        painter = _Painter(
+            upscale,
+            request,
+            priors,
+            wanted,
+            None if law is None else noise_variance(*law, values).mean(axis=2),
+        )
+        basis = _OPPONENT if colours.shape[2] == 3 else np.eye(1)
+        found, reports = painter.paint(
+            np.moveaxis(values @ basis.T, 2, 0), kernels, targets, _labels(segments, shape, upscale)
+        )
+        layers[:, targets] = found[0].T @ basis, found[1].T @ basis**2
+    if alpha is not None:
+        opaque = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else alpha.max()
+        clear = _enlarged(np.where(wanted, opaque, alpha), upscale)[..., None]
+        layers = np.concatenate([layers, np.stack([clear, np.zeros_like(clear)])], axis=3)
+    report = _merged(reports) | {
+        "samples": int(known.sum()),
+        "dropped": 0,
+        "filled": int(targets.sum()),
+        "noise": law,
+    }
+    dimensions = ("y", "x", "channel")[: pixels.ndim]
+    layers = layers.reshape(2, *targets.shape, *pixels.shape[2:])
+    attributes = {
+        "source": f"geogp {__version__}",
+        "image_type": pixels.dtype.name,
+        "model": report["model"],
+        "engine": report["engine"],
+    }
+    attributes["report"] = json.dumps(report | {"warnings": warnings, "version": __version__})
+    result = xr.Dataset(
+        {"estimate": (dimensions, layers[0]), "variance": (dimensions, layers[1])}, attrs=attributes
+    )
+    result.encoding["icc_profile"] = getattr(image, "encoding", {}).get("icc_profile")
+    return result
+
+
+def hole_flags(pixels: np.ndarray, holes: ArrayLike | None) -> tuple[Flags, Flags]:
+    """The pixels to fill, and those to fill from. A transparent pixel is never among the second."""
+    colours, alpha = _split(pixels)
+    empty = np.asarray(np.isnan(colours).any(axis=2))
+    unseen = empty if alpha is None else empty | (alpha == 0)
+    wanted = unseen if holes is None else _flags(holes, empty.shape) | empty
+    return wanted, ~(wanted | unseen)
+
+
+def image_deviation(result: xr.Dataset) -> Floats:
+    """One standard deviation a pixel, over its colours."""
+    variance = np.atleast_3d(result["variance"].to_numpy())
+    return np.sqrt(variance[..., : 1 if variance.shape[2] < 3 else 3].mean(axis=2))
+
+
+@dataclass(frozen=True)
+class _Painter:
+    upscale: int
+    request: Request
+    priors: bool
+    holes: Flags
+    error: Floats | None
+
+    def paint(
+        self, channels: Floats, kernels: dict[str, Kernel | None], targets: Flags, labels: Ints
+    ) -> tuple[Floats, dict[str, dict[str, Any]]]:
+        """The layers of each channel at the targets, and each channel's report."""
+        whole = (slice(0, channels.shape[1]), slice(0, channels.shape[2]))
+        found, reports, first = np.full((2, len(channels), *targets.shape), np.nan), {}, None
+        boxes = ndimage.find_objects(labels + 1)
+        with progress("inpainting", len(channels) * len(boxes)) as bar:
+            for (name, kernel), values, layers in zip(kernels.items(), channels, found.swapaxes(0, 1)):
+                data = self._gridded(values, whole)
+                chosen = self._model(data, kernel, first, self.holes)
+                first, parts = first or (chosen if chosen and chosen.verdict else None), []
+                for label, fine in enumerate(boxes):
+                    box = tuple(
+                        slice(cut.start // self.upscale, (cut.stop - 1) // self.upscale + 1) for cut in fine
+                    )
+                    member = labels[:: self.upscale, :: self.upscale][box] == label
+                    part, wanted = (
+                        self._gridded(np.where(member, values[box], np.nan), box),
+                        targets[fine] & (labels[fine] == label),
+                    )
+                    if wanted.any() and part.observed.any():
+                        with muted(len(boxes) > 1):
+                            large = len(boxes) > 1 and part.observed.sum() >= _PIXELS_TO_LEARN_FROM
+                            own = (
+                                self._model(part, kernel, chosen or first, self.holes[box] & member)
+                                if large
+                                else chosen
+                            )
+                            parts.append(self._predict(part, own, wanted, fine, layers))
+                    bar.update()
+                if (left := targets & np.isnan(layers[0])).any():
+                    warn(
+                        f"{counted(left.sum(), 'pixel')} in segments that are all hole are filled from the "
+                        f"whole image"
+                    )
+                    parts.append(self._predict(data, chosen, left, (slice(0, None), slice(0, None)), layers))
+                model = {
+                    "model": str(chosen.kernel) if chosen else "nugget(0)",
+                    "learning": chosen.learning if chosen else None,
+                }
+                reports[name] = _merged(dict(enumerate(parts))) | model | {"segments": len(boxes)}
+        return found[:, :, targets], reports
+
+    def _gridded(self, values: Floats, box: tuple[slice, ...]) -> Gridded:
+        """Transposed and flipped, so that x runs right and y up, and an azimuth means what it does on a
+        map.
+        """
+        coordinates = (
+            np.arange(box[1].start, box[1].stop, dtype=float),
+            -np.arange(box[0].start, box[0].stop, dtype=float)[::-1],
+        )
+        error = None if self.error is None else _upright(self.error[box])
+        return Gridded(GridSpace.over(("x", "y"), coordinates, False), coordinates, _upright(values), error)
+
+    def _model(
+        self, data: Gridded, kernel: Kernel | None, like: Chosen | None, holes: Flags
+    ) -> Chosen | None:
+        """None for a flat image. Choosing is slow, so one choice of form serves all channels and segments."""
+        if data.is_flat or np.nanmax(np.abs(data.values)) < 1e-9:
+            return None
+        if like and like.verdict and kernel is None:
+            return Chosen(
+                data.relearn(like.verdict, _upright(holes), self.request, self.priors),
+                "the likelihood",
+                like.verdict,
+            )
+        return data.choose(kernel, _upright(holes), Nugget(), self.request, self.priors)
+
+    def _predict(
+        self, data: Gridded, chosen: Chosen | None, wanted: Flags, box: tuple[slice, ...], layers: Floats
+    ) -> dict[str, Any]:
+        rows, columns = np.nonzero(wanted)
+        rows, columns = rows + box[0].start, columns + box[1].start
+        if chosen is None:
+            layers[:, rows, columns] = [[data.values[data.observed].mean()], [0.0]]
+            return {"model": "", "engine": "", "exact": True, "log_likelihood": 0.0}
+        layers[:, rows, columns], report = data.predict(
+            chosen.kernel, self.request, np.column_stack([columns, -rows]) / self.upscale
+        )
+        return report
+
+
+def _merged(reports: dict[Any, dict[str, Any]]) -> dict[str, Any]:
+    parts = list(reports.values())
+    merged = {
+        "model": "; ".join(f"{name}: {part['model']}" for name, part in reports.items())
+        if len(parts) != 1
+        else parts[0]["model"],
+        "engine": ", ".join(
+            dict.fromkeys(name for part in parts for name in part["engine"].split(", ") if name)
+        ),
+        "exact": all(part["exact"] for part in parts),
+        "log_likelihood": sum(part["log_likelihood"] for part in parts),
+    }
+    return (parts[0] if parts else {}) | merged
+
+
+def _upright(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array[::-1].T)
+
+
+def _enlarged(array: np.ndarray, upscale: int) -> np.ndarray:
+    """Each fine pixel takes its nearest coarse one."""
+    rows, columns = (
+        np.minimum((np.arange(n * upscale) + (upscale - 1) // 2) // upscale, n - 1) for n in array.shape[:2]
+    )
+    return array[np.ix_(rows, columns)]
+
+
+def _check(pixels: np.ndarray, upscale: int) -> None:
+    if (
+        pixels.ndim not in (2, 3)
+        or pixels.dtype.kind not in "iuf"
+        or not pixels.size
+        or pixels[0, 0].size > 4
+    ):
+        raise GeogpError(
+            f"the image has the shape {pixels.shape} and type {pixels.dtype}; "
+            f"give rows, columns and up to four channels of numbers."
+        )
+    if not isinstance(upscale, int | np.integer) or upscale < 1:
+        raise GeogpError(f"--upscale is {upscale}; it must be a whole number, 1 or more.")
+    if (count := pixels.shape[0] * pixels.shape[1] * int(upscale) ** 2) > MOST_PIXELS:
+        raise GeogpError(f"the result would have {count:,} pixels; the limit is {MOST_PIXELS:,}.")
+
+
+def _split(pixels: np.ndarray) -> tuple[Floats, Floats | None]:
+    planes = np.atleast_3d(np.where(np.isfinite(pixels), pixels, np.nan)).astype(float)
+    return (planes, None) if planes.shape[2] in (1, 3) else (planes[..., :-1], planes[..., -1])
+
+
+def _planes(array: ArrayLike, shapes: list[tuple[int, ...]], option: str) -> np.ndarray:
+    planes = np.atleast_3d(np.asarray(array))
+    if planes.shape[:2] not in shapes:
+        raise GeogpError(
+            f"{option} is {planes.shape[1]}×{planes.shape[0]} pixels, but the image is "
+            f"{shapes[0][1]}×{shapes[0][0]}; they must match."
+        )
+    return planes
+
+
+def _flags(holes: ArrayLike, shape: tuple[int, ...]) -> Flags:
+    """Strokes on a transparent layer are holes whatever their colour. Otherwise alpha says nothing."""
+    planes = _planes(holes, [shape], "--holes") != 0
+    if planes.shape[2] in (2, 4):
+        return planes[..., :-1].any(axis=2) if planes[..., -1].all() else planes[..., -1]
+    return planes.any(axis=2)
+
+
+def _labels(segments: ArrayLike | None, shape: tuple[int, ...], upscale: int) -> Ints:
+    """Numbered from zero, on the fine grid. They may be given on either."""
+    fine = (shape[0] * upscale, shape[1] * upscale)
+    if segments is None:
+        return np.zeros(fine, np.int32)
+    planes = _planes(segments, [shape, fine], "--segments")
+    labels = np.zeros(planes.shape[:2], np.int64)
+    for plane in np.moveaxis(planes, 2, 0):
+        levels, which = np.unique(plane, return_inverse=True)
+        labels = np.unique(labels * len(levels) + which.reshape(labels.shape), return_inverse=True)[
+            1
+        ].reshape(labels.shape)
+    if labels.max() >= MOST_SEGMENTS:
+        raise GeogpError(
+            f"--segments has {labels.max() + 1:,} labels, and the limit is {MOST_SEGMENTS:,}; "
+            f"save it as PNG, without smoothing."
+        )
+    return labels if labels.shape == fine else _enlarged(labels, upscale)

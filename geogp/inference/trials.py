@@ -1,0 +1,182 @@
+"""Choosing a model for a grid by how well it fills gaps like the real ones.
+
+Likelihood rewards the shortest lags, where most pairs of neighbours are. Gaps are crossed at longer ones.
+So each candidate is learned by likelihood, and then judged on observed cells that are hidden from it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import erf
+
+from geogp.covariance import kernels
+from geogp.covariance.kernels import AUTO, Constant, Exponential, Kernel, Linear, Matern, Periodic, Structure
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import for_trial
+from geogp.engines.request import Request
+from geogp.inference.kriging import Kriging
+from geogp.inference.learning import Learned, Learner, learner_for
+from geogp.inference.observations import Observations
+from geogp.inference.scales import Scales
+from geogp.inference.selection import anisotropic_trials, nested_trials
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import progress
+from geogp.runtime.threads import parallel_map
+
+_LARGEST_CALIBRATION = 16.0
+
+
+@dataclass(frozen=True)
+class Fold:
+    hidden: Flags
+    scored: Ints  # Some of the hidden samples.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    fit: Learned
+    calibration: float = 1.0  # What the variances had to be multiplied by to match the errors.
+    crps: float = np.inf
+
+    @property
+    def kernel(self) -> Kernel:
+        """With every learned sill times the calibration, which leaves the estimates as they were."""
+        learned = {free.address[0] for free in self.fit.parameters.free if free.address[1] == "sill"}
+        parts: list[Any] = kernels.structures(self.fit.kernel)
+        scaled = (
+            replace(p, sill=float(f"{p.sill * self.calibration:.6g}")) if s in learned else p
+            for s, p in enumerate(parts)
+        )
+        return kernels.with_structures(self.fit.kernel, scaled)
+
+
+def crps(errors: Floats, variances: Floats) -> float:
+    """The mean continuous ranked probability score of normal forecasts."""
+    deviations = np.sqrt(variances)
+    z = errors / deviations
+    return float(
+        np.mean(
+            deviations * (z * erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5)
+        )
+    )
+
+
+@dataclass(frozen=True)
+class Contest:
+    observations: Observations
+    folds: Sequence[Fold]
+    request: Request
+    priors: bool
+    own: Structure  # Nugget or noise.
+    year: float | None  # In days, if the time axis can show a seasonal cycle.
+
+    def winner(self) -> tuple[Verdict, str]:
+        """The best candidate, and how it was found."""
+        with progress("choosing a model", 1) as bar:
+            fits = self._maps() if self.observations.axes.beyond_the_map == () else self._cubes()
+            bar.update(0.5)
+            if not self.folds:
+                return Verdict(
+                    max(fits, key=lambda fit: fit.log_posterior - len(fit.x))
+                ), f"the best likelihood of {len(fits)} models"
+            best = min(parallel_map(self._judged, fits), key=lambda verdict: verdict.crps)
+        count = sum(len(fold.scored) for fold in self.folds)
+        scaled = f", with its variance times {best.calibration:.2f} to match" if best.calibration != 1 else ""
+        return (
+            best,
+            f"the best of {len(fits)} models at {count:,} observed cells hidden in gaps like the real "
+            f"ones{scaled}",
+        )
+
+    def _judged(self, fit: Learned) -> Verdict:
+        covariance, everything = Covariance(fit.kernel, self.observations.axes), self.observations
+        errors, variances = [], []
+        for fold in self.folds:
+            known, scored = everything[~fold.hidden], everything[fold.scored]
+            try:
+                kriging = Kriging(
+                    known,
+                    covariance,
+                    for_trial(known.job(covariance, replace(self.request, targets=len(scored)))),
+                )
+                estimate, variance = kriging.predict(scored.points, scored.basis, len(scored))
+            except GeogpError:  # Too smooth to factor, or a drift that the remaining cells do not determine.
+                return Verdict(fit)
+            errors.append(scored.values - estimate)
+            variances.append(
+                variance
+                + covariance.noise(scored.points)
+                + scored.error
+                + 1e-12 * fit.parameters.scales.variance
+            )
+        error, variance = np.concatenate(errors), np.concatenate(variances)
+        # A known error variance cannot be scaled along with the rest.
+        ratio = (
+            1.0
+            if everything.error.any()
+            else float(np.clip(np.mean(error**2 / variance), 1 / _LARGEST_CALIBRATION, _LARGEST_CALIBRATION))
+        )
+        return Verdict(fit, ratio, crps(error, ratio * variance))
+
+    def _learner(self, kernel: Kernel, scales: Scales) -> Learner:
+        return learner_for(self.observations, scales, kernel, self.request, self.priors)
+
+    def _maps(self) -> list[Learned]:
+        """The roughest family and the likeliest: each also anisotropic; then with a plane, and nested."""
+        learner = self._learner(self.own, Scales(self.observations))
+
+        def run(trials: list[tuple[Kernel, Sequence[Kernel]]]) -> list[Learned]:
+            return parallel_map(lambda trial: learner.learn(*trial, tries=1), trials)
+
+        plain = run(
+            [
+                (self.own + family, [])
+                for family in (Exponential(), Matern(nu=1), Matern(nu=1.5), Matern(nu=2.5))
+            ]
+        )
+        plain = [plain[0], max(plain[1:], key=lambda fit: fit.log_posterior)]
+        turned = run([trial for fit in plain for trial in anisotropic_trials(learner, fit)[:1]])
+        rough, smooth = turned or plain
+        plane = [
+            (
+                rough.parameters.kernel + Linear(),
+                [rough.kernel + Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)],
+            )
+        ]
+        return plain + turned + run(plane + nested_trials(learner, smooth, Exponential())[1:])
+
+    def _cubes(self) -> list[Learned]:
+        """A map's kernel times one for each other axis, whose constant part is what all slices share."""
+        scales, axes = Scales(self.observations), self.observations.axes
+        shapes: list[Any] = [Exponential(), Matern(nu=1.5), Matern(nu=2.5)]
+
+        def across(shape: Any, seasonal: bool) -> Kernel:
+            factors: list[Kernel] = []
+            for name in axes.beyond_the_map:
+                cycle = [Periodic(on=name, period=self.year)] if seasonal and name == "time" else []
+                factors.append(
+                    kernels.Sum.of(
+                        [
+                            Constant(1.0 if factors else None),
+                            *cycle,
+                            replace(shape, on=name, sill=AUTO if factors else None),
+                        ]
+                    )
+                )
+            return kernels.Product.of(factors)
+
+        def fitted(kernel: Kernel) -> Learned:
+            first = self._learner(kernel, scales).learn(kernel, tries=1)
+            again = self._learner(first.kernel, scales)  # Now that it is known which neighbours matter.
+            return first if again.choice.exact else again.learn(kernel, [first.kernel])
+
+        others = [across(shape, False) for shape in shapes] + [
+            across(shape, True) for shape in shapes[: 1 if self.year else 0]
+        ]
+        on_map = ("x", "y")
+        trials = [self.own + Exponential(on=on_map) * factor for factor in others]
+        trials += [self.own + Matern(on=on_map, nu=1.5) * factor for factor in (others[0], others[-1])]
+        return parallel_map(fitted, trials)

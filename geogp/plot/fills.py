@@ -1,0 +1,108 @@
+"""A grid or a picture before and after filling, beside the standard deviation."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from geogp.geostat.cube import layer_of
+from geogp.geostat.grid import grid_axes
+from geogp.geostat.inpainting import hole_flags, image_deviation
+from geogp.plot.maps import add_colour_bar, axis_label, draw_map
+
+_MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
+
+
+def plot_fill(result: xr.Dataset, original: xr.Dataset | ArrayLike, holes: ArrayLike | None = None) -> Figure:
+    """Draw a result of `fill` or `inpaint` beside its input.
+
+    Of a cube, the three emptiest slices are drawn.
+    """
+    figure = Figure(layout="constrained", dpi=120)
+    if "image_type" in result.attrs:
+        shape = _draw_picture(figure, result, np.asarray(original), holes)
+    else:
+        assert isinstance(original, xr.Dataset | xr.DataArray)
+        shape = _draw_grid(figure, result, layer_of(original, result.attrs["value"]))
+    figure.set_size_inches(15, len(figure.axes) / 3 * (4 * np.clip(shape, 0.15, 1.6) + 0.6) + 0.3)
+    return figure
+
+
+def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> float:
+    names, own = grid_axes(result), grid_axes(before)
+    others = [d for d in result.estimate.dims if d not in (names["x"], names["y"])]
+    doubt = result["variance"].sum([names["x"], names["y"]]).to_numpy()
+    slices = [
+        dict(zip(others, np.unravel_index(k, doubt.shape)))
+        for k in np.sort(np.argsort(-doubt, axis=None, kind="stable")[:_MOST_SLICES])
+    ]
+    units = result.estimate.attrs.get("units")
+    label = f"{result.attrs['value']} ({units})" if units else result.attrs["value"]
+    deviations = [result["variance"].isel(where) ** 0.5 for where in slices]
+    spread = Normalize(0, max(float(deviation.max()) for deviation in deviations) or 1)
+    for where, deviation, row in zip(
+        slices, deviations, figure.subplots(len(slices), 3, squeeze=False, sharex="col", sharey="col")
+    ):
+        after = result.estimate.isel(where)
+        nearest = {
+            d: int(np.abs(before[d].to_numpy() - after[d].to_numpy()).argmin()) if d in after.coords else 0
+            for d in before.dims
+            if d not in (own["x"], own["y"])
+        }
+        scale = Normalize(float(after.min()), float(after.max()))
+        panels = (
+            ("Observed", before.isel(nearest), own, "viridis", label, scale),
+            ("Filled", after, names, "viridis", label, scale),
+            (
+                "Standard deviation",
+                deviation,
+                names,
+                "magma_r",
+                f"standard deviation ({units or 'same unit'})",
+                spread,
+            ),
+        )
+        for panel, (title, layer, axes, colours, text, norm) in zip(row, panels):
+            thinned = layer.isel(
+                {d: slice(None, None, 1 + layer.sizes[d] // _MOST_CELLS_A_SIDE) for d in layer.dims}
+            )
+            draw_map(panel, thinned, axes, np.empty((0, 2)), colours, text, norm)
+            when = "".join(
+                f", {str(layer[d].to_numpy())[:10]}"
+                for d in others
+                if d in layer.coords and result.sizes[d] > 1
+            )
+            panel.set(title=title + when, facecolor="0.88")
+            if panel.get_data_ratio() * float(panel.get_aspect()) < 0.15:  # A thin strip could not be read.
+                panel.set_aspect(0.15 / panel.get_data_ratio())
+            if where is slices[-1]:
+                panel.set_xlabel(axis_label(layer[axes["x"]]))
+        row[0].set_ylabel(axis_label(before[own["y"]]))
+    return figure.axes[1].get_data_ratio() * float(figure.axes[1].get_aspect())
+
+
+def _draw_picture(figure: Figure, result: xr.Dataset, before: np.ndarray, holes: ArrayLike | None) -> float:
+    after, deviation = np.atleast_3d(result.estimate.to_numpy()), image_deviation(result)
+    colours = 1 if after.shape[2] < 3 else 3
+    white = 255 if before.dtype == np.uint8 else np.nanmax(after[..., :colours]) or 1
+    shown = [
+        np.repeat(np.atleast_3d(image)[..., :colours] / white, 3 // colours, axis=2).clip(0, 1)
+        for image in (before, after)
+    ]
+    shown[0][hole_flags(before, holes)[0]] = (1, 0, 1)
+    panels = figure.subplots(1, 3)
+    for panel, image, title in zip(
+        panels,
+        shown,
+        ("Before (holes in magenta)" if (shown[0] == (1, 0, 1)).all(axis=2).any() else "Before", "After"),
+    ):
+        panel.imshow(image)
+        panel.set_title(title)
+    add_colour_bar(
+        panels[2], panels[2].imshow(deviation, cmap="magma_r", vmin=0), "standard deviation (grey levels)"
+    )
+    panels[2].set_title("Standard deviation")
+    for panel in panels:
+        panel.set(xticks=[], yticks=[])
+    return after.shape[0] / after.shape[1]
