@@ -11,9 +11,10 @@ import numpy as np
 
 from geogp.covariance.profiles import (
     cosine,
-    decay,
     gaussian,
     half_integer_matern,
+    half_turn,
+    periodic,
     tabulated,
     truncated_polynomial,
 )
@@ -71,7 +72,9 @@ def sweep(
                 for p in range(rank[s]):
                     _reduce(metric[s, p], left, right, -1.0, reduced[p], size)
                 if kind[s] == PRODUCT_COSINE or kind[s] == PERIODIC:
-                    _axis_by_axis(kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s])
+                    _axis_by_axis(
+                        kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s], spare
+                    )
                 else:
                     _radial(
                         kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare
@@ -217,8 +220,7 @@ def _radial(
     elif kind == GAUSSIAN:
         gaussian(r, value, change)
     else:
-        for k in range(size):
-            value[k], spare[1, k] = cosine(r[k])
+        cosine(r, value, spare[1])
     for k in range(slopes):
         change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
     for p in range(len(reduced)):
@@ -229,27 +231,32 @@ def _radial(
 
 @inner
 def _axis_by_axis(
-    kind: int, shape: Floats, reduced: Floats, size: int, slopes: int, value: Floats, slope: Floats
+    kind: int,
+    shape: Floats,
+    reduced: Floats,
+    size: int,
+    slopes: int,
+    value: Floats,
+    slope: Floats,
+    spare: Floats,
 ) -> None:
     """A product of one factor an axis. A slope multiplies the other factors, since its own may be zero."""
+    factor, change = spare[0], spare[1]
     _fill(value, 1.0, size)
     for p in range(len(reduced)):
+        if kind == PERIODIC:
+            periodic(reduced[p][:size], shape[p], factor, change)
+        else:
+            cosine(reduced[p][:size], factor, change)
+        for earlier in range(p):
+            other = slope[earlier]
+            for k in range(slopes):
+                other[k] *= factor[k]
+        own = slope[p]
+        for k in range(slopes):
+            own[k] = value[k] * change[k]
         for k in range(size):
-            lag = reduced[p, k]
-            if kind == PERIODIC:
-                # The lag is in periods, and the width is period/(π·range).
-                factor = decay(3.0 * (shape[p] * math.sin(math.pi * lag)) ** 2)
-                change = (
-                    -3 * math.pi * shape[p] ** 2 * math.sin(2 * math.pi * lag) * factor if slopes else 0.0
-                )
-            else:
-                factor, change = cosine(abs(lag))
-                change = change if lag >= 0.0 else -change
-            if slopes:
-                for earlier in range(p):
-                    slope[earlier, k] *= factor
-                slope[p, k] = value[k] * change
-            value[k] *= factor
+            value[k] *= factor[k]
 
 
 @inner
@@ -273,7 +280,7 @@ def _by_shape(
     for p in range(rank if kind == PERIODIC else 0):
         _reduce(metric[p], left, right, -1.0, change, size)
         for k in range(size):
-            change[k] = -6.0 * (shape[p] * math.sin(math.pi * change[k])) ** 2
+            change[k] = -6.0 * (shape[p] * half_turn(change[k])[0]) ** 2
         gradient[metric.size + p] += _dot(weight, value, change, size)
 
 

@@ -16,6 +16,7 @@ from geogp.runtime.arrays import Floats
 from geogp.runtime.compiled import inner
 
 _INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_ODD_TERMS, _EVEN_TERMS = (tuple(1 / math.factorial(k) for k in range(top, -1, -2)) for top in (21, 20))
 
 
 def _bitcast(_: Any, number: Any) -> Any:
@@ -107,12 +108,40 @@ def gaussian(r: Floats, value: Floats, slope: Floats) -> None:
 
 
 @inner
-def cosine(r: float) -> tuple[float, float]:
-    """(2 + cos 2πr)(1 − r)/3 + sin(2πr)/2π, and its derivative (Melkumyan and Ramos 2009, eq. 9)."""
-    if r >= 1.0:
-        return 0.0, 0.0
-    cos, sin = math.cos(2 * math.pi * r), math.sin(2 * math.pi * r)
-    return (2 + cos) * (1 - r) / 3 + sin / (2 * math.pi), 2 / 3 * (cos - 1 - math.pi * sin * (1 - r))
+def half_turn(x: float) -> tuple[float, float]:
+    """sin πx and cos πx, up to a sign that they share, in a form that vectorises."""
+    angle = math.pi * (x - np.floor(x + 0.5))
+    sin, cos, square = 0.0, 0.0, -angle * angle
+    for odd in _ODD_TERMS:
+        sin = sin * square + odd
+    for even in _EVEN_TERMS:
+        cos = cos * square + even
+    return sin * angle, cos
+
+
+@inner
+def cosine(r: Floats, value: Floats, slope: Floats) -> None:
+    """(2 + cos 2πr)(1 − r)/3 + sin(2πr)/2π of |r| (Melkumyan and Ramos 2009, eq.
+
+    9). It always writes its slope.
+    """
+    for k in range(len(r)):
+        x = min(abs(r[k]), 1.0)
+        s, c = half_turn(x)
+        value[k] = (1 - 2 / 3 * s * s) * (1 - x) + s * c / math.pi
+        slope[k] = (-4 / 3 if r[k] >= 0.0 else 4 / 3) * s * (s + math.pi * c * (1 - x))
+
+
+@inner
+def periodic(r: Floats, width: float, value: Floats, slope: Floats) -> None:
+    """exp(−3(width·sin πr)²), for a lag r in periods and width = period/(π·range).
+
+    It always writes its slope.
+    """
+    for k in range(len(r)):
+        s, c = half_turn(r[k])
+        value[k] = decay(3.0 * (width * s) ** 2)
+        slope[k] = -6 * math.pi * width**2 * s * c * value[k]
 
 
 def wendland_shape(q: int, dimension: int) -> tuple[float, ...]:

@@ -121,7 +121,7 @@ class LocalPredictor:
         def log_deviations() -> Floats:
             return np.log(np.maximum(prior - self(probes).explained, 1e-9 * prior + 1e-300)) / 2
 
-        if (change := self._grow(most_doublings, log_deviations, _SETTLED)) > 3 * _SETTLED:
+        if (change := self._grow(most_doublings, log_deviations, _SETTLED)) > 4 * _SETTLED:
             warn(
                 f"standard deviations may be too high: the largest neighbourhoods tried gave values "
                 f"{change:.0%} apart"

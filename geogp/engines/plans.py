@@ -111,9 +111,11 @@ def _shared_size(job: Job, doublings: int) -> int:
 
 def _sharing(job: Job) -> Sharing:
     sizes = (_shared_size(job, doublings) for doublings in (1, 2, 3))
-    return Sharing(
-        sum(_local_seconds(job, n) <= _SECONDS_TO_WIDEN and 100 * n * n < job.request.memory for n in sizes)
+    affordable = (
+        job.repeats * _local_seconds(job, n) <= _SECONDS_TO_WIDEN and 100 * n * n < job.request.memory
+        for n in sizes
     )
+    return Sharing(sum(affordable) or (0 if job.repeats == 1 else None))
 
 
 def neighbours(job: Job) -> Plan:
@@ -150,7 +152,7 @@ def _iterating(
     job: Job, tolerance: float, seconds_a_column: float, patience: float
 ) -> tuple[Effort, float, str]:
     """The effort for products of this cost, the seconds that variances take, and both in words."""
-    effort = Effort(tolerance, patience / (_STEPS * seconds_a_column), _sharing(job))
+    effort = Effort(tolerance, patience / (_STEPS * seconds_a_column * job.repeats), _sharing(job))
     summary = f"estimates by conjugate gradients, to {tolerance:g} of a standard deviation"
     if job.request.targets <= effort.most_variances:
         return effort, job.request.targets * _STEPS * seconds_a_column, f"{summary}, and variances too"
@@ -246,9 +248,10 @@ def complete_grids(job: Job) -> list[Plan]:
             None,
             covariance,
             replace(job.request, targets=len(sites), engine="auto"),
+            layers,
         )
         inner = masked_grid(on_map) or neighbours(on_map)
-        summary = f"{layers} independent maps, by eigendecomposition across them; in each, {inner.summary}"
+        summary = f"{layers} independent maps, by eigendecomposition across them; {inner.summary}"
         plans.append(
             Plan(
                 "grid",

@@ -86,6 +86,7 @@ class Job:
     holes: Ints | None
     covariance: Covariance
     request: Request
+    repeats: int = 1  # How many jobs like this one make up the whole.
 
 
 def request_from(options: Mapping[str, Any]) -> Request:

@@ -143,7 +143,7 @@ class _Painter:
         whole = (slice(0, channels.shape[1]), slice(0, channels.shape[2]))
         found, reports, first = np.full((2, len(channels), *targets.shape), np.nan), {}, None
         boxes = ndimage.find_objects(labels + 1)
-        with progress("inpainting", len(channels) * len(boxes)) as bar:
+        with progress("inpainting", len(channels) * len(boxes)) as bar, muted():
             for (name, kernel), values, layers in zip(kernels.items(), channels, found.swapaxes(0, 1)):
                 data = self._gridded(values, whole)
                 chosen = self._model(data, kernel, first, self.holes)
@@ -158,14 +158,13 @@ class _Painter:
                         targets[fine] & (labels[fine] == label),
                     )
                     if wanted.any() and part.observed.any():
-                        with muted(len(boxes) > 1):
-                            large = len(boxes) > 1 and part.observed.sum() >= _PIXELS_TO_LEARN_FROM
-                            own = (
-                                self._model(part, kernel, chosen or first, self.holes[box] & member)
-                                if large
-                                else chosen
-                            )
-                            parts.append(self._predict(part, own, wanted, fine, layers))
+                        large = len(boxes) > 1 and part.observed.sum() >= _PIXELS_TO_LEARN_FROM
+                        own = (
+                            self._model(part, kernel, chosen or first, self.holes[box] & member)
+                            if large
+                            else chosen
+                        )
+                        parts.append(self._predict(part, own, wanted, fine, layers))
                     bar.update()
                 if (left := targets & np.isnan(layers[0])).any():
                     warn(

@@ -75,14 +75,23 @@ class Contest:
 
     def winner(self) -> tuple[Verdict, str]:
         """The best candidate, and how it was found."""
-        with progress("choosing a model", 1) as bar:
-            fits = self._maps() if self.observations.axes.beyond_the_map == () else self._cubes()
-            bar.update(0.5)
-            if not self.folds:
-                return Verdict(
-                    max(fits, key=lambda fit: fit.log_posterior - len(fit.x))
-                ), f"the best likelihood of {len(fits)} models"
-            best = min(parallel_map(self._judged, fits), key=lambda verdict: verdict.crps)
+        with progress("choosing a model", 3) as bar:
+            fits = self._cubes() if self.observations.axes.beyond_the_map else self._maps()
+            bar.update()
+            if self.folds:
+                best = min(parallel_map(self._judged, fits), key=lambda verdict: verdict.crps)
+            else:
+                best = Verdict(max(fits, key=lambda fit: fit.log_posterior - len(fit.x)))
+            bar.update()
+            # As for scattered samples, the winner is refined on more of them.
+            parameters, kernel = best.fit.parameters, best.fit.kernel
+            learner = learner_for(
+                self.observations, parameters.scales, kernel, self.request, self.priors, refining=True
+            )
+            best = replace(best, fit=learner.learn(parameters.kernel, [kernel]))
+            bar.update()
+        if not self.folds:
+            return best, f"the best likelihood of {len(fits)} models"
         count = sum(len(fold.scored) for fold in self.folds)
         scaled = f", with its variance times {best.calibration:.2f} to match" if best.calibration != 1 else ""
         return (
@@ -125,7 +134,7 @@ class Contest:
         return learner_for(self.observations, scales, kernel, self.request, self.priors)
 
     def _maps(self) -> list[Learned]:
-        """The roughest family and the likeliest: each also anisotropic; then with a plane, and nested."""
+        """The roughest family and the likeliest: both anisotropic; then with a plane, and nested."""
         learner = self._learner(self.own, Scales(self.observations))
 
         def run(trials: list[tuple[Kernel, Sequence[Kernel]]]) -> list[Learned]:
@@ -146,7 +155,7 @@ class Contest:
                 [rough.kernel + Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)],
             )
         ]
-        return plain + turned + run(plane + nested_trials(learner, smooth, Exponential())[1:])
+        return [rough, smooth, *run(plane + nested_trials(learner, smooth, Exponential())[1:])]
 
     def _cubes(self) -> list[Learned]:
         """A map's kernel times one for each other axis, whose constant part is what all slices share."""
@@ -168,15 +177,16 @@ class Contest:
                 )
             return kernels.Product.of(factors)
 
-        def fitted(kernel: Kernel) -> Learned:
-            first = self._learner(kernel, scales).learn(kernel, tries=1)
-            again = self._learner(first.kernel, scales)  # Now that it is known which neighbours matter.
-            return first if again.choice.exact else again.learn(kernel, [first.kernel])
-
         others = [across(shape, False) for shape in shapes] + [
             across(shape, True) for shape in shapes[: 1 if self.year else 0]
         ]
         on_map = ("x", "y")
         trials = [self.own + Exponential(on=on_map) * factor for factor in others]
-        trials += [self.own + Matern(on=on_map, nu=1.5) * factor for factor in (others[0], others[-1])]
-        return parallel_map(fitted, trials)
+        trials += [self.own + Matern(on=on_map, nu=1.5) * factor for factor in others[-1:]]
+        # The first fit shows which neighbours matter, across the map and along the other axes.
+        first = self._learner(trials[0], scales).learn(trials[0], tries=1)
+        learner = self._learner(first.kernel, scales)
+        return parallel_map(
+            lambda kernel: learner.learn(kernel, [first.kernel] if kernel is trials[0] else [], tries=1),
+            trials,
+        )

@@ -22,9 +22,12 @@ def read_image(path: PathLike) -> xr.DataArray:
     file, profile = existing(path), None
     try:
         with warnings.catch_warnings(action="ignore"):
-            with rasterio.io.DatasetReader(
-                str(file.resolve()), driver=sorted(set(SUFFIXES.values()))
-            ) as raster:
+            with (
+                rasterio.Env(),
+                rasterio.io.DatasetReader(
+                    str(file.resolve()), driver=sorted(set(SUFFIXES.values()))
+                ) as raster,
+            ):
                 if raster.width * raster.height > MOST_PIXELS:
                     raise GeogpError(
                         f"{path} has {raster.width * raster.height:,} pixels; the limit is {MOST_PIXELS:,}."

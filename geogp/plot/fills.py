@@ -12,6 +12,7 @@ from geogp.geostat.inpainting import hole_flags, image_deviation
 from geogp.plot.maps import add_colour_bar, axis_label, draw_map
 
 _MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
+_FLATTEST = 0.4
 
 
 def plot_fill(result: xr.Dataset, original: xr.Dataset | ArrayLike, holes: ArrayLike | None = None) -> Figure:
@@ -19,13 +20,13 @@ def plot_fill(result: xr.Dataset, original: xr.Dataset | ArrayLike, holes: Array
 
     Of a cube, the three emptiest slices are drawn.
     """
-    figure = Figure(layout="constrained", dpi=120)
+    figure = Figure(layout="constrained", dpi=110)
     if "image_type" in result.attrs:
         shape = _draw_picture(figure, result, np.asarray(original), holes)
     else:
         assert isinstance(original, xr.Dataset | xr.DataArray)
         shape = _draw_grid(figure, result, layer_of(original, result.attrs["value"]))
-    figure.set_size_inches(15, len(figure.axes) / 3 * (4 * np.clip(shape, 0.15, 1.6) + 0.6) + 0.3)
+    figure.set_size_inches(15, len(figure.axes) / 3 * (4 * np.clip(shape, _FLATTEST, 1.6) + 0.6) + 0.6)
     return figure
 
 
@@ -38,7 +39,7 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
         for k in np.sort(np.argsort(-doubt, axis=None, kind="stable")[:_MOST_SLICES])
     ]
     units = result.estimate.attrs.get("units")
-    label = f"{result.attrs['value']} ({units})" if units else result.attrs["value"]
+    figure.suptitle(str(before.attrs.get("long_name", result.attrs["value"])), parse_math=False)
     deviations = [result["variance"].isel(where) ** 0.5 for where in slices]
     spread = Normalize(0, max(float(deviation.max()) for deviation in deviations) or 1)
     for where, deviation, row in zip(
@@ -52,14 +53,14 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
         }
         scale = Normalize(float(after.min()), float(after.max()))
         panels = (
-            ("Observed", before.isel(nearest), own, "viridis", label, scale),
-            ("Filled", after, names, "viridis", label, scale),
+            ("Observed", before.isel(nearest), own, "viridis", None, scale),
+            ("Filled", after, names, "viridis", units or "value", scale),
             (
                 "Standard deviation",
                 deviation,
                 names,
                 "magma_r",
-                f"standard deviation ({units or 'same unit'})",
+                units or "unit of the value",
                 spread,
             ),
         )
@@ -74,8 +75,10 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
                 if d in layer.coords and result.sizes[d] > 1
             )
             panel.set(title=title + when, facecolor="0.88")
-            if panel.get_data_ratio() * float(panel.get_aspect()) < 0.15:  # A thin strip could not be read.
-                panel.set_aspect(0.15 / panel.get_data_ratio())
+            if (
+                panel.get_data_ratio() * float(panel.get_aspect()) < _FLATTEST
+            ):  # A thin strip could not be read.
+                panel.set_aspect(_FLATTEST / panel.get_data_ratio())
             if where is slices[-1]:
                 panel.set_xlabel(axis_label(layer[axes["x"]]))
         row[0].set_ylabel(axis_label(before[own["y"]]))

@@ -104,7 +104,7 @@ def draw_map(
     names: dict[str, str],
     points: Floats,
     colours: str,
-    label: str,
+    label: str | None,
     norm: Normalize | None = None,
 ) -> None:
     x, y = layer[names["x"]].astype(float), layer[names["y"]].astype(float)
@@ -151,7 +151,8 @@ def draw_map(
     panel.set_aspect(1 / max(np.cos(np.radians(float(y.mean()))), 0.2) if crs and crs.is_geographic else 1)
     panel.ticklabel_format(style="plain", useOffset=False)
     panel.xaxis.set_major_locator(MaxNLocator(5))
-    add_colour_bar(panel, drawn, label)
+    if label:
+        add_colour_bar(panel, drawn, label)
 
 
 def add_colour_bar(panel: Axes, drawn: Any, label: str) -> None:

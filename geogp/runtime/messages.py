@@ -40,9 +40,9 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def muted(active: bool = True) -> Iterator[None]:
+def muted() -> Iterator[None]:
     """Hide the progress bars of the block, which is one of many steps under a bar of its own."""
-    token = _muted.set(active or _muted.get())
+    token = _muted.set(True)
     try:
         yield
     finally:
@@ -59,6 +59,7 @@ def progress(label: str, total: float) -> tqdm:
         delay=1 if terminal else 5,
         mininterval=0.2 if terminal else 5,
         leave=not terminal,
+        position=None if terminal else 0,
         disable=_muted.get() or not logger.isEnabledFor(logging.INFO),
     )
 

@@ -10,7 +10,9 @@ from pathlib import Path
 
 from tests.benchmarks import accuracy, exact, grids, images, scale
 
-BENCHMARKS = {run.__name__: run for module in (exact, scale, accuracy, grids, images) for run in module.BENCHMARKS}
+BENCHMARKS = {
+    run.__name__: run for module in (exact, scale, accuracy, grids, images) for run in module.BENCHMARKS
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all if none")

@@ -1,6 +1,7 @@
 """Filling rasters and cubes with no options. The truth is used for scoring and for nothing else."""
 
 import json
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -18,7 +19,10 @@ def filled(folder, source, *options, repeats=1):
 
 
 def modis_scores(data, estimate, variance):
-    given, truth = (geogp.read_grid(data / "grids" / name).lst.to_numpy() for name in ("modis_lst.nc", "modis_lst_truth.nc"))
+    given, truth = (
+        geogp.read_grid(data / "grids" / name).lst.to_numpy()
+        for name in ("modis_lst.nc", "modis_lst_truth.nc")
+    )
     scored = np.isnan(given) & np.isfinite(truth)
     forecast = truth[scored], estimate[scored], variance[scored]
     return f"RMSE {rmse(*forecast[:2]):.2f}, CRPS {crps(*forecast):.2f}, coverage {coverage(*forecast):.2f}"
@@ -59,7 +63,10 @@ def elevation(folder, data):
         geogp.write(truth.where(~holes), folder / "holes.tif")
         estimate, variance = layers(filled(folder, folder / "holes.tif")[1])[:, holes]
         given = truth.where(~holes).to_numpy()
-        ours, theirs = (rmse(truth.to_numpy()[holes], found) for found in (estimate, fillnodata(np.nan_to_num(given), np.isfinite(given))[holes]))
+        ours, theirs = (
+            rmse(truth.to_numpy()[holes], found)
+            for found in (estimate, fillnodata(np.nan_to_num(given), np.isfinite(given))[holes])
+        )
         yield (
             f"`{name}`, 15% in holes",
             f"RMSE {ours:.1f} m, coverage {coverage(truth.to_numpy()[holes], estimate, variance):.2f}",
@@ -77,8 +84,13 @@ def climatology(folder, data):
     assert result.estimate.isnull().to_numpy()[:, ~land].all()
     estimate, variance = layers(result)[:, removed][:, :, land]
     months, hidden = truth[:, land], truth[removed][:, land]
-    linear, cubic = (rmse(hidden[:2], interpolate.make_interp_spline(kept, months[kept], k)(removed[:2])) for k in (1, 3))
-    ours, spreads = rmse(hidden[:2], estimate[:2]), ", ".join(f"{s:.2f}" for s in np.sqrt(variance.mean(axis=1)))
+    linear, cubic = (
+        rmse(hidden[:2], interpolate.make_interp_spline(kept, months[kept], k)(removed[:2])) for k in (1, 3)
+    )
+    ours, spreads = (
+        rmse(hidden[:2], estimate[:2]),
+        ", ".join(f"{s:.2f}" for s in np.sqrt(variance.mean(axis=1))),
+    )
     periodic = "periodic" in json.loads(result.report)["model"]
     yield (
         "CRU temperature without April, August and December",
@@ -90,17 +102,25 @@ def climatology(folder, data):
 
 
 def grid_scaling(folder, data):
-    field, sides, times = Field(lambda h: np.exp(-60 * h), 0.01, 2000), np.array([100, 200, 500, 1000, 2000]), {}
+    field, sides, times = (
+        Field(lambda h: np.exp(-60 * h), 0.01, 2000),
+        np.array([100, 200, 500, 1000, 2000]),
+        {},
+    )
     for label, model in (("automatic", None), ("given", "nugget(0.01) + exponential(1, 100)")):
         for side in sides:
             values = field.values[:side, :side] + field.rng.normal(0, 0.1, (side, side))
             values[field.rng.random(values.shape) < 0.3] = np.nan
             grid = xr.DataArray(values, {"y": np.arange(side), "x": np.arange(side)})
-            times.setdefault(label, []).append(best_time(lambda: geogp.fill(grid, model=model), 2 if side < 300 else 1)[0])  # noqa: B023
+            times.setdefault(label, []).append(
+                best_time(partial(geogp.fill, grid, model=model), 2 if side < 300 else 1)[0]
+            )
     slopes = [np.polyfit(2 * np.log(sides), np.log(seconds), 1)[0] for seconds in times.values()]
     yield (
         "10⁴ to 4·10⁶ cells, 30% missing, in process",
-        "; ".join(f"{label} model {seconds[0]:.1f} to {seconds[-1]:.0f} s" for label, seconds in times.items()),
+        "; ".join(
+            f"{label} model {seconds[0]:.1f} to {seconds[-1]:.0f} s" for label, seconds in times.items()
+        ),
         "",
         f"log-log slopes {slopes[0]:.2f} and {slopes[1]:.2f}",
     )

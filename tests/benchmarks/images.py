@@ -43,7 +43,12 @@ def scratches(folder, data):
         holes = np.array(marks) > 0
         damaged = np.where(holes.reshape(256, 256, *[1] * (truth.ndim - 2)), 0, truth)
         theirs = 255 * inpaint_biharmonic(damaged, holes, channel_axis=-1 if truth.ndim == 3 else None)
-        scores.append([psnr(truth[holes], found[holes]) for found in (inpainted(folder, damaged, holes=np.array(marks)), theirs)])
+        scores.append(
+            [
+                psnr(truth[holes], found[holes])
+                for found in (inpainted(folder, damaged, holes=np.array(marks)), theirs)
+            ]
+        )
     ours, theirs = np.mean(scores, axis=0)
     yield (
         "Scratches in six photographs, PSNR in the holes",
@@ -60,7 +65,9 @@ def upscaling(folder, data):
     for truth in photographs():
         coarse = truth[::2, ::2]
         noisy = np.rint(coarse + rng.normal(0, np.sqrt(GAIN * coarse + FLOOR))).clip(0, 255).astype(np.uint8)
-        labels = felzenszwalb(noisy, 400, 0.8, 150, channel_axis=-1 if truth.ndim == 3 else None).astype(np.uint8)
+        labels = felzenszwalb(noisy, 400, 0.8, 150, channel_axis=-1 if truth.ndim == 3 else None).astype(
+            np.uint8
+        )
         law, twice = ("--noise", f"{GAIN},{FLOOR}"), ("--upscale", 2)
         found = [
             inpainted(folder, noisy, *twice, *law),
@@ -70,15 +77,20 @@ def upscaling(folder, data):
         ]
         for order in (1, 3):
             planes = np.moveaxis(np.atleast_3d(noisy).astype(float), 2, 0)
-            fine = [ndimage.map_coordinates(plane, np.indices((256, 256)) / 2, order=order, mode="nearest") for plane in planes]
+            fine = [
+                ndimage.map_coordinates(plane, np.indices((256, 256)) / 2, order=order, mode="nearest")
+                for plane in planes
+            ]
             found.append(np.stack(fine, axis=-1).reshape(truth.shape))
         scores.append([psnr(truth, image) for image in found])
     ours, constant, segmented, unaware, bilinear, bicubic = np.mean(scores, axis=0)
     yield (
         "The same with camera noise, enlarged 2×",
-        f"{ours:.2f} dB; with constant noise {constant:.2f}, with segments {segmented:.2f}, without --noise {unaware:.2f}",
+        f"{ours:.2f} dB; with constant noise {constant:.2f}, with segments {segmented:.2f}, without --noise "
+        f"{unaware:.2f}",
         f"bilinear {bilinear:.2f} dB, bicubic {bicubic:.2f} dB",
-        f"{ours - max(bilinear, bicubic):+.2f} dB; better than both on {sum(row[0] > max(row[4:]) for row in scores)} of 6",
+        f"{ours - max(bilinear, bicubic):+.2f} dB; better than both on "
+        f"{sum(row[0] > max(row[4:]) for row in scores)} of 6",
     )
 
 

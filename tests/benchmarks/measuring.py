@@ -67,7 +67,7 @@ def coverage(truth, estimate, variance):
 
 
 def crps(truth, estimate, variance):
-    deviation = np.sqrt(np.maximum(variance, 1e-300))
+    deviation = np.sqrt(np.maximum(np.asarray(variance, float), 1e-300))
     z = ((np.asarray(truth) - np.asarray(estimate)) / deviation).clip(-1e150, 1e150)
     return float(np.mean(deviation * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)))
 
