@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from geogp.geostat.grid import Grid
     from geogp.geostat.inpainting import inpaint
     from geogp.geostat.model import Model
+    from geogp.io.features import read_area
     from geogp.io.grids import read_grid
     from geogp.io.images import read_image
     from geogp.io.points import read_points
@@ -57,6 +58,7 @@ __all__ = [
     "inpaint",
     "plot_fill",
     "plot_map",
+    "read_area",
     "read_grid",
     "read_image",
     "read_points",
@@ -71,6 +73,7 @@ _HOMES = {
     "geostat.grid": ("Grid",),
     "geostat.inpainting": ("inpaint",),
     "geostat.model": ("Model",),
+    "io.features": ("read_area",),
     "io.grids": ("read_grid",),
     "io.images": ("read_image",),
     "io.points": ("read_points",),

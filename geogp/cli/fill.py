@@ -34,7 +34,6 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     """
     from geogp.cli.inputs import drift_files, read_drift, read_model, take
     from geogp.cli.outputs import outputs, summarise
-    from geogp.io.areas import read_area
     from geogp.io.writing import check_name
 
     check_name(given["output"])
@@ -44,7 +43,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
         result = geogp.fill(
             data,
             model=read_model(given.pop("model")),
-            mask=None if mask is None else read_area(mask),
+            mask=None if mask is None else geogp.read_area(mask),
             like=None if like is None else geogp.read_grid(like),
             error=geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,
             drift=read_drift(given.pop("drift"), data),

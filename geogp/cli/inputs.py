@@ -12,6 +12,7 @@ from geogp.geostat import columns
 from geogp.geostat.drift import DriftTerm
 from geogp.geostat.grid import Grid
 from geogp.geostat.targets import Target
+from geogp.io.decoding import read_text
 from geogp.io.grids import read_grid
 from geogp.io.points import read_points
 from geogp.io.staging import existing
@@ -44,8 +45,7 @@ def read_model(model: str | None) -> str | None:
         is_file = False
     if model is None or not is_file:
         return model
-    with existing(model).open(encoding="utf-8-sig", errors="replace") as file:
-        text = file.read(1_000_000)
+    text = read_text(existing(model))
     if not text.lstrip().startswith("{"):
         return text
     try:
@@ -76,7 +76,7 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset) -> list[DriftTerm]:
 
 
 def read_target(
-    samples: xr.Dataset, nodata: Sequence[str], cell: Any, bounds: Any, like: str | None, at: str | None
+    samples: xr.Dataset, text: dict[str, Any], cell: Any, bounds: Any, like: str | None, at: str | None
 ) -> Target:
     if [cell, like, at].count(None) != 2:
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
@@ -86,7 +86,7 @@ def read_target(
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
     if like is not None:
         return Grid.like(read_grid(like))
-    table = read_points(str(at), nodata=nodata)
+    table = read_points(str(at), nodata=text["nodata"], decimal=text["decimal"])
     if not any(table.sizes.values()):
         raise GeogpError(f"{at} has no rows to predict at.")
     return table

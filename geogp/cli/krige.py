@@ -17,9 +17,11 @@ _CELLS_A_PLOT = 1_000_000
     "--value", required=True, multiple=True, metavar="COL", help="The column to map. May be repeated."
 )
 @options.target
+@options.mask
 @options.output
 @options.columns
 @options.reference
+@options.table
 @options.model
 @options.trend("linear, quadratic, COL or COL=RASTER")
 @options.engine
@@ -40,14 +42,16 @@ def krige(samples: str, value: tuple[str, ...], units: str | None, **given: Any)
         samples,
         given["like"],
         given["at"],
+        given["mask"],
         given["model"],
         *drift_files(given["drift"]),
     ]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
-        nodata = given.pop("nodata")
-        data = geogp.read_points(samples, nodata=nodata, **take(given, "x", "y", "z", "crs"))
+        text = {name: given[name] for name in ("nodata", "delimiter", "decimal", "encoding")}
+        mask = None if (area := given.pop("mask")) is None else geogp.read_area(area)
+        data = geogp.read_points(samples, **take(given, "x", "y", "z", "crs", "sheet", *text))
         values = read_values(value, data, units)
-        target = read_target(data, nodata, **take(given, "cell", "bounds", "like", "at"))
+        target = read_target(data, text, **take(given, "cell", "bounds", "like", "at"))
         model = geogp.fit(
             data,
             values,
@@ -64,7 +68,9 @@ def krige(samples: str, value: tuple[str, ...], units: str | None, **given: Any)
                 if isinstance(target, geogp.Grid) and math.prod(target.shape) > _CELLS_A_PLOT
                 else target
             )
-            result = model.predict(shown)
+            result = model.predict(shown, mask)
             geogp.plot_map(result, data).savefig(files.plot)
-        geogp.write(result if files.plot and shown is target else model.predict_tiles(target), files.output)
+        geogp.write(
+            result if files.plot and shown is target else model.predict_tiles(target, mask), files.output
+        )
         files.write_report(model.report)

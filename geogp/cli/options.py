@@ -90,6 +90,16 @@ columns = _together(
     click.option("--error", metavar="COL", help="Each sample's error variance."),
     click.option("--units", metavar="TEXT", help="Unit of the value, for the output and the plot."),
 )
+table = _together(
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the layer of a GeoPackage."),
+    click.option(
+        "--delimiter",
+        metavar="CHAR",
+        help="Of a text table, if it is not detected: a character, tab or space.",
+    ),
+    click.option("--decimal", metavar=".|,", help="Its decimal mark, likewise."),
+    click.option("--encoding", metavar="NAME", help="Its encoding, likewise, such as cp1250."),
+)
 model = _together(
     click.option(
         "--model",

@@ -1,6 +1,7 @@
 """A command's files, which appear together or not at all."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -46,8 +47,11 @@ def outputs(
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
     for source in filter(None, inputs):
         for path in paths:
-            if _same_file(source, path):
-                raise GeogpError(f"{path} is also an input, and would be lost; write to another name.")
+            if _same_file(source, path) or _is_companion(source, path):
+                raise GeogpError(
+                    f"{path} would overwrite the input {source}, or a file that belongs to it; "
+                    f"write to another name."
+                )
     with ExitStack() as stack:
         main = stack.enter_context(staged(output))
         picture, summary, doubt = (
@@ -70,6 +74,17 @@ def summarise(report: dict[str, Any], unit: str) -> None:
     }
     title = f"Estimated {counted(report['filled'], unit)} from {report['samples']:,}"
     note("\n".join([title, *(f"  {label:<12}{text}" for label, text in rows.items() if text)]))
+
+
+def _is_companion(source: str, path: str) -> bool:
+    """ESRI ASCII also writes NAME.prj, and a file for each further layer."""
+    given, written = Path(source), Path(path)
+    beside = written.suffix.lower() == ".asc" and _same_file(str(given.parent), str(written.parent))
+    shares_prj = given.stem == written.stem and given.suffix.lower() in (".shp", ".grd", ".bil")
+    is_layer = given.suffix == written.suffix and re.fullmatch(
+        re.escape(written.stem) + "_(.*_)?(estimate|variance)", given.stem
+    )
+    return beside and bool(shares_prj or is_layer)
 
 
 def _same_file(first: str, second: str) -> bool:

@@ -12,26 +12,37 @@ from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 
 
-def inside(area: Any, places: Floats, crs: CRS | None) -> Flags:
-    """Which places lie in polygons (of GeoPandas or Shapely), or on a raster's cells that are neither
-    zero nor empty.
+class Area:
+    """Polygons of GeoPandas or Shapely; or a raster, whose cells that are neither zero nor empty are
+    inside.
     """
-    if isinstance(area, xr.Dataset | xr.DataArray):
-        return np.nan_to_num(RasterLookup(area, "mask").at(places, crs)) != 0
-    import shapely
 
-    own = getattr(area, "crs", None)
-    shapes = np.atleast_1d(np.asarray(getattr(area, "geometry", area), object))
-    shapes = shapes[shapely.is_geometry(shapes)]
-    shapes = shapes[shapely.get_dimensions(shapes) == 2]
-    if not len(shapes) or places.shape[1] < 2:
-        raise GeogpError(
-            "the mask holds no polygon, or the targets lie on a line; give polygons or a raster, over a map."
-        )
-    x, y = converted(places[:, :2], crs, own).T
-    system, found = own or crs, np.zeros(len(places), bool)
-    region = shapes[0] if len(shapes) == 1 else shapely.union_all(shapely.make_valid(shapes))
-    shapely.prepare(region)
-    for turn in (0, -360, 360) if system and system.is_geographic else (0,):
-        found |= shapely.intersects_xy(region, x + turn, y)
-    return found
+    def __init__(self, mask: Any) -> None:
+        self._raster = RasterLookup(mask, "mask") if isinstance(mask, xr.Dataset | xr.DataArray) else None
+        if self._raster is None:
+            import shapely
+
+            shapes = np.asarray(getattr(mask, "geometry", mask), object).ravel()
+            shapes = shapes[shapely.is_geometry(shapes)]
+            shapes = shapes[shapely.get_dimensions(shapes) == 2]
+            if not len(shapes):
+                raise GeogpError("the mask holds no polygon; give polygons, or a raster.")
+            self._crs, self._region = (
+                getattr(mask, "crs", None),
+                shapely.union_all(shapely.make_valid(shapes)),
+            )
+            shapely.prepare(self._region)
+
+    def holds(self, places: Floats, crs: CRS | None) -> Flags:
+        if self._raster:
+            return np.nan_to_num(self._raster.at(places, crs)) != 0
+        import shapely
+
+        if places.shape[1] < 2:
+            raise GeogpError(
+                "the mask is polygons, but the targets lie on a line; name their other coordinate with --y."
+            )
+        x, y = converted(places[:, :2], crs, self._crs).T
+        system = self._crs or crs
+        turns = (0, -360, 360) if system and system.is_geographic else (0,)
+        return np.any([shapely.intersects_xy(self._region, x + turn, y) for turn in turns], axis=0)

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.geostat.crs import crs_of, parse_crs, with_crs
+from geogp.geostat.crs import CRS_NAME, crs_of, is_assumed, parse_crs, with_crs
+from geogp.geostat.suspects import beyond_detection, without_sentinels
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 
 Table: TypeAlias = xr.Dataset | pd.DataFrame
 
+DOUBT = "doubt"  # In a column's encoding: why its text could not be read as numbers.
 _LONGITUDE = ("longitude", "lon", "long", "lng", "decimallongitude")
 _LATITUDE = ("latitude", "lat", "decimallatitude")
 # In order of preference, and in pairs: x[k] goes with y[k].
@@ -57,7 +59,9 @@ USUAL_NAMES = {
 
 def plain(name: Hashable) -> str:
     """A name without its case, spaces, punctuation and unit: "Easting (m)" becomes "easting"."""
-    text = re.sub(r"[(\[].*[)\]]|[_ ](m|km|ft|dd|deg|degrees)\s*$", "", str(name).lower())
+    text = re.sub(
+        r"[(\[].*[)\]]|([_ ]| in )(m|km|ft|feet|met(er|re)s?|dd|deg|degrees)\s*$", "", str(name).lower()
+    )
     return re.sub(r"[\W_]", "", text)
 
 
@@ -89,6 +93,8 @@ def as_dataset(table: Table) -> xr.Dataset:
     )
     if shapes is None:
         return data
+    if "MultiPoint" in set(shapes.geom_type) and shapes.count_geometries().max() == 1:
+        shapes = shapes.get_geometry(0)
     if others := set(shapes.geom_type.dropna()) - {"Point"}:
         raise GeogpError(f"the geometry holds a {min(others)}; samples and targets must be points.")
     for axis in "xyz" if shapes.has_z.any() else "xy":
@@ -111,11 +117,20 @@ def column_names(data: xr.Dataset) -> list[str]:
 
 
 def lookup(data: xr.Dataset, name: str) -> str | None:
-    """The column of this name, or the only one that differs from it just in case or outer spaces."""
+    """The column of this name, or the only one that differs from it just in case, spaces or a unit in
+    brackets.
+    """
     if name in data.variables:
         return name
-    alike = [column for column in column_names(data) if column.strip().lower() == str(name).strip().lower()]
-    return alike[0] if len(alike) == 1 else None
+    for form in (
+        lambda text: " ".join(text.lower().split()),
+        lambda text: re.sub(r"\s*[(\[].*", "", text.lower()).strip(),
+    ):
+        if alike := [
+            column for column in column_names(data) if form(column) == " ".join(str(name).lower().split())
+        ]:
+            return alike[0] if len(alike) == 1 else None
+    return None
 
 
 def find(data: xr.Dataset, name: str, option: str) -> str:
@@ -136,7 +151,15 @@ def numbers(data: xr.Dataset, name: str) -> Floats:
     column = data[name].to_numpy()
     if column.dtype.kind in "mM":
         raise GeogpError(f'column "{name}" of {source_of(data)} holds dates, where numbers are needed.')
-    values = pd.to_numeric(column, errors="coerce").astype(float)
+    if doubt := data[name].encoding.get(DOUBT):
+        raise GeogpError(doubt)
+    values, where = (
+        pd.to_numeric(column, errors="coerce").astype(float),
+        f'column "{name}" of {source_of(data)}',
+    )
+    if column.dtype.kind in "OUS":
+        column = pd.Series(column, dtype=object).replace("", None).to_numpy()
+        values = beyond_detection(column, values, where)
     bad = np.flatnonzero((np.isnan(values) & ~pd.isna(column)) | (np.abs(values) > 1e100))
     if len(bad):
         row = data[data[name].dims[0]].to_numpy()[bad[0]]
@@ -146,7 +169,7 @@ def numbers(data: xr.Dataset, name: str) -> Floats:
             f"a number "
             "is needed. Correct it, or pass it as --nodata."
         )
-    return values
+    return without_sentinels(values, where, coordinate="axis" in data[name].attrs)
 
 
 def marked(data: xr.Dataset) -> dict[str, str]:
@@ -181,8 +204,15 @@ def locate(
     """
     data = as_dataset(table)
     system = crs_of(data) if crs is None else parse_crs(crs)
-    if crs is not None and (own := crs_of(data)) and not own.equals(system, ignore_axis_order=True):
+    if (
+        crs is not None
+        and (own := crs_of(data))
+        and not is_assumed(data)
+        and not own.equals(system, ignore_axis_order=True)
+    ):
         warn(f"{source_of(data)} says that its CRS is {own.name}; --crs overrides that, and moves no point")
+    if crs is not None and is_assumed(data):
+        data = data.drop_vars(CRS_NAME)
     names = marked(data) | {
         axis: find(data, name, f"--{axis}") for axis, name in given.items() if name and name != "none"
     }

@@ -54,12 +54,10 @@ def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "-
 
 def is_time(coordinate: xr.DataArray) -> bool:
     marks = coordinate.attrs.get("axis") == "T" or " since " in str(coordinate.attrs.get("units", ""))
-    return (
-        coordinate.dtype.kind == "M"
-        or isinstance(coordinate.to_index(), xr.CFTimeIndex)
-        or marks
-        or plain(coordinate.name) == "time"
+    dated = coordinate.dtype.kind == "M" or (
+        coordinate.size and hasattr(coordinate.to_numpy().flat[0], "calendar")
     )
+    return bool(dated or marks or plain(coordinate.name) == "time")
 
 
 def year_length(coordinate: xr.DataArray) -> float:

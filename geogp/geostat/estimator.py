@@ -11,7 +11,7 @@ from geogp.geostat.samples import Samples
 from geogp.geostat.targets import Places
 from geogp.geostat.tiles import Window
 from geogp.inference.kriging import Kriging
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ class Estimator:
             "distances": str(samples.space),
         }
 
-    def layers(self, places: Places, window: Window) -> dict[str, Floats]:
+    def layers(self, places: Places, window: Window, wanted: Flags) -> dict[str, Floats]:
         samples = self.samples
         where, variables = places.within(window, samples)
-        known = np.isfinite(np.column_stack([where, *variables])).all(axis=1)
+        known = wanted & np.isfinite(np.column_stack([where, *variables])).all(axis=1)
         estimate, variance = np.full((2, len(where)), np.nan)
         if known.any():
             points = samples.space.points(where[known])

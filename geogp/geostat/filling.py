@@ -13,7 +13,7 @@ from geogp.covariance.kernels import Kernel, Noise, Nugget
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import kernels_for
 from geogp.engines.request import request_from
-from geogp.geostat.area import inside
+from geogp.geostat.area import Area
 from geogp.geostat.covariates import Covariates, on_cube
 from geogp.geostat.crs import converted, with_crs
 from geogp.geostat.cube import Cube, GridSpace, layer_of
@@ -24,6 +24,7 @@ from geogp.geostat.gridded import Gridded
 from geogp.geostat.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.regridding import target_cube
+from geogp.geostat.suspects import without_sentinels
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, recorded_warnings, warn
@@ -142,11 +143,14 @@ class _Plan:
 def _values(cube: Cube) -> Floats:
     values = cube.array(cube.layer)
     if (wild := np.abs(values) > 1e30).any():
-        warn(
-            f"{counted(wild.sum(), 'cell')} beyond ±1e30 {'is' if wild.sum() == 1 else 'are'} taken as empty"
-        )
+        warn(f"took {counted(wild.sum(), 'cell')} beyond ±1e30 as empty")
         values[wild] = np.nan
-    return values
+    if cube.crs is None:
+        warn(
+            f"{cube.layer.encoding.get('source', 'the grid')} has no CRS, so its coordinates are taken as "
+            f"plane ones; --crs sets one"
+        )
+    return without_sentinels(values, cube.layer.encoding.get("source", "the grid"))
 
 
 def _errors(
@@ -169,7 +173,7 @@ def _domain(cube: Cube, observed: Flags, mask: Any, holes_only: bool) -> Flags:
     ever = np.asarray(observed.reshape(*cube.shape[:2], -1).any(axis=2))
     domain = ever if observed.ndim > 2 else np.ones_like(ever)
     if mask is not None:
-        domain = inside(mask, cube.map_places(), cube.crs).reshape(ever.shape)
+        domain = Area(mask).holds(cube.map_places(), cube.crs).reshape(ever.shape)
         if not domain.any():
             raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
     if holes_only or (mask is None and observed.ndim == 2):
@@ -222,7 +226,7 @@ def _in_place(cube: Cube, data: Gridded, domain: Flags, denoise: bool, kernel: K
 def _elsewhere(cube: Cube, domain: Flags, like: Raster, mask: Any) -> _Plan:
     target = target_cube(cube, like)
     if mask is not None:
-        wanted = inside(mask, target.map_places(), target.crs)
+        wanted = Area(mask).holds(target.map_places(), target.crs)
     else:
         outside = ~domain.reshape(*cube.shape[:2], -1).any(axis=2)
         on_map = xr.DataArray(outside.astype(float), dict(zip("xy", cube.coordinates)), ("x", "y"))

@@ -12,6 +12,7 @@ from geogp.geostat import columns
 from geogp.geostat.columns import Table
 from geogp.geostat.crs import axis_attributes, crs_of, with_crs
 from geogp.geostat.space import check_degrees, narrowest_longitudes
+from geogp.geostat.suspects import flag_coordinates
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
@@ -38,9 +39,13 @@ class Grid:
         """
         data = columns.locate(samples, {})
         places = np.column_stack([columns.numbers(data, name) for name in columns.marked(data).values()])
-        places, crs = places[np.isfinite(places).all(axis=1)], crs_of(data)
+        complete = np.isfinite(places).all(axis=1)
+        places, crs = places[complete], crs_of(data)
         if not len(places):
             raise GeogpError(f"{columns.source_of(data)} has no row with all of its coordinates.")
+        flag_coordinates(
+            places, data[next(iter(data.dims))].to_numpy()[complete], crs, columns.source_of(data)
+        )
         dimension = places.shape[1]
         sizes = _cell_sizes(cell, dimension)
         if geographic := bool(crs and crs.is_geographic and dimension > 1):

@@ -1,5 +1,6 @@
 """A fitted model: immutable, and holding its factorisation."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
+from geogp.geostat.area import Area
 from geogp.geostat.estimator import Estimator, layer_attributes
 from geogp.geostat.summary import describe
 from geogp.geostat.targets import Places, Target, places_of
@@ -66,11 +68,14 @@ class Model:
         }
         return whole | {"values": parts} | common
 
-    def predict(self, target: Target) -> xr.Dataset:
-        """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table."""
-        return self.predict_tiles(target).load()
+    def predict(self, target: Target, mask: Any = None) -> xr.Dataset:
+        """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table.
 
-    def predict_tiles(self, target: Target) -> Tiles:
+        Targets outside `mask` (polygons, or a raster that is non-zero inside) stay empty.
+        """
+        return self.predict_tiles(target, mask).load()
+
+    def predict_tiles(self, target: Target, mask: Any = None) -> Tiles:
         """As `predict`, but computed only as `geogp.write` takes it, so memory does not grow with the
         grid.
         """
@@ -94,29 +99,35 @@ class Model:
                 warn(f'the targets already have a column "{name}", which is kept as "{kept}"')
                 template = template.rename({name: kept})
             template[name] = xr.Variable(places.dimensions, np.broadcast_to(np.nan, places.shape), attributes)
-        return Tiles(template, tuple(layers), lambda: self._parts(places))
+        return Tiles(
+            template, tuple(layers), lambda: self._parts(places, None if mask is None else Area(mask))
+        )
 
     def _prefix(self, value: str) -> str:
         return f"{value}_" if len(self._estimators) > 1 else ""
 
-    def _parts(self, places: Places) -> Iterator[tuple[Window, dict[str, Floats]]]:
-        empty = 0
+    def _parts(self, places: Places, area: Area | None) -> Iterator[tuple[Window, dict[str, Floats]]]:
+        empty = total = 0
         with progress("kriging", places.size) as bar:
             for window in windows(places.shape):
+                count = math.prod(cut.stop - cut.start for cut in window)
+                wanted = area.holds(places.at(window), places.crs) if area else np.ones(count, bool)
                 layers = {
                     self._prefix(value) + name: layer
                     for value, estimator in self._estimators.items()
-                    for name, layer in estimator.layers(places, window).items()
+                    for name, layer in estimator.layers(places, window, wanted).items()
                 }
                 gaps = np.any([np.isnan(layer) for layer in layers.values()], axis=0)
-                empty += int(gaps.sum())
-                bar.update(gaps.size)
+                empty, total = empty + int((gaps.ravel() & wanted).sum()), total + int(wanted.sum())
+                bar.update(count)
                 yield window, layers
         causes = "a coordinate, a drift value, or enough samples in their neighbourhood"
-        if empty == places.size > 0:
+        if area and not total:
+            raise GeogpError("the mask covers no target; check that it and the samples have the right CRS.")
+        if empty == total > 0:
             raise GeogpError(f"all targets lack {causes}; check the CRSs, the drift's extent and --radius.")
         if empty:
-            warn(f"left {counted(empty, 'target')} of {places.size:,} empty: they lack {causes}")
+            warn(f"left {counted(empty, 'target')} of {total:,} empty: they lack {causes}")
 
     def __repr__(self) -> str:
         return "\n".join(map(describe, self._estimators.values()))

@@ -12,6 +12,7 @@ from geogp.geostat.crs import crs_of, is_assumed
 from geogp.geostat.drift import Drift, Raster
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.space import Space
+from geogp.geostat.suspects import flag_coordinates
 from geogp.inference.observations import Observations, canonical_order
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -83,6 +84,7 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
             )
 
     kept = _complete_rows(needed, source)
+    flag_coordinates(places[kept], data[data[value].dims[0]].to_numpy()[kept], crs, source)
     space = Space.around(places[kept], crs, source)
     points = space.points(places[kept])
     order = canonical_order(points, needed[value][kept], error[kept])

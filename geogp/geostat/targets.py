@@ -41,13 +41,17 @@ class Places:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def within(self, window: Window, samples: Samples) -> tuple[Floats, list[Floats]]:
-        """The places of a window in the samples' CRS, and each drift variable there."""
+    def at(self, window: Window) -> Floats:
+        """The coordinates of each target in a window."""
         cuts = dict(zip(self.dimensions, window))
         sizes = {dimension: cut.stop - cut.start for dimension, cut in cuts.items()}
-        places = np.column_stack(
+        return np.column_stack(
             [c[cuts[str(c.dims[0])]].set_dims(sizes).to_numpy().ravel() for c in self.coordinates]
         )
+
+    def within(self, window: Window, samples: Samples) -> tuple[Floats, list[Floats]]:
+        """Those in the samples' CRS, and each drift variable there."""
+        places = self.at(window)
         moved = converted(places, self.crs, samples.space.crs)
         named = list(samples.coordinates.values())
         variables = [

@@ -30,6 +30,13 @@ class Tiles:
         largest = max(data.data_vars.values(), key=lambda variable: variable.ndim, default=None)
         if largest is None or not largest.ndim:
             raise GeogpError("the dataset has no variable with a dimension, so there is nothing to write.")
+        if largest.ndim > 1:  # Cells may be empty, and so a grid's layers are floats.
+            whole = [
+                name
+                for name, layer in data.data_vars.items()
+                if layer.dims == largest.dims and layer.dtype.kind in "iub"
+            ]
+            data = data.assign({name: data[name].astype(float) for name in whole})
         data = data.transpose(*largest.dims, ...)
         layers = tuple(
             str(name)

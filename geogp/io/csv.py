@@ -1,11 +1,13 @@
 """Writing a table: one row a point or a cell."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from geogp.geostat.tiles import Tiles
+from geogp.io.spelling import FORMULA_STARTS
 
 
 def frames(tiles: Tiles) -> Iterator[pd.DataFrame]:
@@ -30,7 +32,21 @@ def frames(tiles: Tiles) -> Iterator[pd.DataFrame]:
         )
 
 
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which `read_points` takes off
+    again.
+    """
+    risky = (
+        isinstance(cell, str)
+        and cell.lstrip(" ").startswith(FORMULA_STARTS)
+        and not re.fullmatch(r"[-+][\d.]*([eE][-+]?\d+)?", cell)
+    )
+    return f"'{cell}" if risky else cell
+
+
 def write_csv(tiles: Tiles, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for index, frame in enumerate(frames(tiles)):
-            frame.to_csv(file, header=index == 0, index=False, lineterminator="\n")
+            for name in frame.select_dtypes(exclude=["number", "datetime", "bool"]):
+                frame[name] = frame[name].map(_inert, na_action="ignore")
+            frame.rename(columns=_inert).to_csv(file, header=index == 0, index=False, lineterminator="\n")

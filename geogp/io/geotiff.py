@@ -1,6 +1,8 @@
 """Writing a cloud-optimised GeoTIFF, north-up, one band a layer."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,31 +16,55 @@ from geogp.runtime.messages import listed
 
 
 def write_geotiff(tiles: Tiles, path: Path) -> None:
-    import rasterio
     import rasterio.shutil
+
+    # The cloud-optimised layout can be made only from a finished raster.
+    with plain_raster(tiles, path, "a GeoTIFF") as plain:
+        options = {
+            "compress": "DEFLATE",
+            "level": 1,
+            "predictor": "YES",
+            "resampling": "AVERAGE",
+            "bigtiff": "IF_SAFER",
+        }
+        rasterio.shutil.copy(plain, path, driver="COG", num_threads="ALL_CPUS", **options)
+        _check_whole(path)
+
+
+def _check_whole(path: Path) -> None:
+    """GDAL does not report a disk that fills while it closes a file, so the file is read back."""
+    import rasterio
+
+    with rasterio.open(path) as raster:
+        for band in raster.indexes:
+            for (row, column), _ in raster.block_windows(band):
+                offset, size = (
+                    int(raster.get_tag_item(f"BLOCK_{key}_{column}_{row}", "TIFF", band) or 0)
+                    for key in ("OFFSET", "SIZE")
+                )
+                if not size or offset + size > path.stat().st_size:
+                    raise OSError("the file came out incomplete")
+
+
+@contextmanager
+def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
+    """The result as an uncompressed GeoTIFF beside `path`. It goes afterwards, as do files named after it."""
+    import rasterio
     from rasterio._err import CPLE_BaseError
 
+    tiles = _as_a_map(tiles)
     template = tiles.template
     dimensions = template[tiles.layers[0]].dims if tiles.layers else ()
-    if len(dimensions) > 2 and (
-        single := [
-            d
-            for d in dimensions
-            if template.sizes[d] == 1 and d not in list(grid_axes(template).values())[:2]
-        ]
-    ):
-        write_geotiff(Tiles.of(tiles.load().squeeze(single)), path)
-        return
     if len(dimensions) != 2:
         found = f"the dimensions {listed(dimensions)}" if len(dimensions) > 1 else "points or a line"
         raise GeogpError(
-            f"a GeoTIFF holds a grid in x and y, but the result has {found}; write .nc or .csv instead."
+            f"{what} holds a grid in x and y, but the result has {found}; write .nc or .csv instead."
         )
     axes = grid_axes(template)
     x, y = template[axes["x"]], template[axes["y"]]
     x_step, y_step = step_of(x), step_of(y)
     if not x_step or not y_step:
-        raise GeogpError("a GeoTIFF needs evenly spaced cells, and this grid's are not; write .nc instead.")
+        raise GeogpError(f"{what} needs evenly spaced cells, and this grid's are not; write .nc instead.")
     crs, width, height = crs_of(template), abs(x_step), abs(y_step)
     profile: dict[str, Any] = {
         "width": len(x),
@@ -50,12 +76,18 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
         ),
         "crs": crs.to_wkt() if crs else None,
     }
-    # The cloud-optimised layout can be made only from a finished raster, so tiles go to a plain one first.
     plain = path.with_name(path.name + ".plain")
     try:
         with rasterio.Env(GDAL_CACHEMAX=64 << 20), warnings.catch_warnings(action="ignore"):
             with rasterio.open(
-                plain, "w", "GTiff", nodata=np.nan, interleave="band", bigtiff="IF_SAFER", **profile
+                plain,
+                "w",
+                "GTiff",
+                nodata=np.nan,
+                interleave="band",
+                bigtiff="IF_SAFER",
+                blockysize=max(1, (1 << 17) // len(x)),
+                **profile,
             ) as raster:
                 raster.update_tags(
                     **{key: str(value) for key, value in template.attrs.items() if str(key).isidentifier()}
@@ -70,20 +102,23 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
                     raster.write(
                         block, window=(_span(rows, len(y), y_step > 0), _span(columns, len(x), x_step < 0))
                     )
-            options = {
-                "compress": "DEFLATE",
-                "level": 1,
-                "predictor": "YES",
-                "resampling": "AVERAGE",
-                "bigtiff": "IF_SAFER",
-            }
-            rasterio.shutil.copy(plain, path, driver="COG", num_threads="ALL_CPUS", **options)
+            _check_whole(plain)
+            yield plain
     except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
         raise OSError(str(error.__cause__ or error)) from None
     finally:
         for file in path.parent.iterdir():
             if file.name.startswith(plain.name):
                 file.unlink()
+
+
+def _as_a_map(tiles: Tiles) -> Tiles:
+    """Without axes of length one, other than x and y."""
+    template = tiles.template
+    dimensions = template[tiles.layers[0]].dims if tiles.layers else ()
+    plane = list(grid_axes(template).values())[:2] if len(dimensions) > 2 else dimensions
+    single = [d for d in dimensions if template.sizes[d] == 1 and d not in plane]
+    return Tiles.of(tiles.load().squeeze(single)) if single else tiles
 
 
 def _span(cut: slice, count: int, flipped: bool) -> tuple[int, int]:

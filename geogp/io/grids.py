@@ -3,22 +3,24 @@
 import os
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from pyproj import CRS
-from pyproj.exceptions import ProjError
 
-from geogp.geostat.crs import CRS_NAME, axis_attributes, crs_of, parse_crs, with_crs
+from geogp.geostat.columns import plain
+from geogp.geostat.crs import axis_attributes, crs_of, parse_crs, with_crs
 from geogp.geostat.cube import is_time
-from geogp.geostat.grid import MOST_CELLS
-from geogp.io.missing import Nodata, nodata_codes
+from geogp.geostat.grid import MOST_CELLS, grid_axes
+from geogp.io.missing import HUGE, Nodata, nodata_numbers
+from geogp.io.netcdf_input import is_netcdf, open_netcdf
 from geogp.io.staging import PathLike, existing
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed
+from geogp.runtime.messages import listed, warn
+
+# Only formats that hold their own cells: a virtual raster could name any file or address.
+_DRIVERS = ["GTiff", "AAIGrid", "GSAG", "GSBG", "GS7BG", "HFA", "EHdr", "ENVI", "PNG"]
+_DEGREES = ("lon", "lat", "longitude", "latitude", "navlon", "navlat", "xlong", "xlat")
 
 
 def read_grid(
@@ -31,10 +33,11 @@ def read_grid(
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     parts = [_read_one(one) for one in paths]
     data = parts[0] if len(parts) == 1 else _joined(parts, paths)
-    codes = [float(code) for code in pd.to_numeric(nodata_codes(nodata), errors="coerce")]
-    for name, layer in data.data_vars.items():
-        if codes and layer.dtype.kind in "fiu":
-            data[name] = layer.where(~layer.isin(np.array(codes, np.result_type(layer.dtype, np.float32))))
+    for name, layer in list(data.data_vars.items()):
+        if layer.dtype.kind in "fiu":
+            codes = np.array(nodata_numbers(nodata), np.result_type(layer.dtype, np.float32))
+            if (missing := np.isin(layer, codes) | (np.abs(layer.to_numpy()) >= HUGE)).any():
+                data[name] = layer.copy(data=np.where(missing, np.nan, layer))
     data = with_crs(data, None if crs is None else parse_crs(crs))
     data.encoding["source"] = str(paths[0])
     return data
@@ -42,20 +45,12 @@ def read_grid(
 
 def _read_one(path: PathLike) -> xr.Dataset:
     file = existing(path)
-    with file.open("rb") as stream:
-        netcdf = stream.read(4).startswith((b"CDF", b"\x89HDF"))
-    return _read_netcdf(file) if netcdf else _read_raster(file)
+    return _read_netcdf(file) if is_netcdf(file) else _read_raster(file)
 
 
 def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
     times = [
-        [
-            name
-            for name in part.coords
-            if part[name].ndim <= 1
-            and part[name].dims in ((), (name,))
-            and is_time(part[name].expand_dims(name) if not part[name].ndim else part[name])
-        ]
+        [name for name in part.coords if part[name].dims in ((), (name,)) and is_time(part[name])]
         for part in parts
     ]
     if not parts or not all(times):
@@ -95,8 +90,18 @@ def _read_raster(file: Path) -> xr.Dataset:
     import rasterio
 
     try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(file) as raster:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+            rasterio.io.DatasetReader(str(file.resolve()), driver=_DRIVERS) as raster,
+        ):
             transform = raster.transform
+            if transform.is_identity:
+                warn(
+                    f"{file} has no coordinates, so its cells are taken as 1 apart, with its first row at "
+                    f"the top"
+                )
+                transform = rasterio.Affine(1, 0, 0, 0, -1, raster.height)
             if transform.b or transform.d:
                 raise GeogpError(
                     f"{file} is a rotated grid, which is not supported; warp it to north-up with gdalwarp."
@@ -121,7 +126,8 @@ def _read_raster(file: Path) -> xr.Dataset:
             }
     except rasterio.errors.RasterioError as error:
         raise GeogpError(
-            f"cannot read {file} as a raster ({error.__cause__ or error}); give a GeoTIFF or NetCDF file."
+            f"cannot read {file} as a raster ({error.__cause__ or error}); "
+            f"give GeoTIFF, NetCDF, ESRI ASCII or Surfer."
         ) from None
     coordinates = {
         axis: (
@@ -135,45 +141,20 @@ def _read_raster(file: Path) -> xr.Dataset:
 
 
 def _read_netcdf(file: Path) -> xr.Dataset:
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            xr.open_dataset(file, engine="netcdf4", decode_coords="all", decode_times=False) as opened,
-        ):
-            if (count := sum(variable.size for variable in opened.variables.values())) > MOST_CELLS:
-                raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
-            data = opened.load()
-    except GeogpError:
-        raise
-    except (OSError, ValueError, RuntimeError) as error:
-        raise GeogpError(f"cannot read {file} as NetCDF ({error}); check that it is whole.") from None
-    # Times in "months since" have no dates, and stay numbers with their unit.
-    with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
-        data = xr.decode_cf(data, mask_and_scale=False, decode_timedelta=False, decode_coords=False).load()
-    for variable in data.variables.values():
-        if variable.encoding.get("bounds") not in data.variables:
-            variable.encoding.pop("bounds", None)
-    mappings = {
-        name
-        for layer in data.data_vars.values()
-        if (name := layer.encoding.pop("grid_mapping", None)) in data.variables
-    }
-    if mappings:
-        name = min(mappings)
-        try:
-            return with_crs(data.drop_vars([name, CRS_NAME], errors="ignore"), CRS.from_cf(data[name].attrs))
-        except (ProjError, KeyError) as error:
-            raise GeogpError(f'cannot read the CRS "{name}" of {file} ({error}).') from None
-    degrees = [
-        name
-        for name in data.dims
-        if str(data[name].attrs.get("units", ""))
-        .lower()
-        .startswith(("degrees_e", "degree_e", "degreese", "degreee"))
-        or str(name).lower() in ("lon", "longitude")
+    data = open_netcdf(file)
+    curved = [
+        str(name)
+        for name, variable in data.variables.items()
+        if variable.ndim > 1 and (plain(name) in _DEGREES or variable.attrs.get("standard_name") in _DEGREES)
     ]
-    return (
-        with_crs(data, parse_crs("EPSG:4326"), assumed=True)
-        if degrees and CRS_NAME not in data.coords
-        else data
-    )
+    if curved:
+        try:
+            regular = "y" in grid_axes(data) and crs_of(data) is not None
+        except GeogpError:
+            regular = False
+        if not regular:
+            raise GeogpError(
+                f"{file} is a curvilinear grid: {listed(curved)} vary along both axes. "
+                f"Regrid it, or read it as points."
+            )
+    return data

@@ -5,6 +5,21 @@ from typing import TypeAlias
 
 Nodata: TypeAlias = float | str | Sequence[float | str] | None
 
+_WORDS = ("na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#na", "<na>", "missing")
+SPELLINGS = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+        "NaN",
+        *(form(word) for word in _WORDS for form in (str.lower, str.upper, str.title)),
+    }
+)
+HUGE = 1e30  # GSLIB's 1E31, and the fill values of NetCDF and Surfer, lie beyond this.
+
 
 def nodata_codes(nodata: Nodata) -> list[str]:
     """The user's own spellings."""
@@ -16,3 +31,13 @@ def nodata_codes(nodata: Nodata) -> list[str]:
         else [nodata]
     )
     return [str(code).strip() for code in given]
+
+
+def nodata_numbers(nodata: Nodata) -> list[float]:
+    numbers = []
+    for code in nodata_codes(nodata):
+        try:
+            numbers.append(float(code.replace(",", ".")))
+        except ValueError:
+            continue
+    return numbers

@@ -4,21 +4,45 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from geogp.geostat.crs import CRS_NAME
+from geogp.geostat.crs import CRS_NAME, axis_attributes, crs_of
 from geogp.geostat.tiles import Tiles, windows
+from geogp.runtime.version import __version__
 
 
 def write_netcdf(tiles: Tiles, path: Path) -> None:
+    import cftime
     import netCDF4
 
     template = tiles.template
     names = {name: re.sub(r"/|^\W|\s$", "_", str(name)) for name in template.variables}
-    frame = template.drop_vars(tiles.layers).copy().assign_attrs(Conventions="CF-1.8")
+    frame = template.drop_vars(tiles.layers).copy()
+    origin = f"geogp {__version__}"
+    frame.attrs = (
+        {"title": "Estimates and their variance", "history": f"written by {origin}"}
+        | frame.attrs
+        | {"Conventions": "CF-1.11"}
+    )
+    if is_table := len(frame.dims) == 1 and not any(frame[d].attrs.get("axis") for d in frame.dims):
+        frame = frame.drop_vars(list(frame.dims), errors="ignore").assign_attrs(featureType="point")
+    bounds = {variable.encoding.get("bounds") for variable in frame.variables.values()}
     for name, variable in frame.variables.items():
-        if name in frame.dims:
+        if name in frame.dims or name in bounds:
             variable.encoding["_FillValue"] = None
-    auxiliary = [names[name] for name in template.coords if name not in template.dims and name != CRS_NAME]
+        if is_table and (axis := variable.attrs.get("axis")):
+            variable.attrs = axis_attributes(axis.lower(), crs_of(frame)) | variable.attrs
+        if name not in (CRS_NAME, *bounds):
+            variable.attrs.setdefault("long_name", str(name))
+        if variable.dtype == object and not isinstance(variable.to_numpy().flat[0], cftime.datetime):
+            variable.values = (
+                np.where(pd.isna(variable.values), "", variable.values).astype(str).astype(object)
+            )
+    auxiliary = [
+        names[name]
+        for name in template.coords
+        if name not in template.dims and name not in (CRS_NAME, *bounds)
+    ]
     frame = frame.reset_coords()
     try:
         frame.rename({name: names[name] for name in frame.variables if names[name] != name}).to_netcdf(
@@ -39,7 +63,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
                     chunksizes=chunk,
                     fill_value=np.nan,
                 )
-                stored.setncatts(layer.attrs)
+                stored.setncatts({"long_name": name} | layer.attrs)
                 if auxiliary:
                     stored.coordinates = " ".join(auxiliary)
                 if CRS_NAME in template.coords:

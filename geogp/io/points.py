@@ -1,17 +1,24 @@
-"""Reading a table of points."""
+"""Reading a table of points, whatever its format."""
 
-import warnings
-from collections.abc import Sequence
+import re
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from geogp.geostat.columns import as_dataset, locate
+from geogp.geostat.columns import DOUBT, as_dataset, column_names, locate
+from geogp.io import features
+from geogp.io.decoding import read_text
+from geogp.io.delimited import text_cells
+from geogp.io.missing import HUGE, Nodata, nodata_codes, nodata_numbers
+from geogp.io.netcdf_input import is_netcdf
+from geogp.io.spelling import typed_columns
 from geogp.io.staging import PathLike, existing
+from geogp.io.stations import read_stations
+from geogp.io.workbooks import sheet_cells
 from geogp.runtime.errors import GeogpError
 
-_MISSING = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "#N/A"]
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_points(
@@ -21,41 +28,71 @@ def read_points(
     y: str | None = None,
     z: str | None = None,
     crs: object = None,
-    nodata: float | str | Sequence[float | str] | None = None,
+    nodata: Nodata = None,
+    sheet: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> xr.Dataset:
-    """A CSV file as a Dataset, with one variable a column, along a dimension that counts the file's rows.
+    """A table as a Dataset with one variable a column, along a dimension that holds the file's row numbers.
 
-    x and y are found by their usual names when not given; z is used only when given. Cells equal to
-    `nodata` become missing.
+    It reads delimited text (gzipped too), GSLIB, Excel, GeoPackage, Shapefile, GeoJSON, Parquet and NetCDF.
+
+    Args:
+        x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
+        crs: Their reference system, if the file has none or a wrong one.
+        nodata: One or more values that mean missing, beside the usual ones.
+        sheet: The sheet of a workbook, or the layer of a GeoPackage, if there are several.
+        delimiter, decimal, encoding: Of a text file. They are detected when not given.
     """
-    try:
-        with warnings.catch_warnings(action="error"):
-            text = pd.read_csv(
-                existing(path), dtype=object, na_filter=False, index_col=False, skip_blank_lines=False
+    file = existing(path)
+    with file.open("rb") as stream:
+        magic = stream.read(4)
+    if file.suffix.lower() in features.SUFFIXES or magic == b"PAR1":
+        table = features.read_parquet(file) if magic == b"PAR1" else features.read_features(file, sheet)
+        try:
+            data = as_dataset(table)
+        except GeogpError as error:
+            raise GeogpError(f"in {path}, {error}") from None
+    elif is_netcdf(file):
+        data = read_stations(file)
+    else:
+        data = _from_cells(
+            file, magic in _WORKBOOKS, nodata_codes(nodata), sheet, delimiter, decimal, encoding
+        )
+    codes = nodata_numbers(nodata)
+    for name in column_names(data):
+        values = data[name].to_numpy()
+        if values.dtype.kind in "fiu":
+            missing = np.isin(values, np.array(codes, np.result_type(values.dtype, np.float32))) | (
+                (np.abs(values) >= HUGE) & np.isfinite(values)
             )
-    except (UnicodeError, pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError) as error:
-        raise GeogpError(
-            f"cannot read {path}: {str(error).strip()}. Save it as comma-separated UTF-8 text."
-        ) from None
-    text.index += 2
-    text = text[(text != "").any(axis=1)]
-    codes = [str(code) for code in np.atleast_1d(np.array([] if nodata is None else nodata, object))]
-    data = as_dataset(
-        pd.DataFrame({str(name).strip(): _typed(text[name], codes) for name in text}, text.index)
-    )
+            if missing.any():
+                data[name] = data[name].copy(data=np.where(missing, np.nan, values))
     data.encoding["source"] = str(path)
     return locate(data, {"x": x, "y": y, "z": z}, crs, required=False)
 
 
-def _typed(cells: pd.Series, codes: list[str]) -> pd.Series:
-    cells = cells.mask(cells.isin(_MISSING + codes))
-    try:
-        values = cells.astype(float)
-    except ValueError:
-        return cells
-    values = values.mask(values.isin(pd.to_numeric(codes, errors="coerce")))
-    if (values % 1 == 0).all():
-        # Identifiers such as 007, or ones too long for a float, stay as they were typed.
-        whole = values.clip(-1e15, 1e15).astype(np.int64)
-        return whole if not cells.str.match(r"0\d|\d{16}").any() and (whole == values).all() else cells
-    return values
+def _from_cells(
+    file: Path,
+    workbook: bool,
+    codes: list[str],
+    sheet: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> xr.Dataset:
+    if sheet is not None and not workbook:
+        raise GeogpError(f"{file} is not a workbook, so it has no sheets; leave out --sheet.")
+    cells = sheet_cells(file, sheet) if workbook else text_cells(read_text(file, encoding), file, delimiter)
+    if not cells.names:
+        raise GeogpError(f"{file} holds no table; check that it was saved whole.")
+    table, doubts = typed_columns(cells, codes, decimal, file)
+    data = as_dataset(table)
+    for name, unit in zip(cells.names, cells.units):
+        bracketed = re.search(r"\S\s*[(\[]([^()\[\]]+)[)\]]$", name)
+        if unit or bracketed:
+            data[name].attrs["units"] = bracketed[1] if bracketed and not unit else unit
+        if name in doubts:
+            data[name].encoding[DOUBT] = doubts[name]
+    return data

@@ -29,7 +29,10 @@ def staged(path: PathLike) -> Iterator[Path]:
     try:
         folder = Path(tempfile.mkdtemp(prefix=".geogp-", dir=target.parent))
         yield folder / target.name
-        for file in folder.iterdir():
+        for file in sorted(folder.iterdir()):
+            # A GIS would lay the statistics and overviews of the earlier file over the new one.
+            for stale in (".aux.xml", ".ovr"):
+                (target.parent / (file.name + stale)).unlink(missing_ok=True)
             file.replace(target.parent / file.name)
     except OSError as error:
         raise GeogpError(

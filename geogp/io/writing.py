@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from geogp.geostat.tiles import Tiles
+from geogp.io.ascii_grid import write_ascii_grid
 from geogp.io.csv import write_csv
+from geogp.io.geopackage import write_geopackage
 from geogp.io.geotiff import write_geotiff
 from geogp.io.images import write_image
 from geogp.io.netcdf import write_netcdf
@@ -14,7 +16,14 @@ from geogp.io.staging import PathLike, staged
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
-_WRITERS = {".tif": write_geotiff, ".tiff": write_geotiff, ".nc": write_netcdf, ".csv": write_csv}
+_WRITERS = {
+    ".tif": write_geotiff,
+    ".tiff": write_geotiff,
+    ".nc": write_netcdf,
+    ".csv": write_csv,
+    ".gpkg": write_geopackage,
+    ".asc": write_ascii_grid,
+}
 
 
 def check_name(path: PathLike) -> None:
@@ -23,9 +32,9 @@ def check_name(path: PathLike) -> None:
 
 
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
-    """Write GeoTIFF (.tif), NetCDF (.nc) or CSV (.csv); or, from `inpaint`, a picture (.png, .tif or .jpg).
+    """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
-    The file appears whole, or not at all.
+    The endings are .tif, .nc, .csv, .gpkg and .asc; for a result of `inpaint`, .png, .tif, .jpg and .nc.
     """
     suffix = Path(path).suffix.lower()
     if isinstance(result, xr.DataArray):

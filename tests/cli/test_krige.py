@@ -112,7 +112,7 @@ def test_bad_input_gives_status_2_and_leaves_an_earlier_output(command, options,
 
 def test_an_input_is_never_overwritten(command):
     Path("in.csv").write_bytes(RAINFALL.read_bytes())
-    assert "also an input" in command(
+    assert "would overwrite the input" in command(
         "krige", "in.csv", "--value", "rainfall", "--cell", 9000, "-o", "./in.csv", status=2
     )
 

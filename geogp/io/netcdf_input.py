@@ -1,0 +1,125 @@
+"""Opening NetCDF: unpacked, masked, with its times decoded and its CRS found."""
+
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+from pyproj.exceptions import ProjError
+
+from geogp.geostat.crs import CRS_NAME, parse_crs, with_crs
+from geogp.geostat.grid import MOST_CELLS
+from geogp.runtime.errors import GeogpError
+
+_EAST = ("degrees_e", "degree_e", "degreese", "degreee")
+_METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometers": 1000.0, "kilometres": 1000.0}
+
+
+def is_netcdf(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return stream.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def open_netcdf(file: Path) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            with xr.open_dataset(file, engine="netcdf4", decode_cf=False) as opened:
+                if (count := sum(variable.size for variable in opened.variables.values())) > MOST_CELLS:
+                    raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
+                raw = opened.load()
+            data = xr.decode_cf(raw, decode_coords="all", decode_times=False).load()
+        except GeogpError:
+            raise
+        except (OSError, ValueError, RuntimeError, TypeError) as error:
+            raise GeogpError(f"cannot read {file} as NetCDF ({error}); check that it is whole.") from None
+        # Times in "months since" have no dates, and stay numbers with their unit.
+        with suppress(ValueError, OverflowError):
+            data = xr.decode_cf(
+                data, mask_and_scale=False, decode_timedelta=False, decode_coords=False
+            ).load()
+    for name in list(data.data_vars):
+        if (invalid := _invalid(raw[name])) is not None:
+            data[name] = data[name].copy(data=np.where(invalid, np.nan, data[name]))
+    for variable in data.variables.values():
+        if variable.encoding.get("bounds") not in data.variables:
+            variable.encoding.pop("bounds", None)
+    return _with_its_crs(data, file)
+
+
+def _invalid(raw: xr.DataArray) -> np.ndarray | None:
+    """Cells outside CF's valid range, which xarray does not apply.
+
+    It is in packed units, if of the packed type.
+    """
+    attributes = raw.attrs
+    limits = [
+        *np.ravel(attributes.get("valid_range", [])),
+        attributes.get("valid_min"),
+        attributes.get("valid_max"),
+    ][:2]
+    if (
+        raw.dtype.kind not in "fiu"
+        or "_Unsigned" in attributes
+        or not any(isinstance(limit, np.number) for limit in limits)
+    ):
+        return None
+    values = raw.to_numpy()
+    if raw.dtype.kind != "f" and any(isinstance(limit, np.floating) for limit in limits):
+        values = values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
+    low, high = (
+        limit if isinstance(limit, np.number) else end for limit, end in zip(limits, (-np.inf, np.inf))
+    )
+    invalid = (values < low) | (values > high)
+    return invalid if invalid.any() else None
+
+
+def _with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
+    mappings = {variable.encoding.pop("grid_mapping", None) for variable in data.variables.values()}
+    mappings = {
+        name
+        for name in (mappings - {None}) or {CRS_NAME, "crs"}
+        if name in data.variables and data[name].attrs
+    }
+    if not mappings:
+        eastward = (
+            str(v.attrs.get("units", "")).lower().startswith(_EAST) or str(n).lower() in ("lon", "longitude")
+            for n, v in data.variables.items()
+            if v.ndim == 1
+        )
+        return with_crs(data, parse_crs("EPSG:4326"), assumed=True) if any(eastward) else data
+    attributes = data[name := min(mappings)].attrs
+    if attributes.get("grid_mapping_name") == "rotated_latitude_longitude":
+        raise GeogpError(
+            f"{file} is on a rotated-pole grid, which is not supported; "
+            f"regrid it to longitude and latitude first."
+        )
+    try:
+        crs = CRS.from_cf(attributes)
+    except (ProjError, KeyError) as error:
+        raise GeogpError(
+            f'cannot read the CRS "{name}" of {file} ({error}); mend or remove that variable.'
+        ) from None
+    data = data.drop_vars([name, CRS_NAME], errors="ignore")
+    for axis, variable in list(data.variables.items()):  # Climate models give km, beside a CRS in metres.
+        projected = str(variable.attrs.get("standard_name", "")).startswith("projection_") or axis in (
+            "x",
+            "y",
+        )
+        if (
+            crs.is_projected
+            and projected
+            and (metres := _METRES.get(variable.attrs.get("units", "")))
+            and crs.axis_info[0].unit_conversion_factor == 1
+        ):
+            data = data.assign_coords(
+                {
+                    axis: (
+                        variable.dims,
+                        variable.to_numpy().astype(float) * metres,
+                        variable.attrs | {"units": "m"},
+                    )
+                }
+            )
+    return with_crs(data, crs)
