@@ -71,3 +71,17 @@ def separable_groups(covariance: Covariance) -> Groups | None:
         first += count
     groups = _merged(covariance, links)
     return groups if len(groups) > 1 else None
+
+
+def along_group(covariance: Covariance, group: tuple[int, ...]) -> Covariance:
+    """The same values between points that differ only along this group, without evaluating the other
+    factors.
+    """
+    program, reduced = covariance.program, copy(covariance)
+    idle = ~program.live[:, :, group].any(axis=(1, 2))
+    factors, term = np.unique(np.where(idle, 0, program.factors), axis=0, return_inverse=True)
+    sill = np.bincount(term.ravel(), program.sill, len(factors)).astype(float)
+    reduced.program = program._replace(
+        kind=np.where(idle, kinds.CONSTANT, program.kind), factors=factors, sill=sill
+    )
+    return reduced

@@ -12,7 +12,7 @@ import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
-from geogp.covariance.separation import Groups
+from geogp.covariance.separation import Groups, along_group
 from geogp.engines.contract import Engine, Predictor, Projection, System, Targets
 from geogp.linalg.tensors import along
 from geogp.runtime.arrays import Floats, Ints
@@ -169,8 +169,9 @@ class Layers:
         self._completion, self.terms = completion, len(own)
         self._eigen = [_Eigen(covariance, sites) for sites in completion.sites[1:]]
         self._scales = reduce(np.multiply.outer, (eigen.values for eigen in self._eigen)).ravel().clip(1e-13)
+        on_map = along_group(covariance, completion.groups[0])
         self._systems: list[System] = [
-            engine(covariance, np.full(completion.shape[0], own[0] / scale)) for scale in self._scales
+            engine(on_map, np.full(completion.shape[0], own[0] / scale)) for scale in self._scales
         ]
         self._last: tuple[Floats, list[Floats]] | None = None
         self.log_determinant = sum(s.log_determinant for s in self._systems) + completion.shape[0] * float(

@@ -48,6 +48,11 @@ class Sharing:
         return near << doublings, far << doublings
 
 
+def freedom(points: Floats, covariance: Covariance) -> int:
+    """The number of dimensions that the samples fill. On a globe, three columns hold two."""
+    return int(np.count_nonzero(np.ptp(points[:: 1 + len(points) // 999], axis=0))) - covariance.axes.on_globe
+
+
 def factored(points: Floats, covariance: Covariance, own: Floats, sets: Pattern) -> Floats:
     """The Cholesky factor of each set's matrix, laid out as `linalg.blocks` has them."""
     matrices = covariance.fill(points, points, Pairs.triangles(*sets), np.empty(int((sets.lengths**2).sum())))
@@ -65,7 +70,12 @@ class LocalPredictor:
         columns: Floats,
         rule: Search | Sharing,
     ) -> None:
-        order, _, self._ranked = rank_points(covariance.isotropic(points))
+        reduced = covariance.isotropic(points)
+        # An axis that the samples do not vary along would only split the cells further.
+        self._spanned = np.ptp(reduced, axis=0) > 0
+        self._spanned |= isinstance(rule, Search) or not self._spanned.any()
+        self._dimension = freedom(points, covariance)
+        order, _, self._ranked = rank_points(reduced[:, self._spanned])
         self._points, self._own, self._columns = points[order], own[order], columns[order]
         self._covariance, self._doublings = covariance, 0
         self._search = search = rule if isinstance(rule, Search) else None
@@ -132,7 +142,7 @@ class LocalPredictor:
         width = self._columns.shape[1]
         grams = np.empty((len(targets) if self._search else 0, width, width))
         products, explained = np.empty((len(targets), width)), np.empty(len(targets))
-        reduced = self._covariance.isotropic(targets.points)
+        reduced = np.ascontiguousarray(self._covariance.isotropic(targets.points)[:, self._spanned])
         order = spatial_order(reduced)
 
         def tile(part: slice) -> None:
@@ -155,7 +165,7 @@ class LocalPredictor:
     def _neighbourhoods(self, reduced: Floats) -> tuple[Pattern, Pattern]:
         if not self._search:
             return shared_neighbourhoods(
-                self._ranked, reduced, *Sharing.sizes(reduced.shape[1], self._doublings)
+                self._ranked, reduced, *Sharing.sizes(self._dimension, self._doublings)
             )
         sets = nearest(self._ranked, self._rule, reduced, self._search.count)
         # Consecutive targets often have the very same samples.

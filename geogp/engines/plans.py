@@ -20,7 +20,7 @@ from geogp.engines.grid_products import GridProducts, grid_ways
 from geogp.engines.iterative import PROBES, Effort, Iterating, Iterative
 from geogp.engines.kronecker import Completion, Kronecker, Layers
 from geogp.engines.lattice import Lattice
-from geogp.engines.local import Sharing
+from geogp.engines.local import Sharing, freedom
 from geogp.engines.neighbours import Neighbours
 from geogp.engines.request import Job
 from geogp.engines.sparse import CHOLMOD, EMBEDDED, Layout, Sparse, mean_in_range
@@ -98,7 +98,7 @@ def sparse(job: Job, patience: float) -> Plan:
 
 
 def _local_seconds(job: Job, size: int) -> float:
-    (count, dimension), targets = job.points.shape, job.request.targets
+    count, dimension, targets = len(job.points), freedom(job.points, job.covariance), job.request.targets
     systems = targets if job.request.moving else min(targets, count * (12 if dimension < 3 else 30) / size)
     return systems * (size**2 / 2 / _PAIRS + size**3 / 3 / _FLOPS) + targets * (
         size / _PAIRS + 2 * size**2 / _FLOPS
@@ -106,7 +106,7 @@ def _local_seconds(job: Job, size: int) -> float:
 
 
 def _shared_size(job: Job, doublings: int) -> int:
-    return min(sum(Sharing.sizes(job.points.shape[1], doublings)), len(job.points))
+    return min(sum(Sharing.sizes(freedom(job.points, job.covariance), doublings)), len(job.points))
 
 
 def _sharing(job: Job) -> Sharing:

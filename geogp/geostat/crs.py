@@ -60,8 +60,8 @@ def axis_attributes(axis: str, crs: CRS | None) -> dict[str, str]:
     if crs and crs.is_geographic:
         name, units = ("longitude", "degrees_east") if axis == "x" else ("latitude", "degrees_north")
         return attributes | {"standard_name": name, "long_name": name, "units": units}
+    attributes["standard_name"] = f"projection_{axis}_coordinate"
     if crs:
-        attributes["standard_name"] = f"projection_{axis}_coordinate"
         metres = crs.axis_info[0].unit_conversion_factor
         attributes["units"] = {1.0: "m", 1000.0: "km"}.get(metres, f"{metres!r} m")
     return attributes

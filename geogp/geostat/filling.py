@@ -15,7 +15,7 @@ from geogp.covariance.text import kernels_for
 from geogp.engines.request import request_from
 from geogp.geostat.area import Area
 from geogp.geostat.covariates import Covariates, on_cube
-from geogp.geostat.crs import converted, with_crs
+from geogp.geostat.crs import axis_attributes, converted, with_crs
 from geogp.geostat.cube import Cube, GridSpace, layer_of
 from geogp.geostat.drift import DriftTerm, Raster
 from geogp.geostat.estimator import layer_attributes
@@ -239,6 +239,10 @@ def _dataset(plan: _Plan, grid: Raster, source: Cube, report: dict[str, Any]) ->
     kind = np.float32 if layer.dtype == np.float32 else np.float64
     attributes = layer_attributes(str(layer.name or "value"), layer.attrs)
     result = xr.Dataset(coords=plan.cube.layer.coords)
+    for axis in "xy":  # A GIS finds the map by these.
+        centres = result[name := plan.cube.dimensions[axis]]
+        result = result.assign_coords({name: centres.variable.copy()})
+        result[name].attrs = axis_attributes(axis, plan.cube.crs) | centres.attrs
     if plan.cube is source and isinstance(grid, xr.Dataset):
         bounds = {
             result[name].encoding.get("bounds") or result[name].attrs.get("bounds") for name in result.coords

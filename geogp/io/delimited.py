@@ -126,7 +126,7 @@ def _without_comments(text: str, delimiter: str, source: Path) -> str:
     bare = _split(_start(re.sub(_COMMENT, "", text[:1_000_000], flags=re.MULTILINE)), delimiter, source)[0]
     header = find_header(bare)
     data = [row for row in bare[header.data :] if any(row)]
-    starts_with_text = bool(data) and not any(is_number(row[0]) for row in data)
+    starts_with_text = sum(is_number(row[0]) for row in data) < 0.75 * len(data)
     dropped = 0
 
     def replaced(match: re.Match[str]) -> str:

@@ -15,8 +15,10 @@ VALUES = np.array([[1.125, 2, 3], [4, np.nan, 6.000000001]])
 @pytest.mark.parametrize(
     "text",
     [
-        "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\nNODATA_value -9999\n1.125 2 3\n4 -9999 6.000000001\n",
-        "ncols 3\nnrows 2\nxllcenter 105\nyllcenter 205\ncellsize 10\nNODATA_value -1\n1.125 2 3\n4 -1 6.000000001\n",
+        "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\n"
+        "NODATA_value -9999\n1.125 2 3\n4 -9999 6.000000001\n",
+        "ncols 3\nnrows 2\nxllcenter 105\nyllcenter 205\ncellsize 10\n"
+        "NODATA_value -1\n1.125 2 3\n4 -1 6.000000001\n",
         "DSAA\n3 2\n105 125\n205 215\n1 6\n4 1.70141e38 6.000000001\n1.125 2 3\n",
     ],
 )

@@ -8,11 +8,14 @@ from tests.support import spread
 
 SAMPLES = {
     "table": b'site,x,y,v\n"a, b",1.5,2,3\nc,4,5.25,6\nd,7,8,<1\ne,2,9,-999\nf,3,3,1e2\n',
-    "european": "Titel\nx;y;v;Datum\nm;m;°C;\n1,5;2;3;01.02.2020\n4;5,25;1.006,5;13.02.2020\n7;8;9;\n".encode(
-        "cp1252"
-    ),
+    "european": (
+        "Titel\nx;y;v;Datum\nm;m;°C;\n1,5;2;3;01.02.2020\n4;5,25;1.006,5;13.02.2020\n7;8;9;\n"
+    ).encode("cp1252"),
     "gslib": b"title\n3\nX\nY\nv\n1.5 2 3\n4 5.25 1E31\n7 8 9\n2 9 1\n",
-    "model": b"nugget(0.1) + matern(1, [30, 9], nu=1.5, azimuth=45) * (wendland(1, 50, q=2) + constant(1)) + noise(1)",
+    "model": (
+        b"nugget(0.1) + matern(1, [30, 9], nu=1.5, azimuth=45) * (wendland(1, 50, q=2) + constant(1)) + "
+        b"noise(1)"
+    ),
 }
 PIECES = [
     *(bytes([c]) for c in b",;\t \n\r\"'#.-+e0159()[]*=<\0\xff"),

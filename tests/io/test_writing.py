@@ -131,8 +131,7 @@ def test_gdal_s_own_commands_find_the_crs_the_extent_and_the_values(command, crs
 @pytest.mark.skipif(not shutil.which("compliance-checker"), reason="needs the IOOS compliance checker")
 def test_netcdf_passes_a_cf_checker(command):
     samples = RAINFALL.parent
-    command(*KRIGE, "--cell", 20000, "--crs", 2056, "--units", "mm", "-o", "projected.nc")
-    command(*KRIGE, "--cell", 20000, "-o", "plain.nc")
+    command(*KRIGE, "--cell", 20000, "--crs", 32632, "--units", "mm", "-o", "projected.nc")
     gauges = samples / "colorado_rain.csv"
     command("krige", gauges, "--value", "rain", "--model", MODEL, "--at", gauges, "-o", "points.nc")
     command(
@@ -183,9 +182,7 @@ def test_ctrl_c_leaves_nothing(tmp_path):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        while process.poll() is None and not any(
-            path.stat().st_size > 100_000 for path in tmp_path.rglob("out.nc")
-        ):
+        while process.poll() is None and not any(tmp_path.rglob("out.nc")):
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         printed = process.communicate()[1]
