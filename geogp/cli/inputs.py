@@ -14,7 +14,7 @@ from geogp.geostat.grid import Grid
 from geogp.geostat.targets import Target
 from geogp.io.decoding import read_text
 from geogp.io.grids import read_grid
-from geogp.io.points import read_points
+from geogp.io.points import read_targets
 from geogp.io.staging import existing
 from geogp.runtime.errors import GeogpError
 
@@ -69,6 +69,15 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset) -> list[DriftTerm]:
             else term.split(",")
         ):
             name, has_raster, path = part.partition("=")
+            if (
+                not has_raster
+                and Path(part).suffix
+                and Path(part).is_file()
+                and not columns.lookup(samples, part)
+            ):
+                raise GeogpError(
+                    f"--drift is the file {part}; give it a name, as in --drift elevation={part}."
+                )
             drift.append(
                 {name: read_grid(path)} if has_raster and not columns.lookup(samples, part) else part
             )
@@ -76,7 +85,13 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset) -> list[DriftTerm]:
 
 
 def read_target(
-    samples: xr.Dataset, text: dict[str, Any], cell: Any, bounds: Any, like: str | None, at: str | None
+    samples: xr.Dataset,
+    nodata: Sequence[str],
+    decimal: str | None,
+    cell: Any,
+    bounds: Any,
+    like: str | None,
+    at: str | None,
 ) -> Target:
     if [cell, like, at].count(None) != 2:
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
@@ -86,7 +101,7 @@ def read_target(
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
     if like is not None:
         return Grid.like(read_grid(like))
-    table = read_points(str(at), nodata=text["nodata"], decimal=text["decimal"])
+    table = read_targets(str(at), nodata, decimal)
     if not any(table.sizes.values()):
         raise GeogpError(f"{at} has no rows to predict at.")
     return table

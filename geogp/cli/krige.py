@@ -47,11 +47,14 @@ def krige(samples: str, value: tuple[str, ...], units: str | None, **given: Any)
         *drift_files(given["drift"]),
     ]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
-        text = {name: given[name] for name in ("nodata", "delimiter", "decimal", "encoding")}
+        nodata, decimal = given["nodata"], given["decimal"]
         mask = None if (area := given.pop("mask")) is None else geogp.read_area(area)
-        data = geogp.read_points(samples, **take(given, "x", "y", "z", "crs", "sheet", *text))
+        data = geogp.read_points(
+            samples,
+            **take(given, "x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding"),
+        )
         values = read_values(value, data, units)
-        target = read_target(data, text, **take(given, "cell", "bounds", "like", "at"))
+        target = read_target(data, nodata, decimal, **take(given, "cell", "bounds", "like", "at"))
         model = geogp.fit(
             data,
             values,

@@ -193,7 +193,7 @@ def masked_grid(job: Job) -> Plan | None:
     effort, variances, summary = _iterating(
         job, tolerance, product, 20 if job.request.engine == "grid" else 1
     )
-    names = {"fft": "FFT", "rings": "FFT along the parallels", "dense": "Kronecker"}
+    names = {"fft": "FFT", "rings": "zonal FFT", "dense": "Kronecker"}
     summary = f"{' and '.join(dict.fromkeys(names[way] for way in ways)) or 'diagonal'} products; {summary}"
     memory = neighbours(job).bytes + cells * (
         150 + 32 * len(ways) + 16 * lattice.shape[min(1, len(lattice.shape) - 1)] * ways.count("rings")

@@ -17,6 +17,8 @@ from geogp.runtime.messages import counted, listed, warn
 Table: TypeAlias = xr.Dataset | pd.DataFrame
 
 DOUBT = "doubt"  # In a column's encoding: why its text could not be read as numbers.
+ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
+TYPED = "typed"  # Likewise: its columns as they were typed, for a CSV file to repeat.
 _LONGITUDE = ("longitude", "lon", "long", "lng", "decimallongitude")
 _LATITUDE = ("latitude", "lat", "decimallatitude")
 # In order of preference, and in pairs: x[k] goes with y[k].
@@ -77,6 +79,8 @@ def as_dataset(table: Table) -> xr.Dataset:
                 f"{source_of(table)} has the dimensions {listed(table.dims)}; a table of points has one."
             )
         return table
+    if isinstance(table, pd.Series) and table.dtype == "geometry":
+        table = table.to_frame()
     if not isinstance(table, pd.DataFrame):
         raise GeogpError(
             f"a table must be a Dataset or a DataFrame, not {type(table).__name__}; see geogp.read_points."
@@ -125,6 +129,9 @@ def lookup(data: xr.Dataset, name: str) -> str | None:
     for form in (
         lambda text: " ".join(text.lower().split()),
         lambda text: re.sub(r"\s*[(\[].*", "", text.lower()).strip(),
+        lambda text: (
+            text.lower().split()[0].rstrip(",") if ", " in text else ""
+        ),  # GSLIB's "V variable, in ppm".
     ):
         if alike := [
             column for column in column_names(data) if form(column) == " ".join(str(name).lower().split())
@@ -137,7 +144,11 @@ def find(data: xr.Dataset, name: str, option: str) -> str:
     """As `lookup`, but a miss is an error that names the option."""
     if found := lookup(data, name):
         return found
-    numeric = [column for column in column_names(data) if data[column].dtype.kind in "iufb"]
+    numeric = [
+        f'"{column}"' if "," in column else column
+        for column in column_names(data)
+        if data[column].dtype.kind in "iufb"
+    ]
     others = (
         f"Its numeric columns are {listed(numeric)}"
         if numeric
@@ -217,7 +228,8 @@ def locate(
         axis: find(data, name, f"--{axis}") for axis, name in given.items() if name and name != "none"
     }
     _add_usual(data, names, geographic=bool(system and system.is_geographic))
-    if given.get("y") == "none":
+    on_a_line = given.get("y") == "none" or (not given.get("y") and data.encoding.get(ON_A_LINE, False))
+    if on_a_line:
         names.pop("y", None)
     if "x" not in names:
         if not required:
@@ -234,6 +246,7 @@ def locate(
             f'--x is "{names["x"]}" and --y is "{names["y"]}"; x is the longitude, so swap them.'
         )
     located = data.copy()
+    located.encoding[ON_A_LINE] = on_a_line
     for name in marked(data).values():
         del located[name].attrs["axis"]
     for axis, name in names.items():

@@ -54,8 +54,7 @@ class Covariates:
 
 def on_cube(raster: Raster, name: str, cube: Cube) -> Floats:
     """A variable that shares the cube's coordinates, as it is; or a map on any grid, by its nearest cell."""
-    if isinstance(raster, xr.Dataset):
-        raster = layer_of(raster, name if name in raster.data_vars else None, "the name before =")
+    raster = layer_of(raster, name if name in getattr(raster, "data_vars", ()) else None, "the name before =")
     if all(d in cube.layer.dims and raster[d].variable.equals(cube.layer[d].variable) for d in raster.dims):
         return cube.array(raster)
     return cube.from_map(RasterLookup(raster, name).at(cube.map_places(), cube.crs))

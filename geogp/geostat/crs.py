@@ -31,9 +31,32 @@ def parse_crs(crs: Any) -> CRS:
 
 
 def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
-    attributes = data.coords[CRS_NAME].attrs if CRS_NAME in data.coords else {}
-    text = attributes.get("crs_wkt") or attributes.get("spatial_ref")
-    return parse_crs(text) if text else None
+    """From a CF grid mapping; or WGS 84, for a grid along longitude."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    for name in sorted(variables, key=lambda name: name != CRS_NAME):
+        attributes = variables[name].attrs
+        if text := attributes.get("crs_wkt") or attributes.get("spatial_ref"):
+            return parse_crs(text)
+        if mapping := attributes.get("grid_mapping_name"):
+            if mapping == "rotated_latitude_longitude":
+                raise GeogpError(
+                    f"{data.encoding.get('source', 'the data')} is on a rotated-pole grid, which is not "
+                    f"supported; regrid it to longitude and latitude first."
+                )
+            try:
+                return CRS.from_cf(attributes)
+            except (ProjError, KeyError) as error:
+                raise GeogpError(
+                    f'cannot read the CRS in the variable "{name}" ({error}); mend or remove it.'
+                ) from None
+    return parse_crs("EPSG:4326") if any(is_longitude(data[name]) for name in data.dims) else None
+
+
+def is_longitude(axis: xr.DataArray) -> bool:
+    eastward = (
+        str(axis.attrs.get("units", "")).lower().startswith(("degrees_e", "degree_e", "degreese", "degreee"))
+    )
+    return eastward or str(axis.name).lower() in ("lon", "longitude")
 
 
 def is_assumed(data: xr.Dataset) -> bool:
@@ -42,7 +65,7 @@ def is_assumed(data: xr.Dataset) -> bool:
 
 
 def with_crs(data: Data, crs: CRS | None, assumed: bool = False) -> Data:
-    if crs is None or (crs == crs_of(data) and not assumed):
+    if crs is None or (CRS_NAME in data.coords and crs == crs_of(data) and not assumed):
         return data
     with warnings.catch_warnings(
         action="ignore"

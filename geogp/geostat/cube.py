@@ -8,8 +8,9 @@ from pyproj import CRS
 
 from geogp.covariance.axes import GLOBE, Axes
 from geogp.geostat.columns import plain
-from geogp.geostat.crs import crs_of
+from geogp.geostat.crs import crs_of, with_crs
 from geogp.geostat.grid import grid_axes, step_of
+from geogp.geostat.lookup import unpacked
 from geogp.geostat.space import RADIUS_KM, check_degrees
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -30,7 +31,7 @@ _MOST_STRETCH = 0.25
 def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "--var") -> xr.DataArray:
     """The variable of this name, or the only one that spans the map."""
     if isinstance(data, xr.DataArray):
-        return data
+        return with_crs(unpacked(data), crs_of(data))
     source, axes = data.encoding.get("source", "the dataset"), grid_axes(data)
     plane = {axes[axis] for axis in "xy" if axis in axes}
     layers = [
@@ -47,7 +48,7 @@ def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "-
             f"{source} has {problem}the variables {listed(layers) or '(none on its grid)'}; "
             f"pass one as {option}."
         )
-    layer = data[matching[0]]
+    layer = with_crs(unpacked(data[matching[0]]), crs_of(data))
     layer.encoding["source"] = source
     return layer
 

@@ -12,6 +12,9 @@ from geogp.geostat.targets import Places
 from geogp.geostat.tiles import Window
 from geogp.inference.kriging import Kriging
 from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.messages import warn
+
+_FAR = 10  # Half extents.
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,12 @@ class Estimator:
         estimate, variance = np.full((2, len(where)), np.nan)
         if known.any():
             points = samples.space.points(where[known])
+            reach = np.linalg.norm(samples.space.axes.half_widths)
+            if len(samples.observations) > 2 and (np.abs(points).max(axis=1) > _FAR * reach).any():
+                warn(
+                    f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
+                    f"check that both are in the CRS that you mean"
+                )
             basis = samples.drift.basis(points, [variable[known] for variable in variables])
             estimate[known], variance[known] = self.kriging.predict(points, basis, places.size)
         shape = [cut.stop - cut.start for cut in window]

@@ -86,6 +86,8 @@ def fill(
         if dropped := int((np.isfinite(values) & ~data.observed).sum()):
             warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
         domain = _domain(cube, np.isfinite(values), mask, holes_only)
+        if like is None and not denoise and not (domain & np.isnan(values)).any():
+            warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
         if data.is_flat and kernel is None:
             warn(
                 f"every observed cell is {values[data.observed][0]:g}, so there is no spatial structure, and "

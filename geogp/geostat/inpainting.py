@@ -279,7 +279,14 @@ def _planes(array: ArrayLike, shapes: list[tuple[int, ...]], option: str) -> np.
 
 def _flags(holes: ArrayLike, shape: tuple[int, ...]) -> Flags:
     """Strokes on a transparent layer are holes whatever their colour. Otherwise alpha says nothing."""
-    planes = _planes(holes, [shape], "--holes") != 0
+    lossy = getattr(holes, "encoding", {}).get("lossy")
+    if lossy:
+        warn(
+            "the mask is a JPEG, whose faint pixels are compression noise, so only those above half count "
+            "as holes"
+        )
+    planes = _planes(holes, [shape], "--holes")
+    planes = planes > planes.max() / 2 if lossy else planes != 0
     if planes.shape[2] in (2, 4):
         return planes[..., :-1].any(axis=2) if planes[..., -1].all() else planes[..., -1]
     return planes.any(axis=2)

@@ -11,12 +11,27 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
 
+def unpacked(layer: xr.DataArray) -> xr.DataArray:
+    """With its fill value as NaN and its scale applied, if whatever opened it left them as attributes."""
+    packing = {
+        key: layer.attrs[key]
+        for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
+        if key in layer.attrs
+    }
+    if not packing:
+        return layer
+    decoded = xr.decode_cf(xr.Dataset({"layer": (layer.dims, layer.to_numpy(), packing)}))["layer"]
+    result = layer.copy(deep=False, data=decoded.to_numpy())
+    result.attrs = {key: value for key, value in layer.attrs.items() if key not in packing}
+    return result
+
+
 class RasterLookup:
     """One layer of a raster. Each place gets the value of the cell that holds it, or NaN."""
 
     def __init__(self, raster: xr.Dataset | xr.DataArray, name: str) -> None:
         self.source = raster.encoding.get("source", f'the raster for "{name}"')
-        axes = grid_axes(raster)
+        axes, self.crs = grid_axes(raster), crs_of(raster)
         if isinstance(raster, xr.Dataset):
             layers = [
                 str(key)
@@ -38,8 +53,7 @@ class RasterLookup:
             raise GeogpError(
                 f"{self.source} also varies along {listed(sorted(map(str, others)))}; give a single layer."
             )
-        self.crs = crs_of(raster)
-        self._values = raster.transpose(*dimensions).to_numpy()
+        self._values = unpacked(raster).transpose(*dimensions).to_numpy()
         self._axes = [raster[dimension] for dimension in dimensions]
 
     def at(self, places: Floats, crs: CRS | None) -> Floats:

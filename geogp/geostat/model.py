@@ -10,6 +10,7 @@ import xarray as xr
 
 from geogp.covariance.kernels import Kernel
 from geogp.geostat.area import Area
+from geogp.geostat.columns import TYPED
 from geogp.geostat.estimator import Estimator, layer_attributes
 from geogp.geostat.summary import describe
 from geogp.geostat.targets import Places, Target, places_of
@@ -87,7 +88,9 @@ class Model:
             "engine": report["engine"],
             "value": ", ".join(self._estimators),
         }
-        template.encoding = {}
+        template.encoding = (
+            {TYPED: places.template.encoding[TYPED]} if TYPED in places.template.encoding else {}
+        )
         layers = {
             self._prefix(value) + name: attributes
             for value, e in self._estimators.items()

@@ -124,10 +124,11 @@ def _announce_coordinates(data: xr.Dataset, value: str) -> None:
     if "y" not in coordinates:
         if "z" in coordinates:
             raise GeogpError(f"{source} has no column with a usual name for y; pass it as --y.")
-        warn(
-            f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
-            f"for a map, name the other coordinate with --y"
-        )
+        if not data.encoding.get(columns.ON_A_LINE):
+            warn(
+                f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
+                f"for a map, name the other coordinate with --y"
+            )
     elif is_assumed(data):
         warn(
             f'"{coordinates["x"]}" and "{coordinates["y"]}" are taken as degrees on WGS 84; '

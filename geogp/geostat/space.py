@@ -75,14 +75,12 @@ class Space:
         return f"ranges are in the unit of the coordinates ({unit})"
 
 
-def check_degrees(places: Floats, source: str) -> None:
+def check_degrees(places: Floats, source: str, projected: str = "pass their CRS as --crs") -> None:
     (west, south), (east, north) = np.nanmin(places[:, :2], axis=0), np.nanmax(places[:, :2], axis=0)
     if west < -360 or east > 540 or south < -90 or north > 90:
         swapped = max(-west, east) <= 90 and max(-south, north) <= 360
         remedy = (
-            "They look swapped; check --x and --y."
-            if swapped
-            else "If they are projected, pass their CRS as --crs."
+            "They look swapped; check --x and --y." if swapped else f"If they are projected, {projected}."
         )
         raise GeogpError(
             f"{source} is taken as longitude and latitude, but x runs from {west:.10g} to {east:.10g} and "

@@ -56,7 +56,7 @@ def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> F
         return values
     for code in np.unique(values[coded]):
         gap, these = rest.min() - code, values == code
-        if (gap > (3 if coordinate else 1) * np.ptp(rest) and (np.ptp(rest) or gap > 50)) or (
+        if (gap > (10 if coordinate else 1) * np.ptp(rest) and (np.ptp(rest) or gap > 50)) or (
             rest.min() >= 0 and not coordinate
         ):
             warn(

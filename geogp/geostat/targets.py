@@ -62,6 +62,10 @@ class Places:
             else moved[:, named.index(name)]
             for name, lookup in samples.variables.items()
         ]
+        if samples.space.geographic and named[0] in samples.variables:  # As a drift, 255° must be −105°.
+            k = list(samples.variables).index(named[0])
+            usual = samples.drift.centre[len(samples.space.axes.names) + k]
+            variables[k] = variables[k] - 360 * np.round((variables[k] - usual) / 360)
         return moved, variables
 
 
@@ -142,7 +146,7 @@ def _rows(table: xr.Dataset, samples: Samples) -> Places:
         and len(coordinates) > 1
         and np.isfinite(coordinates[0] + coordinates[1]).any()
     ):
-        check_degrees(np.column_stack(coordinates), source)
+        check_degrees(np.column_stack(coordinates), source, "save them with their CRS, as a GeoPackage")
     variables = {
         name: columns.numbers(table, found)
         for name in samples.variables

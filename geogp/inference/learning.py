@@ -19,9 +19,10 @@ from geogp.inference.starts import guesses, undertones
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
+from geogp.runtime.messages import progress
 from geogp.runtime.threads import small_blocks
 
-_MOST_STEPS = 200
+_USUAL_STEPS, _MOST_STEPS = 20, 200
 
 
 class Height(NamedTuple):
@@ -104,6 +105,7 @@ class Learner:
         scale = max(float(np.abs(first.slope).max()), first.terms / 8, 1.0)
 
         def objective(x: Floats) -> tuple[float, Floats]:
+            bar.update(min(1, _USUAL_STEPS - 1 - bar.n))
             height, slope, _, _ = first if (x == start).all() else self.log_posterior(parameters, x)
             # A finite wall makes the line search step back, where an infinite one would stop it.
             return (first.height - height) / scale if np.isfinite(height) else 10.0, -slope / scale
@@ -117,9 +119,11 @@ class Learner:
             "gtol": max(1e-2, 2 * first.error.max()) / scale,
         }
         bounds = [(free.low, free.high) for free in parameters.free]
-        result = optimize.minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
+        with progress("learning", _USUAL_STEPS) as bar:
+            result = optimize.minimize(
+                objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            )
+            bar.update(_USUAL_STEPS - bar.n)
         return self._learned(
             parameters, result.x, first.height - result.fun * scale, result.nit < _MOST_STEPS
         )

@@ -16,6 +16,7 @@ from geogp.covariance.kernels import (
     Nugget,
     Ranged,
     Spherical,
+    Sum,
     Wendland,
 )
 from geogp.engines.request import Request
@@ -23,7 +24,7 @@ from geogp.inference.learning import Learned, Learner, learner_for
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.scales import Scales
-from geogp.runtime.messages import progress, warn
+from geogp.runtime.messages import muted, progress, warn
 from geogp.runtime.threads import parallel_map
 
 _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
@@ -94,6 +95,7 @@ def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
     if compact:
         families = [Spherical(), Wendland(q=0), Wendland(q=1), Wendland(q=2)]
     rough, fits = families[0], list[Learned]()
+    many = len(learner.observations) >= _SAMPLES_FOR_TWO_ANISOTROPIES
 
     def score(fit: Learned) -> float:
         forgiving = any(type(structure) is type(rough) for structure in fit.parameters.structures)
@@ -104,7 +106,7 @@ def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
         fits.sort(key=score, reverse=True)
         bar.update()
 
-    with progress("choosing a model", 4) as bar:
+    with progress("choosing a model", 5) as bar, muted():
         run([(Nugget() + family, []) for family in families[:3]])
         run(
             [(Nugget() + families[3], [fits[0].kernel])]
@@ -122,21 +124,30 @@ def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
             ]
         )
         run(nested_trials(learner, fits[0], rough))
+        # A short structure that dominates the fit can hide the anisotropy of a long one.
+        run(anisotropic_trials(learner, fits[0]) if many and len(fits[0].parameters.structures) > 2 else [])
     return fits[0]
 
 
 def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:
-    """The fit with one range an axis and free angles, from each starting direction."""
-    axes, (nugget, structure) = learner.observations.axes, fit.parameters.structures
-    count, angles = axes.range_of_axis(structure)[-1] + 1, axes.angles(structure)
-    if count == 1:
+    """The fit with one range an axis and free angles for each structure that has only one, from each
+    direction.
+    """
+    axes, opened = learner.observations.axes, list[Any](fit.parameters.structures)
+    starts: list[list[Any]] = [kernels.structures(fit.kernel) for _ in _TURNS]
+    for s, structure in enumerate(opened):
+        if (
+            isinstance(structure, Ranged)
+            and structure.range is None
+            and (count := axes.range_of_axis(structure)[-1] + 1) > 1
+        ):
+            angles = axes.angles(structure)
+            opened[s] = replace(opened[s], range=(AUTO,) * count, **dict.fromkeys(angles, AUTO))
+            for start, turn in zip(starts, _TURNS):
+                start[s] = replace(start[s], **{angle: turn[angle] for angle in angles})
+    if opened == fit.parameters.structures:
         return []
-    opened = replace(structure, range=(AUTO,) * count, **dict.fromkeys(angles, AUTO))
-    known: list[Any] = kernels.structures(fit.kernel)
-    starts = [
-        replace(known[1], **{angle: turn[angle] for angle in angles}) for turn in _TURNS[: 2 if angles else 1]
-    ]
-    return [(nugget + opened, [known[0] + start]) for start in starts]
+    return [(Sum.of(opened), [start]) for start in dict.fromkeys(map(Sum.of, starts))]
 
 
 def nested_trials(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]:

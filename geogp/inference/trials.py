@@ -23,7 +23,7 @@ from geogp.inference.scales import Scales
 from geogp.inference.selection import anisotropic_trials, nested_trials
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import progress
+from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 
 _LARGEST_CALIBRATION = 16.0
@@ -75,7 +75,7 @@ class Contest:
 
     def winner(self) -> tuple[Verdict, str]:
         """The best candidate, and how it was found."""
-        with progress("choosing a model", 3) as bar:
+        with progress("choosing a model", 3) as bar, muted():
             fits = self._cubes() if self.observations.axes.beyond_the_map else self._maps()
             bar.update()
             if self.folds:

@@ -39,11 +39,11 @@ def finished(
     table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
     filled = table.to_numpy() != ""
     table, filled = table[filled.any(axis=1)], filled[filled.any(axis=1)]
-    notes = 0
+    notes, under_numbers = 0, filled.shape[1] > 0 and all(map(is_number, table[0][:-1][:3]))
     while (
         filled.shape[1] > 2
         and notes < min(len(table) - 1, 20)
-        and _is_note(table.iloc[-1 - notes].tolist(), delimiter)
+        and _is_note(table.iloc[-1 - notes].tolist(), under_numbers, delimiter)
     ):
         notes += 1
     again = (
@@ -83,12 +83,14 @@ def finished(
     )
 
 
-def _is_note(row: list[str], delimiter: str | None) -> bool:
+def _is_note(row: list[str], under_numbers: bool, delimiter: str | None) -> bool:
     label = next((cell for cell in row if cell.strip()), "")
     if re.fullmatch(
-        r"\s*((grand )?totals?|sum|summe|mean|average|avg|min(imum)?|max(imum)?|count):?\s*",
+        r"\s*((grand )?totals?|sum|summe|mean|average|avg):?\s*",
         label,
         re.IGNORECASE,
     ):
         return True
-    return not any(map(is_number, row)) and (delimiter == BLANKS or not any(row[1:]))
+    # A short word under other names is a row whose cells are empty.
+    is_prose = ":" in label or len(" ".join(row).split()) > 2 or under_numbers
+    return is_prose and not any(map(is_number, row)) and (delimiter == BLANKS or not any(row[1:]))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from geogp.geostat.columns import TYPED
 from geogp.geostat.tiles import Tiles
 from geogp.io.spelling import FORMULA_STARTS
 
@@ -46,7 +47,12 @@ def _inert(cell: object) -> object:
 
 def write_csv(tiles: Tiles, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
+        done = 0
         for index, frame in enumerate(frames(tiles)):
+            for name, cells in tiles.template.encoding.get(TYPED, {}).items():
+                if name not in tiles.layers:
+                    frame[name] = cells[done : done + len(frame)]
+            done += len(frame)
             for name in frame.select_dtypes(exclude=["number", "datetime", "bool"]):
                 frame[name] = frame[name].map(_inert, na_action="ignore")
             frame.rename(columns=_inert).to_csv(file, header=index == 0, index=False, lineterminator="\n")

@@ -30,7 +30,11 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
         points[places[0].isna() | places[1].isna()] = None
         frame.columns = _distinct([str(name) for name in frame], {"fid", "geom", "geometry"})
         frame = frame.assign(
-            **{name: frame[name].map(str, "ignore") for name in frame if frame[name].dtype == object}
+            **{
+                name: frame[name].map(str, "ignore")
+                for name in frame
+                if frame[name].dtype == object or frame[name].dtype.kind == "m"
+            }
         )
         try:
             with warnings.catch_warnings(action="ignore"):  # That there is no CRS has been said already.

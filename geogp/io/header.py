@@ -66,11 +66,8 @@ def find_header(rows: Rows) -> Header:
     if len([cell for cell in rows[names] if cell.strip()]) < len(numeric) / 2:  # Only a title.
         return Header(None, None, first)
     following = next((k for k in filled if k > names), None)
-    if (
-        following is not None
-        and not numbers(following)
-        and words(following)
-        and rows[following] != rows[names]
-    ):
-        return Header(names, following, following + 1)
+    if following is not None and not numbers(following) and rows[following] != rows[names]:
+        above_numbers = [cell.strip() for column, cell in enumerate(rows[following]) if column in numeric]
+        if set(above_numbers) - SPELLINGS or all(_UNIT.fullmatch(cell.strip()) for cell in rows[following]):
+            return Header(names, following, following + 1)
     return Header(names, None, names + 1)

@@ -10,6 +10,7 @@ import xarray as xr
 from geogp.geostat.inpainting import MOST_PIXELS, image_deviation
 from geogp.io.staging import PathLike, existing
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import warn
 
 SUFFIXES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "GTiff", ".tiff": "GTiff"}
 
@@ -32,6 +33,9 @@ def read_image(path: PathLike) -> xr.DataArray:
                     raise GeogpError(
                         f"{path} has {raster.width * raster.height:,} pixels; the limit is {MOST_PIXELS:,}."
                     )
+                lossy = raster.driver == "JPEG"
+                if raster.crs:
+                    warn(f"{path} is georeferenced, which a picture does not keep; geogp fill does")
                 pixels = np.moveaxis(raster.read(), 0, -1) if raster.dtypes[0] != "uint8" else None
             if pixels is None:
                 with Image.open(file) as opened:
@@ -48,7 +52,7 @@ def read_image(path: PathLike) -> xr.DataArray:
         ) from None
     image = xr.DataArray(pixels, dims=("y", "x", "channel"))
     image = image.squeeze("channel") if pixels.shape[2] == 1 else image
-    image.encoding.update(source=str(path), icc_profile=profile)
+    image.encoding.update(source=str(path), icc_profile=profile, lossy=lossy)
     return image
 
 

@@ -6,14 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from pyproj import CRS
-from pyproj.exceptions import ProjError
 
-from geogp.geostat.crs import CRS_NAME, parse_crs, with_crs
+from geogp.geostat.crs import crs_of, is_longitude, parse_crs, with_crs
 from geogp.geostat.grid import MOST_CELLS
 from geogp.runtime.errors import GeogpError
 
-_EAST = ("degrees_e", "degree_e", "degreese", "degreee")
 _METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometers": 1000.0, "kilometres": 1000.0}
 
 
@@ -76,32 +73,21 @@ def _invalid(raw: xr.DataArray) -> np.ndarray | None:
 
 
 def _with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
-    mappings = {variable.encoding.pop("grid_mapping", None) for variable in data.variables.values()}
-    mappings = {
+    used = {variable.encoding.pop("grid_mapping", None) for variable in data.variables.values()} - {None}
+    mappings = [
         name
-        for name in (mappings - {None}) or {CRS_NAME, "crs"}
-        if name in data.variables and data[name].attrs
-    }
+        for name, variable in data.variables.items()
+        if variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+    ]
     if not mappings:
-        eastward = (
-            str(v.attrs.get("units", "")).lower().startswith(_EAST) or str(n).lower() in ("lon", "longitude")
-            for n, v in data.variables.items()
-            if v.ndim == 1
-        )
-        return with_crs(data, parse_crs("EPSG:4326"), assumed=True) if any(eastward) else data
-    attributes = data[name := min(mappings)].attrs
-    if attributes.get("grid_mapping_name") == "rotated_latitude_longitude":
-        raise GeogpError(
-            f"{file} is on a rotated-pole grid, which is not supported; "
-            f"regrid it to longitude and latitude first."
-        )
-    try:
-        crs = CRS.from_cf(attributes)
-    except (ProjError, KeyError) as error:
-        raise GeogpError(
-            f'cannot read the CRS "{name}" of {file} ({error}); mend or remove that variable.'
-        ) from None
-    data = data.drop_vars([name, CRS_NAME], errors="ignore")
+        in_degrees = any(is_longitude(data[name]) for name in data.variables if data[name].ndim == 1)
+        return with_crs(data, parse_crs("EPSG:4326"), assumed=True) if in_degrees else data
+    holder = xr.Dataset(
+        {name: data[name].variable for name in mappings if name in used or not used & set(mappings)}
+    )
+    holder.encoding["source"] = str(file)
+    crs, data = crs_of(holder), data.drop_vars(mappings)
+    assert crs
     for axis, variable in list(data.variables.items()):  # Climate models give km, beside a CRS in metres.
         projected = str(variable.attrs.get("standard_name", "")).startswith("projection_") or axis in (
             "x",

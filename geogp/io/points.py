@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from geogp.geostat.columns import DOUBT, as_dataset, column_names, locate
+from geogp.geostat.columns import DOUBT, TYPED, as_dataset, column_names, locate
 from geogp.io import features
 from geogp.io.decoding import read_text
 from geogp.io.delimited import text_cells
@@ -45,6 +46,26 @@ def read_points(
         sheet: The sheet of a workbook, or the layer of a GeoPackage, if there are several.
         delimiter, decimal, encoding: Of a text file. They are detected when not given.
     """
+    data = _read(path, nodata, sheet, delimiter, decimal, encoding)
+    data.encoding.pop(TYPED, None)  # It would not follow a selection of rows.
+    return _without_codes(locate(data, {"x": x, "y": y, "z": z}, crs, required=False), nodata)
+
+
+def read_targets(path: PathLike, nodata: Nodata, decimal: str | None) -> xr.Dataset:
+    """As `read_points`, but remembering the text of each cell, so that an ID such as 1.10 comes back as
+    it is.
+    """
+    return _without_codes(locate(_read(path, nodata, None, None, decimal, None), {}, required=False), nodata)
+
+
+def _read(
+    path: PathLike,
+    nodata: Nodata,
+    sheet: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> xr.Dataset:
     file = existing(path)
     with file.open("rb") as stream:
         magic = stream.read(4)
@@ -58,19 +79,34 @@ def read_points(
         data = read_stations(file)
     else:
         data = _from_cells(
-            file, magic in _WORKBOOKS, nodata_codes(nodata), sheet, delimiter, decimal, encoding
+            file,
+            magic in _WORKBOOKS,
+            [code for code in nodata_codes(nodata) if not nodata_numbers(code)],
+            sheet,
+            delimiter,
+            decimal,
+            encoding,
         )
-    codes = nodata_numbers(nodata)
+    data.encoding["source"] = str(path)
+    return data
+
+
+def _without_codes(data: xr.Dataset, nodata: Nodata) -> xr.Dataset:
+    """In a coordinate, zero is a place, and so is a code that lies among the other values."""
     for name in column_names(data):
         values = data[name].to_numpy()
         if values.dtype.kind in "fiu":
-            missing = np.isin(values, np.array(codes, np.result_type(values.dtype, np.float32))) | (
-                (np.abs(values) >= HUGE) & np.isfinite(values)
+            missing = np.isin(
+                values, np.array(nodata_numbers(nodata), np.result_type(values.dtype, np.float32))
             )
-            if missing.any():
-                data[name] = data[name].copy(data=np.where(missing, np.nan, values))
-    data.encoding["source"] = str(path)
-    return locate(data, {"x": x, "y": y, "z": z}, crs, required=False)
+            if "axis" in data[name].attrs and len(rest := values[~missing & np.isfinite(values)]):
+                missing &= (values != 0) & (np.abs(values - np.median(rest)) > 2 * np.ptp(rest))
+            missing |= (np.abs(values) >= HUGE) & np.isfinite(values)
+        else:
+            missing = pd.Series(values, dtype=object).isin(nodata_codes(nodata)).to_numpy()
+        if missing.any():
+            data[name] = data[name].variable.copy(data=np.where(missing, np.nan, values))
+    return data
 
 
 def _from_cells(
@@ -89,6 +125,11 @@ def _from_cells(
         raise GeogpError(f"{file} holds no table; check that it was saved whole.")
     table, doubts = typed_columns(cells, codes, decimal, file)
     data = as_dataset(table)
+    # Numbers with commas are respelled, since a comma would not be read as their decimal mark again.
+    typed = {name: cells.rows[k].to_numpy() for k, name in enumerate(cells.names)}
+    data.encoding[TYPED] = {
+        name: text for name, text in typed.items() if table[name].dtype == object or "," not in "".join(text)
+    }
     for name, unit in zip(cells.names, cells.units):
         bracketed = re.search(r"\S\s*[(\[]([^()\[\]]+)[)\]]$", name)
         if unit or bracketed:

@@ -142,3 +142,16 @@ def test_constant_cells_give_a_flat_map_and_say_so(command):
     (masked_grid(MAP).value * 0 + 7).to_netcdf("in.nc")
     assert "every observed cell is 7" in command("fill", "in.nc", "-o", "out.nc")
     np.testing.assert_allclose(xr.load_dataset("out.nc").estimate, 7)
+
+
+def test_grids_that_other_libraries_opened_keep_their_meaning(command):
+    grid = masked_grid({"lat": np.arange(50.0, 58), "lon": np.arange(9.0)}).value
+    grid.to_netcdf("in.nc", encoding={"value": {"dtype": "int16", "scale_factor": 0.001, "_FillValue": 255}})
+    expected = filled(command, model="exponential(1, 300)")
+    for foreign in (
+        xr.load_dataset("in.nc", mask_and_scale=False),
+        xr.load_dataset("in.nc").value.reset_coords(drop=True),
+    ):
+        np.testing.assert_allclose(
+            geogp.fill(foreign, model="exponential(1, 300)").estimate, expected.estimate, atol=1e-6
+        )

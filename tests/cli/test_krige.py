@@ -163,3 +163,24 @@ def test_several_values_are_each_kriged_from_their_own_rows(command):
     np.testing.assert_array_equal([both.u_estimate, both.u_variance], layers(geogp.read_grid("u.tif")))
     report = json.loads(Path("both.json").read_text(encoding="utf-8"))
     assert [part["samples"] for part in report["values"].values()] == [470, 275]
+
+
+def test_at_keeps_cells_as_typed_and_rows_without_coordinates(command):
+    rows = ["id,x,y,country,count", "1.10,,,NA,1", "12E3,0,5,-,", "Max,10,0,CH,0", "C,,,,"]
+    Path("at.csv").write_text("\n".join(rows))
+    command(*KRIGE, "--at", "at.csv", "--model", MODEL, "--nodata", 0, "-o", "out.csv")
+    assert [line.rsplit(",", 2)[0] for line in Path("out.csv").read_text().split()] == rows
+    assert pd.read_csv("out.csv").estimate.notna().tolist() == [False, True, True, False]
+
+
+def test_y_none_gives_a_line(command):
+    command(*KRIGE, "--y", "none", "--cell", 50000, "--model", MODEL, "-o", "out.csv")
+    assert list(pd.read_csv("out.csv")) == ["x", "estimate", "variance"]
+
+
+def test_distant_targets_are_flagged_and_a_longitude_drift_wraps(command):
+    gauges = ("krige", RAINFALL.with_name("colorado_rain.csv"), "--value", "rain", "--model", MODEL)
+    Path("at.csv").write_text("lon,lat\n-105,39\n255,39\n39,-10\n")
+    assert "away from them" in command(*gauges, "--drift", "lon", "--at", "at.csv", "-o", "out.csv")
+    first, second, _ = pd.read_csv("out.csv").estimate
+    assert first == pytest.approx(second)

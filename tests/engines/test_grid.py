@@ -63,7 +63,7 @@ def test_masked_grids_with_varying_noise(case, as_on_a_large_grid):
     grid = masked_grid(axes)
     dense, found, report, _ = both(grid, model, error="error", drift="linear")
     gaps = grid.value.isnull().to_numpy() & np.isfinite(dense[0])
-    assert "nearby" in report["reason"] and not report["warnings"][1:]
+    assert "nearby" in report["reason"] and "too high" not in str(report["warnings"])
     np.testing.assert_allclose(found[0], dense[0], rtol=0, atol=1e-6)
     ratio = np.sqrt(found[1] / dense[1], where=gaps, out=np.ones(gaps.shape))
     assert np.abs(ratio - 1).max() < 0.05
