@@ -29,8 +29,9 @@ from geogp.runtime.threads import parallel_map
 
 _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
 _TURNS = ({"azimuth": 0.0, "dip": 0.0, "rake": 0.0}, {"azimuth": 45.0, "dip": 20.0, "rake": 30.0})
-# A structure that raises the log likelihood by less than this is not told apart from pure nugget.
-_LEAST_GAIN = 1.0
+# Gains in log likelihood over pure nugget: below the first a structure is dropped, and chance gives the
+# second.
+_LEAST_GAIN, _CHANCE_GAIN = 1.0, 3.0
 # What a model without the rough family must gain. On real data a smoother kernel, or a spherical one,
 # that wins by less than this predicts worse on average: the rough one forgives being wrong.
 _HANDICAP = 3.0
@@ -49,16 +50,14 @@ def choose_model(
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
     )
-    if best is nothing or (
-        learns_structure and abs(best.log_likelihood - nothing.log_likelihood) < _LEAST_GAIN
-    ):
+    gain = abs(best.log_likelihood - nothing.log_likelihood)
+    if best is nothing or (learns_structure and gain < _CHANCE_GAIN):
         warn(
-            "no spatial structure was found: near samples are no more alike than distant ones, "
+            "no spatial structure was found beyond what chance gives, "
             "so away from the samples the map shows little but their mean or trend"
         )
-    if (
-        not learner.choice.exact or request.engine != "auto"
-    ):  # Now with more samples, and the right neighbours.
+    if not learner.choice.exact or request.engine != "auto":
+        # Now with more samples, and the right neighbours.
         learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
         best = learner.learn(best.parameters.kernel, [best.kernel])
     best.parameters.warn_of_bounds(best.x)
@@ -130,9 +129,7 @@ def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
 
 
 def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:
-    """The fit with one range an axis and free angles for each structure that has only one, from each
-    direction.
-    """
+    """The fit with its isotropic structures made anisotropic, from each starting direction."""
     axes, opened = learner.observations.axes, list[Any](fit.parameters.structures)
     starts: list[list[Any]] = [kernels.structures(fit.kernel) for _ in _TURNS]
     for s, structure in enumerate(opened):

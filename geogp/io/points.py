@@ -52,9 +52,7 @@ def read_points(
 
 
 def read_targets(path: PathLike, nodata: Nodata, decimal: str | None) -> xr.Dataset:
-    """As `read_points`, but remembering the text of each cell, so that an ID such as 1.10 comes back as
-    it is.
-    """
+    """As `read_points`, but keeping each cell's text, so that an ID such as 1.10 comes back as it is."""
     return _without_codes(locate(_read(path, nodata, None, None, decimal, None), {}, required=False), nodata)
 
 
