@@ -64,6 +64,11 @@ class Covariance:
         """A matrix S such that the covariance is zero wherever |S @ lag| ≥ 1, if there is one."""
         return support(self.program)
 
+    def reduced(self, points: Floats) -> Floats:
+        """Coordinates in which a compact model is zero beyond distance 1."""
+        assert self.support is not None
+        return np.einsum("ij,kj->ik", points, self.support, order="C")
+
     @property
     def failure(self) -> str:
         """Why a matrix or a variance of this model may have gone negative, and the remedy."""

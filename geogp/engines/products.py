@@ -24,8 +24,7 @@ class TiledProducts:
         self._boxes = np.array([self._box(self._points[tile]) for tile in self._tiles])
 
     def _box(self, points: Floats) -> Floats:
-        support = self._covariance.support
-        reduced = np.zeros((1, 1)) if support is None else np.einsum("ij,kj->ik", points, support)
+        reduced = np.zeros((1, 1)) if self._covariance.support is None else self._covariance.reduced(points)
         return np.array([reduced.min(axis=0), reduced.max(axis=0)])
 
     def _reached(self, box: Floats, first: int = 0) -> Iterator[slice]:

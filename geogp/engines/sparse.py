@@ -35,8 +35,7 @@ CHOLMOD = Backend(lambda _, graph: cholmod.order_by_graph(graph), cholmod.factor
 
 def mean_in_range(points: Floats, covariance: Covariance) -> float:
     """How many samples a sample is correlated with, judged from a few of them."""
-    assert covariance.support is not None
-    reduced = np.einsum("ij,kj->ik", points, covariance.support, order="C")
+    reduced = covariance.reduced(points)
     step = 1 + len(points) // 100_000
     chosen = np.random.default_rng(0).permutation(len(points))
     probes = reduced[chosen[-64:]]
@@ -49,9 +48,8 @@ class Layout:
     """The assembled and ordered matrix: enough to know what a factor will cost, before paying for it."""
 
     def __init__(self, points: Floats, covariance: Covariance, backend: Backend = EMBEDDED) -> None:
-        assert covariance.support is not None
-        self.covariance, self.backend, self._support = covariance, backend, covariance.support
-        tree = build_tree(self.reduced(points))
+        self.covariance, self.backend = covariance, backend
+        tree = build_tree(self.covariance.reduced(points))
         nearby, reduced = tree.label, np.ascontiguousarray(tree.by_axis.T)
         graph = within(tree._replace(label=np.arange(len(points), dtype=np.int32)), reduced, 1.0)
         points = points[nearby]
@@ -65,10 +63,6 @@ class Layout:
         self.fronts = analyse(self.upper, [len(group) for group in groups])
         # From here on, everything is in elimination order.
         self.order, self.points, self.tree = nearby[order], points[order], tree._replace(label=rank)
-
-    def reduced(self, points: Floats) -> Floats:
-        """Coordinates in which the covariance is zero beyond distance 1."""
-        return np.einsum("ij,kj->ik", points, self._support, order="C")
 
     @cached_property
     def flops(self) -> float:
@@ -98,7 +92,7 @@ class Layout:
     @property
     def band_bytes(self) -> float:
         """The entries of K⁻¹ between samples up to two ranges apart."""
-        probes = self.reduced(self.points[:: 1 + len(self.points) // 64])
+        probes = self.covariance.reduced(self.points[:: 1 + len(self.points) // 64])
         return (
             _BYTES_A_BAND_ENTRY
             * len(within(self.tree, probes, 2.0).columns)
@@ -149,7 +143,7 @@ class Sparse:
         layout = self._layout
         if layout.bytes + layout.band_bytes > self._memory:
             return None
-        pairs = within(layout.tree, layout.reduced(layout.points), 2.0 + 1e-9, upper=True)
+        pairs = within(layout.tree, layout.covariance.reduced(layout.points), 2.0 + 1e-9, upper=True)
         entries = inverse_entries(self._cholesky, pairs)
         # Large entries cancel in kᵀK⁻¹k, and leave their rounding errors behind.
         return (pairs, entries) if entries.max() * layout.values.max() < 1e5 else None
@@ -161,7 +155,7 @@ class Sparse:
             # The band costs about six factorisations, and then makes every variance cheap.
             band = self._band if targets.total * layout.flops_a_target > 6 * layout.flops else None
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
-            reduced = layout.reduced(targets.points)
+            reduced = layout.covariance.reduced(targets.points)
             order = spatial_order(reduced)
 
             def tile(part: slice) -> None:

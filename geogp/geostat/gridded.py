@@ -95,12 +95,10 @@ class Gridded:
         scales = Scales(observations)
         if kernel is not None and is_settled(kernel, scales):
             return Chosen(kernel, None)
-        if scales.variance <= 1e-24 * np.mean(observations.values**2):
+        if _is_all_trend(observations, scales):
             observations, cells, _ = self.observations(trial := self.observed)
             scales = Scales(observations)
-        if len(observations) < FEWEST_TO_LEARN_FROM or scales.variance <= 1e-24 * np.mean(
-            observations.values**2
-        ):
+        if len(observations) < FEWEST_TO_LEARN_FROM or _is_all_trend(observations, scales):
             raise GeogpError(
                 f"the grid has {counted(len(observations), 'observed cell')}, which show too little "
                 f"variation about their trend "
@@ -127,7 +125,7 @@ class Gridded:
         """A model of the same form as one that was chosen for other data."""
         observations = self.observations(trial_cells(self.observed, gaps))[0]
         scales = Scales(observations)
-        if scales.variance <= 1e-24 * np.mean(observations.values**2):
+        if _is_all_trend(observations, scales):
             return like.kernel
         learner = learner_for(observations, scales, like.fit.kernel, replace(request, engine="auto"), priors)
         start = replace(like, calibration=scales.variance / like.fit.parameters.scales.variance).kernel
@@ -153,3 +151,8 @@ class Gridded:
             layers[0] += self.mean or 0.0
         report = {"model": str(kernel), "engine": choice.name, "reason": choice.reason, "exact": choice.exact}
         return layers, report | {"samples": len(observations), "log_likelihood": kriging.trend.log_likelihood}
+
+
+def _is_all_trend(observations: Observations, scales: Scales) -> bool:
+    """Whether what the trend leaves is only rounding."""
+    return bool(scales.variance <= 1e-24 * np.mean(observations.values**2))
