@@ -25,13 +25,20 @@ if TYPE_CHECKING:
     from geogp.geostat.grid import Grid
     from geogp.geostat.inpainting import inpaint
     from geogp.geostat.model import Model
+    from geogp.geostat.validation import validate
+    from geogp.geostat.variography import variogram
     from geogp.io.features import read_area
     from geogp.io.grids import read_grid
     from geogp.io.images import read_image
     from geogp.io.points import read_points
     from geogp.io.writing import write
+    from geogp.mining.compositing import composite
+    from geogp.mining.tonnage import grade_tonnage
     from geogp.plot.fills import plot_fill
     from geogp.plot.maps import plot_map
+    from geogp.plot.tonnages import plot_grade_tonnage
+    from geogp.plot.validations import plot_validation
+    from geogp.plot.variograms import plot_variogram
     from geogp.runtime.errors import GeogpError
 
 __all__ = [
@@ -53,15 +60,22 @@ __all__ = [
     "Spherical",
     "Wendland",
     "__version__",
+    "composite",
     "fill",
     "fit",
+    "grade_tonnage",
     "inpaint",
     "plot_fill",
+    "plot_grade_tonnage",
     "plot_map",
+    "plot_validation",
+    "plot_variogram",
     "read_area",
     "read_grid",
     "read_image",
     "read_points",
+    "validate",
+    "variogram",
     "write",
 ]
 
@@ -80,6 +94,13 @@ _HOMES = {
     "io.writing": ("write",),
     "plot.fills": ("plot_fill",),
     "plot.maps": ("plot_map",),
+    "geostat.validation": ("validate",),
+    "geostat.variography": ("variogram",),
+    "mining.compositing": ("composite",),
+    "mining.tonnage": ("grade_tonnage",),
+    "plot.tonnages": ("plot_grade_tonnage",),
+    "plot.validations": ("plot_validation",),
+    "plot.variograms": ("plot_variogram",),
     "runtime.errors": ("GeogpError",),
 }
 

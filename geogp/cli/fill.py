@@ -50,7 +50,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
             **given,
         )
         summarise(report := json.loads(result.attrs["report"]), "cell")
-        geogp.write(result, files.output)
+        files.write(result)
         if files.plot:
             geogp.plot_fill(result, data).savefig(files.plot)
         files.write_report(report)

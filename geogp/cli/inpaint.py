@@ -47,7 +47,7 @@ def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -
             check_format(path, picture.dtype, has_alpha=False)
         result = geogp.inpaint(picture, marks, read_model(given.pop("model")), segments=labels, **given)
         summarise(report := json.loads(result.attrs["report"]), "pixel")
-        geogp.write(result, files.output)
+        files.write(result)
         if files.uncertainty:
             write_uncertainty(result, files.uncertainty)
         if files.plot:

@@ -6,17 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from geogp.geostat import columns
 from geogp.geostat.drift import DriftTerm
 from geogp.geostat.grid import Grid
+from geogp.geostat.labels import categories, label_key
+from geogp.geostat.spots import Block
 from geogp.geostat.targets import Target
 from geogp.io.decoding import read_text
 from geogp.io.grids import read_grid
-from geogp.io.points import read_targets
+from geogp.io.points import read_points, read_typed
 from geogp.io.staging import existing
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -24,7 +28,7 @@ def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: options.pop(name) for name in names}
 
 
-def read_values(given: Sequence[str], samples: xr.Dataset, units: str | None) -> list[str]:
+def read_values(given: Sequence[str], samples: xr.Dataset, units: str | None = None) -> list[str]:
     """The columns that --value names, each given its --units."""
     names = [
         part for text in given for part in ([text] if columns.lookup(samples, text) else text.split(","))
@@ -60,7 +64,7 @@ def drift_files(terms: Sequence[str]) -> list[str]:
     return [part.partition("=")[2] for term in terms for part in (term, *term.split(","))]
 
 
-def read_drift(terms: Sequence[str], samples: xr.Dataset) -> list[DriftTerm]:
+def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift") -> list[DriftTerm]:
     drift: list[DriftTerm] = []
     for term in terms:
         for part in (
@@ -75,33 +79,84 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset) -> list[DriftTerm]:
                 and Path(part).is_file()
                 and not columns.lookup(samples, part)
             ):
-                raise GeogpError(
-                    f"--drift is the file {part}; give it a name, as in --drift elevation={part}."
-                )
+                raise GeogpError(f"{option} is the file {part}; give it a name, as in {option} NAME={part}.")
             drift.append(
                 {name: read_grid(path)} if has_raster and not columns.lookup(samples, part) else part
             )
     return drift
 
 
-def read_target(
-    samples: xr.Dataset,
-    nodata: Sequence[str],
-    decimal: str | None,
-    cell: Any,
-    bounds: Any,
-    like: str | None,
-    at: str | None,
-) -> Target:
+def named_settings(texts: Sequence[str]) -> dict[str, str]:
+    """From NAME=SETTING, several to a text or one each. A setting with no name is under ""."""
+    parts = (part.rpartition("=") for text in texts for part in text.split(","))
+    return {name.strip(): setting for name, _, setting in parts}
+
+
+def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
+    files = [given.get(name) for name in ("like", "at", "mask", "model")]
+    return [samples, *files, *drift_files([*given.get("drift", ()), given.get("domain") or ""])]
+
+
+def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
+    """The table and its values. The options that are left in `given` become what `fit` takes."""
+    reading = take(given, "x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding")
+    data = read_points(path, **reading)
+    for rule in given.pop("only"):
+        data = _only(data, rule)
+    names = given.pop("value")
+    names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
+    values = read_values(names, data, given.pop("units"))
+    given["model"] = read_model(given["model"])
+    given["drift"] = read_drift(given["drift"], data)
+    if "top_cut" in given:
+        given["top_cut"] = named_settings(given["top_cut"])
+    if given.get("domain"):
+        given["domain"] = read_drift([given["domain"]], data, "--domain")[0]
+    return data, values
+
+
+def _only(data: xr.Dataset, rule: str) -> xr.Dataset:
+    name, has_labels, wanted = rule.partition("=")
+    if not has_labels:
+        raise GeogpError(f'--only is "{rule}"; give a column and its labels, as in --only rock=ore.')
+    codes, labels = categories(data, name := columns.find(data, name, "--only"))
+    known = {label_key(label): code for code, label in enumerate(labels)}
+    keys = (
+        [label_key(wanted)] if label_key(wanted) in known else [label_key(part) for part in wanted.split(",")]
+    )
+    if unknown := [key for key in keys if key not in known]:
+        raise GeogpError(f'column "{name}" has no label "{unknown[0]}"; it has {listed(labels)}.')
+    return data.isel({data[name].dims[0]: np.isin(codes, [known[key] for key in keys])})
+
+
+def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]) -> Target:
+    """`form` holds the nodata values and the decimal mark."""
+    cell, bounds, like, at = take(given, "cell", "bounds", "like", "at").values()
+    if [cell, like, at] == [None] * 3 and (cell := given.get("block")):
+        Block.of(cell, None, len(columns.marked(columns.locate(samples, {}))))
     if [cell, like, at].count(None) != 2:
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
-    if cell is not None:
-        return Grid.around(samples, cell, bounds)
-    if bounds is not None:
+    if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
-    if like is not None:
-        return Grid.like(read_grid(like))
-    table = read_targets(str(at), nodata, decimal)
+    level = given.pop("level", None)
+    if at is None:
+        grid = Grid.like(read_grid(like)) if cell is None else Grid.around(samples, cell, bounds)
+        return grid if level is None else grid.level(level)
+    if level is not None:
+        raise GeogpError("--level goes with a grid, and not with --at.")
+    table = read_typed(at, **form)
     if not any(table.sizes.values()):
         raise GeogpError(f"{at} has no rows to predict at.")
     return table
+
+
+def read_section(texts: Sequence[str]) -> dict[str, float]:
+    try:
+        section = {axis.lower(): float(place) for axis, place in named_settings(texts).items()}
+    except ValueError:
+        section = {"": 0.0}
+    if not section.keys() <= set("xyz"):
+        raise GeogpError(
+            f'--section is "{",".join(texts)}"; give x, y or z and a number, as in --section y=5200.'
+        )
+    return section

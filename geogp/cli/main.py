@@ -7,15 +7,20 @@ from collections.abc import Sequence
 
 import click
 
+from geogp.cli.composite import composite
 from geogp.cli.fill import fill
 from geogp.cli.inpaint import inpaint
 from geogp.cli.krige import krige
+from geogp.cli.simulate import simulate
+from geogp.cli.tonnage import tonnage
+from geogp.cli.validate import validate
+from geogp.cli.variogram import variogram
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.version import __version__
 
 
 @click.group(
-    commands=[krige, fill, inpaint],
+    commands=[krige, simulate, variogram, validate, composite, tonnage, fill, inpaint],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="geogp %(version)s")

@@ -25,7 +25,8 @@ class Numbers(click.ParamType):
         try:
             return tuple(float(part) for part in value.split(","))
         except ValueError:
-            self.fail(f'"{value}" is not a number, or numbers separated by commas.', param, ctx)
+            words = "".join(f"{word}, " for word in self._words)
+            self.fail(f'"{value}" is not {words}a number, or numbers separated by commas.', param, ctx)
 
 
 class _Notes(logging.Handler):
@@ -44,7 +45,7 @@ def _set_verbosity(context: click.Context, _: click.Parameter, quiet: bool) -> N
     context.call_on_close(lambda: logger.setLevel(logging.NOTSET))
 
 
-def _together(*options: Decorator) -> Decorator:
+def together(*options: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -54,13 +55,13 @@ def _together(*options: Decorator) -> Decorator:
 
 
 def trend(terms: str) -> Decorator:
-    return _together(
+    return together(
         click.option("--mean", type=float, metavar="M", help="The known mean, for simple kriging."),
         click.option("--drift", metavar="TERM", multiple=True, help=f"{terms}. May be repeated."),
     )
 
 
-target = _together(
+target = together(
     click.option(
         "--cell",
         type=Numbers(),
@@ -79,19 +80,62 @@ target = _together(
 mask = click.option(
     "--mask", metavar="AREA", help="Work only inside these polygons, or this raster's non-zero cells."
 )
-reference = _together(
+reference = together(
     click.option("--crs", metavar="CRS", help="Reference system of the input, such as EPSG:32633."),
     click.option("--nodata", metavar="V", multiple=True, help="A value that means missing. May be repeated."),
 )
-columns = _together(
+value = click.option(
+    "--value", required=True, multiple=True, metavar="COL", help="The column to use. May be repeated."
+)
+one_value = click.option("--value", required=True, metavar="COL", help="The column to use.")
+reach = click.option(
+    "--max-distance", type=Numbers(), metavar="D[,DZ]", help="Leave targets this far from every sample empty."
+)
+blocks = together(
+    click.option(
+        "--block",
+        type=Numbers(),
+        metavar="SIZE[,SIZE..]",
+        help="Take the mean over a block about each target. Without a target, the blocks fill a grid.",
+    ),
+    click.option(
+        "--discretisation", type=Numbers(), metavar="N[,N..]", help="Its nodes along each edge. Default: 4."
+    ),
+    click.option("--level", type=float, metavar="Z", help="Of a 3-D grid, only the layer at this height."),
+    click.option(
+        "--section", multiple=True, metavar="AXIS=AT", help="Where --plot cuts a 3-D grid, such as y=5200."
+    ),
+)
+top_cut = click.option(
+    "--top-cut",
+    multiple=True,
+    metavar="[NAME=]CAP",
+    help="Cap high values: at a number, or a percentile such as 99%. NAME is a value or a domain.",
+)
+preparation = together(
+    top_cut,
+    click.option(
+        "--decluster",
+        type=Numbers("auto"),
+        metavar="SIZE|auto",
+        help="Weigh the mean, percentiles and normal scores by cells of this size.",
+    ),
+    click.option("--transform", metavar="NAME", help="log, boxcox, normal-score or auto."),
+)
+domain = click.option(
+    "--domain", metavar="COL[=RASTER]", help="Estimate each domain from its own samples and model."
+)
+columns = together(
+    click.option(
+        "--only", multiple=True, metavar="COL=LABEL[,..]", help="Use only the rows with these labels."
+    ),
     click.option("--x", metavar="COL", help="East coordinate; found by its usual names if not given."),
     click.option("--y", metavar="COL", help='North coordinate, likewise; "none" for samples on a line.'),
     click.option("--z", metavar="COL", help="Height; used only when given."),
     click.option("--error", metavar="COL", help="Each sample's error variance."),
     click.option("--units", metavar="TEXT", help="Unit of the value, for the output and the plot."),
 )
-table = _together(
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the layer of a GeoPackage."),
+text = together(
     click.option(
         "--delimiter",
         metavar="CHAR",
@@ -100,7 +144,11 @@ table = _together(
     click.option("--decimal", metavar=".|,", help="Its decimal mark, likewise."),
     click.option("--encoding", metavar="NAME", help="Its encoding, likewise, such as cp1250."),
 )
-model = _together(
+table = together(
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the layer of a GeoPackage."),
+    text,
+)
+model = together(
     click.option(
         "--model",
         metavar="TEXT|FILE",
@@ -116,7 +164,7 @@ noise = click.option(
     metavar="GAIN,FLOOR",
     help='Noise variance, GAIN × value + FLOOR; one number for a constant; or "auto".',
 )
-engine = _together(
+engine = together(
     click.option(
         "--engine", metavar="NAME", help="Force dense, sparse, cholmod, neighbours, iterative or grid."
     ),
@@ -124,20 +172,29 @@ engine = _together(
         "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
     ),
 )
-neighbourhood = _together(
+neighbourhood = together(
     click.option("--neighbours", type=int, metavar="N", help="Moving neighbourhood: the N nearest samples."),
     click.option("--radius", type=float, metavar="R", help="Its reach along the major axis."),
     click.option("--per-sector", type=int, metavar="N", help="Its most samples in a quadrant or octant."),
     click.option("--per-hole", type=int, metavar="N", help="Its most samples from one hole."),
     click.option("--hole", metavar="COL", help="The column that names the hole, for --per-hole."),
 )
-output = _together(
-    click.option(
-        "-o", "--output", required=True, metavar="OUT", help="The result. Its ending sets the format."
-    ),
-    click.option("--plot", metavar="PNG", help="Also draw the result."),
-    click.option("--report", metavar="JSON", help="Also write the model, the engine and the warnings."),
-    click.option(
-        "--quiet", is_flag=True, expose_value=False, callback=_set_verbosity, help="Print only errors."
-    ),
+
+
+def outputs(required: bool = True, plot: bool = True) -> Decorator:
+    return together(
+        click.option(
+            "-o", "--output", required=required, metavar="OUT", help="The result. Its ending sets the format."
+        ),
+        *([click.option("--plot", metavar="PNG", help="Also draw the result.")] if plot else []),
+        click.option("--report", metavar="JSON", help="Also write what was done, and the warnings."),
+        click.option(
+            "--quiet", is_flag=True, expose_value=False, callback=_set_verbosity, help="Print only errors."
+        ),
+    )
+
+
+output = outputs()
+samples = together(
+    columns, reference, table, preparation, model, trend("linear, quadratic, COL or COL=RASTER")
 )

@@ -8,22 +8,30 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
+from geogp.geostat.tiles import Tiles
 from geogp.io.staging import staged
+from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, note, recorded_warnings
 
-_PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
 class Outputs:
     """Where to write, until the command has succeeded; and its warnings so far."""
 
-    output: Path
+    output: Path | None
     plot: Path | None
     report: Path | None
     uncertainty: Path | None
     warnings: list[str]
+
+    def write(self, result: xr.Dataset | Tiles) -> None:
+        if self.output:
+            write(result, self.output)
 
     def write_report(self, report: dict[str, Any]) -> None:
         if self.report:
@@ -33,15 +41,15 @@ class Outputs:
 
 @contextmanager
 def outputs(
-    output: str,
+    output: str | None,
     plot: str | None,
     report: str | None,
     inputs: Iterable[str | None],
     uncertainty: str | None = None,
 ) -> Iterator[Outputs]:
     """Checks the names before any work is done."""
-    if plot is not None and Path(plot).suffix.lower() not in _PICTURES:
-        raise GeogpError(f"--plot is {plot}; end it in {listed(_PICTURES, 'or')}.")
+    if plot is not None and Path(plot).suffix.lower() not in PICTURES:
+        raise GeogpError(f"--plot is {plot}; end it in {listed(PICTURES, 'or')}.")
     paths = [path for path in (output, plot, report, uncertainty) if path is not None]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
@@ -53,13 +61,23 @@ def outputs(
                     f"write to another name."
                 )
     with ExitStack() as stack:
-        main = stack.enter_context(staged(output))
-        picture, summary, doubt = (
+        main, picture, summary, doubt = (
             None if path is None else stack.enter_context(staged(path))
-            for path in (plot, report, uncertainty)
+            for path in (output, plot, report, uncertainty)
         )
         yield Outputs(main, picture, summary, doubt, stack.enter_context(recorded_warnings()))
-    note(f"wrote {listed(paths)}")
+    if paths:
+        note(f"wrote {listed(paths)}")
+
+
+def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
+    """For a result that is no map. If OUT is a picture, it is the plot."""
+    suffix = Path(names["output"] or ".csv").suffix.lower()
+    if suffix in PICTURES and names["plot"] is None:
+        return names | {"output": None, "plot": names["output"]}
+    if suffix not in (".csv", ".nc"):
+        raise GeogpError(f"OUT is {names['output']}; end it in .csv or .nc, or without --plot in .png.")
+    return names
 
 
 def summarise(report: dict[str, Any], unit: str) -> None:
@@ -82,7 +100,9 @@ def _is_companion(source: str, path: str) -> bool:
     beside = written.suffix.lower() == ".asc" and _same_file(str(given.parent), str(written.parent))
     shares_prj = given.stem == written.stem and given.suffix.lower() in (".shp", ".grd", ".bil")
     is_layer = given.suffix == written.suffix and re.fullmatch(
-        re.escape(written.stem) + "_(.*_)?(estimate|variance)", given.stem
+        re.escape(written.stem)
+        + "_(.*_)?(estimate|variance|domain|(quantile|above|realization|probability)_.*)",
+        given.stem,
     )
     return beside and bool(shares_prj or is_layer)
 

@@ -41,26 +41,37 @@ def parse_model(text: str) -> Kernel:
     return kernel
 
 
-def kernels_for(text: str | Kernel | None, values: Sequence[str]) -> dict[str, Kernel | None]:
-    """One model for all values, or "fe: model; sio2: model", which leaves the others to be chosen."""
+def kernels_for(
+    text: str | Kernel | None, parts: Sequence[tuple[str, str | None]]
+) -> dict[tuple[str, str | None], Kernel | None]:
+    """For each value and domain: one model for all; or "fe: model; sio2/ore: model; waste: model".
+
+    Those that the text leaves out are to be chosen.
+    """
     if isinstance(text, Kernel | None):
-        return dict.fromkeys(values, text)
+        return dict.fromkeys(parts, text)
     if not isinstance(text, str):
         raise GeogpError(f"the model must be text or a kernel such as geogp.Spherical(), not {text!r}.")
     if ":" not in re.sub(r"#.*", "", text):
-        return dict.fromkeys(values, parse_model(text))
-    parts = [
-        part.rpartition(":")
-        for part in re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE).split(";")
-        if part.strip()
+        return dict.fromkeys(parts, parse_model(text))
+    pieces = [
+        piece.rpartition(":")
+        for piece in re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE).split(";")
+        if piece.strip()
     ]
-    models = {name.strip().lower(): parse_model(model) for name, _, model in parts}
-    if not models.keys() & {value.lower() for value in values} or "" in models:
+    models = {name.strip().lower(): parse_model(model) for name, _, model in pieces}
+    names = {(v, d): [v] if d is None else [f"{v}/{d}", d, v] for v, d in parts}
+    found = {
+        part: next((models[name.lower()] for name in options if name.lower() in models), None)
+        for part, options in names.items()
+    }
+    if not any(found.values()) or "" in models:
+        known = [options[0] for options in names.values()]
         raise GeogpError(
-            f"the model text names {listed(models)}, but the values are {listed(values)}; "
-            f'write "{values[0]}: model; ...".'
+            f"the model text names {listed(models)}, but the values are {listed(known)}; "
+            f'write "{known[0]}: model; ...".'
         )
-    return {value: models.get(value.lower()) for value in values}
+    return found
 
 
 def _check_size(source: str) -> None:

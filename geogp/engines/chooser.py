@@ -1,6 +1,6 @@
 """The one place that picks among the engines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from geogp.runtime.memory import spelled
 # A grid has less patience, because its approximation gives the exact estimate anyway.
 _PATIENCE, _PATIENCE_ON_A_GRID, _PREMIUM = 45.0, 2.0, 3.0
 _PATIENCE_TO_ITERATE = 20.0
+_POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
 _SAMPLES_TO_CHOOSE_EXACTLY = 500
 _TERMS_TO_CHOOSE, _TERMS_TO_REFINE = 4_000, 20_000
@@ -101,6 +102,44 @@ def for_trial(job: Job) -> Engine:
     return partial(Neighbours, job.points, sets, Sharing(None))
 
 
+def for_leaving_out(job: Job, groups: bool) -> Choice | None:
+    """An engine whose inverse gives cross-validation in closed form; None if each fold needs its own."""
+    job = replace(job, request=replace(job.request, targets=0, nodes=1))
+    request = job.request
+    if request.moving:
+        return None
+    options = [plans.dense(job)] if request.engine in ("auto", "dense", "iterative") else []
+    if request.engine in ("auto", "grid") and not groups:
+        options += plans.complete_grids(job)[:1]
+    if (
+        (request.engine == "auto" or request.compact_only)
+        and job.covariance.support is not None
+        and not groups
+    ):
+        options.append(plans.sparse(job, _PATIENCE))
+    plan = min(options, key=lambda p: (p.bytes > request.memory, p.seconds_to_learn), default=None)
+    if plan and plan.bytes <= request.memory and plan.seconds_to_learn <= _PATIENCE:
+        return _chosen(plan, "closed form")
+    return None if groups else _vecchia(job, 2 * NEAR, "closed form, from Vecchia's precision matrix")
+
+
+def for_drawing(job: Job) -> Choice:
+    """An engine that draws unconditional fields at all of the job's points."""
+    if len(job.points) <= _POINTS_TO_DRAW_EXACTLY:
+        return Choice("dense", True, "a Cholesky factor of samples and targets", plans.dense(job).make())
+    if (size := _BYTES_A_DRAWN_POINT * len(job.points)) > job.request.memory:
+        raise GeogpError(
+            f"simulating {len(job.points):,} points needs about {spelled(size)}, and the budget is "
+            f"{spelled(job.request.memory)}. Use larger cells, a lower --discretisation, or more --memory."
+        )
+    return _vecchia(job, NEAR, "sequential, from coarse to fine")
+
+
+def _vecchia(job: Job, near: int, reason: str) -> Choice:
+    sets = condition(job.covariance.isotropic(job.points), near)
+    return Choice("neighbours", False, reason, partial(Neighbours, job.points, sets, Sharing(None)))
+
+
 def check_request(job: Job) -> None:
     """Refuse what no model could make possible, before any is learned."""
     job.request.search(job.holes, *job.points.shape)
@@ -110,6 +149,8 @@ def check_request(job: Job) -> None:
 
 def _grids(job: Job, masked: bool) -> list[Plan]:
     """The grid engine's ways to do a job, the best first."""
+    if job.request.nodes > 1:
+        return []
     complete = plans.complete_grids(job)
     if not masked:
         return complete[:1]
@@ -125,7 +166,8 @@ def _forced(job: Job) -> Plan:
     elif request.engine == "grid":
         if not (grids := _grids(job, masked=True)):
             raise GeogpError(
-                "the grid engine needs samples on a grid, and a model that is separable or whose axes are "
+                "the grid engine needs samples on a grid, no --block, and a model that is separable or whose "
+                "axes are "
                 "evenly spaced; leave out --engine."
             )
         plan = next(

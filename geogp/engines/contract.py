@@ -6,12 +6,13 @@ K is the covariance of the samples: the model's continuous part, plus a variance
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
+from geogp.engines.discretisation import Blocks
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 
@@ -23,15 +24,31 @@ class Targets:
     points: Floats
     spike: Floats
     total: int  # How many targets the whole job has, of which these may be a tile.
+    blocks: Blocks | None = None  # If so, each target is the mean over a block about its point.
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, some: slice | Ints) -> "Targets":
-        return Targets(self.points[some], self.spike[some], self.total)
+        return Targets(self.points[some], self.spike[some], self.total, self.blocks and self.blocks[some])
 
-    def covariances(self, covariance: Covariance, samples: Floats, pairs: Pairs) -> Floats:
-        """The covariance of each pair of a target and a sample."""
+    def variance(self, covariance: Covariance) -> Floats:
+        """Of the continuous part."""
+        return (
+            self.blocks.variance(covariance, self.points) if self.blocks else covariance.variance(self.points)
+        )
+
+    def reach(self, covariance: Covariance) -> float:
+        """How far from its point a target is correlated, in the reduced coordinates of a compact model."""
+        assert covariance.support is not None
+        return 1.0 + (self.blocks.reach(covariance.support) if self.blocks else 0.0)
+
+    def covariances(
+        self, covariance: Covariance, samples: Floats, pairs: Pairs, quick: bool = False
+    ) -> Floats:
+        """The covariance of each pair of a target and a sample. An inexact engine may ask for it `quick`."""
+        if self.blocks:
+            return self.blocks.covariances(covariance, self.points, samples, pairs, quick)
         values = covariance.fill(self.points, samples, pairs, np.empty(pairs.runs[:, 2].sum()))
         for target, first, count, place in pairs.runs[self.spike[pairs.runs[:, 0]] != 0]:
             same = (samples[pairs.columns[first : first + count]] == self.points[target]).all(axis=1)
@@ -86,6 +103,16 @@ class Learnable(System, Protocol):
 
     def gradient(self, columns: Floats) -> Gradient:
         """The gradient of −½(log det K + trace BᵀK⁻¹B)."""
+
+    def inverse_diagonal(self) -> Floats: ...
+
+
+@runtime_checkable
+class Drawable(Protocol):
+    """A system that the chooser may give to simulation."""
+
+    def coloured(self, white: Floats) -> Floats:
+        """Columns of independent standard normal values, given the covariance K."""
 
 
 # Builds the system of fixed samples from a model and the samples' own variances.

@@ -37,6 +37,16 @@ class Dense:
         whitened = self._whitened(columns)
         return np.einsum("ij,ik->jk", whitened, whitened)
 
+    def coloured(self, white: Floats) -> Floats:
+        result = np.array(white, order="C")
+        blas.scale_by_triangle(self._factor, True, result)
+        return result
+
+    def inverse_diagonal(self) -> Floats:
+        inverse = np.triu(self._factor)
+        blas.invert_triangle(inverse)
+        return np.einsum("ij,ij->i", inverse, inverse)
+
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B. Each pair above the diagonal stands for two.
         weights, count = self._factor.copy(), len(self._points)

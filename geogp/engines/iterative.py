@@ -88,6 +88,10 @@ class Iterating:
             self._last = columns, self._solved(columns, self._effort.tolerance**2 / len(columns))
         return self._last[1]
 
+    def inverse_diagonal(self) -> Floats:
+        """Vecchia's."""
+        return self._approximation.inverse_diagonal()
+
     def gram(self, columns: Floats) -> Floats:
         gram = columns.T @ self.solve(columns)
         return (gram + gram.T) / 2

@@ -131,10 +131,11 @@ class Kronecker:
         total -= covariance.gradient(
             self._completion.sites[0][:1], Pairs.block(1, 1), np.array([(count - 1) * by_scale])
         )
-        inverse = self._completion.columns(
-            _across([e.vectors**2 for e in self._eigen], 1 / self._spectrum[None])
-        )[:, 0]
-        return Gradient(total, ((self.solve(columns) ** 2).sum(axis=1) - inverse) / 2)
+        return Gradient(total, ((self.solve(columns) ** 2).sum(axis=1) - self.inverse_diagonal()) / 2)
+
+    def inverse_diagonal(self) -> Floats:
+        squares: list[Floats | None] = [eigen.vectors**2 for eigen in self._eigen]
+        return self._completion.columns(_across(squares, 1 / self._spectrum[None]))[:, 0]
 
     def predictor(self, columns: Floats) -> Predictor:
         weights, inverse = (

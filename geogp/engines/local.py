@@ -126,7 +126,7 @@ class LocalPredictor:
         targets.
         """
         probes = targets[np.random.default_rng(0).permutation(len(targets))[:_PROBES]]
-        prior = self._covariance.variance(probes.points) + self._covariance.nugget
+        prior = probes.variance(self._covariance) + (0.0 if probes.blocks else self._covariance.nugget)
 
         def log_deviations() -> Floats:
             return np.log(np.maximum(prior - self(probes).explained, 1e-9 * prior + 1e-300)) / 2
@@ -152,7 +152,7 @@ class LocalPredictor:
                 near, some = sets.rows(batch), members.rows(batch)
                 factors = factored(self._points, self._covariance, self._own, near)
                 pairs = Pairs.rectangles(*some, *near)
-                cross = targets.covariances(self._covariance, self._points, pairs)
+                cross = targets.covariances(self._covariance, self._points, pairs, quick=not self._search)
                 blocks.project(near, some, factors, cross, self._columns, products, explained, grams)
 
         size = max(

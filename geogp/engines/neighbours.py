@@ -78,6 +78,12 @@ class Neighbours:
             done += part.terms
         return out
 
+    def inverse_diagonal(self) -> Floats:
+        total = np.zeros(len(self._points))
+        for part, rows in zip(self._parts, self._rows):
+            blocks.add_squares(part.sets, part.members, rows, total)
+        return total
+
     def gradient(self, columns: Floats) -> Gradient:
         def share(k: int) -> tuple[Floats, Floats]:
             part, factors = self._parts[k], self._factors[k]

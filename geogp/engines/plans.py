@@ -33,6 +33,7 @@ _SECONDS_A_CONDITIONAL, _SECONDS_A_TRANSFORMED_CELL = 5e-6, 1e-7
 _SECONDS_TO_WIDEN = 8.0
 _STEPS = 20
 _MOST_LAYERS = 64
+_NODES_SEEN = 16  # Of a block, by the average sample of a shared neighbourhood.
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Plan:
 def dense(job: Job) -> Plan:
     n = float(len(job.points))
     factor = n**3 / 3 / _FLOPS + n * n / 2 / _PAIRS
-    seconds = factor + job.request.targets * (n * n / _FLOPS + n / _PAIRS)
+    seconds = factor + job.request.targets * (n * n / _FLOPS + n * job.request.nodes / _PAIRS)
     # Learning holds the inverse beside the factor.
     return Plan(
         "dense", True, "one full matrix", 16 * n * n, 3 * factor, seconds, lambda: partial(Dense, job.points)
@@ -74,7 +75,7 @@ def sparse(job: Job, patience: float) -> Plan:
     name, backend = ("cholmod", CHOLMOD) if request.engine == "cholmod" else ("sparse", EMBEDDED)
     in_range = mean_in_range(points, covariance)
     entries, summary = len(points) * in_range, f"about {in_range:,.0f} samples in range"
-    per_target = request.targets * (3 * in_range / _PAIRS + 12 * in_range**2 / _FLOPS)
+    per_target = request.targets * ((2 + request.nodes) * in_range / _PAIRS + 12 * in_range**2 / _FLOPS)
     # Even with no fill it costs this much, which may settle the matter without assembling anything.
     size, seconds = 36 * entries, 12 * entries / _PAIRS + 2 * entries * in_range / _FLOPS + per_target
     layout, learning = None, np.inf
@@ -101,7 +102,7 @@ def _local_seconds(job: Job, size: int) -> float:
     count, dimension, targets = len(job.points), freedom(job.points, job.covariance), job.request.targets
     systems = targets if job.request.moving else min(targets, count * (12 if dimension < 3 else 30) / size)
     return systems * (size**2 / 2 / _PAIRS + size**3 / 3 / _FLOPS) + targets * (
-        size / _PAIRS + 2 * size**2 / _FLOPS
+        size * min(job.request.nodes, _NODES_SEEN) / _PAIRS + 2 * size**2 / _FLOPS
     )
 
 
@@ -177,7 +178,7 @@ def iterative(job: Job) -> Plan:
         summary,
         memory,
         4 * solve,
-        solve + variances + job.request.targets * reach / _PAIRS,
+        solve + variances + job.request.targets * job.request.nodes * reach / _PAIRS,
         make,
     )
 

@@ -27,9 +27,9 @@ class TiledProducts:
         reduced = np.zeros((1, 1)) if self._covariance.support is None else self._covariance.reduced(points)
         return np.array([reduced.min(axis=0), reduced.max(axis=0)])
 
-    def _reached(self, box: Floats, first: int = 0) -> Iterator[slice]:
+    def _reached(self, box: Floats, first: int = 0, reach: float = 1.0) -> Iterator[slice]:
         gaps = np.maximum(self._boxes[first:, 0] - box[1], box[0] - self._boxes[first:, 1]).clip(0)
-        return (self._tiles[first + k] for k in np.flatnonzero((gaps**2).sum(axis=1) <= 1))
+        return (self._tiles[first + k] for k in np.flatnonzero((gaps**2).sum(axis=1) <= reach**2))
 
     def _upper_tiles(self, worker: int, workers: int) -> Iterator[tuple[slice, slice]]:
         for k in range(worker, len(self._tiles), workers):
@@ -58,7 +58,8 @@ class TiledProducts:
 
         def share(part: slice) -> None:
             some = targets[part]
-            for tile in self._reached(self._box(some.points)):
+            reach = 1.0 if self._covariance.support is None else some.reach(self._covariance)
+            for tile in self._reached(self._box(some.points), reach=reach):
                 blas.multiply(
                     1.0,
                     some.block(self._covariance, self._points[tile]),

@@ -27,6 +27,7 @@ class Request:
     per_sector: int | None = None
     per_hole: int | None = None
     gridded: bool = False  # Whether the targets, like the samples, are cells of a grid.
+    nodes: int = 1  # Of each target, if they are blocks.
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:

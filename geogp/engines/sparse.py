@@ -21,6 +21,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
 
 _BYTES_A_BAND_ENTRY = 24
+_WIDEST_BAND = 3.0
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ class Sparse:
 
     def __init__(self, layout: Layout, own: Floats, memory: float = np.inf) -> None:
         self._layout, self._memory, self.terms = layout, memory, len(own)
+        self._kept: tuple[float, tuple[Pattern, Floats] | None] = 0.0, None
         values, diagonal = layout.values.copy(), layout.upper.starts[:-1]
         values[diagonal] += own[layout.order]
         self._cholesky = layout.backend.factorise(layout.upper, values, layout.fronts)
@@ -127,6 +129,10 @@ class Sparse:
         whitened = self._cholesky.forward(columns[self._layout.order])
         return np.einsum("ij,ik->jk", whitened, whitened)
 
+    def inverse_diagonal(self) -> Floats:
+        each = np.arange(self.terms + 1)
+        return self._restored(inverse_entries(self._cholesky, Pattern(each, each[:-1].astype(np.int32))))
+
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B, where dK is as sparse as K.
         layout, upper = self._layout, self._layout.upper
@@ -137,13 +143,12 @@ class Sparse:
         by_program = layout.covariance.gradient(layout.points, Pairs.rows(*upper), weights)
         return Gradient(by_program, self._restored(weights[upper.starts[:-1]]))
 
-    @cached_property
-    def _band(self) -> tuple[Pattern, Floats] | None:
+    def _band(self, reach: float) -> tuple[Pattern, Floats] | None:
         """K⁻¹ between any two samples that one target can reach, unless it is too large or too inexact."""
         layout = self._layout
-        if layout.bytes + layout.band_bytes > self._memory:
+        if layout.bytes + layout.band_bytes * reach ** layout.points.shape[1] > self._memory:
             return None
-        pairs = within(layout.tree, layout.covariance.reduced(layout.points), 2.0 + 1e-9, upper=True)
+        pairs = within(layout.tree, layout.covariance.reduced(layout.points), 2 * reach + 1e-9, first=0)
         entries = inverse_entries(self._cholesky, pairs)
         # Large entries cancel in kᵀK⁻¹k, and leave their rounding errors behind.
         return (pairs, entries) if entries.max() * layout.values.max() < 1e5 else None
@@ -153,14 +158,19 @@ class Sparse:
 
         def predict(targets: Targets) -> Projection:
             # The band costs about six factorisations, and then makes every variance cheap.
-            band = self._band if targets.total * layout.flops_a_target > 6 * layout.flops else None
+            reach, band = targets.reach(layout.covariance), None
+            if targets.total * layout.flops_a_target > 6 * layout.flops and reach < _WIDEST_BAND:
+                if reach > self._kept[0]:
+                    wider = 1 + 1.05 * (reach - 1)  # Blocks in degrees differ a little from tile to tile.
+                    self._kept = wider, self._band(wider)
+                band = self._kept[1]
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
             reduced = layout.covariance.reduced(targets.points)
             order = spatial_order(reduced)
 
             def tile(part: slice) -> None:
                 some = targets[order[part]]
-                near = within(layout.tree, reduced[order[part]], 1.0)
+                near = within(layout.tree, reduced[order[part]], reach)
                 cross = some.covariances(layout.covariance, layout.points, Pairs.rows(*near))
                 result.products[order[part]] = products(near, cross, weights)
                 explained = (

@@ -157,6 +157,14 @@ def find(data: xr.Dataset, name: str, option: str) -> str:
     raise GeogpError(f'{source_of(data)} has no column "{name}". {others}; pass one as {option}.')
 
 
+def find_all(data: xr.Dataset, value: str | Iterable[str]) -> list[str]:
+    """The columns that --value names, each once."""
+    names = [find(data, name, "--value") for name in ([value] if isinstance(value, str) else value)]
+    if not names:
+        raise GeogpError("no value is named; pass a column as --value.")
+    return list(dict.fromkeys(names))
+
+
 def numbers(data: xr.Dataset, name: str) -> Floats:
     """A column as floats, with NaN where it is empty. Text and infinities are errors that name their row."""
     column = data[name].to_numpy()

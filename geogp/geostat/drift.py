@@ -62,7 +62,7 @@ class Drift:
         drift = replace(
             drift, scale=np.where(drift.scale > 1e-13 * np.abs(inputs).max(axis=0), drift.scale, np.inf)
         )
-        drift._check(drift.basis(points, list(variables.values())))
+        drift.check(drift.basis(points, list(variables.values())))
         return drift
 
     def basis(self, points: Floats, variables: Sequence[Floats]) -> Floats:
@@ -76,7 +76,7 @@ class Drift:
     def label(self, k: int) -> str:
         return "·".join(self.names[i] for i in self.terms[k]) or "the constant"
 
-    def _check(self, basis: Floats) -> None:
+    def check(self, basis: Floats) -> None:
         count, terms = basis.shape
         if count < terms:
             raise GeogpError(

@@ -1,53 +1,68 @@
-"""One variable, kriged: its samples, its conditioned model and the engine behind it."""
+"""One variable in one domain, kriged: its samples, its conditioned model and the engine behind it."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from geogp.covariance.kernels import Kernel
 from geogp.engines.chooser import Choice
+from geogp.geostat.layers import Attributes, Extras, layer_attributes
+from geogp.geostat.options import Recipe
+from geogp.geostat.preparation import Prepared
 from geogp.geostat.samples import Samples
-from geogp.geostat.targets import Places
-from geogp.geostat.tiles import Window
+from geogp.geostat.spots import Block, Spots
+from geogp.geostat.summary import describe
+from geogp.inference.back_transform import BackTransform
 from geogp.inference.kriging import Kriging
-from geogp.runtime.arrays import Flags, Floats
-from geogp.runtime.messages import warn
-
-_FAR = 10  # Half extents.
+from geogp.inference.simulation import Simulation
+from geogp.runtime.arrays import Floats
+from geogp.runtime.messages import note, progress, warn
 
 
 @dataclass(frozen=True)
 class Estimator:
-    samples: Samples
+    prepared: Prepared
+    recipe: Recipe
     kriging: Kriging
     choice: Choice
     learning: str | None  # Which likelihood the model maximises, if anything was learned.
 
     @property
+    def samples(self) -> Samples:
+        return self.prepared.samples
+
+    @property
+    def block(self) -> Block | None:
+        return self.recipe.block
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.kriging.covariance.kernel
+
+    @property
     def method(self) -> str:
-        samples = self.samples
-        if samples.mean is not None:
+        if self.samples.mean is not None:
             return "simple"
-        return (
-            "external drift"
-            if samples.variables
-            else "universal"
-            if len(samples.drift.terms) > 1
-            else "ordinary"
-        )
+        if self.samples.variables:
+            return "external drift"
+        return "universal" if len(self.samples.drift.terms) > 1 else "ordinary"
 
     def report(self) -> dict[str, Any]:
-        samples = self.samples
+        samples, block = self.samples, self.block
         return {
             "value": samples.value,
-            "model": str(self.kriging.covariance.kernel),
+            "model": str(self.kernel),
             "kriging": self.method,
             "mean": samples.mean,
             "drift": [samples.drift.label(k) for k, term in enumerate(samples.drift.terms) if term],
+            **self.prepared.report(),
+            "block": block and {"size": list(block.sizes), "discretisation": list(block.counts)},
             "engine": self.choice.name,
             "reason": self.choice.reason,
-            "exact": self.choice.exact,
+            "exact": self.choice.exact and (not block or self.prepared.transform.is_identity),
             "learning": self.learning,
             "samples": len(samples.observations),
             "dropped": samples.dropped,
@@ -58,38 +73,60 @@ class Estimator:
             "distances": str(samples.space),
         }
 
-    def layers(self, places: Places, window: Window, wanted: Flags) -> dict[str, Floats]:
-        samples = self.samples
-        where, variables = places.within(window, samples)
-        known = wanted & np.isfinite(np.column_stack([where, *variables])).all(axis=1)
-        estimate, variance = np.full((2, len(where)), np.nan)
-        if known.any():
-            points = samples.space.points(where[known])
-            reach = np.linalg.norm(samples.space.axes.half_widths)
-            if len(samples.observations) > 2 and (np.abs(points).max(axis=1) > _FAR * reach).any():
-                warn(
-                    f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
-                    f"check that both are in the CRS that you mean"
-                )
-            basis = samples.drift.basis(points, [variable[known] for variable in variables])
-            estimate[known], variance[known] = self.kriging.predict(points, basis, places.size)
-        shape = [cut.stop - cut.start for cut in window]
-        return {
-            "estimate": estimate.reshape(shape) + (samples.mean or 0.0),
-            "variance": variance.reshape(shape),
-        }
+    def __str__(self) -> str:
+        return describe(self.report(), self.samples, self.kriging)
 
+    def attributes(self, extras: Extras) -> Attributes:
+        value, own = self.samples.value, self.samples.attributes
+        return layer_attributes(value, own) | extras.attributes(value, own)
 
-def layer_attributes(value: str, own: Mapping[Any, Any]) -> dict[str, dict[str, str]]:
-    """For each layer, from the attributes of the value itself."""
-    name = own.get("long_name", value)
-    layers = {
-        "estimate": {"long_name": f"estimate of {name}"},
-        "variance": {"long_name": f"kriging variance of {name}"},
-    }
-    if units := str(own.get("units", "")):
-        layers["estimate"]["units"] = units
-        layers["variance"]["units"] = f"{units}^2" if units.isalpha() else f"({units})^2"
-    if "standard_name" in own:
-        layers["estimate"]["standard_name"] = own["standard_name"]
-    return layers
+    def _back(self, spread: float) -> BackTransform:
+        """For scores that leave out this variance, besides the noise."""
+        observations = self.kriging.observations
+        noise = float(self.kriging.covariance.noise(observations.points).mean())
+        return BackTransform(
+            self.prepared.transform, spread + noise, observations.values + (self.samples.mean or 0)
+        )
+
+    @cached_property
+    def _back_of_targets(self) -> BackTransform:
+        if not self.block or self.prepared.transform.is_identity:
+            return self._back(0.0)
+        warn(
+            "blocks of transformed values take the variation inside each block from the model alone, "
+            "which is an approximation; geogp simulate needs none"
+        )
+        covariance, samples = self.kriging.covariance, self.samples
+        middle = samples.places[[np.linalg.norm(samples.observations.points, axis=1).argmin()]]
+        centre = samples.space.points(middle)
+        blocks = self.block.about(middle, samples.space.points)
+        within = covariance.variance(centre) - blocks.variance(covariance, centre)
+        return self._back(covariance.nugget + float(within[0]))
+
+    def layers(self, spots: Spots, extras: Extras) -> dict[str, Floats]:
+        basis = spots.basis(self.samples.drift)
+        mean, variance = self.kriging.predict(spots.points, basis, spots.total, spots.blocks)
+        mean += self.samples.mean or 0.0
+        back = self._back_of_targets
+        found = dict(zip(("estimate", "variance"), back.moments(mean, variance)))
+        found |= {name: back.quantile(mean, variance, p) for name, p in extras.quantiles.items()}
+        return found | {name: back.above(mean, variance, c) for name, c in extras.cutoffs.items()}
+
+    def realisations(self, spots: Spots, seeds: Sequence[Sequence[int]]) -> Floats:
+        """One row a seed. A block is the mean of its nodes, each taken back from its score."""
+        nodes = spots.nodes()
+        back = self._back(self.kriging.covariance.nugget if spots.blocks else 0.0)
+        basis, result = nodes.basis(self.samples.drift), np.empty((len(seeds), len(spots.points)))
+        simulation = Simulation(self.kriging, nodes.points, basis, not spots.blocks, self.recipe.request)
+        if simulation.choice.exact:
+            note(f"drawing exactly, by {simulation.choice.reason}")
+        else:
+            warn(f"the realisations' covariance is approximate: drawing is {simulation.choice.reason}")
+        with progress("simulating", len(seeds)) as bar:
+            for some, scores in simulation.batches(seeds):
+                for row, column in zip(result[some], scores.T):
+                    row[:] = (
+                        back.value(column + (self.samples.mean or 0.0)).reshape(len(row), -1).mean(axis=1)
+                    )
+                bar.update(scores.shape[1])
+        return result

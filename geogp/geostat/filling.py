@@ -18,10 +18,10 @@ from geogp.geostat.covariates import Covariates, on_cube
 from geogp.geostat.crs import axis_attributes, converted, with_crs
 from geogp.geostat.cube import Cube, GridSpace, layer_of
 from geogp.geostat.drift import DriftTerm, Raster
-from geogp.geostat.estimator import layer_attributes
 from geogp.geostat.gaps import open_to_the_edge
 from geogp.geostat.gridded import Gridded
 from geogp.geostat.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
+from geogp.geostat.layers import layer_attributes
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.regridding import target_cube
 from geogp.geostat.suspects import without_sentinels
@@ -66,7 +66,7 @@ def fill(
     """
     request, kernel = (
         request_from({"engine": engine, "memory": memory}),
-        kernels_for(model, ["value"])["value"],
+        kernels_for(model, [("value", None)])["value", None],
     )
     if mean is not None and drift:
         raise GeogpError("--mean says that the mean is known, and --drift that it is not; give one of them.")

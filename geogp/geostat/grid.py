@@ -95,9 +95,21 @@ class Grid:
         }
         return with_crs(xr.Dataset(coords=coordinates), self.crs)
 
+    def level(self, z: float) -> "Grid":
+        """The one layer of a 3-D grid's cells that holds this height."""
+        if len(self.centres) < 3:
+            raise GeogpError("--level needs a grid in three dimensions; pass --z, and --cell.")
+        heights, half = self.centres[2], np.nan_to_num(self.cell[2]) / 2
+        if not heights.min() - half <= z <= heights.max() + half:
+            raise GeogpError(
+                f"--level is {z:g}, but the grid reaches from {heights.min() - half:g} to "
+                f"{heights.max() + half:g}."
+            )
+        return replace(self, centres=(*self.centres[:2], heights[[np.abs(heights - z).argmin()]]))
+
     def _thinned(self, most: int) -> "Grid":
         """Every so many cells, leaving about `most`."""
-        step = math.ceil((math.prod(self.shape) / most) ** (1 / len(self.shape)))
+        step = math.ceil((math.prod(self.shape) / most) ** (1 / sum(n > 1 for n in self.shape)))
         centres = tuple(c[min(step, len(c)) // 2 :: step] for c in self.centres)
         return replace(self, centres=centres, cell=tuple(size * step for size in self.cell))
 

@@ -14,12 +14,13 @@ from geogp.engines.request import Request
 from geogp.geostat.cube import GridSpace
 from geogp.geostat.drift import Drift
 from geogp.geostat.gaps import false_gaps, trial_cells
+from geogp.inference.holding_out import Fold
 from geogp.inference.kriging import Kriging
 from geogp.inference.learning import learner_for
 from geogp.inference.observations import Observations, canonical_order
 from geogp.inference.scales import Scales
 from geogp.inference.selection import choose_model, is_settled
-from geogp.inference.trials import Contest, Fold, Verdict
+from geogp.inference.trials import Contest, Verdict
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted

@@ -54,7 +54,10 @@ def inpaint(
     _check(pixels, upscale)
     colours, alpha = _split(pixels)
     shape = colours.shape[:2]
-    kernels = kernels_for(model, _CHANNELS[colours.shape[2]])
+    kernels = {
+        name: k
+        for (name, _), k in kernels_for(model, [(c, None) for c in _CHANNELS[colours.shape[2]]]).items()
+    }
     wanted, known = hole_flags(pixels, holes)
     if not known.any():
         raise GeogpError(

@@ -1,6 +1,6 @@
 """From a table to observations. Whatever is dropped is counted, and said."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,25 +9,29 @@ import xarray as xr
 
 from geogp.geostat import columns
 from geogp.geostat.crs import crs_of, is_assumed
-from geogp.geostat.drift import Drift, Raster
+from geogp.geostat.drift import Drift, DriftTerm, Raster
+from geogp.geostat.labels import as_label, categories, label_key
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.space import Space
 from geogp.geostat.suspects import flag_coordinates
 from geogp.inference.observations import Observations, canonical_order
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+
+_MOST_DOMAINS = 200
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What the user said about the mean, the errors and the drill holes."""
+    """What the user said about the mean, the errors, the drill holes and the domains."""
 
     mean: float | None = None
     degree: int = 0
     variables: dict[str, Raster | None] = field(default_factory=dict)
     error: str | None = None
     hole: str | None = None
+    domain: DriftTerm | None = None
 
     def __post_init__(self) -> None:
         if self.mean is not None and (self.degree or self.variables):
@@ -36,6 +40,20 @@ class Setting:
             )
         if self.mean is not None and not abs(self.mean) < 1e100:
             raise GeogpError(f"--mean is {self.mean}; it must be a finite number.")
+
+
+@dataclass(frozen=True)
+class Domains:
+    name: str
+    labels: tuple[str, ...]
+    codes: Ints  # Each sample's place among the labels.
+    raster: RasterLookup | None
+
+    def codes_of(self, cells: np.ndarray) -> Ints:
+        """−1 for a label that no sample has."""
+        which, distinct = pd.factorize(cells, use_na_sentinel=False)
+        known = {label_key(label): code for code, label in enumerate(self.labels)}
+        return np.array([known.get(label_key(as_label(cell)), -1) for cell in distinct], np.int64)[which]
 
 
 @dataclass(frozen=True)
@@ -49,8 +67,39 @@ class Samples:
     drift: Drift
     variables: dict[str, RasterLookup | None]
     mean: float | None
-    observations: Observations  # Less the mean, if that is known.
+    observations: Observations
+    places: Floats  # In the user's coordinates.
+    rows: Ints  # Positions in the table.
     dropped: int
+    domains: Domains | None = None
+    domain: str | None = None  # If these are the samples of just one.
+
+    @property
+    def label(self) -> str:
+        return f'"{self.value}"' if self.domain is None else f'"{self.value}" in domain {self.domain}'
+
+    def __getitem__(self, some: Flags) -> "Samples":
+        domains = self.domains and replace(self.domains, codes=self.domains.codes[some])
+        return replace(
+            self,
+            observations=self.observations[some],
+            places=self.places[some],
+            rows=self.rows[some],
+            domains=domains,
+        )
+
+    def split(self) -> list["Samples"]:
+        """By domain."""
+        if not self.domains:
+            return [self]
+        codes, labels = self.domains.codes, self.domains.labels
+        parts = [replace(self[codes == code], domains=None, domain=labels[code]) for code in np.unique(codes)]
+        for part in parts:
+            try:
+                self.drift.check(part.observations.basis)
+            except GeogpError as error:
+                raise GeogpError(f"in domain {part.domain}, {error}") from None
+        return parts
 
 
 def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
@@ -83,7 +132,10 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
                 f"an error variance cannot be negative."
             )
 
-    kept = _complete_rows(needed, source)
+    domains = None if setting.domain is None else _domains(data, setting.domain, places)
+    kept = _complete_rows(
+        needed | ({domains.name: np.where(domains.codes < 0, np.nan, 0)} if domains else {}), source
+    )
     flag_coordinates(places[kept], data[data[value].dims[0]].to_numpy()[kept], crs, source)
     space = Space.around(places[kept], crs, source)
     points = space.points(places[kept])
@@ -91,7 +143,7 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     points, kept = points[order], kept[order]
     variables = {name: needed[name][kept] for name in lookups}
     drift = Drift.of(space.axes, points, setting.degree, variables, constant=setting.mean is None)
-    values = needed[value][kept] - (setting.mean or 0.0)
+    values = needed[value][kept]
     holes = None
     if setting.hole is not None:
         holes = pd.factorize(
@@ -100,6 +152,8 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     observations = Observations(
         space.axes, points, values, drift.basis(points, list(variables.values())), error[kept], holes
     )
+    if "z" not in coordinates and observations.repeats.mean() > 0.3 and columns.lookup(data, "z"):
+        warn(f'many samples share their x and y, and {source} has a column "z"; for 3-D, pass --z z')
     attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
     return Samples(
         value,
@@ -110,8 +164,26 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
         lookups,
         setting.mean,
         observations,
+        places[kept],
+        kept,
         len(places) - len(kept),
+        domains and replace(domains, codes=domains.codes[kept]),
     )
+
+
+def _domains(data: xr.Dataset, given: DriftTerm, places: Floats) -> Domains:
+    name, raster = (given, None) if isinstance(given, str) else next(iter(given.items()))
+    lookup = None if raster is None else RasterLookup(raster, name)
+    if lookup and not columns.lookup(data, name):
+        warn(f'{columns.source_of(data)} has no column "{name}", so the samples take it from {lookup.source}')
+        data = data.assign({name: (next(iter(data.dims)), lookup.at(places, crs_of(data)))})
+    name = columns.find(data, name, "--domain")
+    codes, labels = categories(data, name)
+    if len(labels) > _MOST_DOMAINS:
+        raise GeogpError(
+            f'--domain "{name}" has {len(labels):,} different labels; the limit is {_MOST_DOMAINS}.'
+        )
+    return Domains(name, labels, codes, lookup)
 
 
 def _announce_coordinates(data: xr.Dataset, value: str) -> None:

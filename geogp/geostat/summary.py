@@ -8,32 +8,65 @@ import numpy as np
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged
-from geogp.geostat.estimator import Estimator
 from geogp.geostat.samples import Samples
 from geogp.inference.kriging import Kriging
 from geogp.runtime.messages import counted
 
 
-def describe(estimator: Estimator) -> str:
-    samples, kriging, choice = estimator.samples, estimator.kriging, estimator.choice
+def combined(reports: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """What the reports of several values, or of several domains, have to say together."""
+    parts = reports.values()
+    return {
+        "model": "; ".join(
+            part["model"] if "domains" in part else f"{name}: {part['model']}"
+            for name, part in reports.items()
+        ),
+        "engine": ", ".join(dict.fromkeys(name for part in parts for name in part["engine"].split(", "))),
+        "exact": all(part["exact"] for part in parts),
+        "samples": min(part["samples"] for part in parts),
+        "dropped": max(part["dropped"] for part in parts),
+        "log_likelihood": sum(part["log_likelihood"] for part in parts),
+    }
+
+
+def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
     covariance = kriging.covariance
-    rows = [("model", str(covariance.kernel))]
+    rows: list[tuple[str, Any]] = [("model", str(covariance.kernel))]
     for structure in covariance.structures:
         if isinstance(structure, Ranged) and isinstance(structure.range, tuple):
             rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
     error = kriging.system.log_determinant_error / 2
+    block, declustered = report["block"], report["declustered"]
     rows += [
         ("distances", str(samples.space)),
+        ("declustered", declustered and _declustered(**declustered)),
+        (
+            "transform",
+            report["transform"] != "none" and f"{report['transform']}; the model and trend are of the scores",
+        ),
         ("trend", _trend(samples, kriging)),
+        ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{kriging.trend.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
-        *([("learned by", estimator.learning)] if estimator.learning else []),
-        ("engine", f"{choice.name}, {'exact' if choice.exact else 'approximate'}: {choice.reason}"),
+        ("learned by", report["learning"]),
+        (
+            "engine",
+            f"{report['engine']}, {'exact' if report['exact'] else 'approximate'}: {report['reason']}",
+        ),
     ]
+    domain = "" if samples.domain is None else f" in domain {samples.domain}"
     title = (
-        f"{estimator.method.capitalize()} kriging of {samples.value} from "
-        f"{counted(len(samples.observations), 'sample')}"
+        f"{report['kriging'].capitalize()} kriging of {samples.value}{domain} from "
+        f"{counted(report['samples'], 'sample')}"
     )
-    return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows)])
+    return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows if text)])
+
+
+def _by(numbers: list[float]) -> str:
+    return " × ".join(f"{number:g}" for number in numbers)
+
+
+def _declustered(cell: list[float], mean: float, plain_mean: float) -> str:
+    return f"mean {mean:.5g} in cells of {_by(cell)}, against {plain_mean:.5g} unweighted"
 
 
 def _axes(structure: Any, axes: Axes) -> str:

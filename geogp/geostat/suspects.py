@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from geogp.geostat.crs import converted
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.messages import counted, listed, warn
 
 _SENTINELS = (
@@ -83,32 +83,37 @@ def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> F
     return values
 
 
+def misplaced(
+    plane: Floats, swap_beyond: float = 5, stray_beyond: float = _STRAY, geographic: bool = False
+) -> tuple[Flags, Flags]:
+    """Which points lie far out but would fit with x and y swapped, and which others lie far out."""
+    middle = np.median(plane, axis=0)
+
+    def distances(points: Floats) -> Floats:
+        lags = points - middle
+        return np.hypot((lags[:, 0] + 180) % 360 - 180 if geographic else lags[:, 0], lags[:, 1])
+
+    given, turned = distances(plane), distances(plane[:, ::-1])
+    reach = np.quantile(np.minimum(given, turned), 0.75)
+    if len(plane) < 5 or not reach > 0:
+        reach = np.inf
+    swapped = (given > swap_beyond * reach) & (turned < max(3, swap_beyond / 2) * reach)
+    return swapped, (given > stray_beyond * reach) & ~swapped
+
+
 def flag_coordinates(places: Floats, rows: np.ndarray, crs: CRS | None, source: str) -> None:
     """Say which rows lie wildly apart or look swapped. Nothing is changed."""
     if places.shape[1] < 2:
         return
     plane = places[:, :2]
     middle = np.median(plane, axis=0)
-
-    def distances(points: Floats) -> Floats:
-        lags = points - middle
-        return np.hypot(
-            (lags[:, 0] + 180) % 360 - 180 if crs and crs.is_geographic else lags[:, 0], lags[:, 1]
-        )
-
-    reach = np.quantile(distances(plane), 0.75)
-    if len(plane) >= 5 and reach > 0:
-        swapped = (distances(plane) > 5 * reach) & (distances(plane[:, ::-1]) < 3 * reach)
-        stray = (distances(plane) > _STRAY * reach) & ~swapped
-        for flags, fault in (
-            (swapped, "x and y look swapped"),
-            (stray, "the coordinates lie far from all the others"),
-        ):
-            if flags.any():
-                warn(
-                    f"{fault} in {counted(flags.sum(), 'row')} of {source} "
-                    f"({listed(np.sort(rows[flags]), most=5)}); they are used as they are"
-                )
+    faults = ("x and y look swapped", "the coordinates lie far from all the others")
+    for flags, fault in zip(misplaced(plane, geographic=bool(crs and crs.is_geographic)), faults):
+        if flags.any():
+            warn(
+                f"{fault} in {counted(flags.sum(), 'row')} of {source} "
+                f"({listed(np.sort(rows[flags]), most=5)}); they are used as they are"
+            )
     if crs and crs.is_projected and (area := crs.area_of_use) and area.west < area.east:
         longitude, latitude = converted(np.array([middle, middle[::-1]]), crs, CRS("EPSG:4326")).T
         fits = (np.abs(longitude - np.clip(longitude, area.west, area.east)) < 8) & (

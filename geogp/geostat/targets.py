@@ -15,8 +15,9 @@ from geogp.geostat.crs import converted, crs_of, is_assumed, with_crs
 from geogp.geostat.grid import Grid
 from geogp.geostat.samples import Samples
 from geogp.geostat.space import check_degrees
+from geogp.geostat.spots import Block, Spots
 from geogp.geostat.tiles import Window
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 
@@ -32,6 +33,7 @@ class Places:
     coordinates: tuple[xr.Variable, ...]
     variables: dict[str, Floats]  # The drift variables that a table has columns for.
     crs: CRS | None
+    domains: Ints | None = None  # If a table has a column of them.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -49,13 +51,42 @@ class Places:
             [c[cuts[str(c.dims[0])]].set_dims(sizes).to_numpy().ravel() for c in self.coordinates]
         )
 
-    def within(self, window: Window, samples: Samples) -> tuple[Floats, list[Floats]]:
-        """Those in the samples' CRS, and each drift variable there."""
-        places = self.at(window)
-        moved = converted(places, self.crs, samples.space.crs)
+    def spots(self, window: Window, some: Ints, samples: Samples, block: Block | None) -> tuple[Ints, Spots]:
+        """Those of some targets in a window that have coordinates and a drift; and these in the model's
+        space.
+        """
+        places, space = self.at(window)[some], samples.space
+        moved = converted(places, self.crs, space.crs)
+        variables = self._variables(window, some, places, moved, samples)
+        known = np.isfinite(np.column_stack([moved, *variables])).all(axis=1)
+        some, blocks, domains = some[known], None, None
+        if block and moved is not places and self.crs and space.crs and not _same_unit(self.crs, space.crs):
+            raise GeogpError(
+                f"the targets are in {self.crs.name} and the samples in {space.crs.name}, whose units "
+                f"differ; "
+                "for --block, put both in one of them."
+            )
+        if block:
+            blocks = block.about(
+                places[known],
+                None
+                if moved is places and not space.geographic
+                else lambda p: space.points(converted(p, self.crs, space.crs)),
+            )
+        if self.domains is not None:
+            domains = self.domains[window][some]
+        elif samples.domains and samples.domains.raster:
+            domains = samples.domains.codes_of(samples.domains.raster.at(places[known], self.crs))
+        return some, Spots(
+            space.points(moved[known]), [v[known] for v in variables], blocks, domains, self.size
+        )
+
+    def _variables(
+        self, window: Window, some: Ints, places: Floats, moved: Floats, samples: Samples
+    ) -> list[Floats]:
         named = list(samples.coordinates.values())
         variables = [
-            self.variables[name][window]
+            self.variables[name][window][some]
             if name in self.variables
             else lookup.at(places, self.crs)
             if lookup
@@ -66,7 +97,11 @@ class Places:
             k = list(samples.variables).index(named[0])
             usual = samples.drift.centre[len(samples.space.axes.names) + k]
             variables[k] = variables[k] - 360 * np.round((variables[k] - usual) / 360)
-        return moved, variables
+        return variables
+
+
+def _same_unit(first: CRS, second: CRS) -> bool:
+    return first.axis_info[0].unit_name == second.axis_info[0].unit_name
 
 
 def places_of(target: Target, samples: Samples) -> Places:
@@ -152,7 +187,10 @@ def _rows(table: xr.Dataset, samples: Samples) -> Places:
         for name in samples.variables
         if (found := columns.lookup(table, name))
     }
-    return Places(template, (dimension,), coordinates, variables, crs)
+    domains = None
+    if samples.domains and (found := columns.lookup(table, samples.domains.name)):
+        domains = samples.domains.codes_of(table[found].to_numpy())
+    return Places(template, (dimension,), coordinates, variables, crs, domains)
 
 
 def count_of(target: Target | int) -> int:

@@ -14,6 +14,7 @@ from geogp.runtime.threads import chunks
 
 Window = tuple[slice, ...]
 CELLS_A_TILE = 1 << 18
+MEMBER = "member"  # The dimension of realisations.
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,15 @@
 """Simple, ordinary, universal and external-drift kriging: they differ only in the trend's basis."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from geogp.covariance.model import Covariance
-from geogp.engines.contract import Engine, Targets
+from geogp.engines.contract import Engine, Predictor, Targets
+from geogp.engines.discretisation import Blocks
 from geogp.inference.observations import Observations
 from geogp.inference.trend import Trend, local_trends
 from geogp.linalg.kdtree import KDTree, build_tree, within
@@ -18,6 +20,14 @@ from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 _ROUNDING, _NEGATIVE = 1e-14, -1e-6
 
 
+class _Data(NamedTuple):
+    """Sets of values at the samples, ready to be kriged."""
+
+    predictor: Predictor  # Of the sets' columns, then the basis.
+    site_means: Floats  # Of the same columns.
+    coefficients: Floats  # Of the trend, one column a set.
+
+
 class Kriging:
     """A model conditioned on samples. A target within `tolerance` of a sample counts as lying on it."""
 
@@ -25,16 +35,15 @@ class Kriging:
         self, observations: Observations, covariance: Covariance, engine: Engine, tolerance: float = 0.0
     ) -> None:
         self.observations, self.covariance, self._tolerance = observations, covariance, tolerance
-        with self._explained_failure():
-            self.system = engine(covariance, observations.own_variance(covariance))
-            self.trend = Trend(observations, self.system)
-            self._predictor = self.system.predictor(observations.columns)
-        first = np.flatnonzero(~observations.repeats)
-        self._sites, self._sizes = observations.points[first], np.diff(first, append=len(observations))
-        self._site_means = np.add.reduceat(observations.columns, first, axis=0) / self._sizes[:, None]
+        self._first = first = np.flatnonzero(~observations.repeats)
+        self.sites, self._sizes = observations.points[first], np.diff(first, append=len(observations))
         self._site_is_exact = (
             np.add.reduceat(covariance.noise(observations.points) + observations.error, first) == 0
         )
+        with self._explained_failure():
+            self.system = engine(covariance, observations.own_variance(covariance))
+            self.trend = Trend(observations, self.system)
+            self._data = self._prepared(observations.columns, self.trend.coefficients[:, None])
 
     @contextmanager
     def _explained_failure(self) -> Iterator[None]:
@@ -45,35 +54,61 @@ class Kriging:
                 f"the covariance matrix of the samples cannot be factored. {self.covariance.failure}"
             ) from None
 
-    def predict(self, points: Floats, basis: Floats, total: int) -> tuple[Floats, Floats]:
-        """The estimate and its variance where the trend has this basis, for some of a job's `total`
-        targets.
+    def site_means(self, columns: Floats) -> Floats:
+        return np.add.reduceat(columns, self._first, axis=0) / self._sizes[:, None]
+
+    def _prepared(self, columns: Floats, coefficients: Floats) -> _Data:
+        return _Data(self.system.predictor(columns), self.site_means(columns), coefficients)
+
+    def predict(
+        self, points: Floats, basis: Floats, total: int, blocks: Blocks | None = None, honour: bool = True
+    ) -> tuple[Floats, Floats]:
+        """The estimate and its variance where the trend has this basis, for some of a job's `total` targets.
+
+        Unless it is to `honour` the samples, a target has a nugget of its own even where it lies on one.
         """
+        targets = Targets(points, np.zeros(len(points)), total, blocks)
+        estimates, variance = self._kriged(self._data, targets, basis, honour and not blocks)
+        return estimates[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares), variance
+
+    def forecast(self, others: Observations) -> tuple[Floats, Floats]:
+        """The mean and variance of further samples, with their measurement error."""
+        estimate, variance = self.predict(others.points, others.basis, len(others), honour=False)
+        return estimate, variance + self.covariance.noise(others.points) + others.error
+
+    def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], Floats]:
+        """Krige other columns of values with the same weights, given the targets, their basis and
+        `honour`.
+        """
+        # The real values lead, since an engine may size its neighbourhoods by the first column.
+        sets, root = values.shape[1] + 1, self.trend.root
+        columns = np.column_stack([self.observations.columns[:, 0], values, self.observations.basis])
+        data = self._prepared(columns, root @ root.T @ self.system.gram(columns)[sets:, :sets])
+        return lambda targets, basis, honour: self._kriged(data, targets, basis, honour)[0][:, 1:]
+
+    def _kriged(self, data: _Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
+        on, site = self.on_sites(targets.points if honour else targets.points[:0])
+        targets = Targets(targets.points.copy(), np.zeros(len(targets)), targets.total, targets.blocks)
+        targets.points[on] = self.sites[site]
         # A target on m samples stands for the mean of their true values, so it has 1/m of each nugget.
-        on, site = self._on_sites(points)
-        targets, nugget = (
-            Targets(points.copy(), np.zeros(len(points)), total),
-            np.full(len(points), self.covariance.nugget),
-        )
-        targets.points[on] = self._sites[site]
+        nugget = np.full(len(targets), 0.0 if targets.blocks else self.covariance.nugget)
         nugget[on] /= self._sizes[site]
         exact = self._site_is_exact[site]
         targets.spike[on[~exact]] = nugget[on[~exact]]
-        prior = self.covariance.variance(targets.points) + nugget
+        prior = targets.variance(self.covariance) + nugget
         with self._explained_failure():
-            projection = self._predictor(targets)
-        products, explained = projection.products, projection.explained
+            projection = data.predictor(targets)
+        products, explained, sets = projection.products, projection.explained, data.coefficients.shape[1]
         # Without measurement error the weights there are 1/m, whatever the engine's rounding.
-        products[on[exact]], explained[on[exact]] = self._site_means[site[exact]], prior[on[exact]]
+        products[on[exact]], explained[on[exact]] = data.site_means[site[exact]], prior[on[exact]]
 
-        unexplained = basis - products[:, 1:]
-        estimate = products[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares)
+        unexplained = basis - products[:, sets:]
         coefficients, root = (
-            (self.trend.coefficients, self.trend.root)
+            (data.coefficients, self.trend.root)
             if projection.grams is None
-            else local_trends(projection.grams)
+            else local_trends(projection.grams, sets)
         )
-        estimate += np.einsum("...j,...j->...", unexplained, coefficients)
+        estimates = products[:, :sets] + np.einsum("...j,...jk->...k", unexplained, coefficients)
         spread = np.einsum("...j,...jk->...k", unexplained, root)
         variance = prior - explained + np.einsum("ij,ij->i", spread, spread)
         if (variance < _NEGATIVE * prior).any():
@@ -82,12 +117,12 @@ class Kriging:
                 f"{self.covariance.failure}"
             )
         variance[variance < _ROUNDING * prior] = 0.0
-        return estimate, variance
+        return estimates, variance
 
-    def _on_sites(self, points: Floats) -> tuple[Ints, Ints]:
+    def on_sites(self, points: Floats) -> tuple[Ints, Ints]:
         """The targets that lie on a sampled location, and that location."""
         # Sites are sorted along the first axis, which rules out nearly every target cheaply.
-        along = self._sites[:, 0]
+        along = self.sites[:, 0]
         nearest = along.searchsorted(points[:, 0] - self._tolerance).clip(max=len(along) - 1)
         close = np.flatnonzero(np.abs(along[nearest] - points[:, 0]) <= self._tolerance)
         if not len(close):
@@ -98,4 +133,4 @@ class Kriging:
 
     @cached_property
     def _site_tree(self) -> KDTree:
-        return build_tree(self._sites)
+        return build_tree(self.sites)

@@ -20,10 +20,12 @@ from geogp.covariance.kernels import (
     Wendland,
 )
 from geogp.engines.request import Request
+from geogp.inference.drilling import across_holes
 from geogp.inference.learning import Learned, Learner, learner_for
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.scales import Scales
+from geogp.inference.strings import Strings
 from geogp.runtime.messages import muted, progress, warn
 from geogp.runtime.threads import parallel_map
 
@@ -44,9 +46,12 @@ def choose_model(
     observations: Observations, scales: Scales, given: Kernel | None, request: Request, priors: bool
 ) -> tuple[Kernel, str]:
     """The model with every value known, and which likelihood it maximises."""
-    learner = learner_for(observations, scales, _decided(given or Nugget()), request, priors)
+    learner = learner_for(observations, scales, decided(given or Nugget()), request, priors)
     nothing = learner.learn(Nugget(), tries=1)
-    best = _search(learner, nothing, request.compact_only) if given is None else _complete(learner, given)
+    strings = Strings.of(observations) if given is None else None
+    best = (
+        _complete(learner, given) if given else _search(learner, nothing, request.compact_only, not strings)
+    )
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
     )
@@ -56,6 +61,10 @@ def choose_model(
             "no spatial structure was found beyond what chance gives, "
             "so away from the samples the map shows little but their mean or trend"
         )
+    contest = ""
+    if strings and best is not nothing:
+        best, how = across_holes(observations, scales, strings, best, request, priors)
+        contest = f"; {how}"
     if not learner.choice.exact or request.engine != "auto":
         # Now with more samples, and the right neighbours.
         learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
@@ -63,12 +72,12 @@ def choose_model(
     best.parameters.warn_of_bounds(best.x)
     if not best.converged:
         warn("learning stopped at its limit of steps, before it converged")
-    return best.kernel, learner.choice.reason
+    return best.kernel, learner.choice.reason + contest
 
 
 def _complete(learner: Learner, kernel: Kernel) -> Learned:
     """Learn a given model. Each nu="auto" in turn takes the smoothness that fits best."""
-    best = learner.learn(_decided(kernel))
+    best = learner.learn(decided(kernel))
     for s in (s for s, structure in enumerate(kernels.structures(kernel)) if _open_smoothness(structure)):
         settled = best.parameters.structures
         options = [[*settled[:s], replace(settled[s], nu=nu), *settled[s + 1 :]] for nu in _SMOOTHNESS]
@@ -77,7 +86,8 @@ def _complete(learner: Learner, kernel: Kernel) -> Learned:
     return best
 
 
-def _decided(kernel: Kernel) -> Kernel:
+def decided(kernel: Kernel) -> Kernel:
+    """With the usual smoothness wherever that is open."""
     structures: list[Any] = kernels.structures(kernel)
     return kernels.with_structures(
         kernel, (replace(s, nu=1.5) if _open_smoothness(s) else s for s in structures)
@@ -88,7 +98,7 @@ def _open_smoothness(structure: object) -> bool:
     return isinstance(structure, Matern) and structure.nu == AUTO
 
 
-def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
+def _search(learner: Learner, nothing: Learned, compact: bool, turning: bool) -> Learned:
     """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
     families: list[Ranged] = [Exponential(), Spherical(), Matern(nu=1.5), Matern(nu=2.5)]
     if compact:
@@ -118,13 +128,17 @@ def _search(learner: Learner, nothing: Learned, compact: bool) -> Learned:
             [
                 trial
                 for fit in fits[:2]
-                if score(fit) > score(fits[0]) - 2 * _HANDICAP
+                if turning and score(fit) > score(fits[0]) - 2 * _HANDICAP
                 for trial in anisotropic_trials(learner, fit)
             ]
         )
         run(nested_trials(learner, fits[0], rough))
         # A short structure that dominates the fit can hide the anisotropy of a long one.
-        run(anisotropic_trials(learner, fits[0]) if many and len(fits[0].parameters.structures) > 2 else [])
+        run(
+            anisotropic_trials(learner, fits[0])
+            if turning and many and len(fits[0].parameters.structures) > 2
+            else []
+        )
     return fits[0]
 
 
@@ -174,4 +188,4 @@ def nested_trials(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]
 
 def is_settled(kernel: Kernel, scales: Scales) -> bool:
     """Whether a model leaves nothing to learn."""
-    return kernel == _decided(kernel) and not Parameters(kernel, scales).free
+    return kernel == decided(kernel) and not Parameters(kernel, scales).free

@@ -32,17 +32,22 @@ class Trend:
         constant = self.contrasts * math.log(2 * math.pi)
         self.log_likelihood = -0.5 * float(constant + system.log_determinant + information + misfit)
 
+    def contrasted(self) -> Floats:
+        """The residual from the trend, then the basis scaled so that its coefficients have unit variance."""
+        residual, basis = self._observations.columns[:, 0], self._observations.basis
+        return np.column_stack([residual - basis @ self.coefficients, basis @ self.root])
+
     def gradient(self) -> Gradient:
         """Of the likelihood. The coefficients are at their optimum, so they count as fixed."""
-        residual, basis = self._observations.columns[:, 0], self._observations.basis
-        return cast(Learnable, self._system).gradient(
-            np.column_stack([residual - basis @ self.coefficients, basis @ self.root])
-        )
+        return cast(Learnable, self._system).gradient(self.contrasted())
 
 
-def local_trends(grams: Floats) -> tuple[Floats, Floats]:
-    """The coefficients and the root of each target's own trend; NaN where its samples do not determine it."""
-    scale = np.sqrt(np.einsum("tii->ti", grams[:, 1:, 1:])).clip(1e-150)
-    values, vectors = np.linalg.eigh(grams[:, 1:, 1:] / scale[:, :, None] / scale[:, None, :])
+def local_trends(grams: Floats, sets: int) -> tuple[Floats, Floats]:
+    """The coefficients and the root of each target's own trend; NaN where its samples do not determine it.
+
+    The grams are of so many sets of values, then the basis.
+    """
+    scale = np.sqrt(np.einsum("tii->ti", grams[:, sets:, sets:])).clip(1e-150)
+    values, vectors = np.linalg.eigh(grams[:, sets:, sets:] / scale[:, :, None] / scale[:, None, :])
     root = vectors / scale[:, :, None] / np.sqrt(np.where(values > 1e-13, values, np.nan))[:, None, :]
-    return np.einsum("tij,tj->ti", root, np.einsum("tij,ti->tj", root, grams[:, 1:, 0])), root
+    return root @ (root.swapaxes(1, 2) @ grams[:, sets:, :sets]), root

@@ -9,30 +9,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
 
 from geogp.covariance import kernels
 from geogp.covariance.kernels import AUTO, Constant, Exponential, Kernel, Linear, Matern, Periodic, Structure
-from geogp.covariance.model import Covariance
-from geogp.engines.chooser import for_trial
 from geogp.engines.request import Request
-from geogp.inference.kriging import Kriging
+from geogp.inference.back_transform import normal_crps
+from geogp.inference.holding_out import Fold, forecast_errors
 from geogp.inference.learning import Learned, Learner, learner_for
 from geogp.inference.observations import Observations
 from geogp.inference.scales import Scales
 from geogp.inference.selection import anisotropic_trials, nested_trials
-from geogp.runtime.arrays import Flags, Floats, Ints
-from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 
 _LARGEST_CALIBRATION = 16.0
-
-
-@dataclass(frozen=True)
-class Fold:
-    hidden: Flags
-    scored: Ints  # Some of the hidden samples.
 
 
 @dataclass(frozen=True)
@@ -51,17 +41,6 @@ class Verdict:
             for s, p in enumerate(parts)
         )
         return kernels.with_structures(self.fit.kernel, scaled)
-
-
-def crps(errors: Floats, variances: Floats) -> float:
-    """The mean continuous ranked probability score of normal forecasts."""
-    deviations = np.sqrt(variances)
-    z = errors / deviations
-    return float(
-        np.mean(
-            deviations * (z * erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5)
-        )
-    )
 
 
 @dataclass(frozen=True)
@@ -101,34 +80,16 @@ class Contest:
         )
 
     def _judged(self, fit: Learned) -> Verdict:
-        covariance, everything = Covariance(fit.kernel, self.observations.axes), self.observations
-        errors, variances = [], []
-        for fold in self.folds:
-            known, scored = everything[~fold.hidden], everything[fold.scored]
-            try:
-                kriging = Kriging(
-                    known,
-                    covariance,
-                    for_trial(known.job(covariance, replace(self.request, targets=len(scored)))),
-                )
-                estimate, variance = kriging.predict(scored.points, scored.basis, len(scored))
-            except GeogpError:  # Too smooth to factor, or a drift that the remaining cells do not determine.
-                return Verdict(fit)
-            errors.append(scored.values - estimate)
-            variances.append(
-                variance
-                + covariance.noise(scored.points)
-                + scored.error
-                + 1e-12 * fit.parameters.scales.variance
-            )
-        error, variance = np.concatenate(errors), np.concatenate(variances)
+        if (found := forecast_errors(self.observations, fit.kernel, self.folds, self.request)) is None:
+            return Verdict(fit)
+        error, variance = found[0], found[1] + 1e-12 * fit.parameters.scales.variance
         # A known error variance cannot be scaled along with the rest.
         ratio = (
             1.0
-            if everything.error.any()
+            if self.observations.error.any()
             else float(np.clip(np.mean(error**2 / variance), 1 / _LARGEST_CALIBRATION, _LARGEST_CALIBRATION))
         )
-        return Verdict(fit, ratio, crps(error, ratio * variance))
+        return Verdict(fit, ratio, float(normal_crps(error, ratio * variance).mean()))
 
     def _learner(self, kernel: Kernel, scales: Scales) -> Learner:
         return learner_for(self.observations, scales, kernel, self.request, self.priors)

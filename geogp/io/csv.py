@@ -11,26 +11,35 @@ from geogp.geostat.tiles import Tiles
 from geogp.io.spelling import FORMULA_STARTS
 
 
-def frames(tiles: Tiles) -> Iterator[pd.DataFrame]:
-    """A result as rows, a tile at a time. A grid's coordinates come first; a table keeps its column order."""
+def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
+    """A result as rows, a tile at a time. A grid's coordinates come first; a table keeps its column order.
+
+    With `labels`, a layer of codes is spelled out.
+    """
     template = tiles.template
     dimensions = (template[tiles.layers[0]] if tiles.layers else template).dims
-    is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") for d in dimensions)
+    is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") or d == "cutoff" for d in dimensions)
     names = [
         name
         for name, v in template.variables.items()
         if v.ndim and set(v.dims) <= set(dimensions) and name not in dimensions
     ]
-    names = [*(tuple(dimensions)[::-1] if is_grid else ()), *names]
+    level = [name for name in template.coords if not template[name].ndim and template[name].attrs.get("axis")]
+    names = [*(tuple(dimensions)[::-1] if is_grid else ()), *level, *names]
     for window, values in tiles.parts():
         part = template.isel(dict(zip(dimensions, window)))
         sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
-        yield pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 n: (values[n] if n in values else part[n].variable.set_dims(sizes).to_numpy()).ravel()
                 for n in names
             }
         )
+
+        for name in values if labels else ():
+            if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():
+                frame[name] = frame[name].map(dict(zip(own["flag_values"], own["flag_meanings"].split())))
+        yield frame
 
 
 def _inert(cell: object) -> object:

@@ -58,7 +58,8 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
     if len(dimensions) != 2:
         found = f"the dimensions {listed(dimensions)}" if len(dimensions) > 1 else "points or a line"
         raise GeogpError(
-            f"{what} holds a grid in x and y, but the result has {found}; write .nc or .csv instead."
+            f"{what} holds a grid in x and y, but the result has {found}; "
+            f"write .nc or .csv instead{', or pick a --level' if 'z' in dimensions else ''}."
         )
     axes = grid_axes(template)
     x, y = template[axes["x"]], template[axes["y"]]
@@ -94,6 +95,9 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
                 )
                 raster.descriptions = tiles.layers
                 raster.units = [template[name].attrs.get("units", "") for name in tiles.layers]
+                for band, name in enumerate(tiles.layers, 1):
+                    own = template[name].attrs
+                    raster.update_tags(band, **{key: str(own[key]) for key in own if key.startswith("flag_")})
                 for window, values in tiles.parts():
                     block, (rows, columns) = np.stack([values[name] for name in tiles.layers]), window
                     if dimensions[0] == x.name:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.geostat.crs import CRS_NAME, axis_attributes, crs_of
-from geogp.geostat.tiles import Tiles, windows
+from geogp.geostat.tiles import MEMBER, Tiles, windows
 from geogp.runtime.version import __version__
 
 
@@ -24,8 +24,10 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
         | frame.attrs
         | {"Conventions": "CF-1.11"}
     )
-    if is_table := len(frame.dims) == 1 and not any(frame[d].attrs.get("axis") for d in frame.dims):
-        frame = frame.drop_vars(list(frame.dims), errors="ignore").assign_attrs(featureType="point")
+    along = [d for d in frame.dims if d != MEMBER]
+    if is_table := len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis"):
+        frame = frame.drop_vars(along, errors="ignore")
+        frame.attrs |= {} if MEMBER in frame.dims else {"featureType": "point"}
     bounds = {variable.encoding.get("bounds") for variable in frame.variables.values()}
     for name, variable in frame.variables.items():
         if name in frame.dims or name in bounds:

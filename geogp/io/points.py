@@ -51,9 +51,10 @@ def read_points(
     return _without_codes(locate(data, {"x": x, "y": y, "z": z}, crs, required=False), nodata)
 
 
-def read_targets(path: PathLike, nodata: Nodata, decimal: str | None) -> xr.Dataset:
-    """As `read_points`, but keeping each cell's text, so that an ID such as 1.10 comes back as it is."""
-    return _without_codes(locate(_read(path, nodata, None, None, decimal, None), {}, required=False), nodata)
+def read_typed(path: PathLike, nodata: Nodata, **form: str | None) -> xr.Dataset:
+    """As `read_points`, but keeping each cell's text, so that an ID such as 1.10 stays as it is."""
+    data = _read(path, nodata, *map(form.get, ("sheet", "delimiter", "decimal", "encoding")))
+    return _without_codes(locate(data, {}, required=False), nodata)
 
 
 def _read(

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geogp.geostat.tiles import Tiles
+from geogp.geostat.columns import as_dataset
+from geogp.geostat.tiles import MEMBER, Tiles
 from geogp.io.ascii_grid import write_ascii_grid
+from geogp.io.block_models import write_gslib, write_vtk
 from geogp.io.csv import write_csv
 from geogp.io.geopackage import write_geopackage
 from geogp.io.geotiff import write_geotiff
@@ -23,6 +25,9 @@ _WRITERS = {
     ".csv": write_csv,
     ".gpkg": write_geopackage,
     ".asc": write_ascii_grid,
+    ".dat": write_gslib,
+    ".gslib": write_gslib,
+    ".vtk": write_vtk,
 }
 
 
@@ -34,7 +39,8 @@ def check_name(path: PathLike) -> None:
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
-    The endings are .tif, .nc, .csv, .gpkg and .asc; for a result of `inpaint`, .png, .tif, .jpg and .nc.
+    The endings are .tif, .nc, .csv, .gpkg, .asc, .dat (GSLIB) and .vtk; for a result of `inpaint`,
+    .png, .tif, .jpg and .nc.
     """
     suffix = Path(path).suffix.lower()
     if isinstance(result, xr.DataArray):
@@ -49,4 +55,26 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
             )
         else:
             check_name(path)
+            if isinstance(result, xr.Dataset) and suffix != ".nc":
+                result = _flattened(result)
             _WRITERS[suffix](result if isinstance(result, Tiles) else Tiles.of(result), temporary)
+
+
+def _flattened(result: xr.Dataset) -> xr.Dataset:
+    """For formats that have no further dimension: a layer for each member, or a variogram's filled
+    classes.
+    """
+    if {"direction", "lag"} <= set(result.dims) and "pairs" in result:
+        classes = [name for name, layer in result.items() if layer.dims == ("direction", "lag")]
+        return as_dataset(result[classes].to_dataframe().query("pairs > 0").reset_index())
+    if MEMBER not in result.dims:
+        return result
+    members = {
+        f"{name}_{number}": layer.variable.isel({MEMBER: k})
+        for name, layer in result.items()
+        if MEMBER in layer.dims
+        for k, number in enumerate(result[MEMBER].to_numpy())
+    }
+    flat = result.drop_dims(MEMBER).assign(members)
+    flat.encoding = result.encoding
+    return flat

@@ -85,6 +85,17 @@ def whiten(sets: Pattern, members: Ints, rows: Floats, columns: Floats, back: Fl
 
 
 @jit
+def add_squares(sets: Pattern, members: Ints, rows: Floats, total: Floats) -> None:
+    """Add the diagonal of UᵀU to `total`."""
+    place = 0
+    for block in range(len(members)):
+        for _ in range(members[block]):
+            for sample in sets.columns[sets.starts[block] : sets.starts[block + 1]]:
+                total[sample] += rows[place] ** 2
+                place += 1
+
+
+@jit
 def colour(sets: Pattern, members: Ints, rows: Floats, white: Floats, out: Floats) -> None:
     """Solve U·out = white, by forward substitution. The blocks before these must be done."""
     place, done = 0, 0

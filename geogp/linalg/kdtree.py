@@ -105,12 +105,12 @@ def leaf_distances(by_axis: Floats, first: int, count: int, point: Floats, out: 
             out[k] += (others[k] - own) ** 2
 
 
-def within(tree: KDTree, queries: Floats, radius: float, upper: bool = False) -> Pattern:
-    """For each query, the labels of the points within `radius`. With `upper`, query i keeps labels ≥ i."""
+def within(tree: KDTree, queries: Floats, radius: float, first: int | None = None) -> Pattern:
+    """For each query, the labels of the points within `radius`. Query i keeps only labels ≥ `first` + i."""
 
     def search(part: slice) -> tuple[Ints, Ints]:
         some = queries[part]
-        least = np.arange(part.start, part.stop) if upper else np.zeros(len(some), np.int64)
+        least = np.zeros(len(some), np.int64) if first is None else first + np.arange(part.start, part.stop)
         counts, found, done = np.empty(len(some), np.int64), [], 0
         while done < len(some):
             room = np.empty(max(1 << 19, len(tree.label) + 1), np.int32)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from geogp.geostat.cube import layer_of
 from geogp.geostat.grid import grid_axes
 from geogp.geostat.inpainting import hole_flags, image_deviation
-from geogp.plot.maps import add_colour_bar, axis_label, draw_map
+from geogp.plot.panels import add_colour_bar, axis_label, draw_map
 
 _MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
 _FLATTEST = 0.4

@@ -11,6 +11,7 @@ from tqdm import tqdm
 logger = logging.getLogger("geogp")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
+_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 
 
 def note(text: str) -> None:
@@ -20,6 +21,8 @@ def note(text: str) -> None:
 
 def warn(text: str) -> None:
     """Say what was assumed, dropped or approximated. Reports keep these."""
+    if _silenced.get():
+        return
     records = _records.get()
     if not any(text in record for record in records):
         logger.warning(text)
@@ -40,13 +43,17 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def muted() -> Iterator[None]:
-    """Hide the progress bars of the block, which is one of many steps under a bar of its own."""
-    token = _muted.set(True)
+def muted(warnings: bool = False) -> Iterator[None]:
+    """Hide the progress bars of the block, which is one of many steps under a bar of its own.
+
+    With `warnings`, hide those too: the block repeats work that has given them already.
+    """
+    tokens = _muted.set(True), _silenced.set(warnings or _silenced.get())
     try:
         yield
     finally:
-        _muted.reset(token)
+        _muted.reset(tokens[0])
+        _silenced.reset(tokens[1])
 
 
 def progress(label: str, total: float) -> tqdm:

@@ -86,7 +86,7 @@ def factorisation(folder, data):
 
     def peer():  # With geogp's own assembly, which is faster than SciPy's.
         ordered = points[build_tree(points).label]
-        upper = within(build_tree(ordered), ordered, reach, upper=True)
+        upper = within(build_tree(ordered), ordered, reach, first=0)
         values = kernel.fill(ordered, ordered, Pairs.rows(*upper), np.empty(len(upper.columns)))
         return cholesky(as_columns(upper, values), beta=0.1, mode="supernodal").logdet()
 

@@ -1,0 +1,40 @@
+"""`geogp simulate`."""
+
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+
+
+@click.command()
+@click.argument("samples")
+@options.value
+@click.option(
+    "--count", required=True, type=click.IntRange(1), metavar="N", help="The number of realisations."
+)
+@click.option(
+    "--seed", required=True, type=click.IntRange(0), metavar="S", help="The same seed gives the same ones."
+)
+@options.target
+@options.blocks
+@options.mask
+@options.reach
+@options.output
+@options.samples
+@options.domain
+@options.engine
+@options.neighbourhood
+def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
+    """Draw equally likely maps that honour the samples and vary as the model does.
+
+    \b
+    geogp simulate samples.csv --value cu --transform normal-score --count 50 --seed 1 --cell 5 -o cu.nc
+    """
+    from geogp.cli.mapping import mapping
+
+    with mapping(samples, given, geogp.fit) as job:
+        result = job.model.simulate(job.target, count, seed, **job.limits)
+        job.plot(result)
+        job.files.write(result)

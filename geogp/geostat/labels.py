@@ -1,0 +1,55 @@
+"""Columns that hold names: holes, domains, groups and classes."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geogp.geostat.columns import TYPED, source_of
+from geogp.runtime.arrays import Ints
+from geogp.runtime.messages import listed, warn
+
+
+def as_label(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    return str(int(cell) if isinstance(cell, float | np.floating) and cell.is_integer() else cell).strip()
+
+
+def texts(data: xr.Dataset, name: str) -> np.ndarray:
+    """A column as text, as it was typed where that is known. An empty cell is ""."""
+    cells = data[name].to_numpy()
+    if len(typed := data.encoding.get(TYPED, {}).get(name, ())) == len(cells):
+        cells = np.where(pd.isna(cells), "", typed)
+    which, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return np.array([as_label(cell) for cell in distinct], object)[which]
+
+
+def label_key(label: str) -> str:
+    """Labels that differ only in case, spaces, leading zeros or a closing ".0" name the same thing."""
+    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", " ".join(label.casefold().split()))
+
+
+def categories(data: xr.Dataset, name: str) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's place among the sorted labels, or −1 for an empty cell; and those labels."""
+    cells = texts(data, name)
+    spellings: dict[str, list[str]] = {}
+    for label in pd.Series(cells[cells != ""]).value_counts().index:
+        spellings.setdefault(label_key(label), []).append(label)
+    if mixed := ["/".join(alike) for alike in spellings.values() if len(alike) > 1]:
+        warn(
+            f'column "{name}" of {source_of(data)} spells some labels in several ways '
+            f"({listed(mixed, most=4)}); each takes its commonest spelling"
+        )
+    labels = sorted((alike[0] for alike in spellings.values()), key=_sorting)
+    places = {other: k for k, label in enumerate(labels) for other in spellings[label_key(label)]}
+    return pd.Series(cells).map(places).fillna(-1).to_numpy(np.int64), tuple(labels)
+
+
+def _sorting(label: str) -> tuple[float, str]:
+    try:
+        return float(label) if np.isfinite(float(label)) else np.inf, label
+    except ValueError:
+        return np.inf, label

@@ -1,0 +1,176 @@
+"""`validate`: predict each sample from the others, and score the result."""
+
+import json
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from geogp.covariance.kernels import Kernel
+from geogp.engines.chooser import Choice, for_leaving_out
+from geogp.geostat import baselines
+from geogp.geostat.columns import Table
+from geogp.geostat.domains import ByDomain
+from geogp.geostat.estimation import estimator_for
+from geogp.geostat.estimator import Estimator
+from geogp.geostat.fitting import fit_samples
+from geogp.geostat.folds import Units
+from geogp.geostat.layers import layer_attributes
+from geogp.geostat.options import Options, Recipe, read_options
+from geogp.geostat.samples import Samples
+from geogp.geostat.scoring import Forecasts, errors, scored_table
+from geogp.inference.leaving_out import left_out
+from geogp.runtime.arrays import Flags, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, muted, note, progress, recorded_warnings, warn
+from geogp.runtime.version import __version__
+
+
+def validate(
+    data: Table,
+    value: str,
+    model: str | Kernel | None = None,
+    *,
+    folds: int | str | None = None,
+    group: str | None = None,
+    block_size: float | None = None,
+    refit: bool = False,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
+
+    The attribute `report` holds the scores as JSON. The other options are those of `fit`.
+
+    Args:
+        folds: "loo" leaves out one sample, group or block at a time; a number deals them into so many folds.
+            The default is "loo" where it is cheap, and otherwise 10.
+        group: A column, such as the drill hole, whose samples are left out together.
+        block_size: The side of squares, in the unit of the coordinates, whose samples are.
+        refit: Learn the model, the top cut and the transform again in each fold, instead of once.
+    """
+    if not isinstance(value, str) or options.get("block") is not None:
+        raise GeogpError("validation takes one value, and no --block; for spatial folds, use --block-size.")
+    with recorded_warnings() as warnings:
+        table, gathered, recipe = read_options(data, value, options)
+        (samples,) = gathered.values()
+        units = Units.of(table, samples, folds, group, block_size)
+        recipe = replace(recipe, request=replace(recipe.request, targets=len(samples.rows)))
+        mapper = fit_samples(gathered, model, recipe)[samples.value]
+        note(str(mapper))
+        parts = _parts(mapper)
+        quick = not refit and all(_closed_form(part, units.count < len(samples.rows)) for part in parts)
+        of_sample, scheme = units.dealt(quick)
+        fold = np.full(table[samples.value].size, -1)
+        fold[samples.rows] = of_sample
+        found, observed, simple = (
+            Forecasts(len(fold)),
+            np.full(len(fold), np.nan),
+            np.full((2, len(fold)), np.nan),
+        )
+        for part in parts:
+            rows, own = part.samples.rows, part.samples.observations
+            observed[rows] = own.values
+            simple[0, rows] = baselines.inverse_distance(own.points, own.values, fold[rows])
+            simple[1, rows] = baselines.other_means(own.values, fold[rows])
+        if refit:
+            _refitted(found, samples, parts, fold, model, recipe)
+        for part in () if refit else parts:
+            _left_out(found, part, fold[part.samples.rows])
+        done = np.isfinite(found.estimate)
+        if not done.any():
+            raise GeogpError(
+                "no sample can be predicted from the other folds; use more folds, or a simpler --drift."
+            )
+        if missed := len(samples.rows) - int(done.sum()):
+            warn(
+                f"{counted(missed, 'sample')} could not be predicted from the other folds, and so are not "
+                f"scored"
+            )
+    report = mapper.report() | {
+        "folds": scheme,
+        "refit": refit,
+        "exact": found.exact,
+        "scored": int(done.sum()),
+    }
+    report |= found.scores(observed, done)
+    report["baselines"] = {
+        name: errors(observed[done], guess[done]) for name, guess in zip(("inverse_distance", "mean"), simple)
+    }
+    layers: dict[str, Any] = {"observed": observed, "fold": fold + 1}
+    layers |= {"estimate": found.estimate, "variance": found.variance, "inverse_distance": simple[0]}
+    result = scored_table(table, samples, layers, [group, samples.domains.name if samples.domains else None])
+    for name, attributes in layer_attributes(samples.value, samples.attributes).items():
+        result[name].attrs = attributes
+    report |= {"warnings": warnings, "version": __version__}
+    return result.assign_attrs(value=samples.value, report=json.dumps(report, ensure_ascii=False))
+
+
+def _parts(mapper: Estimator | ByDomain) -> list[Estimator]:
+    return list(mapper.parts.values()) if isinstance(mapper, ByDomain) else [mapper]
+
+
+def _closed_form(part: Estimator, groups: bool) -> Choice | None:
+    observations = part.kriging.observations
+    if len(observations) < len(part.samples.rows) or part.prepared.transform.looks_around:
+        return (
+            None  # A sample that is left out would live on in a merged value, or in its neighbours' scores.
+        )
+    return for_leaving_out(observations.job(part.kriging.covariance, part.recipe.request), groups)
+
+
+def _left_out(found: Forecasts, part: Estimator, folds: Ints) -> None:
+    """With the model as it is."""
+    samples, kriging, distinct = part.samples, part.kriging, np.unique(folds)
+    # A few large folds are quicker one by one.
+    singly = len(distinct) == len(folds)
+    if (singly or len(distinct) > 10) and (choice := _closed_form(part, not singly)):
+        system = choice.engine(kriging.covariance, kriging.observations.own_variance(kriging.covariance))
+        found.add(
+            samples, part.prepared.transform, *left_out(kriging.observations, system, folds), choice.exact
+        )
+        if not choice.exact:
+            warn(f"leaving out is approximate: it is in {choice.reason}")
+        return
+    with progress("validating", len(distinct)) as bar:
+        for fold in distinct:
+            hidden = folds == fold
+            recipe = replace(part.recipe, request=replace(part.recipe.request, targets=int(hidden.sum())))
+            if not hidden.all() and _determined(samples, ~hidden):
+                with muted(warnings=True):
+                    known = estimator_for(
+                        replace(part.prepared, samples=samples[~hidden]), part.kernel, recipe
+                    )
+                    _forecast(found, known, samples[hidden])
+            bar.update()
+
+
+def _refitted(
+    found: Forecasts,
+    samples: Samples,
+    parts: list[Estimator],
+    fold: Ints,
+    model: str | Kernel | None,
+    recipe: Recipe,
+) -> None:
+    distinct = np.unique(fold[samples.rows])
+    with progress("validating", len(distinct)) as bar:
+        for k in distinct:
+            with muted(warnings=True):
+                mapper = fit_samples({samples.value: samples[fold[samples.rows] != k]}, model, recipe)
+                known = {part.samples.domain: part for part in _parts(mapper[samples.value])}
+                for own in (part.samples for part in parts if part.samples.domain in known):
+                    if (hidden := fold[own.rows] == k).any():
+                        _forecast(found, known[own.domain], own[hidden])
+            bar.update()
+
+
+def _determined(samples: Samples, known: Flags) -> bool:
+    basis = samples.observations.basis[known]
+    return not basis.shape[1] or np.linalg.matrix_rank(basis, rtol=1e-6) == basis.shape[1]
+
+
+def _forecast(found: Forecasts, known: Estimator, hidden: Samples) -> None:
+    transform = known.prepared.transform
+    scores = replace(hidden.observations, error=transform.errors(hidden.observations))
+    found.add(hidden, transform, *known.kriging.forecast(scores), known.choice.exact)

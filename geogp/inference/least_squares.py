@@ -1,0 +1,86 @@
+"""A model's variogram over classes of lags, and its fit to an experimental one by weighted least squares."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from geogp.covariance.kernels import AUTO, Exponential, Gaussian, Kernel, Nugget, Spherical
+from geogp.covariance.model import Covariance
+from geogp.covariance.pairs import Pairs
+from geogp.inference.parameters import Parameters
+from geogp.inference.scales import Scales
+from geogp.inference.selection import decided
+from geogp.inference.starts import guesses
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted
+
+_TRIES = 3
+
+
+def semivariance(covariance: Covariance, distances: Floats, examples: Floats, own: float) -> Floats:
+    """At each distance, the mean over its example directions; `own` is the nugget and the noise."""
+    lags = distances[..., None, None] * examples
+    known = np.isfinite(lags[..., 0])
+    ends, each = np.ascontiguousarray(lags[known] / 2), np.arange(known.sum() + 1, dtype=np.int32)
+    values = np.zeros(known.shape)
+    values[known] = covariance.variance(ends) - covariance.fill(
+        ends, -ends, Pairs.rows(each, each[:-1]), np.empty(len(ends))
+    )
+    return np.where(np.isfinite(distances), own + values.sum(axis=-1) / known.sum(axis=-1).clip(1), np.nan)
+
+
+def own_variance(covariance: Covariance, points: Floats) -> float:
+    return covariance.nugget + float(covariance.noise(points[:: 1 + len(points) // 1000]).mean())
+
+
+@dataclass(frozen=True)
+class Experimental:
+    """One entry a class."""
+
+    distances: Floats
+    gamma: Floats
+    pairs: Floats
+    examples: Floats
+
+    def fit(self, kernel: Kernel | None, scales: Scales, error: float, directional: bool) -> Kernel:
+        """With gstat's weights, the pairs over the squared distance.
+
+        `error` is the samples' mean known error.
+        """
+        used = (self.pairs > 0) & (self.distances > 0)
+        own = Experimental(self.distances[used], self.gamma[used], self.pairs[used], self.examples[used])
+        families: list[Any] = [Spherical(), Exponential(), Gaussian()]
+        if directional:
+            count = scales.axes.range_of_axis(families[0])[-1] + 1
+            families = [replace(family, range=(AUTO,) * count, azimuth=AUTO) for family in families]
+        candidates = [decided(kernel)] if kernel else [Nugget() + family for family in families]
+        _, parameters, x = min(
+            (own._best(Parameters(k, scales), error) for k in candidates), key=lambda end: end[0]
+        )
+        parameters.warn_of_bounds(x)
+        return parameters.settled(x)
+
+    def _best(self, parameters: Parameters, error: float) -> tuple[float, Parameters, Floats]:
+        scales, weights = parameters.scales, np.sqrt(self.pairs) / self.distances
+        if len(weights) < len(parameters.free):
+            raise GeogpError(
+                f"the variogram has {counted(len(weights), 'point')}, too few for {len(parameters.free)} "
+                "parameters; use more --lags, or a simpler model."
+            )
+
+        def misfit(x: Floats) -> Floats:
+            covariance = Covariance(parameters.kernel_at(x), scales.axes)
+            own = own_variance(covariance, scales.points) + error
+            found = semivariance(covariance, self.distances, self.examples, own)
+            return weights * (found - self.gamma) / (scales.variance * np.linalg.norm(weights))
+
+        bounds = np.array([(free.low, free.high) for free in parameters.free]).T
+        starts = sorted(guesses(parameters), key=lambda x: np.linalg.norm(misfit(x)))[:_TRIES]
+        best = min(
+            (optimize.least_squares(misfit, x, bounds=bounds, gtol=1e-12) for x in starts),
+            key=lambda end: end.cost,
+        )
+        return best.cost, parameters, best.x

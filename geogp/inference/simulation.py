@@ -1,0 +1,96 @@
+"""Conditional realisations: an unconditional field, plus the kriging of what it misses at the samples."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from geogp.engines.chooser import for_drawing
+from geogp.engines.contract import Drawable, Targets
+from geogp.engines.request import Job, Request
+from geogp.inference.kriging import Kriging
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import NotPositiveDefinite
+from geogp.runtime.messages import warn
+from geogp.runtime.threads import chunks
+
+_JITTERS = (0.0, 1e-8, 1e-6, 1e-4)  # Shares of the sill.
+_MOST_MEMBERS, _VALUES_AT_ONCE, _TARGETS_AT_ONCE = 64, 1 << 25, 1 << 14
+
+
+class Simulation:
+    """At fixed points. Without `nugget` it gives only the continuous part, as the nodes of a block need."""
+
+    def __init__(
+        self, kriging: Kriging, points: Floats, basis: Floats, nugget: bool, request: Request
+    ) -> None:
+        self._kriging, self._basis, self._nugget = kriging, basis, nugget
+        self._targets = Targets(points, np.zeros(len(points)), len(points))
+        # Each distinct place is drawn once: first the sites, then the targets that lie elsewhere.
+        on, site = kriging.on_sites(points)
+        elsewhere = np.ones(len(points), bool)
+        elsewhere[on] = False
+        others, which = _distinct(points[elsewhere])
+        self._place = np.empty(len(points), np.int64)
+        self._place[on], self._place[elsewhere] = site, len(kriging.sites) + which
+        places = np.vstack([kriging.sites, others])
+        self._size = len(places)
+        self.choice = for_drawing(Job(places, np.zeros(len(places)), None, kriging.covariance, request))
+        self._field = self._factored(kriging.covariance.variance(places))
+
+    def _factored(self, variance: Floats) -> Drawable | None:
+        covariance = self._kriging.covariance
+        if not variance.any():
+            return None
+        for jitter in _JITTERS:
+            try:
+                field = self.choice.engine(covariance, np.full(len(variance), jitter * variance.mean()))
+            except NotPositiveDefinite:
+                continue
+            if jitter:
+                warn(
+                    f"the model is too smooth to draw from as it is, so {jitter:g} of its sill is added "
+                    f"as noise"
+                )
+            assert isinstance(field, Drawable)
+            return field
+        raise NotPositiveDefinite(f"no realisation can be drawn. {covariance.failure}")
+
+    def batches(self, seeds: Sequence[Sequence[int]]) -> Iterator[tuple[slice, Floats]]:
+        """One column a seed, a few at a time. A realisation does not depend on the other seeds."""
+        for some in chunks(len(seeds), int(np.clip(_VALUES_AT_ONCE // self._size, 1, _MOST_MEMBERS))):
+            yield some, self._drawn([np.random.default_rng(seed) for seed in seeds[some]])
+
+    def _drawn(self, generators: list[np.random.Generator]) -> Floats:
+        kriging, observations, covariance = (
+            self._kriging,
+            self._kriging.observations,
+            self._kriging.covariance,
+        )
+
+        def white(count: int) -> Floats:
+            return np.column_stack([generator.standard_normal(count) for generator in generators])
+
+        field = self._field.coloured(white(self._size)) if self._field else 0 * white(self._size)
+        nuggets = np.sqrt(covariance.nugget) * white(len(observations))
+        errors = np.sqrt(covariance.noise(observations.points) + observations.error)[:, None]
+        at_samples = field[np.cumsum(~observations.repeats) - 1] + nuggets + errors * white(len(observations))
+        if self._nugget:
+            sites = len(kriging.sites)
+            field[:sites] += kriging.site_means(nuggets)
+            field[sites:] += np.sqrt(covariance.nugget) * white(self._size - sites)
+        interpolate = kriging.interpolator(observations.columns[:, :1] - at_samples)
+        result = field[self._place]
+        result += (self._basis @ observations.least_squares)[:, None]
+        for tile in chunks(len(result), _TARGETS_AT_ONCE):
+            result[tile] += interpolate(self._targets[tile], self._basis[tile], self._nugget)
+        return result
+
+
+def _distinct(points: Floats) -> tuple[Floats, np.ndarray]:
+    """As `np.unique` of rows with its inverse, which is many times slower."""
+    order = np.lexsort(points.T)
+    new = np.ones(len(points), bool)
+    new[1:] = np.diff(points[order], axis=0).any(axis=1)
+    which = np.empty(len(points), np.int64)
+    which[order] = np.cumsum(new) - 1
+    return points[order[new]], which

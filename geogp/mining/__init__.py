@@ -1,0 +1,1 @@
+"""From drill holes to composites, and from blocks to tonnes."""

@@ -1,0 +1,221 @@
+"""`composite`: from collar, survey and assay tables to samples of equal length, placed in space."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geogp.geostat import columns as finding
+from geogp.geostat.columns import Table
+from geogp.geostat.crs import crs_of, parse_crs, with_crs
+from geogp.geostat.labels import categories
+from geogp.geostat.top_cuts import TopCut, TopCuts
+from geogp.mining.collars import collars
+from geogp.mining.desurvey import desurvey
+from geogp.mining.intervals import SLIVER, Composites, composite_hole
+from geogp.mining.surveys import surveys
+from geogp.mining.tables import ROLES, Faults, HoleTable
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, recorded_warnings, warn
+from geogp.runtime.version import __version__
+
+_MOST_COMPOSITES = 20_000_000
+_VERTICAL = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
+
+
+def composite(
+    collar: Table,
+    survey: Table | None,
+    assay: Table,
+    value: str | Sequence[str],
+    length: float,
+    *,
+    min_length: float | None = None,
+    domain: str | None = None,
+    top_cut: TopCut | None = None,
+    down: str = "auto",
+    columns: Mapping[str, str | None] | None = None,
+    crs: object = None,
+) -> xr.Dataset:
+    """Composites with their `hole`, `from`, `to`, the `x`, `y` and `z` of their middle, and the values.
+
+    The attribute `report` holds JSON, which lists every faulty hole.
+
+    Args:
+        survey: None if the directions stand on the assay rows or the collar rows.
+        min_length: The least assayed length that a composite needs; half of `length` if not given.
+        domain: A column of the assays. No composite crosses a change in it.
+        top_cut: Caps the assays first: a value, a percentile such as "99%", or one for each value or domain.
+        down: The sign of a dip that points down: "positive", "negative", "both" or "auto".
+        columns: Names for any of hole, from, to, depth, azimuth, dip, x, y and z, if they are unusual.
+    """
+    least = length / 2 if min_length is None else min_length
+    if not 0 < length < np.inf:
+        raise GeogpError(f"--length is {length:g}; it must be positive.")
+    if not 0 <= least <= length:
+        raise GeogpError(f"--min-length is {least:g}; it must lie between 0 and --length, {length:g}.")
+    with recorded_warnings() as warnings:
+        starts, stations, assays = _tables(collar, survey, assay, columns or {})
+        assert starts and assays
+        system = crs_of(starts.data) if crs is None else parse_crs(crs)
+        if system and system.is_geographic:
+            raise GeogpError(
+                f"{starts.source} is in longitude and latitude; collars need projected coordinates, "
+                "in the unit of the depths."
+            )
+        values = finding.find_all(assays.data, value)
+        domain = domain and finding.find(assays.data, domain, "--domain")
+        faults = Faults()
+        places = collars(starts, assays, faults)
+        rows, labels = _intervals(assays, values, domain, places, faults)
+        grades = _capped(rows, values, labels, TopCuts(top_cut, [*values, *labels]))
+        if rows.groupby("key").bottom.max().sum() / length > _MOST_COMPOSITES:
+            raise GeogpError(
+                f"--length {length:g} would give over {_MOST_COMPOSITES:,} composites; "
+                f"check it, and the depths."
+            )
+        paths = surveys(stations, starts, assays, down, faults)
+        faults.add("no survey", rows.name[~rows.key.isin(paths)], "there is no survey", "taken as vertical")
+        faults.add("no assays", places.name[~places.index.isin(rows.key)], "there is no assay", "left out")
+        table = _composited(rows, grades, places, paths, length)
+        result = _dataset(*table, values, least - SLIVER * length, domain, labels)
+    for name in values:
+        result[name].attrs = {k: v for k, v in assays.data[name].attrs.items() if k in ("units", "long_name")}
+    report = {
+        "holes": len(set(result.hole.to_numpy())),
+        "intervals": len(rows),
+        "composites": result.hole.size,
+        "faults": faults.holes,
+        "warnings": warnings,
+        "version": __version__,
+    }
+    result.attrs = {"title": "Drill-hole composites", "report": json.dumps(report, ensure_ascii=False)}
+    return with_crs(finding.locate(result, {axis: axis for axis in "xyz"}), system)
+
+
+def _tables(
+    collar: Table, survey: Table | None, assay: Table, given: Mapping[str, str | None]
+) -> list[HoleTable | None]:
+    tables = [None if t is None else HoleTable(finding.as_dataset(t), given) for t in (collar, survey, assay)]
+    for role, name in given.items():
+        if role not in ROLES:
+            raise GeogpError(f'columns has the key "{role}"; the keys are {listed(ROLES)}.')
+        if name and not any(finding.lookup(table.data, name) for table in tables if table):
+            raise GeogpError(f'--{role} is "{name}", but none of the tables has such a column.')
+    return tables
+
+
+def _intervals(
+    assays: HoleTable, values: list[str], domain: str | None, places: pd.DataFrame, faults: Faults
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The usable rows in order of depth, with the values in columns 0, 1, ..; and the domains' labels."""
+    names, keys = assays.holes()
+    codes, labels = categories(assays.data, domain) if domain else (np.zeros(len(names), np.int64), ())
+    grades = np.column_stack([finding.numbers(assays.data, name) for name in values])
+    rows = pd.DataFrame(grades).assign(
+        name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
+    )
+    assayed = np.isfinite(grades).any(axis=1)
+    usable = assayed | (codes >= 0)
+    for kind, flags, fault, outcome in (
+        ("no collar", ~rows.key.isin(places.index), "there are assays but no collar", "they are left out"),
+        (
+            "no depths",
+            ~(rows.top >= 0) | rows.bottom.isna(),
+            "a depth is empty or negative",
+            "that interval is left out",
+        ),
+        (
+            "reversed",
+            rows.bottom < rows.top,
+            "an interval is reversed, ending above its start,",
+            "it is left out",
+        ),
+        ("no length", (rows.bottom == rows.top), "an interval has no length", "it is left out"),
+    ):
+        faults.add(kind, names[flags & usable], fault, outcome)
+        usable &= ~flags.to_numpy()
+    if not (usable & assayed).any():
+        raise GeogpError(
+            f"{assays.source} has no assayed interval in a hole with a collar; check --hole, --from and --to."
+        )
+    for name, count in zip(values, (grades[usable] < 0).sum(axis=0)):
+        if count:
+            warn(
+                f'"{name}" is negative in {counted(count, "interval")}, and used so; '
+                f"--nodata leaves a code out"
+            )
+    rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
+    deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
+    faults.add(
+        "overlap",
+        rows.name[rows.top < deepest - 1e-9].sort_index(),
+        "intervals overlap",
+        "their mean counts once there, or the deeper one's grade if their domains differ",
+    )
+    return rows, labels
+
+
+def _capped(rows: pd.DataFrame, values: list[str], labels: tuple[str, ...], cuts: TopCuts) -> Floats:
+    grades, lengths = rows[list(range(len(values)))].to_numpy(copy=True), (rows.bottom - rows.top).to_numpy()
+    for k, name in enumerate(values):
+        for code in rows.domain.unique():
+            some = (rows.domain == code).to_numpy() & np.isfinite(grades[:, k])
+            label = labels[code] if labels and code >= 0 else None
+            grades[some, k] = cuts.apply(grades[some, k], lengths[some], name, label)[0]
+    return grades
+
+
+def _composited(
+    rows: pd.DataFrame, grades: Floats, places: pd.DataFrame, paths: dict[str, Any], length: float
+) -> tuple[np.ndarray, Floats, Composites]:
+    """The hole and the position of every composite, in the collars' order; and the composites."""
+    top, bottom, domain = (rows[name].to_numpy() for name in ("top", "bottom", "domain"))
+    members, names, positions, parts = rows.groupby("key").indices, [], [], []
+    for key, name, *start in places[places.index.isin(rows.key)].itertuples():
+        k = members[key]
+        parts.append(part := composite_hole(top[k], bottom[k], domain[k], grades[k], length))
+        stations, directions = paths.get(key, _VERTICAL)
+        positions.append(start + desurvey(stations, directions, (part.top + part.bottom) / 2))
+        names.append(np.full(len(part.top), name, object))
+    return np.concatenate(names), np.vstack(positions), Composites(*map(np.concatenate, zip(*parts)))
+
+
+def _dataset(
+    holes: np.ndarray,
+    positions: Floats,
+    found: Composites,
+    values: list[str],
+    least: float,
+    domain: str | None,
+    labels: tuple[str, ...],
+) -> xr.Dataset:
+    short = np.isfinite(found.grades) & (found.recovered < least)
+    grades = np.where(short, np.nan, found.grades)
+    kept = np.isfinite(grades).any(axis=1)
+    if not kept.any():
+        raise GeogpError(
+            f"no composite has an assayed length of {least:.3g}; lower --length or --min-length."
+        )
+    for name, flags, recovered in zip(values, short.T, found.recovered.T):
+        if flags.any():
+            warn(
+                f'left out {counted(flags.sum(), "composite")} of "{name}" with less than {least:.3g} '
+                f"assayed, "
+                f"{recovered[flags].sum() / recovered.sum():.1%} of the assayed length; "
+                f"--min-length sets that"
+            )
+    table: dict[str, Any] = {"hole": holes, "from": found.top.round(9), "to": found.bottom.round(9)}
+    table |= dict(zip("xyz", positions.round(6).T))
+    lengths = ["length"] if len(values) == 1 else [f"{name}_length" for name in values]
+    if clash := {*table, *lengths} & {*values, domain} or {domain} & {*values}:
+        raise GeogpError(f'the composites would have two columns named "{clash.pop()}"; rename that column.')
+    grades = np.char.mod("%.13g", grades).astype(float)  # Without the noise of rounding, for a tidy table.
+    table |= dict(zip(values, grades.T)) | dict(zip(lengths, found.recovered.round(9).T))
+    if domain:
+        table[domain] = np.array([*labels, None], object)[found.domain]
+    return finding.as_dataset(pd.DataFrame(table)[kept].set_axis(np.arange(kept.sum()) + 2))

@@ -1,0 +1,112 @@
+"""`grade_tonnage`: how much lies above each cut-off, and at what grade."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy.stats import mstats
+
+from geogp.geostat.grid import grid_axes, step_of
+from geogp.geostat.tiles import MEMBER
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+
+_USUAL_CUTOFFS = 20
+
+
+def grade_tonnage(
+    blocks: xr.Dataset,
+    cutoff: float | Sequence[float] | None = None,
+    density: float | str | None = None,
+    var: str | None = None,
+) -> xr.Dataset:
+    """`blocks`, `volume`, `tonnes`, the mean `grade` and `metal` (tonnes × grade) at or above each `cutoff`.
+
+    Realisations give the mean over their members, and the 10th and 90th percentiles of tonnes, grade
+    and metal.
+
+    Args:
+        blocks: A result of `Model.predict` or `Model.simulate` on a grid. Empty blocks are left out.
+        density: Tonnes in a unit of volume (in 2-D, of area), or the name of a layer that holds them.
+        var: The layer of grades, if it is neither `estimate` nor `realization`.
+    """
+    layer = _layer(blocks, var)
+    axes = list(grid_axes(blocks).values())
+    sizes = [step_of(blocks[axis]) for axis in axes]
+    if set(layer.dims) - {MEMBER} != set(axes) or not all(sizes):
+        raise GeogpError(f"grade-tonnage needs a regular grid, but the dimensions are {listed(layer.dims)}.")
+    volume = abs(float(np.prod(np.array(sizes, float))))
+    if "z" in blocks.coords and "z" not in axes:  # One level of a block model.
+        volume *= blocks.z.attrs.get("cell_size", 1.0)
+    grades = layer.transpose(..., *axes).to_numpy().reshape(layer.sizes.get(MEMBER, 1), -1)
+    weights = volume * _densities(blocks, density, axes, grades.shape[1])
+    known = np.isfinite(grades).all(axis=0)
+    if lost := int((known & np.isnan(weights)).sum()):
+        warn(f"left out {counted(lost, 'block')} with a grade but no density")
+    if not (known := known & np.isfinite(weights)).any():
+        raise GeogpError(f'"{layer.name}" is empty in every block, so there is nothing to add up.')
+    grades, weights = grades[:, known], weights[known]
+    cutoffs = _round_cutoffs(grades) if cutoff is None else np.unique(np.asarray(cutoff, float))
+    if not np.isfinite(cutoffs).all():
+        raise GeogpError("--cutoff must be a finite number.")
+    count, tonnes, metal = np.stack([_above(member, weights, cutoffs) for member in grades], axis=1)
+    means = count.mean(axis=0), tonnes.mean(axis=0), metal.mean(axis=0)
+    table = {"blocks": means[0], "volume": volume * means[0], "tonnes": means[1]}
+    table |= {"grade": means[2] / np.where(means[1], means[1], np.nan), "metal": means[2]}
+    if MEMBER in layer.dims:
+        grade = np.ma.masked_invalid(metal / np.where(tonnes, tonnes, np.nan))
+        for name, members in (("tonnes", tonnes), ("grade", grade), ("metal", metal)):
+            low, high = np.ma.filled(mstats.mquantiles(members, [0.1, 0.9], 1, 1, axis=0), np.nan)
+            table |= {f"{name}_p10": low, f"{name}_p90": high}
+    result = xr.Dataset({name: ("cutoff", column) for name, column in table.items()}, {"cutoff": cutoffs})
+    result.grade.attrs = {key: item for key, item in layer.attrs.items() if key == "units"}
+    value = str(layer.name).rpartition("_")[0] or blocks.attrs.get("value", layer.name)
+    return result.assign_attrs(title="Grade and tonnage", value=str(value))
+
+
+def _layer(blocks: xr.Dataset, var: str | None) -> xr.DataArray:
+    names = [str(name) for name in blocks.data_vars]
+    endings = ("estimate", "realization")
+    wanted = [var, *(f"{var}_{ending}" for ending in endings)]
+    found = [n for n in names if (n in wanted if var else n.endswith(endings) or len(names) == 1)]
+    if len(found) != 1:
+        raise GeogpError(
+            f"the blocks have the layers {listed(names)}; name the one with the grades as --var."
+        )
+    return blocks[found[0]]
+
+
+def _densities(blocks: xr.Dataset, density: float | str | None, axes: list[str], count: int) -> Floats:
+    if density is None:
+        warn("there is no --density, so it is taken as 1 and the tonnes are volumes")
+        return np.ones(count)
+    if isinstance(density, str):
+        if density not in blocks or set(blocks[density].dims) != set(axes):
+            raise GeogpError(
+                f'--density is "{density}"; give a number, or one of the layers {listed(blocks.data_vars)}.'
+            )
+        values = blocks[density].transpose(*axes).to_numpy().ravel().astype(float)
+    else:
+        values = np.full(count, float(density))
+    if (values <= 0).any() or np.isinf(values).any():
+        raise GeogpError(f"--density is {density}; it must be positive in every block.")
+    return values
+
+
+def _round_cutoffs(grades: Floats) -> Floats:
+    low, high = grades.min(), np.quantile(grades, 0.999)
+    rough = (high - low) / _USUAL_CUTOFFS or 1.0
+    step = min(s for s in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 2.5, 5, 10]) if s >= rough)
+    return np.array(
+        [float(f"{k * step:.12g}") for k in np.arange(np.floor(low / step), np.floor(high / step) + 1)]
+    )
+
+
+def _above(grades: Floats, weights: Floats, cutoffs: Floats) -> Floats:
+    classes = cutoffs.searchsorted(grades, "right")
+    sums = [
+        np.bincount(classes, each, len(cutoffs) + 1)
+        for each in (np.ones(len(grades)), weights, weights * grades)
+    ]
+    return np.cumsum(np.array(sums, float)[:, :0:-1], axis=1)[:, ::-1]

@@ -1,0 +1,96 @@
+"""One map in one panel."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from geogp.geostat.crs import crs_of
+from geogp.runtime.arrays import Floats
+
+MOST_SAMPLES = 3000
+
+
+def colour_span(*layers: xr.DataArray) -> Normalize:
+    values = np.concatenate([layer.to_numpy().ravel() for layer in layers])
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return Normalize(0, 1)
+    # A few very high values would leave the rest in one colour.
+    low, most = values.min(), np.quantile(values, 0.995)
+    return Normalize(low, most if values.max() - low > 1.5 * (most - low) > 0 else values.max())
+
+
+def draw_map(
+    panel: Axes,
+    layer: xr.DataArray,
+    names: dict[str, str],
+    points: Floats,
+    colours: str,
+    label: str | None,
+    norm: Normalize | None = None,
+) -> None:
+    x, y = layer[names["x"]].astype(float), layer[names["y"]].astype(float)
+    values = layer.to_numpy()
+    style: dict[str, Any] = {"cmap": colours, "norm": norm or colour_span(layer)}
+    drawn: Any
+    if layer.ndim == 2:
+        drawn = panel.pcolormesh(
+            _edges(x), _edges(y), layer.transpose(y.name, x.name), rasterized=True, **style
+        )
+        panel.autoscale_view()
+        panel.autoscale(False)
+    else:
+        drawn = panel.scatter(
+            x, y, c=values, s=np.clip(15_000 / max(layer.size, 1), 1, 40), marker="s", linewidths=0, **style
+        )
+    if len(points) > MOST_SAMPLES:  # More would hide the map.
+        panel.annotate(
+            f"{MOST_SAMPLES:,} of {len(points):,} samples shown",
+            (0.01, 0.01),
+            xycoords="axes fraction",
+            fontsize=8,
+            backgroundcolor="white",
+        )
+        points = points[np.random.default_rng(0).choice(len(points), MOST_SAMPLES, replace=False)]
+    size = float(np.clip(5000 / max(len(points), 1), 2, 24))
+    if points.shape[1] == 3:
+        panel.scatter(
+            points[:, 0],
+            points[:, 1],
+            c=points[:, 2],
+            s=size,
+            edgecolors="white",
+            linewidths=size / 30,
+            **style,
+        )
+    else:
+        panel.scatter(points[:, 0], points[:, 1], c="black", s=size / 4, linewidths=0)
+    crs = crs_of(layer)
+    panel.set_aspect(1 / max(np.cos(np.radians(float(y.mean()))), 0.2) if crs and crs.is_geographic else 1)
+    panel.ticklabel_format(style="plain", useOffset=False)
+    panel.xaxis.set_major_locator(MaxNLocator(5))
+    if label:
+        add_colour_bar(panel, drawn, label, bool((values > style["norm"].vmax).any()))
+
+
+def add_colour_bar(panel: Axes, drawn: Any, label: str, more: bool = False) -> None:
+    bar = panel.figure.colorbar(
+        drawn, cax=panel.inset_axes((1.03, 0, 0.04, 1)), extend="max" if more else "neither"
+    )
+    bar.set_label(label, parse_math=False)
+
+
+def _edges(axis: xr.DataArray) -> Floats:
+    centres = axis.to_numpy()
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([axis.attrs.get("cell_size", 1) / 2])
+    return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
+
+
+def axis_label(axis: xr.DataArray) -> str:
+    units = str(axis.attrs.get("units", "")).replace("degrees_east", "°E").replace("degrees_north", "°N")
+    name = axis.attrs["long_name"] if units.startswith("°") and "long_name" in axis.attrs else axis.name
+    return f"{name} ({units})" if units else str(name)

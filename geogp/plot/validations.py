@@ -1,0 +1,74 @@
+"""Scatter, calibration and swath plots of a cross-validation."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from geogp.geostat import columns
+from geogp.plot.panels import axis_label
+
+_SWATHS = 15
+
+
+def plot_validation(validation: xr.Dataset) -> Figure:
+    """Draw a result of `geogp.validate`."""
+    report, names = json.loads(validation.attrs["report"]), list(columns.marked(validation).values())
+    scored = validation.dropna(str(validation.estimate.dims[0]), subset=["estimate"])
+    figure = Figure((12, 8), layout="constrained", dpi=120)
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(5, 3))[:, 0]
+    scatter, calibration = upper.subplots(1, 2)
+    _draw_scatter(scatter, scored, report)
+    _draw_calibration(calibration, report)
+    swaths = lower.subplots(1, len(names), squeeze=False, sharey=True)[0]
+    for panel, name in zip(swaths, names):
+        _draw_swath(panel, scored, name)
+    swaths[0].set_ylabel(f"mean {report['value']}", parse_math=False)
+    swaths[0].legend(fontsize=8)
+    figure.suptitle(f"Validation of {report['value']}: {report['folds']}", parse_math=False)
+    return figure
+
+
+def _draw_scatter(panel: Axes, scored: xr.Dataset, report: dict[str, Any]) -> None:
+    size = float(np.clip(4000 / scored.estimate.size, 2, 20))
+    panel.scatter(scored.estimate, scored.observed, size, alpha=0.5, linewidths=0, rasterized=True)
+    middle = float(scored.observed.mean())
+    panel.axline((middle, middle), slope=1, color="grey", linewidth=1)
+    others = [report["baselines"][name]["rmse"] or np.nan for name in ("inverse_distance", "mean")]
+    panel.set_title(f"RMSE {report['rmse']:.3g}; inverse distance {others[0]:.3g}, the mean {others[1]:.3g}")
+    panel.set(xlabel="estimate", ylabel="observed")
+
+
+def _draw_calibration(panel: Axes, report: dict[str, Any]) -> None:
+    panel.plot([0, 1], [0, 1], color="grey", linewidth=1)
+    panel.plot(
+        list(map(float, report["calibration"])), list(report["calibration"].values()), "o-", markersize=4
+    )
+    panel.text(0.03, 0.95, "intervals too wide", color="grey")
+    panel.text(0.97, 0.03, "intervals too narrow", color="grey", ha="right")
+    panel.set(
+        xlim=(0, 1), ylim=(0, 1), xlabel="probability of the interval", ylabel="share of samples inside"
+    )
+    panel.set_title(f"The 95% intervals hold {report['coverage']:.1%}")
+
+
+def _draw_swath(panel: Axes, scored: xr.Dataset, name: str) -> None:
+    """Each swath holds the same number of samples."""
+    along = columns.numbers(scored, name)
+    swaths = np.array_split(np.argsort(along), np.clip(len(along) // 10, 1, _SWATHS))
+    for layer, style in (("observed", "ko-"), ("estimate", "C0s-"), ("inverse_distance", "C1--")):
+        means = [scored[layer].to_numpy()[swath].mean() for swath in swaths]
+        panel.plot(
+            [along[swath].mean() for swath in swaths],
+            means,
+            style,
+            markersize=3,
+            label=layer.replace("_", " "),
+        )
+    panel.set_xlabel(f"swaths along {axis_label(scored[name])}", parse_math=False)
+    panel.ticklabel_format(style="plain", useOffset=False)
+    panel.xaxis.set_major_locator(MaxNLocator(4))
