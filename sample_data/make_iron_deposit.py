@@ -50,7 +50,9 @@ for number, plan in enumerate(pattern + infill, 1):
 
     places = start + desurvey(stations, unit_vectors(azimuth, dip), edges[1:] - INTERVAL / 2)
     rock, count = rocks(places), len(places)
-    mean, spread = np.array([{"hematite": (63, 2), "itabirite": (40, 5), "waste": (12, 3)}[r] for r in rock]).T
+    mean, spread = np.array(
+        [{"hematite": (63, 2), "itabirite": (40, 5), "waste": (12, 3)}[r] for r in rock]
+    ).T
     fe = (mean + spread * (grade(places) + rng.normal(0, 0.4, count))).clip(1, 69)
     sio2 = 1.15 * (69.9 - fe) * np.exp(0.08 * silica(places)) * np.where(rock == "waste", 0.9, 1)
     lost = rng.random(count) < 0.03

@@ -13,6 +13,7 @@ geostat/test_fitting.py |
 | Projected coordinates declared as degrees | geostat/test_space.py |
 | Latitude ascending or descending | io/test_writing.py |
 | Packed integers; nodata around the edge | cli/test_fill.py |
+| Log-transformed rain | inference/test_transforms.py |
 | Dip and range conventions | geostat/test_fitting.py, covariance/test_kernels.py |
 """
 
@@ -50,12 +51,12 @@ def test_many_samples_take_no_step_over_all_pairs():
 def test_a_materially_negative_variance_is_an_error(monkeypatch):
     model = geogp.fit(TABLE, "value", MODEL)
     kriging = model._only.kriging
-    predictor = kriging._predictor
-    monkeypatch.setattr(
-        kriging,
-        "_predictor",
-        lambda targets: replace(predictor(targets), explained=np.full(len(targets), 2.0)),
-    )
+    predictor = kriging._data.predictor
+
+    def overexplaining(targets):
+        return replace(predictor(targets), explained=np.full(len(targets), 2.0))
+
+    monkeypatch.setattr(kriging, "_data", kriging._data._replace(predictor=overexplaining))
     with pytest.raises(geogp.GeogpError, match="came out negative"):
         model.predict(spread(3))
 

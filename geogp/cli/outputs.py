@@ -72,7 +72,7 @@ def outputs(
 
 def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
     """For a result that is no map. If OUT is a picture, it is the plot."""
-    suffix = Path(names["output"] or ".csv").suffix.lower()
+    suffix = Path(names["output"] or "none.csv").suffix.lower()
     if suffix in PICTURES and names["plot"] is None:
         return names | {"output": None, "plot": names["output"]}
     if suffix not in (".csv", ".nc"):

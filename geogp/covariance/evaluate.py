@@ -42,15 +42,23 @@ class Program(NamedTuple):
 
 @jit
 def sweep(
-    program: Program, a: Floats, b: Floats, runs: Ints, columns: Ints, values: Floats, gradient: Floats
+    program: Program,
+    a: Floats,
+    b: Floats,
+    runs: Ints,
+    columns: Ints,
+    moves: Floats,
+    values: Floats,
+    gradient: Floats,
 ) -> None:
     """Write the covariance of each pair to `values`; or, given a gradient, add that of Σ value·covariance.
 
     A run (i, first, count, place) pairs a[i] with b[columns[first + k]], at values[place + k], for
-    k < count. A row of `gradient` holds a structure's derivatives by its metric (flattened), by the
-    logarithm of each periodic width, and last by the logarithm of its sill.
+    k < count. If there are `moves`, the covariance is the mean over a[i] moved by each in turn. A row of
+    `gradient` holds a structure's derivatives by its metric (flattened), by the logarithm of each periodic
+    width, and last by the logarithm of its sill.
     """
-    kind, rank, metric, live, shape, table, factors, sill = program
+    kind, rank, metric, live, shape, _, factors, sill = program
     count, dimension = len(kind), a.shape[1]
     left, right, reduced = (
         np.empty((dimension, BATCH)),
@@ -63,29 +71,20 @@ def sweep(
     while cursor[0] < len(runs):
         size = _load(a, b, runs, columns, cursor, left, right, places)
         slopes = size if len(gradient) else 0
-        for s in range(count):
-            if kind[s] == LINEAR:
-                _linear(metric[s], rank[s], left, right, size, value[s], spare)
-            elif kind[s] == CONSTANT:
-                _fill(value[s], 1.0, size)
-            else:
-                for p in range(rank[s]):
-                    _reduce(metric[s, p], left, right, -1.0, reduced[p], size)
-                if kind[s] == PRODUCT_COSINE or kind[s] == PERIODIC:
-                    _axis_by_axis(
-                        kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s], spare
-                    )
-                else:
-                    _radial(
-                        kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare
-                    )
-        if len(gradient) == 0:
-            _sum_terms(factors, sill, np.int64(-1), value, size, spare[0], out)
-            for k in range(size):
-                values[places[k]] = out[k]
-            continue
-        for s in range(count):
-            if _sum_terms(factors, sill, s, value, size, spare[0], out):
+        _fill(out, 0.0, size)
+        for move in range(max(len(moves), 1)):
+            for q in range(dimension if len(moves) else 0):
+                step, along = moves[move, q], left[q]
+                for k in range(size if step else 0):
+                    along[k] += step
+            _correlations(program, left, right, size, slopes, reduced, value, slope, spare)
+            _add_terms(factors, sill, np.int64(-1), value, size - slopes, spare[0], out)
+        share = 1.0 / max(len(moves), 1)
+        for k in range(size - slopes):
+            values[places[k]] = share * out[k]
+        for s in range(count if slopes else 0):
+            _fill(out, 0.0, size)
+            if _add_terms(factors, sill, s, value, size, spare[0], out):
                 for k in range(size):
                     out[k] *= values[places[k]]
                 _by_shape(
@@ -102,6 +101,59 @@ def sweep(
                     gradient[s],
                 )
                 _by_metric(kind[s], metric[s], live[s], left, right, size, out, slope[s], spare, gradient[s])
+
+
+@inner
+def _correlations(
+    program: Program,
+    left: Floats,
+    right: Floats,
+    size: int,
+    slopes: int,
+    reduced: Floats,
+    value: Floats,
+    slope: Floats,
+    spare: Floats,
+) -> None:
+    """Of each structure; and if `slopes` is the size, their derivatives by the reduced lag."""
+    kind, rank, metric, _, shape, table, _, _ = program
+    for s in range(len(kind)):
+        radial = kind[s] < PRODUCT_COSINE
+        if kind[s] == LINEAR:
+            _linear(metric[s], rank[s], left, right, size, value[s], spare)
+        elif kind[s] == CONSTANT:
+            _fill(value[s], 1.0, size)
+        elif radial and not slopes and 2 <= len(left) <= 3:
+            _distances(metric[s], left, right, size, spare[0])
+            _profile(kind[s], shape[s], table, size, slopes, value[s], spare)
+        else:
+            for p in range(rank[s]):
+                _reduce(metric[s, p], left, right, -1.0, reduced[p], size)
+            if radial:
+                _radial(kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare)
+            else:
+                _axis_by_axis(kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s], spare)
+
+
+@inner
+def _distances(metric: Floats, left: Floats, right: Floats, size: int, r: Floats) -> None:
+    """The reduced distances in one pass, which the commonest cases are worth: two or three axes."""
+    x, y, other_x, other_y = left[0], left[1], right[0], right[1]
+    xx, xy, yx, yy = metric[0, 0], metric[0, 1], metric[1, 0], metric[1, 1]
+    if len(left) == 2:
+        for k in range(size):
+            u, v = x[k] - other_x[k], y[k] - other_y[k]
+            r[k] = math.sqrt((xx * u + xy * v) ** 2 + (yx * u + yy * v) ** 2)
+        return
+    z, other_z = left[2], right[2]
+    xz, yz, zx, zy, zz = metric[0, 2], metric[1, 2], metric[2, 0], metric[2, 1], metric[2, 2]
+    for k in range(size):
+        u, v, w = x[k] - other_x[k], y[k] - other_y[k], z[k] - other_z[k]
+        r[k] = math.sqrt(
+            (xx * u + xy * v + xz * w) ** 2
+            + (yx * u + yy * v + yz * w) ** 2
+            + (zx * u + zy * v + zz * w) ** 2
+        )
 
 
 @inner
@@ -155,27 +207,43 @@ def _reduce(row: Floats, left: Floats, right: Floats, sign: float, out: Floats, 
 
 
 @inner
-def _sum_terms(
+def _add_terms(
     factors: Ints, sill: Floats, by: int | np.int64, value: Floats, size: int, product: Floats, out: Floats
 ) -> bool:
-    """The model's value; or, if `by` is a structure, its derivative by that correlation.
-
-    False if no term counts.
-    """
-    _fill(out, 0.0, size)
+    """Add the model's value; or, if `by` is a structure, its derivative by that. False if no term counts."""
     found = False
     for term in range(len(factors)):
         if by < 0 or factors[term, by]:
-            found = True
-            _fill(product, sill[term], size)
+            found, so_far, count = True, product, 0
             for s in range(len(value)):
                 if factors[term, s] and s != by:
                     factor = value[s]
-                    for k in range(size):
-                        product[k] *= factor[k]
+                    for k in range(size if count else 0):
+                        product[k] = so_far[k] * factor[k]
+                    so_far, count = product if count else factor, count + 1
+            _fill(product, 1.0, 0 if count else size)
+            weight = sill[term]
             for k in range(size):
-                out[k] += product[k]
+                out[k] += weight * so_far[k]
     return found
+
+
+@inner
+def _profile(
+    kind: int, shape: Floats, table: Floats, size: int, slopes: int, value: Floats, spare: Floats
+) -> None:
+    """Of the distances in the first row of `spare`. The slopes go to its second."""
+    r, change = spare[0][:size], spare[1][:slopes]
+    if kind == POLYNOMIAL:
+        truncated_polynomial(r, shape, value, change)
+    elif kind == HALF_INTEGER:
+        half_integer_matern(r, shape, value, change)
+    elif kind == TABULATED:
+        tabulated(r, table[int(shape[0])], value, change)
+    elif kind == GAUSSIAN:
+        gaussian(r, value, change)
+    else:
+        cosine(r, value, spare[1])
 
 
 @inner
@@ -211,16 +279,7 @@ def _radial(
             r[k] += lag[k] * lag[k]
     for k in range(size):
         r[k] = math.sqrt(r[k])
-    if kind == POLYNOMIAL:
-        truncated_polynomial(r, shape, value, change)
-    elif kind == HALF_INTEGER:
-        half_integer_matern(r, shape, value, change)
-    elif kind == TABULATED:
-        tabulated(r, table[int(shape[0])], value, change)
-    elif kind == GAUSSIAN:
-        gaussian(r, value, change)
-    else:
-        cosine(r, value, spare[1])
+    _profile(kind, shape, table, size, slopes, value, spare)
     for k in range(slopes):
         change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
     for p in range(len(reduced)):

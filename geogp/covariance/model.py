@@ -21,6 +21,7 @@ from geogp.runtime.threads import parallel_map
 
 # Names a parameter: the position of its structure, its field, and its place in a list of ranges.
 Address = tuple[int, str, int | None]
+_NONE = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,15 @@ class Covariance:
         each = np.arange(len(points) + 1, dtype=np.int32)
         return self.fill(points, points, Pairs.rows(each, each[:-1]), np.empty(len(points)))
 
-    def fill(self, a: Floats, b: Floats, pairs: Pairs, out: Floats) -> Floats:
-        """Write the covariance of each pair at its place in `out`, and return `out`."""
-        flat, none = out.reshape(-1), np.empty((0, 0))
-        parallel_map(lambda runs: sweep(self.program, a, b, runs, pairs.columns, flat, none), pairs.tasks())
+    def fill(self, a: Floats, b: Floats, pairs: Pairs, out: Floats, offsets: Floats | None = None) -> Floats:
+        """Write the covariance of each pair at its place in `out`, and return `out`.
+
+        With `offsets`, it is the mean over the points at each of these from the first of the pair.
+        """
+        flat, moves = out.reshape(-1), _NONE if offsets is None else np.diff(offsets, axis=0, prepend=0)
+        parallel_map(
+            lambda runs: sweep(self.program, a, b, runs, pairs.columns, moves, flat, _NONE), pairs.tasks()
+        )
         return out
 
     def zero_gradient(self) -> Floats:
@@ -117,6 +123,7 @@ class Covariance:
                 points if others is None else others,
                 runs,
                 pairs.columns,
+                _NONE,
                 weights.reshape(-1),
                 total,
             )

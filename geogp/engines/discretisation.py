@@ -12,7 +12,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import jit
 from geogp.runtime.threads import chunks
 
-_FAR = 3.0  # Half diagonals of a block.
+_FAR = 2.0  # Half diagonals of a block.
 _PAIRS_AT_ONCE = 1 << 20
 
 
@@ -66,6 +66,8 @@ class Blocks:
         def mean(used: Ints, pairs: Pairs, coarse: bool) -> Floats:
             steps, edges, points = self.steps(coarse), self[used].edges, centres[used]
             total, values = np.zeros((2, pairs.runs[:, 2].sum()))
+            if len(edges) == 1:
+                return covariance.fill(points, samples, pairs, values, steps @ edges[0])
             for step in steps:
                 total += covariance.fill(points + step @ edges, samples, pairs, values)
             return total / len(steps)

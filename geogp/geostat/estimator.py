@@ -93,8 +93,8 @@ class Estimator:
         if not self.block or self.prepared.transform.is_identity:
             return self._back(0.0)
         warn(
-            "blocks of transformed values take the variation inside each block from the model alone, "
-            "which is an approximation; geogp simulate needs none"
+            "for blocks of transformed values the distribution is approximate; "
+            "geogp simulate gives it without that"
         )
         covariance, samples = self.kriging.covariance, self.samples
         middle = samples.places[[np.linalg.norm(samples.observations.points, axis=1).argmin()]]
@@ -103,11 +103,17 @@ class Estimator:
         within = covariance.variance(centre) - blocks.variance(covariance, centre)
         return self._back(covariance.nugget + float(within[0]))
 
-    def layers(self, spots: Spots, extras: Extras) -> dict[str, Floats]:
+    def _scores(self, spots: Spots, honour: bool = True) -> tuple[Floats, Floats]:
         basis = spots.basis(self.samples.drift)
-        mean, variance = self.kriging.predict(spots.points, basis, spots.total, spots.blocks)
-        mean += self.samples.mean or 0.0
-        back = self._back_of_targets
+        mean, variance = self.kriging.predict(spots.points, basis, spots.total, spots.blocks, honour)
+        return mean + (self.samples.mean or 0.0), variance
+
+    def layers(self, spots: Spots, extras: Extras) -> dict[str, Floats]:
+        (mean, variance), back = self._scores(spots), self._back_of_targets
+        if spots.blocks and not self.prepared.transform.is_identity:
+            # The samples tell how uneven each block is, which raises or lowers its mean.
+            at_nodes = self._back(0.0).moments(*self._scores(spots.nodes(coarse=True), honour=False))[0]
+            mean = back.centred(mean, variance, at_nodes.reshape(len(mean), -1).mean(axis=1))
         found = dict(zip(("estimate", "variance"), back.moments(mean, variance)))
         found |= {name: back.quantile(mean, variance, p) for name, p in extras.quantiles.items()}
         return found | {name: back.above(mean, variance, c) for name, c in extras.cutoffs.items()}

@@ -1,7 +1,7 @@
 """Targets as a model sees them: points or blocks in its space, with their drift and their domain."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -76,12 +76,10 @@ class Spots:
         nodes = self.blocks.nodes(self.points, coarse=True).swapaxes(0, 1)
         return np.mean([drift.basis(node, self.variables) for node in nodes], axis=0)
 
-    def nodes(self) -> "Spots":
+    def nodes(self, coarse: bool = False) -> "Spots":
         """The points of each block, one block after another."""
         if not self.blocks:
             return self
-        nodes = self.blocks.nodes(self.points)
+        nodes = self.blocks.nodes(self.points, coarse)
         variables = [variable.repeat(nodes.shape[1]) for variable in self.variables]
-        return replace(
-            self, points=nodes.reshape(-1, nodes.shape[2]), variables=variables, blocks=None, domains=None
-        )
+        return Spots(nodes.reshape(-1, nodes.shape[2]), variables, None, None, self.total * nodes.shape[1])

@@ -58,6 +58,17 @@ class BackTransform:
         parallel_map(part, chunks(len(mean), 1024))
         return found[0], found[1]
 
+    def centred(self, mean: Floats, variance: Floats, wanted: Floats) -> Floats:
+        """The scores' mean, moved by Newton's method until the values have the wanted one."""
+        deviation = np.sqrt(variance + self._deviation**2) + 1e-12 * np.abs(mean) + 1e-300
+        for _ in range(3):
+            here, there = (self.moments(mean + step * deviation, variance)[0] for step in (0.0, 0.01))
+            steps = np.divide(
+                0.01 * (wanted - here), there - here, out=np.zeros_like(mean), where=there > here
+            )
+            mean = mean + steps.clip(-1, 1) * deviation
+        return mean
+
     def quantile(self, mean: Floats, variance: Floats, probability: float) -> Floats:
         return self.value(mean + np.sqrt(variance) * ndtri(probability))
 

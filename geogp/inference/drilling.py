@@ -8,9 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from geogp.covariance import kernels
-from geogp.covariance.kernels import AUTO, Exponential, Kernel, Nugget, Ranged, Spherical, Sum
+from geogp.covariance.kernels import AUTO, Exponential, Nugget, Ranged, Spherical, Sum
 from geogp.engines.request import Request
 from geogp.inference.holding_out import Fold, forecast_errors
 from geogp.inference.learning import Learned, learner_for
@@ -22,7 +23,9 @@ from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 
 _FOLDS, _MOST_SCORED = 5, 20_000
-_WORTHWHILE = 0.01  # The share of the squared error that anisotropy must gain.
+_WORTHWHILE = 0.01  # The share of the squared error that must be gained over the simpler candidates.
+_LONG_SHARE = 0.75  # Of the variance.
+_TILTS = [(dip, rake) for dip in (0.0, -30.0, 30.0) for rake in (0.0, -30.0, 30.0)]
 _FLATTENING = 5.0  # Of the first guess, along the holes.
 
 
@@ -37,37 +40,41 @@ def across_holes(
     """The best of the isotropic fit and its anisotropic rivals, and how it was found."""
     family: Ranged = Spherical() if request.compact_only else Exponential()
     turned = replace(family, range=(AUTO,) * 3, azimuth=AUTO, dip=AUTO, rake=AUTO)
-    runs, request = strings.averaged(observations), replace(request, engine="auto")
-    coarse = Scales(runs)
-    variance, reach = coarse.variance, 6 * strings.gap
-    ranges = np.where(
-        np.arange(3) == np.abs(strings.direction[[1, 0, 2]]).argmax(), reach / _FLATTENING, reach
-    )
-    flat = replace(family, sill=variance / 2, range=ranges.tolist())
-    short = replace(family, sill=variance / 3, range=strings.gap / 2)
+    request, single = replace(request, engine="auto"), Nugget() + turned
 
-    def learned(samples: Observations, own: Scales, model: Kernel, start: Kernel) -> Learned:
-        return learner_for(samples, own, start, request, priors).learn(model, [start])
-
-    def rival(trial: tuple[Kernel, Kernel]) -> Learned:
-        """The structures that the runs show, with a nugget and a short structure for what they average
-        out.
-        """
-        found: list[Any] = kernels.structures(learned(runs, coarse, *trial).kernel)[1:]
-        long = Sum.of([s for s in found if np.max(s.range) > 2 * strings.gap] or found[-1:])
-        rest = max(scales.variance - variance, 0.1 * scales.variance)
-        start = Nugget(rest / 4) + replace(family, sill=rest, range=strings.run) + long
-        return learned(observations, scales, Nugget() + family + long, start)
-
-    with progress("comparing models across holes", 3) as bar, muted():
-        nugget = Nugget(variance / 5)
-        rivals = parallel_map(
-            rival, [(Nugget() + turned, nugget + flat), (Nugget() + family + turned, nugget + short + flat)]
+    def of_runs(plan: tuple[Observations, int]) -> Any:
+        """The structure that runs of a share of the gap show, from the likeliest of several tilts."""
+        runs = strings.averaged(plan[0], strings.gap / plan[1])
+        own, reach = Scales(runs), 6 * strings.gap
+        ranges = np.where(
+            np.arange(3) == np.abs(strings.direction[[1, 0, 2]]).argmax(), reach / _FLATTENING, reach
         )
+        flat = replace(family, sill=own.variance, range=ranges.tolist())
+        starts = [Nugget(own.variance / 5) + replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
+        fit = learner_for(runs, own, starts[0], request, priors).learn(single, starts, tries=2)
+        return kernels.structures(fit.kernel)[1]
+
+    def completed(long: list[Any]) -> Learned:
+        """With a nugget and a short structure, for what the runs average out."""
+        fixed = Sum.of(
+            replace(s, sill=float(f"{_LONG_SHARE * scales.variance / len(long):.6g}")) for s in long
+        )
+        rest = (1 - _LONG_SHARE) * scales.variance
+        start = Nugget(rest / 4) + replace(family, sill=rest, range=strings.gap / 6) + fixed
+        return learner_for(observations, scales, start, request, priors).learn(
+            Nugget() + family + fixed, [start]
+        )
+
+    # Ranks show the shape of the whole deposit, and the values themselves that of its richest parts.
+    residual = observations.columns[:, 0]
+    ranks = replace(observations, values=residual.std() * ndtri(_mid_ranks(residual)))
+    with progress("comparing models across holes", 3) as bar, muted():
+        rich, whole = parallel_map(of_runs, [(observations, 12), (ranks, 6)])
         bar.update()
+        rivals = parallel_map(completed, [[rich], [whole], [rich, whole]])
         # Where the field is as the model says, the likelihood of every sample does best.
-        parts: list[Any] = kernels.structures(rivals[0].kernel)
-        rivals.append(learned(observations, scales, Nugget() + turned, parts[0] + parts[-1]))
+        start = Nugget(scales.variance / 10) + rich
+        rivals.insert(0, learner_for(observations, scales, start, request, priors).learn(single, [start]))
         bar.update()
         candidates, folds = [isotropic, *rivals], _folds(observations.points, strings)
         misses = parallel_map(
@@ -79,6 +86,7 @@ def across_holes(
         for miss in misses
     ]
     scores[0] *= 1 - _WORTHWHILE
+    scores[1] *= 1 - _WORTHWHILE / 2
     count = sum(len(fold.scored) for fold in folds)
     return candidates[
         int(np.argmin(scores))
@@ -93,3 +101,8 @@ def _folds(points: Floats, strings: Strings) -> list[Fold]:
     return [fold for fold in folds if len(fold.scored) and not fold.hidden.all()] or [
         Fold(hidden := np.arange(len(points)) % _FOLDS == 0, np.flatnonzero(hidden))
     ]
+
+
+def _mid_ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (2 * len(values))

@@ -59,11 +59,11 @@ class Learner:
         self.scales, self.choice, self.default_priors = scales, choice, default_priors
 
     def learn(self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3) -> Learned:
-        """Climb from each of `starts`; without any, from the best `tries` of many guesses."""
+        """Climb from the best `tries` of `starts`, or else of many guesses."""
         parameters = Parameters(kernel, self.scales)
         candidates = [parameters.position_of(start) for start in starts] or guesses(parameters)
         with small_blocks():
-            if not starts:
+            if len(candidates) > tries:
                 heights = np.array(
                     [self.log_posterior(parameters, x, slope=False).height for x in candidates]
                 )

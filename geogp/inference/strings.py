@@ -10,7 +10,6 @@ from geogp.runtime.arrays import Floats, Ints
 
 _FEWEST, _PROBES, _SEEN, _IN_LINE = 200, 400, 300, 4
 _OFF_LINE = np.cos(np.radians(20))
-_RUNS_A_GAP = 6
 
 
 @dataclass(frozen=True)
@@ -40,18 +39,17 @@ class Strings:
             float(gap),
         )
 
-    @property
-    def run(self) -> float:
-        """A length that averages out much of what the next string cannot see."""
-        return max(self.gap / _RUNS_A_GAP, 2 * self.spacing)
+    def averaged(self, observations: Observations, length: float) -> Observations:
+        """The means of runs along each string, of at least two samples.
 
-    def averaged(self, observations: Observations) -> Observations:
-        """The means of runs along each string. Runs with few samples are left out."""
+        Runs with few samples are left out.
+        """
+        reach = max(length, 2 * self.spacing) - self.spacing / 2
         points, tree = observations.points, KDTree(observations.points)
         runs, count = np.full(len(points), -1), 0
         for start in np.argsort(points @ self.direction, kind="stable"):
             if runs[start] < 0:
-                near = np.array(tree.query_ball_point(points[start], self.run - self.spacing / 2))
+                near = np.array(tree.query_ball_point(points[start], reach))
                 runs[near[runs[near] < 0]], count = count, count + 1
         sizes = np.bincount(runs)
 

@@ -36,7 +36,11 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
             variable.attrs = axis_attributes(axis.lower(), crs_of(frame)) | variable.attrs
         if name not in (CRS_NAME, *bounds):
             variable.attrs.setdefault("long_name", str(name))
-        if variable.dtype == object and not isinstance(variable.to_numpy().flat[0], cftime.datetime):
+        if (
+            variable.dtype == object
+            and name not in frame.dims
+            and not isinstance(variable.to_numpy().flat[0], cftime.datetime)
+        ):
             variable.values = (
                 np.where(pd.isna(variable.values), "", variable.values).astype(str).astype(object)
             )

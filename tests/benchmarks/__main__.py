@@ -8,11 +8,11 @@ import logging
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, exact, grids, images, scale
+from tests.benchmarks import accuracy, exact, grids, images, mining, scale
 
-BENCHMARKS = {
-    run.__name__: run for module in (exact, scale, accuracy, grids, images) for run in module.BENCHMARKS
-}
+MODULES = (exact, scale, accuracy, grids, images, mining)
+BENCHMARKS = {run.__name__: run for module in MODULES for run in module.BENCHMARKS}
+NEED_DATA = {name for module in MODULES for name in getattr(module, "NEED_DATA", ())}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all if none")
@@ -22,7 +22,7 @@ arguments = parser.parse_args()
 logging.getLogger("geogp").setLevel(logging.ERROR)
 print("| Benchmark | Case | geogp | Peer | Outcome |\n|---|---|---|---|---|")
 for name in arguments.names or BENCHMARKS:
-    if name in grids.NEED_DATA and not arguments.data:
+    if name in NEED_DATA and not arguments.data:
         print(f"| `{name}` | skipped: it needs --data | | | |")
         continue
     with tempfile.TemporaryDirectory() as scratch:

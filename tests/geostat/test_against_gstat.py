@@ -37,12 +37,32 @@ CASES = {
     ),
     "noise": ("noise(0.3) + spherical(1.5, 70)", {}),
     "errors": (SPHERICAL, {"error": "error"}),
+    "block": (SPHERICAL, {"block": (20, 10)}),
+    "block_simple": (
+        "nugget(0.2) + exponential(1.5, 90)",
+        {"block": 30, "discretisation": (5, 2), "mean": 11},
+    ),
+    "block_3d": (
+        "nugget(0.2) + spherical(1.5, [150, 75, 30], azimuth=30, dip=-20, rake=40)",
+        {"z": "z", "block": (20, 20, 8)},
+    ),
 }
 MOVING = {
     "nearest": ("nugget(0.2) + exponential(1.5, 90)", {"neighbours": 50}),
     "nearest_simple": (SPHERICAL, {"neighbours": 12, "mean": 11, "z": "z"}),
     "nearest_linear": (SPHERICAL, {"neighbours": 20, "drift": "linear"}),
     "radius": (SPHERICAL, {"neighbours": 8, "radius": 11}),
+    "block_nearest": (
+        SPHERICAL,
+        {"neighbours": 20, "z": "z", "block": (20, 20, 8), "discretisation": (3, 3, 2)},
+    ),
+}
+VARIOGRAMS = {
+    "default": {},
+    "solid": {"z": "z", "lag": 12, "lags": 10},
+    "robust": {"lag": 10, "lags": 8, "robust": True},
+    "directional": {"lag": 15, "lags": 6, "azimuth": (0, 45, 120), "tolerance": 20},
+    "residual": {"lag": 10, "lags": 8, "drift": ["relief", "linear"]},
 }
 
 
@@ -70,3 +90,15 @@ def test_compact(case, engine):
 @pytest.mark.parametrize("case", MOVING)
 def test_moving_neighbourhood(case):
     check(case, "auto")
+
+
+@pytest.mark.parametrize("case", VARIOGRAMS)
+def test_experimental_variogram(case):
+    found = geogp.variogram(
+        geogp.read_points(FOLDER / "samples.csv"), "value", fit="none", **VARIOGRAMS[case]
+    )
+    expected = pd.read_csv(FOLDER / "variograms.csv").query("case == @case")
+    for name in ("pairs", "distance", "gamma"):
+        np.testing.assert_allclose(
+            found[name].values[found.pairs.values > 0], expected[name], rtol=1e-9, err_msg=name
+        )

@@ -12,7 +12,7 @@ from geogp.linalg.kdtree import build_tree, within
 def test_radius_search_equals_brute_force_with_ties(count, dimension, radius):
     points = np.random.default_rng(count).integers(0, 9, (count, dimension)).astype(float)
     for upper in (False, True):
-        found = within(build_tree(points), points, radius, upper)
+        found = within(build_tree(points), points, radius, 0 if upper else None)
         marks = np.zeros((count, count), int)
         np.add.at(marks, (found.row_of_entry(), found.columns), 1)
         expected = cdist(points, points) <= radius

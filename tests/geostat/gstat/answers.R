@@ -1,4 +1,4 @@
-# Makes samples.csv, targets.csv (both synthetic) and answers.csv, which the tests read. Run it in this folder.
+# Makes samples.csv, targets.csv (both synthetic) answers.csv and variograms.csv, which the tests read. Run it in this folder.
 # The same cases, in geogp's terms, are in ../test_against_gstat.py. Stored answers are from gstat 2.1-0.
 library(gstat)
 set.seed(7)
@@ -14,7 +14,14 @@ plane <- ~ x + y
 space <- ~ x + y + z
 spherical <- vgm(1.5, "Sph", 70, 0.2)
 run <- function(formula, where, model, ...) krige(formula, where, samples, on_samples, model, ..., debug.level = 0)
+nodes <- function(sizes, counts) {
+  expand.grid(setNames(Map(function(size, n) size * ((1:n - 0.5) / n - 0.5), sizes, counts), c("x", "y", "z")[seq_along(sizes)]))
+}
 cases <- list(
+  block = run(value ~ 1, plane, spherical, block = nodes(c(20, 10), c(4, 4))),
+  block_simple = run(value ~ 1, plane, vgm(1.5, "Exp", 30, 0.2), block = nodes(c(30, 30), c(5, 2)), beta = 11),
+  block_3d = run(value ~ 1, space, vgm(1.5, "Sph", 150, 0.2, anis = c(30, 340, 40, 0.5, 0.2)), block = nodes(c(20, 20, 8), c(4, 4, 4))),
+  block_nearest = run(value ~ 1, space, spherical, block = nodes(c(20, 20, 8), c(3, 3, 2)), nmax = 20),
   simple = run(value ~ 1, plane, spherical, beta = 11),
   ordinary = run(value ~ 1, plane, spherical),
   linear = run(value ~ x + y, plane, vgm(1.5, "Exp", 30, 0.2)),
@@ -39,3 +46,14 @@ answers <- do.call(rbind, Map(function(name, d) data.frame(case = name, estimate
 write.csv(samples, "samples.csv", row.names = FALSE, quote = FALSE)
 write.csv(on_samples, "targets.csv", row.names = FALSE, quote = FALSE)
 write.csv(answers, "answers.csv", row.names = FALSE, quote = FALSE)
+
+variograms <- list(
+  default = variogram(value ~ 1, plane, samples),
+  solid = variogram(value ~ 1, space, samples, width = 12, cutoff = 120),
+  robust = variogram(value ~ 1, plane, samples, width = 10, cutoff = 80, cressie = TRUE),
+  directional = variogram(value ~ 1, plane, samples, width = 15, cutoff = 90, alpha = c(0, 45, 120), tol.hor = 20),
+  residual = variogram(value ~ relief + x + y, plane, samples, width = 10, cutoff = 80)
+)
+rows <- Map(function(name, v) data.frame(case = name, pairs = v$np, distance = signif(v$dist, 11), gamma = signif(v$gamma, 11)), names(variograms), variograms)
+write.csv(do.call(rbind, rows), "variograms.csv", row.names = FALSE, quote = FALSE)
+print(fit.variogram(variograms$residual, vgm(0.4, "Sph", 50, 0.2)), digits = 6)
