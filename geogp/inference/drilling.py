@@ -37,7 +37,7 @@ def across_holes(
     request: Request,
     priors: bool,
 ) -> tuple[Learned, str]:
-    """The best of the isotropic fit and its anisotropic rivals, and how it was found."""
+    """The best of the isotropic fit and its rivals, and how it was found."""
     family: Ranged = Spherical() if request.compact_only else Exponential()
     turned = replace(family, range=(AUTO,) * 3, azimuth=AUTO, dip=AUTO, rake=AUTO)
     request, single = replace(request, engine="auto"), Nugget() + turned
@@ -56,14 +56,24 @@ def across_holes(
 
     def completed(long: list[Any]) -> Learned:
         """With a nugget and a short structure, for what the runs average out."""
-        fixed = Sum.of(
-            replace(s, sill=float(f"{_LONG_SHARE * scales.variance / len(long):.6g}")) for s in long
-        )
+        fixed = Sum.of(replace(s, sill=_rounded(_LONG_SHARE * scales.variance / len(long))) for s in long)
         rest = (1 - _LONG_SHARE) * scales.variance
         start = Nugget(rest / 4) + replace(family, sill=rest, range=strings.gap / 6) + fixed
         return learner_for(observations, scales, start, request, priors).learn(
             Nugget() + family + fixed, [start]
         )
+
+    def cautious(share: float) -> Learned:
+        """Isotropic, with only this share of the variance reaching the next hole. One long assay cut
+        into many
+        composites tells the likelihood that all of it does.
+        """
+        parts = ((1 - share, strings.gap / 2), (share, 6 * strings.gap))
+        fixed = Sum.of(
+            replace(family, sill=_rounded(s * scales.variance), range=_rounded(r)) for s, r in parts
+        )
+        start = Nugget(scales.variance / 20) + fixed
+        return learner_for(observations, scales, start, request, priors).learn(Nugget() + fixed, [start])
 
     # Ranks show the shape of the whole deposit, and the values themselves that of its richest parts.
     residual = observations.columns[:, 0]
@@ -76,7 +86,10 @@ def across_holes(
         start = Nugget(scales.variance / 10) + rich
         rivals.insert(0, learner_for(observations, scales, start, request, priors).learn(single, [start]))
         bar.update()
-        candidates, folds = [isotropic, *rivals], _folds(observations.points, strings)
+        candidates, folds = (
+            [isotropic, *rivals, *parallel_map(cautious, [0.1, 0.4])],
+            _folds(observations.points, strings),
+        )
         misses = parallel_map(
             lambda fit: forecast_errors(observations, fit.kernel, folds, request), candidates
         )
@@ -106,3 +119,7 @@ def _folds(points: Floats, strings: Strings) -> list[Fold]:
 def _mid_ranks(values: Floats) -> Floats:
     ordered = np.sort(values)
     return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (2 * len(values))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")

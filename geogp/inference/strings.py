@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from geogp.inference.observations import Observations, canonical_order
 from geogp.runtime.arrays import Floats, Ints
 
-_FEWEST, _PROBES, _SEEN, _IN_LINE = 200, 400, 300, 4
+_FEWEST, _PROBES, _SEEN, _IN_LINE = 200, 400, 300, 3
 _OFF_LINE = np.cos(np.radians(20))
 
 
@@ -29,7 +29,7 @@ class Strings:
         off = np.abs(np.einsum("ijk,ik->ij", units, units[:, 0])) < _OFF_LINE
         off[:, -1] = True
         first_off = off.argmax(axis=1)
-        if np.mean(lined := first_off >= _IN_LINE) < 0.6:
+        if np.mean(lined := first_off >= _IN_LINE) < 0.5:
             return None
         direction = np.linalg.eigh(units[lined, 0].T @ units[lined, 0])[1][:, -1]
         gap = np.median(distances[lined, first_off[lined]])
