@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Wendland,
     )
     from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma
+    from geogp.geostat.classification import classify
     from geogp.geostat.filling import fill
     from geogp.geostat.fitting import fit
     from geogp.geostat.grid import Grid
@@ -60,6 +61,7 @@ __all__ = [
     "Spherical",
     "Wendland",
     "__version__",
+    "classify",
     "composite",
     "fill",
     "fit",
@@ -101,6 +103,7 @@ _HOMES = {
     "plot.tonnages": ("plot_grade_tonnage",),
     "plot.validations": ("plot_validation",),
     "plot.variograms": ("plot_variogram",),
+    "geostat.classification": ("classify",),
     "runtime.errors": ("GeogpError",),
 }
 

@@ -105,7 +105,9 @@ def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str
         data = _only(data, rule)
     names = given.pop("value")
     names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
-    values = read_values(names, data, given.pop("units"))
+    values = read_values(names, data, given.pop("units", None))
+    if (names := given.get("inputs")) and names != "all" and not columns.lookup(data, names):
+        given["inputs"] = names.split(",")
     given["model"] = read_model(given["model"])
     given["drift"] = read_drift(given["drift"], data)
     if "top_cut" in given:
@@ -139,6 +141,8 @@ def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]
     if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
     level = given.pop("level", None)
+    if like is not None and given.get("inputs"):
+        return read_grid(like)
     if at is None:
         grid = Grid.like(read_grid(like)) if cell is None else Grid.around(samples, cell, bounds)
         return grid if level is None else grid.level(level)

@@ -16,15 +16,14 @@ from geogp.cli import options
 @options.mask
 @options.reach
 @options.output
-@click.option(
-    "--quantiles", type=options.Numbers(), metavar="P,..", help="Add these quantiles, such as 0.05,0.95."
-)
+@options.quantiles
 @click.option(
     "--cutoff", type=options.Numbers(), metavar="V,..", help="Add the probability of exceeding each."
 )
 @options.samples
 @options.domain
 @options.engine
+@options.inducing
 @options.neighbourhood
 def krige(samples: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
     """Krige a table of samples to a grid, to blocks, or to the points of another table.

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import click
 
+from geogp.cli.classify import classify
 from geogp.cli.composite import composite
 from geogp.cli.fill import fill
 from geogp.cli.inpaint import inpaint
@@ -20,7 +21,7 @@ from geogp.runtime.version import __version__
 
 
 @click.group(
-    commands=[krige, simulate, variogram, validate, composite, tonnage, fill, inpaint],
+    commands=[krige, classify, simulate, variogram, validate, composite, tonnage, fill, inpaint],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="geogp %(version)s")

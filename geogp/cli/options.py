@@ -125,15 +125,33 @@ preparation = together(
 domain = click.option(
     "--domain", metavar="COL[=RASTER]", help="Estimate each domain from its own samples and model."
 )
-columns = together(
+coordinates = together(
     click.option(
         "--only", multiple=True, metavar="COL=LABEL[,..]", help="Use only the rows with these labels."
     ),
     click.option("--x", metavar="COL", help="East coordinate; found by its usual names if not given."),
     click.option("--y", metavar="COL", help='North coordinate, likewise; "none" for samples on a line.'),
     click.option("--z", metavar="COL", help="Height; used only when given."),
+)
+measurement = together(
     click.option("--error", metavar="COL", help="Each sample's error variance."),
     click.option("--units", metavar="TEXT", help="Unit of the value, for the output and the plot."),
+)
+inputs = click.option("--inputs", metavar="A,B,..|all", help="Columns to use in place of coordinates.")
+classes = together(
+    click.option("--cutoff", type=float, metavar="V", help="Make two classes of a number: above V, and not."),
+    click.option("--method", metavar="NAME", help="ep, laplace or sampling. Default: the first that suits."),
+    click.option(
+        "--likelihood", metavar="NAME", help="probit, logistic, multinomial, or poisson for counts."
+    ),
+)
+quantiles = click.option(
+    "--quantiles", type=Numbers(), metavar="P,..", help="Add these quantiles, such as 0.05,0.95."
+)
+inducing = together(
+    click.option("--inducing", type=int, metavar="N", help="Use so many inducing points."),
+    click.option("--approximation", metavar="NAME", help="On them: fitc (default), nystrom or sor."),
+    click.option("--optimise-inducing", is_flag=True, help="Move them up the likelihood."),
 )
 text = together(
     click.option(
@@ -166,7 +184,9 @@ noise = click.option(
 )
 engine = together(
     click.option(
-        "--engine", metavar="NAME", help="Force dense, sparse, cholmod, neighbours, iterative or grid."
+        "--engine",
+        metavar="NAME",
+        help="Force dense, sparse, cholmod, neighbours, iterative, grid or inducing.",
     ),
     click.option(
         "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
@@ -196,5 +216,11 @@ def outputs(required: bool = True, plot: bool = True) -> Decorator:
 
 output = outputs()
 samples = together(
-    columns, reference, table, preparation, model, trend("linear, quadratic, COL or COL=RASTER")
+    coordinates,
+    measurement,
+    reference,
+    table,
+    preparation,
+    model,
+    trend("linear, quadratic, COL or COL=RASTER"),
 )

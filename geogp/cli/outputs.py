@@ -10,6 +10,7 @@ from typing import Any
 
 import xarray as xr
 
+from geogp.geostat.summary import tabulated
 from geogp.geostat.tiles import Tiles
 from geogp.io.staging import staged
 from geogp.io.writing import write
@@ -91,7 +92,7 @@ def summarise(report: dict[str, Any], unit: str) -> None:
         and f"{report['engine']}, {'exact' if report['exact'] else 'approximate'}: {report['reason']}",
     }
     title = f"Estimated {counted(report['filled'], unit)} from {report['samples']:,}"
-    note("\n".join([title, *(f"  {label:<12}{text}" for label, text in rows.items() if text)]))
+    note(tabulated(title, rows.items()))
 
 
 def _is_companion(source: str, path: str) -> bool:
@@ -101,7 +102,7 @@ def _is_companion(source: str, path: str) -> bool:
     shares_prj = given.stem == written.stem and given.suffix.lower() in (".shp", ".grd", ".bil")
     is_layer = given.suffix == written.suffix and re.fullmatch(
         re.escape(written.stem)
-        + "_(.*_)?(estimate|variance|domain|(quantile|above|realization|probability)_.*)",
+        + "_(.*_)?(estimate|variance|domain|likeliest|(latent|quantile|above|realization|probability)_.*)",
         given.stem,
     )
     return beside and bool(shares_prj or is_layer)

@@ -25,6 +25,7 @@ from geogp.cli import options
 @options.samples
 @options.domain
 @options.engine
+@options.inducing
 @options.neighbourhood
 def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
     """Draw equally likely maps that honour the samples and vary as the model does.

@@ -9,6 +9,7 @@ import geogp
 from geogp.cli import options
 
 _SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "crps": "CRPS", "coverage": "95% coverage"}
+_SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier score"}
 
 
 @click.command()
@@ -21,9 +22,12 @@ _SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "crps": "CRPS", "covera
 @click.option("--block-size", type=float, metavar="D", help="Leave out whole squares of this side.")
 @click.option("--refit", is_flag=True, help="Learn the model again in each fold.")
 @options.outputs(required=False)
+@options.classes
+@options.inputs
 @options.samples
 @options.domain
 @options.engine
+@options.inducing
 @options.neighbourhood
 def validate(samples: str, **given: Any) -> None:
     """Predict each sample from the others, and print the scores beside those of two baselines.

@@ -15,6 +15,7 @@ class Axes:
 
     names: tuple[str, ...]
     half_widths: tuple[float, ...] = ()  # Of the box that holds the samples, whose centre is the origin.
+    tabular: bool = False  # Whether they are a table's inputs, each in a unit of its own.
 
     @classmethod
     def plain(cls, dimension: int) -> "Axes":
@@ -42,7 +43,7 @@ class Axes:
 
     def rotating(self, structure: Ranged) -> int:
         """How many of a structure's leading axes its angles turn: 3 for x, y, z; 2 for x, y; else 0."""
-        names = [self.names[column] for column in self.columns(structure)]
+        names = [] if self.tabular else [self.names[column] for column in self.columns(structure)]
         return 3 if names[:3] == ["x", "y", "z"] else 2 if names[:2] == ["x", "y"] else 0
 
     def angles(self, structure: Ranged) -> tuple[str, ...]:

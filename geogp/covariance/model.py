@@ -15,7 +15,7 @@ from geogp.covariance.evaluate import Program, sweep
 from geogp.covariance.kernels import ANGLES, Kernel, Noise, Nugget, Periodic, Ranged, Structure
 from geogp.covariance.pairs import Pairs
 from geogp.covariance.support import search_metric, support
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.threads import parallel_map
 
@@ -107,6 +107,14 @@ class Covariance:
             lambda runs: sweep(self.program, a, b, runs, pairs.columns, moves, flat, _NONE), pairs.tasks()
         )
         return out
+
+    def only(self, terms: Flags) -> "Covariance":
+        """Some of the continuous terms. Its gradients are laid out as the whole model's are."""
+        part, factors = object.__new__(Covariance), self.program.factors[terms]
+        part.kernel, part.axes, part.structures, part.nugget = self.kernel, self.axes, self.structures, 0.0
+        kind = np.where(factors.any(axis=0), self.program.kind, kinds.CONSTANT)
+        part.program = self.program._replace(kind=kind, factors=factors, sill=self.program.sill[terms])
+        return part
 
     def zero_gradient(self) -> Floats:
         count, dimension = self.program.metric.shape[:2]

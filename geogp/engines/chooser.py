@@ -5,14 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from geogp.engines import plans
+from geogp.covariance.model import Covariance
+from geogp.covariance.pairs import Pairs
+from geogp.engines import inducing_plan, plans
 from geogp.engines.contract import Engine
 from geogp.engines.local import Sharing
 from geogp.engines.neighbours import Neighbours
 from geogp.engines.plans import Plan
 from geogp.engines.request import Job
+from geogp.engines.sparse import Layout
 from geogp.linalg.conditioning import NEAR, condition
-from geogp.runtime.arrays import Ints
+from geogp.linalg.kdtree import within
+from geogp.linalg.pattern import Pattern
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import spelled
 
@@ -20,6 +25,8 @@ from geogp.runtime.memory import spelled
 # A grid has less patience, because its approximation gives the exact estimate anyway.
 _PATIENCE, _PATIENCE_ON_A_GRID, _PREMIUM = 45.0, 2.0, 3.0
 _PATIENCE_TO_ITERATE = 20.0
+_SWEEPS, _PATIENCE_FOR_SWEEPS, SAMPLES_A_PART = 10, 90.0, 250
+_INDUCING_COUNTS, _MISSED = (125, 250, 500), 0.02
 _POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
 _SAMPLES_TO_CHOOSE_EXACTLY = 500
@@ -48,6 +55,8 @@ def for_prediction(job: Job) -> Choice:
     request = job.request
     if request.engine != "auto" or request.moving:
         return _chosen(_forced(job), "as asked")
+    if request.sweeps:
+        return _for_sweeps(job)
     exact, local = [plans.dense(job)], plans.neighbours(job)
     trivial = exact[0].seconds < 0.5 and exact[0].bytes <= request.memory
     grids = [] if trivial else _grids(job, request.gridded)
@@ -67,6 +76,57 @@ def for_prediction(job: Job) -> Choice:
     if iterating.bytes <= request.memory and iterating.seconds <= _PATIENCE_TO_ITERATE:
         return _chosen(iterating, why)
     return _chosen(_within_budget(local, job), why)
+
+
+def _for_sweeps(job: Job) -> Choice:
+    """For EP or Newton's method, which factor and invert a dozen times before anything is predicted."""
+
+    def seconds(plan: Plan) -> float:
+        return plan.seconds + _SWEEPS * plan.seconds_to_learn
+
+    request, exact = job.request, [plans.dense(job)]
+    if job.covariance.support is not None and seconds(exact[0]) > 1:
+        exact.append(plans.sparse(job, _PATIENCE_FOR_SWEEPS / _SWEEPS))
+    if affordable := [p for p in exact if p.bytes <= request.memory and seconds(p) <= _PATIENCE_FOR_SWEEPS]:
+        return _chosen(min(affordable, key=seconds), "the fastest exact engine")
+    why = "an exact engine would take too long, or too much memory"
+    for count in _INDUCING_COUNTS:
+        trial = replace(job, request=replace(request, inducing=count))
+        plan = inducing_plan.inducing(trial)
+        affords = plan.bytes <= request.memory and seconds(plan) <= 3 * _PATIENCE_FOR_SWEEPS
+        if affords and (
+            (share := inducing_plan.missed_share(trial)) <= _MISSED
+            or (job.covariance.axes.tabular and count == 500)
+        ):
+            return _chosen(plan, f"they carry {1 - share:.0%} of the variance; {why}")
+    return _chosen(_within_budget(plans.neighbours(job), job), why)
+
+
+def inducing_places(job: Job) -> Floats:
+    if job.request.engine != "inducing":
+        raise GeogpError("--optimise-inducing goes with --inducing N.")
+    return inducing_plan.places(job)
+
+
+def for_part(points: Floats) -> Choice:
+    """For the sweeps over a few hundred samples that learning a latent field takes."""
+    return Choice("dense", False, "", plans.keeping_dense(points))
+
+
+def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Pattern, Floats]:
+    """An order of the samples that keeps a factor sparse, and the whole continuous part in that order."""
+    if covariance.support is None:
+        raise GeogpError(
+            f"the sequential schedule needs a compact model, and {covariance.kernel} is not; "
+            "use wendland, or leave out --schedule."
+        )
+    layout = Layout(points, covariance)
+    graph = within(layout.tree, covariance.reduced(layout.points), 1.0)
+    return (
+        layout.order,
+        graph,
+        covariance.fill(layout.points, layout.points, Pairs.rows(*graph), np.empty(len(graph.columns))),
+    )
 
 
 def for_learning(job: Job, refining: bool = False) -> Choice:
@@ -106,8 +166,10 @@ def for_leaving_out(job: Job, groups: bool) -> Choice | None:
     """An engine whose inverse gives cross-validation in closed form; None if each fold needs its own."""
     job = replace(job, request=replace(job.request, targets=0, nodes=1))
     request = job.request
-    if request.moving:
+    if request.moving or (request.engine == "inducing" and groups):
         return None
+    if request.engine == "inducing":
+        return _chosen(_forced(job), "closed form")
     options = [plans.dense(job)] if request.engine in ("auto", "dense", "iterative") else []
     if request.engine in ("auto", "grid") and not groups:
         options += plans.complete_grids(job)[:1]
@@ -163,6 +225,8 @@ def _forced(job: Job) -> Plan:
         plan = plans.dense(job)
     elif request.engine == "iterative":
         plan = plans.iterative(job)
+    elif request.engine == "inducing":
+        plan = inducing_plan.inducing(job)
     elif request.engine == "grid":
         if not (grids := _grids(job, masked=True)):
             raise GeogpError(

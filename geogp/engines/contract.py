@@ -108,6 +108,17 @@ class Learnable(System, Protocol):
 
 
 @runtime_checkable
+class Movable(Protocol):
+    """A system that rests on inducing points."""
+
+    def by_places(self, columns: Floats, steps: Floats) -> tuple[Ints, Floats]:
+        """Some of the points, and the same gradient by their coordinates.
+
+        `steps` are small along each axis.
+        """
+
+
+@runtime_checkable
 class Drawable(Protocol):
     """A system that the chooser may give to simulation."""
 

@@ -14,9 +14,12 @@ from geogp.runtime.threads import chunks, parallel_map
 class Dense:
     log_determinant_error = 0.0
 
-    def __init__(self, points: Floats, covariance: Covariance, own: Floats) -> None:
+    def __init__(
+        self, points: Floats, covariance: Covariance, own: Floats, upper: Floats | None = None
+    ) -> None:
+        """`upper` is the continuous part's upper triangle, if that is at hand."""
         self._points, self._covariance, self.terms = points, covariance, len(points)
-        self._factor = covariance.between(points, points, upper=True)
+        self._factor = covariance.between(points, points, upper=True) if upper is None else upper.copy()
         diagonal = self._factor.diagonal() + own
         np.fill_diagonal(self._factor, diagonal)
         if not blas.factor(self._factor):
@@ -43,7 +46,7 @@ class Dense:
         return result
 
     def inverse_diagonal(self) -> Floats:
-        inverse = np.triu(self._factor)
+        inverse = self._factor.copy()
         blas.invert_triangle(inverse)
         return np.einsum("ij,ij->i", inverse, inverse)
 

@@ -7,7 +7,7 @@ same engine on every run, and on every machine with the same memory budget.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from geogp.linalg.conditioning import NEAR, condition
 from geogp.runtime.arrays import Floats
 from geogp.runtime.memory import spelled
 
-_FLOPS, _PAIRS = 4e10, 2e8  # A second.
+FLOPS, PAIRS = 4e10, 2e8  # A second.
 _SECONDS_A_CONDITIONAL, _SECONDS_A_TRANSFORMED_CELL = 5e-6, 1e-7
 _SECONDS_TO_WIDEN = 8.0
 _STEPS = 20
@@ -62,12 +62,22 @@ class Plan:
 
 def dense(job: Job) -> Plan:
     n = float(len(job.points))
-    factor = n**3 / 3 / _FLOPS + n * n / 2 / _PAIRS
-    seconds = factor + job.request.targets * (n * n / _FLOPS + n * job.request.nodes / _PAIRS)
+    factor = n**3 / 3 / FLOPS + n * n / 2 / PAIRS
+    seconds = factor + job.request.targets * (n * n / FLOPS + n * job.request.nodes / PAIRS)
+
+    def make() -> Engine:
+        return keeping_dense(job.points) if job.request.sweeps else partial(Dense, job.points)
+
     # Learning holds the inverse beside the factor.
     return Plan(
-        "dense", True, "one full matrix", 16 * n * n, 3 * factor, seconds, lambda: partial(Dense, job.points)
+        "dense", True, "one full matrix", (16 + 8 * job.request.sweeps) * n * n, 3 * factor, seconds, make
     )
+
+
+def keeping_dense(points: Floats) -> Engine:
+    """One that computes the covariances once for each model."""
+    upper = lru_cache(1)(lambda model: model.between(points, points, upper=True))
+    return lambda model, own: Dense(points, model, own, upper(model))
 
 
 def sparse(job: Job, patience: float) -> Plan:
@@ -75,9 +85,9 @@ def sparse(job: Job, patience: float) -> Plan:
     name, backend = ("cholmod", CHOLMOD) if request.engine == "cholmod" else ("sparse", EMBEDDED)
     in_range = mean_in_range(points, covariance)
     entries, summary = len(points) * in_range, f"about {in_range:,.0f} samples in range"
-    per_target = request.targets * ((2 + request.nodes) * in_range / _PAIRS + 12 * in_range**2 / _FLOPS)
+    per_target = request.targets * ((2 + request.nodes) * in_range / PAIRS + 12 * in_range**2 / FLOPS)
     # Even with no fill it costs this much, which may settle the matter without assembling anything.
-    size, seconds = 36 * entries, 12 * entries / _PAIRS + 2 * entries * in_range / _FLOPS + per_target
+    size, seconds = 36 * entries, 12 * entries / PAIRS + 2 * entries * in_range / FLOPS + per_target
     layout, learning = None, np.inf
     if size <= request.memory and seconds <= patience:
         layout = Layout(points, covariance, backend)
@@ -86,14 +96,16 @@ def sparse(job: Job, patience: float) -> Plan:
         flops = min(8 * layout.flops, by_substitution) if has_band else by_substitution
         size, seconds = (
             layout.bytes * (2.5 if backend is CHOLMOD else 1),
-            24 * entries / _PAIRS + flops / _FLOPS + per_target,
+            24 * entries / PAIRS + flops / FLOPS + per_target,
         )
-        learning = 30 * entries / _PAIRS + 6 * layout.flops / _FLOPS
+        learning = 30 * entries / PAIRS + 6 * layout.flops / FLOPS
+
+    laid_out = lru_cache(1)(
+        lambda model: layout if layout and model is covariance else Layout(points, model, backend)
+    )
 
     def engine(model: Covariance, own: Floats) -> Sparse:
-        return Sparse(
-            layout if layout and model is covariance else Layout(points, model, backend), own, request.memory
-        )
+        return Sparse(laid_out(model), own, request.memory)
 
     return Plan(name, True, summary, size, learning, seconds, lambda: engine, layout is not None)
 
@@ -101,8 +113,8 @@ def sparse(job: Job, patience: float) -> Plan:
 def _local_seconds(job: Job, size: int) -> float:
     count, dimension, targets = len(job.points), freedom(job.points, job.covariance), job.request.targets
     systems = targets if job.request.moving else min(targets, count * (12 if dimension < 3 else 30) / size)
-    return systems * (size**2 / 2 / _PAIRS + size**3 / 3 / _FLOPS) + targets * (
-        size * min(job.request.nodes, _NODES_SEEN) / _PAIRS + 2 * size**2 / _FLOPS
+    return systems * (size**2 / 2 / PAIRS + size**3 / 3 / FLOPS) + targets * (
+        size * min(job.request.nodes, _NODES_SEEN) / PAIRS + 2 * size**2 / FLOPS
     )
 
 
@@ -165,8 +177,8 @@ def iterative(job: Job) -> Plan:
     reach = (
         n if job.covariance.support is None else min(n, 4 * mean_in_range(job.points, job.covariance) + 4000)
     )
-    solve = _STEPS * n * reach / 2 / _PAIRS
-    effort, variances, summary = _iterating(job, 1e-7, 2 * n * reach / _FLOPS, 100 if forced else 10)
+    solve = _STEPS * n * reach / 2 / PAIRS
+    effort, variances, summary = _iterating(job, 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10)
     memory = neighbours(job).bytes + 80 * (PROBES + 4) * n
 
     def make() -> Engine:
@@ -178,7 +190,7 @@ def iterative(job: Job) -> Plan:
         summary,
         memory,
         4 * solve,
-        solve + variances + job.request.targets * job.request.nodes * reach / _PAIRS,
+        solve + variances + job.request.targets * job.request.nodes * reach / PAIRS,
         make,
     )
 
@@ -233,11 +245,11 @@ def complete_grids(job: Job) -> list[Plan]:
     if (completion := Completion.of(job.points, groups)) is None:
         return []
     sizes, count = np.array(completion.shape, float), len(job.points)
-    learning = (25 * (sizes**3).sum() + 30 * count * sizes.sum()) / _FLOPS + 4 * (sizes**2).sum() / _PAIRS
+    learning = (25 * (sizes**3).sum() + 30 * count * sizes.sum()) / FLOPS + 4 * (sizes**2).sum() / PAIRS
     summary = f"eigendecomposition of a complete {' × '.join(f'{n:,}' for n in completion.shape)} grid"
     memory, seconds = (
         40 * (sizes**2).sum() + 200 * count,
-        learning + job.request.targets * 8 * sizes.sum() / _FLOPS,
+        learning + job.request.targets * 8 * sizes.sum() / FLOPS,
     )
     plans = [Plan("grid", True, summary, memory, learning, seconds, lambda: partial(Kronecker, completion))]
     layers = count // completion.shape[0]

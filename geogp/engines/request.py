@@ -13,7 +13,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import listed
 
-ENGINES = ("auto", "dense", "sparse", "cholmod", "neighbours", "iterative", "grid")
+ENGINES = ("auto", "dense", "sparse", "cholmod", "neighbours", "iterative", "grid", "inducing")
+APPROXIMATIONS = ("fitc", "nystrom", "sor")
 _USUAL_NEIGHBOURS = 50
 
 
@@ -28,11 +29,23 @@ class Request:
     per_hole: int | None = None
     gridded: bool = False  # Whether the targets, like the samples, are cells of a grid.
     nodes: int = 1  # Of each target, if they are blocks.
+    sweeps: bool = False  # Whether one model is factored many times, with other variances on the diagonal.
+    inducing: int | None = None
+    approximation: str | None = None
+    places: Floats | None = None  # Of the inducing points, once they have been moved.
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise GeogpError(f'there is no engine "{self.engine}"; use {listed(ENGINES, "or")}.')
-        for name in ("neighbours", "per_sector", "per_hole"):
+        if self.approximation not in (None, *APPROXIMATIONS):
+            raise GeogpError(
+                f'--approximation is "{self.approximation}"; give {listed(APPROXIMATIONS, "or")}.'
+            )
+        if self.inducing or self.approximation:
+            if self.engine not in ("auto", "inducing"):
+                raise GeogpError(f"the {self.engine} engine has no inducing points; leave out --engine.")
+            object.__setattr__(self, "engine", "inducing")
+        for name in ("neighbours", "per_sector", "per_hole", "inducing"):
             if (count := getattr(self, name)) is not None and not (
                 isinstance(count, int | np.integer) and count >= 1
             ):

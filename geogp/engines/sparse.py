@@ -15,7 +15,7 @@ from geogp.linalg.fronts import Front, analyse
 from geogp.linalg.kdtree import build_tree, spatial_order, within
 from geogp.linalg.multifrontal import Cholesky
 from geogp.linalg.pattern import Pattern, upper_triangle
-from geogp.linalg.quadratic import products, quadratic_forms
+from geogp.linalg.quadratic import outer_entries, products, quadratic_forms
 from geogp.linalg.selected_inverse import inverse_entries
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
@@ -136,9 +136,7 @@ class Sparse:
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B, where dK is as sparse as K.
         layout, upper = self._layout, self._layout.upper
-        weights, rows = -inverse_entries(self._cholesky, upper), upper.row_of_entry()
-        for solved in self._solved(columns).T:
-            weights += solved[rows] * solved[upper.columns]
+        weights = outer_entries(upper, self._solved(columns)) - inverse_entries(self._cholesky, upper)
         weights[upper.starts[:-1]] /= 2
         by_program = layout.covariance.gradient(layout.points, Pairs.rows(*upper), weights)
         return Gradient(by_program, self._restored(weights[upper.starts[:-1]]))

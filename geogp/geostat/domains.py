@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from geogp.covariance.kernels import Kernel
 from geogp.geostat.estimator import Estimator
+from geogp.geostat.labels import flags
 from geogp.geostat.layers import Attributes, Extras
 from geogp.geostat.samples import Samples
 from geogp.geostat.spots import Spots
@@ -47,18 +48,10 @@ class ByDomain:
     def __str__(self) -> str:
         return "\n".join(map(str, self.parts.values()))
 
-    @cached_property
-    def _numbers(self) -> Floats:
-        """What stands for each domain in a layer: its label if all are numbers, or else 1, 2, ..."""
-        try:
-            return np.array(self._domains.labels, float)
-        except ValueError:
-            return np.arange(len(self._domains.labels)) + 1.0
-
     def attributes(self, extras: Extras) -> Attributes:
-        meanings = " ".join("_".join(label.split()) for label in self._domains.labels)
-        domain = {"long_name": "domain", "flag_values": self._numbers, "flag_meanings": meanings}
-        return self._largest.attributes(extras) | {"domain": domain}
+        return self._largest.attributes(extras) | {
+            "domain": {"long_name": "domain"} | flags(self._domains.labels)
+        }
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -84,7 +77,7 @@ class ByDomain:
         for code, part, members in self._split(spots):
             for name, layer in part.layers(spots[members], extras).items():
                 found[name][members] = layer
-            found["domain"][members] = self._numbers[code]
+            found["domain"][members] = flags(self._domains.labels)["flag_values"][code]
         return found
 
     def realisations(self, spots: Spots, seeds: Sequence[Sequence[int]]) -> Floats:

@@ -1,5 +1,7 @@
 """From prepared samples to an estimator: learn what the model leaves open, choose an engine, condition."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geogp.covariance import kernels
@@ -12,6 +14,7 @@ from geogp.geostat.preparation import Prepared
 from geogp.geostat.samples import Samples
 from geogp.inference.kriging import Kriging
 from geogp.inference.observations import Observations
+from geogp.inference.placing import with_moved_points
 from geogp.inference.scales import Scales
 from geogp.inference.selection import choose_model, is_settled
 from geogp.runtime.errors import GeogpError
@@ -24,6 +27,12 @@ def estimator_for(prepared: Prepared, kernel: Kernel | None, recipe: Recipe) -> 
     observations = usable(prepared.scores(), kernel)
     kernel, learning = learn(prepared.samples, observations, kernel, recipe)
     covariance = Covariance(kernel, observations.axes)
+    if recipe.optimise_inducing:
+        recipe = replace(
+            recipe,
+            request=with_moved_points(observations, covariance, recipe.request),
+            optimise_inducing=False,
+        )
     choice = for_prediction(observations.job(covariance, recipe.request))
     kriging = Kriging(observations, covariance, choice.engine, prepared.samples.space.tolerance)
     return Estimator(prepared, recipe, kriging, choice, learning)

@@ -56,21 +56,15 @@ class Estimator:
             "value": samples.value,
             "model": str(self.kernel),
             "kriging": self.method,
-            "mean": samples.mean,
-            "drift": [samples.drift.label(k) for k, term in enumerate(samples.drift.terms) if term],
             **self.prepared.report(),
             "block": block and {"size": list(block.sizes), "discretisation": list(block.counts)},
             "engine": self.choice.name,
             "reason": self.choice.reason,
             "exact": self.choice.exact and (not block or self.prepared.transform.is_identity),
             "learning": self.learning,
-            "samples": len(samples.observations),
-            "dropped": samples.dropped,
-            "repeated": int(samples.observations.repeats.sum()),
             "log_likelihood": self.kriging.trend.log_likelihood,
             "log_likelihood_error": self.kriging.system.log_determinant_error / 2,
-            "crs": samples.space.crs.to_string() if samples.space.crs else None,
-            "distances": str(samples.space),
+            **samples.report(),
         }
 
     def __str__(self) -> str:

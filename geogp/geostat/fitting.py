@@ -35,6 +35,7 @@ def fit(
             chosen too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
         crs: The coordinates' reference system, in any form that pyproj reads.
+        inputs: Columns to use in place of coordinates, each with a range of its own; or "all".
         mean: The known mean, for simple kriging. After a transform, it is that of the scores.
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
         error: The column with each sample's error variance.
@@ -51,6 +52,8 @@ def fit(
         targets: Where you will predict, or at how many places (100,000 if not given). It only sizes the
             choice of engine.
         neighbours, radius, per_sector, per_hole: Any of these asks for the classic moving neighbourhood.
+        inducing, approximation, optimise_inducing: The number of inducing points; "fitc", "nystrom" or
+            "sor"; and whether to move the points from their clusters' centres up the likelihood.
     """
     with recorded_warnings() as warnings:
         _, gathered, recipe = read_options(data, value, options)

@@ -1,6 +1,7 @@
 """Which samples are left out together."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,15 @@ from geogp.runtime.messages import counted
 _USUAL_FOLDS, _FEW_UNITS = 10, 20
 
 
+class Scheme(NamedTuple):
+    """As `validate` has them."""
+
+    folds: int | str | None
+    group: str | None
+    block_size: float | None
+    refit: bool
+
+
 @dataclass(frozen=True)
 class Units:
     """The samples, groups or blocks that stay whole, numbered in the order that they are dealt to folds."""
@@ -24,14 +34,8 @@ class Units:
     asked: int | str | None
 
     @classmethod
-    def of(
-        cls,
-        table: xr.Dataset,
-        samples: Samples,
-        folds: int | str | None,
-        group: str | None,
-        block_size: float | None,
-    ) -> "Units":
+    def of(cls, table: xr.Dataset, samples: Samples, scheme: Scheme) -> "Units":
+        folds, group, block_size, _ = scheme
         shuffled = np.random.default_rng(0).permutation
         if group is not None and block_size is not None:
             raise GeogpError("--group and --block-size each say what stays together; give one of them.")
@@ -39,8 +43,10 @@ class Units:
             codes = categories(table, columns.find(table, group, "--group"))[0][samples.rows]
             units, noun = np.unique(codes, return_inverse=True)[1], "group"
         elif block_size is not None:
-            if not 0 < block_size < np.inf:
-                raise GeogpError(f"--block-size is {block_size:g}; it must be positive.")
+            if samples.inputs or not 0 < block_size < np.inf:
+                raise GeogpError(
+                    f"--block-size is {block_size:g}; it must be positive, and needs coordinates."
+                )
             cells = np.floor((samples.places[:, :2] - samples.places[:, :2].min(axis=0)) / block_size)
             distinct, which = np.unique(cells, axis=0, return_inverse=True)
             units, noun = shuffled(len(distinct))[which.ravel()], "block"

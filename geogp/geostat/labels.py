@@ -1,6 +1,7 @@
 """Columns that hold names: holes, domains, groups and classes."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,22 @@ def categories(data: xr.Dataset, name: str) -> tuple[Ints, tuple[str, ...]]:
     labels = sorted((alike[0] for alike in spellings.values()), key=_sorting)
     places = {other: k for k, label in enumerate(labels) for other in spellings[label_key(label)]}
     return pd.Series(cells).map(places).fillna(-1).to_numpy(np.int64), tuple(labels)
+
+
+def codes_among(cells: np.ndarray, labels: Sequence[str]) -> Ints:
+    """Each cell's place among the labels, or −1."""
+    which, distinct = pd.factorize(cells, use_na_sentinel=False)
+    known = {label_key(label): code for code, label in enumerate(labels)}
+    return np.array([known.get(label_key(as_label(cell)), -1) for cell in distinct], np.int64)[which]
+
+
+def flags(labels: Sequence[str]) -> dict[str, Any]:
+    """CF's attributes for a layer of labels. Each is itself if all are numbers, and otherwise 1, 2, ..."""
+    try:
+        numbers = np.array(labels, float)
+    except ValueError:
+        numbers = np.arange(len(labels)) + 1.0
+    return {"flag_values": numbers, "flag_meanings": " ".join("_".join(label.split()) for label in labels)}
 
 
 def _sorting(label: str) -> tuple[float, str]:

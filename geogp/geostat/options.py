@@ -1,6 +1,6 @@
 """The options that `fit`, `validate` and `variogram` share, and what is made of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     y: str | None
     z: str | None
     crs: object
+    inputs: str | Sequence[str] | None
     mean: float | None
     drift: DriftTerm | Sequence[DriftTerm] | None
     error: str | None
@@ -45,9 +46,21 @@ class Options(TypedDict, total=False):
     radius: float | None
     per_sector: int | None
     per_hole: int | None
+    inducing: int | None
+    approximation: str | None
+    optimise_inducing: bool
 
 
-_REQUESTED = ("engine", "memory", "neighbours", "radius", "per_sector", "per_hole")
+_REQUESTED = (
+    "engine",
+    "memory",
+    "neighbours",
+    "radius",
+    "per_sector",
+    "per_hole",
+    "inducing",
+    "approximation",
+)
 
 
 @dataclass(frozen=True)
@@ -60,10 +73,11 @@ class Recipe:
     decluster: CellSize | None
     transform: str | Transform
     block: Block | None
+    optimise_inducing: bool = False
 
 
 def read_options(
-    data: Table, value: str | Sequence[str], options: Options
+    data: Table, value: str | Sequence[str], options: Mapping[str, Any]
 ) -> tuple[xr.Dataset, dict[str, Samples], Recipe]:
     """The table with its coordinates marked, and each value's samples.
 
@@ -77,9 +91,13 @@ def read_options(
         request = replace(request, targets=count_of(given["targets"]))
     check_transform(transform := given.get("transform", "none"))
     setting = Setting(
-        given.get("mean"), *split_drift(given.get("drift")), *map(given.get, ("error", "hole", "domain"))
+        given.get("mean"),
+        *split_drift(given.get("drift")),
+        *map(given.get, ("error", "hole", "domain", "inputs")),
     )
-    table = locate(data, {axis: given.get(axis) for axis in "xyz"}, given.get("crs"))
+    table = locate(
+        data, {axis: given.get(axis) for axis in "xyz"}, given.get("crs"), required=not setting.inputs
+    )
     gathered = {name: gather(table, name, setting) for name in find_all(table, value)}
     first, block = next(iter(gathered.values())), None
     if "block" in given:
@@ -91,5 +109,13 @@ def read_options(
     return (
         table,
         gathered,
-        Recipe(request, given.get("priors", True), cuts, given.get("decluster"), transform, block),
+        Recipe(
+            request,
+            given.get("priors", True),
+            cuts,
+            given.get("decluster"),
+            transform,
+            block,
+            given.get("optimise_inducing", False),
+        ),
     )

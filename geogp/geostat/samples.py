@@ -1,5 +1,6 @@
 """From a table to observations. Whatever is dropped is counted, and said."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +11,8 @@ import xarray as xr
 from geogp.geostat import columns
 from geogp.geostat.crs import crs_of, is_assumed
 from geogp.geostat.drift import Drift, DriftTerm, Raster
-from geogp.geostat.labels import as_label, categories, label_key
+from geogp.geostat.inputs import Inputs
+from geogp.geostat.labels import categories
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.space import Space
 from geogp.geostat.suspects import flag_coordinates
@@ -32,12 +34,15 @@ class Setting:
     error: str | None = None
     hole: str | None = None
     domain: DriftTerm | None = None
+    inputs: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.mean is not None and (self.degree or self.variables):
             raise GeogpError(
                 "--mean says that the mean is known, and --drift that it is not; give one of them."
             )
+        if self.inputs and (self.variables or self.domain):
+            raise GeogpError("with --inputs, a --drift column or a --domain should be one of the inputs.")
         if self.mean is not None and not abs(self.mean) < 1e100:
             raise GeogpError(f"--mean is {self.mean}; it must be a finite number.")
 
@@ -48,12 +53,6 @@ class Domains:
     labels: tuple[str, ...]
     codes: Ints  # Each sample's place among the labels.
     raster: RasterLookup | None
-
-    def codes_of(self, cells: np.ndarray) -> Ints:
-        """−1 for a label that no sample has."""
-        which, distinct = pd.factorize(cells, use_na_sentinel=False)
-        known = {label_key(label): code for code, label in enumerate(self.labels)}
-        return np.array([known.get(label_key(as_label(cell)), -1) for cell in distinct], np.int64)[which]
 
 
 @dataclass(frozen=True)
@@ -73,10 +72,23 @@ class Samples:
     dropped: int
     domains: Domains | None = None
     domain: str | None = None  # If these are the samples of just one.
+    inputs: Inputs | None = None  # If these stand in for the coordinates.
 
     @property
     def label(self) -> str:
         return f'"{self.value}"' if self.domain is None else f'"{self.value}" in domain {self.domain}'
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "mean": self.mean,
+            "drift": [self.drift.label(k) for k, term in enumerate(self.drift.terms) if term],
+            **({"inputs": list(self.space.axes.names)} if self.inputs else {}),
+            "samples": len(self.observations),
+            "dropped": self.dropped,
+            "repeated": int(self.observations.repeats.sum()),
+            "crs": self.space.crs.to_string() if self.space.crs else None,
+            "distances": str(self.space),
+        }
 
     def __getitem__(self, some: Flags) -> "Samples":
         domains = self.domains and replace(self.domains, codes=self.domains.codes[some])
@@ -106,9 +118,18 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     """`data` has its coordinates marked."""
     source, coordinates, crs = columns.source_of(data), columns.marked(data), crs_of(data)
     value = columns.find(data, value, "--value")
-    _announce_coordinates(data, value)
-    needed = {name: columns.numbers(data, name) for name in (*coordinates.values(), value)}
-    places = np.column_stack([needed[name] for name in coordinates.values()])
+    values, inputs = columns.numbers(data, value), None
+    if setting.inputs:
+        others = [value, *([columns.find(data, setting.error, "--error")] if setting.error else [])]
+        inputs, crs = Inputs.of(data, setting.inputs, others, np.isfinite(values)), None
+        coordinates, needed = (
+            inputs.axes,
+            {axis: along.to_numpy() for axis, along in inputs.values(data).items()},
+        )
+    else:
+        _announce_coordinates(data, value)
+        needed = {name: columns.numbers(data, name) for name in coordinates.values()}
+    places, needed = np.column_stack(list(needed.values())), needed | {value: values}
     lookups: dict[str, RasterLookup | None] = {}
     for name, raster in setting.variables.items():
         lookup = None if raster is None else RasterLookup(raster, name)
@@ -136,8 +157,9 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     kept = _complete_rows(
         needed | ({domains.name: np.where(domains.codes < 0, np.nan, 0)} if domains else {}), source
     )
-    flag_coordinates(places[kept], data[data[value].dims[0]].to_numpy()[kept], crs, source)
-    space = Space.around(places[kept], crs, source)
+    if not inputs:
+        flag_coordinates(places[kept], data[data[value].dims[0]].to_numpy()[kept], crs, source)
+    space = Space.around(places[kept], crs, source, tuple(coordinates) if inputs else None)
     points = space.points(places[kept])
     order = canonical_order(points, needed[value][kept], error[kept])
     points, kept = points[order], kept[order]
@@ -152,7 +174,12 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     observations = Observations(
         space.axes, points, values, drift.basis(points, list(variables.values())), error[kept], holes
     )
-    if "z" not in coordinates and observations.repeats.mean() > 0.3 and columns.lookup(data, "z"):
+    if (
+        not inputs
+        and "z" not in coordinates
+        and observations.repeats.mean() > 0.3
+        and columns.lookup(data, "z")
+    ):
         warn(f'many samples share their x and y, and {source} has a column "z"; for 3-D, pass --z z')
     attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
     return Samples(
@@ -168,6 +195,7 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
         kept,
         len(places) - len(kept),
         domains and replace(domains, codes=domains.codes[kept]),
+        inputs=inputs,
     )
 
 

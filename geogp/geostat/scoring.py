@@ -57,11 +57,13 @@ def errors(observed: Floats, estimate: Floats) -> dict[str, float | None]:
 def scored_table(
     table: xr.Dataset, samples: Samples, layers: dict[str, Any], others: Sequence[str | None]
 ) -> xr.Dataset:
-    """The samples' rows in the file's order, with their coordinates, some other columns, and the layers."""
+    """The samples' rows in the file's order, with their coordinates, some other columns, and their layers."""
     dimension = table[samples.value].dims[0]
     kept = [
         found for name in others if name and (found := columns.lookup(table, name)) and found not in layers
     ]
     result = table[list(dict.fromkeys([*samples.coordinates.values(), *kept]))].drop_encoding()
-    result = result.assign({name: (dimension, layer) for name, layer in layers.items()})
-    return result.isel({dimension: np.sort(samples.rows)})
+    order = np.argsort(samples.rows)
+    return result.isel({dimension: samples.rows[order]}).assign(
+        {name: (dimension, v[order]) for name, v in layers.items()}
+    )

@@ -1,6 +1,6 @@
 """From the user's coordinates to the points that a model sees, and the rules for longitude and latitude."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS
@@ -8,6 +8,7 @@ from pyproj import CRS
 from geogp.covariance.axes import GLOBE, Axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
 
 RADIUS_KM = 6371.0
 _SEMI_MAJOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014  # WGS 84
@@ -30,8 +31,14 @@ class Space:
     stretch: float = 0.0  # The local plane's largest relative error in distance, among the samples.
 
     @classmethod
-    def around(cls, places: Floats, crs: CRS | None, source: str) -> "Space":
-        axes, centre, stretch = Axes.plain(places.shape[1]), None, 0.0
+    def around(
+        cls, places: Floats, crs: CRS | None, source: str, inputs: tuple[str, ...] | None = None
+    ) -> "Space":
+        axes, centre, stretch = (
+            Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1]),
+            None,
+            0.0,
+        )
         if geographic := bool(crs and crs.is_geographic and places.shape[1] > 1):
             check_degrees(places, source)
             middle = _unit_vectors(places).mean(axis=0)
@@ -46,7 +53,7 @@ class Space:
                 axes, centre, stretch = Axes(GLOBE + axes.names[2:]), None, 0.0
         points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre).points(places)
         rounding = 4 * np.spacing(RADIUS_KM * 8 if geographic else np.abs(points).max())
-        axes = Axes(axes.names, tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
+        axes = replace(axes, half_widths=tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
         origin = (points.min(axis=0) + points.max(axis=0)) / 2
         return cls(axes, crs, origin, float(rounding + 1e-12 * np.ptp(points, axis=0).max()), centre, stretch)
 
@@ -62,6 +69,8 @@ class Space:
         return np.ascontiguousarray(places - self.origin)
 
     def __str__(self) -> str:
+        if self.axes.tabular:
+            return f"ranges are in the units of {listed(self.axes.names)}"
         height = "; z is taken as metres and converted to km" if "z" in self.axes.names else ""
         if self.axes.on_globe:
             return f"ranges are in km, as chords through the globe{height}"

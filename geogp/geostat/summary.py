@@ -1,6 +1,7 @@
 """A fitted model in words."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
     covariance = kriging.covariance
     rows: list[tuple[str, Any]] = [("model", str(covariance.kernel))]
     for structure in covariance.structures:
-        if isinstance(structure, Ranged) and isinstance(structure.range, tuple):
+        if isinstance(structure, Ranged) and isinstance(structure.range, tuple) and not samples.inputs:
             rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
     error = kriging.system.log_determinant_error / 2
     block, declustered = report["block"], report["declustered"]
@@ -58,6 +59,11 @@ def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
         f"{report['kriging'].capitalize()} kriging of {samples.value}{domain} from "
         f"{counted(report['samples'], 'sample')}"
     )
+    return tabulated(title, rows)
+
+
+def tabulated(title: str, rows: Iterable[tuple[str, Any]]) -> str:
+    """Rows with nothing to say are left out."""
     return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows if text)])
 
 

@@ -12,7 +12,9 @@ from pyproj import CRS
 from geogp.geostat import columns
 from geogp.geostat.columns import Table
 from geogp.geostat.crs import converted, crs_of, is_assumed, with_crs
-from geogp.geostat.grid import Grid
+from geogp.geostat.grid import Grid, grid_axes
+from geogp.geostat.inputs import Inputs
+from geogp.geostat.labels import codes_among
 from geogp.geostat.samples import Samples
 from geogp.geostat.space import check_degrees
 from geogp.geostat.spots import Block, Spots
@@ -48,7 +50,10 @@ class Places:
         cuts = dict(zip(self.dimensions, window))
         sizes = {dimension: cut.stop - cut.start for dimension, cut in cuts.items()}
         return np.column_stack(
-            [c[cuts[str(c.dims[0])]].set_dims(sizes).to_numpy().ravel() for c in self.coordinates]
+            [
+                c[tuple(cuts[str(d)] for d in c.dims)].set_dims(sizes).to_numpy().ravel()
+                for c in self.coordinates
+            ]
         )
 
     def spots(self, window: Window, some: Ints, samples: Samples, block: Block | None) -> tuple[Ints, Spots]:
@@ -76,7 +81,7 @@ class Places:
         if self.domains is not None:
             domains = self.domains[window][some]
         elif samples.domains and samples.domains.raster:
-            domains = samples.domains.codes_of(samples.domains.raster.at(places[known], self.crs))
+            domains = codes_among(samples.domains.raster.at(places[known], self.crs), samples.domains.labels)
         return some, Spots(
             space.points(moved[known]), [v[known] for v in variables], blocks, domains, self.size
         )
@@ -105,6 +110,8 @@ def _same_unit(first: CRS, second: CRS) -> bool:
 
 
 def places_of(target: Target, samples: Samples) -> Places:
+    if samples.inputs:
+        return _with_inputs(target, samples.inputs)
     if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
         target = Grid.like(target)
     places = (
@@ -117,6 +124,19 @@ def places_of(target: Target, samples: Samples) -> Places:
                 f"give it as a raster (--drift {name}=RASTER), or as a column of the --at table."
             )
     return places
+
+
+def _with_inputs(target: Target, inputs: Inputs) -> Places:
+    """The rows of a table; or the cells of a grid, whose layers and coordinates hold the inputs."""
+    data = target._template() if isinstance(target, Grid) else target
+    data = data.to_dataset(name=data.name or "value") if isinstance(data, xr.DataArray) else data
+    if not (isinstance(data, xr.Dataset) and len(data.dims) > 1):
+        data = columns.as_dataset(data)
+        return Places(data, tuple(map(str, data.dims)), tuple(inputs.values(data).values()), {}, None)
+    values = tuple(inputs.values(data).values())
+    plane = list(grid_axes(data).values())[::-1]
+    others = dict.fromkeys(str(d) for layer in values for d in layer.dims if d not in plane)
+    return Places(data.drop_vars(list(data.data_vars)), (*others, *plane), values, {}, None)
 
 
 def _shared_crs(own: CRS | None, samples: Samples, source: str) -> CRS | None:
@@ -189,7 +209,7 @@ def _rows(table: xr.Dataset, samples: Samples) -> Places:
     }
     domains = None
     if samples.domains and (found := columns.lookup(table, samples.domains.name)):
-        domains = samples.domains.codes_of(table[found].to_numpy())
+        domains = codes_among(table[found].to_numpy(), samples.domains.labels)
     return Places(template, (dimension,), coordinates, variables, crs, domains)
 
 

@@ -5,19 +5,24 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
 from geogp.engines.chooser import Choice, for_leaving_out
 from geogp.geostat import baselines
-from geogp.geostat.columns import Table
+from geogp.geostat.class_validation import validate_classes
+from geogp.geostat.classification import AllOptions, read_problem
+from geogp.geostat.columns import Table, as_dataset, find
 from geogp.geostat.domains import ByDomain
 from geogp.geostat.estimation import estimator_for
 from geogp.geostat.estimator import Estimator
 from geogp.geostat.fitting import fit_samples
-from geogp.geostat.folds import Units
+from geogp.geostat.folds import Scheme, Units
+from geogp.geostat.inputs import is_text
 from geogp.geostat.layers import layer_attributes
-from geogp.geostat.options import Options, Recipe, read_options
+from geogp.geostat.options import Recipe, read_options
+from geogp.geostat.outcomes import ClassOptions
 from geogp.geostat.samples import Samples
 from geogp.geostat.scoring import Forecasts, errors, scored_table
 from geogp.inference.leaving_out import left_out
@@ -36,11 +41,12 @@ def validate(
     group: str | None = None,
     block_size: float | None = None,
     refit: bool = False,
-    **options: Unpack[Options],
+    **options: Unpack[AllOptions],
 ) -> xr.Dataset:
     """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
 
     The attribute `report` holds the scores as JSON. The other options are those of `fit`.
+    A column of text or of two values, or any option of `classify`, gives probabilities instead.
 
     Args:
         folds: "loo" leaves out one sample, group or block at a time; a number deals them into so many folds.
@@ -51,45 +57,62 @@ def validate(
     """
     if not isinstance(value, str) or options.get("block") is not None:
         raise GeogpError("validation takes one value, and no --block; for spatial folds, use --block-size.")
+    scheme, given = Scheme(folds, group, block_size, refit), dict(options)
     with recorded_warnings() as warnings:
-        table, gathered, recipe = read_options(data, value, options)
-        (samples,) = gathered.values()
-        units = Units.of(table, samples, folds, group, block_size)
-        recipe = replace(recipe, request=replace(recipe.request, targets=len(samples.rows)))
-        mapper = fit_samples(gathered, model, recipe)[samples.value]
-        note(str(mapper))
-        parts = _parts(mapper)
-        quick = not refit and all(_closed_form(part, units.count < len(samples.rows)) for part in parts)
-        of_sample, scheme = units.dealt(quick)
-        fold = np.full(table[samples.value].size, -1)
-        fold[samples.rows] = of_sample
-        found, observed, simple = (
-            Forecasts(len(fold)),
-            np.full(len(fold), np.nan),
-            np.full((2, len(fold)), np.nan),
+        if _has_classes(as_dataset(data), value, given):
+            result, report = validate_classes(read_problem(data, value, model, given), scheme)
+        else:
+            given = {name: item for name, item in given.items() if item is not None}
+            result, report = _validate_values(*read_options(data, value, given), model, scheme)
+    report |= {"warnings": warnings, "version": __version__}
+    return result.assign_attrs(value=report["value"], report=json.dumps(report, ensure_ascii=False))
+
+
+def _has_classes(table: xr.Dataset, value: str, given: dict[str, Any]) -> bool:
+    if any(given.get(name) is not None for name in ClassOptions.__annotations__):
+        return True
+    column = table[find(table, value, "--value")]
+    cells = pd.Series(column.to_numpy()).replace("", None).dropna()
+    return cells.nunique() == 2 or is_text(column, cells)
+
+
+def _validate_values(
+    table: xr.Dataset,
+    gathered: dict[str, Samples],
+    recipe: Recipe,
+    model: str | Kernel | None,
+    scheme: Scheme,
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    (samples,) = gathered.values()
+    units = Units.of(table, samples, scheme)
+    recipe = replace(recipe, request=replace(recipe.request, targets=len(samples.rows)))
+    mapper = fit_samples(gathered, model, recipe)[samples.value]
+    note(str(mapper))
+    parts, size = _parts(mapper), table[samples.value].size
+    quick = not scheme.refit and all(_closed_form(part, units.count < len(samples.rows)) for part in parts)
+    fold, found, (observed, *simple) = np.full(size, -1), Forecasts(size), np.full((3, size), np.nan)
+    fold[samples.rows], described = units.dealt(quick)
+    for part in parts:
+        rows, own = part.samples.rows, part.samples.observations
+        observed[rows] = own.values
+        points = own.points / own.points.std(axis=0).clip(1e-100) if samples.inputs else own.points
+        simple[0][rows] = baselines.inverse_distance(points, own.values, fold[rows])
+        simple[1][rows] = baselines.other_means(own.values, fold[rows])
+        if not scheme.refit:
+            _left_out(found, part, fold[rows])
+    if scheme.refit:
+        _refitted(found, samples, parts, fold, model, recipe)
+    if not (done := np.isfinite(found.estimate)).any():
+        raise GeogpError(
+            "no sample can be predicted from the other folds; use more folds, or a simpler --drift."
         )
-        for part in parts:
-            rows, own = part.samples.rows, part.samples.observations
-            observed[rows] = own.values
-            simple[0, rows] = baselines.inverse_distance(own.points, own.values, fold[rows])
-            simple[1, rows] = baselines.other_means(own.values, fold[rows])
-        if refit:
-            _refitted(found, samples, parts, fold, model, recipe)
-        for part in () if refit else parts:
-            _left_out(found, part, fold[part.samples.rows])
-        done = np.isfinite(found.estimate)
-        if not done.any():
-            raise GeogpError(
-                "no sample can be predicted from the other folds; use more folds, or a simpler --drift."
-            )
-        if missed := len(samples.rows) - int(done.sum()):
-            warn(
-                f"{counted(missed, 'sample')} could not be predicted from the other folds, and so are not "
-                f"scored"
-            )
+    if missed := len(samples.rows) - int(done.sum()):
+        warn(
+            f"{counted(missed, 'sample')} could not be predicted from the other folds, and so are not scored"
+        )
     report = mapper.report() | {
-        "folds": scheme,
-        "refit": refit,
+        "folds": described,
+        "refit": scheme.refit,
         "exact": found.exact,
         "scored": int(done.sum()),
     }
@@ -99,11 +122,13 @@ def validate(
     }
     layers: dict[str, Any] = {"observed": observed, "fold": fold + 1}
     layers |= {"estimate": found.estimate, "variance": found.variance, "inverse_distance": simple[0]}
-    result = scored_table(table, samples, layers, [group, samples.domains.name if samples.domains else None])
+    others = [scheme.group, samples.domains.name if samples.domains else None]
+    result = scored_table(
+        table, samples, {name: layer[samples.rows] for name, layer in layers.items()}, others
+    )
     for name, attributes in layer_attributes(samples.value, samples.attributes).items():
         result[name].attrs = attributes
-    report |= {"warnings": warnings, "version": __version__}
-    return result.assign_attrs(value=samples.value, report=json.dumps(report, ensure_ascii=False))
+    return result, report
 
 
 def _parts(mapper: Estimator | ByDomain) -> list[Estimator]:

@@ -29,6 +29,10 @@ class Wanted:
     def spots(self, window: Window, samples: Samples, block: Block | None) -> tuple[Ints, Spots]:
         """The wanted targets of a window that have all that they need: their flat indices, and themselves."""
         places, value = self._places, samples.value
+        if samples.inputs and (self._area or self._distance is not None or block):
+            raise GeogpError(
+                "--mask, --max-distance and --block need coordinates, and do not go with --inputs."
+            )
         given = places.at(window)
         inside = self._area.holds(given, places.crs) if self._area else np.ones(len(given), bool)
         known, spots = places.spots(window, np.flatnonzero(inside), samples, block)
@@ -40,7 +44,11 @@ class Wanted:
             self._distant[value] = self._distant.get(value, 0) + len(known) - len(near)
             known, spots = known[near], spots[near]
         extent = np.linalg.norm(samples.space.axes.half_widths)
-        if len(samples.observations) > 2 and (np.abs(spots.points) > _FAR * extent).any():
+        if (
+            not samples.inputs
+            and len(samples.observations) > 2
+            and (np.abs(spots.points) > _FAR * extent).any()
+        ):
             warn(
                 f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
                 f"check that both are in the CRS that you mean"
@@ -51,7 +59,9 @@ class Wanted:
         self._done[value] = self._done.get(value, 0) + int(np.isfinite(layer).sum())
 
     def conclude(self) -> None:
-        causes = "a coordinate, a drift value, a sampled domain, or enough samples in their neighbourhood"
+        causes = (
+            "a coordinate or input, a drift value, a sampled domain, or enough samples in their neighbourhood"
+        )
         for value, inside in self._inside.items():
             distant, done = self._distant.get(value, 0), self._done[value]
             if self._area and not inside:

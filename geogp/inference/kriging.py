@@ -76,15 +76,18 @@ class Kriging:
         estimate, variance = self.predict(others.points, others.basis, len(others), honour=False)
         return estimate, variance + self.covariance.noise(others.points) + others.error
 
-    def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], Floats]:
-        """Krige other columns of values with the same weights, given the targets, their basis and
-        `honour`.
-        """
+    def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats]]:
+        """Krige other columns of values alike. The function takes the targets, their basis and `honour`."""
         # The real values lead, since an engine may size its neighbourhoods by the first column.
         sets, root = values.shape[1] + 1, self.trend.root
         columns = np.column_stack([self.observations.columns[:, 0], values, self.observations.basis])
         data = self._prepared(columns, root @ root.T @ self.system.gram(columns)[sets:, :sets])
-        return lambda targets, basis, honour: self._kriged(data, targets, basis, honour)[0][:, 1:]
+
+        def interpolate(targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
+            estimates, variance = self._kriged(data, targets, basis, honour)
+            return estimates[:, 1:], variance
+
+        return interpolate
 
     def _kriged(self, data: _Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
         on, site = self.on_sites(targets.points if honour else targets.points[:0])

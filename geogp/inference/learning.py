@@ -1,7 +1,8 @@
 """Learning a model's free parameters: the restricted likelihood times the priors, by L-BFGS."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ class Height(NamedTuple):
     terms: int
 
 
+Objective = Callable[[Floats, bool], Height]  # Of the vector, and whether the slope is wanted.
+
+
 @dataclass(frozen=True)
 class Learned:
     parameters: Parameters
@@ -48,6 +52,11 @@ class Learned:
     def kernel(self) -> Kernel:
         return self.parameters.settled(self.x)
 
+    def scaled(self, factor: float) -> Kernel:
+        """With every learned sill times a factor."""
+        sills = np.array([free.address[1] == "sill" for free in self.parameters.free], bool)
+        return self.parameters.settled(self.x + np.log(factor) * sills)
+
 
 class Learner:
     """Fits models to one set of samples with one engine, so that their likelihoods can be compared."""
@@ -62,21 +71,23 @@ class Learner:
         """Climb from the best `tries` of `starts`, or else of many guesses."""
         parameters = Parameters(kernel, self.scales)
         candidates = [parameters.position_of(start) for start in starts] or guesses(parameters)
+        height = self.objective(parameters)
         with small_blocks():
             if len(candidates) > tries:
-                heights = np.array(
-                    [self.log_posterior(parameters, x, slope=False).height for x in candidates]
-                )
+                heights = np.array([height(x, False).height for x in candidates])
                 candidates = [candidates[k] for k in np.argsort(-heights.round(6), kind="stable")[:tries]]
-            ends = [self._climb(parameters, x) for x in candidates]
+            ends = [self._climb(parameters, height, x) for x in candidates]
             ends += [
-                self._climb(parameters, x)
+                self._climb(parameters, height, x)
                 for x in ([] if starts else undertones(parameters, _highest(ends).x))
             ]
         if not np.isfinite((best := _highest(ends)).log_posterior):
             failure = Covariance(best.kernel, self.observations.axes).failure
             raise NotPositiveDefinite(f"no values of {kernel} give a matrix that can be factored. {failure}")
         return best
+
+    def objective(self, parameters: Parameters) -> Objective:
+        return partial(self.log_posterior, parameters)
 
     def log_posterior(self, parameters: Parameters, x: Floats, slope: bool = True) -> Height:
         """It is taken for values of unit variance, and is −∞ where the matrix is singular."""
@@ -97,8 +108,8 @@ class Learner:
         error = np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates)) if replicates else zero
         return Height(height, by_prior + mean, error, trend.contrasts)
 
-    def _climb(self, parameters: Parameters, start: Floats) -> Learned:
-        first = self.log_posterior(parameters, start)
+    def _climb(self, parameters: Parameters, measure: Objective, start: Floats) -> Learned:
+        first = measure(start, True)
         if not len(start) or not np.isfinite(first.height):
             return self._learned(parameters, start, first.height, True)
         # L-BFGS-B's first step is the gradient itself. Scaled so, it is a cautious Newton step.
@@ -106,12 +117,12 @@ class Learner:
 
         def objective(x: Floats) -> tuple[float, Floats]:
             bar.update(min(1, _USUAL_STEPS - 1 - bar.n))
-            height, slope, _, _ = first if (x == start).all() else self.log_posterior(parameters, x)
+            height, slope, _, _ = first if (x == start).all() else measure(x, True)
             # A finite wall makes the line search step back, where an infinite one would stop it.
             return (first.height - height) / scale if np.isfinite(height) else 10.0, -slope / scale
 
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
-        gain = 1e-4 if self.choice.exact else 1e-2
+        gain = 1e-4 if self.choice.exact and not self.scales.axes.tabular else 1e-2
         options = {
             "maxiter": _MOST_STEPS,
             "maxcor": 20,

@@ -21,19 +21,23 @@ class Observations:
     basis: Floats  # One column a term of the trend; none for simple kriging.
     error: Floats  # The known error variance of each sample.
     holes: Ints | None = None  # A number for each sample's drill hole.
+    offset: Floats | None = None  # For counts: what adds to the latent field to give the log of their mean.
+    trend_variance: float | None = (
+        None  # Of a normal prior on each coefficient. With None, the prior is flat.
+    )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, some: Ints | Flags) -> "Observations":
-        holes = None if self.holes is None else self.holes[some]
-        return Observations(
-            self.axes, self.points[some], self.values[some], self.basis[some], self.error[some], holes
-        )
+        arrays = ("points", "values", "basis", "error", "holes", "offset")
+        return replace(self, **{name: a[some] for name in arrays if (a := getattr(self, name)) is not None})
 
     @cached_property
     def least_squares(self) -> Floats:
-        """The trend's coefficients if samples were independent."""
+        """The trend's coefficients if samples were independent; zero if they have a prior."""
+        if self.trend_variance:
+            return np.zeros(self.basis.shape[1])
         return np.linalg.lstsq(self.basis, self.values)[0]
 
     @cached_property

@@ -58,12 +58,12 @@ class Parameters:
         self.free = [*self._sills(), *(f for s in range(len(self.structures)) for f in self._geometry(s))]
 
     def _spelled_out(self, structure: Any) -> Any:
-        """Angles ask for one range an axis, and a basis for one weight a function."""
+        """Angles and inputs ask for one range an axis, and a basis for one weight a function."""
         if isinstance(structure, Noise) and (size := basis_size(structure, self.scales.axes)):
             return replace(structure, weights=structure.weights or (AUTO,) * size)
         if isinstance(structure, Ranged):
             self.scales.axes.check(structure)
-            turned = any(
+            turned = self.scales.axes.tabular or any(
                 getattr(structure, angle) is not None for angle in self.scales.axes.angles(structure)
             )
             if turned and (

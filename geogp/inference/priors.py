@@ -16,6 +16,9 @@ _CONTRASTS: dict[int, list[tuple[list[float], float]]] = {
     3: [([1, -1, 0], 1.0), ([0.5, 0.5, -1], 2.0)],
 }
 _DEGREES_OF_FREEDOM = 10
+# Scales of the half Student t priors of Vanhatalo and Vehtari (2010). The second is a share of the extent.
+_LATENT_SILL, _LATENT_RANGE = 6.0, 0.4
+_INPUT_SPREAD, _INPUTS_SPREAD = 0.7, 2.0  # Of each input's log range about their mean, and of that mean.
 _WEIGHT_SPREAD = 2.0  # Of the normal prior on each weight of a varying noise.
 
 
@@ -28,12 +31,15 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
         structure, prior = parameters.structures[s], free.prior
         if defaults and not prior and field == "range":
             turned = element is not None and element < parameters.scales.axes.rotating(structure)
-            ellipsoids.setdefault((s, 0 if turned else element), []).append(k)
+            together = turned or parameters.scales.axes.tabular
+            ellipsoids.setdefault((s, 0 if together else element), []).append(k)
         elif defaults and not prior and field == "sill":
             # A nugget may be tiny, at a small price; a sill may be huge, as it is when the range is.
             prior = (
                 Gamma(0.1, 4 * free.scale)
                 if isinstance(structure, Nugget | Noise)
+                else HalfStudentT(_LATENT_SILL)
+                if parameters.scales.latent
                 else HalfStudentT(free.scale, df=1)
             )
         elif defaults and field == "weights":
@@ -42,7 +48,13 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
             density, slope[k] = _below_peak(prior, free.value(x[k]))
             total += density
     for (s, element), group in ellipsoids.items():
-        density, slope[group] = _on_ranges(*parameters.lengths(s, element), x[group])
+        if parameters.scales.axes.tabular:
+            density, slope[group] = _on_inputs(x[group])
+        else:
+            density, slope[group] = _on_ranges(*parameters.lengths(s, element), x[group])
+            if parameters.scales.latent:
+                short, by_mean = _below_peak(HalfStudentT(_LATENT_RANGE), math.exp(x[group].mean()))
+                density, slope[group] = density + short, slope[group] + by_mean / len(group)
         total += density
     return total, slope
 
@@ -61,3 +73,11 @@ def _on_ranges(spacing: float, extent: float, x: Floats) -> tuple[float, Floats]
         total -= (_DEGREES_OF_FREEDOM + 1) / 2 * math.log1p(t * t / _DEGREES_OF_FREEDOM)
         slope -= (_DEGREES_OF_FREEDOM + 1) * t / (_DEGREES_OF_FREEDOM + t * t) / scale * np.array(contrast)
     return total, slope
+
+
+def _on_inputs(x: Floats) -> tuple[float, Floats]:
+    """The ranges, each over its input's extent, lean towards one another. Heavy tails let a few stand out."""
+    t = (x - x.mean()) / _INPUT_SPREAD
+    pulls = -4 * t / (3 + t * t) / _INPUT_SPREAD
+    total = -2 * np.log1p(t * t / 3).sum() - (x.mean() / _INPUTS_SPREAD) ** 2 / 2
+    return float(total), pulls - pulls.mean() - x.mean() / _INPUTS_SPREAD**2 / len(x)

@@ -8,10 +8,13 @@ from scipy.spatial import KDTree
 from geogp.inference.observations import Observations
 
 _PROBES = 500
+_LATENT_VARIANCE = 3.0
 
 
 class Scales:
-    def __init__(self, observations: Observations) -> None:
+    def __init__(self, observations: Observations, latent: bool = False) -> None:
+        """A `latent` field is seen only through classes or counts, which do not show its variance."""
+        self.latent = latent
         self.axes, self.points = observations.axes, observations.points
         self._residual = observations.columns[:, 0]
         self._lengths: dict[tuple[int, ...], tuple[float, float]] = {}
@@ -19,10 +22,17 @@ class Scales:
     @cached_property
     def variance(self) -> float:
         """Of the values about their trend."""
-        return float(np.mean(self._residual**2))
+        return _LATENT_VARIANCE if self.latent else float(np.mean(self._residual**2))
 
     def lengths(self, columns: list[int]) -> tuple[float, float]:
         """Over these axes together: the usual gap between neighbouring samples, and the extent of all."""
+        if self.axes.tabular:
+            # Among many inputs, the lag between neighbours is not much less than that between any two
+            # samples.
+            extent = (
+                float(np.sqrt(12 * len(self.axes.names) * self.points[:, columns].var(axis=0).mean())) or 1.0
+            )
+            return extent * max(len(self.points) ** (-1 / len(self.axes.names)) / 2, 0.02), 2 * extent
         if tuple(columns) not in self._lengths:
             points = self.points[:, columns]
             extent = float(np.sqrt(12 * points.var(axis=0).sum())) or 1.0

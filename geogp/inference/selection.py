@@ -49,9 +49,7 @@ def choose_model(
     learner = learner_for(observations, scales, decided(given or Nugget()), request, priors)
     nothing = learner.learn(Nugget(), tries=1)
     strings = Strings.of(observations) if given is None else None
-    best = (
-        _complete(learner, given) if given else _search(learner, nothing, request.compact_only, not strings)
-    )
+    best = complete(learner, given) if given else _search(learner, nothing, request.compact_only, not strings)
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
     )
@@ -75,9 +73,9 @@ def choose_model(
     return best.kernel, learner.choice.reason + contest
 
 
-def _complete(learner: Learner, kernel: Kernel) -> Learned:
+def complete(learner: Learner, kernel: Kernel, tries: int = 3) -> Learned:
     """Learn a given model. Each nu="auto" in turn takes the smoothness that fits best."""
-    best = learner.learn(decided(kernel))
+    best = learner.learn(decided(kernel), tries=tries)
     for s in (s for s, structure in enumerate(kernels.structures(kernel)) if _open_smoothness(structure)):
         settled = best.parameters.structures
         options = [[*settled[:s], replace(settled[s], nu=nu), *settled[s + 1 :]] for nu in _SMOOTHNESS]

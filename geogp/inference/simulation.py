@@ -82,7 +82,7 @@ class Simulation:
         result = field[self._place]
         result += (self._basis @ observations.least_squares)[:, None]
         for tile in chunks(len(result), _TARGETS_AT_ONCE):
-            result[tile] += interpolate(self._targets[tile], self._basis[tile], self._nugget)
+            result[tile] += interpolate(self._targets[tile], self._basis[tile], self._nugget)[0]
         return result
 
 

@@ -34,13 +34,7 @@ class Verdict:
     @property
     def kernel(self) -> Kernel:
         """With every learned sill times the calibration, which leaves the estimates as they were."""
-        learned = {free.address[0] for free in self.fit.parameters.free if free.address[1] == "sill"}
-        parts: list[Any] = kernels.structures(self.fit.kernel)
-        scaled = (
-            replace(p, sill=float(f"{p.sill * self.calibration:.6g}")) if s in learned else p
-            for s, p in enumerate(parts)
-        )
-        return kernels.with_structures(self.fit.kernel, scaled)
+        return self.fit.scaled(self.calibration)
 
 
 @dataclass(frozen=True)

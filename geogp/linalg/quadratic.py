@@ -26,6 +26,16 @@ def products(vectors: Pattern, values: Floats, dense: Floats) -> Floats:
 
 
 @jit
+def outer_entries(pattern: Pattern, dense: Floats) -> Floats:
+    """These entries of dense·denseᵀ."""
+    out = np.empty(len(pattern.columns))
+    for i in range(len(dense)):
+        for entry in range(pattern.starts[i], pattern.starts[i + 1]):
+            out[entry] = blas.dot(dense[i], dense[pattern.columns[entry]])
+    return out
+
+
+@jit
 def quadratic_forms(vectors: Pattern, values: Floats, upper: Pattern, entries: Floats) -> Floats:
     """vᵀZv for each vector. Z, given by its upper triangle, need hold only the pairs that share a vector.
 

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from geogp.geostat import columns
 from geogp.geostat.columns import Table
 from geogp.geostat.crs import converted, crs_of
+from geogp.geostat.labels import codes_among
 from geogp.geostat.tiles import MEMBER
 from geogp.plot.cuts import AXES, cut_places, in_slice
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
@@ -28,6 +30,7 @@ class _Pair(NamedTuple):
     titles: tuple[str, str]
     labels: tuple[str, str]
     alike: bool = False  # Whether they share their colours.
+    chance: bool = False  # Whether the first is a probability.
 
 
 def plot_map(
@@ -43,12 +46,11 @@ def plot_map(
         raise GeogpError(
             "there is nothing to draw: the dataset needs coordinates, an estimate and a variance."
         )
-    table = None if samples is None else columns.locate(samples, {})
+    table = None if samples is None else columns.locate(samples, {}, required=False)
+    table = table if table is not None and "x" in columns.marked(table) else None
     if "y" not in names:
         return _plot_lines(result, pairs, table, names["x"])
-    views = [
-        _View(pair, names, points) for pair in pairs for points in [_sample_points(table, pair.value, result)]
-    ]
+    views = [_View(pair, names, points) for pair in pairs for points in [_sample_points(table, pair, result)]]
     if result.sizes.get("z") == 1:
         views = [view.cut("z", float(result.z[0])) for view in views]
     elif "z" in result.dims:
@@ -76,6 +78,15 @@ def _pairs(result: xr.Dataset) -> list[_Pair]:
             titles = f"Estimate of {value}", "Standard deviation"
             labels = label, f"standard deviation ({units or 'units of ' + value})"
             found.append(_Pair(value, (layer, result[variance] ** 0.5), titles, labels))
+        elif str(name).startswith("probability") and (doubt := f"latent_variance{str(name)[11:]}") in result:
+            title = layer.attrs.get("long_name", "probability")
+            titles = title[0].upper() + title[1:], "Standard deviation of the latent field"
+            labels = "probability", "standard deviation"
+            found.append(
+                _Pair(
+                    result.attrs.get("value", ""), (layer, result[doubt] ** 0.5), titles, labels, chance=True
+                )
+            )
         elif kind == "realization" and MEMBER in layer.dims:
             first, last = layer.isel({MEMBER: 0}), layer.isel({MEMBER: -1})
             titles = f"Realisation {first[MEMBER].item()} of {value}", f"Realisation {last[MEMBER].item()}"
@@ -113,6 +124,7 @@ class _View:
     def draw(self, row: Sequence[Axes]) -> None:
         pair, points, where = self.pair, self.points, ""
         norms = [colour_span(*(pair.layers if pair.alike else [layer])) for layer in pair.layers]
+        norms[0] = Normalize(0, 1) if pair.chance else norms[0]
         layers = [
             layer if self.place is None else layer.sel({self.axis: self.place}) for layer in pair.layers
         ]
@@ -128,6 +140,7 @@ class _View:
         for k, (panel, layer) in enumerate(zip(row, layers)):
             plain = k == 0 or pair.alike
             colours, shown = ("viridis", points) if plain else ("magma_r", points[:, :2])
+            colours = "RdYlBu_r" if plain and pair.chance else colours
             draw_map(panel, layer, self.names, shown, colours, pair.labels[k], norms[k])
             panel.set_title(pair.titles[k] + where, parse_math=False, fontsize=11)
             panel.set_xlabel(axis_label(layer[self.names["x"]]))
@@ -140,17 +153,25 @@ class _View:
 def _plot_lines(result: xr.Dataset, pairs: list[_Pair], table: xr.Dataset | None, x: str) -> Figure:
     figure = Figure((12, 3.9 * len(pairs)), layout="constrained", dpi=120)
     for pair, panel in zip(pairs, figure.subplots(len(pairs), squeeze=False, sharex=True)[:, 0]):
-        _draw_line(panel, result[x], pair, _sample_points(table, pair.value, result)[:, [0, -1]])
+        _draw_line(panel, result[x], pair, _sample_points(table, pair, result)[:, [0, -1]])
     panel.set_xlabel(axis_label(result[x]))
     return figure
 
 
-def _sample_points(table: xr.Dataset | None, value: str, result: xr.Dataset) -> Floats:
+def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) -> Floats:
     """Rows of coordinates in the result's CRS, then the value."""
-    if table is None or not (name := columns.lookup(table, value)):
+    if table is None or not (name := columns.lookup(table, pair.value)):
         return np.empty((0, 3))
     names = list(columns.marked(table).values())
-    points = np.column_stack([columns.numbers(table, column) for column in (*names, name)])
+    own = pair.layers[0].attrs
+    if "class" in own:
+        values = np.where(
+            table[name].isnull(), np.nan, codes_among(table[name].to_numpy(), [own["class"]]) == 0
+        )
+    else:
+        values = columns.numbers(table, name)
+        values = (values > own["cutoff"]) + 0 * values if "cutoff" in own else values
+    points = np.column_stack([*(columns.numbers(table, column) for column in names), values])
     points, crs = (
         converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result)),
         crs_of(result),
@@ -164,7 +185,9 @@ def _sample_points(table: xr.Dataset | None, value: str, result: xr.Dataset) -> 
 def _draw_line(panel: Axes, x: xr.DataArray, pair: _Pair, points: Floats) -> None:
     order = np.argsort(x.to_numpy().astype(float))
     along, first, second = (array.to_numpy().astype(float)[order] for array in (x, *pair.layers))
-    if pair.alike:
+    if pair.chance:
+        panel.plot(along, first, label=pair.titles[0])
+    elif pair.alike:
         panel.plot(along, np.column_stack([first, second]), label=pair.titles)
     else:
         panel.fill_between(

@@ -17,19 +17,46 @@ _SWATHS = 15
 
 def plot_validation(validation: xr.Dataset) -> Figure:
     """Draw a result of `geogp.validate`."""
-    report, names = json.loads(validation.attrs["report"]), list(columns.marked(validation).values())
+    report = json.loads(validation.attrs["report"])
+    names = [] if "inputs" in report else list(columns.marked(validation).values())
+    if "reliability" in report:
+        return _plot_reliability(report)
     scored = validation.dropna(str(validation.estimate.dims[0]), subset=["estimate"])
-    figure = Figure((12, 8), layout="constrained", dpi=120)
-    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(5, 3))[:, 0]
+    figure = Figure((12, 8 if names else 5), layout="constrained", dpi=120)
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(5, 3 if names else 0.01))[:, 0]
     scatter, calibration = upper.subplots(1, 2)
     _draw_scatter(scatter, scored, report)
     _draw_calibration(calibration, report)
-    swaths = lower.subplots(1, len(names), squeeze=False, sharey=True)[0]
-    for panel, name in zip(swaths, names):
-        _draw_swath(panel, scored, name)
-    swaths[0].set_ylabel(f"mean {report['value']}", parse_math=False)
-    swaths[0].legend(fontsize=8)
+    for k, name in enumerate(names):
+        _draw_swath(panel := lower.add_subplot(1, len(names), k + 1), scored, name)
+        if not k:
+            panel.set_ylabel(f"mean {report['value']}", parse_math=False)
+            panel.legend(fontsize=8)
     figure.suptitle(f"Validation of {report['value']}: {report['folds']}", parse_math=False)
+    return figure
+
+
+def _plot_reliability(report: dict[str, Any]) -> Figure:
+    figure = Figure((6.5, 7.5), layout="constrained", dpi=120)
+    panel, bars = figure.subplots(2, sharex=True, height_ratios=(4, 1))
+    chance, share, count = (
+        np.array([row[key] for row in report["reliability"]]) for key in ("probability", "share", "count")
+    )
+    panel.plot([0, 1], [0, 1], color="grey", linewidth=1)
+    spread = 2 * np.sqrt(chance * (1 - chance) / count)
+    panel.errorbar(
+        chance, chance, spread, fmt="none", color="lightgrey", linewidth=5, label="what chance allows"
+    )
+    panel.plot(chance, share, "o-", label="left-out samples")
+    panel.set(xlim=(0, 1), ylim=(0, 1), ylabel="share that had the class")
+    panel.set_title(
+        f"Error rate {report['error_rate']:.3f}, log loss {report['log_loss']:.3f}, Brier score "
+        f"{report['brier']:.3f}"
+    )
+    panel.legend()
+    bars.bar(np.floor(chance * 10).clip(max=9) / 10, count, 0.095, align="edge")
+    bars.set(xlabel="predicted probability", ylabel="forecasts")
+    figure.suptitle(f"Reliability for {report['value']}: {report['folds']}", parse_math=False)
     return figure
 
 

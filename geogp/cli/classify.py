@@ -1,0 +1,42 @@
+"""`geogp classify`."""
+
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+
+
+@click.command()
+@click.argument("samples")
+@options.one_value
+@options.classes
+@options.inputs
+@click.option("--exposure", metavar="COL", help="What each count is in proportion to, such as an area.")
+@click.option("--schedule", metavar="NAME", help="Of EP's updates: parallel (default) or sequential.")
+@click.option("--draws", type=int, metavar="N", help="For sampling. Default: 1000.")
+@click.option("--seed", type=int, metavar="S", help="Likewise. Default: 0.")
+@options.target
+@options.blocks
+@options.mask
+@options.reach
+@options.output
+@options.quantiles
+@options.coordinates
+@options.reference
+@options.table
+@options.model
+@options.trend("linear, quadratic, COL or COL=RASTER")
+@options.engine
+@options.inducing
+def classify(samples: str, quantiles: Any, **given: Any) -> None:
+    """Map the probability of a class, or of a value above a cut-off; or the rate of a count.
+
+    \b
+    geogp classify samples.csv --value grade --cutoff 500 --cell 5 -o ore.tif --plot ore.png
+    """
+    from geogp.cli.mapping import mapping
+
+    with mapping(samples, given, lambda data, values, **rest: geogp.classify(data, values[0], **rest)) as job:
+        job.predict(quantiles=quantiles)

@@ -1,0 +1,138 @@
+"""Draws of the latent field by elliptical slice sampling, and of the model's parameters by Metropolis steps.
+
+The field is sampled in the coordinates that Gaussian sites would make independent and standard. The
+sites only
+guide the chains: whatever they are, the draws come from the exact posterior.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.model import Covariance
+from geogp.inference.likelihoods import Likelihood
+from geogp.inference.observations import Observations
+from geogp.inference.parameters import Parameters
+from geogp.inference.priors import log_prior
+from geogp.inference.sites import Sites, offset_of
+from geogp.runtime.arrays import Floats
+from geogp.runtime.messages import progress
+from geogp.runtime.threads import parallel_map, small_blocks
+
+CHAINS = 4
+JITTER = (
+    1e-7  # Of the sill. The draws are kriged as exact values, which a smooth model could not bear without it.
+)
+_SLICES_A_DRAW, _ACCEPTANCE = 20, 0.3
+
+
+@dataclass(frozen=True)
+class Draws:
+    """By chain, then draw."""
+
+    fields: Floats
+    positions: Floats  # Of the free parameters.
+
+
+def jitter(covariance: Covariance, points: Floats) -> Floats:
+    return np.full(len(points), JITTER * covariance.variance(points).mean())
+
+
+class _Frame:
+    """For one model, f = L·u with u standard a priori, and u = centre + R⁻¹η with η standard given the
+    sites.
+    """
+
+    def __init__(self, labels: Observations, likelihood: Likelihood, sites: Sites, kernel: Kernel) -> None:
+        covariance, self._labels, self._likelihood = Covariance(kernel, labels.axes), labels, likelihood
+        self._offset = offset_of(labels)
+        prior = (
+            covariance.between(labels.points, labels.points)
+            + (labels.trend_variance or 0) * labels.basis @ labels.basis.T
+        )
+        prior[np.diag_indices(len(labels))] += labels.own_variance(covariance) + jitter(
+            covariance, labels.points
+        )
+        self._lower = np.linalg.cholesky(prior)
+        scaled = self._lower * np.sqrt(sites.precision)[:, None]
+        self._inner = np.linalg.cholesky(scaled.T @ scaled + np.eye(len(labels)))
+        self._centre = linalg.cho_solve(
+            (self._inner, True),
+            self._lower.T @ (sites.shift - sites.precision * self._offset),
+            check_finite=False,
+        )
+        self.origin = np.stack([0 * self._centre, self._centre, self._lower @ self._centre])
+        self.log_volume = -float(np.log(self._inner.diagonal()).sum())
+
+    def directions(self, white: Floats) -> Floats:
+        """For each row η: itself, and what it adds to u and to f."""
+        u = linalg.solve_triangular(self._inner, white.T, trans="T", lower=True, check_finite=False).T
+        return np.stack([white, u, u @ self._lower.T], axis=1)
+
+    def excess(self, offsets: Floats) -> float:
+        """The logarithm of the posterior over the standard density of η."""
+        (white, u, f), labels = self.origin + offsets, self._labels
+        fit = self._likelihood.log(labels.values, f + self._offset).sum()
+        return float(fit + (white @ white - u @ u) / 2)
+
+
+def _slice(frame: _Frame, state: Floats, direction: Floats, rng: np.random.Generator) -> Floats:
+    """One step of Murray, Adams and MacKay (2010)."""
+    level, angle = frame.excess(state) - rng.exponential(), rng.uniform(0, 2 * math.pi)
+    low, high = angle - 2 * math.pi, angle
+    while frame.excess(proposal := state * math.cos(angle) + direction * math.sin(angle)) < level:
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = rng.uniform(low, high)
+    return proposal
+
+
+def sample(
+    labels: Observations,
+    likelihood: Likelihood,
+    sites: Sites,
+    parameters: Parameters,
+    start: Floats,
+    priors: bool,
+    draws: int,
+    seed: int,
+) -> Draws:
+    """So many draws in all. Each chain first runs half as long again, to settle and to tune its steps."""
+    length = -(-draws // CHAINS)
+    settling = max(length // 2, 50)
+    low, high = np.array([(free.low, free.high) for free in parameters.free]).reshape(-1, 2).T
+
+    def framed(x: Floats, white: Floats) -> tuple[_Frame, Floats, float]:
+        frame = _Frame(labels, likelihood, sites, parameters.kernel_at(x))
+        state = frame.directions(white[None])[0]
+        return frame, state, frame.log_volume + log_prior(parameters, x, priors)[0]
+
+    def chain(number: int) -> tuple[Floats, Floats]:
+        rng, x, step = np.random.default_rng([seed, number]), start, 0.5 / math.sqrt(max(len(start), 1))
+        frame, state, weight = framed(x, rng.standard_normal(len(labels)))
+        fields, positions, shape = [], [], np.eye(len(x))
+        for turn in range(settling + length):
+            for direction in frame.directions(rng.standard_normal((_SLICES_A_DRAW, len(labels)))):
+                state = _slice(frame, state, direction, rng)
+            proposal, accepted = x + step * shape @ rng.standard_normal(len(x)), False
+            if len(x) and ((low <= proposal) & (proposal <= high)).all():
+                other = framed(proposal, state[0])
+                odds = other[2] + other[0].excess(other[1]) - weight - frame.excess(state)
+                if accepted := odds > -rng.exponential():
+                    x, (frame, state, weight) = proposal, other
+            fields.append(frame.origin[2] + state[2])
+            positions.append(x)
+            if turn < settling and len(x):
+                step *= math.exp((accepted - _ACCEPTANCE) * 2 / math.sqrt(turn + 4))
+                if turn == settling // 2:
+                    spread = np.atleast_2d(np.cov(np.array(positions).T))
+                    spread += (0.2 * np.trace(spread) / len(x) + 1e-6) * np.eye(len(x))
+                    shape = np.linalg.cholesky(spread * len(x) / np.trace(spread))
+            bar.update()
+        return np.array(fields[settling:]), np.array(positions[settling:])
+
+    with progress("sampling", CHAINS * (settling + length)) as bar, small_blocks():
+        fields, positions = zip(*parallel_map(chain, range(CHAINS)))
+    return Draws(np.array(fields), np.array(positions))
