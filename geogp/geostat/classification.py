@@ -29,7 +29,7 @@ from geogp.inference.likelihoods import LIKELIHOODS
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.placing import with_moved_points
-from geogp.inference.sampling import sample
+from geogp.inference.sampling import Guide, sample
 from geogp.inference.scales import Scales
 from geogp.inference.selection import is_settled
 from geogp.inference.sequential_ep import sequential_ep
@@ -147,19 +147,15 @@ class Problem:
         }
         findings |= {"log_likelihood": evidence, "sweeps": sweeps}
         if outcome.method == "sampling":
-            start, likelihood = parameters.position_of(kernel), LIKELIHOODS[outcome.likelihood]
+            learner = LatentLearner([labels], parameters.scales, self._approximator, self.recipe.priors)
+            guide = Guide.of(
+                parameters, parameters.position_of(kernel), learner.objective(parameters), self.recipe.priors
+            )
             draws = sample(
-                labels,
-                likelihood,
-                sites[0],
-                parameters,
-                start,
-                self.recipe.priors,
-                outcome.draws,
-                outcome.seed,
+                labels, LIKELIHOODS[outcome.likelihood], sites[0], guide, outcome.draws, outcome.seed
             )
             fields = [latent_fields.sampled(labels, parameters, draws)]
-            findings |= latent_fields.sampling_report(parameters, draws)
+            findings |= latent_fields.sampling_report(labels, parameters, draws)
         else:
             fields = [
                 latent_fields.kriged(Kriging(s.as_observations(labels), covariance, choice.engine))

@@ -13,8 +13,8 @@ from geogp.inference.sites import LEAST_PRECISION, MOST_SWEEPS, Approximation, P
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import progress
 
-TOLERANCE = 1e-4  # On the change that an update would make to a marginal, in its standard deviations.
-_USUAL_SWEEPS, _DAMPING, _MEMORY = 20, 0.8, 5
+TOLERANCE = 1e-3  # On the change that an update would make to a marginal, in its standard deviations.
+_USUAL_SWEEPS, _DAMPING, _MEMORY = 12, 0.8, 5
 
 
 def matched(y: Floats, mean: Floats, variance: Floats) -> Sites:
@@ -43,7 +43,7 @@ def parallel_ep(
 ) -> Approximation:
     """Damped, and extrapolated from the last few sweeps by Anderson's method while that helps."""
     y, damping, last = labels.values, _DAMPING, np.inf
-    sites = start or matched(y, offset_of(labels), np.minimum(covariance.variance(labels.points), 4.0))
+    sites = start or matched(y, offset_of(labels), covariance.variance(labels.points) + covariance.nugget)
     history: list[tuple[Floats, Floats]] = []
     with progress("expectation propagation", _USUAL_SWEEPS) as bar:
         for sweep in range(1, MOST_SWEEPS + 1):

@@ -17,6 +17,7 @@ from geogp.inference.sampling import Draws, jitter
 from geogp.runtime.arrays import Floats
 
 _MODELS_KEPT = 48
+_LAGS = np.array([0, 0.05, 0.1, 0.2, 0.4, 0.8])  # In standard deviations of the coordinates.
 
 # From points, their basis and the job's number of targets: equally likely parts of a mixture. Each part
 # has one
@@ -58,13 +59,31 @@ def sampled(labels: Observations, parameters: Parameters, draws: Draws) -> Field
     return at
 
 
-def sampling_report(parameters: Parameters, draws: Draws) -> dict[str, Any]:
+def sampling_report(labels: Observations, parameters: Parameters, draws: Draws) -> dict[str, Any]:
+    """The parameters are judged by what they say of the variogram, which does not depend on the order
+    of axes.
+    """
+    positions = draws.positions.reshape(draws.fields[..., 0].size, -1)
+    distinct, which = np.unique(positions, axis=0, return_inverse=True)
+    models = [parameters.settled(x) for x in distinct]
+    lags = (
+        labels.points.std(axis=0)
+        * np.random.default_rng(0).normal(size=(6, labels.points.shape[1]))
+        * _LAGS[:, None]
+    )
+    shapes = np.array([Covariance(model, labels.axes).between(0 * lags[:1], lags)[0] for model in models])
+    shapes = np.column_stack([shapes[:, :1], shapes[:, :1] - shapes[:, 1:]])
+    quantities = {"field": draws.fields}
+    if positions.size:
+        quantities["parameters"] = np.log(np.abs(shapes) + 1e-300)[which.ravel()].reshape(
+            *draws.fields.shape[:2], -1
+        )
     intervals = {}
-    for free, positions in zip(parameters.free, draws.positions.T):
+    for free, values in zip(
+        parameters.free, np.array([parameters.position_of(m) for m in models])[which.ravel()].T
+    ):
         s, name, element = free.address
         label = f"{parameters.structures[s]._name} {name}{'' if element is None else f' {element + 1}'}"
-        intervals[label if label not in intervals else f"{label} ({s + 1})"] = [
-            free.value(x) for x in np.quantile(positions, [0.05, 0.5, 0.95])
-        ]
-    found = convergence({"field": draws.fields, "parameters": draws.positions})
-    return {"draws": draws.fields[..., 0].size, "convergence": found, "parameter_quantiles": intervals}
+        label = f"{label} ({s + 1})" if label in intervals else label
+        intervals[label] = [free.value(x) for x in np.quantile(values, [0.05, 0.5, 0.95])]
+    return {"draws": len(positions), "convergence": convergence(quantities), "parameter_quantiles": intervals}

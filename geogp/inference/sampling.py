@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from geogp.covariance.kernels import Kernel
+from geogp.covariance.kernels import ANGLES, Kernel
 from geogp.covariance.model import Covariance
+from geogp.inference.learning import Objective
 from geogp.inference.likelihoods import Likelihood
 from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
@@ -26,7 +27,7 @@ CHAINS = 4
 JITTER = (
     1e-7  # Of the sill. The draws are kriged as exact values, which a smooth model could not bear without it.
 )
-_SLICES_A_DRAW, _ACCEPTANCE = 20, 0.3
+_SLICES_A_DRAW, _ACCEPTANCE = 12, 0.3
 
 
 @dataclass(frozen=True)
@@ -89,47 +90,76 @@ def _slice(frame: _Frame, state: Floats, direction: Floats, rng: np.random.Gener
     return proposal
 
 
+@dataclass(frozen=True)
+class Guide:
+    """The mode of the parameters, and a root of their covariance about it, by EP or Laplace."""
+
+    parameters: Parameters
+    mode: Floats
+    root: Floats
+    priors: bool
+
+    @classmethod
+    def of(cls, parameters: Parameters, mode: Floats, height: Objective, priors: bool) -> "Guide":
+        slopes = [
+            height(mode - move, True).slope - height(mode + move, True).slope
+            for move in 0.1 * np.eye(len(mode))
+        ]
+        curvature = np.reshape(slopes, (len(mode),) * 2) / 0.2
+        values, vectors = np.linalg.eigh(curvature + curvature.T)
+        return cls(parameters, mode, 1.2 * vectors / np.sqrt(np.maximum(values / 2, 0.5)), priors)
+
+    def proposal(self, x: Floats, step: float, walk: bool, rng: np.random.Generator) -> tuple[Floats, float]:
+        """A move, and the log odds of the way back. One kind keeps the guide's normal, and so can go far."""
+        here, white = np.linalg.solve(self.root, x - self.mode), rng.standard_normal(len(x))
+        there = here + step * white if walk else here * math.cos(step) + white * math.sin(step)
+        return self.mode + self.root @ there, 0.0 if walk else float(there @ there - here @ here) / 2
+
+    def allows(self, x: Floats) -> bool:
+        """An ellipse repeats every half turn, so angles keep within a quarter turn of their mode."""
+        return all(
+            abs(at - mode) <= math.pi / 2 if free.address[1] in ANGLES else free.low <= at <= free.high
+            for free, at, mode in zip(self.parameters.free, x, self.mode)
+        )
+
+
 def sample(
-    labels: Observations,
-    likelihood: Likelihood,
-    sites: Sites,
-    parameters: Parameters,
-    start: Floats,
-    priors: bool,
-    draws: int,
-    seed: int,
+    labels: Observations, likelihood: Likelihood, sites: Sites, guide: Guide, draws: int, seed: int
 ) -> Draws:
-    """So many draws in all. Each chain first runs half as long again, to settle and to tune its steps."""
-    length = -(-draws // CHAINS)
-    settling = max(length // 2, 50)
-    low, high = np.array([(free.low, free.high) for free in parameters.free]).reshape(-1, 2).T
+    """So many draws in all.
+
+    Each chain first runs a quarter as long again, to settle and to tune its steps.
+    """
+    length, parameters = -(-draws // CHAINS), guide.parameters
+    settling = max(length // 4, 40)
 
     def framed(x: Floats, white: Floats) -> tuple[_Frame, Floats, float]:
         frame = _Frame(labels, likelihood, sites, parameters.kernel_at(x))
-        state = frame.directions(white[None])[0]
-        return frame, state, frame.log_volume + log_prior(parameters, x, priors)[0]
+        return (
+            frame,
+            frame.directions(white[None])[0],
+            frame.log_volume + log_prior(parameters, x, guide.priors)[0],
+        )
 
     def chain(number: int) -> tuple[Floats, Floats]:
-        rng, x, step = np.random.default_rng([seed, number]), start, 0.5 / math.sqrt(max(len(start), 1))
+        rng, x, steps = np.random.default_rng([seed, number]), guide.mode, [0.7, 0.7]
         frame, state, weight = framed(x, rng.standard_normal(len(labels)))
-        fields, positions, shape = [], [], np.eye(len(x))
+        fields, positions = [], []
         for turn in range(settling + length):
             for direction in frame.directions(rng.standard_normal((_SLICES_A_DRAW, len(labels)))):
                 state = _slice(frame, state, direction, rng)
-            proposal, accepted = x + step * shape @ rng.standard_normal(len(x)), False
-            if len(x) and ((low <= proposal) & (proposal <= high)).all():
-                other = framed(proposal, state[0])
-                odds = other[2] + other[0].excess(other[1]) - weight - frame.excess(state)
-                if accepted := odds > -rng.exponential():
-                    x, (frame, state, weight) = proposal, other
+            if len(x):
+                walk, accepted = turn % 3 == 0, False
+                proposal, back = guide.proposal(x, steps[walk], walk, rng)
+                if guide.allows(proposal):
+                    other = framed(proposal, state[0])
+                    odds = other[2] + other[0].excess(other[1]) - weight - frame.excess(state) + back
+                    if accepted := odds > -rng.exponential():
+                        x, (frame, state, weight) = proposal, other
+                if turn < settling:
+                    steps[walk] = min(steps[walk] * math.exp((accepted - _ACCEPTANCE) / 2), math.pi / 2)
             fields.append(frame.origin[2] + state[2])
             positions.append(x)
-            if turn < settling and len(x):
-                step *= math.exp((accepted - _ACCEPTANCE) * 2 / math.sqrt(turn + 4))
-                if turn == settling // 2:
-                    spread = np.atleast_2d(np.cov(np.array(positions).T))
-                    spread += (0.2 * np.trace(spread) / len(x) + 1e-6) * np.eye(len(x))
-                    shape = np.linalg.cholesky(spread * len(x) / np.trace(spread))
             bar.update()
         return np.array(fields[settling:]), np.array(positions[settling:])
 

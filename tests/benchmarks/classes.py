@@ -1,6 +1,7 @@
 """The experiments of Vanhatalo and Vehtari (2010), and a large probability map."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def _simulation(dimension, centres, counts):
 
         def run(kernel, count=count, **options):
             seconds, model = best_time(
-                lambda: geogp.classify(table[:count], "label", kernel, **axes, **options), 1
+                lambda: geogp.classify(table[:count], "label", kernel, **axes, **options), 1 + (count < 1000)
             )
             return (
                 seconds,
@@ -62,6 +63,14 @@ def _simulation(dimension, centres, counts):
             f"sparse EP {sparse[0]:.2f} s, error {sparse[1]:.3f}{sequential}",
             f"dense EP {dense[0]:.2f} s, error {dense[1]:.3f}; FIC {fic[0]:.2f} s, error {fic[1]:.3f}",
             f"{dense[0] / sparse[0]:.1f}× faster than dense",
+        )
+    if dimension == 2:
+        short = run(replace(compact, range=1.2), engine="sparse")
+        yield (
+            "The last, with the range that gives the paper's K, 4% full",
+            f"sparse EP {short[0]:.2f} s, error {short[1]:.3f}",
+            "as above",
+            f"{dense[0] / short[0]:.1f}× faster than dense",
         )
 
 
