@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma
     from geogp.geostat.classification import classify
     from geogp.geostat.filling import fill
-    from geogp.geostat.fitting import fit
+    from geogp.geostat.fitting import fit, regress
     from geogp.geostat.grid import Grid
     from geogp.geostat.inpainting import inpaint
     from geogp.geostat.model import Model
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from geogp.io.writing import write
     from geogp.mining.compositing import composite
     from geogp.mining.tonnage import grade_tonnage
+    from geogp.plot.effects import plot_effects
     from geogp.plot.fills import plot_fill
     from geogp.plot.maps import plot_map
     from geogp.plot.tonnages import plot_grade_tonnage
@@ -67,6 +68,7 @@ __all__ = [
     "fit",
     "grade_tonnage",
     "inpaint",
+    "plot_effects",
     "plot_fill",
     "plot_grade_tonnage",
     "plot_map",
@@ -76,6 +78,7 @@ __all__ = [
     "read_grid",
     "read_image",
     "read_points",
+    "regress",
     "validate",
     "variogram",
     "write",
@@ -85,7 +88,6 @@ __all__ = [
 _HOMES = {
     "covariance.priors": ("Gamma", "HalfStudentT", "InverseGamma"),
     "geostat.filling": ("fill",),
-    "geostat.fitting": ("fit",),
     "geostat.grid": ("Grid",),
     "geostat.inpainting": ("inpaint",),
     "geostat.model": ("Model",),
@@ -104,6 +106,8 @@ _HOMES = {
     "plot.validations": ("plot_validation",),
     "plot.variograms": ("plot_variogram",),
     "geostat.classification": ("classify",),
+    "geostat.fitting": ("fit", "regress"),
+    "plot.effects": ("plot_effects",),
     "runtime.errors": ("GeogpError",),
 }
 

@@ -15,8 +15,7 @@ from geogp.cli import options
 @options.inputs
 @click.option("--exposure", metavar="COL", help="What each count is in proportion to, such as an area.")
 @click.option("--schedule", metavar="NAME", help="Of EP's updates: parallel (default) or sequential.")
-@click.option("--draws", type=int, metavar="N", help="For sampling. Default: 1000.")
-@click.option("--seed", type=int, metavar="S", help="Likewise. Default: 0.")
+@options.sampling
 @options.target
 @options.blocks
 @options.mask

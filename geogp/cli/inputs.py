@@ -94,12 +94,17 @@ def named_settings(texts: Sequence[str]) -> dict[str, str]:
 
 def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
     files = [given.get(name) for name in ("like", "at", "mask", "model")]
-    return [samples, *files, *drift_files([*given.get("drift", ()), given.get("domain") or ""])]
+    return [
+        samples,
+        *files,
+        *drift_files([*given.get("drift", ()), *given.get("smooth", ()), given.get("domain") or ""]),
+    ]
 
 
 def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
     """The table and its values. The options that are left in `given` become what `fit` takes."""
-    reading = take(given, "x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding")
+    keys = ("x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding")
+    reading = take(given, *(name for name in keys if name in given))
     data = read_points(path, **reading)
     for rule in given.pop("only"):
         data = _only(data, rule)
@@ -109,7 +114,8 @@ def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str
     if (names := given.get("inputs")) and names != "all" and not columns.lookup(data, names):
         given["inputs"] = names.split(",")
     given["model"] = read_model(given["model"])
-    given["drift"] = read_drift(given["drift"], data)
+    for name in {"drift", "smooth"} & given.keys():
+        given[name] = read_drift(given[name], data, f"--{name}")
     if "top_cut" in given:
         given["top_cut"] = named_settings(given["top_cut"])
     if given.get("domain"):
@@ -133,7 +139,7 @@ def _only(data: xr.Dataset, rule: str) -> xr.Dataset:
 
 def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]) -> Target:
     """`form` holds the nodata values and the decimal mark."""
-    cell, bounds, like, at = take(given, "cell", "bounds", "like", "at").values()
+    cell, bounds, like, at = (given.pop(name, None) for name in ("cell", "bounds", "like", "at"))
     if [cell, like, at] == [None] * 3 and (cell := given.get("block")):
         Block.of(cell, None, len(columns.marked(columns.locate(samples, {}))))
     if [cell, like, at].count(None) != 2:
@@ -141,7 +147,7 @@ def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]
     if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
     level = given.pop("level", None)
-    if like is not None and given.get("inputs"):
+    if like is not None and (given.get("inputs") or given.get("method") == "additive"):
         return read_grid(like)
     if at is None:
         grid = Grid.like(read_grid(like)) if cell is None else Grid.around(samples, cell, bounds)

@@ -17,9 +17,7 @@ from geogp.cli import options
 @options.reach
 @options.output
 @options.quantiles
-@click.option(
-    "--cutoff", type=options.Numbers(), metavar="V,..", help="Add the probability of exceeding each."
-)
+@options.exceedance
 @options.samples
 @options.domain
 @options.engine

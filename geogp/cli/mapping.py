@@ -38,6 +38,10 @@ class Mapping:
 
     def predict(self, **extras: Any) -> None:
         target, options = self.target, self.limits | extras
+        if self.files.plot and "inputs" in self.model.report:
+            geogp.plot_effects(self.model.effects()).savefig(self.files.plot)
+            self.files.write(self.model.predict_tiles(target, **options))
+            return
         # A plot cannot show more cells than this; a larger result is written without being held.
         large = isinstance(target, Grid) and math.prod(target.shape) > _CELLS_A_PLOT
         if self.files.plot:
@@ -60,7 +64,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
             {name: given[name] for name in ("nodata", "decimal")},
             read_section(given.pop("section", ())),
         )
-        limits = take(given, "mask", "max_distance")
+        limits = {name: given.pop(name, None) for name in ("mask", "max_distance")}
         limits["mask"] = None if limits["mask"] is None else geogp.read_area(limits["mask"])
         data, values = read_samples(samples, given)
         target = read_target(data, form, given)

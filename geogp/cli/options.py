@@ -80,9 +80,11 @@ target = together(
 mask = click.option(
     "--mask", metavar="AREA", help="Work only inside these polygons, or this raster's non-zero cells."
 )
+nodata = click.option(
+    "--nodata", metavar="V", multiple=True, help="A value that means missing. May be repeated."
+)
 reference = together(
-    click.option("--crs", metavar="CRS", help="Reference system of the input, such as EPSG:32633."),
-    click.option("--nodata", metavar="V", multiple=True, help="A value that means missing. May be repeated."),
+    click.option("--crs", metavar="CRS", help="Reference system of the input, such as EPSG:32633."), nodata
 )
 value = click.option(
     "--value", required=True, multiple=True, metavar="COL", help="The column to use. May be repeated."
@@ -112,6 +114,7 @@ top_cut = click.option(
     metavar="[NAME=]CAP",
     help="Cap high values: at a number, or a percentile such as 99%. NAME is a value or a domain.",
 )
+transform = click.option("--transform", metavar="NAME", help="log, boxcox, normal-score or auto.")
 preparation = together(
     top_cut,
     click.option(
@@ -120,15 +123,16 @@ preparation = together(
         metavar="SIZE|auto",
         help="Weigh the mean, percentiles and normal scores by cells of this size.",
     ),
-    click.option("--transform", metavar="NAME", help="log, boxcox, normal-score or auto."),
+    transform,
 )
 domain = click.option(
     "--domain", metavar="COL[=RASTER]", help="Estimate each domain from its own samples and model."
 )
+only = click.option(
+    "--only", multiple=True, metavar="COL=LABEL[,..]", help="Use only the rows with these labels."
+)
 coordinates = together(
-    click.option(
-        "--only", multiple=True, metavar="COL=LABEL[,..]", help="Use only the rows with these labels."
-    ),
+    only,
     click.option("--x", metavar="COL", help="East coordinate; found by its usual names if not given."),
     click.option("--y", metavar="COL", help='North coordinate, likewise; "none" for samples on a line.'),
     click.option("--z", metavar="COL", help="Height; used only when given."),
@@ -140,13 +144,25 @@ measurement = together(
 inputs = click.option("--inputs", metavar="A,B,..|all", help="Columns to use in place of coordinates.")
 classes = together(
     click.option("--cutoff", type=float, metavar="V", help="Make two classes of a number: above V, and not."),
-    click.option("--method", metavar="NAME", help="ep, laplace or sampling. Default: the first that suits."),
+    click.option(
+        "--method", metavar="NAME", help="ep, laplace, sampling or additive. Default: the first that suits."
+    ),
     click.option(
         "--likelihood", metavar="NAME", help="probit, logistic, multinomial, or poisson for counts."
     ),
 )
 quantiles = click.option(
     "--quantiles", type=Numbers(), metavar="P,..", help="Add these quantiles, such as 0.05,0.95."
+)
+exceedance = click.option(
+    "--cutoff", type=Numbers(), metavar="V,..", help="Add the probability of exceeding each."
+)
+sampling = together(
+    click.option("--draws", type=int, metavar="N", help="For a method that samples. Default: 1000."),
+    click.option("--seed", type=int, metavar="S", help="Likewise. Default: 0."),
+)
+smooth = click.option(
+    "--smooth", metavar="COL[=RASTER]", multiple=True, help="A drift variable whose effect may curve."
 )
 inducing = together(
     click.option("--inducing", type=int, metavar="N", help="Use so many inducing points."),
@@ -186,7 +202,7 @@ engine = together(
     click.option(
         "--engine",
         metavar="NAME",
-        help="Force dense, sparse, cholmod, neighbours, iterative, grid or inducing.",
+        help="Force one: dense, sparse, neighbours, iterative, grid and so on.",
     ),
     click.option(
         "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
@@ -223,4 +239,5 @@ samples = together(
     preparation,
     model,
     trend("linear, quadratic, COL or COL=RASTER"),
+    smooth,
 )

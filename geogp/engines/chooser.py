@@ -9,10 +9,11 @@ from geogp.covariance.model import Covariance
 from geogp.covariance.pairs import Pairs
 from geogp.engines import inducing_plan, plans
 from geogp.engines.contract import Engine
+from geogp.engines.dense import Dense
 from geogp.engines.local import Sharing
 from geogp.engines.neighbours import Neighbours
 from geogp.engines.plans import Plan
-from geogp.engines.request import Job
+from geogp.engines.request import Job, Request
 from geogp.engines.sparse import Layout
 from geogp.linalg.conditioning import NEAR, condition
 from geogp.linalg.kdtree import within
@@ -26,6 +27,7 @@ from geogp.runtime.memory import spelled
 _PATIENCE, _PATIENCE_ON_A_GRID, _PREMIUM = 45.0, 2.0, 3.0
 _PATIENCE_TO_ITERATE = 20.0
 _SWEEPS, _PATIENCE_FOR_SWEEPS, SAMPLES_A_PART = 10, 90.0, 250
+_ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 6000, 1200
 _INDUCING_COUNTS, _MISSED = (125, 250, 500), 0.02
 _POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
@@ -60,7 +62,8 @@ def for_prediction(job: Job) -> Choice:
     exact, local = [plans.dense(job)], plans.neighbours(job)
     trivial = exact[0].seconds < 0.5 and exact[0].bytes <= request.memory
     grids = [] if trivial else _grids(job, request.gridded)
-    exact += [plan for plan in grids if plan.exact]
+    summed = None if trivial else plans.additive(job)
+    exact += [plan for plan in (*grids, summed) if plan and plan.exact]
     on_grid = [plan for plan in grids if not plan.exact and plan.bytes <= request.memory]
     patience = max(_PATIENCE_ON_A_GRID if on_grid else _PATIENCE, _PREMIUM * [*on_grid, local][0].seconds)
     if job.covariance.support is not None and not trivial:
@@ -69,6 +72,8 @@ def for_prediction(job: Job) -> Choice:
         return _chosen(min(affordable, key=lambda plan: plan.seconds), "the fastest exact engine")
     if on_grid:
         return _chosen(on_grid[0], "an exact variance would take too long")
+    if summed and summed.bytes <= request.memory:
+        return _chosen(summed, "an exact variance would take too long")
     why = " and ".join(plan.cost() for plan in exact)
     if any(plan.bytes > request.memory for plan in exact):
         why += f", against a budget of {spelled(request.memory)}"
@@ -108,9 +113,21 @@ def inducing_places(job: Job) -> Floats:
     return inducing_plan.places(job)
 
 
-def for_part(points: Floats) -> Choice:
-    """For the sweeps over a few hundred samples that learning a latent field takes."""
-    return Choice("dense", False, "", plans.keeping_dense(points))
+def rows_to_learn_from(count: int, request: Request | None) -> Ints | None:
+    """A random subset, for an additive model, whose components show as well in that as in patches."""
+    return _subset(count, _ROWS_FOR_COMPONENTS) if request and request.by_components else None
+
+
+def _subset(count: int, most: int) -> Ints:
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
+def for_part(points: Floats, request: Request | None = None) -> Choice:
+    """For the many sweeps over some of the samples that learning a latent field takes."""
+    summed = request and request.by_components
+    return Choice(
+        "part", False, "", plans.additive_engine(points, 1e-6) if summed else plans.keeping_dense(points)
+    )
 
 
 def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Pattern, Floats]:
@@ -132,6 +149,23 @@ def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Patte
 def for_learning(job: Job, refining: bool = False) -> Choice:
     """The engine for the many likelihoods that choose a model, or for the few that refine it."""
     points, request = job.points, job.request
+    if job.covariance.axes.tabular:  # Neighbours mean little until the ranges are known.
+        some = _subset(len(points), _ROWS_FOR_COMPONENTS if request.by_components else _ROWS_OF_INPUTS)
+        engine = (
+            plans.additive_engine(points[some], 1e-4)
+            if request.by_components
+            else partial(Dense, points[some])
+        )
+        what = "variational bound" if request.by_components else "likelihood"
+        return Choice("part", False, f"the {what} of {len(some):,} samples", engine, some)
+    if (
+        refining
+        and not request.moving
+        and (summed := plans.additive(job))
+        and summed.exact
+        and summed.seconds_to_learn < 1
+    ):
+        return Choice(summed.name, True, f"the likelihood of {len(points):,} samples", summed.make())
     forced = refining and request.engine not in ("auto", "grid") and not request.moving
     few = len(points) <= _SAMPLES_TO_CHOOSE_EXACTLY
     if request.engine != "neighbours":
@@ -166,9 +200,10 @@ def for_leaving_out(job: Job, groups: bool) -> Choice | None:
     """An engine whose inverse gives cross-validation in closed form; None if each fold needs its own."""
     job = replace(job, request=replace(job.request, targets=0, nodes=1))
     request = job.request
-    if request.moving or (request.engine == "inducing" and groups):
+    low_rank = request.engine == "inducing" or request.by_components
+    if request.moving or (low_rank and groups):
         return None
-    if request.engine == "inducing":
+    if low_rank:
         return _chosen(_forced(job), "closed form")
     options = [plans.dense(job)] if request.engine in ("auto", "dense", "iterative") else []
     if request.engine in ("auto", "grid") and not groups:
@@ -179,6 +214,8 @@ def for_leaving_out(job: Job, groups: bool) -> Choice | None:
         and not groups
     ):
         options.append(plans.sparse(job, _PATIENCE))
+    if request.engine == "auto" and not groups and (summed := plans.additive(job)) and summed.exact:
+        options.append(summed)
     plan = min(options, key=lambda p: (p.bytes > request.memory, p.seconds_to_learn), default=None)
     if plan and plan.bytes <= request.memory and plan.seconds_to_learn <= _PATIENCE:
         return _chosen(plan, "closed form")
@@ -225,6 +262,15 @@ def _forced(job: Job) -> Plan:
         plan = plans.dense(job)
     elif request.engine == "iterative":
         plan = plans.iterative(job)
+    elif request.by_components:
+        if not (summed := plans.additive(job)):
+            raise GeogpError(
+                f"the {request.engine} engine needs a sum of exponential or matern (nu = 1.5, 2.5 or 3.5) "
+                f"structures "
+                f"on one axis each, no --block, and on a line not both nugget and error; "
+                f"the model is {job.covariance.kernel}."
+            )
+        plan = summed
     elif request.engine == "inducing":
         plan = inducing_plan.inducing(job)
     elif request.engine == "grid":

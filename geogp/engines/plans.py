@@ -14,6 +14,8 @@ import numpy as np
 from geogp.covariance.kernels import Noise
 from geogp.covariance.model import Covariance
 from geogp.covariance.separation import separable_groups
+from geogp.engines.additive import Additive
+from geogp.engines.components import components_of
 from geogp.engines.contract import Engine
 from geogp.engines.dense import Dense
 from geogp.engines.grid_products import GridProducts, grid_ways
@@ -31,6 +33,7 @@ from geogp.runtime.memory import spelled
 FLOPS, PAIRS = 4e10, 2e8  # A second.
 _SECONDS_A_CONDITIONAL, _SECONDS_A_TRANSFORMED_CELL = 5e-6, 1e-7
 _SECONDS_TO_WIDEN = 8.0
+_SECONDS_A_STATE = 5e-9
 _STEPS = 20
 _MOST_LAYERS = 64
 _NODES_SEEN = 16  # Of a block, by the average sample of a shared neighbourhood.
@@ -108,6 +111,39 @@ def sparse(job: Job, patience: float) -> Plan:
         return Sparse(laid_out(model), own, request.memory)
 
     return Plan(name, True, summary, size, learning, seconds, lambda: engine, layout is not None)
+
+
+def additive(job: Job) -> Plan | None:
+    """None if the model is no sum of state-space processes, or if targets need more than its covariance."""
+    covariance, components = job.covariance, components_of(job.covariance)
+    spikes = (
+        covariance.nugget
+        and not covariance.axes.tabular
+        and (job.error.any() or covariance.noise(job.points[:1]).any())
+    )
+    if not components or job.request.nodes > 1 or (spikes and not job.request.sweeps):
+        return None
+    count, several = len(job.points), len(components) > 1
+    entries = sum(3 * len(c.process.output) ** 2 + 40 * several + 20 for c in components)
+    summary = (
+        f"backfitting of {len(components)} state-space components"
+        if several
+        else "a Kalman filter and smoother"
+    )
+    learning = count * entries * (4 if several else 1) * _SECONDS_A_STATE
+    return Plan(
+        "additive" if several else "statespace",
+        not several,
+        summary + ("; exact estimates, and corrected variational variances" if several else ""),
+        8.0 * count * entries,
+        learning,
+        learning + job.request.targets * entries * _SECONDS_A_STATE,
+        lambda: additive_engine(job.points),
+    )
+
+
+def additive_engine(points: Floats, tolerance: float = 1e-9) -> Engine:
+    return partial(Additive, points, {}, tolerance)
 
 
 def _local_seconds(job: Job, size: int) -> float:

@@ -13,7 +13,18 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import listed
 
-ENGINES = ("auto", "dense", "sparse", "cholmod", "neighbours", "iterative", "grid", "inducing")
+ENGINES = (
+    "auto",
+    "dense",
+    "sparse",
+    "cholmod",
+    "neighbours",
+    "iterative",
+    "grid",
+    "inducing",
+    "statespace",
+    "additive",
+)
 APPROXIMATIONS = ("fitc", "nystrom", "sor")
 _USUAL_NEIGHBOURS = 50
 
@@ -64,6 +75,10 @@ class Request:
     def moving(self) -> bool:
         """Whether the classic moving neighbourhood is asked for."""
         return any((self.neighbours, self.radius, self.per_sector, self.per_hole))
+
+    @property
+    def by_components(self) -> bool:
+        return self.engine in ("statespace", "additive")
 
     @property
     def compact_only(self) -> bool:

@@ -31,7 +31,7 @@ from geogp.inference.parameters import Parameters
 from geogp.inference.placing import with_moved_points
 from geogp.inference.sampling import Guide, sample
 from geogp.inference.scales import Scales
-from geogp.inference.selection import is_settled
+from geogp.inference.selection import additive_model, is_settled
 from geogp.inference.sequential_ep import sequential_ep
 from geogp.inference.sites import MOST_SWEEPS, Approximator, Posterior, Sites, offset_of
 from geogp.runtime.errors import GeogpError
@@ -40,6 +40,7 @@ from geogp.runtime.messages import recorded_warnings, warn
 _TREND_VARIANCE = 9.0  # Of each coefficient. It keeps the trend finite where it would separate the classes.
 _MOST_TO_SAMPLE = 2000
 _NOT_FOR_CLASSES = (
+    "smooth",
     "error",
     "domain",
     "top_cut",
@@ -67,7 +68,7 @@ def classify(
     Args:
         model: Of the latent field.
         cutoff: Makes two classes of a numeric column: above it, and not.
-        method: "ep", "laplace" or "sampling". The first that suits the likelihood is the default.
+        method: "ep", "laplace", "sampling" or "additive". The first that suits the likelihood is the default.
         likelihood: "probit", "logistic", "multinomial", or "poisson" for counts.
         exposure: The column that each count is in proportion to, such as an area or a number of days.
         schedule: Of EP's updates: "parallel" or "sequential".
@@ -90,7 +91,7 @@ class Problem:
     @property
     def _approximator(self) -> Approximator:
         likelihood = self.outcome.likelihood
-        if likelihood == "probit" and self.outcome.method != "laplace":
+        if likelihood == "probit" and self.outcome.method in ("ep", "sampling"):
             return parallel_ep
         return partial(laplace, LIKELIHOODS["logistic" if likelihood == "multinomial" else likelihood])
 
@@ -102,7 +103,12 @@ class Problem:
             centre = float(np.log(max(own.values.sum(), 0.5) / np.exp(offset).sum()))
         signs = self.outcome.likelihood in ("probit", "logistic")
         values = 2 * own.values - 1 if signs else own.values
-        return replace(own, values=values, offset=offset + centre, trend_variance=_TREND_VARIANCE), centre
+        return replace(
+            own,
+            values=values,
+            offset=offset + centre,
+            trend_variance=np.full(own.basis.shape[1], _TREND_VARIANCE),
+        ), centre
 
     def learned(self, samples: Samples) -> tuple[Kernel, Parameters, str | None]:
         """The model, what was open in it, and what that was learned from."""
@@ -114,7 +120,7 @@ class Problem:
             raise GeogpError("all samples lie at one location; check --x and --y, or --inputs.")
         if several := self.outcome.likelihood == "multinomial":
             sets = [replace(labels, values=2.0 * (labels.values == c) - 1) for c in range(count == 2, count)]
-        learner = LatentLearner(sets, scales, self._approximator, self.recipe.priors)
+        learner = LatentLearner(sets, scales, self._approximator, self.recipe.priors, self.recipe.request)
         best = choose_latent_model(learner, self.given, self.recipe.request, nugget=not count)
         # One class against the rest is a difference of fields, which has more variance than one of them.
         kernel = best.scaled(1 - 1 / count) if several else best.kernel
@@ -192,6 +198,8 @@ def read_problem(data: Table, value: str, model: str | Kernel | None, options: d
         raise GeogpError(
             f"--{unsuited[0].replace('_', '-')} does not go with classes or counts; leave it out."
         )
+    if given.get("method") == "additive" and not options.get("inputs"):
+        options["inputs"] = "all"
     table = columns.as_dataset(data)
     value = columns.find(table, value, "--value")
     outcome, codes, exposure = read_outcome(table, value, given)
@@ -220,4 +228,6 @@ def read_problem(data: Table, value: str, model: str | Kernel | None, options: d
         recipe.request, sweeps=True, targets=recipe.request.targets * recipe.request.nodes, nodes=1
     )
     kernel = kernels_for(model, [(value, None)])[value, None]
+    if outcome.method == "additive":
+        kernel, request = kernel or additive_model(samples.space.axes), replace(request, engine="additive")
     return Problem(table, samples, replace(recipe, request=request), outcome, kernel)

@@ -13,7 +13,7 @@ from geogp.geostat.layers import Attributes, Extras
 from geogp.geostat.outcomes import Outcome
 from geogp.geostat.samples import Samples
 from geogp.geostat.spots import Block, Spots
-from geogp.geostat.summary import tabulated
+from geogp.geostat.summary import describe_chains, tabulated
 from geogp.inference.latent_fields import Field
 from geogp.inference.likelihoods import LIKELIHOODS
 from geogp.runtime.arrays import Floats
@@ -64,11 +64,7 @@ class Classifier:
 
     def __str__(self) -> str:
         report, classes = self.report(), self.outcome.classes
-        chains = "; ".join(
-            f"{name}: R-hat {worst['r_hat']:.2f}, {worst['effective_draws']:.0f} effective"
-            for name, worst in report.get("convergence", {}).items()
-        )
-        steps = f"{report['draws']:,} draws ({chains})" if chains else counted(report["sweeps"], "sweep")
+        steps = describe_chains(report) or counted(report["sweeps"], "sweep")
         rows = {
             "classes": ", ".join(f"{label} ({count:,})" for label, count in report["classes"].items()),
             "model": report["model"],
@@ -162,6 +158,15 @@ class Classifier:
             name: likelihood.response(mean + np.sqrt(variance) * ndtri(p))
             for name, p in extras.quantiles.items()
         }
+
+    def along_inputs(self, points: Floats, basis: Floats) -> tuple[Floats, Floats]:
+        if self._several:
+            raise GeogpError("effects are those of one latent field; classify one class against the rest.")
+        found = self.at(points, basis, len(points), Extras({}, {}))
+        return found["latent_mean"], found["latent_variance"]
+
+    def along_drift(self, basis: Floats) -> tuple[Floats, Floats]:
+        raise GeogpError("for classes, effects need --inputs.")
 
     def realisations(self, spots: Spots, seeds: Sequence[Sequence[int]]) -> Floats:
         raise GeogpError("classes and counts cannot be simulated; simulate the values that they come from.")

@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from geogp.covariance.axes import Axes
-from geogp.runtime.arrays import Floats
+from geogp.inference.smoothing import Curve
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed
 
@@ -42,6 +43,7 @@ class Drift:
     terms: tuple[tuple[int, ...], ...]
     centre: Floats
     scale: Floats
+    curves: Mapping[int, Curve] = field(default_factory=dict)  # By input. Their columns follow the terms'.
 
     @classmethod
     def of(
@@ -71,12 +73,32 @@ class Drift:
         for column, term in zip(basis.T, self.terms):
             for k in term:
                 column *= (inputs[k] - self.centre[k]) / self.scale[k]
-        return basis
+        bends = (
+            curve.features((inputs[k] - self.centre[k]) / self.scale[k]) for k, curve in self.curves.items()
+        )
+        return np.hstack([basis, *bends]) if self.curves else basis
+
+    def curved(self, variables: Mapping[str, Floats]) -> "Drift":
+        """With a curve in each of these variables."""
+        places = {
+            len(self.names) - 1 - self.names[::-1].index(name): values for name, values in variables.items()
+        }
+        return replace(
+            self, curves={k: Curve.of((v - self.centre[k]) / self.scale[k]) for k, v in places.items()}
+        )
+
+    @property
+    def curve_of(self) -> Ints:
+        """For each column of the basis, the input whose curve it belongs to, or −1."""
+        return np.repeat(
+            [-1, *self.curves], [len(self.terms), *(c.mixing.shape[1] for c in self.curves.values())]
+        )
 
     def label(self, k: int) -> str:
         return "·".join(self.names[i] for i in self.terms[k]) or "the constant"
 
     def check(self, basis: Floats) -> None:
+        basis = basis[:, : len(self.terms)]
         count, terms = basis.shape
         if count < terms:
             raise GeogpError(

@@ -16,16 +16,19 @@ from geogp.inference.kriging import Kriging
 from geogp.inference.observations import Observations
 from geogp.inference.placing import with_moved_points
 from geogp.inference.scales import Scales
-from geogp.inference.selection import choose_model, is_settled
+from geogp.inference.selection import choose_for_inputs, choose_model, is_settled
+from geogp.inference.smoothing import with_learned_bending
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 
 _FEWEST_TO_LEARN_FROM = 3
 
 
-def estimator_for(prepared: Prepared, kernel: Kernel | None, recipe: Recipe) -> Estimator:
+def estimator_for(
+    prepared: Prepared, kernel: Kernel | None, recipe: Recipe, start: Kernel | None = None
+) -> Estimator:
     observations = usable(prepared.scores(), kernel)
-    kernel, learning = learn(prepared.samples, observations, kernel, recipe)
+    kernel, learning = learn(prepared.samples, observations, kernel, recipe, start)
     covariance = Covariance(kernel, observations.axes)
     if recipe.optimise_inducing:
         recipe = replace(
@@ -34,12 +37,20 @@ def estimator_for(prepared: Prepared, kernel: Kernel | None, recipe: Recipe) -> 
             optimise_inducing=False,
         )
     choice = for_prediction(observations.job(covariance, recipe.request))
-    kriging = Kriging(observations, covariance, choice.engine, prepared.samples.space.tolerance)
+    engine = choice.engine
+    if (curve_of := prepared.samples.drift.curve_of).max(initial=-1) >= 0:
+        system = choice.engine(covariance, observations.own_variance(covariance))
+        observations, engine = with_learned_bending(observations, system, curve_of), lambda *_: system
+    kriging = Kriging(observations, covariance, engine, prepared.samples.space.tolerance)
     return Estimator(prepared, recipe, kriging, choice, learning)
 
 
 def learn(
-    samples: Samples, observations: Observations, kernel: Kernel | None, recipe: Recipe
+    samples: Samples,
+    observations: Observations,
+    kernel: Kernel | None,
+    recipe: Recipe,
+    start: Kernel | None = None,
 ) -> tuple[Kernel, str | None]:
     """The model with every value known, and what it was learned from if it had to be."""
     distinct = observations.without_copies()
@@ -50,13 +61,15 @@ def learn(
     if copies := len(observations) - len(distinct):
         warn(f"learning passes over {counted(copies, 'sample')} with both the place and the value of another")
     check_request(observations.job(Covariance(Nugget(), observations.axes), recipe.request))
+    if samples.inputs:
+        return choose_for_inputs(distinct, scales, kernel, recipe.request, recipe.priors, start)
     return choose_model(distinct, scales, kernel, recipe.request, recipe.priors)
 
 
 def usable(observations: Observations, kernel: Kernel | None) -> Observations:
     """The observations, merged where a model could not explain two values at one place."""
     repeats = int(observations.repeats.sum())
-    if not repeats:
+    if not repeats or (observations.axes.tabular and (kernel is None or "nugget" in str(kernel))):
         return observations
     said = f"{counted(repeats, 'sample')} repeat{'s' if repeats == 1 else ''} the location of another"
     if kernel is None or any(
@@ -72,7 +85,7 @@ def usable(observations: Observations, kernel: Kernel | None) -> Observations:
 
 def check_learnable(samples: Samples, observations: Observations, scales: Scales) -> None:
     remedy = 'give a model with every value, such as --model "spherical(sill=1, range=100)".'
-    needed = observations.basis.shape[1] + _FEWEST_TO_LEARN_FROM
+    needed = len(samples.drift.terms) + _FEWEST_TO_LEARN_FROM
     if len(observations) < needed:
         raise GeogpError(
             f"{samples.label} has {counted(len(observations), 'distinct sample')}, and learning needs at "

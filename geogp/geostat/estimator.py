@@ -1,7 +1,7 @@
 """One variable in one domain, kriged: its samples, its conditioned model and the engine behind it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,7 @@ class Estimator:
     kriging: Kriging
     choice: Choice
     learning: str | None  # Which likelihood the model maximises, if anything was learned.
+    findings: dict[str, Any] = field(default_factory=dict)  # Of a regression.
 
     @property
     def samples(self) -> Samples:
@@ -65,6 +66,7 @@ class Estimator:
             "log_likelihood": self.kriging.trend.log_likelihood,
             "log_likelihood_error": self.kriging.system.log_determinant_error / 2,
             **samples.report(),
+            **self.findings,
         }
 
     def __str__(self) -> str:
@@ -97,10 +99,38 @@ class Estimator:
         within = covariance.variance(centre) - blocks.variance(covariance, centre)
         return self._back(covariance.nugget + float(within[0]))
 
-    def _scores(self, spots: Spots, honour: bool = True) -> tuple[Floats, Floats]:
-        basis = spots.basis(self.samples.drift)
-        mean, variance = self.kriging.predict(spots.points, basis, spots.total, spots.blocks, honour)
+    def scores_at(
+        self, points: Floats, basis: Floats, spots: Spots | None = None, honour: bool = True
+    ) -> tuple[Floats, Floats]:
+        """Rows with the same inputs are different things, so only a place honours its samples."""
+        total, blocks = (spots.total, spots.blocks) if spots else (len(points), None)
+        mean, variance = self.kriging.predict(
+            points, basis, total, blocks, honour and not self.samples.inputs
+        )
         return mean + (self.samples.mean or 0.0), variance
+
+    def _scores(self, spots: Spots, honour: bool = True) -> tuple[Floats, Floats]:
+        return self.scores_at(spots.points, spots.basis(self.samples.drift), spots, honour)
+
+    def forecast(self, others: Samples) -> tuple[Floats, Floats]:
+        """Of the scores of further samples, less their known mean, with their measurement error."""
+        points, basis = others.observations.points, others.observations.basis
+        if self.samples.inputs:
+            points = self.samples.space.points(others.places)
+            basis = self.samples.drift.basis(points, [])
+        mean, variance = self.scores_at(points, basis, honour=False)
+        error = self.kriging.covariance.noise(points) + self.prepared.transform.errors(others.observations)
+        return mean - (self.samples.mean or 0.0), variance + error
+
+    def along_inputs(self, points: Floats, basis: Floats) -> tuple[Floats, Floats]:
+        mean, variance = self.scores_at(points, basis)
+        return mean, (variance - self.kriging.covariance.nugget).clip(0)
+
+    def along_drift(self, basis: Floats) -> tuple[Floats, Floats]:
+        """The trend, and the variance of its departure from its mean over these rows."""
+        trend = self.kriging.trend
+        spread = (basis - basis.mean(axis=0)) @ trend.root
+        return basis @ (self.kriging.observations.least_squares + trend.coefficients), (spread**2).sum(axis=1)
 
     def layers(self, spots: Spots, extras: Extras) -> dict[str, Floats]:
         (mean, variance), back = self._scores(spots), self._back_of_targets

@@ -14,8 +14,9 @@ from geogp.geostat.domains import ByDomain
 from geogp.geostat.estimation import estimator_for
 from geogp.geostat.estimator import Estimator
 from geogp.geostat.model import Model
-from geogp.geostat.options import Options, Recipe, read_options
+from geogp.geostat.options import Method, Options, Recipe, read_options
 from geogp.geostat.preparation import hint_at_skew, prepare
+from geogp.geostat.regression import regression_estimator
 from geogp.geostat.samples import Samples
 from geogp.inference.scales import Scales
 from geogp.inference.selection import is_settled
@@ -35,9 +36,9 @@ def fit(
             chosen too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
         crs: The coordinates' reference system, in any form that pyproj reads.
-        inputs: Columns to use in place of coordinates, each with a range of its own; or "all".
         mean: The known mean, for simple kriging. After a transform, it is that of the scores.
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
+        smooth: Like a drift variable, but its effect may curve.
         error: The column with each sample's error variance.
         hole: The column that names each sample's drill hole, for `per_hole`.
         domain: A column, or {column: raster}. Each domain is estimated from its own samples and model.
@@ -57,6 +58,40 @@ def fit(
     """
     with recorded_warnings() as warnings:
         _, gathered, recipe = read_options(data, value, options)
+        mappers = fit_samples(gathered, model, recipe)
+    return Model(dict(mappers), tuple(warnings))
+
+
+def regress(
+    data: Table,
+    value: str,
+    model: str | Kernel | None = None,
+    *,
+    method: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    **options: Unpack[Options],
+) -> Model:
+    """Fit a model that predicts `value` from other columns, and shows their `effects`.
+
+    The options for errors, transforms, top cuts and engines are those of `fit`.
+
+    Args:
+        inputs: The columns; all the others if not given. Text becomes inputs of 0 and 1.
+        method: "additive", "gibbs" (the same, by sampling), "pursuit", "dense" or "inducing". The default
+            takes the best at predicting rows that it keeps aside.
+        draws, seed: For "gibbs".
+    """
+    given = {
+        **options,
+        "inputs": options.get("inputs") or "all",
+        "method": method,
+        "draws": draws,
+        "seed": seed,
+    }
+    with recorded_warnings() as warnings:
+        how = Method.taken_from(given)
+        _, gathered, recipe = read_options(data, value, given, how)
         mappers = fit_samples(gathered, model, recipe)
     return Model(dict(mappers), tuple(warnings))
 
@@ -94,7 +129,7 @@ def _fitted(samples: Samples, kernel: Kernel | None, recipe: Recipe, lender: Est
             f"takes the "
             f"model of domain {lender.samples.domain}, scaled to its own variance if it has one"
         )
-    return estimator_for(prepared, kernel, recipe)
+    return (regression_estimator if samples.inputs else estimator_for)(prepared, kernel, recipe)
 
 
 def _scaled(kernel: Kernel, factor: float) -> Kernel:

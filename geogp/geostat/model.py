@@ -9,6 +9,7 @@ import xarray as xr
 
 from geogp.covariance.kernels import Kernel
 from geogp.geostat.columns import TYPED
+from geogp.geostat.effects import effects_of
 from geogp.geostat.layers import Attributes, Extras
 from geogp.geostat.samples import Samples
 from geogp.geostat.spots import Block, Spots
@@ -182,6 +183,23 @@ class Model:
             MEMBER, np.arange(1, count + 1, dtype=np.int32), {"standard_name": "realization", "units": "1"}
         )
         return self._template(places, {MEMBER: numbers} | layers).assign_attrs(seed=str(seed))
+
+    def effects(self) -> xr.Dataset:
+        """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.
+
+        The others are held at their middle. In an additive model this is the input's component, plus a
+        constant.
+        It is of the scores after a transform, and of the latent field for classes.
+        """
+        report = self._only.report()
+        kind = (
+            "latent field of "
+            if "likelihood" in report
+            else "score of "
+            if report.get("transform", "none") != "none"
+            else ""
+        )
+        return effects_of(self._only.samples, self._only).assign_attrs(value=kind + report["value"])
 
     def _places(self, target: Target) -> Places:
         return places_of(target, next(iter(self._mappers.values())).samples)

@@ -18,6 +18,7 @@ from geogp.geostat.top_cuts import TopCut, TopCuts
 from geogp.inference.transform_choice import check_transform
 from geogp.inference.transforms import Transform
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
 
 
 class Options(TypedDict, total=False):
@@ -30,6 +31,7 @@ class Options(TypedDict, total=False):
     inputs: str | Sequence[str] | None
     mean: float | None
     drift: DriftTerm | Sequence[DriftTerm] | None
+    smooth: DriftTerm | Sequence[DriftTerm] | None
     error: str | None
     hole: str | None
     domain: DriftTerm | None
@@ -63,6 +65,36 @@ _REQUESTED = (
 )
 
 
+REGRESSIONS = ("auto", "additive", "gibbs", "pursuit", "dense", "inducing")
+
+
+@dataclass(frozen=True)
+class Method:
+    """Of regression."""
+
+    name: str = "auto"
+    draws: int = 1000
+    seed: int = 0
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Method":
+        given = {
+            key: item for key in ("method", "draws", "seed") if (item := options.pop(key, None)) is not None
+        }
+        method = cls(given.pop("method", "auto"), **given)
+        if method.name not in REGRESSIONS:
+            raise GeogpError(f'--method is "{method.name}"; for values, give {listed(REGRESSIONS, "or")}.')
+        if given and (method.name != "gibbs" or not 32 <= method.draws <= 100_000 or method.seed < 0):
+            raise GeogpError("--draws (32 to 100,000) and --seed (from 0) go with --method gibbs.")
+        if method.name != "auto" and not options.get("inputs"):
+            raise GeogpError(
+                f"--method {method.name} needs --inputs; for all other columns, give --inputs all."
+            )
+        if method.name not in ("auto", options.get("engine") or method.name):
+            raise GeogpError("--method sets the engine; leave out --engine.")
+        return method
+
+
 @dataclass(frozen=True)
 class Recipe:
     """How samples become a model."""
@@ -73,11 +105,12 @@ class Recipe:
     decluster: CellSize | None
     transform: str | Transform
     block: Block | None
-    optimise_inducing: bool = False
+    optimise_inducing: bool
+    method: Method
 
 
 def read_options(
-    data: Table, value: str | Sequence[str], options: Mapping[str, Any]
+    data: Table, value: str | Sequence[str], options: Mapping[str, Any], method: Method | None = None
 ) -> tuple[xr.Dataset, dict[str, Samples], Recipe]:
     """The table with its coordinates marked, and each value's samples.
 
@@ -90,11 +123,14 @@ def read_options(
     if "targets" in given:
         request = replace(request, targets=count_of(given["targets"]))
     check_transform(transform := given.get("transform", "none"))
-    setting = Setting(
-        given.get("mean"),
-        *split_drift(given.get("drift")),
-        *map(given.get, ("error", "hole", "domain", "inputs")),
-    )
+    (degree, variables), smooth = split_drift(given.get("drift")), split_drift(given.get("smooth"))
+    if smooth[0] or (smooth[1] and request.moving):
+        raise GeogpError("--smooth takes variables, and does not go with a moving neighbourhood.")
+    variables |= {
+        name: raster for name, raster in smooth[1].items() if raster is not None or name not in variables
+    }
+    error, hole, domain, inputs = map(given.get, ("error", "hole", "domain", "inputs"))
+    setting = Setting(given.get("mean"), degree, variables, error, hole, domain, inputs, tuple(smooth[1]))
     table = locate(
         data, {axis: given.get(axis) for axis in "xyz"}, given.get("crs"), required=not setting.inputs
     )
@@ -117,5 +153,6 @@ def read_options(
             transform,
             block,
             given.get("optimise_inducing", False),
+            method or Method(),
         ),
     )

@@ -18,6 +18,7 @@ METHODS = {
     "ep": ("probit",),
     "laplace": ("logistic", "probit", "poisson", "multinomial"),
     "sampling": ("probit", "logistic", "poisson"),
+    "additive": ("logistic", "probit", "poisson", "multinomial"),
 }
 
 

@@ -9,6 +9,7 @@ from geogp.geostat.declustering import decluster
 from geogp.geostat.options import Recipe
 from geogp.geostat.samples import Samples
 from geogp.inference.observations import Observations
+from geogp.inference.smoothing import FIRST_VARIANCE
 from geogp.inference.transform_choice import choose_transform
 from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Floats
@@ -25,7 +26,12 @@ class Prepared:
     declustered: dict[str, Any] | None
 
     def scores(self) -> Observations:
-        return self.transform.applied(self.samples.observations, self.samples.mean)
+        scores, curve_of = (
+            self.transform.applied(self.samples.observations, self.samples.mean),
+            self.samples.drift.curve_of,
+        )
+        bending = np.where(curve_of < 0, np.inf, FIRST_VARIANCE * (scores.values.var() or 1.0))
+        return replace(scores, trend_variance=bending) if self.samples.drift.curves else scores
 
     def report(self) -> dict[str, Any]:
         return {"top_cut": self.cap, "declustered": self.declustered, "transform": str(self.transform)}

@@ -35,6 +35,7 @@ class Setting:
     hole: str | None = None
     domain: DriftTerm | None = None
     inputs: str | Sequence[str] | None = None
+    smooth: tuple[str, ...] = ()  # The variables whose effect may curve.
 
     def __post_init__(self) -> None:
         if self.mean is not None and (self.degree or self.variables):
@@ -82,7 +83,8 @@ class Samples:
         return {
             "mean": self.mean,
             "drift": [self.drift.label(k) for k, term in enumerate(self.drift.terms) if term],
-            **({"inputs": list(self.space.axes.names)} if self.inputs else {}),
+            **({"inputs": list(self.inputs.axes)} if self.inputs else {}),
+            **({"smooth": [self.drift.names[k] for k in self.drift.curves]} if self.drift.curves else {}),
             "samples": len(self.observations),
             "dropped": self.dropped,
             "repeated": int(self.observations.repeats.sum()),
@@ -90,7 +92,7 @@ class Samples:
             "distances": str(self.space),
         }
 
-    def __getitem__(self, some: Flags) -> "Samples":
+    def __getitem__(self, some: Flags | Ints) -> "Samples":
         domains = self.domains and replace(self.domains, codes=self.domains.codes[some])
         return replace(
             self,
@@ -165,6 +167,9 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     points, kept = points[order], kept[order]
     variables = {name: needed[name][kept] for name in lookups}
     drift = Drift.of(space.axes, points, setting.degree, variables, constant=setting.mean is None)
+    drift = drift.curved(
+        {name: variables[name] for name, given in zip(lookups, setting.variables) if given in setting.smooth}
+    )
     values = needed[value][kept]
     holes = None
     if setting.hole is not None:

@@ -29,6 +29,7 @@ class Space:
     tolerance: float  # The distance that rounding of the coordinates can account for.
     centre: tuple[float, float] | None = None  # Longitude and latitude of the local plane's centre.
     stretch: float = 0.0  # The local plane's largest relative error in distance, among the samples.
+    projection: Floats | None = None  # Of the centred inputs onto the axes, after projection pursuit.
 
     @classmethod
     def around(
@@ -66,7 +67,8 @@ class Space:
             earth = _cartesian(places)
             surface = earth if self.centre is None else _on_plane(earth, self.centre)
             places = np.column_stack([surface, places[:, 2:] / 1000])
-        return np.ascontiguousarray(places - self.origin)
+        points = places - self.origin
+        return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
 
     def __str__(self) -> str:
         if self.axes.tabular:

@@ -55,16 +55,31 @@ def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
         ),
     ]
     domain = "" if samples.domain is None else f" in domain {samples.domain}"
-    title = (
-        f"{report['kriging'].capitalize()} kriging of {samples.value}{domain} from "
-        f"{counted(report['samples'], 'sample')}"
+    kind = (
+        f"Regression ({report['method']})" if samples.inputs else f"{report['kriging'].capitalize()} kriging"
     )
+    title = f"{kind} of {samples.value}{domain} from {counted(report['samples'], 'sample')}"
+    rows.append(
+        (
+            "compared",
+            ", ".join(f"{name} CRPS {score:.4g}" for name, score in report.get("compared", {}).items()),
+        )
+    )
+    rows.append(("sampling", describe_chains(report)))
     return tabulated(title, rows)
 
 
 def tabulated(title: str, rows: Iterable[tuple[str, Any]]) -> str:
     """Rows with nothing to say are left out."""
     return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows if text)])
+
+
+def describe_chains(report: dict[str, Any]) -> str:
+    worst = [
+        f"{name}: R-hat {w['r_hat']:.2f}, {w['effective_draws']:.0f} effective"
+        for name, w in report.get("convergence", {}).items()
+    ]
+    return f"{report['draws']:,} draws ({'; '.join(worst)})" if worst else ""
 
 
 def _by(numbers: list[float]) -> str:
@@ -111,4 +126,5 @@ def _trend(samples: Samples, kriging: Kriging) -> str:
     for k, term in enumerate(drift.terms[1:], 1):
         unit = drift.scale[list(term)].prod()
         parts.append(f"{coefficients[k] / unit:+.3g} ± {errors[k] / unit:.2g} per unit of {drift.label(k)}")
+        parts[-1] = f"a curve in {drift.label(k)}" if term[0] in drift.curves else parts[-1]
     return "; ".join(parts)

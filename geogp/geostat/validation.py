@@ -21,8 +21,8 @@ from geogp.geostat.fitting import fit_samples
 from geogp.geostat.folds import Scheme, Units
 from geogp.geostat.inputs import is_text
 from geogp.geostat.layers import layer_attributes
-from geogp.geostat.options import Recipe, read_options
-from geogp.geostat.outcomes import ClassOptions
+from geogp.geostat.options import REGRESSIONS, Method, Recipe, read_options
+from geogp.geostat.outcomes import METHODS
 from geogp.geostat.samples import Samples
 from geogp.geostat.scoring import Forecasts, errors, scored_table
 from geogp.inference.leaving_out import left_out
@@ -62,15 +62,18 @@ def validate(
         if _has_classes(as_dataset(data), value, given):
             result, report = validate_classes(read_problem(data, value, model, given), scheme)
         else:
+            method = Method.taken_from(given)
             given = {name: item for name, item in given.items() if item is not None}
-            result, report = _validate_values(*read_options(data, value, given), model, scheme)
+            result, report = _validate_values(*read_options(data, value, given, method), model, scheme)
     report |= {"warnings": warnings, "version": __version__}
     return result.assign_attrs(value=report["value"], report=json.dumps(report, ensure_ascii=False))
 
 
 def _has_classes(table: xr.Dataset, value: str, given: dict[str, Any]) -> bool:
-    if any(given.get(name) is not None for name in ClassOptions.__annotations__):
+    if any(given.get(name) is not None for name in ("cutoff", "likelihood", "exposure", "schedule")):
         return True
+    if (method := given.get("method")) and (method in METHODS) != (method in REGRESSIONS):
+        return method in METHODS
     column = table[find(table, value, "--value")]
     cells = pd.Series(column.to_numpy()).replace("", None).dropna()
     return cells.nunique() == 2 or is_text(column, cells)
@@ -88,6 +91,11 @@ def _validate_values(
     recipe = replace(recipe, request=replace(recipe.request, targets=len(samples.rows)))
     mapper = fit_samples(gathered, model, recipe)[samples.value]
     note(str(mapper))
+    if "directions" in mapper.report() and not scheme.refit:
+        warn(
+            "the directions were found from all rows, which flatters these scores; "
+            "--refit finds them in each fold"
+        )
     parts, size = _parts(mapper), table[samples.value].size
     quick = not scheme.refit and all(_closed_form(part, units.count < len(samples.rows)) for part in parts)
     fold, found, (observed, *simple) = np.full(size, -1), Forecasts(size), np.full((3, size), np.nan)
@@ -191,11 +199,9 @@ def _refitted(
 
 
 def _determined(samples: Samples, known: Flags) -> bool:
-    basis = samples.observations.basis[known]
+    basis = samples.observations.basis[known, : len(samples.drift.terms)]
     return not basis.shape[1] or np.linalg.matrix_rank(basis, rtol=1e-6) == basis.shape[1]
 
 
 def _forecast(found: Forecasts, known: Estimator, hidden: Samples) -> None:
-    transform = known.prepared.transform
-    scores = replace(hidden.observations, error=transform.errors(hidden.observations))
-    found.add(hidden, transform, *known.kriging.forecast(scores), known.choice.exact)
+    found.add(hidden, known.prepared.transform, *known.forecast(hidden), known.choice.exact)

@@ -8,7 +8,7 @@ import numpy as np
 
 from geogp.covariance.kernels import Gaussian, Kernel, Matern, Nugget, Wendland
 from geogp.covariance.model import Covariance
-from geogp.engines.chooser import SAMPLES_A_PART, for_part
+from geogp.engines.chooser import SAMPLES_A_PART, for_part, rows_to_learn_from
 from geogp.engines.contract import Engine
 from geogp.engines.request import Request
 from geogp.inference.learning import Height, Learned, Learner, Objective
@@ -59,13 +59,22 @@ class LatentLearner(Learner):
     """Of one set of labels, or of several at the same points whose fields share the model."""
 
     def __init__(
-        self, sets: Sequence[Observations], scales: Scales, approximate: Approximator, priors: bool
+        self,
+        sets: Sequence[Observations],
+        scales: Scales,
+        approximate: Approximator,
+        priors: bool,
+        request: Request | None = None,
     ) -> None:
-        self._sets, self._approximate = sets, approximate
-        # A rare class would miss most patches.
-        rarity = np.sum([_rarity(labels.values) for labels in sets], axis=0)
-        self._members = parts_of(sets[0], scales, rarity)
-        super().__init__(sets[0], scales, for_part(sets[0].points[self._members[0]]), priors)
+        self._sets, self._approximate, self._request = sets, approximate, request
+        if (whole := rows_to_learn_from(len(sets[0]), request)) is None:
+            # A rare class would miss most patches.
+            self._members = parts_of(
+                sets[0], scales, np.sum([_rarity(labels.values) for labels in sets], axis=0)
+            )
+        else:
+            self._members = [whole]
+        super().__init__(sets[0], scales, for_part(sets[0].points[self._members[0]], request), priors)
 
     @property
     def reason(self) -> str:
@@ -76,7 +85,7 @@ class LatentLearner(Learner):
 
     def objective(self, parameters: Parameters) -> Objective:
         parts = [
-            _Part(labels[some], for_part(labels.points[some]).engine)
+            _Part(labels[some], for_part(labels.points[some], self._request).engine)
             for some in self._members
             for labels in self._sets
         ]

@@ -22,9 +22,7 @@ class Observations:
     error: Floats  # The known error variance of each sample.
     holes: Ints | None = None  # A number for each sample's drill hole.
     offset: Floats | None = None  # For counts: what adds to the latent field to give the log of their mean.
-    trend_variance: float | None = (
-        None  # Of a normal prior on each coefficient. With None, the prior is flat.
-    )
+    trend_variance: Floats | None = None  # Of a normal prior on each coefficient; infinite for a flat one.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -34,11 +32,15 @@ class Observations:
         return replace(self, **{name: a[some] for name in arrays if (a := getattr(self, name)) is not None})
 
     @cached_property
+    def trend_precision(self) -> Floats:
+        return np.zeros(self.basis.shape[1]) if self.trend_variance is None else 1 / self.trend_variance
+
+    @cached_property
     def least_squares(self) -> Floats:
-        """The trend's coefficients if samples were independent; zero if they have a prior."""
-        if self.trend_variance:
-            return np.zeros(self.basis.shape[1])
-        return np.linalg.lstsq(self.basis, self.values)[0]
+        """The trend's coefficients if samples were independent; zero for those that have a prior."""
+        found, flat = np.zeros(self.basis.shape[1]), self.trend_precision == 0
+        found[flat] = np.linalg.lstsq(self.basis[:, flat], self.values)[0]
+        return found
 
     @cached_property
     def columns(self) -> Floats:
@@ -50,7 +52,11 @@ class Observations:
 
     @cached_property
     def basis_log_determinant(self) -> float:
-        return float(np.linalg.slogdet(self.basis.T @ self.basis)[1])
+        """Of the Gram matrix of the terms with a flat prior, plus that of the others' prior precision."""
+        flat = self.basis[:, self.trend_precision == 0]
+        return float(
+            np.linalg.slogdet(flat.T @ flat)[1] + np.log(self.trend_precision[self.trend_precision > 0]).sum()
+        )
 
     @cached_property
     def repeats(self) -> Flags:

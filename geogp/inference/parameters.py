@@ -117,7 +117,7 @@ class Parameters:
         if element is not None:
             own = [c for c, e in zip(columns, axes.range_of_axis(structure)) if e == element]
             columns = columns[:rotating] if element < rotating else own
-        return self.scales.lengths(columns)
+        return self.scales.lengths(columns, len(axes.columns(structure)))
 
     def _geometry(self, s: int) -> list[Free]:
         structure, free = self.structures[s], []

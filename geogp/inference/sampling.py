@@ -52,7 +52,7 @@ class _Frame:
         self._offset = offset_of(labels)
         prior = (
             covariance.between(labels.points, labels.points)
-            + (labels.trend_variance or 0) * labels.basis @ labels.basis.T
+            + labels.basis / labels.trend_precision @ labels.basis.T
         )
         prior[np.diag_indices(len(labels))] += labels.own_variance(covariance) + jitter(
             covariance, labels.points

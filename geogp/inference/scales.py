@@ -24,15 +24,16 @@ class Scales:
         """Of the values about their trend."""
         return _LATENT_VARIANCE if self.latent else float(np.mean(self._residual**2))
 
-    def lengths(self, columns: list[int]) -> tuple[float, float]:
-        """Over these axes together: the usual gap between neighbouring samples, and the extent of all."""
+    def lengths(self, columns: list[int], rank: int = 1) -> tuple[float, float]:
+        """Over these axes together: the usual gap between neighbouring samples, and the extent of all.
+
+        For inputs, it matters how many a structure acts on, which is its `rank`.
+        """
         if self.axes.tabular:
             # Among many inputs, the lag between neighbours is not much less than that between any two
             # samples.
-            extent = (
-                float(np.sqrt(12 * len(self.axes.names) * self.points[:, columns].var(axis=0).mean())) or 1.0
-            )
-            return extent * max(len(self.points) ** (-1 / len(self.axes.names)) / 2, 0.02), 2 * extent
+            extent = float(np.sqrt(12 * rank * self.points[:, columns].var(axis=0).mean())) or 1.0
+            return extent * max(len(self.points) ** (-1 / rank) / 2, 0.02), 2 * extent
         if tuple(columns) not in self._lengths:
             points = self.points[:, columns]
             extent = float(np.sqrt(12 * points.var(axis=0).sum())) or 1.0

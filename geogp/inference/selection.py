@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from geogp.covariance import kernels
+from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import (
     ANGLES,
     AUTO,
     Exponential,
+    Gaussian,
     Kernel,
     Matern,
     Nugget,
@@ -26,6 +28,7 @@ from geogp.inference.observations import Observations
 from geogp.inference.parameters import Parameters
 from geogp.inference.scales import Scales
 from geogp.inference.strings import Strings
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, progress, warn
 from geogp.runtime.threads import parallel_map
 
@@ -37,6 +40,7 @@ _LEAST_GAIN, _CHANCE_GAIN = 1.0, 3.0
 # What a model without the rough family must gain. On real data a smoother kernel, or a spherical one,
 # that wins by less than this predicts worse on average: the rough one forgives being wrong.
 _HANDICAP = 3.0
+_MOST_COMPONENTS = 63
 _SAMPLES_FOR_TWO_ANISOTROPIES = 500
 
 Trial = tuple[Kernel, Sequence[Kernel]]
@@ -49,7 +53,7 @@ def choose_model(
     learner = learner_for(observations, scales, decided(given or Nugget()), request, priors)
     nothing = learner.learn(Nugget(), tries=1)
     strings = Strings.of(observations) if given is None else None
-    best = complete(learner, given) if given else _search(learner, nothing, request.compact_only, not strings)
+    best = complete(learner, given) if given else _search(learner, nothing, request, not strings)
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
     )
@@ -71,6 +75,37 @@ def choose_model(
     if not best.converged:
         warn("learning stopped at its limit of steps, before it converged")
     return best.kernel, learner.choice.reason + contest
+
+
+def choose_for_inputs(
+    observations: Observations,
+    scales: Scales,
+    given: Kernel | None,
+    request: Request,
+    priors: bool,
+    start: Kernel | None,
+) -> tuple[Kernel, str]:
+    """Without a model, a smooth family or a rougher one, with a range for each input."""
+    learner = learner_for(observations, scales, decided(given or Nugget()), request, priors)
+    if given:
+        best = learner.learn(given, [start]) if start else complete(learner, given, tries=1)
+    else:
+        best = learner.learn(Nugget() + Gaussian(), tries=1)
+        best = max(
+            best, learner.learn(Nugget() + Matern(nu=1.5), [best.kernel]), key=lambda fit: fit.log_posterior
+        )
+    if not best.converged:
+        warn("learning stopped at its limit of steps, before it converged")
+    return best.kernel, learner.choice.reason
+
+
+def additive_model(axes: Axes) -> Kernel:
+    if len(axes.names) > _MOST_COMPONENTS:
+        raise GeogpError(
+            f"an additive model takes at most {_MOST_COMPONENTS} inputs, and there are {len(axes.names)}; "
+            f"name fewer, or use another --method."
+        )
+    return Sum.of(Matern(on=name, nu=2.5) for name in axes.names)
 
 
 def complete(learner: Learner, kernel: Kernel, tries: int = 3) -> Learned:
@@ -96,10 +131,12 @@ def _open_smoothness(structure: object) -> bool:
     return isinstance(structure, Matern) and structure.nu == AUTO
 
 
-def _search(learner: Learner, nothing: Learned, compact: bool, turning: bool) -> Learned:
+def _search(learner: Learner, nothing: Learned, request: Request, turning: bool) -> Learned:
     """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
     families: list[Ranged] = [Exponential(), Spherical(), Matern(nu=1.5), Matern(nu=2.5)]
-    if compact:
+    if request.by_components:
+        families = [Exponential(), Matern(nu=3.5), Matern(nu=1.5), Matern(nu=2.5)]
+    if request.compact_only:
         families = [Spherical(), Wendland(q=0), Wendland(q=1), Wendland(q=2)]
     rough, fits = families[0], list[Learned]()
     many = len(learner.observations) >= _SAMPLES_FOR_TWO_ANISOTROPIES

@@ -35,10 +35,10 @@ def sequential_ep(
     values[graph.row_of_entry() == graph.columns] += covariance.nugget + covariance.noise(
         labels.points[order]
     )
-    factor, precision, terms = ldl.identity_factor(graph), np.zeros(len(labels)), labels.basis.shape[1]
+    factor, precision = ldl.identity_factor(graph), np.zeros(len(labels))
     # Each site's mean, then the basis; and the products of these through (K + S⁻²)⁻¹, with the trend's prior.
     columns = np.column_stack([np.zeros(len(labels)), labels.basis[order]])
-    gram = np.diag(np.append(0.0, np.full(terms, 1 / (labels.trend_variance or np.inf))))
+    gram = np.diag(np.append(0.0, labels.trend_precision))
     y, sweeps, change = np.column_stack([labels.values, offset_of(labels)])[order], 0, np.inf
     with progress("expectation propagation", 8 * len(labels)) as bar:
         while change >= tolerance and sweeps < MOST_SWEEPS:

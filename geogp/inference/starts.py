@@ -58,5 +58,5 @@ def _guess(parameters: Parameters, free: Free, reach: float, nugget: float, turn
     # Nested structures start at different ranges, or nothing would tell them apart.
     nested = sorted({other.address[0] for other in parameters.free if other.address[1] == "range"} | {s})
     spacing, extent = parameters.lengths(s, element)
-    stagger = 4.0 ** (nested.index(s) - (len(nested) - 1) / 2)
+    stagger = (1.0 if parameters.scales.axes.tabular else 4.0) ** (nested.index(s) - (len(nested) - 1) / 2)
     return free.position(spacing * (extent / spacing) ** reach * stagger)

@@ -18,18 +18,16 @@ class Trend:
     def __init__(self, observations: Observations, system: System) -> None:
         self._observations, self._system = observations, system
         gram = system.gram(observations.columns)
-        terms, prior = len(gram) - 1, observations.trend_variance
         try:
-            lower = np.linalg.cholesky(gram[1:, 1:] + np.eye(terms) / (prior or np.inf))
+            lower = np.linalg.cholesky(gram[1:, 1:] + np.diag(observations.trend_precision))
         except np.linalg.LinAlgError:
             raise NotPositiveDefinite from None
         self.root = np.linalg.inv(lower).T
         self.coefficients = self.root @ (self.root.T @ gram[1:, 0])
-        self.contrasts = system.terms - (0 if prior else terms)
+        self.contrasts = system.terms - int((observations.trend_precision == 0).sum())
         # The density of the contrasts that the trend cannot explain. With log det FᵀF taken off, it does
         # not depend on how the basis is scaled. With a prior, it is the density of the values themselves.
-        information = 2 * np.log(lower.diagonal()).sum()
-        information += terms * math.log(prior) if prior else -observations.basis_log_determinant
+        information = 2 * np.log(lower.diagonal()).sum() - observations.basis_log_determinant
         misfit = gram[0, 0] - gram[0, 1:] @ self.coefficients
         constant = self.contrasts * math.log(2 * math.pi)
         self.log_likelihood = -0.5 * float(constant + system.log_determinant + information + misfit)

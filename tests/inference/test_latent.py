@@ -30,7 +30,12 @@ POINTS = np.ascontiguousarray(TABLE[["x", "y"]])
 
 def labels_of(table, **options):
     own = geogp.fit(table, "value", "nugget(1)", **options)._only.samples.observations
-    return replace(own, values=2 * own.values - 1, trend_variance=9.0, offset=np.full(len(own), 0.2))
+    return replace(
+        own,
+        values=2 * own.values - 1,
+        trend_variance=np.full(own.basis.shape[1], 9.0),
+        offset=np.full(len(own), 0.2),
+    )
 
 
 def textbook_ep(prior, y, offset):

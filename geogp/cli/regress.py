@@ -1,0 +1,48 @@
+"""`geogp regress`."""
+
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+
+
+@click.command()
+@click.argument("table")
+@options.one_value
+@click.option(
+    "--inputs", default="all", metavar="A,B,..", help="The columns to predict from. Default: all others."
+)
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="additive, gibbs, pursuit, dense or inducing. Default: the best at validation.",
+)
+@options.sampling
+@click.option("--at", metavar="TABLE", help="Target: the rows of this table.")
+@click.option(
+    "--like", metavar="RASTER", help="Target: the cells of this raster, whose layers are the inputs."
+)
+@options.output
+@options.quantiles
+@options.exceedance
+@options.only
+@options.measurement
+@options.nodata
+@options.table
+@options.top_cut
+@options.transform
+@options.model
+@options.engine
+@options.inducing
+def regress(table: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
+    """Predict a column from the other columns of its row. --plot draws the effect of each.
+
+    \b
+    geogp regress tests.csv --value recovery --at blocks.csv -o predicted.csv --plot effects.png
+    """
+    from geogp.cli.mapping import mapping
+
+    with mapping(table, given, lambda data, values, **rest: geogp.regress(data, values[0], **rest)) as job:
+        job.predict(quantiles=quantiles, cutoff=cutoff)
