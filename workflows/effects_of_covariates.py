@@ -1,7 +1,7 @@
 """See how each covariate bears on a value: by themselves, and then one of them as a curved trend under
 kriging.
 
-python workflows/effects_of_covariates.py [SAMPLES VALUE COVARIATE RASTER]
+python workflows/effects_of_covariates.py [SAMPLES VALUE COVARIATE RASTER OTHER,COVARIATES]
 """
 
 import sys
@@ -10,11 +10,11 @@ from pathlib import Path
 import geogp
 
 FOLDER = Path(__file__).parents[1] / "sample_data"
-SAMPLE = (FOLDER / "colorado_rain.csv", "rain", "elevation", FOLDER / "colorado_elevation.tif")
-path, value, covariate, raster = sys.argv[1:] or SAMPLE
+SAMPLE = (FOLDER / "colorado_rain.csv", "rain", "elevation", FOLDER / "colorado_elevation.tif", "lon,lat")
+path, value, covariate, raster, others = sys.argv[1:] or SAMPLE
 
 samples = geogp.read_points(path)
-additive = geogp.regress(samples, value, method="additive")
+additive = geogp.regress(samples, value, inputs=[*others.split(","), covariate], method="additive")
 print(additive)
 geogp.plot_effects(additive.effects()).savefig("effects.png")
 

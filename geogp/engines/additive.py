@@ -9,9 +9,10 @@ solve for the
 - Variances are the variational ones, plus the coupling between the broad shapes.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -24,7 +25,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map
 
-_MOST_STEPS = 2000
+_MOST_STEPS, _ROWS_WORTH_THREADS = 2000, 20_000
 
 
 class _Solution(NamedTuple):
@@ -53,12 +54,17 @@ class Additive:
             orders[axis] = np.argsort(points[:, axis], kind="stable")
         self._points, self._covariance, self._own, self.terms = points, covariance, own[:, None], len(own)
         self._components, self._tolerance, self._last = components, tolerance, list[_Solution]()
-        self._chains = parallel_map(
+        self._chains = self._each(
             lambda c: Chain(c.process, points[:, c.axis], orders[c.axis], own), components
         )
         self._extra = len(components) - 1
         self.log_determinant = sum(chain.log_determinant for chain in self._chains)
         self.log_determinant -= self._extra * float(np.log(own).sum()) if self._extra else 0.0
+
+    def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        return (
+            parallel_map(function, items) if self.terms >= _ROWS_WORTH_THREADS else list(map(function, items))
+        )
 
     @cached_property
     def _shapes(self) -> "_Shapes":
@@ -93,13 +99,13 @@ class Additive:
             found[0, d] = self._chains[d].solve(pulls[d] * self._own)
             found[1, d] = (pulls[d] - found[0, d]) * self._own
 
-        parallel_map(one, range(len(pulls)))
+        self._each(one, range(len(pulls)))
         self._shapes.correct(pulls, *found)
         return found
 
     def _backfit(self, columns: Floats) -> Floats:
         pulls = np.repeat((columns / self._own)[None], len(self._chains), axis=0)
-        total, direction, last = np.zeros((2, *pulls.shape)), None, np.full(columns.shape[1], np.inf)
+        (total, direction), last = np.zeros((2, 2, *pulls.shape)), np.full(columns.shape[1], np.inf)
         enough = (
             self._tolerance**2 / len(columns) * (columns**2 / self._own).sum(axis=0)
         ) * self._noise_share
@@ -108,7 +114,8 @@ class Additive:
             size = np.einsum("dnc,dnc->c", pulls, step[1])
             if (done := size <= enough).all():
                 return total
-            direction = step if direction is None else step + direction * (size / last)
+            direction *= size / last
+            direction += step
             pushed = direction[0] + direction[1].sum(axis=0) / self._own
             length = np.where(done, 0.0, size / (np.einsum("dnc,dnc->c", pushed, direction[1]) + 1e-300))
             total += length * direction
@@ -130,7 +137,7 @@ class Additive:
         return self._solution(columns).gram
 
     def _variational_diagonal(self) -> Floats:
-        total = np.sum(parallel_map(Chain.inverse_diagonal, self._chains), axis=0)
+        total = np.sum(self._each(Chain.inverse_diagonal, self._chains), axis=0)
         return total - self._extra / self._own[:, 0] if self._extra else total
 
     def inverse_diagonal(self) -> Floats:
@@ -143,7 +150,7 @@ class Additive:
 
     def gradient(self, columns: Floats) -> Gradient:
         found, total = self._solution(columns), self._covariance.zero_gradient()
-        slopes = parallel_map(lambda pair: pair[0].slopes(pair[1]), list(zip(self._chains, found.weights)))
+        slopes = self._each(lambda pair: pair[0].slopes(pair[1]), list(zip(self._chains, found.weights)))
         for component, chain, (by_gap, by_sill) in zip(self._components, self._chains, slopes):
             rows = component.structures
             total[rows, -1] = by_sill
@@ -162,9 +169,7 @@ class Additive:
                     np.ascontiguousarray(targets.points[:, self._components[d].axis]), sums[d]
                 )
 
-            products, explained = (
-                np.sum(parts, axis=0) for parts in zip(*parallel_map(one, range(len(sums))))
-            )
+            products, explained = (np.sum(parts, axis=0) for parts in zip(*self._each(one, range(len(sums)))))
             if self._extra:
                 explained = np.minimum(
                     explained - self._shapes.coupling(targets.points), targets.variance(self._covariance)

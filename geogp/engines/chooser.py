@@ -27,7 +27,7 @@ from geogp.runtime.memory import spelled
 _PATIENCE, _PATIENCE_ON_A_GRID, _PREMIUM = 45.0, 2.0, 3.0
 _PATIENCE_TO_ITERATE = 20.0
 _SWEEPS, _PATIENCE_FOR_SWEEPS, SAMPLES_A_PART = 10, 90.0, 250
-_ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 6000, 1200
+_ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 3000, 1200
 _INDUCING_COUNTS, _MISSED = (125, 250, 500), 0.02
 _POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
@@ -114,8 +114,11 @@ def inducing_places(job: Job) -> Floats:
 
 
 def rows_to_learn_from(count: int, request: Request | None) -> Ints | None:
-    """A random subset, for an additive model, whose components show as well in that as in patches."""
-    return _subset(count, _ROWS_FOR_COMPONENTS) if request and request.by_components else None
+    """A random subset, for an additive model, whose components show as well in that as in patches.
+
+    A class tells less than a value, so there are twice as many.
+    """
+    return _subset(count, 2 * _ROWS_FOR_COMPONENTS) if request and request.by_components else None
 
 
 def _subset(count: int, most: int) -> Ints:
@@ -152,7 +155,7 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
     if job.covariance.axes.tabular:  # Neighbours mean little until the ranges are known.
         some = _subset(len(points), _ROWS_FOR_COMPONENTS if request.by_components else _ROWS_OF_INPUTS)
         engine = (
-            plans.additive_engine(points[some], 1e-4)
+            plans.additive_engine(points[some], 1e-2)
             if request.by_components
             else partial(Dense, points[some])
         )

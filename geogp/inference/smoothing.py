@@ -29,7 +29,8 @@ class Curve:
         return cls(knots, (free @ turns)[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
 
     def features(self, values: Floats) -> Floats:
-        return np.abs(values[:, None] - self.knots) ** 3 / 12 @ self.mixing
+        """They are zero at the variable's mean."""
+        return (np.abs(values[:, None] - self.knots) ** 3 - np.abs(self.knots) ** 3) / 12 @ self.mixing
 
 
 def with_learned_bending(observations: Observations, system: System, curve_of: Ints) -> Observations:

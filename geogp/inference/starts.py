@@ -20,7 +20,9 @@ def guesses(parameters: Parameters) -> list[Floats]:
     periods = [k for k, free in enumerate(parameters.free) if free.address[1] == "period"]
     found = [
         np.array([_guess(parameters, free, *plan) for free in parameters.free])
-        for plan in itertools.product(_REACHES, _NUGGETS, _TURNS)
+        for plan in itertools.product(
+            _REACHES[1:3] if parameters.scales.axes.tabular else _REACHES, _NUGGETS, _TURNS
+        )
     ]
     for k in periods:  # The likelihood has a peak at each harmonic, about one cycle over the extent wide.
         free = parameters.free[k]

@@ -68,7 +68,9 @@ class Chain:
 
     def solve(self, columns: Floats) -> Floats:
         result = np.empty(columns.shape)
-        _solve(self.process.output, self.order, self._moves, self._gains, self._surprises, columns, result)
+        _solve(
+            tuple(self.process.output), self.order, self._moves, self._gains, self._surprises, columns, result
+        )
         return result
 
     def coloured(self, white: Floats) -> Floats:
@@ -198,7 +200,7 @@ def _filter(
 
 @jit
 def _solve(
-    output: Floats,
+    output: tuple[float, ...],
     order: Ints,
     moves: Floats,
     gains: Floats,
@@ -206,26 +208,35 @@ def _solve(
     columns: Floats,
     result: Floats,
 ) -> None:
+    """`output` is a tuple so that the state's size is a constant, and the small loops unroll."""
     size, count = len(output), len(order)
     state, moved, line = np.empty(size), np.empty(size), np.empty(count)
     for c in range(columns.shape[1]):
-        for n in range(count):
-            line[n] = columns[order[n], c]
         state[:] = 0.0
         for n in range(count):
-            _apply(moves[n], False, state, moved)
-            innovation = line[n] - _dot(output, moved)
+            innovation = columns[order[n], c]
+            for i in range(size):
+                total = 0.0
+                for k in range(size):
+                    total += moves[n, i, k] * state[k]
+                moved[i] = total
+                innovation -= output[i] * total
             line[n] = innovation / surprises[n]
             for i in range(size):
                 state[i] = moved[i] + gains[n, i] * innovation
         state[:] = 0.0
         for n in range(count - 1, -1, -1):
-            line[n] -= _dot(gains[n], state)
+            weight = line[n]
             for i in range(size):
-                moved[i] = state[i] + output[i] * line[n]
-            _apply(moves[n], True, moved, state)
-        for n in range(count):
-            result[order[n], c] = line[n]
+                weight -= gains[n, i] * state[i]
+            result[order[n], c] = weight
+            for i in range(size):
+                moved[i] = state[i] + output[i] * weight
+            for i in range(size):
+                total = 0.0
+                for k in range(size):
+                    total += moves[n, k, i] * moved[k]
+                state[i] = total
 
 
 @jit

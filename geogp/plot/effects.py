@@ -21,6 +21,7 @@ def plot_effects(effects: xr.Dataset) -> Figure:
         panel.fill_between(one["at"], one.effect - band, one.effect + band, alpha=0.25, linewidth=0)
         panel.plot(one["at"], one.effect)
         panel.plot(one.deciles, 0 * one.deciles + 0.02, "k|", transform=panel.get_xaxis_transform())
+        panel.locator_params("x", nbins=4)
         panel.set_xlabel(str(one.input.item()), parse_math=False)
     for panel in panels[:, 0]:
         panel.set_ylabel(effects.attrs["value"], parse_math=False)
