@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Wendland,
     )
     from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma
+    from geogp.geostat.chunked_filling import fill_tiles
     from geogp.geostat.classification import classify
     from geogp.geostat.filling import fill
     from geogp.geostat.fitting import fit, regress
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from geogp.io.features import read_area
     from geogp.io.grids import read_grid
     from geogp.io.images import read_image
+    from geogp.io.models import load, save
     from geogp.io.points import read_points
     from geogp.io.writing import write
     from geogp.mining.compositing import composite
@@ -65,9 +67,11 @@ __all__ = [
     "classify",
     "composite",
     "fill",
+    "fill_tiles",
     "fit",
     "grade_tonnage",
     "inpaint",
+    "load",
     "plot_effects",
     "plot_fill",
     "plot_grade_tonnage",
@@ -79,6 +83,7 @@ __all__ = [
     "read_image",
     "read_points",
     "regress",
+    "save",
     "validate",
     "variogram",
     "write",
@@ -108,6 +113,8 @@ _HOMES = {
     "geostat.classification": ("classify",),
     "geostat.fitting": ("fit", "regress"),
     "plot.effects": ("plot_effects",),
+    "io.models": ("load", "save"),
+    "geostat.chunked_filling": ("fill_tiles",),
     "runtime.errors": ("GeogpError",),
 }
 

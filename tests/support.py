@@ -62,3 +62,22 @@ def masked_grid(axes, share=0.2, seed=0):
         {"value": (tuple(axes), values), "error": (tuple(axes), rng.uniform(0.005, 0.1, shape))}, axes
     )
     return with_crs(data, parse_crs(4326)) if "lon" in axes else data
+
+
+def series(
+    stations=12, days=20, model="nugget(0.1) + exponential(1, 50, on=[x, y]) * exponential(range=5, on=time)"
+):
+    """Synthetic daily station series with a few gaps, in columns station, x, y, date and value."""
+    table = (
+        spread(stations, seed=5)
+        .rename_axis("station")
+        .reset_index()
+        .merge(pd.DataFrame({"day": np.arange(days)}), how="cross")
+    )
+    field, rng = Covariance(parse_model(model), Axes(("x", "y", "time"))), np.random.default_rng(0)
+    points = np.ascontiguousarray(table[["x", "y", "day"]], float)
+    table["value"] = np.linalg.cholesky(
+        field.between(points, points) + field.nugget * np.eye(len(points))
+    ) @ rng.normal(size=len(points))
+    table["date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(table.pop("day"), "D")
+    return table[rng.random(len(table)) > 0.05].reset_index(drop=True)

@@ -21,6 +21,7 @@ from geogp.cli import options
 @options.mask
 @options.reach
 @options.output
+@options.save_model
 @options.quantiles
 @options.coordinates
 @options.reference
@@ -29,6 +30,7 @@ from geogp.cli import options
 @options.trend("linear, quadratic, COL or COL=RASTER")
 @options.engine
 @options.inducing
+@options.cluster
 def classify(samples: str, quantiles: Any, **given: Any) -> None:
     """Map the probability of a class, or of a value above a cut-off; or the rate of a count.
 

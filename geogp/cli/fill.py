@@ -26,6 +26,7 @@ from geogp.cli import options
 @options.model
 @options.trend("linear, quadratic, seasonal, VAR or NAME=RASTER")
 @options.engine
+@options.cluster
 def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str | None, **given: Any) -> None:
     """Fill the empty cells of a raster or a cube. Several files are joined along time.
 
@@ -34,23 +35,34 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     """
     from geogp.cli.inputs import drift_files, read_drift, read_model, take
     from geogp.cli.outputs import outputs, summarise
+    from geogp.geostat.chunked_filling import fits
     from geogp.io.writing import check_name
+    from geogp.runtime.tasks import cluster
 
     check_name(given["output"])
     inputs = [*grid, mask, like, error, given["model"], *drift_files(given["drift"])]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
-        data = geogp.read_grid(grid, **take(given, "crs", "nodata"))
-        result = geogp.fill(
-            data,
-            model=read_model(given.pop("model")),
-            mask=None if mask is None else geogp.read_area(mask),
-            like=None if like is None else geogp.read_grid(like),
-            error=geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,
-            drift=read_drift(given.pop("drift"), data),
-            **given,
-        )
+        data = geogp.read_grid(grid, **take(given, "crs", "nodata"), lazy=True)
+        running = cluster(given.pop("workers"), given.pop("scheduler"))
+        given |= {
+            "model": read_model(given["model"]),
+            "mask": None if mask is None else geogp.read_area(mask),
+            "like": None if like is None else geogp.read_grid(like),
+            "error": geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,
+            "drift": read_drift(given["drift"], data),
+        }
+        with running:
+            if fits(data, given["var"], given["memory"]):
+                files.write(result := geogp.fill(data.load(), **given))
+                if files.plot:
+                    geogp.plot_fill(result, data).savefig(files.plot)
+            elif files.plot:
+                raise geogp.GeogpError(
+                    "the grid is filled in chunks, and is too large to draw; "
+                    "leave out --plot, or raise --memory."
+                )
+            else:
+                files.write(tiles := geogp.fill_tiles(data, **given))
+                result = tiles.template
         summarise(report := json.loads(result.attrs["report"]), "cell")
-        files.write(result)
-        if files.plot:
-            geogp.plot_fill(result, data).savefig(files.plot)
         files.write_report(report)

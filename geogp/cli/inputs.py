@@ -2,6 +2,7 @@
 
 import json
 import re
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from geogp.geostat.spots import Block
 from geogp.geostat.targets import Target
 from geogp.io.decoding import read_text
 from geogp.io.grids import read_grid
+from geogp.io.models import load
 from geogp.io.points import read_points, read_typed
 from geogp.io.staging import existing
 from geogp.runtime.errors import GeogpError
@@ -40,7 +42,7 @@ def read_values(given: Sequence[str], samples: xr.Dataset, units: str | None = N
 
 
 def read_model(model: str | None) -> str | None:
-    """Model text as it is, or from a file that holds it, or from an earlier --report."""
+    """Model text as it is, or from a file that holds it, an earlier --report or a saved model."""
     try:
         is_file = model is not None and (
             Path(model).is_file() or bool(re.fullmatch(r"[^()+*]+\.[A-Za-z]+", model))
@@ -49,6 +51,8 @@ def read_model(model: str | None) -> str | None:
         is_file = False
     if model is None or not is_file:
         return model
+    if zipfile.is_zipfile(existing(model)):
+        return str(load(model).report["model"])
     text = read_text(existing(model))
     if not text.lstrip().startswith("{"):
         return text

@@ -16,6 +16,9 @@ from geogp.cli import options
 @options.mask
 @options.reach
 @options.output
+@options.save_model
+@options.series
+@options.times
 @options.quantiles
 @options.exceedance
 @options.samples
@@ -23,6 +26,7 @@ from geogp.cli import options
 @options.engine
 @options.inducing
 @options.neighbourhood
+@options.cluster
 def krige(samples: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
     """Krige a table of samples to a grid, to blocks, or to the points of another table.
 

@@ -12,6 +12,7 @@ from geogp.cli.composite import composite
 from geogp.cli.fill import fill
 from geogp.cli.inpaint import inpaint
 from geogp.cli.krige import krige
+from geogp.cli.predict import predict
 from geogp.cli.regress import regress
 from geogp.cli.simulate import simulate
 from geogp.cli.tonnage import tonnage
@@ -22,7 +23,19 @@ from geogp.runtime.version import __version__
 
 
 @click.group(
-    commands=[krige, classify, regress, simulate, variogram, validate, composite, tonnage, fill, inpaint],
+    commands=[
+        krige,
+        classify,
+        regress,
+        predict,
+        simulate,
+        variogram,
+        validate,
+        composite,
+        tonnage,
+        fill,
+        inpaint,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="geogp %(version)s")

@@ -93,6 +93,23 @@ one_value = click.option("--value", required=True, metavar="COL", help="The colu
 reach = click.option(
     "--max-distance", type=Numbers(), metavar="D[,DZ]", help="Leave targets this far from every sample empty."
 )
+level = click.option("--level", type=float, metavar="Z", help="Of a 3-D grid, only the layer at this height.")
+series = together(
+    click.option("--time", metavar="COL", help="The column of dates, for station series."),
+    click.option("--each-time", is_flag=True, help="Krige each time by itself, under one spatial model."),
+)
+times = click.option(
+    "--times",
+    metavar="FIRST[,LAST[,STEP]]",
+    help="When to predict; STEP is in days. Default: the samples' times.",
+)
+save_model = click.option(
+    "--save-model", metavar="FILE", help="Also save the model, for geogp predict or geogp.load."
+)
+cluster = together(
+    click.option("--workers", type=int, metavar="N", help="Run on so many local Dask workers."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
 blocks = together(
     click.option(
         "--block",
@@ -103,7 +120,7 @@ blocks = together(
     click.option(
         "--discretisation", type=Numbers(), metavar="N[,N..]", help="Its nodes along each edge. Default: 4."
     ),
-    click.option("--level", type=float, metavar="Z", help="Of a 3-D grid, only the layer at this height."),
+    level,
     click.option(
         "--section", multiple=True, metavar="AXIS=AT", help="Where --plot cuts a 3-D grid, such as y=5200."
     ),

@@ -28,6 +28,7 @@ class Outputs:
     plot: Path | None
     report: Path | None
     uncertainty: Path | None
+    model: Path | None
     warnings: list[str]
 
     def write(self, result: xr.Dataset | Tiles) -> None:
@@ -47,11 +48,12 @@ def outputs(
     report: str | None,
     inputs: Iterable[str | None],
     uncertainty: str | None = None,
+    save_model: str | None = None,
 ) -> Iterator[Outputs]:
     """Checks the names before any work is done."""
     if plot is not None and Path(plot).suffix.lower() not in PICTURES:
         raise GeogpError(f"--plot is {plot}; end it in {listed(PICTURES, 'or')}.")
-    paths = [path for path in (output, plot, report, uncertainty) if path is not None]
+    paths = [path for path in (output, plot, report, uncertainty, save_model) if path is not None]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
     for source in filter(None, inputs):
@@ -62,11 +64,11 @@ def outputs(
                     f"write to another name."
                 )
     with ExitStack() as stack:
-        main, picture, summary, doubt = (
+        main, picture, summary, doubt, model = (
             None if path is None else stack.enter_context(staged(path))
-            for path in (output, plot, report, uncertainty)
+            for path in (output, plot, report, uncertainty, save_model)
         )
-        yield Outputs(main, picture, summary, doubt, stack.enter_context(recorded_warnings()))
+        yield Outputs(main, picture, summary, doubt, model, stack.enter_context(recorded_warnings()))
     if paths:
         note(f"wrote {listed(paths)}")
 

@@ -25,6 +25,7 @@ from geogp.cli import options
     "--like", metavar="RASTER", help="Target: the cells of this raster, whose layers are the inputs."
 )
 @options.output
+@options.save_model
 @options.quantiles
 @options.exceedance
 @options.only
@@ -36,6 +37,7 @@ from geogp.cli import options
 @options.model
 @options.engine
 @options.inducing
+@options.cluster
 def regress(table: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
     """Predict a column from the other columns of its row. --plot draws the effect of each.
 

@@ -22,11 +22,15 @@ from geogp.cli import options
 @options.mask
 @options.reach
 @options.output
+@options.save_model
+@options.series
+@options.times
 @options.samples
 @options.domain
 @options.engine
 @options.inducing
 @options.neighbourhood
+@options.cluster
 def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
     """Draw equally likely maps that honour the samples and vary as the model does.
 

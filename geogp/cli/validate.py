@@ -22,6 +22,7 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 @click.option("--block-size", type=float, metavar="D", help="Leave out whole squares of this side.")
 @click.option("--refit", is_flag=True, help="Learn the model again in each fold.")
 @options.outputs(required=False)
+@options.series
 @options.classes
 @options.inputs
 @options.samples
@@ -29,6 +30,7 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 @options.engine
 @options.inducing
 @options.neighbourhood
+@options.cluster
 def validate(samples: str, **given: Any) -> None:
     """Predict each sample from the others, and print the scores beside those of two baselines.
 
@@ -37,11 +39,13 @@ def validate(samples: str, **given: Any) -> None:
     """
     from geogp.cli.inputs import input_files, read_samples, take
     from geogp.cli.outputs import outputs, table_or_picture
+    from geogp.runtime.tasks import cluster
 
     inputs = input_files(samples, given)
     with outputs(**table_or_picture(take(given, "output", "plot", "report")), inputs=inputs) as files:
         data, (value,) = read_samples(samples, given)
-        result = geogp.validate(data, value, **given)
+        with cluster(given.pop("workers"), given.pop("scheduler")):
+            result = geogp.validate(data, value, **given)
         files.write(result)
         if files.plot:
             geogp.plot_validation(result).savefig(files.plot)

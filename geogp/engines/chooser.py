@@ -8,8 +8,8 @@ import numpy as np
 from geogp.covariance.model import Covariance
 from geogp.covariance.pairs import Pairs
 from geogp.engines import inducing_plan, plans
-from geogp.engines.contract import Engine
-from geogp.engines.dense import Dense
+from geogp.engines.contract import Engine, System
+from geogp.engines.dense import Dense, Reordered
 from geogp.engines.local import Sharing
 from geogp.engines.neighbours import Neighbours
 from geogp.engines.plans import Plan
@@ -149,6 +149,15 @@ def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Patte
     )
 
 
+def for_extension(job: Job, fresh: Choice, old: System, positions: Ints) -> Choice:
+    """After samples are added; `positions` has the old ones first. Only a dense factor is worth keeping."""
+    system, order = (old.system, old.order) if isinstance(old, Reordered) else (old, np.arange(old.terms))
+    if fresh.name != "dense" or not isinstance(system, Dense):
+        return fresh
+    new, order = positions[old.terms :], np.append(positions[order], positions[old.terms :])
+    return replace(fresh, engine=lambda _, own: Reordered(system.extended(job.points[new], own[new]), order))
+
+
 def for_learning(job: Job, refining: bool = False) -> Choice:
     """The engine for the many likelihoods that choose a model, or for the few that refine it."""
     points, request = job.points, job.request
@@ -255,8 +264,11 @@ def _grids(job: Job, masked: bool) -> list[Plan]:
         return []
     complete = plans.complete_grids(job)
     if not masked:
-        return complete[:1]
-    return complete if len(complete) > 1 else [*complete, *filter(None, [plans.masked_grid(job)])]
+        return [*complete[:1], *filter(None, [plans.stations(job)])]
+    if len(complete) > 1:
+        return complete
+    gappy = filter(None, [plans.masked_grid(job), plans.stations(job)])
+    return [*complete, *sorted(gappy, key=lambda plan: plan.seconds)[:1]]
 
 
 def _forced(job: Job) -> Plan:

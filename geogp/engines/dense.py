@@ -6,7 +6,7 @@ from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Predictor, Projection, Targets, log_determinant
 from geogp.linalg import blas
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map
 
@@ -78,3 +78,46 @@ class Dense:
             return result
 
         return predict
+
+    def extended(self, points: Floats, own: Floats) -> "Dense":
+        """With further samples, in O(n²) for each.
+
+        It is the partitioned inverse of Gibbs and MacKay, as a factor.
+        """
+        old, larger = self.terms, object.__new__(Dense)
+        larger._points, larger._covariance, larger.terms = (
+            np.vstack([self._points, points]),
+            self._covariance,
+            old + len(points),
+        )
+        cross, corner = (
+            self._whitened(self._covariance.between(self._points, points)),
+            self._covariance.between(points, points, upper=True),
+        )
+        np.fill_diagonal(corner, diagonal := corner.diagonal() + own)
+        blas.add_gram(-1.0, cross, 1.0, corner)
+        if not blas.factor(corner):
+            raise NotPositiveDefinite
+        larger._factor = np.block([[self._factor, cross], [np.zeros(cross.T.shape), corner]])
+        larger.log_determinant = self.log_determinant + log_determinant(corner.diagonal(), diagonal)
+        return larger
+
+
+class Reordered:
+    """A dense system whose samples came in another order than the one that its callers have."""
+
+    log_determinant_error = 0.0
+
+    def __init__(self, system: Dense, order: Ints) -> None:
+        self.system, self.order, self.terms, self.log_determinant = (
+            system,
+            order,
+            system.terms,
+            system.log_determinant,
+        )
+
+    def gram(self, columns: Floats) -> Floats:
+        return self.system.gram(columns[self.order])
+
+    def predictor(self, columns: Floats) -> Predictor:
+        return self.system.predictor(columns[self.order])

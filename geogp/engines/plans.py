@@ -26,6 +26,7 @@ from geogp.engines.local import Sharing, freedom
 from geogp.engines.neighbours import Neighbours
 from geogp.engines.request import Job
 from geogp.engines.sparse import CHOLMOD, EMBEDDED, Layout, Sparse, mean_in_range
+from geogp.engines.stations import StationProducts, split, splits_in_time
 from geogp.linalg.conditioning import NEAR, condition
 from geogp.runtime.arrays import Floats
 from geogp.runtime.memory import spelled
@@ -264,6 +265,25 @@ def masked_grid(job: Job) -> Plan | None:
         _SECONDS_A_CONDITIONAL * len(points) + 2 * _STEPS * product + variances,
         make,
     )
+
+
+def stations(job: Job) -> Plan | None:
+    points, terms = job.points, len(job.covariance.program.sill)
+    if not splits_in_time(job.covariance):
+        return None
+    places, times = (float(len(sites)) for sites, _ in split(points))
+    if places * times > 20 * len(points):
+        return None
+    product = 2 * terms * places * times * (places + times) / FLOPS + 40 * len(points) / PAIRS
+    effort, variances, summary = _iterating(job, 1e-7, product, 20 if job.request.engine == "grid" else 2)
+    summary = f"Kronecker products of {places:,.0f} stations × {times:,.0f} times; {summary}"
+    memory = neighbours(job).bytes + 8 * terms * (places**2 + times**2) + 100 * places * times
+
+    def make() -> Engine:
+        sets = condition(job.covariance.isotropic(points))
+        return lambda model, own: Iterating(points, sets, effort, StationProducts(points, model), model, own)
+
+    return Plan("grid", False, summary, memory, np.inf, 4 * _STEPS * product + variances, make)
 
 
 def complete_grids(job: Job) -> list[Plan]:

@@ -1,6 +1,6 @@
 """Cross-validation of classes: error rate, log loss, Brier score and reliability."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from geogp.geostat.labels import flags
 from geogp.geostat.layers import Extras
 from geogp.geostat.samples import Samples
 from geogp.geostat.scoring import scored_table
-from geogp.runtime.arrays import Floats
+from geogp.runtime import tasks
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, note, progress, warn
 
@@ -43,13 +44,9 @@ def validate_classes(problem: Problem, scheme: Scheme) -> tuple[xr.Dataset, dict
     else:
         chances = np.empty((len(classes), len(folds)))
         with progress("validating", folds.max() + 1) as bar:
-            for hidden in (folds == k for k in range(folds.max() + 1)):
-                with muted(warnings=True):
-                    known = samples[~hidden]
-                    classifier = problem.solved(
-                        known, *(problem.learned(known) if scheme.refit else learned)
-                    )[0]
-                    chances[:, hidden] = _chances(classifier, samples[hidden])
+            job = _Again(problem, None if scheme.refit else learned, folds)
+            for k, found in enumerate(tasks.each(job, "without", range(folds.max() + 1))):
+                chances[:, folds == k] = found
                 bar.update()
     members = samples.observations.values == np.arange(len(classes))[:, None]
     shares = np.array([baselines.other_means(member.astype(float), folds) for member in members])
@@ -70,6 +67,21 @@ def validate_classes(problem: Problem, scheme: Scheme) -> tuple[xr.Dataset, dict
     result = scored_table(problem.table, samples, layers, [scheme.group])
     result["observed"].attrs = observed
     return result, report
+
+
+@dataclass(frozen=True, eq=False)
+class _Again:
+    problem: Problem
+    learned: Any  # None, to learn in each fold.
+    folds: Ints
+
+    def without(self, fold: int) -> Floats:
+        problem, hidden = self.problem, self.folds == fold
+        with muted(warnings=True):
+            known = problem.samples[~hidden]
+            return _chances(
+                problem.solved(known, *(self.learned or problem.learned(known)))[0], problem.samples[hidden]
+            )
 
 
 def _chances(classifier: Classifier, hidden: Samples) -> Floats:

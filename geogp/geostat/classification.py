@@ -1,5 +1,6 @@
 """`classify`: from classes, a cut-off or counts to a model that maps a probability or a rate."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
@@ -9,7 +10,7 @@ import xarray as xr
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.covariance.text import kernels_for
+from geogp.covariance.text import kernels_for, parse_model
 from geogp.engines.chooser import Choice, for_prediction
 from geogp.engines.request import Request
 from geogp.geostat import columns
@@ -17,6 +18,7 @@ from geogp.geostat.classifier import Classifier
 from geogp.geostat.columns import Table
 from geogp.geostat.model import Model
 from geogp.geostat.options import Options, Recipe, read_options
+from geogp.geostat.origin import Origin
 from geogp.geostat.outcomes import ClassOptions, Outcome, read_outcome
 from geogp.geostat.samples import Samples
 from geogp.inference import latent_fields
@@ -41,6 +43,7 @@ _TREND_VARIANCE = 9.0  # Of each coefficient. It keeps the trend finite where it
 _MOST_TO_SAMPLE = 2000
 _NOT_FOR_CLASSES = (
     "smooth",
+    "time",
     "error",
     "domain",
     "top_cut",
@@ -74,10 +77,40 @@ def classify(
         schedule: Of EP's updates: "parallel" or "sequential".
         draws, seed: For sampling.
     """
+    if not isinstance(value, str):
+        raise GeogpError("classify takes one value.")
+    return classifier_model(data, [value], model, dict(options), {})
+
+
+def classifier_model(
+    data: Table,
+    values: list[str],
+    model: str | Kernel | None,
+    options: dict[str, Any],
+    learned: dict[str, dict[str, Any]],
+) -> Model:
     with recorded_warnings() as warnings:
-        problem = read_problem(data, value, model, dict(options))
-        classifier = problem.solved(problem.samples, *problem.learned(problem.samples))[0]
-    return Model({problem.samples.value: classifier}, tuple(warnings))
+        problem = read_problem(data, values[0], model, dict(options))
+        samples, known = problem.samples, learned.get(problem.samples.label)
+        if known and problem.outcome.method != "sampling":
+            kernel, parameters, _ = replace(problem, given=parse_model(known["model"])).learned(samples)
+            classifier = problem.solved(samples, kernel, parameters, known["learning"])[0]
+        else:
+            classifier = problem.solved(samples, *problem.learned(samples))[0]
+    table = problem.table.assign({samples.value: columns.as_dataset(data)[samples.value].variable})
+    recipe = replace(
+        problem.recipe,
+        request=replace(
+            problem.recipe.request,
+            targets=problem.recipe.request.targets
+            // math.prod(block.counts if (block := problem.recipe.block) else ()),
+        ),
+    )
+    return Model(
+        {samples.value: classifier},
+        tuple(warnings),
+        Origin.of("classify", table, {samples.value: samples}, model, options, recipe),
+    )
 
 
 @dataclass(frozen=True)
@@ -192,8 +225,6 @@ def read_problem(data: Table, value: str, model: str | Kernel | None, options: d
         for name in ClassOptions.__annotations__
         if (setting := options.pop(name, None)) is not None
     }
-    if not isinstance(value, str):
-        raise GeogpError("classify takes one value.")
     if unsuited := [name for name in _NOT_FOR_CLASSES if options.get(name)]:
         raise GeogpError(
             f"--{unsuited[0].replace('_', '-')} does not go with classes or counts; leave it out."

@@ -73,8 +73,12 @@ def _days(coordinate: xr.DataArray) -> Floats | None:
         return index.asi8 / 86400e6
     if coordinate.dtype.kind in "mM":
         return (coordinate.to_numpy() - np.zeros((), coordinate.dtype)) / np.timedelta64(1, "D")
-    unit = str(coordinate.attrs.get("units", "")).partition(" ")[0].lower().removesuffix("s")
-    return coordinate.to_numpy() * _DAYS[unit] if unit in _DAYS else None
+    length = days_in(str(coordinate.attrs.get("units", "")))
+    return None if length is None else coordinate.to_numpy() * length
+
+
+def days_in(unit: str) -> float | None:
+    return _DAYS.get(unit.partition(" ")[0].lower().removesuffix("s"))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ class ByDomain:
     def __init__(self, samples: Samples, parts: Sequence[Estimator]) -> None:
         """The first part is the largest."""
         assert samples.domains
-        self.samples, self._domains, self._largest, self.block = (
+        self.samples, self._domains, self.largest, self.block = (
             samples,
             samples.domains,
             parts[0],
@@ -49,13 +49,13 @@ class ByDomain:
         return "\n".join(map(str, self.parts.values()))
 
     def attributes(self, extras: Extras) -> Attributes:
-        return self._largest.attributes(extras) | {
+        return self.largest.attributes(extras) | {
             "domain": {"long_name": "domain"} | flags(self._domains.labels)
         }
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self._largest.kriging.covariance.isotropic(self.samples.observations.points))
+        return KDTree(self.largest.kriging.covariance.isotropic(self.samples.observations.points))
 
     def _split(self, spots: Spots) -> Iterator[tuple[int, Estimator, Ints]]:
         codes = spots.domains
@@ -66,7 +66,7 @@ class ByDomain:
                 f"to set them, give --domain {name}=RASTER, "
                 f'or an --at table with the column "{name}"'
             )
-            reduced = self._largest.kriging.covariance.isotropic(spots.points)
+            reduced = self.largest.kriging.covariance.isotropic(spots.points)
             codes = self._domains.codes[self._tree.query(reduced, workers=cores())[1]]
         for code, label in enumerate(self._domains.labels):
             if label in self.parts and len(members := np.flatnonzero(codes == code)):

@@ -69,7 +69,7 @@ class Drift:
 
     def basis(self, points: Floats, variables: Sequence[Floats]) -> Floats:
         basis = np.ones((len(points), len(self.terms)))
-        inputs = [*points.T, *variables]
+        inputs = [*points.T[: len(self.names) - len(variables)], *variables]
         for column, term in zip(basis.T, self.terms):
             for k in term:
                 column *= (inputs[k] - self.centre[k]) / self.scale[k]

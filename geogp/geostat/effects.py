@@ -25,7 +25,7 @@ def effects_of(samples: Samples, mapper: Any) -> xr.Dataset:
             mean, variance = mapper.along_inputs(line, samples.drift.basis(line, []))
             found[name] = line[:, axis] + origin[axis], mean, variance, points[:, axis] + origin[axis]
     else:
-        drift, first = samples.drift, points.shape[1]
+        drift, first = samples.drift, len(samples.drift.names) - len(samples.variables)
         for k, name in enumerate(samples.variables):
             term = drift.terms.index((first + k,))
             own = samples.observations.basis[:, term] * drift.scale[first + k] + drift.centre[first + k]

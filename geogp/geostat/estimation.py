@@ -1,5 +1,6 @@
 """From prepared samples to an estimator: learn what the model leaves open, choose an engine, condition."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from geogp.inference.observations import Observations
 from geogp.inference.placing import with_moved_points
 from geogp.inference.scales import Scales
 from geogp.inference.selection import choose_for_inputs, choose_model, is_settled
+from geogp.inference.series import choose_for_series
 from geogp.inference.smoothing import with_learned_bending
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
@@ -51,6 +53,7 @@ def learn(
     kernel: Kernel | None,
     recipe: Recipe,
     start: Kernel | None = None,
+    replicates: Sequence[Observations] = (),
 ) -> tuple[Kernel, str | None]:
     """The model with every value known, and what it was learned from if it had to be."""
     distinct = observations.without_copies()
@@ -63,7 +66,10 @@ def learn(
     check_request(observations.job(Covariance(Nugget(), observations.axes), recipe.request))
     if samples.inputs:
         return choose_for_inputs(distinct, scales, kernel, recipe.request, recipe.priors, start)
-    return choose_model(distinct, scales, kernel, recipe.request, recipe.priors)
+    if samples.clock and kernel is None:
+        return choose_for_series(distinct, scales, samples.clock.year, recipe.request, recipe.priors)
+    others = [usable(other, kernel).without_copies() for other in replicates]
+    return choose_model(distinct, scales, kernel, recipe.request, recipe.priors, others)
 
 
 def usable(observations: Observations, kernel: Kernel | None) -> Observations:

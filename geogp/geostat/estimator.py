@@ -138,6 +138,11 @@ class Estimator:
             # The samples tell how uneven each block is, which raises or lowers its mean.
             at_nodes = self._back(0.0).moments(*self._scores(spots.nodes(coarse=True), honour=False))[0]
             mean = back.centred(mean, variance, at_nodes.reshape(len(mean), -1).mean(axis=1))
+        return self.layers_of(mean, variance, extras)
+
+    def layers_of(self, mean: Floats, variance: Floats, extras: Extras) -> dict[str, Floats]:
+        """From the mean and variance of the scores."""
+        back = self._back_of_targets
         found = dict(zip(("estimate", "variance"), back.moments(mean, variance)))
         found |= {name: back.quantile(mean, variance, p) for name, p in extras.quantiles.items()}
         return found | {name: back.above(mean, variance, c) for name, c in extras.cutoffs.items()}

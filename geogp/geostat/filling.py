@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,13 +17,14 @@ from geogp.geostat.area import Area
 from geogp.geostat.covariates import Covariates, on_cube
 from geogp.geostat.crs import axis_attributes, converted, with_crs
 from geogp.geostat.cube import Cube, GridSpace, layer_of
-from geogp.geostat.drift import DriftTerm, Raster
+from geogp.geostat.drift import DriftTerm, Raster, split_drift
 from geogp.geostat.gaps import open_to_the_edge
 from geogp.geostat.gridded import Gridded
 from geogp.geostat.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.geostat.layers import layer_attributes
 from geogp.geostat.lookup import RasterLookup
 from geogp.geostat.regridding import target_cube
+from geogp.geostat.samples import Setting
 from geogp.geostat.suspects import without_sentinels
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
@@ -64,17 +65,46 @@ def fill(
         error: Each cell's own noise variance, as a raster or the name of a variable.
         drift: As for `fit`, or the name of a variable, or "seasonal".
     """
+    settings = Settings(mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory)
+    return fill_within(grid, var, model, settings)
+
+
+class Settings(NamedTuple):
+    """As `fill` has them."""
+
+    mask: Any = None
+    holes_only: bool = False
+    like: Raster | None = None
+    denoise: bool = False
+    noise: NoiseLaw | None = None
+    error: str | Raster | None = None
+    mean: float | None = None
+    drift: DriftTerm | Sequence[DriftTerm] | None = None
+    priors: bool = True
+    engine: str | None = None
+    memory: str | float | None = None
+
+
+def fill_within(
+    grid: Raster,
+    var: str | None,
+    model: str | Kernel | None,
+    settings: Settings,
+    space: GridSpace | None = None,
+    inside: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """A chunk of a larger grid has that one's `space`, and is told which of its cells are `inside`."""
+    mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory = settings
     request, kernel = (
         request_from({"engine": engine, "memory": memory}),
         kernels_for(model, [("value", None)])["value", None],
     )
-    if mean is not None and drift:
-        raise GeogpError("--mean says that the mean is known, and --drift that it is not; give one of them.")
+    Setting(mean, *split_drift(drift))
     with recorded_warnings() as warnings:
-        cube = Cube.of(layer_of(grid, var))
+        cube = Cube.of(layer_of(grid, var), space.axes.beyond_the_map if space else ())
         values, covariates = _values(cube), Covariates.of(drift, grid)
         errors, law = _errors(cube, grid, values, noise, error)
-        space = GridSpace.over(
+        space = space or GridSpace.over(
             tuple(cube.dimensions), cube.coordinates, bool(cube.crs and cube.crs.is_geographic)
         )
         data = Gridded(space, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean)
@@ -85,7 +115,12 @@ def fill(
             )
         if dropped := int((np.isfinite(values) & ~data.observed).sum()):
             warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
-        domain = _domain(cube, np.isfinite(values), mask, holes_only)
+        seen = np.isfinite(values).reshape(*cube.shape[:2], -1).any(axis=2)
+        domain = (
+            cube.from_map(domain_of(cube, np.asarray(seen), mask, holes_only))
+            if inside is None
+            else cube.array(inside) > 0
+        )
         if like is None and not denoise and not (domain & np.isnan(values)).any():
             warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
         if data.is_flat and kernel is None:
@@ -171,14 +206,14 @@ def _errors(
     return errors, None
 
 
-def _domain(cube: Cube, observed: Flags, mask: Any, holes_only: bool) -> Flags:
-    ever = np.asarray(observed.reshape(*cube.shape[:2], -1).any(axis=2))
-    domain = ever if observed.ndim > 2 else np.ones_like(ever)
+def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
+    """The cells of the map to fill, from those that are ever observed."""
+    domain = ever if len(cube.shape) > 2 else np.ones_like(ever)
     if mask is not None:
         domain = Area(mask).holds(cube.map_places(), cube.crs).reshape(ever.shape)
         if not domain.any():
             raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
-    if holes_only or (mask is None and observed.ndim == 2):
+    if holes_only or (mask is None and len(cube.shape) == 2):
         wraps = (
             bool(cube.crs and cube.crs.is_geographic)
             and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
@@ -191,7 +226,7 @@ def _domain(cube: Cube, observed: Flags, mask: Any, holes_only: bool) -> Flags:
                 f"{counted(outside.sum(), 'empty cell')} connect to the border, and are filled too; "
                 f"if they are outside, pass --holes-only or --mask"
             )
-    return cube.from_map(domain)
+    return domain
 
 
 def _shows_seasons(cube: Cube) -> bool:
@@ -236,22 +271,27 @@ def _elsewhere(cube: Cube, domain: Flags, like: Raster, mask: Any) -> _Plan:
     return _Plan(target, np.full((2, *target.shape), np.nan), target.from_map(wanted))
 
 
-def _dataset(plan: _Plan, grid: Raster, source: Cube, report: dict[str, Any]) -> xr.Dataset:
-    layer = source.layer
-    kind = np.float32 if layer.dtype == np.float32 else np.float64
-    attributes = layer_attributes(str(layer.name or "value"), layer.attrs)
-    result = xr.Dataset(coords=plan.cube.layer.coords)
+def frame_of(cube: Cube, grid: Raster | None) -> xr.Dataset:
+    """A result's coordinates, with their bounds if the grid has those."""
+    result = xr.Dataset(coords=cube.layer.coords)
     for axis in "xy":  # A GIS finds the map by these.
-        centres = result[name := plan.cube.dimensions[axis]]
+        centres = result[name := cube.dimensions[axis]]
         result = result.assign_coords({name: centres.variable.copy()})
-        result[name].attrs = axis_attributes(axis, plan.cube.crs) | centres.attrs
-    if plan.cube is source and isinstance(grid, xr.Dataset):
+        result[name].attrs = axis_attributes(axis, cube.crs) | centres.attrs
+    if isinstance(grid, xr.Dataset):
         bounds = {
             result[name].encoding.get("bounds") or result[name].attrs.get("bounds") for name in result.coords
         }
         result = result.assign_coords(
             {name: grid[name].variable for name in bounds if name in grid.variables}
         )
+    return result
+
+
+def _dataset(plan: _Plan, grid: Raster, source: Cube, report: dict[str, Any]) -> xr.Dataset:
+    layer, result = source.layer, frame_of(plan.cube, grid if plan.cube is source else None)
+    kind = np.float32 if layer.dtype == np.float32 else np.float64
+    attributes = layer_attributes(str(layer.name or "value"), layer.attrs)
     for (name, described), values in zip(attributes.items(), plan.layers):
         result[name] = plan.cube.restored(values.astype(kind))
         result[name].attrs = described

@@ -8,16 +8,18 @@ import numpy as np
 
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
-from geogp.covariance.text import kernels_for
+from geogp.covariance.text import kernels_for, parse_model
 from geogp.geostat.columns import Table
 from geogp.geostat.domains import ByDomain
 from geogp.geostat.estimation import estimator_for
 from geogp.geostat.estimator import Estimator
 from geogp.geostat.model import Model
-from geogp.geostat.options import Method, Options, Recipe, read_options
+from geogp.geostat.options import REGRESSIONS, Method, Options, Recipe, read_options
+from geogp.geostat.origin import Origin
 from geogp.geostat.preparation import hint_at_skew, prepare
 from geogp.geostat.regression import regression_estimator
 from geogp.geostat.samples import Samples
+from geogp.geostat.steps import Steps
 from geogp.inference.scales import Scales
 from geogp.inference.selection import is_settled
 from geogp.runtime.messages import counted, recorded_warnings, warn
@@ -35,6 +37,8 @@ def fit(
         model: Model text or kernels. What it leaves open is learned; without it, the structures are
             chosen too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
+        time: The column of dates or times, for station series. Ranges in time are in days.
+        each_time: Krige each time by itself, under one spatial model.
         crs: The coordinates' reference system, in any form that pyproj reads.
         mean: The known mean, for simple kriging. After a transform, it is that of the scores.
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
@@ -56,10 +60,7 @@ def fit(
         inducing, approximation, optimise_inducing: The number of inducing points; "fitc", "nystrom" or
             "sor"; and whether to move the points from their clusters' centres up the likelihood.
     """
-    with recorded_warnings() as warnings:
-        _, gathered, recipe = read_options(data, value, options)
-        mappers = fit_samples(gathered, model, recipe)
-    return Model(dict(mappers), tuple(warnings))
+    return fitted_model("fit", data, value, model, dict(options), {})
 
 
 def regress(
@@ -89,19 +90,37 @@ def regress(
         "draws": draws,
         "seed": seed,
     }
+    return fitted_model("regress", data, value, model, given, {})
+
+
+def fitted_model(
+    function: str,
+    data: Table,
+    value: str | Sequence[str],
+    model: str | Kernel | None,
+    options: dict[str, Any],
+    learned: dict[str, dict[str, Any]],
+) -> Model:
     with recorded_warnings() as warnings:
-        how = Method.taken_from(given)
-        _, gathered, recipe = read_options(data, value, given, how)
-        mappers = fit_samples(gathered, model, recipe)
-    return Model(dict(mappers), tuple(warnings))
+        given = dict(options)
+        table, gathered, recipe = read_options(
+            data, value, given, Method.taken_from(given) if function == "regress" else None
+        )
+        mappers = fit_samples(gathered, model, replace(recipe, learned=learned))
+    return Model(dict(mappers), tuple(warnings), Origin.of(function, table, gathered, model, options, recipe))
 
 
 def fit_samples(
     gathered: Mapping[str, Samples], model: str | Kernel | None, recipe: Recipe
-) -> dict[str, Estimator | ByDomain]:
+) -> dict[str, Estimator | ByDomain | Steps]:
     given = kernels_for(model, [(value, part.domain) for value, s in gathered.items() for part in s.split()])
-    found: dict[str, Estimator | ByDomain] = {}
+    found: dict[str, Estimator | ByDomain | Steps] = {}
     for value, samples in gathered.items():
+        if recipe.each_time:
+            kernel, own, known = _recalled(samples, given[value, None], recipe)
+            found[value] = steps = Steps(prepare(samples, own), kernel, own)
+            steps.learning = known.get("learning", steps.learning)
+            continue
         # The largest domain comes first, to lend its model to those with too few samples.
         parts: list[Estimator] = []
         for part in sorted(samples.split(), key=lambda part: -len(part.observations)):
@@ -114,7 +133,31 @@ def fit_samples(
     return found
 
 
+def _recalled(
+    samples: Samples, kernel: Kernel | None, recipe: Recipe
+) -> tuple[Kernel | None, Recipe, Mapping[str, Any]]:
+    """What a saved model learned stands in for what was left open.
+
+    Sampling starts again from the beginning.
+    """
+    known = recipe.learned.get(samples.label, {})
+    if not known or recipe.method.name == "gibbs":
+        return kernel, recipe, {}
+    method = replace(
+        recipe.method,
+        name=known["method"]
+        if known.get("method") in REGRESSIONS and (recipe.method.name != "auto" or "compared" in known)
+        else "auto",
+    )
+    return (
+        parse_model(known["model"]),
+        replace(recipe, transform=known["transform"].partition(" ")[0], method=method),
+        known,
+    )
+
+
 def _fitted(samples: Samples, kernel: Kernel | None, recipe: Recipe, lender: Estimator | None) -> Estimator:
+    kernel, recipe, known = _recalled(samples, kernel, recipe)
     values = samples.observations.values
     poor = lender is not None and (len(values) < _FEWEST_IN_A_DOMAIN or not np.ptp(values))
     prepared = prepare(samples, replace(recipe, transform="none") if poor and kernel is None else recipe)
@@ -129,7 +172,9 @@ def _fitted(samples: Samples, kernel: Kernel | None, recipe: Recipe, lender: Est
             f"takes the "
             f"model of domain {lender.samples.domain}, scaled to its own variance if it has one"
         )
-    return (regression_estimator if samples.inputs else estimator_for)(prepared, kernel, recipe)
+    found = (regression_estimator if samples.inputs else estimator_for)(prepared, kernel, recipe)
+    findings = found.findings | {key: known[key] for key in known.keys() & {"compared"}}
+    return replace(found, learning=known.get("learning", found.learning), findings=findings)
 
 
 def _scaled(kernel: Kernel, factor: float) -> Kernel:

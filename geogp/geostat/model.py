@@ -1,29 +1,42 @@
 """A fitted model: immutable, and holding its factorisation."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypedDict, Unpack
 
 import numpy as np
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
-from geogp.geostat.columns import TYPED
+from geogp.geostat.columns import TYPED, Table, as_dataset
+from geogp.geostat.domains import ByDomain
 from geogp.geostat.effects import effects_of
 from geogp.geostat.layers import Attributes, Extras
+from geogp.geostat.origin import Origin
+from geogp.geostat.predicting import Prediction
 from geogp.geostat.samples import Samples
 from geogp.geostat.spots import Block, Spots
 from geogp.geostat.summary import combined
 from geogp.geostat.targets import Places, Target, places_of
-from geogp.geostat.tiles import MEMBER, Tiles, Window, windows
-from geogp.geostat.wanted import Wanted
+from geogp.geostat.tiles import MEMBER, Tiles
+from geogp.geostat.updating import updated
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, spelled
-from geogp.runtime.messages import listed, progress, warn
+from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.version import __version__
 
 Numbers = float | Sequence[float] | None
+
+
+_LEARNED = ("model", "transform", "learning", "method", "directions", "compared")
+
+
+class Asked(TypedDict, total=False):
+    max_distance: Numbers
+    times: Any
+    quantiles: Numbers
+    cutoff: Numbers
 
 
 class Mapper(Protocol):
@@ -53,11 +66,12 @@ class Model:
 
     _mappers: dict[str, Mapper]
     _warnings: tuple[str, ...]
+    _origin: Origin
 
     def __getitem__(self, value: str) -> "Model":
         if value not in self._mappers:
             raise GeogpError(f'the model has no value "{value}"; it has {listed(self._mappers)}.')
-        return Model({value: self._mappers[value]}, self._warnings)
+        return Model({value: self._mappers[value]}, self._warnings, replace(self._origin, values=[value]))
 
     @property
     def _only(self) -> Mapper:
@@ -86,71 +100,61 @@ class Model:
         return whole | {"warnings": list(self._warnings), "version": __version__}
 
     def predict(
-        self,
-        target: Target,
-        mask: Any = None,
-        *,
-        max_distance: Numbers = None,
-        quantiles: Numbers = None,
-        cutoff: Numbers = None,
+        self, target: Target, mask: Any = None, *, chunks: Any = None, **asked: Unpack[Asked]
     ) -> xr.Dataset:
         """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table.
+
+        It runs on the Dask cluster whose client is open, if there is one.
 
         Args:
             mask: Polygons, or a raster that is non-zero inside. Targets outside stay empty.
             max_distance: So do targets further than this from every sample. A second number is for height.
+            times: For a model in time, if the target has none; those of the samples if not given.
             quantiles: Probabilities, each of which adds a layer such as `quantile_0.05`.
             cutoff: Values, each of which adds the probability of exceeding it, such as `above_2.5`.
+            chunks: Gives a lazy result of Dask arrays: a size, a size by dimension, or "auto".
         """
-        return self.predict_tiles(
-            target, mask, max_distance=max_distance, quantiles=quantiles, cutoff=cutoff
-        ).load()
+        if chunks is None:
+            return self.predict_tiles(target, mask, **asked).load()
+        job, template = self._prediction(target, mask, **asked)
+        return job.lazily(template, chunks)
 
-    def predict_tiles(
+    def predict_tiles(self, target: Target, mask: Any = None, **asked: Unpack[Asked]) -> Tiles:
+        """As `predict`, but computed only as `geogp.write` takes it, so that memory stays flat."""
+        job, template = self._prediction(target, mask, **asked)
+        return Tiles(template, job.names, job.parts)
+
+    def _prediction(
         self,
         target: Target,
-        mask: Any = None,
-        *,
+        mask: Any,
         max_distance: Numbers = None,
+        times: Any = None,
         quantiles: Numbers = None,
         cutoff: Numbers = None,
-    ) -> Tiles:
-        """As `predict`, but computed only as `geogp.write` takes it, so memory does not grow with the
-        grid.
-        """
-        places, extras = self._places(target), Extras.of(quantiles, cutoff)
+    ) -> tuple[Prediction, xr.Dataset]:
+        places, extras = self._places(target, times), Extras.of(quantiles, cutoff)
         layers = {
-            self._prefix(value) + name: attributes
+            self._prefix(value) + name: xr.Variable(
+                places.dimensions, np.broadcast_to(np.nan, places.shape), attributes
+            )
             for value, mapper in self._mappers.items()
             for name, attributes in mapper.attributes(extras).items()
             if name != "domain" or places.domains is None
         }
-        empty = np.broadcast_to(np.nan, places.shape)
-        template = self._template(
-            places, {k: xr.Variable(places.dimensions, empty, v) for k, v in layers.items()}
+        return Prediction(self, places, mask, max_distance, extras, tuple(layers)), self._template(
+            places, layers
         )
 
-        def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
-            wanted = Wanted(places, mask, max_distance)
-            with progress("kriging", places.size) as bar:
-                for window in windows(places.shape):
-                    shape = [cut.stop - cut.start for cut in window]
-                    found = {name: np.full(shape, np.nan) for name in layers}
-                    for value, mapper in self._mappers.items():
-                        known, spots = wanted.spots(window, mapper.samples, mapper.block)
-                        computed = mapper.layers(spots, extras) if len(known) else {}
-                        for name, layer in computed.items():
-                            if self._prefix(value) + name in found:
-                                found[self._prefix(value) + name].reshape(-1)[known] = layer
-                        wanted.count(value, next(iter(computed.values()), np.empty(0)))
-                    bar.update(np.prod(shape))
-                    yield window, found
-            wanted.conclude()
-
-        return Tiles(template, tuple(layers), parts)
-
     def simulate(
-        self, target: Target, count: int, seed: int, mask: Any = None, *, max_distance: Numbers = None
+        self,
+        target: Target,
+        count: int,
+        seed: int,
+        mask: Any = None,
+        *,
+        max_distance: Numbers = None,
+        times: Any = None,
     ) -> xr.Dataset:
         """`realization` along a dimension `member`: equally likely maps that honour the samples.
 
@@ -159,30 +163,47 @@ class Model:
         for name, number, least in (("count", count, 1), ("seed", seed, 0)):
             if not (isinstance(number, int | np.integer) and number >= least):
                 raise GeogpError(f"--{name} is {number}; it must be a whole number, {least} or more.")
-        places, layers = self._places(target), {}
+        places = self._places(target, times)
         if (size := 8.0 * count * places.size * len(self._mappers)) > default_budget():
             raise GeogpError(
                 f"the realisations would take {spelled(size)}; use a lower --count, or larger cells."
             )
-        wanted = Wanted(places, mask, max_distance)
-        for k, (value, mapper) in enumerate(self._mappers.items()):
-            known, spots = wanted.spots(
-                tuple(slice(0, n) for n in places.shape), mapper.samples, mapper.block
-            )
-            members = np.full((count, places.size), np.nan)
-            if len(known):
-                members[:, known] = mapper.realisations(spots, [(seed, member, k) for member in range(count)])
-            wanted.count(value, members[0])
+        numbers = np.arange(1, count + 1, dtype=np.int32)
+        layers = {MEMBER: xr.Variable(MEMBER, numbers, {"standard_name": "realization", "units": "1"})}
+        found = Prediction(self, places, mask, max_distance, Extras({}, {}), ()).realisations(count, seed)
+        for (value, mapper), members in zip(self._mappers.items(), found):
             own = mapper.samples.attributes
             attributes = own | {"long_name": f"realisation of {own.get('long_name', value)}"}
             layers[self._prefix(value) + "realization"] = xr.Variable(
                 (MEMBER, *places.dimensions), members.reshape(count, *places.shape), attributes
             )
-        wanted.conclude()
-        numbers = xr.Variable(
-            MEMBER, np.arange(1, count + 1, dtype=np.int32), {"standard_name": "realization", "units": "1"}
-        )
-        return self._template(places, {MEMBER: numbers} | layers).assign_attrs(seed=str(seed))
+        return self._template(places, layers).assign_attrs(seed=str(seed))
+
+    def update(self, samples: Table) -> "Model":
+        """A new model that also has these samples, under the same parameters, top cut and transform."""
+        table, origin = as_dataset(samples), self._origin
+        with recorded_warnings() as warnings:
+            mappers = {
+                value: updated(mapper, table, origin.options) for value, mapper in self._mappers.items()
+            }
+        origin = origin.with_addition(table, next(iter(self._mappers.values())).samples)
+        return Model(dict(mappers), tuple(dict.fromkeys([*self._warnings, *warnings])), origin)
+
+    def _state(self) -> tuple[Origin, dict[str, dict[str, Any]], tuple[str, ...]]:
+        """All that `restore` needs."""
+        parts = [
+            p for m in self._mappers.values() for p in (m.parts.values() if isinstance(m, ByDomain) else [m])
+        ]
+        learned = {
+            p.samples.label: {key: item for key, item in p.report().items() if key in _LEARNED} for p in parts
+        }
+        return self._origin, learned, self._warnings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for another process conditions itself there, which is quicker than sending a factor."""
+        from geogp.geostat.restoring import restore
+
+        return restore, self._state()
 
     def effects(self) -> xr.Dataset:
         """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.
@@ -201,8 +222,8 @@ class Model:
         )
         return effects_of(self._only.samples, self._only).assign_attrs(value=kind + report["value"])
 
-    def _places(self, target: Target) -> Places:
-        return places_of(target, next(iter(self._mappers.values())).samples)
+    def _places(self, target: Target, times: Any) -> Places:
+        return places_of(target, next(iter(self._mappers.values())).samples, times)
 
     def _prefix(self, value: str) -> str:
         return f"{value}_" if len(self._mappers) > 1 else ""
@@ -215,6 +236,8 @@ class Model:
             "engine": report["engine"],
             "value": ", ".join(self._mappers),
         }
+        if clock := next(iter(self._mappers.values())).samples.clock:
+            template.attrs["time_column"] = clock.name
         if block := next(iter(self._mappers.values())).block:
             template.attrs["block"] = " ".join(f"{size:.12g}" for size in block.sizes)
         template.encoding = {key: item for key, item in places.template.encoding.items() if key == TYPED}

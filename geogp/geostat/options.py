@@ -1,7 +1,7 @@
 """The options that `fit`, `validate` and `variogram` share, and what is made of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -11,6 +11,7 @@ from geogp.engines.request import Request, request_from
 from geogp.geostat.columns import Table, find_all, locate
 from geogp.geostat.declustering import CellSize
 from geogp.geostat.drift import DriftTerm, split_drift
+from geogp.geostat.grid import Grid
 from geogp.geostat.samples import Samples, Setting, gather
 from geogp.geostat.spots import Block
 from geogp.geostat.targets import Target, count_of
@@ -27,6 +28,8 @@ class Options(TypedDict, total=False):
     x: str | None
     y: str | None
     z: str | None
+    time: str | None
+    each_time: bool
     crs: object
     inputs: str | Sequence[str] | None
     mean: float | None
@@ -107,6 +110,10 @@ class Recipe:
     block: Block | None
     optimise_inducing: bool
     method: Method
+    each_time: bool
+    learned: Mapping[str, Mapping[str, Any]] = field(
+        default_factory=dict
+    )  # By the samples' label, for a saved model.
 
 
 def read_options(
@@ -130,12 +137,25 @@ def read_options(
         name: raster for name, raster in smooth[1].items() if raster is not None or name not in variables
     }
     error, hole, domain, inputs = map(given.get, ("error", "hole", "domain", "inputs"))
-    setting = Setting(given.get("mean"), degree, variables, error, hole, domain, inputs, tuple(smooth[1]))
+    setting = Setting(
+        given.get("mean"),
+        degree,
+        variables,
+        error,
+        hole,
+        domain,
+        inputs,
+        tuple(smooth[1]),
+        given.get("time"),
+        given.get("each_time", False),
+    )
     table = locate(
         data, {axis: given.get(axis) for axis in "xyz"}, given.get("crs"), required=not setting.inputs
     )
     gathered = {name: gather(table, name, setting) for name in find_all(table, value)}
     first, block = next(iter(gathered.values())), None
+    if first.clock and isinstance(given.get("targets"), Grid):
+        request = replace(request, targets=request.targets * len(np.unique(first.places[:, -1])))
     if "block" in given:
         block = Block.of(given["block"], given.get("discretisation"), len(first.coordinates))
         request = replace(request, nodes=int(np.prod(block.counts)))
@@ -154,5 +174,6 @@ def read_options(
             block,
             given.get("optimise_inducing", False),
             method or Method(),
+            setting.each_time,
         ),
     )

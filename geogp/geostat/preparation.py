@@ -42,7 +42,7 @@ def prepare(samples: Samples, recipe: Recipe) -> Prepared:
     weights: Floats = np.ones(len(values))
     cell = None
     if recipe.decluster is not None:
-        weights, cell = decluster(samples.places, values, recipe.decluster)
+        weights, cell = decluster(samples.places[:, : len(samples.coordinates)], values, recipe.decluster)
     values, cap = recipe.top_cuts.apply(values, weights, samples.value, samples.domain)
     samples = replace(samples, observations=replace(samples.observations, values=values))
     declustered = None

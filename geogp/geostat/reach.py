@@ -21,8 +21,12 @@ class Reach:
                 f"--max-distance is {','.join(f'{size:g}' for size in sizes)}; give a positive distance, "
                 "and in 3-D perhaps a second one for height."
             )
+        points = samples.observations.points
         self._radii = np.where(np.array(names) == "z", sizes[-1], sizes[0])
-        self._tree = KDTree(samples.observations.points / self._radii)
+        self._radii[np.array(names) == "time"] = np.inf
+        self._tree = KDTree(
+            np.unique(points / self._radii, axis=0) if samples.clock else points / self._radii
+        )
 
     def holds(self, points: Floats) -> Flags:
         found = self._tree.query(points / self._radii, distance_upper_bound=1 + 1e-12, workers=cores())

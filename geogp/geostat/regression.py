@@ -61,9 +61,14 @@ def regression_estimator(prepared: Prepared, kernel: Kernel | None, recipe: Reci
     ):
         name, findings = _compared(prepared, recipe)
     request, given = recipe.request, kernel
+    start, directions = None, recipe.learned.get(prepared.samples.label, {}).get("directions")
     if name == "pursuit":
-        prepared, start, directions = _projected(prepared, kernel)
-        findings |= {"directions": directions}
+        directions, start = (directions, None) if directions else _directions(prepared, kernel)
+        matrix = np.array([list(direction.values()) for direction in directions.values()]).T
+        prepared, findings = (
+            replace(prepared, samples=_along(prepared.samples, matrix)),
+            findings | {"directions": directions},
+        )
     if name in ("additive", "gibbs", "pursuit"):
         given, request = (
             kernel or Nugget() + additive_model(prepared.samples.space.axes),
@@ -73,9 +78,7 @@ def regression_estimator(prepared: Prepared, kernel: Kernel | None, recipe: Reci
         request = replace(
             request, engine=name, inducing=request.inducing or (_INDUCING if name == "inducing" else None)
         )
-    found = estimator_for(
-        prepared, given, replace(recipe, request=request), start if name == "pursuit" else None
-    )
+    found = estimator_for(prepared, given, replace(recipe, request=request), start)
     found = replace(found, findings={"method": found.choice.name if name == "auto" else name} | findings)
     return _sampled(found, given or found.kernel) if name == "gibbs" else found
 
@@ -129,10 +132,8 @@ def _compared(prepared: Prepared, recipe: Recipe) -> tuple[str, dict[str, Any]]:
     return best, {"compared": scores}
 
 
-def _projected(
-    prepared: Prepared, kernel: Kernel | None
-) -> tuple[Prepared, Kernel, dict[str, dict[str, float]]]:
-    """The samples along the directions p1, p2, ..; a first model of them; and each direction by input."""
+def _directions(prepared: Prepared, kernel: Kernel | None) -> tuple[dict[str, dict[str, float]], Kernel]:
+    """The weight of each input in the directions p1, p2, ..; and a first model along them."""
     samples, scores = prepared.samples, prepared.scores()
     if kernel is not None or len(samples.drift.terms) > 1 or len(scores) < 20:
         raise GeogpError(
@@ -155,10 +156,10 @@ def _projected(
     directions = {
         p: dict(zip(samples.space.axes.names, column.tolist())) for p, column in zip(names, matrix.T)
     }
-    return replace(prepared, samples=along_directions(samples, matrix)), start, directions
+    return directions, start
 
 
-def along_directions(samples: Samples, matrix: Floats) -> Samples:
+def _along(samples: Samples, matrix: Floats) -> Samples:
     names, own = tuple(f"p{k + 1}" for k in range(matrix.shape[1])), samples.observations
     points = own.points @ matrix
     space = replace(

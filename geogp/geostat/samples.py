@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geogp.geostat import columns
+from geogp.geostat.clock import Clock
 from geogp.geostat.crs import crs_of, is_assumed
 from geogp.geostat.drift import Drift, DriftTerm, Raster
 from geogp.geostat.inputs import Inputs
@@ -36,6 +37,8 @@ class Setting:
     domain: DriftTerm | None = None
     inputs: str | Sequence[str] | None = None
     smooth: tuple[str, ...] = ()  # The variables whose effect may curve.
+    time: str | None = None
+    each_time: bool = False
 
     def __post_init__(self) -> None:
         if self.mean is not None and (self.degree or self.variables):
@@ -44,6 +47,8 @@ class Setting:
             )
         if self.inputs and (self.variables or self.domain):
             raise GeogpError("with --inputs, a --drift column or a --domain should be one of the inputs.")
+        if (self.time and self.inputs) or (self.each_time and (self.domain or not self.time)):
+            raise GeogpError("--time does not go with --inputs; --each-time needs --time, and no --domain.")
         if self.mean is not None and not abs(self.mean) < 1e100:
             raise GeogpError(f"--mean is {self.mean}; it must be a finite number.")
 
@@ -74,12 +79,19 @@ class Samples:
     domains: Domains | None = None
     domain: str | None = None  # If these are the samples of just one.
     inputs: Inputs | None = None  # If these stand in for the coordinates.
+    clock: Clock | None = None  # If so, the last column of the places is the time in days.
 
     @property
     def label(self) -> str:
         return f'"{self.value}"' if self.domain is None else f'"{self.value}" in domain {self.domain}'
 
+    def without_time(self) -> "Samples":
+        space, own = self.space.without_time(), self.observations
+        observations = replace(own, axes=space.axes, points=np.ascontiguousarray(own.points[:, :-1]))
+        return replace(self, space=space, observations=observations, places=self.places[:, :-1], clock=None)
+
     def report(self) -> dict[str, Any]:
+        unit = "days" if self.clock and self.clock.year else "the column's unit"
         return {
             "mean": self.mean,
             "drift": [self.drift.label(k) for k, term in enumerate(self.drift.terms) if term],
@@ -89,7 +101,8 @@ class Samples:
             "dropped": self.dropped,
             "repeated": int(self.observations.repeats.sum()),
             "crs": self.space.crs.to_string() if self.space.crs else None,
-            "distances": str(self.space),
+            "distances": str(self.space) + (f"; in time they are in {unit}" if self.clock else ""),
+            **({"time": {"column": self.clock.name, "unit": unit}} if self.clock else {}),
         }
 
     def __getitem__(self, some: Flags | Ints) -> "Samples":
@@ -131,19 +144,10 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     else:
         _announce_coordinates(data, value)
         needed = {name: columns.numbers(data, name) for name in coordinates.values()}
+    if clock := None if setting.time is None else Clock.of(data, setting.time):
+        needed[clock.name] = clock.column(data)
     places, needed = np.column_stack(list(needed.values())), needed | {value: values}
-    lookups: dict[str, RasterLookup | None] = {}
-    for name, raster in setting.variables.items():
-        lookup = None if raster is None else RasterLookup(raster, name)
-        if lookup and not columns.lookup(data, name):
-            warn(f'{source} has no column "{name}", so the samples take it from {lookup.source}')
-            needed[name] = lookup.at(places, crs)
-        else:
-            name = columns.find(data, name, "--drift")
-            needed[name] = columns.numbers(data, name)
-        if name == value:
-            raise GeogpError(f'"{name}" is both the value and a drift; leave it out of --drift.')
-        lookups[name] = lookup
+    lookups = _drift_variables(data, value, setting, clock, places, needed)
     error: Floats = np.zeros(len(places))
     if setting.error is not None:
         name = columns.find(data, setting.error, "--error")
@@ -156,19 +160,24 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
             )
 
     domains = None if setting.domain is None else _domains(data, setting.domain, places)
-    kept = _complete_rows(
+    kept = complete_rows(
         needed | ({domains.name: np.where(domains.codes < 0, np.nan, 0)} if domains else {}), source
     )
     if not inputs:
-        flag_coordinates(places[kept], data[data[value].dims[0]].to_numpy()[kept], crs, source)
-    space = Space.around(places[kept], crs, source, tuple(coordinates) if inputs else None)
+        flag_coordinates(
+            places[kept, : len(coordinates)], data[data[value].dims[0]].to_numpy()[kept], crs, source
+        )
+    space = Space.around(places[kept], crs, source, tuple(coordinates) if inputs else None, bool(clock))
     points = space.points(places[kept])
     order = canonical_order(points, needed[value][kept], error[kept])
     points, kept = points[order], kept[order]
     variables = {name: needed[name][kept] for name in lookups}
-    drift = Drift.of(space.axes, points, setting.degree, variables, constant=setting.mean is None)
+    axes = space.without_time().axes if setting.each_time else space.axes
+    drift = Drift.of(
+        axes, points[:, : len(axes.names)], setting.degree, variables, constant=setting.mean is None
+    )
     drift = drift.curved(
-        {name: variables[name] for name, given in zip(lookups, setting.variables) if given in setting.smooth}
+        {name: variables[name] for name in (columns.lookup(data, given) or given for given in setting.smooth)}
     )
     values = needed[value][kept]
     holes = None
@@ -201,7 +210,41 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
         len(places) - len(kept),
         domains and replace(domains, codes=domains.codes[kept]),
         inputs=inputs,
+        clock=clock,
     )
+
+
+def _drift_variables(
+    data: xr.Dataset,
+    value: str,
+    setting: Setting,
+    clock: Clock | None,
+    places: Floats,
+    needed: dict[str, Floats],
+) -> dict[str, RasterLookup | None]:
+    """Each variable with its raster, if it has one. Their values at the samples join `needed`."""
+    lookups: dict[str, RasterLookup | None] = {}
+    seasonal = clock and setting.variables.get("seasonal", 0) is None and not columns.lookup(data, "seasonal")
+    for name, raster in setting.variables.items():
+        lookup = None if raster is None else RasterLookup(raster, name)
+        if seasonal and name == "seasonal":
+            continue
+        if lookup and not columns.lookup(data, name):
+            warn(
+                f'{columns.source_of(data)} has no column "{name}", so the samples take it from '
+                f"{lookup.source}"
+            )
+            needed[name] = lookup.at(places[:, : places.shape[1] - bool(clock)], crs_of(data))
+        else:
+            name = columns.find(data, name, "--drift")
+            needed[name] = columns.numbers(data, name)
+        if name == value:
+            raise GeogpError(f'"{name}" is both the value and a drift; leave it out of --drift.')
+        lookups[name] = lookup
+    if seasonal and clock:
+        needed |= (seasons := clock.seasons(places[:, -1]))
+        lookups |= dict.fromkeys(seasons)
+    return lookups
 
 
 def _domains(data: xr.Dataset, given: DriftTerm, places: Floats) -> Domains:
@@ -246,7 +289,7 @@ def _announce_coordinates(data: xr.Dataset, value: str) -> None:
         )
 
 
-def _complete_rows(needed: dict[str, Floats], source: str) -> Ints:
+def complete_rows(needed: dict[str, Floats], source: str) -> Ints:
     empty = {name: np.isnan(column) for name, column in needed.items()}
     incomplete = np.any(list(empty.values()), axis=0)
     causes = listed(f'{gaps.sum():,} in "{name}"' for name, gaps in empty.items() if gaps.any())

@@ -33,14 +33,20 @@ class Space:
 
     @classmethod
     def around(
-        cls, places: Floats, crs: CRS | None, source: str, inputs: tuple[str, ...] | None = None
+        cls,
+        places: Floats,
+        crs: CRS | None,
+        source: str,
+        inputs: tuple[str, ...] | None = None,
+        timed: bool = False,
     ) -> "Space":
         axes, centre, stretch = (
             Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1]),
             None,
             0.0,
         )
-        if geographic := bool(crs and crs.is_geographic and places.shape[1] > 1):
+        axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
+        if geographic := bool(crs and crs.is_geographic and places.shape[1] - timed > 1):
             check_degrees(places, source)
             middle = _unit_vectors(places).mean(axis=0)
             centre = tuple(
@@ -66,9 +72,20 @@ class Space:
         if self.geographic:
             earth = _cartesian(places)
             surface = earth if self.centre is None else _on_plane(earth, self.centre)
-            places = np.column_stack([surface, places[:, 2:] / 1000])
+            places = np.column_stack(
+                [
+                    surface,
+                    places[:, 2:]
+                    / np.where(np.array(self.axes.names[surface.shape[1] :], str) == "z", 1000, 1),
+                ]
+            )
         points = places - self.origin
         return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
+
+    def without_time(self) -> "Space":
+        return replace(
+            self, axes=Axes(self.axes.names[:-1], self.axes.half_widths[:-1]), origin=self.origin[:-1]
+        )
 
     def __str__(self) -> str:
         if self.axes.tabular:

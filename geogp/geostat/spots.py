@@ -47,7 +47,7 @@ class Block:
 
     def about(self, places: Floats, to_points: Callable[[Floats], Floats] | None) -> Blocks:
         """In the model's space. Without a function that leads there, the axes are already the model's."""
-        edges = np.diag(self.sizes)
+        edges = np.eye(len(self.sizes), places.shape[1]) * np.array(self.sizes)[:, None]
         if to_points is None:
             return Blocks(edges[None], self.counts)
         spans = [to_points(places + edge / 2) - to_points(places - edge / 2) for edge in edges]
@@ -68,6 +68,12 @@ class Spots:
             None if self.domains is None else self.domains[some],
         )
         return Spots(self.points[some], variables, self.blocks and self.blocks[some], domains, self.total)
+
+    def without_time(self) -> "Spots":
+        blocks = self.blocks and Blocks(self.blocks.edges[..., :-1], self.blocks.counts)
+        return Spots(
+            np.ascontiguousarray(self.points[:, :-1]), self.variables, blocks, self.domains, len(self.points)
+        )
 
     def basis(self, drift: Drift) -> Floats:
         """Of a block, the mean of a polynomial; a drift variable is taken at its centre."""

@@ -39,7 +39,7 @@ def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
     error = kriging.system.log_determinant_error / 2
     block, declustered = report["block"], report["declustered"]
     rows += [
-        ("distances", str(samples.space)),
+        ("distances", report["distances"]),
         ("declustered", declustered and _declustered(**declustered)),
         (
             "transform",

@@ -1,8 +1,8 @@
 """Where to predict: the cells of a grid, or the rows of a table."""
 
 import math
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,10 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.geostat import columns
+from geogp.geostat.clock import SEASONS
 from geogp.geostat.columns import Table
 from geogp.geostat.crs import converted, crs_of, is_assumed, with_crs
-from geogp.geostat.grid import Grid, grid_axes
+from geogp.geostat.grid import MOST_CELLS, Grid, grid_axes
 from geogp.geostat.inputs import Inputs
 from geogp.geostat.labels import codes_among
 from geogp.geostat.samples import Samples
@@ -33,9 +34,9 @@ class Places:
     template: xr.Dataset
     dimensions: tuple[str, ...]
     coordinates: tuple[xr.Variable, ...]
-    variables: dict[str, Floats]  # The drift variables that a table has columns for.
+    variables: dict[str, xr.Variable]  # The drift variables that a table has columns for.
     crs: CRS | None
-    domains: Ints | None = None  # If a table has a column of them.
+    domains: xr.Variable | None = None  # If a table has a column of them.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,16 +46,14 @@ class Places:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def at(self, window: Window) -> Floats:
-        """The coordinates of each target in a window."""
+    def _flat(self, variable: xr.Variable, window: Window) -> np.ndarray:
         cuts = dict(zip(self.dimensions, window))
         sizes = {dimension: cut.stop - cut.start for dimension, cut in cuts.items()}
-        return np.column_stack(
-            [
-                c[tuple(cuts[str(d)] for d in c.dims)].set_dims(sizes).to_numpy().ravel()
-                for c in self.coordinates
-            ]
-        )
+        return variable[tuple(cuts[str(d)] for d in variable.dims)].set_dims(sizes).to_numpy().ravel()
+
+    def at(self, window: Window) -> Floats:
+        """The coordinates of each target in a window."""
+        return np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
 
     def spots(self, window: Window, some: Ints, samples: Samples, block: Block | None) -> tuple[Ints, Spots]:
         """Those of some targets in a window that have coordinates and a drift; and these in the model's
@@ -79,7 +78,7 @@ class Places:
                 else lambda p: space.points(converted(p, self.crs, space.crs)),
             )
         if self.domains is not None:
-            domains = self.domains[window][some]
+            domains = self._flat(self.domains, window)[some]
         elif samples.domains and samples.domains.raster:
             domains = codes_among(samples.domains.raster.at(places[known], self.crs), samples.domains.labels)
         return some, Spots(
@@ -89,18 +88,20 @@ class Places:
     def _variables(
         self, window: Window, some: Ints, places: Floats, moved: Floats, samples: Samples
     ) -> list[Floats]:
-        named = list(samples.coordinates.values())
-        variables = [
-            self.variables[name][window][some]
-            if name in self.variables
-            else lookup.at(places, self.crs)
-            if lookup
-            else moved[:, named.index(name)]
-            for name, lookup in samples.variables.items()
-        ]
+        named, variables = list(samples.coordinates.values()), []
+        seasons = (
+            samples.clock.seasons(places[:, -1]) if samples.clock and SEASONS[0] in samples.variables else {}
+        )
+        for name, lookup in samples.variables.items():
+            if name in self.variables:
+                variables.append(self._flat(self.variables[name], window)[some])
+            elif lookup:
+                variables.append(lookup.at(places[:, : len(named)], self.crs))
+            else:
+                variables.append(seasons[name] if name in seasons else moved[:, named.index(name)])
         if samples.space.geographic and named[0] in samples.variables:  # As a drift, 255° must be −105°.
             k = list(samples.variables).index(named[0])
-            usual = samples.drift.centre[len(samples.space.axes.names) + k]
+            usual = samples.drift.centre[k - len(samples.variables)]
             variables[k] = variables[k] - 360 * np.round((variables[k] - usual) / 360)
         return variables
 
@@ -109,7 +110,12 @@ def _same_unit(first: CRS, second: CRS) -> bool:
     return first.axis_info[0].unit_name == second.axis_info[0].unit_name
 
 
-def places_of(target: Target, samples: Samples) -> Places:
+def places_of(target: Target, samples: Samples, times: Any = None) -> Places:
+    """With a model in time: a table's own times, or else every target at each of `times`, or of the
+    samples'.
+    """
+    if times is not None and not samples.clock:
+        raise GeogpError("--times needs a model that was fitted with --time.")
     if samples.inputs:
         return _with_inputs(target, samples.inputs)
     if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
@@ -118,12 +124,40 @@ def places_of(target: Target, samples: Samples) -> Places:
         _cells(target, samples) if isinstance(target, Grid) else _rows(columns.as_dataset(target), samples)
     )
     for name, lookup in samples.variables.items():
-        if name not in places.variables and not lookup and name not in samples.coordinates.values():
+        if (
+            name not in places.variables
+            and not lookup
+            and name not in (*samples.coordinates.values(), *SEASONS)
+        ):
             raise GeogpError(
                 f'the drift "{name}" is not known at the targets; '
                 f"give it as a raster (--drift {name}=RASTER), or as a column of the --at table."
             )
-    return places
+    return _in_time(places, samples, times) if samples.clock else places
+
+
+def _in_time(places: Places, samples: Samples, times: Any) -> Places:
+    clock, template = samples.clock, places.template
+    assert clock
+    if len(places.dimensions) == 1 and columns.lookup(template, clock.name):
+        if times is not None:
+            raise GeogpError(f'the targets have their own times, in "{clock.name}"; leave out --times.')
+        return replace(
+            places, coordinates=(*places.coordinates, xr.Variable(places.dimensions, clock.column(template)))
+        )
+    days = np.unique(samples.places[:, -1] if times is None else clock.days(clock.times(times)))
+    if not (len(days) and np.isfinite(days).all() and len(days) * places.size <= 10 * MOST_CELLS):
+        raise GeogpError(
+            f"there are {len(days):,} times of {places.size:,} targets; "
+            f"give some times, and at most {10 * MOST_CELLS:,} in all."
+        )
+    template = template.assign_coords(time=clock.axis(days)).drop_encoding()
+    return replace(
+        places,
+        template=template,
+        dimensions=("time", *places.dimensions),
+        coordinates=(*places.coordinates, xr.Variable("time", days)),
+    )
 
 
 def _with_inputs(target: Target, inputs: Inputs) -> Places:
@@ -203,13 +237,13 @@ def _rows(table: xr.Dataset, samples: Samples) -> Places:
     ):
         check_degrees(np.column_stack(coordinates), source, "save them with their CRS, as a GeoPackage")
     variables = {
-        name: columns.numbers(table, found)
+        name: xr.Variable(dimension, columns.numbers(table, found))
         for name in samples.variables
         if (found := columns.lookup(table, name))
     }
     domains = None
     if samples.domains and (found := columns.lookup(table, samples.domains.name)):
-        domains = codes_among(table[found].to_numpy(), samples.domains.labels)
+        domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), samples.domains.labels))
     return Places(template, (dimension,), coordinates, variables, crs, domains)
 
 

@@ -24,6 +24,13 @@ class Tiles:
     template: xr.Dataset
     layers: tuple[str, ...]
     parts: Callable[[], Iterator[tuple[Window, dict[str, Floats]]]]
+    tile: tuple[int, ...] | None = None  # The shape of the parts, if they are not whole rows.
+
+    @property
+    def chunk(self) -> tuple[int, ...]:
+        return self.tile or tuple(
+            cut.stop - cut.start for cut in windows(self.template[self.layers[0]].shape)[0]
+        )
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "Tiles":

@@ -1,7 +1,7 @@
 """`validate`: predict each sample from the others, and score the result."""
 
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -23,10 +23,14 @@ from geogp.geostat.inputs import is_text
 from geogp.geostat.layers import layer_attributes
 from geogp.geostat.options import REGRESSIONS, Method, Recipe, read_options
 from geogp.geostat.outcomes import METHODS
+from geogp.geostat.preparation import Prepared
 from geogp.geostat.samples import Samples
 from geogp.geostat.scoring import Forecasts, errors, scored_table
+from geogp.geostat.steps import Steps
 from geogp.inference.leaving_out import left_out
-from geogp.runtime.arrays import Flags, Ints
+from geogp.inference.transforms import Transform
+from geogp.runtime import tasks
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, note, progress, recorded_warnings, warn
 from geogp.runtime.version import __version__
@@ -87,6 +91,8 @@ def _validate_values(
     scheme: Scheme,
 ) -> tuple[xr.Dataset, dict[str, Any]]:
     (samples,) = gathered.values()
+    if scheme.refit and recipe.each_time:
+        raise GeogpError("--refit does not go with --each-time; leave one out.")
     units = Units.of(table, samples, scheme)
     recipe = replace(recipe, request=replace(recipe.request, targets=len(samples.rows)))
     mapper = fit_samples(gathered, model, recipe)[samples.value]
@@ -104,12 +110,18 @@ def _validate_values(
         rows, own = part.samples.rows, part.samples.observations
         observed[rows] = own.values
         points = own.points / own.points.std(axis=0).clip(1e-100) if samples.inputs else own.points
+        if part.samples.clock:  # Only stations of the same time are near.
+            points = points * np.append(np.ones(points.shape[1] - 1), 1e6 * np.abs(points).max())
         simple[0][rows] = baselines.inverse_distance(points, own.values, fold[rows])
         simple[1][rows] = baselines.other_means(own.values, fold[rows])
         if not scheme.refit:
             _left_out(found, part, fold[rows])
     if scheme.refit:
-        _refitted(found, samples, parts, fold, model, recipe)
+        _gather(
+            found,
+            _Afresh(samples, [part.samples for part in parts], model, recipe, fold),
+            np.unique(fold[samples.rows]),
+        )
     if not (done := np.isfinite(found.estimate)).any():
         raise GeogpError(
             "no sample can be predicted from the other folds; use more folds, or a simpler --drift."
@@ -130,7 +142,11 @@ def _validate_values(
     }
     layers: dict[str, Any] = {"observed": observed, "fold": fold + 1}
     layers |= {"estimate": found.estimate, "variance": found.variance, "inverse_distance": simple[0]}
-    others = [scheme.group, samples.domains.name if samples.domains else None]
+    others = [
+        samples.clock.name if samples.clock else None,
+        scheme.group,
+        samples.domains.name if samples.domains else None,
+    ]
     result = scored_table(
         table, samples, {name: layer[samples.rows] for name, layer in layers.items()}, others
     )
@@ -139,8 +155,8 @@ def _validate_values(
     return result, report
 
 
-def _parts(mapper: Estimator | ByDomain) -> list[Estimator]:
-    return list(mapper.parts.values()) if isinstance(mapper, ByDomain) else [mapper]
+def _parts(mapper: Estimator | ByDomain | Steps) -> list[Estimator]:
+    return [mapper] if isinstance(mapper, Estimator) else list(mapper.parts.values())
 
 
 def _closed_form(part: Estimator, groups: bool) -> Choice | None:
@@ -165,37 +181,62 @@ def _left_out(found: Forecasts, part: Estimator, folds: Ints) -> None:
         if not choice.exact:
             warn(f"leaving out is approximate: it is in {choice.reason}")
         return
-    with progress("validating", len(distinct)) as bar:
-        for fold in distinct:
-            hidden = folds == fold
-            recipe = replace(part.recipe, request=replace(part.recipe.request, targets=int(hidden.sum())))
-            if not hidden.all() and _determined(samples, ~hidden):
-                with muted(warnings=True):
-                    known = estimator_for(
-                        replace(part.prepared, samples=samples[~hidden]), part.kernel, recipe
-                    )
-                    _forecast(found, known, samples[hidden])
+    _gather(found, _Again(part.prepared, part.kernel, part.recipe, folds), distinct)
+
+
+Forecast = tuple[Samples, Transform, Floats, Floats, bool]
+
+
+def _gather(found: Forecasts, job: "_Again | _Afresh", folds: Ints) -> None:
+    with progress("validating", len(folds)) as bar:
+        for forecasts in tasks.each(job, "without", folds.tolist()):
+            for forecast in forecasts:
+                found.add(*forecast)
             bar.update()
 
 
-def _refitted(
-    found: Forecasts,
-    samples: Samples,
-    parts: list[Estimator],
-    fold: Ints,
-    model: str | Kernel | None,
-    recipe: Recipe,
-) -> None:
-    distinct = np.unique(fold[samples.rows])
-    with progress("validating", len(distinct)) as bar:
-        for k in distinct:
-            with muted(warnings=True):
-                mapper = fit_samples({samples.value: samples[fold[samples.rows] != k]}, model, recipe)
-                known = {part.samples.domain: part for part in _parts(mapper[samples.value])}
-                for own in (part.samples for part in parts if part.samples.domain in known):
-                    if (hidden := fold[own.rows] == k).any():
-                        _forecast(found, known[own.domain], own[hidden])
-            bar.update()
+@dataclass(frozen=True, eq=False)
+class _Again:
+    """Conditions one model again."""
+
+    prepared: Prepared
+    kernel: Kernel
+    recipe: Recipe
+    folds: Ints
+
+    def without(self, fold: int) -> list[Forecast]:
+        samples, hidden = self.prepared.samples, self.folds == fold
+        if hidden.all() or not _determined(samples, ~hidden):
+            return []
+        recipe = replace(self.recipe, request=replace(self.recipe.request, targets=int(hidden.sum())))
+        with muted(warnings=True):
+            return [
+                _forecast(
+                    estimator_for(replace(self.prepared, samples=samples[~hidden]), self.kernel, recipe),
+                    samples[hidden],
+                )
+            ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Afresh:
+    """Learns everything again."""
+
+    samples: Samples
+    scored: list[Samples]  # By domain, after the top cut.
+    model: str | Kernel | None
+    recipe: Recipe
+    fold_of_row: Ints
+
+    def without(self, fold: int) -> list[Forecast]:
+        value, kept = self.samples.value, self.samples[self.fold_of_row[self.samples.rows] != fold]
+        with muted(warnings=True):
+            known = {
+                part.samples.domain: part
+                for part in _parts(fit_samples({value: kept}, self.model, self.recipe)[value])
+            }
+            hidden = [own[self.fold_of_row[own.rows] == fold] for own in self.scored if own.domain in known]
+            return [_forecast(known[own.domain], own) for own in hidden if len(own.rows)]
 
 
 def _determined(samples: Samples, known: Flags) -> bool:
@@ -203,5 +244,5 @@ def _determined(samples: Samples, known: Flags) -> bool:
     return not basis.shape[1] or np.linalg.matrix_rank(basis, rtol=1e-6) == basis.shape[1]
 
 
-def _forecast(found: Forecasts, known: Estimator, hidden: Samples) -> None:
-    found.add(hidden, known.prepared.transform, *known.forecast(hidden), known.choice.exact)
+def _forecast(known: Estimator, hidden: Samples) -> Forecast:
+    return hidden, known.prepared.transform, *known.forecast(hidden), known.choice.exact

@@ -84,6 +84,8 @@ def variogram(
         raise GeogpError(
             "a variogram is of one value in one domain; select that domain's rows, as --only does."
         )
+    if options.get("time"):
+        raise GeogpError("a variogram is of one time; select its rows.")
     with recorded_warnings() as warnings:
         _, gathered, recipe = read_options(data, value, options)
         (samples,) = gathered.values()

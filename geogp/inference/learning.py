@@ -65,6 +65,7 @@ class Learner:
         self, observations: Observations, scales: Scales, choice: Choice, default_priors: bool = True
     ) -> None:
         self.observations = observations if choice.samples is None else observations[choice.samples]
+        self.replicates: list[Learner] = []  # Of other samples under the same model, whose likelihoods add.
         self.scales, self.choice, self.default_priors = scales, choice, default_priors
 
     def learn(self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3) -> Learned:
@@ -91,22 +92,32 @@ class Learner:
 
     def log_posterior(self, parameters: Parameters, x: Floats, slope: bool = True) -> Height:
         """It is taken for values of unit variance, and is −∞ where the matrix is singular."""
-        observations, zero = self.observations, np.zeros(len(x))
-        covariance = Covariance(parameters.kernel_at(x), observations.axes)
+        covariance, zero = Covariance(parameters.kernel_at(x), self.observations.axes), np.zeros(len(x))
         try:
-            trend = Trend(observations, self.choice.engine(covariance, observations.own_variance(covariance)))
+            parts = [
+                learner._likelihood(parameters, covariance, slope) for learner in (self, *self.replicates)
+            ]
         except NotPositiveDefinite:
             return Height(-np.inf, zero, zero, 1)
-        height, by_prior = log_prior(parameters, x, self.default_priors)
-        height += trend.log_likelihood + trend.contrasts * np.log(self.scales.variance) / 2
+        prior = Height(*log_prior(parameters, x, self.default_priors), zero, 0)
+        return Height._make(map(sum, zip(prior, *parts)))
+
+    def _likelihood(self, parameters: Parameters, covariance: Covariance, slope: bool) -> Height:
+        observations, zero = self.observations, np.zeros(len(parameters.free))
+        trend = Trend(observations, self.choice.engine(covariance, observations.own_variance(covariance)))
+        height = trend.log_likelihood + trend.contrasts * np.log(self.scales.variance) / 2
         if not slope:
             return Height(height, zero, zero, trend.contrasts)
         gradient = trend.gradient()
-        mean, *replicates = (
+        mean, *probes = (
             parameters.chained(covariance, g, observations.points) for g in (gradient, *gradient.replicates)
         )
-        error = np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates)) if replicates else zero
-        return Height(height, by_prior + mean, error, trend.contrasts)
+        return Height(
+            height,
+            mean,
+            np.std(probes, axis=0, ddof=1) / np.sqrt(len(probes)) if probes else zero,
+            trend.contrasts,
+        )
 
     def _climb(self, parameters: Parameters, measure: Objective, start: Floats) -> Learned:
         first = measure(start, True)
@@ -151,13 +162,17 @@ def learner_for(
     request: Request,
     priors: bool,
     refining: bool = False,
+    replicates: Sequence[Observations] = (),
 ) -> Learner:
     """A learner whose engine suits models like this one, taken at a first guess for what it leaves open."""
     parameters = Parameters(kernel, scales)
     covariance = Covariance(parameters.kernel_at(guesses(parameters)[0]), observations.axes)
-    return Learner(
-        observations, scales, for_learning(observations.job(covariance, request), refining), priors
+    first, *others = (
+        Learner(own, scales, for_learning(own.job(covariance, request), refining), priors)
+        for own in (observations, *replicates)
     )
+    first.replicates = others
+    return first
 
 
 def _highest(ends: list[Learned]) -> Learned:

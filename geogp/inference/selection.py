@@ -47,12 +47,19 @@ Trial = tuple[Kernel, Sequence[Kernel]]
 
 
 def choose_model(
-    observations: Observations, scales: Scales, given: Kernel | None, request: Request, priors: bool
+    observations: Observations,
+    scales: Scales,
+    given: Kernel | None,
+    request: Request,
+    priors: bool,
+    replicates: Sequence[Observations] = (),
 ) -> tuple[Kernel, str]:
-    """The model with every value known, and which likelihood it maximises."""
-    learner = learner_for(observations, scales, decided(given or Nugget()), request, priors)
+    """The model with every value known, and which likelihood it maximises. `replicates` share it."""
+    learner = learner_for(
+        observations, scales, decided(given or Nugget()), request, priors, replicates=replicates
+    )
     nothing = learner.learn(Nugget(), tries=1)
-    strings = Strings.of(observations) if given is None else None
+    strings = Strings.of(observations) if given is None and not replicates else None
     best = complete(learner, given) if given else _search(learner, nothing, request, not strings)
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
@@ -69,7 +76,9 @@ def choose_model(
         contest = f"; {how}"
     if not learner.choice.exact or request.engine != "auto":
         # Now with more samples, and the right neighbours.
-        learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
+        learner = learner_for(
+            observations, scales, best.kernel, request, priors, refining=True, replicates=replicates
+        )
         best = learner.learn(best.parameters.kernel, [best.kernel])
     best.parameters.warn_of_bounds(best.x)
     if not best.converged:

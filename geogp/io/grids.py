@@ -2,8 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,9 +15,10 @@ from geogp.geostat.columns import plain
 from geogp.geostat.crs import axis_attributes, crs_of, parse_crs, with_crs
 from geogp.geostat.cube import is_time
 from geogp.geostat.grid import MOST_CELLS, grid_axes
+from geogp.io.lazy import lazy_array, without
 from geogp.io.missing import HUGE, Nodata, nodata_numbers
 from geogp.io.netcdf_input import is_netcdf, open_netcdf
-from geogp.io.staging import PathLike, existing
+from geogp.io.staging import PathLike, existing, is_zarr
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 
@@ -24,28 +28,33 @@ _DEGREES = ("lon", "lat", "longitude", "latitude", "navlon", "navlat", "xlong", 
 
 
 def read_grid(
-    path: PathLike | Sequence[PathLike], *, crs: object = None, nodata: Nodata = None
+    path: PathLike | Sequence[PathLike], *, crs: object = None, nodata: Nodata = None, lazy: bool = False
 ) -> xr.Dataset:
     """A raster or a cube as a Dataset of floats, with NaN for no data and coordinates at cell centres.
 
-    Several files are joined along time. Cells equal to `nodata` become empty too.
+    Several files are joined along time. Cells equal to `nodata` become empty too. If `lazy`, the
+    values of a single file are read only as they are used.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    parts = [_read_one(one) for one in paths]
+    lazy = lazy and len(paths) == 1
+    parts = [_read_one(one, lazy) for one in paths]
     data = parts[0] if len(parts) == 1 else _joined(parts, paths)
     for name, layer in list(data.data_vars.items()):
         if layer.dtype.kind in "fiu":
             codes = np.array(nodata_numbers(nodata), np.result_type(layer.dtype, np.float32))
-            if (missing := np.isin(layer, codes) | (np.abs(layer.to_numpy()) >= HUGE)).any():
-                data[name] = layer.copy(data=np.where(missing, np.nan, layer))
+            data[name] = without(
+                layer, lambda _, values, codes=codes: np.isin(values, codes) | (np.abs(values) >= HUGE), lazy
+            )
     data = with_crs(data, None if crs is None else parse_crs(crs))
     data.encoding["source"] = str(paths[0])
     return data
 
 
-def _read_one(path: PathLike) -> xr.Dataset:
+def _read_one(path: PathLike, lazy: bool) -> xr.Dataset:
+    if is_zarr(store := Path(path).expanduser()):
+        return _read_netcdf(store, lazy)
     file = existing(path)
-    return _read_netcdf(file) if is_netcdf(file) else _read_raster(file)
+    return _read_netcdf(file, lazy) if is_netcdf(file) else _read_raster(file, lazy)
 
 
 def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
@@ -86,7 +95,8 @@ def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
         ) from None
 
 
-def _read_raster(file: Path) -> xr.Dataset:
+@contextmanager
+def _opened(file: Path) -> Iterator[Any]:
     import rasterio
 
     try:
@@ -95,40 +105,53 @@ def _read_raster(file: Path) -> xr.Dataset:
             rasterio.Env(AAIGRID_DATATYPE="Float64"),
             rasterio.io.DatasetReader(str(file.resolve()), driver=_DRIVERS) as raster,
         ):
-            transform = raster.transform
-            if transform.is_identity:
-                warn(
-                    f"{file} has no coordinates, so its cells are taken as 1 apart, with its first row at "
-                    f"the top"
-                )
-                transform = rasterio.Affine(1, 0, 0, 0, -1, raster.height)
-            if transform.b or transform.d:
-                raise GeogpError(
-                    f"{file} is a rotated grid, which is not supported; warp it to north-up with gdalwarp."
-                )
-            if raster.width * raster.height * raster.count > MOST_CELLS:
-                raise GeogpError(
-                    f"{file} has {raster.width * raster.height * raster.count:,} values; "
-                    f"the limit is {MOST_CELLS:,}."
-                )
-            system = parse_crs(raster.crs.to_wkt()) if raster.crs else None
-            layers: dict[str, tuple] = {}
-            for band in range(raster.count):
-                kind = np.result_type(raster.dtypes[band], np.float32)
-                values = raster.read(band + 1, masked=True).astype(kind).filled(np.nan)
-                name = raster.descriptions[band]
-                name = name if name and name not in (*layers, "x", "y") else f"band_{band + 1}"
-                units = {"units": raster.units[band]} if raster.units[band] else {}
-                layers[name] = (("y", "x"), values * raster.scales[band] + raster.offsets[band], units)
-            axes = {
-                "x": (transform.c, transform.a, raster.width),
-                "y": (transform.f, transform.e, raster.height),
-            }
+            yield raster
     except rasterio.errors.RasterioError as error:
         raise GeogpError(
             f"cannot read {file} as a raster ({error.__cause__ or error}); "
             f"give GeoTIFF, NetCDF, ESRI ASCII or Surfer."
         ) from None
+
+
+def _read_band(file: Path, band: int, window: tuple[slice, ...]) -> np.ndarray:
+    with _opened(file) as raster:
+        values = raster.read(band + 1, masked=True, window=tuple((cut.start, cut.stop) for cut in window))
+        kind = np.result_type(raster.dtypes[band], np.float32)
+        return values.astype(kind).filled(np.nan) * raster.scales[band] + raster.offsets[band]
+
+
+def _read_raster(file: Path, lazy: bool) -> xr.Dataset:
+    import rasterio
+
+    with _opened(file) as raster:
+        transform = raster.transform
+        if transform.is_identity:
+            warn(
+                f"{file} has no coordinates, so its cells are taken as 1 apart, with its first row at the top"
+            )
+            transform = rasterio.Affine(1, 0, 0, 0, -1, raster.height)
+        if transform.b or transform.d:
+            raise GeogpError(
+                f"{file} is a rotated grid, which is not supported; warp it to north-up with gdalwarp."
+            )
+        if raster.width * raster.height * raster.count > MOST_CELLS * (10 if lazy else 1):
+            raise GeogpError(
+                f"{file} has {raster.width * raster.height * raster.count:,} values; "
+                f"the limit is {MOST_CELLS:,}."
+            )
+        system = parse_crs(raster.crs.to_wkt()) if raster.crs else None
+        layers: dict[str, tuple] = {}
+        for band in range(raster.count):
+            kind = np.result_type(raster.dtypes[band], np.float32)
+            values = lazy_array(raster.shape, kind, partial(_read_band, file, band))
+            name = raster.descriptions[band]
+            name = name if name and name not in (*layers, "x", "y") else f"band_{band + 1}"
+            units = {"units": raster.units[band]} if raster.units[band] else {}
+            layers[name] = (("y", "x"), values if lazy else np.asarray(values), units)
+        axes = {
+            "x": (transform.c, transform.a, raster.width),
+            "y": (transform.f, transform.e, raster.height),
+        }
     coordinates = {
         axis: (
             axis,
@@ -140,8 +163,8 @@ def _read_raster(file: Path) -> xr.Dataset:
     return with_crs(xr.Dataset(layers, coordinates), system)
 
 
-def _read_netcdf(file: Path) -> xr.Dataset:
-    data = open_netcdf(file)
+def _read_netcdf(file: Path, lazy: bool) -> xr.Dataset:
+    data = open_netcdf(file, lazy)
     curved = [
         str(name)
         for name, variable in data.variables.items()

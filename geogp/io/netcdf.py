@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.geostat.crs import CRS_NAME, axis_attributes, crs_of
-from geogp.geostat.tiles import MEMBER, Tiles, windows
+from geogp.geostat.tiles import MEMBER, Tiles
 from geogp.runtime.version import __version__
 
 
@@ -24,10 +24,12 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
         | frame.attrs
         | {"Conventions": "CF-1.11"}
     )
-    along = [d for d in frame.dims if d != MEMBER]
+    along = [d for d in frame.dims if d not in (MEMBER, "time")]
     if is_table := len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis"):
         frame = frame.drop_vars(along, errors="ignore")
-        frame.attrs |= {} if MEMBER in frame.dims else {"featureType": "point"}
+        frame.attrs |= (
+            {} if MEMBER in frame.dims else {"featureType": "timeSeries" if "time" in frame.dims else "point"}
+        )
     bounds = {variable.encoding.get("bounds") for variable in frame.variables.values()}
     for name, variable in frame.variables.items():
         if name in frame.dims or name in bounds:
@@ -59,7 +61,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
                 layer = template[name]
                 for dimension in set(layer.dims) - set(file.dimensions):
                     file.createDimension(str(dimension), layer.sizes[dimension])
-                chunk = [cut.stop - cut.start for cut in windows(layer.shape)[0]] if layer.size else None
+                chunk = tiles.chunk if layer.size else None
                 stored = file.createVariable(
                     names[name],
                     layer.dtype,
@@ -69,6 +71,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
                     chunksizes=chunk,
                     fill_value=np.nan,
                 )
+                stored.set_var_chunk_cache(size=1 << 22)
                 stored.setncatts({"long_name": name} | layer.attrs)
                 if auxiliary:
                     stored.coordinates = " ".join(auxiliary)

@@ -9,8 +9,11 @@ import xarray as xr
 
 from geogp.geostat.crs import crs_of, is_longitude, parse_crs, with_crs
 from geogp.geostat.grid import MOST_CELLS
+from geogp.io.lazy import without
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.tasks import extra
 
+_LIMITS = {"valid_range", "valid_min", "valid_max"}
 _METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometers": 1000.0, "kilometres": 1000.0}
 
 
@@ -19,33 +22,44 @@ def is_netcdf(file: Path) -> bool:
         return stream.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def open_netcdf(file: Path) -> xr.Dataset:
+def open_netcdf(file: Path, lazy: bool = False) -> xr.Dataset:
+    """Or a Zarr store. If `lazy`, variables of several dimensions are read only when they are used."""
+    if file.is_dir():
+        extra("zarr")
     with warnings.catch_warnings(action="ignore"):
         try:
-            with xr.open_dataset(file, engine="netcdf4", decode_cf=False) as opened:
-                if (count := sum(variable.size for variable in opened.variables.values())) > MOST_CELLS:
-                    raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
-                raw = opened.load()
-            data = xr.decode_cf(raw, decode_coords="all", decode_times=False).load()
+            raw = xr.open_dataset(
+                file, engine="zarr" if file.is_dir() else "netcdf4", decode_cf=False, cache=False
+            )
+            if not lazy:
+                with raw:
+                    if (count := sum(variable.size for variable in raw.variables.values())) > MOST_CELLS:
+                        raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
+                    raw.load()
+            data = xr.decode_cf(raw, decode_coords="all", decode_times=False)
+            data = data if lazy else data.load()
         except GeogpError:
             raise
         except (OSError, ValueError, RuntimeError, TypeError) as error:
-            raise GeogpError(f"cannot read {file} as NetCDF ({error}); check that it is whole.") from None
+            raise GeogpError(
+                f"cannot read {file} as {'Zarr' if file.is_dir() else 'NetCDF'} ({error}); "
+                f"check that it is whole."
+            ) from None
         # Times in "months since" have no dates, and stay numbers with their unit.
         with suppress(ValueError, OverflowError):
-            data = xr.decode_cf(
-                data, mask_and_scale=False, decode_timedelta=False, decode_coords=False
-            ).load()
-    for name in list(data.data_vars):
-        if (invalid := _invalid(raw[name])) is not None:
-            data[name] = data[name].copy(data=np.where(invalid, np.nan, data[name]))
+            dated = xr.decode_cf(data, mask_and_scale=False, decode_timedelta=False, decode_coords=False)
+            data = dated if lazy else dated.load()
+    for name in data.data_vars.keys() & {n for n in raw.variables if raw[n].attrs.keys() & _LIMITS}:
+        data[name] = without(
+            data[name], lambda window, _, own=raw[name].variable: _invalid(own[window]), lazy
+        )
     for variable in data.variables.values():
         if variable.encoding.get("bounds") not in data.variables:
             variable.encoding.pop("bounds", None)
     return _with_its_crs(data, file)
 
 
-def _invalid(raw: xr.DataArray) -> np.ndarray | None:
+def _invalid(raw: xr.Variable) -> np.ndarray | None:
     """Cells outside CF's valid range, which xarray does not apply.
 
     It is in packed units, if of the packed type.

@@ -17,13 +17,13 @@ PathLike: TypeAlias = str | os.PathLike[str]
 def staged(path: PathLike) -> Iterator[Path]:
     """A path of the same name in a hidden folder. What the block writes there moves into place at its end."""
     target = Path(path).expanduser().resolve()
-    if target.is_dir():
+    if target.is_dir() and not (target.suffix == ".zarr" and is_zarr(target)):
         raise GeogpError(f"{path} is a folder; give the name of a file.")
     if not target.parent.is_dir():
         raise GeogpError(
             f"cannot write {path}: the folder {Path(path).parent} does not exist; create it first."
         )
-    if target.exists() and not target.is_file():
+    if target.exists() and not (target.is_file() or target.is_dir()):
         raise GeogpError(f"{path} is not a regular file; give another name.")
     folder = None
     try:
@@ -33,6 +33,8 @@ def staged(path: PathLike) -> Iterator[Path]:
             # A GIS would lay the statistics and overviews of the earlier file over the new one.
             for stale in (".aux.xml", ".ovr"):
                 (target.parent / (file.name + stale)).unlink(missing_ok=True)
+            if file.is_dir() and (earlier := target.parent / file.name).exists():
+                earlier.replace(folder / f"{file.name}.earlier")
             file.replace(target.parent / file.name)
     except OSError as error:
         raise GeogpError(
@@ -41,6 +43,10 @@ def staged(path: PathLike) -> Iterator[Path]:
     finally:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
 
 
 def existing(path: PathLike) -> Path:

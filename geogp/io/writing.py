@@ -15,6 +15,7 @@ from geogp.io.geotiff import write_geotiff
 from geogp.io.images import write_image
 from geogp.io.netcdf import write_netcdf
 from geogp.io.staging import PathLike, staged
+from geogp.io.zarr import write_zarr
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
@@ -27,6 +28,7 @@ _WRITERS = {
     ".asc": write_ascii_grid,
     ".dat": write_gslib,
     ".gslib": write_gslib,
+    ".zarr": write_zarr,
     ".vtk": write_vtk,
 }
 
@@ -39,7 +41,7 @@ def check_name(path: PathLike) -> None:
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
-    The endings are .tif, .nc, .csv, .gpkg, .asc, .dat (GSLIB) and .vtk; for a result of `inpaint`,
+    The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB) and .vtk; for a result of `inpaint`,
     .png, .tif, .jpg and .nc.
     """
     suffix = Path(path).suffix.lower()
@@ -55,7 +57,7 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
             )
         else:
             check_name(path)
-            if isinstance(result, xr.Dataset) and suffix != ".nc":
+            if isinstance(result, xr.Dataset) and suffix not in (".nc", ".zarr"):
                 result = _flattened(result)
             _WRITERS[suffix](result if isinstance(result, Tiles) else Tiles.of(result), temporary)
 

@@ -38,9 +38,11 @@ def plot_map(
 ) -> Figure:
     """Draw a result of `Model.predict`, or two members of one of `Model.simulate`. Save it with `savefig`.
 
-    A line is drawn with its 95% band. A 3-D grid is drawn as a level and two sections, at the x, y and z in
+    Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a
+    level and two sections, at the x, y and z in
     `section`, or else where it is best informed.
     """
+    result = result.isel(time=result.sizes["time"] // 2) if "time" in result.dims else result
     pairs, names = _pairs(result), columns.marked(result)
     if not pairs or "x" not in names:
         raise GeogpError(
@@ -48,6 +50,12 @@ def plot_map(
         )
     table = None if samples is None else columns.locate(samples, {}, required=False)
     table = table if table is not None and "x" in columns.marked(table) else None
+    if (
+        table is not None
+        and "time" in result.coords
+        and (name := columns.lookup(table, result.attrs.get("time_column", "")))
+    ):
+        table = table.isel({table[name].dims[0]: (table[name] == result.time.to_numpy()).to_numpy()})
     if "y" not in names:
         return _plot_lines(result, pairs, table, names["x"])
     views = [_View(pair, names, points) for pair in pairs for points in [_sample_points(table, pair, result)]]
@@ -123,6 +131,11 @@ class _View:
 
     def draw(self, row: Sequence[Axes]) -> None:
         pair, points, where = self.pair, self.points, ""
+        when = (
+            f", {str(pair.layers[0].time.to_numpy())[:16].removesuffix('T00:00')}"
+            if "time" in pair.layers[0].coords
+            else ""
+        )
         norms = [colour_span(*(pair.layers if pair.alike else [layer])) for layer in pair.layers]
         norms[0] = Normalize(0, 1) if pair.chance else norms[0]
         layers = [
@@ -142,7 +155,7 @@ class _View:
             colours, shown = ("viridis", points) if plain else ("magma_r", points[:, :2])
             colours = "RdYlBu_r" if plain and pair.chance else colours
             draw_map(panel, layer, self.names, shown, colours, pair.labels[k], norms[k])
-            panel.set_title(pair.titles[k] + where, parse_math=False, fontsize=11)
+            panel.set_title(pair.titles[k] + where + when, parse_math=False, fontsize=11)
             panel.set_xlabel(axis_label(layer[self.names["x"]]))
             if self.names["y"] == "z":
                 panel.set_aspect("auto" if self._true_shape > 100 else self._stretch)

@@ -11,6 +11,7 @@ from tqdm import tqdm
 logger = logging.getLogger("geogp")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 _silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 
 
@@ -24,7 +25,7 @@ def warn(text: str) -> None:
     if _silenced.get():
         return
     records = _records.get()
-    if not any(text in record for record in records):
+    if not _quiet.get() and not any(text in record for record in records):
         logger.warning(text)
     for record in records:
         if text not in record:
@@ -32,14 +33,15 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Collect the warnings given inside the block, each once."""
+def recorded_warnings(quietly: bool = False) -> Iterator[list[str]]:
+    """Collect the warnings given inside the block, each once; `quietly`, for someone else to give."""
     record: list[str] = []
-    token = _records.set((*_records.get(), record))
+    tokens = _records.set((*_records.get(), record)), _quiet.set(quietly or _quiet.get())
     try:
         yield record
     finally:
-        _records.reset(token)
+        _records.reset(tokens[0])
+        _quiet.reset(tokens[1])
 
 
 @contextmanager

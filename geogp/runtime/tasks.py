@@ -1,0 +1,129 @@
+"""Tasks that run here, or on the Dask cluster whose client is open."""
+
+import importlib
+import pickle
+import sys
+import threading
+import uuid
+import weakref
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted, recorded_warnings, warn
+
+_here: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
+_kept: deque[Any] = deque(maxlen=2)
+_unpacking = threading.Lock()
+
+
+def extra(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise GeogpError(
+            f'this needs {name.partition(".")[0]}; install it with pip install "geogp[dask]".'
+        ) from None
+
+
+def client() -> Any:
+    if distributed := sys.modules.get("distributed"):
+        try:
+            distributed.get_worker()
+        except ValueError:
+            with suppress(ValueError):
+                return distributed.default_client()
+    return None
+
+
+def workers() -> int:
+    return max(sum(open_.nthreads().values()), 1) if (open_ := client()) else 0
+
+
+class Parcel:
+    """What many tasks share. It travels as bytes, once to each worker, which unpacks it once."""
+
+    def __init__(self, content: Any) -> None:
+        self.token, self._bytes = uuid.uuid4().hex, pickle.dumps(content)
+        self._content = _here[self.token] = content
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"token": self.token, "_bytes": self._bytes}
+
+    def __sizeof__(self) -> int:
+        return len(self._bytes)
+
+    def content(self) -> Any:
+        with _unpacking:
+            if (found := _here.get(self.token)) is None:
+                found = _here[self.token] = pickle.loads(self._bytes)
+                _kept.append(found)
+        return found
+
+
+def run(method: str, parcel: Parcel, item: Any) -> tuple[Any, list[str]]:
+    with recorded_warnings(quietly=True) as warnings, muted():
+        return getattr(parcel.content(), method)(item), warnings
+
+
+def _itself(parcel: Parcel) -> Parcel:
+    return parcel
+
+
+def each(job: Any, method: str, items: Sequence[Any]) -> Iterator[Any]:
+    """A method of the job for each item, in order. Only a few results wait in memory at a time."""
+    if not (open_ := client()):
+        yield from map(getattr(job, method), items)
+        return
+    # Unlike scattered data, the result of a task is made again if its worker dies.
+    parcel, waiting, ahead = open_.submit(_itself, Parcel(job), pure=False), deque[Any](), 3 * workers()
+    for k in range(len(items) + ahead):
+        if k < len(items):
+            waiting.append(open_.submit(run, method, parcel, items[k], pure=False, priority=-k))
+        if k >= ahead:
+            try:
+                result, warnings = waiting.popleft().result()
+            except extra("distributed").KilledWorker:
+                raise GeogpError(
+                    "a task killed several workers in turn; give each more memory, or lower --memory."
+                ) from None
+            for warning in warnings:
+                warn(warning)
+            yield result
+
+
+@contextmanager
+def cluster(count: int | None, scheduler: str | None) -> Iterator[None]:
+    """So many single-threaded workers on this machine's loopback, or the cluster at an address; or
+    neither.
+    """
+    if count is None and scheduler is None:
+        yield
+        return
+    if count is not None and (scheduler is not None or count < 1):
+        raise GeogpError("give --workers, with 1 or more, or --scheduler; not both.")
+    distributed = extra("distributed")
+    local = {
+        "n_workers": count,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "memory_limit": None,
+    }
+    try:
+        opened = (
+            distributed.Client(scheduler, timeout=10)
+            if scheduler
+            else distributed.Client(**local, silence_logs=50)
+        )
+    except (OSError, ValueError) as error:
+        raise GeogpError(
+            f"cannot reach {f'the scheduler {scheduler}' if scheduler else 'the local workers'} ({error}); "
+            f"check that it is running."
+        ) from None
+    with opened:
+        if not opened.nthreads():
+            warn("the scheduler has no workers yet, so the job waits for one")
+        yield

@@ -1,0 +1,110 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import geogp
+from geogp.covariance.axes import Axes
+from geogp.covariance.model import Covariance
+from geogp.covariance.text import parse_model
+from tests.support import layers, series, spread
+
+MODEL = (
+    "nugget(0.1) + matern(1, [60, 40], azimuth=20, on=[x, y]) * exponential(range=4, on=time)"
+    " + exponential(0.3, 30, on=[x, y]) * periodic(range=5, period=10, on=time) + exponential(0.2, 50, "
+    "on=time)"
+)
+SPATIAL = "nugget(0.1) + exponential(1, 50)"
+TABLE, GRID = series(), geogp.Grid.around(series(), 25)
+
+
+def test_space_time_kriging_by_hand():
+    found = geogp.fit(TABLE, "value", MODEL, time="date", mean=0).predict(
+        spread(3), times=["2024-01-05T12:00"]
+    )
+    field = Covariance(parse_model(MODEL), Axes(("x", "y", "time")))
+    points = np.column_stack([TABLE.x, TABLE.y, TABLE.date.dt.day])
+    cross = field.between(np.column_stack([spread(3), np.full(3, 5.5)]), points)
+    weights = np.linalg.solve(field.between(points, points) + 0.1 * np.eye(len(points)), cross.T)
+    np.testing.assert_allclose(
+        layers(found)[:, 0], [TABLE.value @ weights, 1.6 - (cross @ weights).diagonal()], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "target",
+    [GRID, spread(30).assign(date=pd.date_range("2024-01-02", periods=30, freq="7h")), TABLE[:9]],
+    ids=["cube", "rows", "samples"],
+)
+def test_stations_by_times_with_gaps_agree_with_dense(target):
+    options = {"time": "date", "drift": "linear", "error": "error", "targets": target}
+    exact, model = (
+        geogp.fit(TABLE.assign(error=0.05), "value", MODEL, engine=engine, **options)
+        for engine in ("dense", "grid")
+    )
+    assert "12 stations × 20 times" in model.report["reason"]
+    np.testing.assert_allclose(layers(model.predict(target)), layers(exact.predict(target)), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"drift": ["linear", "height"], "transform": "boxcox(1)"}, {"block": 10}]
+)
+def test_each_time_by_itself_equals_kriging_that_time(options):
+    table, targets = (
+        TABLE.eval("value = value + 20").eval("height = sin(x)"),
+        spread(15).eval("height = sin(x)"),
+    )
+    model = geogp.fit(table, "value", SPATIAL, time="date", each_time=True, **options)
+    found = model.predict(targets)
+    assert 1 < model.report["factorisations"] < 20
+    for date, rows in table.groupby("date"):
+        expected = layers(geogp.fit(rows, "value", SPATIAL, **options).predict(targets))
+        np.testing.assert_allclose(layers(found.sel(time=date)), expected, atol=1e-9)
+
+
+def test_a_shared_model_is_learned_from_many_times_and_validated_by_station():
+    table = series(
+        40, 30, model="nugget(0.1) + exponential(1, 50, on=[x, y]) * spherical(range=0.5, on=time)"
+    )
+    found = geogp.validate(
+        table, "value", "nugget + exponential", time="date", each_time=True, group="station"
+    )
+    report = json.loads(found.attrs["report"])
+    assert parse_model(report["model"]).parts[1].range == pytest.approx(50, rel=0.25)
+    assert report["coverage"] == pytest.approx(0.95, abs=0.025)
+    assert report["rmse"] < report["baselines"]["inverse_distance"]["rmse"]
+
+
+def test_seasonal_drift_carries_the_cycle_into_the_next_year():
+    table = series(5, 24).assign(date=lambda t: pd.Timestamp("2020-01-01") + (t.date - t.date.min()) * 30)
+    table["value"] = table.value / 100 + np.cos(
+        2 * np.pi * (table.date - pd.Timestamp("2020-01-01")).dt.days / 365.25
+    )
+    model = geogp.fit(table, "value", "nugget(1)", time="date", drift="seasonal")
+    np.testing.assert_allclose(
+        model.predict(spread(1), times=["2024-01-01", "2024-07-02"]).estimate[:, 0], [1, -1], atol=0.02
+    )
+
+
+def test_a_table_and_a_station_file_in_another_calendar_give_cf_cubes(command):
+    TABLE.to_csv("in.csv", index=False)
+    stations = TABLE.set_index(["station", "date"]).value.to_xarray().rename(date="time")
+    places = TABLE.groupby("station")[["x", "y"]].first().to_xarray()
+    places.assign(value=stations.convert_calendar("noleap", use_cftime=True)).to_netcdf("in.nc")
+    common = ("--value", "value", "--model", MODEL, "--cell", 25)
+    command("krige", "in.csv", *common, "--time", "date", "-o", "a.nc", "--plot", "a.png")
+    command("krige", "in.nc", *common, "--time", "time", "-o", "b.nc", "--save-model", "b.geogp")
+    command("predict", "b.geogp", "--cell", 25, "--times", "2024-01-03", "-o", "c.tif")
+    first, second = xr.load_dataset("a.nc"), xr.load_dataset("b.nc")
+    assert first.estimate.dims == ("time", "y", "x")
+    assert (first.time.values == np.unique(TABLE.date)).all() and second.time.dt.calendar == "noleap"
+    np.testing.assert_allclose(layers(first), layers(second), atol=1e-9)
+    np.testing.assert_allclose(geogp.read_grid("c.tif").estimate, first.estimate[2], atol=1e-9)
+    assert "pick it with --times" in command(
+        "krige", "in.csv", *common, "--time", "date", "-o", "d.tif", status=2
+    )
+    assert "must be dates" in command(
+        "krige", "in.csv", *common, "--time", "date", "--times", "soon", "-o", "d.nc", status=2
+    )

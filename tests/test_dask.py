@@ -1,0 +1,95 @@
+"""On a real cluster of two processes, on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import distributed
+import numpy as np
+import pytest
+import xarray as xr
+
+import geogp
+from tests.support import layers, series, simulated
+
+MODEL = "nugget(0.1) + spherical(1, 30)"
+TABLE = simulated(MODEL, 300)
+GRID = geogp.Grid.around(TABLE, 0.25)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as started:
+        yield started
+
+
+def test_tiles_times_realisations_and_folds_equal_those_of_one_process(cluster):
+    model, timed = (
+        geogp.fit(TABLE, "value", MODEL),
+        geogp.fit(series(), "value", MODEL, time="date", each_time=True),
+    )
+
+    def results():
+        return [
+            model.predict(GRID, max_distance=5),
+            timed.predict(geogp.Grid.around(TABLE, 2)),
+            model.simulate(geogp.Grid.around(TABLE, 10), 5, 1),
+            geogp.validate(TABLE, "value", MODEL, folds=4),
+            geogp.validate(TABLE, "value", "wendland(3, 30)", folds=3, cutoff=0),
+        ]
+
+    expected = results()
+    with distributed.Client(cluster) as client, distributed.get_task_stream(client) as stream:
+        found = results()
+    assert len({task["worker"] for task in stream.data}) == 2
+    for ours, theirs in zip(found, expected):
+        xr.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10)
+
+
+def test_a_lazy_result_and_zarr(cluster, tmp_path):
+    model = geogp.fit(TABLE, "value", MODEL)
+    lazy, expected = model.predict(GRID, chunks={"y": 150, "x": 300}), model.predict(GRID)
+    assert lazy.estimate.chunks == ((150, 150, 99), (300, 98))
+    xr.testing.assert_allclose(lazy.compute(scheduler="synchronous"), expected)
+    with distributed.Client(cluster):
+        xr.testing.assert_allclose(lazy.compute(), expected)
+    for _ in range(2):  # The second replaces the first.
+        geogp.write(model.predict_tiles(GRID), tmp_path / "out.zarr")
+    np.testing.assert_array_equal(layers(geogp.read_grid(tmp_path / "out.zarr")), layers(expected))
+
+
+def test_the_command_takes_a_scheduler(cluster, command):
+    TABLE.to_csv("in.csv", index=False)
+    common = ("krige", "in.csv", "--value", "value", "--model", MODEL, "--cell", 0.5)
+    command(*common, "-o", "a.nc")
+    command(*common, "-o", "b.nc", "--scheduler", cluster.scheduler_address)
+    xr.testing.assert_allclose(xr.load_dataset("a.nc"), xr.load_dataset("b.nc"))
+
+
+def test_a_worker_that_is_killed_midway_loses_nothing(cluster):
+    model = geogp.fit(TABLE, "value", MODEL)
+    expected = model.predict(GRID).estimate.values
+    with distributed.Client(cluster) as client:
+        victim, found = min(client.run(os.getpid).values()), np.full_like(expected, np.nan)
+        for k, (window, values) in enumerate(model.predict_tiles(GRID).parts()):
+            found[window] = values["estimate"]
+            if k == 0:
+                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+        assert k > 6
+    np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+def test_without_the_extra_the_base_works_and_the_remedy_is_named(tmp_path):
+    TABLE.to_csv(tmp_path / "in.csv", index=False)
+    script = (
+        "import sys; sys.modules.update(dask=None, distributed=None, zarr=None); "
+        "from geogp.cli.main import run;"
+        f"given = ['krige', 'in.csv', '--value', 'value', '--model', {MODEL!r}, '--cell', '9', '-o', 'a.nc'];"
+        "print(run(given), run([*given, '--workers', '2']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["0", "2"]
+    assert 'pip install "geogp[dask]"' in done.stderr
