@@ -21,7 +21,12 @@ GRID = geogp.Grid.around(TABLE, 0.25)
 @pytest.fixture(scope="module")
 def cluster():
     with distributed.LocalCluster(
-        2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+        2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
     ) as started:
         yield started
 

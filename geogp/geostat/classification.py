@@ -79,7 +79,7 @@ def classify(
     """
     if not isinstance(value, str):
         raise GeogpError("classify takes one value.")
-    return classifier_model(data, [value], model, dict(options), {})
+    return classifier_model(data, [value], model, dict(options), [])
 
 
 def classifier_model(
@@ -87,11 +87,11 @@ def classifier_model(
     values: list[str],
     model: str | Kernel | None,
     options: dict[str, Any],
-    learned: dict[str, dict[str, Any]],
+    learned: list[dict[str, Any]],
 ) -> Model:
     with recorded_warnings() as warnings:
         problem = read_problem(data, values[0], model, dict(options))
-        samples, known = problem.samples, learned.get(problem.samples.label)
+        samples, known = problem.samples, replace(problem.recipe, learned=learned).recalled(problem.samples)
         if known and problem.outcome.method != "sampling":
             kernel, parameters, _ = replace(problem, given=parse_model(known["model"])).learned(samples)
             classifier = problem.solved(samples, kernel, parameters, known["learning"])[0]

@@ -60,7 +60,7 @@ def fit(
         inducing, approximation, optimise_inducing: The number of inducing points; "fitc", "nystrom" or
             "sor"; and whether to move the points from their clusters' centres up the likelihood.
     """
-    return fitted_model("fit", data, value, model, dict(options), {})
+    return fitted_model("fit", data, value, model, dict(options), [])
 
 
 def regress(
@@ -90,7 +90,7 @@ def regress(
         "draws": draws,
         "seed": seed,
     }
-    return fitted_model("regress", data, value, model, given, {})
+    return fitted_model("regress", data, value, model, given, [])
 
 
 def fitted_model(
@@ -99,7 +99,7 @@ def fitted_model(
     value: str | Sequence[str],
     model: str | Kernel | None,
     options: dict[str, Any],
-    learned: dict[str, dict[str, Any]],
+    learned: list[dict[str, Any]],
 ) -> Model:
     with recorded_warnings() as warnings:
         given = dict(options)
@@ -140,7 +140,7 @@ def _recalled(
 
     Sampling starts again from the beginning.
     """
-    known = recipe.learned.get(samples.label, {})
+    known = recipe.recalled(samples)
     if not known or recipe.method.name == "gibbs":
         return kernel, recipe, {}
     method = replace(

@@ -189,14 +189,16 @@ class Model:
         origin = origin.with_addition(table, next(iter(self._mappers.values())).samples)
         return Model(dict(mappers), tuple(dict.fromkeys([*self._warnings, *warnings])), origin)
 
-    def _state(self) -> tuple[Origin, dict[str, dict[str, Any]], tuple[str, ...]]:
+    def _state(self) -> tuple[Origin, list[dict[str, Any]], tuple[str, ...]]:
         """All that `restore` needs."""
         parts = [
             p for m in self._mappers.values() for p in (m.parts.values() if isinstance(m, ByDomain) else [m])
         ]
-        learned = {
-            p.samples.label: {key: item for key, item in p.report().items() if key in _LEARNED} for p in parts
-        }
+        learned = [
+            {"value": p.samples.value, "domain": p.samples.domain}
+            | {key: item for key, item in p.report().items() if key in _LEARNED}
+            for p in parts
+        ]
         return self._origin, learned, self._warnings
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,7 +1,7 @@
 """The options that `fit`, `validate` and `variogram` share, and what is made of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -111,9 +111,11 @@ class Recipe:
     optimise_inducing: bool
     method: Method
     each_time: bool
-    learned: Mapping[str, Mapping[str, Any]] = field(
-        default_factory=dict
-    )  # By the samples' label, for a saved model.
+    learned: Sequence[Mapping[str, Any]] = ()  # By a saved model, for each value and domain.
+
+    def recalled(self, samples: Samples) -> Mapping[str, Any]:
+        own = samples.value, samples.domain
+        return next((known for known in self.learned if (known["value"], known["domain"]) == own), {})
 
 
 def read_options(

@@ -61,7 +61,7 @@ def regression_estimator(prepared: Prepared, kernel: Kernel | None, recipe: Reci
     ):
         name, findings = _compared(prepared, recipe)
     request, given = recipe.request, kernel
-    start, directions = None, recipe.learned.get(prepared.samples.label, {}).get("directions")
+    start, directions = None, recipe.recalled(prepared.samples).get("directions")
     if name == "pursuit":
         directions, start = (directions, None) if directions else _directions(prepared, kernel)
         matrix = np.array([list(direction.values()) for direction in directions.values()]).T

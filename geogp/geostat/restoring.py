@@ -10,7 +10,7 @@ from geogp.geostat.origin import Origin
 from geogp.runtime.messages import muted
 
 
-def restore(origin: Origin, learned: dict[str, dict[str, Any]], warnings: tuple[str, ...]) -> Model:
+def restore(origin: Origin, learned: list[dict[str, Any]], warnings: tuple[str, ...]) -> Model:
     given = origin.table, origin.values, origin.model, dict(origin.options), learned
     with muted(warnings=True):
         model = (

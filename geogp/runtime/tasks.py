@@ -110,6 +110,7 @@ def cluster(count: int | None, scheduler: str | None) -> Iterator[None]:
         "threads_per_worker": 1,
         "host": "127.0.0.1",
         "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},  # Otherwise it takes port 8787.
         "memory_limit": None,
     }
     try:

@@ -8,9 +8,9 @@ import logging
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, classes, covariates, exact, grids, images, mining, scale
+from tests.benchmarks import accuracy, classes, climate, covariates, exact, grids, images, mining, scale
 
-MODULES = (exact, scale, accuracy, grids, images, mining, classes, covariates)
+MODULES = (exact, scale, accuracy, grids, images, mining, classes, covariates, climate)
 BENCHMARKS = {run.__name__: run for module in MODULES for run in module.BENCHMARKS}
 NEED_DATA = {name for module in MODULES for name in getattr(module, "NEED_DATA", ())}
 
