@@ -36,11 +36,11 @@ if TYPE_CHECKING:
     from geogp.io.points import read_points
     from geogp.io.writing import write
     from geogp.mining.compositing import composite
-    from geogp.mining.tonnage import grade_tonnage
+    from geogp.mining.tonnage import tonnage
     from geogp.plot.effects import plot_effects
     from geogp.plot.fills import plot_fill
     from geogp.plot.maps import plot_map
-    from geogp.plot.tonnages import plot_grade_tonnage
+    from geogp.plot.tonnages import plot_tonnage
     from geogp.plot.validations import plot_validation
     from geogp.plot.variograms import plot_variogram
     from geogp.runtime.errors import GeogpError
@@ -69,13 +69,12 @@ __all__ = [
     "fill",
     "fill_tiles",
     "fit",
-    "grade_tonnage",
     "inpaint",
     "load",
     "plot_effects",
     "plot_fill",
-    "plot_grade_tonnage",
     "plot_map",
+    "plot_tonnage",
     "plot_validation",
     "plot_variogram",
     "read_area",
@@ -84,6 +83,7 @@ __all__ = [
     "read_points",
     "regress",
     "save",
+    "tonnage",
     "validate",
     "variogram",
     "write",
@@ -92,29 +92,29 @@ __all__ = [
 # A name is imported when first used, so that `geogp --help` loads no numerical library.
 _HOMES = {
     "covariance.priors": ("Gamma", "HalfStudentT", "InverseGamma"),
+    "geostat.chunked_filling": ("fill_tiles",),
+    "geostat.classification": ("classify",),
     "geostat.filling": ("fill",),
+    "geostat.fitting": ("fit", "regress"),
     "geostat.grid": ("Grid",),
     "geostat.inpainting": ("inpaint",),
     "geostat.model": ("Model",),
+    "geostat.validation": ("validate",),
+    "geostat.variography": ("variogram",),
     "io.features": ("read_area",),
     "io.grids": ("read_grid",),
     "io.images": ("read_image",),
+    "io.models": ("load", "save"),
     "io.points": ("read_points",),
     "io.writing": ("write",),
+    "mining.compositing": ("composite",),
+    "mining.tonnage": ("tonnage",),
+    "plot.effects": ("plot_effects",),
     "plot.fills": ("plot_fill",),
     "plot.maps": ("plot_map",),
-    "geostat.validation": ("validate",),
-    "geostat.variography": ("variogram",),
-    "mining.compositing": ("composite",),
-    "mining.tonnage": ("grade_tonnage",),
-    "plot.tonnages": ("plot_grade_tonnage",),
+    "plot.tonnages": ("plot_tonnage",),
     "plot.validations": ("plot_validation",),
     "plot.variograms": ("plot_variogram",),
-    "geostat.classification": ("classify",),
-    "geostat.fitting": ("fit", "regress"),
-    "plot.effects": ("plot_effects",),
-    "io.models": ("load", "save"),
-    "geostat.chunked_filling": ("fill_tiles",),
     "runtime.errors": ("GeogpError",),
 }
 

@@ -47,9 +47,7 @@ def layers(result):
 
 
 def masked_grid(axes, share=0.2, seed=0):
-    """A synthetic `value` with one large hole and a share of scattered gaps, and an `error` variance
-    that varies.
-    """
+    """A synthetic `value` with one large hole and scattered gaps, and an `error` variance that varies."""
     rng = np.random.default_rng(seed)
     shape = [len(values) for values in axes.values()]
     unit = np.meshgrid(*(np.linspace(0, 1, size) for size in shape), indexing="ij")

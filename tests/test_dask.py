@@ -32,14 +32,15 @@ def cluster():
 
 
 def test_tiles_times_realisations_and_folds_equal_those_of_one_process(cluster):
-    model, timed = (
-        geogp.fit(TABLE, "value", MODEL),
-        geogp.fit(series(), "value", MODEL, time="date", each_time=True),
-    )
+    model = geogp.fit(TABLE, "value", MODEL)
+    timed = geogp.fit(series(), "value", MODEL, time="date", each_time=True)
+
+    iterated = geogp.fit(simulated(MODEL, 900), "value", MODEL, engine="iterative", targets=10**9)
 
     def results():
         return [
             model.predict(GRID, max_distance=5),
+            iterated.predict(geogp.Grid.around(TABLE, 0.5)),
             timed.predict(geogp.Grid.around(TABLE, 2)),
             model.simulate(geogp.Grid.around(TABLE, 10), 5, 1),
             geogp.validate(TABLE, "value", MODEL, folds=4),

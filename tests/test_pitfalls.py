@@ -63,10 +63,8 @@ def test_a_materially_negative_variance_is_an_error(monkeypatch):
 
 def test_masked_cells_leave_the_layers_aligned():
     model, grid = geogp.fit(TABLE, "value", MODEL), geogp.Grid.around(TABLE, 5)
-    whole, masked = (
-        model.predict(grid),
-        model.predict(grid, mask=shapely.Polygon([(0, 0), (101, 0), (0, 101)])),
-    )
+    whole = model.predict(grid)
+    masked = model.predict(grid, mask=shapely.Polygon([(0, 0), (101, 0), (0, 101)]))
     np.testing.assert_allclose(layers(masked), layers(whole.where(whole.x + whole.y < 101)), atol=1e-12)
 
 
@@ -99,10 +97,8 @@ def test_samples_mask_drift_and_targets_in_four_crss():
         xr.DataArray(np.sin(50 * lon) + np.cos(40 * lat)[:, None], {"y": lat, "x": lon}), parse_crs(4326)
     )
     box = geopandas.GeoSeries([shapely.box(5e5, 6e6, 5.05e5, 6.01e6)], crs=32633)
-    model, places = (
-        geogp.fit(table, "value", MODEL, crs=32633, drift={"relief": relief}),
-        table[["x", "y"]] + 7,
-    )
+    model = geogp.fit(table, "value", MODEL, crs=32633, drift={"relief": relief})
+    places = table[["x", "y"]] + 7
     targets = geopandas.GeoDataFrame(
         geometry=geopandas.points_from_xy(*moved(places.x, places.y, 3035)), crs=3035
     )
@@ -136,10 +132,8 @@ def test_axes_regular_only_to_single_precision_are_regular(tmp_path):
 def test_ranges_in_time_are_days_whatever_the_file_s_unit():
     grid = masked_grid({"time": np.arange(5.0), "y": np.arange(6.0), "x": np.arange(7.0)})
     model = "exponential(1, 5, on=[x, y]) * exponential(1, 3, on=time)"
-    dated, hours = (
-        grid.assign_coords(time=pd.date_range("2000", periods=5)),
-        grid.assign_coords(time=("time", 24 * np.arange(5), {"units": "hours"})),
-    )
+    dated = grid.assign_coords(time=pd.date_range("2000", periods=5))
+    hours = grid.assign_coords(time=("time", 24 * np.arange(5), {"units": "hours"}))
     first, second = (geogp.fill(data, "value", model) for data in (dated, hours))
     np.testing.assert_allclose(layers(first), layers(second), atol=1e-9)
     assert "days" in json.loads(second.report)["distances"]

@@ -1,5 +1,4 @@
-"""See how each covariate bears on a value: by themselves, and then one of them as a curved trend under
-kriging.
+"""See how each covariate bears on a value: all together, then one as a curved trend under kriging.
 
 python workflows/effects_of_covariates.py [SAMPLES VALUE COVARIATE RASTER OTHER,COVARIATES]
 """

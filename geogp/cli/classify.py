@@ -8,7 +8,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("samples")
 @options.one_value
 @options.classes
@@ -16,12 +16,7 @@ from geogp.cli import options
 @click.option("--exposure", metavar="COL", help="What each count is in proportion to, such as an area.")
 @click.option("--schedule", metavar="NAME", help="Of EP's updates: parallel (default) or sequential.")
 @options.sampling
-@options.target
-@options.blocks
-@options.mask
-@options.reach
-@options.output
-@options.save_model
+@options.mapped
 @options.quantiles
 @options.coordinates
 @options.reference

@@ -21,7 +21,7 @@ _COLUMNS = {
 }
 
 
-@click.command()
+@options.command
 @click.option("--collar", required=True, metavar="FILE", help="One row a hole, with its x, y and z.")
 @click.option(
     "--survey", metavar="FILE", help="Depth, azimuth and dip; unless they stand in the other tables."

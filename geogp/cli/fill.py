@@ -10,7 +10,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("grid", nargs=-1, required=True)
 @click.option("--var", metavar="NAME", help="The variable or band, if there are several.")
 @options.mask

@@ -9,7 +9,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("image")
 @click.option(
     "--holes", metavar="MASK", help="A picture that is non-zero at each hole. Default: transparent pixels."

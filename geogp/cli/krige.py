@@ -8,25 +8,15 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("samples")
 @options.value
-@options.target
-@options.blocks
-@options.mask
-@options.reach
-@options.output
-@options.save_model
+@options.mapped
 @options.series
 @options.times
 @options.quantiles
 @options.exceedance
-@options.samples
-@options.domain
-@options.engine
-@options.inducing
-@options.neighbourhood
-@options.cluster
+@options.kriged
 def krige(samples: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
     """Krige a table of samples to a grid, to blocks, or to the points of another table.
 

@@ -57,8 +57,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         message = f"error: {error}"
     except MemoryError:
         message = (
-            "error: the machine ran out of memory; pass a smaller --memory, so that a leaner engine is "
-            "chosen."
+            "error: the machine ran out of memory; "
+            "pass a smaller --memory, so that a leaner engine is chosen."
         )
     except click.Abort:
         click.echo("interrupted; nothing was written", err=True)

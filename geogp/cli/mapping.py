@@ -101,10 +101,8 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
 @contextmanager
 def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) -> Iterator[Mapping | None]:
     """The same from a saved model, which may be saved over. With no OUT there is no job."""
-    inputs, names = (
-        [*additions, *input_files("", given)],
-        take(given, "output", "plot", "report", "save_model"),
-    )
+    inputs = [*additions, *input_files("", given)]
+    names = take(given, "output", "plot", "report", "save_model")
     if names["output"]:
         check_name(names["output"])
     elif names["plot"] or not names["save_model"]:

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from geogp.cli.help import Command
+
 Decorator = Callable[[Any], Any]
 
 
@@ -45,6 +47,10 @@ def _set_verbosity(context: click.Context, _: click.Parameter, quiet: bool) -> N
     context.call_on_close(lambda: logger.setLevel(logging.NOTSET))
 
 
+def command(function: Callable[..., None]) -> Command:
+    return click.command(cls=Command)(function)
+
+
 def together(*options: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
@@ -66,16 +72,16 @@ target = together(
         "--cell",
         type=Numbers(),
         metavar="SIZE[,SIZE..]",
-        help="Target: a grid of cells this size, in the unit of the coordinates.",
+        help="A grid of cells this size, in the unit of the coordinates.",
     ),
     click.option(
         "--bounds",
         type=Numbers(),
         metavar="XMIN,YMIN,XMAX,YMAX",
-        help="Outer edges for --cell; in 3-D, also XMIN,YMIN,ZMIN,XMAX,YMAX,ZMAX.",
+        help="Outer edges for --cell; in 3-D, the three minima and then the three maxima.",
     ),
-    click.option("--like", metavar="RASTER", help="Target: the cells of this raster."),
-    click.option("--at", metavar="POINTS", help="Target: the rows of this table."),
+    click.option("--like", metavar="RASTER", help="The cells of this raster."),
+    click.option("--at", metavar="POINTS", help="The rows of this table."),
 )
 mask = click.option(
     "--mask", metavar="AREA", help="Work only inside these polygons, or this raster's non-zero cells."
@@ -172,7 +178,10 @@ quantiles = click.option(
     "--quantiles", type=Numbers(), metavar="P,..", help="Add these quantiles, such as 0.05,0.95."
 )
 exceedance = click.option(
-    "--cutoff", type=Numbers(), metavar="V,..", help="Add the probability of exceeding each."
+    "--cutoff",
+    type=Numbers(),
+    metavar="V,..",
+    help="Add layers with the probability of exceeding these values.",
 )
 sampling = together(
     click.option("--draws", type=int, metavar="N", help="For a method that samples. Default: 1000."),
@@ -219,7 +228,10 @@ engine = together(
     click.option(
         "--engine",
         metavar="NAME",
-        help="Force one: dense, sparse, neighbours, iterative, grid and so on.",
+        help=(
+            "Force one: dense, sparse, neighbours, iterative, grid, inducing, statespace, additive or "
+            "cholmod."
+        ),
     ),
     click.option(
         "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
@@ -258,3 +270,5 @@ samples = together(
     trend("linear, quadratic, COL or COL=RASTER"),
     smooth,
 )
+mapped = together(target, mask, reach, blocks, output, save_model)
+kriged = together(samples, domain, engine, inducing, neighbourhood, cluster)

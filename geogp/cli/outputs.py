@@ -61,7 +61,7 @@ def outputs(
             if _same_file(source, path) or _is_companion(source, path):
                 raise GeogpError(
                     f"{path} would overwrite the input {source}, or a file that belongs to it; "
-                    f"write to another name."
+                    "write to another name."
                 )
     with ExitStack() as stack:
         main, picture, summary, doubt, model = (

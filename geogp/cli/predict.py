@@ -7,7 +7,7 @@ import click
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("model")
 @click.option(
     "--add",

@@ -8,7 +8,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("table")
 @options.one_value
 @click.option(
@@ -20,10 +20,8 @@ from geogp.cli import options
     help="additive, gibbs, pursuit, dense or inducing. Default: the best at validation.",
 )
 @options.sampling
-@click.option("--at", metavar="TABLE", help="Target: the rows of this table.")
-@click.option(
-    "--like", metavar="RASTER", help="Target: the cells of this raster, whose layers are the inputs."
-)
+@click.option("--at", metavar="TABLE", help="The rows of this table.")
+@click.option("--like", metavar="RASTER", help="The cells of this raster, whose layers are the inputs.")
 @options.output
 @options.save_model
 @options.quantiles

@@ -8,7 +8,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("samples")
 @options.value
 @click.option(
@@ -17,20 +17,10 @@ from geogp.cli import options
 @click.option(
     "--seed", required=True, type=click.IntRange(0), metavar="S", help="The same seed gives the same ones."
 )
-@options.target
-@options.blocks
-@options.mask
-@options.reach
-@options.output
-@options.save_model
+@options.mapped
 @options.series
 @options.times
-@options.samples
-@options.domain
-@options.engine
-@options.inducing
-@options.neighbourhood
-@options.cluster
+@options.kriged
 def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
     """Draw equally likely maps that honour the samples and vary as the model does.
 

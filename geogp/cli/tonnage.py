@@ -9,7 +9,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("blocks")
 @click.option("--var", metavar="NAME", help="The layer of grades, if there are several.")
 @click.option("--cutoff", type=options.Numbers(), metavar="V,..", help="Default: about twenty round numbers.")
@@ -26,10 +26,10 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
     with outputs(**table_or_picture(given), inputs=[blocks]) as files:
         with suppress(TypeError, ValueError):
             density = float(density)
-        table = geogp.grade_tonnage(geogp.read_grid(blocks), cutoff, density, var)
+        table = geogp.tonnage(geogp.read_grid(blocks), cutoff, density, var)
         files.write(table)
         if files.plot:
-            geogp.plot_grade_tonnage(table).savefig(files.plot)
+            geogp.plot_tonnage(table).savefig(files.plot)
         files.write_report({"value": table.value, "density": density})
         rows = table.to_dataframe().reset_index()
         click.echo(

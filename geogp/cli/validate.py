@@ -12,7 +12,7 @@ _SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "crps": "CRPS", "covera
 _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier score"}
 
 
-@click.command()
+@options.command
 @click.argument("samples")
 @options.one_value
 @click.option(
@@ -25,12 +25,7 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 @options.series
 @options.classes
 @options.inputs
-@options.samples
-@options.domain
-@options.engine
-@options.inducing
-@options.neighbourhood
-@options.cluster
+@options.kriged
 def validate(samples: str, **given: Any) -> None:
     """Predict each sample from the others, and print the scores beside those of two baselines.
 

@@ -9,7 +9,7 @@ import geogp
 from geogp.cli import options
 
 
-@click.command()
+@options.command
 @click.argument("samples")
 @options.one_value
 @click.option(

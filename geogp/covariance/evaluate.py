@@ -60,11 +60,9 @@ def sweep(
     """
     kind, rank, metric, live, shape, _, factors, sill = program
     count, dimension = len(kind), a.shape[1]
-    left, right, reduced = (
-        np.empty((dimension, BATCH)),
-        np.empty((dimension, BATCH)),
-        np.empty((dimension, BATCH)),
-    )
+    left = np.empty((dimension, BATCH))
+    right = np.empty((dimension, BATCH))
+    reduced = np.empty((dimension, BATCH))
     value, slope = np.empty((count, BATCH)), np.empty((count, dimension, BATCH))
     spare, out, places = np.empty((2, BATCH)), np.empty(BATCH), np.empty(BATCH, np.uint64)
     cursor = np.zeros(2, np.int64)

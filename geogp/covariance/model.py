@@ -30,9 +30,7 @@ class Gradient:
 
     program: Floats
     diagonal: Floats
-    replicates: tuple[
-        "Gradient", ...
-    ] = ()  # If it is a random estimate, the independent ones that it averages.
+    replicates: tuple["Gradient", ...] = ()  # Of a random estimate: the independent ones that it averages.
 
 
 class Covariance:

@@ -1,6 +1,4 @@
-"""Noise that varies from place to place: its logarithm is linear in basis functions (Gibbs and MacKay
-1997).
-"""
+"""Noise whose logarithm is linear in basis functions of the place (Gibbs and MacKay 1997)."""
 
 import itertools
 from typing import Any

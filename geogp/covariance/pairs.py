@@ -60,11 +60,9 @@ def _triangle_runs(starts: Ints, members: Ints) -> Ints:
         size = starts[block + 1] - starts[block]
         for i in range(size):
             run = runs[starts[block] + i]
-            run[0], run[1], run[2], run[3] = (
-                members[starts[block] + i],
-                starts[block] + i,
-                size - i,
-                place + i,
-            )
+            run[0] = members[starts[block] + i]
+            run[1] = starts[block] + i
+            run[2] = size - i
+            run[3] = place + i
             place += size
     return runs

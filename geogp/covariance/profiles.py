@@ -121,9 +121,9 @@ def half_turn(x: float) -> tuple[float, float]:
 
 @inner
 def cosine(r: Floats, value: Floats, slope: Floats) -> None:
-    """(2 + cos 2πr)(1 − r)/3 + sin(2πr)/2π of |r| (Melkumyan and Ramos 2009, eq.
+    """(2 + cos 2πr)(1 − r)/3 + sin(2πr)/2π of |r| (Melkumyan and Ramos 2009, eq. 9).
 
-    9). It always writes its slope.
+    It always writes its slope.
     """
     for k in range(len(r)):
         x = min(abs(r[k]), 1.0)

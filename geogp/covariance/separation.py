@@ -74,9 +74,7 @@ def separable_groups(covariance: Covariance) -> Groups | None:
 
 
 def along_group(covariance: Covariance, group: tuple[int, ...]) -> Covariance:
-    """The same values between points that differ only along this group, without evaluating the other
-    factors.
-    """
+    """The same values between points that differ only along this group, skipping the other factors."""
     program, reduced = covariance.program, copy(covariance)
     idle = ~program.live[:, :, group].any(axis=(1, 2))
     factors, term = np.unique(np.where(idle, 0, program.factors), axis=0, return_inverse=True)

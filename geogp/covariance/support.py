@@ -34,9 +34,7 @@ def support(program: Program) -> Floats | None:
 
 
 def search_metric(program: Program) -> Floats:
-    """A matrix S such that |S @ lag| grows as the variogram does near the origin, and is |lag| on the
-    major axis.
-    """
+    """S such that |S @ lag| grows as the variogram does near the origin, and is |lag| on the major axis."""
     dimension = program.metric.shape[1]
     slope = np.zeros((dimension, dimension))
     for sill, factors in zip(program.sill, program.factors):

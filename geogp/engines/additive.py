@@ -2,9 +2,8 @@
 
 With one component, all is exact and takes one pass. With several:
 
-- The mean is exact. Backfitting's smoothers precondition conjugate gradients, together with a joint
-solve for the
-  components' broad shapes, which are what plain sweeps crawl on.
+- The mean is exact. Backfitting's smoothers precondition conjugate gradients, together with a joint solve
+  for the components' broad shapes, which are what plain sweeps crawl on.
 - The log-determinant is that of the variational bound, in which the components are independent a posteriori.
 - Variances are the variational ones, plus the coupling between the broad shapes.
 """
@@ -44,9 +43,9 @@ class Additive:
         """`orders` keeps the order along each axis between calls. `tolerance` is in standard deviations."""
         if (components := components_of(covariance)) is None:
             raise GeogpError(
-                f"{covariance.kernel} is not a sum of exponential or matern (nu = 1.5, 2.5 or 3.5) "
-                f"structures "
-                "on one axis each, which this engine needs; write it so, or leave out --engine and --method."
+                f"{covariance.kernel} is not a sum of exponential or matern (nu = 1.5, "
+                "2.5 or 3.5) structures on one axis each, which this engine needs; "
+                "write it so, or leave out --engine and --method."
             )
         if len(components) > 1 and not (own > 0).all():
             raise NotPositiveDefinite
@@ -123,7 +122,7 @@ class Additive:
             last = np.where(done, np.inf, size)
         raise GeogpError(
             f"backfitting did not settle in {_MOST_STEPS:,} sweeps; "
-            f"raise the nugget, or leave out inputs that repeat others."
+            "raise the nugget, or leave out inputs that repeat others."
         )
 
     @property

@@ -280,10 +280,9 @@ def _forced(job: Job) -> Plan:
     elif request.by_components:
         if not (summed := plans.additive(job)):
             raise GeogpError(
-                f"the {request.engine} engine needs a sum of exponential or matern (nu = 1.5, 2.5 or 3.5) "
-                f"structures "
-                f"on one axis each, no --block, and on a line not both nugget and error; "
-                f"the model is {job.covariance.kernel}."
+                f"the {request.engine} engine needs a sum of exponential or matern (nu = 1.5, "
+                "2.5 or 3.5) structures on one axis each, no --block, "
+                f"and on a line not both nugget and error; the model is {job.covariance.kernel}."
             )
         plan = summed
     elif request.engine == "inducing":
@@ -291,9 +290,8 @@ def _forced(job: Job) -> Plan:
     elif request.engine == "grid":
         if not (grids := _grids(job, masked=True)):
             raise GeogpError(
-                "the grid engine needs samples on a grid, no --block, and a model that is separable or whose "
-                "axes are "
-                "evenly spaced; leave out --engine."
+                "the grid engine needs samples on a grid, no --block, "
+                "and a model that is separable or whose axes are evenly spaced; leave out --engine."
             )
         plan = next(
             (
@@ -319,7 +317,7 @@ def _within_budget(plan: Plan, job: Job) -> Plan:
     if plan.bytes > job.request.memory:
         other = "" if job.request.engine == "auto" else ", or leave out --engine"
         raise GeogpError(
-            f"the {plan.name} engine needs {plan.memory} for this job, and the budget is "
-            f"{spelled(job.request.memory)}. Raise --memory{other}."
+            f"the {plan.name} engine needs {plan.memory} for this job, "
+            f"and the budget is {spelled(job.request.memory)}. Raise --memory{other}."
         )
     return plan

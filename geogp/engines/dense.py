@@ -85,15 +85,11 @@ class Dense:
         It is the partitioned inverse of Gibbs and MacKay, as a factor.
         """
         old, larger = self.terms, object.__new__(Dense)
-        larger._points, larger._covariance, larger.terms = (
-            np.vstack([self._points, points]),
-            self._covariance,
-            old + len(points),
-        )
-        cross, corner = (
-            self._whitened(self._covariance.between(self._points, points)),
-            self._covariance.between(points, points, upper=True),
-        )
+        larger._points = np.vstack([self._points, points])
+        larger._covariance = self._covariance
+        larger.terms = old + len(points)
+        cross = self._whitened(self._covariance.between(self._points, points))
+        corner = self._covariance.between(points, points, upper=True)
         np.fill_diagonal(corner, diagonal := corner.diagonal() + own)
         blas.add_gram(-1.0, cross, 1.0, corner)
         if not blas.factor(corner):
@@ -109,12 +105,10 @@ class Reordered:
     log_determinant_error = 0.0
 
     def __init__(self, system: Dense, order: Ints) -> None:
-        self.system, self.order, self.terms, self.log_determinant = (
-            system,
-            order,
-            system.terms,
-            system.log_determinant,
-        )
+        self.system = system
+        self.order = order
+        self.terms = system.terms
+        self.log_determinant = system.log_determinant
 
     def gram(self, columns: Floats) -> Floats:
         return self.system.gram(columns[self.order])

@@ -92,11 +92,9 @@ def _near(
 ) -> tuple[Ints, Ints, Ints]:
     """The pairs that some metric puts within its limit: how many in each run, their columns and places."""
     total, dimension = runs[:, 2].sum(), a.shape[1]
-    counts, found, places = (
-        np.zeros(len(runs), np.int64),
-        np.empty(total, np.int32),
-        np.empty(total, np.int64),
-    )
+    counts = np.zeros(len(runs), np.int64)
+    found = np.empty(total, np.int32)
+    places = np.empty(total, np.int64)
     filled = 0
     for run in range(len(runs)):
         for k in range(runs[run, 2]):

@@ -171,10 +171,8 @@ def _rings(term: Covariance, axes: tuple[int, ...], source: Lattice, target: Lat
     lags, turn = embedded_lags(len(old), len(new)), 2 * np.pi / old.step
     if abs(turn - round(turn)) < 1e-6 and len(old) <= round(turn) <= len(lags):  # The grid closes on itself.
         lags = np.arange(round(turn))
-    longitudes, meridian = (
-        new.values[0] - old.values[0] + old.step * lags,
-        _mesh(source, axes, [np.zeros(1), source.lines[1].values]),
-    )
+    longitudes = new.values[0] - old.values[0] + old.step * lags
+    meridian = _mesh(source, axes, [np.zeros(1), source.lines[1].values])
     symmetric = target is source
     spectrum = np.empty(
         (len(lags) // 2 + 1, target.shape[1], source.shape[1]), float if symmetric else complex

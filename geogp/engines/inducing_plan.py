@@ -50,8 +50,8 @@ def inducing(job: Job) -> Plan:
     n, m = float(len(points)), min(request.inducing or USUAL_COUNT, len(points))
     approximation = request.approximation or "fitc"
     summary = (
-        f"{ {'fitc': 'FITC', 'nystrom': 'Nyström', 'sor': 'subset of regressors'}[approximation] } on {m:,} "
-        f"inducing points"
+        f"{ {'fitc': 'FITC', 'nystrom': 'Nyström', 'sor': 'subset of regressors'}[approximation] } "
+        f"on {m:,} inducing points"
     )
     memory, learning = 48 * n * m, 10 * n * m * m / FLOPS + 3 * n * m / PAIRS
     seconds = learning / 3 + request.targets * m * (2 * m / FLOPS + request.nodes / PAIRS)

@@ -42,6 +42,7 @@ class Effort:
     tolerance: float  # Estimates lie within this many standard deviations of the exact ones.
     most_variances: float  # Each is a solve of its own. For more targets, they come from nearby samples.
     sharing: Sharing
+    at_once: bool = False  # Whether all targets come together. Otherwise no result may depend on the tiles.
 
 
 class Iterating:
@@ -97,11 +98,18 @@ class Iterating:
         return (gram + gram.T) / 2
 
     def predictor(self, columns: Floats) -> Predictor:
-        weights, count = self.solve(columns), len(self._points)
+        weights, count, doublings = (
+            self.solve(columns),
+            len(self._points),
+            self._effort.sharing.doublings or 0,
+        )
 
         @cache
         def local() -> LocalPredictor:
-            return LocalPredictor(self._points, self._covariance, self._own, columns, Sharing(None))
+            found = LocalPredictor(self._points, self._covariance, self._own, columns, Sharing(None))
+            if not self._effort.at_once:
+                found.settle_variances(doublings, None)
+            return found
 
         def predict(targets: Targets) -> Projection:
             products = self._products.cross(targets, weights)
@@ -117,7 +125,9 @@ class Iterating:
                 return Projection(
                     products, np.concatenate([self._explained(targets[tile]) for tile in tiles])
                 )
-            return Projection(products, local().explained(targets, self._effort.sharing.doublings or 0))
+            if self._effort.at_once:
+                local().settle_variances(doublings, targets)
+            return Projection(products, local()(targets).explained)
 
         return predict
 

@@ -110,11 +110,9 @@ class Kronecker:
 
     def gradient(self, columns: Floats) -> Gradient:
         # K is the product of each group's covariance, over the sill once for every group but one.
-        solved, covariance, count = (
-            self._rotated(columns) / self._spectrum,
-            self._covariance,
-            len(self._eigen),
-        )
+        solved = self._rotated(columns) / self._spectrum
+        covariance = self._covariance
+        count = len(self._eigen)
         total = covariance.zero_gradient()
         for g, (eigen, sites) in enumerate(zip(self._eigen, self._completion.sites)):
             others = reduce(np.multiply.outer, (np.ones(1) if e is eigen else e.values for e in self._eigen))
@@ -138,10 +136,8 @@ class Kronecker:
         return self._completion.columns(_across(squares, 1 / self._spectrum[None]))[:, 0]
 
     def predictor(self, columns: Floats) -> Predictor:
-        weights, inverse = (
-            self._sill * self._rotated(columns) / self._spectrum,
-            self._sill**2 / self._spectrum[None],
-        )
+        weights = self._sill * self._rotated(columns) / self._spectrum
+        inverse = self._sill**2 / self._spectrum[None]
 
         def predict(targets: Targets) -> Projection:
             sites, places = zip(*(sites_of(targets.points, group) for group in self._completion.groups))
@@ -181,9 +177,8 @@ class Layers:
         self.log_determinant_error = sum(system.log_determinant_error for system in self._systems)
 
     def _layers(self, columns: Floats) -> list[Floats]:
-        if (
-            self._last is None or self._last[0] is not columns
-        ):  # The same arrays let each system reuse its solve.
+        # The same arrays let each system reuse its solve.
+        if self._last is None or self._last[0] is not columns:
             rotated = _across(
                 [None, *(eigen.vectors.T for eigen in self._eigen)], self._completion.tensor(columns)
             )
@@ -207,10 +202,8 @@ class Layers:
 
         def predict(targets: Targets) -> Projection:
             sites, places = zip(*(sites_of(targets.points, group) for group in self._completion.groups))
-            on_map, cross = (
-                Targets(sites[0], np.zeros(len(sites[0])), len(sites[0])),
-                [e.cross(new) for e, new in zip(self._eigen, sites[1:])],
-            )
+            on_map = Targets(sites[0], np.zeros(len(sites[0])), len(sites[0]))
+            cross = [e.cross(new) for e, new in zip(self._eigen, sites[1:])]
             products, explained = np.zeros((len(targets), columns.shape[1])), np.zeros(len(targets))
             with progress("layers", len(predictors)) as bar:
                 for index, layer, scale in zip(

@@ -63,12 +63,7 @@ def factored(points: Floats, covariance: Covariance, own: Floats, sets: Pattern)
 
 class LocalPredictor:
     def __init__(
-        self,
-        points: Floats,
-        covariance: Covariance,
-        own: Floats,
-        columns: Floats,
-        rule: Search | Sharing,
+        self, points: Floats, covariance: Covariance, own: Floats, columns: Floats, rule: Search | Sharing
     ) -> None:
         reduced = covariance.isotropic(points)
         # An axis that the samples do not vary along would only split the cells further.
@@ -106,26 +101,32 @@ class LocalPredictor:
         self._doublings = doublings if change <= settled else most
         return change
 
-    def _settle_estimates(self, most: int) -> None:
+    def _probes(self) -> Targets:
+        """Places near the samples, and between them."""
         rng, (count, dimension) = np.random.default_rng(0), self._points.shape
         near = self._points[rng.integers(count, size=_PROBES)]
         spacing = np.ptp(self._points, axis=0) / count ** (1 / dimension)
-        probes = Targets(near + rng.uniform(-1, 1, near.shape) * spacing, np.zeros(_PROBES), _PROBES)
+        return Targets(near + rng.uniform(-1, 1, near.shape) * spacing, np.zeros(_PROBES), _PROBES)
+
+    def _settle_estimates(self, most: int) -> None:
+        probes = self._probes()
         spread = np.sqrt(np.mean(self._columns[:, 0] ** 2))
         if (
             change := self._grow(most, lambda: self(probes).products[:, 0] / spread, _SETTLED)
         ) > 3 * _SETTLED:
             warn(
-                "distant samples matter in this model: neighbourhoods of the largest sizes tried gave "
-                "estimates "
-                f"{change:.1%} of the values' standard deviation apart; --engine iterative uses every sample"
+                "distant samples matter in this model: neighbourhoods of the largest sizes "
+                f"tried gave estimates {change:.1%} of the values' standard deviation apart; "
+                "--engine iterative uses every sample"
             )
 
-    def explained(self, targets: Targets, most_doublings: int) -> Floats:
-        """kᵀK⁻¹k alone, from neighbourhoods large enough for the standard deviations of these very
-        targets.
-        """
-        probes = targets[np.random.default_rng(0).permutation(len(targets))[:_PROBES]]
+    def settle_variances(self, most_doublings: int, targets: Targets | None) -> None:
+        """Size the neighbourhoods for the standard deviations of these very targets, or of usual ones."""
+        probes = (
+            targets[np.random.default_rng(0).permutation(len(targets))[:_PROBES]]
+            if targets
+            else self._probes()
+        )
         prior = probes.variance(self._covariance) + (0.0 if probes.blocks else self._covariance.nugget)
 
         def log_deviations() -> Floats:
@@ -133,10 +134,9 @@ class LocalPredictor:
 
         if (change := self._grow(most_doublings, log_deviations, _SETTLED)) > 4 * _SETTLED:
             warn(
-                f"standard deviations may be too high: the largest neighbourhoods tried gave values "
-                f"{change:.0%} apart"
+                "standard deviations may be too high: "
+                f"the largest neighbourhoods tried gave values {change:.0%} apart"
             )
-        return self(targets).explained
 
     def __call__(self, targets: Targets) -> Projection:
         width = self._columns.shape[1]

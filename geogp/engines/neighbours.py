@@ -36,10 +36,8 @@ class Neighbours:
         keep = entries.sum() <= _ENTRIES_WORTH_KEEPING
 
         def factor(part: Conditioning) -> tuple[Floats | None, Floats, float]:
-            factors, rows = (
-                factored(points, covariance, own, part.sets),
-                np.zeros(part.sets.lengths @ part.members),
-            )
+            factors = factored(points, covariance, own, part.sets)
+            rows = np.zeros(part.sets.lengths @ part.members)
             logarithm = blocks.whitening_rows(part.sets, part.members, factors, rows)
             bar.update()
             return factors if keep else None, rows, logarithm

@@ -59,8 +59,8 @@ class Plan:
         units = {"days": 86400, "hours": 3600, "minutes": 60}
         unit = next((name for name, size in units.items() if self.seconds >= 2 * size), "seconds")
         return (
-            f"{self.name} would take {self.memory} and {max(self.seconds / units.get(unit, 1), 2):,.0f} "
-            f"{unit}"
+            f"{self.name} would take {self.memory} and "
+            f"{max(self.seconds / units.get(unit, 1), 2):,.0f} {unit}"
         )
 
 
@@ -98,10 +98,8 @@ def sparse(job: Job, patience: float) -> Plan:
         by_substitution = layout.flops + request.targets * layout.flops_a_target
         has_band = layout.bytes + layout.band_bytes <= request.memory
         flops = min(8 * layout.flops, by_substitution) if has_band else by_substitution
-        size, seconds = (
-            layout.bytes * (2.5 if backend is CHOLMOD else 1),
-            24 * entries / PAIRS + flops / FLOPS + per_target,
-        )
+        size = layout.bytes * (2.5 if backend is CHOLMOD else 1)
+        seconds = 24 * entries / PAIRS + flops / FLOPS + per_target
         learning = 30 * entries / PAIRS + 6 * layout.flops / FLOPS
 
     laid_out = lru_cache(1)(
@@ -182,10 +180,8 @@ def neighbours(job: Job) -> Plan:
         summary = ", ".join(
             [f"the {size:,} nearest samples", *(f"{k} {v:g}" for k, v in limits.items() if 0 < v < np.inf)]
         )
-    memory, learning = (
-        count * (350 * max(dimension, 2) + 8 * near) + 48 * size**2,
-        _SECONDS_A_CONDITIONAL * count,
-    )
+    memory = count * (350 * max(dimension, 2) + 8 * near) + 48 * size**2
+    learning = _SECONDS_A_CONDITIONAL * count
 
     def make() -> Engine:
         return partial(
@@ -202,7 +198,9 @@ def _iterating(
     job: Job, tolerance: float, seconds_a_column: float, patience: float
 ) -> tuple[Effort, float, str]:
     """The effort for products of this cost, the seconds that variances take, and both in words."""
-    effort = Effort(tolerance, patience / (_STEPS * seconds_a_column * job.repeats), _sharing(job))
+    effort = Effort(
+        tolerance, patience / (_STEPS * seconds_a_column * job.repeats), _sharing(job), job.request.gridded
+    )
     summary = f"estimates by conjugate gradients, to {tolerance:g} of a standard deviation"
     if job.request.targets <= effort.most_variances:
         return effort, job.request.targets * _STEPS * seconds_a_column, f"{summary}, and variances too"
@@ -250,10 +248,8 @@ def masked_grid(job: Job) -> Plan | None:
     )
 
     def make() -> Engine:
-        sets, products = (
-            condition(job.covariance.isotropic(points)),
-            cache(partial(GridProducts, points, lattice)),
-        )
+        sets = condition(job.covariance.isotropic(points))
+        products = cache(partial(GridProducts, points, lattice))
         return lambda model, own: Iterating(points, sets, effort, products(model), model, own)
 
     return Plan(
@@ -303,10 +299,8 @@ def complete_grids(job: Job) -> list[Plan]:
     sizes, count = np.array(completion.shape, float), len(job.points)
     learning = (25 * (sizes**3).sum() + 30 * count * sizes.sum()) / FLOPS + 4 * (sizes**2).sum() / PAIRS
     summary = f"eigendecomposition of a complete {' × '.join(f'{n:,}' for n in completion.shape)} grid"
-    memory, seconds = (
-        40 * (sizes**2).sum() + 200 * count,
-        learning + job.request.targets * 8 * sizes.sum() / FLOPS,
-    )
+    memory = 40 * (sizes**2).sum() + 200 * count
+    seconds = learning + job.request.targets * 8 * sizes.sum() / FLOPS
     plans = [Plan("grid", True, summary, memory, learning, seconds, lambda: partial(Kronecker, completion))]
     layers = count // completion.shape[0]
     if layers <= min(_MOST_LAYERS, completion.shape[0]):

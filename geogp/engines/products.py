@@ -75,11 +75,9 @@ class TiledProducts:
 
     def gradient(self, left: Floats, right: Floats) -> Floats:
         """The program's gradient of trace(leftᵀ·C·right)."""
-        first, second, workers = (
-            np.hstack([left, right])[self._order],
-            np.hstack([right, left])[self._order],
-            cores(),
-        )
+        first = np.hstack([left, right])[self._order]
+        second = np.hstack([right, left])[self._order]
+        workers = cores()
 
         def share(worker: int) -> Floats:
             total = self._covariance.zero_gradient()

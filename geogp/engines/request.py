@@ -68,7 +68,7 @@ class Request:
         if self.moving and self.engine not in ("auto", "neighbours"):
             raise GeogpError(
                 f"the {self.engine} engine uses every sample, so it has no neighbourhood to set; "
-                f"leave out --engine."
+                "leave out --engine."
             )
 
     @property

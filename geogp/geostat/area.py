@@ -13,9 +13,7 @@ from geogp.runtime.errors import GeogpError
 
 
 class Area:
-    """Polygons of GeoPandas or Shapely; or a raster, whose cells that are neither zero nor empty are
-    inside.
-    """
+    """Polygons of GeoPandas or Shapely, or the cells of a raster that are neither zero nor empty."""
 
     def __init__(self, mask: Any) -> None:
         self._raster = RasterLookup(mask, "mask") if isinstance(mask, xr.Dataset | xr.DataArray) else None
@@ -27,10 +25,8 @@ class Area:
             shapes = shapes[shapely.get_dimensions(shapes) == 2]
             if not len(shapes):
                 raise GeogpError("the mask holds no polygon; give polygons, or a raster.")
-            self._crs, self._region = (
-                getattr(mask, "crs", None),
-                shapely.union_all(shapely.make_valid(shapes)),
-            )
+            self._crs = getattr(mask, "crs", None)
+            self._region = shapely.union_all(shapely.make_valid(shapes))
             shapely.prepare(self._region)
 
     def holds(self, places: Floats, crs: CRS | None) -> Flags:

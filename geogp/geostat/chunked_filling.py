@@ -138,17 +138,15 @@ def fill_tiles(
     report |= {"exact": False, "samples": int(counts[0].sum()), "chunks": len(cores), "log_likelihood": None}
     template.attrs = first.attrs | {"report": json.dumps(report)}
     warn(
-        f"the grid needs more than {spelled(_room(settings.memory) * _BYTES_A_CELL)}, so it is filled in "
-        f"{len(cores):,} overlapping chunks, with the model of one"
+        f"the grid needs more than {spelled(_room(settings.memory) * _BYTES_A_CELL)}, "
+        f"so it is filled in {len(cores):,} overlapping chunks, with the model of one"
     )
 
     def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
-        seams, plain, filled, blind = (
-            _Seams(layer.shape),
-            not (settings.denoise or settings.noise or settings.error or "noise" in report["model"]),
-            0,
-            0,
-        )
+        seams = _Seams(layer.shape)
+        plain = not (settings.denoise or settings.noise or settings.error or "noise" in report["model"])
+        filled = 0
+        blind = 0
         busy = [
             not plain or (gaps > 0 and bool(piece_domain(core).any())) for core, gaps in zip(cores, counts[1])
         ]
@@ -162,10 +160,8 @@ def fill_tiles(
                     layers, unseen = next(results)
                     start = [max(cut.start - halo, 0) for cut, (_, halo) in zip(core, plan)]
                     seams.compare(core, start, layers)
-                    layers, blind = (
-                        layers[:, *(slice(c.start - s, c.stop - s) for c, s in zip(core, start))],
-                        blind + unseen,
-                    )
+                    layers = layers[:, *(slice(c.start - s, c.stop - s) for c, s in zip(core, start))]
+                    blind = blind + unseen
                 else:
                     layers = np.array([known, 0 * known])
                 filled += int((np.isfinite(layers[0]) & np.isnan(known)).sum())
@@ -174,7 +170,7 @@ def fill_tiles(
         if blind:
             warn(
                 f"{counted(blind, 'gap')} have no observed cell in their chunk, and take the mean; "
-                f"raise --memory"
+                "raise --memory"
             )
         template.attrs["report"] = json.dumps(report | {"filled": filled, "seams": seams.concluded()})
 
@@ -197,17 +193,13 @@ def _plan(layer: xr.DataArray, cube: Cube, room: float) -> list[tuple[int, int]]
 
 
 def _survey(layer: xr.DataArray, cube: Cube, cores: list[Window]) -> tuple[Flags, np.ndarray]:
-    """Which cells of the map are ever observed; and for each chunk, how many cells are, and how many
-    are gaps.
-    """
+    """Which cells of the map are ever observed; and each chunk's count of observed cells and of gaps."""
     plane, counts = list(cube.dimensions.values())[:2], np.zeros((2, len(cores)), np.int64)
     seen = xr.Variable(plane, np.zeros(cube.shape[:2], bool))
     with progress("reading", len(cores)) as bar:
         for k, core in enumerate(cores):
-            observed, cuts = (
-                layer.variable[core].notnull(),
-                {d: cut for d, cut in zip(layer.dims, core) if d in plane},
-            )
+            observed = layer.variable[core].notnull()
+            cuts = {d: cut for d, cut in zip(layer.dims, core) if d in plane}
             seen[cuts] = seen[cuts] | observed.any([d for d in layer.dims if d not in plane])
             counts[:, k] = int(observed.sum()), int((~observed).sum())
             bar.update()
@@ -231,11 +223,9 @@ class _Seams:
     """Each chunk also fills one layer of cells of the chunks after it. They are compared when those come."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape, self._waiting, self._errors = (
-            shape,
-            dict[tuple[int, ...], list[Floats]](),
-            list[Floats](),
-        )
+        self._shape = shape
+        self._waiting = dict[tuple[int, ...], list[Floats]]()
+        self._errors = list[Floats]()
 
     def compare(self, core: Window, start: list[int], layers: Floats) -> None:
         for probes in self._waiting.pop(tuple(cut.start for cut in core), []):
@@ -260,9 +250,8 @@ class _Seams:
             "largest_share": float(shares.max()),
         }
         warn(
-            f"at {counted(len(error), 'gap')} on the seams, neighbouring chunks differ by {found['rms']:.3g} "
-            f"(RMS), which is "
-            f"{found['rms_share']:.2g} of a standard deviation, and at most by {found['largest_share']:.2g} "
-            f"of one"
+            f"at {counted(len(error), 'gap')} on the seams, neighbouring chunks differ by "
+            f"{found['rms']:.3g} (RMS), which is {found['rms_share']:.2g} of a standard deviation, "
+            f"and at most by {found['largest_share']:.2g} of one"
         )
         return found

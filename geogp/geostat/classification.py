@@ -203,9 +203,7 @@ class Problem:
         return Classifier(samples, self.recipe.block, outcome, kernel, fields, centre, findings), sites
 
     def cavities(self, classifier: Classifier, sites: list[Sites]) -> Classifier:
-        """The classifier whose fields give, at the samples in their order, each one's posterior without
-        its label.
-        """
+        """A classifier whose fields give each sample's posterior without its own label, in their order."""
         labels, fields = self._labels(self.samples)[0], list[Field]()
         covariance = Covariance(classifier.kernel, labels.axes)
         engine = _engine(labels, covariance, self.recipe.request).engine
@@ -245,7 +243,7 @@ def read_problem(data: Table, value: str, model: str | Kernel | None, options: d
     if outcome.method == "sampling" and len(samples.rows) > _MOST_TO_SAMPLE:
         raise GeogpError(
             f"sampling takes at most {_MOST_TO_SAMPLE:,} samples, and there are {len(samples.rows):,}; "
-            f"leave out --method."
+            "leave out --method."
         )
     if samples.mean and outcome.likelihood == "multinomial":
         raise GeogpError("a mean that all classes share changes nothing; give --mean 0, or leave it out.")

@@ -99,8 +99,8 @@ class Clock:
             step = np.nan
         if len(given) > 3 or not (step > 0 and 0 <= (ends[-1] - ends[0]) / step < _MOST_STEPS):
             raise GeogpError(
-                f"--times is {','.join(given)}; give FIRST, or FIRST,LAST, or FIRST,LAST,STEP with a "
-                f"positive step in days."
+                f"--times is {','.join(given)}; "
+                "give FIRST, or FIRST,LAST, or FIRST,LAST,STEP with a positive step in days."
             )
         if len(given) == 2 and known[0] <= ends[0] and ends[-1] <= known[-1]:
             return self.from_days(known[(known >= ends[0]) & (known <= ends[-1])])

@@ -21,36 +21,19 @@ ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y
 TYPED = "typed"  # Likewise: its columns as they were typed, for a CSV file to repeat.
 _LONGITUDE = ("longitude", "lon", "long", "lng", "decimallongitude")
 _LATITUDE = ("latitude", "lat", "decimallatitude")
-# In order of preference, and in pairs: x[k] goes with y[k].
-_PLANE: dict[str, tuple[str, ...]] = {
-    "x": (
-        "x",
-        "easting",
-        "east",
-        "xcoord",
-        "coordx",
-        "xlocation",
-        "xloc",
-        "utmx",
-        "xutm",
-        "utme",
-        "pointx",
-        "xc",
-    ),
-    "y": (
-        "y",
-        "northing",
-        "north",
-        "ycoord",
-        "coordy",
-        "ylocation",
-        "yloc",
-        "utmy",
-        "yutm",
-        "utmn",
-        "pointy",
-        "yc",
-    ),
+_FORMS = ("{}coord", "coord{}", "{}location", "{}loc", "utm{}", "{}utm")
+# In order of preference.
+_PLANE = {
+    axis: (
+        axis,
+        f"{way}ing",
+        way,
+        *(form.format(axis) for form in _FORMS),
+        f"utm{way[0]}",
+        f"point{axis}",
+        f"{axis}c",
+    )
+    for axis, way in (("x", "east"), ("y", "north"))
 }
 USUAL_NAMES = {
     "x": _PLANE["x"] + _LONGITUDE,
@@ -121,17 +104,14 @@ def column_names(data: xr.Dataset) -> list[str]:
 
 
 def lookup(data: xr.Dataset, name: str) -> str | None:
-    """The column of this name, or the only one that differs from it just in case, spaces or a unit in
-    brackets.
-    """
+    """The column of this name, or the only one that differs just in case, spaces or a bracketed unit."""
     if name in data.variables:
         return name
     for form in (
         lambda text: " ".join(text.lower().split()),
         lambda text: re.sub(r"\s*[(\[].*", "", text.lower()).strip(),
-        lambda text: (
-            text.lower().split()[0].rstrip(",") if ", " in text else ""
-        ),  # GSLIB's "V variable, in ppm".
+        # GSLIB's "V variable, in ppm".
+        lambda text: text.lower().split()[0].rstrip(",") if ", " in text else "",
     ):
         if alike := [
             column for column in column_names(data) if form(column) == " ".join(str(name).lower().split())
@@ -172,10 +152,8 @@ def numbers(data: xr.Dataset, name: str) -> Floats:
         raise GeogpError(f'column "{name}" of {source_of(data)} holds dates, where numbers are needed.')
     if doubt := data[name].encoding.get(DOUBT):
         raise GeogpError(doubt)
-    values, where = (
-        pd.to_numeric(column, errors="coerce").astype(float),
-        f'column "{name}" of {source_of(data)}',
-    )
+    values = pd.to_numeric(column, errors="coerce").astype(float)
+    where = f'column "{name}" of {source_of(data)}'
     if column.dtype.kind in "OUS":
         column = pd.Series(column, dtype=object).replace("", None).to_numpy()
         values = beyond_detection(column, values, where)
@@ -184,9 +162,8 @@ def numbers(data: xr.Dataset, name: str) -> Floats:
         row = data[data[name].dims[0]].to_numpy()[bad[0]]
         more = f" (and {counted(len(bad) - 1, 'other such value')})" if len(bad) > 1 else ""
         raise GeogpError(
-            f'{source_of(data)} has "{str(column[bad[0]])[:40]}" in column "{name}", row {row}{more}, where '
-            f"a number "
-            "is needed. Correct it, or pass it as --nodata."
+            f'{source_of(data)} has "{str(column[bad[0]])[:40]}" in column "{name}", row {row}{more}, '
+            "where a number is needed. Correct it, or pass it as --nodata."
         )
     return without_sentinels(values, where, coordinate="axis" in data[name].attrs)
 

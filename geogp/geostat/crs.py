@@ -40,8 +40,8 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
         if mapping := attributes.get("grid_mapping_name"):
             if mapping == "rotated_latitude_longitude":
                 raise GeogpError(
-                    f"{data.encoding.get('source', 'the data')} is on a rotated-pole grid, which is not "
-                    f"supported; regrid it to longitude and latitude first."
+                    f"{data.encoding.get('source', 'the data')} is on a rotated-pole grid, "
+                    "which is not supported; regrid it to longitude and latitude first."
                 )
             try:
                 return CRS.from_cf(attributes)
@@ -67,9 +67,8 @@ def is_assumed(data: xr.Dataset) -> bool:
 def with_crs(data: Data, crs: CRS | None, assumed: bool = False) -> Data:
     if crs is None or (CRS_NAME in data.coords and crs == crs_of(data) and not assumed):
         return data
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # CF lacks some parameters, but the WKT beside them is whole.
+    # CF lacks some parameters, but the WKT beside them is whole.
+    with warnings.catch_warnings(action="ignore"):
         attributes = crs.to_cf()
     holder = xr.Variable((), np.int32(0), attributes, {"assumed": True} if assumed else None)
     return data.assign_coords({CRS_NAME: holder})

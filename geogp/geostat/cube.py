@@ -116,7 +116,7 @@ class Cube:
             ):
                 raise GeogpError(
                     f'the axis "{dimension}" of {source} must hold distinct numbers or dates; '
-                    f"mend it, or select one slice."
+                    "mend it, or select one slice."
                 )
             if name == "x" and crs and crs.is_geographic and np.ptp(axis.to_numpy()) <= 360:
                 axis = xr.DataArray(np.unwrap(axis.to_numpy().astype(float), period=360))
@@ -128,9 +128,8 @@ class Cube:
                 and crs.is_geographic
                 and abs(abs(step) * round(360 / abs(step)) - 360) < 1e-3
             ):
-                step = np.copysign(
-                    360 / round(360 / abs(step)), step
-                )  # Single precision hid that it divides the circle.
+                # Single precision hid that it divides the circle.
+                step = np.copysign(360 / round(360 / abs(step)), step)
             coordinates.append(values[0] + step * np.arange(len(values)) if step else values)
         if crs and crs.is_geographic:
             check_degrees(np.array([[c.min(), c.max()] for c in coordinates[:2]]).T.round(4), source)
@@ -222,7 +221,7 @@ class GridSpace:
             return "ranges on the map are in km, as chords through the globe"
         if self.stretch is not None:
             return (
-                f"ranges on the map are in km, at the scale of latitude {self.origin[1]:.1f}° (true to "
-                f"{self.stretch:.1%})"
+                "ranges on the map are in km, "
+                f"at the scale of latitude {self.origin[1]:.1f}° (true to {self.stretch:.1%})"
             )
         return "ranges on the map are in the unit of the coordinates"

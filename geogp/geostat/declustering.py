@@ -22,9 +22,8 @@ def decluster(places: Floats, values: Floats, cell: CellSize) -> tuple[Floats, F
         sizes = np.atleast_1d(np.asarray(cell, float))
         if len(sizes) not in (1, places.shape[1]) or not (np.isfinite(sizes) & (sizes > 0)).all():
             raise GeogpError(
-                f"--decluster is {','.join(f'{size:g}' for size in sizes)}; "
-                f"give auto, or a positive cell size "
-                f"for all or for each of the {counted(places.shape[1], 'coordinate')}."
+                f"--decluster is {','.join(f'{size:g}' for size in sizes)}; give auto, or a positive "
+                f"cell size for all or for each of the {counted(places.shape[1], 'coordinate')}."
             )
         return _weights(places, sizes), np.resize(sizes, places.shape[1])
     if cell != "auto":

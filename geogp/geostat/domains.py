@@ -24,12 +24,10 @@ class ByDomain:
     def __init__(self, samples: Samples, parts: Sequence[Estimator]) -> None:
         """The first part is the largest."""
         assert samples.domains
-        self.samples, self._domains, self.largest, self.block = (
-            samples,
-            samples.domains,
-            parts[0],
-            parts[0].block,
-        )
+        self.samples = samples
+        self._domains = samples.domains
+        self.largest = parts[0]
+        self.block = parts[0].block
         known = {part.samples.domain: part for part in parts}
         self.parts = {label: known[label] for label in samples.domains.labels if label in known}
 
@@ -62,9 +60,8 @@ class ByDomain:
         if codes is None:
             name = self._domains.name
             warn(
-                f"each target takes the domain of its nearest sample; "
-                f"to set them, give --domain {name}=RASTER, "
-                f'or an --at table with the column "{name}"'
+                "each target takes the domain of its nearest sample; "
+                f'to set them, give --domain {name}=RASTER, or an --at table with the column "{name}"'
             )
             reduced = self.largest.kriging.covariance.isotropic(spots.points)
             codes = self._domains.codes[self._tree.query(reduced, workers=cores())[1]]

@@ -35,9 +35,7 @@ def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dic
 
 @dataclass(frozen=True)
 class Drift:
-    """Each term is a product of inputs: the coordinates, then the variables, all standardised on the
-    samples.
-    """
+    """Each term is a product of standardised inputs: first the coordinates, then the variables."""
 
     names: tuple[str, ...]
     terms: tuple[tuple[int, ...], ...]
@@ -102,8 +100,8 @@ class Drift:
         count, terms = basis.shape
         if count < terms:
             raise GeogpError(
-                f"the drift has {terms} terms, but there {'is' if count == 1 else 'are'} only "
-                f"{counted(count, 'sample')}; use a simpler --drift."
+                f"the drift has {terms} terms, but there {'is' if count == 1 else 'are'} "
+                f"only {counted(count, 'sample')}; use a simpler --drift."
             )
         triangle = np.asarray(np.linalg.qr(basis, mode="r"))
         for k in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6 * np.sqrt(count)).tolist():

@@ -94,8 +94,8 @@ def check_learnable(samples: Samples, observations: Observations, scales: Scales
     needed = len(samples.drift.terms) + _FEWEST_TO_LEARN_FROM
     if len(observations) < needed:
         raise GeogpError(
-            f"{samples.label} has {counted(len(observations), 'distinct sample')}, and learning needs at "
-            f"least {needed}; {remedy}"
+            f"{samples.label} has {counted(len(observations), 'distinct sample')}, "
+            f"and learning needs at least {needed}; {remedy}"
         )
     if np.ptp(observations.values) == 0:
         constant = samples.observations.values[0]

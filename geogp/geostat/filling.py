@@ -95,10 +95,8 @@ def fill_within(
 ) -> xr.Dataset:
     """A chunk of a larger grid has that one's `space`, and is told which of its cells are `inside`."""
     mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory = settings
-    request, kernel = (
-        request_from({"engine": engine, "memory": memory}),
-        kernels_for(model, [("value", None)])["value", None],
-    )
+    request = request_from({"engine": engine, "memory": memory})
+    kernel = kernels_for(model, [("value", None)])["value", None]
     Setting(mean, *split_drift(drift))
     with recorded_warnings() as warnings:
         cube = Cube.of(layer_of(grid, var), space.axes.beyond_the_map if space else ())
@@ -111,7 +109,7 @@ def fill_within(
         if not data.observed.any():
             raise GeogpError(
                 f"{cube.layer.encoding.get('source', 'the grid')} has no observed cell to fill from; "
-                f"check --var, --nodata and the drift."
+                "check --var, --nodata and the drift."
             )
         if dropped := int((np.isfinite(values) & ~data.observed).sum()):
             warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
@@ -125,8 +123,8 @@ def fill_within(
             warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
         if data.is_flat and kernel is None:
             warn(
-                f"every observed cell is {values[data.observed][0]:g}, so there is no spatial structure, and "
-                f"the result is flat"
+                f"every observed cell is {values[data.observed][0]:g}, "
+                "so there is no spatial structure, and the result is flat"
             )
             data, kernel = replace(data, error=None, degree=0, variables={}, mean=None), Nugget(1e-99)
         chosen = data.choose(
@@ -184,8 +182,8 @@ def _values(cube: Cube) -> Floats:
         values[wild] = np.nan
     if cube.crs is None:
         warn(
-            f"{cube.layer.encoding.get('source', 'the grid')} has no CRS, so its coordinates are taken as "
-            f"plane ones; --crs sets one"
+            f"{cube.layer.encoding.get('source', 'the grid')} has no CRS, "
+            "so its coordinates are taken as plane ones; --crs sets one"
         )
     return without_sentinels(values, cube.layer.encoding.get("source", "the grid"))
 
@@ -224,7 +222,7 @@ def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
         elif outside.sum() > 0.02 * outside.size:
             warn(
                 f"{counted(outside.sum(), 'empty cell')} connect to the border, and are filled too; "
-                f"if they are outside, pass --holes-only or --mask"
+                "if they are outside, pass --holes-only or --mask"
             )
     return domain
 

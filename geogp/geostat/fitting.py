@@ -39,6 +39,7 @@ def fit(
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
         time: The column of dates or times, for station series. Ranges in time are in days.
         each_time: Krige each time by itself, under one spatial model.
+        inputs: Columns in place of coordinates, as `regress` takes them.
         crs: The coordinates' reference system, in any form that pyproj reads.
         mean: The known mean, for simple kriging. After a transform, it is that of the scores.
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
@@ -168,9 +169,8 @@ def _fitted(samples: Samples, kernel: Kernel | None, recipe: Recipe, lender: Est
         spread = spread or lender.prepared.samples.observations.values.var()
         kernel = _scaled(lender.kernel, spread / (lender.kriging.observations.values.var() or 1.0))
         warn(
-            f"{samples.label} has too little to learn from ({counted(len(values), 'sample')}), so it "
-            f"takes the "
-            f"model of domain {lender.samples.domain}, scaled to its own variance if it has one"
+            f"{samples.label} has too little to learn from ({counted(len(values), 'sample')}), so it takes "
+            f"the model of domain {lender.samples.domain}, scaled to its own variance if it has one"
         )
     found = (regression_estimator if samples.inputs else estimator_for)(prepared, kernel, recipe)
     findings = found.findings | {key: known[key] for key in known.keys() & {"compared"}}

@@ -60,8 +60,8 @@ class Units:
         if folds not in (None, "loo"):
             if not str(folds).isdecimal() or not 2 <= int(str(folds)) <= count:
                 raise GeogpError(
-                    f"--folds is {folds}; give loo, or a whole number from 2 to the {counted(count, noun)} "
-                    f"there are."
+                    f"--folds is {folds}; "
+                    f"give loo, or a whole number from 2 to the {counted(count, noun)} there are."
                 )
             folds = int(str(folds))
         return cls(units, noun, folds)

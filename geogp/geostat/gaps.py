@@ -76,9 +76,8 @@ def false_gaps(trial: Flags, gaps: Flags) -> list[Flags]:
             and not any((hidden == other).all() for other in found)
         ):
             found.append(hidden)
-    if (
-        sum(hidden.sum() for hidden in found) < 100
-    ):  # Too few to judge by, or gaps that would hide nearly all.
+    # Too few to judge by, or gaps that would hide nearly all.
+    if sum(hidden.sum() for hidden in found) < 100:
         found.append(trial & (np.random.default_rng(0).random(trial.shape) < 0.1))
     return [hidden for hidden in found if hidden.any()] if trial.sum() >= 100 else []
 

@@ -64,8 +64,8 @@ class Grid:
         _check_count(counts, high - low, sizes)
         if bounds is not None and not np.allclose(counts, (high - low) / sizes, rtol=0, atol=1e-6):
             warn(
-                f"--bounds is not a whole number of cells, so the maxima grow to "
-                f"{listed(f'{v:.10g}' for v in low + counts * sizes)}"
+                "--bounds is not a whole number of cells, "
+                f"so the maxima grow to {listed(f'{v:.10g}' for v in low + counts * sizes)}"
             )
         centres = [start + (np.arange(count) + 0.5) * size for start, count, size in zip(low, counts, sizes)]
         if geographic:
@@ -102,8 +102,8 @@ class Grid:
         heights, half = self.centres[2], np.nan_to_num(self.cell[2]) / 2
         if not heights.min() - half <= z <= heights.max() + half:
             raise GeogpError(
-                f"--level is {z:g}, but the grid reaches from {heights.min() - half:g} to "
-                f"{heights.max() + half:g}."
+                f"--level is {z:g}, "
+                f"but the grid reaches from {heights.min() - half:g} to {heights.max() + half:g}."
             )
         return replace(self, centres=(*self.centres[:2], heights[[np.abs(heights - z).argmin()]]))
 
@@ -126,7 +126,7 @@ def _cell_sizes(cell: float | Sequence[float], dimension: int) -> Floats:
     if len(sizes) not in (1, dimension):
         raise GeogpError(
             f"--cell has {len(sizes)} sizes, but the samples have {counted(dimension, 'coordinate')}; "
-            f"give one size, or one for each."
+            "give one size, or one for each."
         )
     if not (np.isfinite(sizes) & (sizes > 0)).all():
         raise GeogpError(
@@ -147,7 +147,7 @@ def _apply_bounds(bounds: Sequence[float], low: Floats, high: Floats, geographic
     if not (np.isfinite(high - low) & (low < high)).all():
         raise GeogpError(
             f"--bounds is {','.join(f'{v:.10g}' for v in bounds)}; "
-            f"give the minima first, each below its maximum."
+            "give the minima first, each below its maximum."
         )
 
 
@@ -159,13 +159,12 @@ def _check_count(counts: Floats, extent: Floats | None = None, sizes: Floats | N
             if extent is None or sizes is None
             else (
                 f" The area is {extent.max():.6g} across and --cell is {sizes.min():g}; "
-                f"are they in the same unit?"
+                "are they in the same unit?"
             )
         )
         raise GeogpError(
             f"the grid would have {' × '.join(f'{count:,.0f}' for count in counts)} = {total:,.0f} cells; "
-            f"the limit is "
-            f"{MOST_CELLS:,}, and {MOST_CELLS_AN_AXIS:,} along one axis.{cause}"
+            f"the limit is {MOST_CELLS:,}, and {MOST_CELLS_AN_AXIS:,} along one axis.{cause}"
         )
 
 
@@ -189,7 +188,7 @@ def grid_axes(raster: xr.Dataset | xr.DataArray) -> dict[str, str]:
         source = raster.encoding.get("source", "the raster")
         raise GeogpError(
             f"{source} has the dimensions {listed(raster.dims) or 'of a single value'}; "
-            f"a grid needs coordinates along x and y."
+            "a grid needs coordinates along x and y."
         )
     return {axis: found[axis] for axis in axes}
 

@@ -101,12 +101,11 @@ class Gridded:
             scales = Scales(observations)
         if len(observations) < FEWEST_TO_LEARN_FROM or _is_all_trend(observations, scales):
             raise GeogpError(
-                f"the grid has {counted(len(observations), 'observed cell')}, which show too little "
-                f"variation about their trend "
-                'to learn from; give a model with every value, such as --model "exponential(sill=1, '
-                'range=100)".'
+                f"the grid has {counted(len(observations), 'observed cell')}, "
+                "which show too little variation about their trend to learn from; "
+                'give a model with every value, such as --model "exponential(sill=1, range=100)".'
             )
-        if request.engine == "dense":
+        if request.engine != "auto":
             check_request(
                 self.observations(self.observed)[0].job(Covariance(Nugget(), self.space.axes), request)
             )
@@ -142,10 +141,8 @@ class Gridded:
             observations.job(covariance, replace(request, targets=len(places), gridded=True))
         )
         tolerance = 1e-10 * max(self.space.axes.half_widths)
-        kriging, layers = (
-            Kriging(observations, covariance, choice.engine, tolerance),
-            np.empty((2, len(places))),
-        )
+        kriging = Kriging(observations, covariance, choice.engine, tolerance)
+        layers = np.empty((2, len(places)))
         if len(places):
             points = self.space.points(places)
             layers[:] = kriging.predict(points, drift.basis(points, variables), len(points))

@@ -15,12 +15,12 @@ from geogp.engines.request import Request, request_from
 from geogp.geostat.cube import GridSpace
 from geogp.geostat.gridded import Chosen, Gridded
 from geogp.geostat.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
+from geogp.geostat.pixels import check_picture, colours_and_alpha, enlarged, hole_flags, segment_labels
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, recorded_warnings, warn
 from geogp.runtime.version import __version__
 
-MOST_PIXELS, MOST_SEGMENTS = 200_000_000, 5000
 _PIXELS_TO_LEARN_FROM = 60
 # Brightness and two colour differences are nearly independent, where red, green and blue are not.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -51,8 +51,8 @@ def inpaint(
         noise: Its variance: a constant, (gain, floor) for gain·intensity + floor, or "auto". It is removed.
     """
     request, pixels = request_from({"engine": engine, "memory": memory}), np.asarray(image)
-    _check(pixels, upscale)
-    colours, alpha = _split(pixels)
+    check_picture(pixels, upscale)
+    colours, alpha = colours_and_alpha(pixels)
     shape = colours.shape[:2]
     kernels = {
         name: k
@@ -71,10 +71,7 @@ def inpaint(
         values = np.where(known[..., None], colours, np.nan)
         law = None if noise is None else gain_and_floor(noise, values)
         layers = np.stack(
-            [
-                _enlarged(colours, upscale),
-                np.zeros((shape[0] * upscale, shape[1] * upscale, colours.shape[2])),
-            ]
+            [enlarged(colours, upscale), np.zeros((shape[0] * upscale, shape[1] * upscale, colours.shape[2]))]
         )
         targets = np.ones(layers.shape[1:3], bool)
         targets[::upscale, ::upscale] = wanted | (known & (law is not None))
@@ -87,12 +84,12 @@ def inpaint(
         )
         basis = _OPPONENT if colours.shape[2] == 3 else np.eye(1)
         found, reports = painter.paint(
-            np.moveaxis(values @ basis.T, 2, 0), kernels, targets, _labels(segments, shape, upscale)
+            np.moveaxis(values @ basis.T, 2, 0), kernels, targets, segment_labels(segments, shape, upscale)
         )
         layers[:, targets] = found[0].T @ basis, found[1].T @ basis**2
     if alpha is not None:
         opaque = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else alpha.max()
-        clear = _enlarged(np.where(wanted, opaque, alpha), upscale)[..., None]
+        clear = enlarged(np.where(wanted, opaque, alpha), upscale)[..., None]
         layers = np.concatenate([layers, np.stack([clear, np.zeros_like(clear)])], axis=3)
     report = _merged(reports) | {
         "samples": int(known.sum()),
@@ -114,21 +111,6 @@ def inpaint(
     )
     result.encoding["icc_profile"] = getattr(image, "encoding", {}).get("icc_profile")
     return result
-
-
-def hole_flags(pixels: np.ndarray, holes: ArrayLike | None) -> tuple[Flags, Flags]:
-    """The pixels to fill, and those to fill from. A transparent pixel is never among the second."""
-    colours, alpha = _split(pixels)
-    empty = np.asarray(np.isnan(colours).any(axis=2))
-    unseen = empty if alpha is None else empty | (alpha == 0)
-    wanted = unseen if holes is None else _flags(holes, empty.shape) | empty
-    return wanted, ~(wanted | unseen)
-
-
-def image_deviation(result: xr.Dataset) -> Floats:
-    """One standard deviation a pixel, over its colours."""
-    variance = np.atleast_3d(result["variance"].to_numpy())
-    return np.sqrt(variance[..., : 1 if variance.shape[2] < 3 else 3].mean(axis=2))
 
 
 @dataclass(frozen=True)
@@ -156,10 +138,8 @@ class _Painter:
                         slice(cut.start // self.upscale, (cut.stop - 1) // self.upscale + 1) for cut in fine
                     )
                     member = labels[:: self.upscale, :: self.upscale][box] == label
-                    part, wanted = (
-                        self._gridded(np.where(member, values[box], np.nan), box),
-                        targets[fine] & (labels[fine] == label),
-                    )
+                    part = self._gridded(np.where(member, values[box], np.nan), box)
+                    wanted = targets[fine] & (labels[fine] == label)
                     if wanted.any() and part.observed.any():
                         large = len(boxes) > 1 and part.observed.sum() >= _PIXELS_TO_LEARN_FROM
                         own = (
@@ -171,8 +151,8 @@ class _Painter:
                     bar.update()
                 if (left := targets & np.isnan(layers[0])).any():
                     warn(
-                        f"{counted(left.sum(), 'pixel')} in segments that are all hole are filled from the "
-                        f"whole image"
+                        f"{counted(left.sum(), 'pixel')} in segments that are all "
+                        "hole are filled from the whole image"
                     )
                     parts.append(self._predict(data, chosen, left, (slice(0, None), slice(0, None)), layers))
                 model = {
@@ -183,9 +163,7 @@ class _Painter:
         return found[:, :, targets], reports
 
     def _gridded(self, values: Floats, box: tuple[slice, ...]) -> Gridded:
-        """Transposed and flipped, so that x runs right and y up, and an azimuth means what it does on a
-        map.
-        """
+        """With x to the right and y up, so that an azimuth means what it does on a map."""
         coordinates = (
             np.arange(box[1].start, box[1].stop, dtype=float),
             -np.arange(box[0].start, box[0].stop, dtype=float)[::-1],
@@ -238,78 +216,3 @@ def _merged(reports: dict[Any, dict[str, Any]]) -> dict[str, Any]:
 
 def _upright(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array[::-1].T)
-
-
-def _enlarged(array: np.ndarray, upscale: int) -> np.ndarray:
-    """Each fine pixel takes its nearest coarse one."""
-    rows, columns = (
-        np.minimum((np.arange(n * upscale) + (upscale - 1) // 2) // upscale, n - 1) for n in array.shape[:2]
-    )
-    return array[np.ix_(rows, columns)]
-
-
-def _check(pixels: np.ndarray, upscale: int) -> None:
-    if (
-        pixels.ndim not in (2, 3)
-        or pixels.dtype.kind not in "iuf"
-        or not pixels.size
-        or pixels[0, 0].size > 4
-    ):
-        raise GeogpError(
-            f"the image has the shape {pixels.shape} and type {pixels.dtype}; "
-            f"give rows, columns and up to four channels of numbers."
-        )
-    if not isinstance(upscale, int | np.integer) or upscale < 1:
-        raise GeogpError(f"--upscale is {upscale}; it must be a whole number, 1 or more.")
-    if (count := pixels.shape[0] * pixels.shape[1] * int(upscale) ** 2) > MOST_PIXELS:
-        raise GeogpError(f"the result would have {count:,} pixels; the limit is {MOST_PIXELS:,}.")
-
-
-def _split(pixels: np.ndarray) -> tuple[Floats, Floats | None]:
-    planes = np.atleast_3d(np.where(np.isfinite(pixels), pixels, np.nan)).astype(float)
-    return (planes, None) if planes.shape[2] in (1, 3) else (planes[..., :-1], planes[..., -1])
-
-
-def _planes(array: ArrayLike, shapes: list[tuple[int, ...]], option: str) -> np.ndarray:
-    planes = np.atleast_3d(np.asarray(array))
-    if planes.shape[:2] not in shapes:
-        raise GeogpError(
-            f"{option} is {planes.shape[1]}×{planes.shape[0]} pixels, but the image is "
-            f"{shapes[0][1]}×{shapes[0][0]}; they must match."
-        )
-    return planes
-
-
-def _flags(holes: ArrayLike, shape: tuple[int, ...]) -> Flags:
-    """Strokes on a transparent layer are holes whatever their colour. Otherwise alpha says nothing."""
-    lossy = getattr(holes, "encoding", {}).get("lossy")
-    if lossy:
-        warn(
-            "the mask is a JPEG, whose faint pixels are compression noise, so only those above half count "
-            "as holes"
-        )
-    planes = _planes(holes, [shape], "--holes")
-    planes = planes > planes.max() / 2 if lossy else planes != 0
-    if planes.shape[2] in (2, 4):
-        return planes[..., :-1].any(axis=2) if planes[..., -1].all() else planes[..., -1]
-    return planes.any(axis=2)
-
-
-def _labels(segments: ArrayLike | None, shape: tuple[int, ...], upscale: int) -> Ints:
-    """Numbered from zero, on the fine grid. They may be given on either."""
-    fine = (shape[0] * upscale, shape[1] * upscale)
-    if segments is None:
-        return np.zeros(fine, np.int32)
-    planes = _planes(segments, [shape, fine], "--segments")
-    labels = np.zeros(planes.shape[:2], np.int64)
-    for plane in np.moveaxis(planes, 2, 0):
-        levels, which = np.unique(plane, return_inverse=True)
-        labels = np.unique(labels * len(levels) + which.reshape(labels.shape), return_inverse=True)[
-            1
-        ].reshape(labels.shape)
-    if labels.max() >= MOST_SEGMENTS:
-        raise GeogpError(
-            f"--segments has {labels.max() + 1:,} labels, and the limit is {MOST_SEGMENTS:,}; "
-            f"save it as PNG, without smoothing."
-        )
-    return labels if labels.shape == fine else _enlarged(labels, upscale)

@@ -45,7 +45,7 @@ def _learned(values: Floats) -> tuple[float, float]:
     if len(rough) < 2 * _LEAST_IN_A_BIN:
         raise GeogpError(
             f"only {len(rough)} cells have all their neighbours, too few to learn the noise; "
-            f"give --noise GAIN,FLOOR."
+            "give --noise GAIN,FLOOR."
         )
     bins = np.array_split(np.argsort(signal, kind="stable"), min(_BINS, len(rough) // _LEAST_IN_A_BIN))
     levels = np.array([signal[members].mean() for members in bins])

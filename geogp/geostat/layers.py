@@ -26,7 +26,7 @@ class Extras:
         if not ((levels > 0) & (levels < 1)).all():
             raise GeogpError(
                 f"--quantiles is {','.join(f'{p:g}' for p in levels)}; "
-                f"each must lie between 0 and 1, as in 0.05,0.95."
+                "each must lie between 0 and 1, as in 0.05,0.95."
             )
         if not np.isfinite(cutoffs).all():
             raise GeogpError("--cutoff must be a finite number.")

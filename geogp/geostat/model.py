@@ -211,8 +211,7 @@ class Model:
         """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.
 
         The others are held at their middle. In an additive model this is the input's component, plus a
-        constant.
-        It is of the scores after a transform, and of the latent field for classes.
+        constant. It is of the scores after a transform, and of the latent field for classes.
         """
         report = self._only.report()
         kind = (

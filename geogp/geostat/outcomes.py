@@ -61,7 +61,7 @@ def read_outcome(
         if likelihood not in (None, "multinomial"):
             raise GeogpError(
                 f'"{value}" has {len(classes)} classes, and the {likelihood} likelihood takes two; '
-                f"leave it out."
+                "leave it out."
             )
         likelihood = "multinomial"
     known = list(dict.fromkeys(name for names in METHODS.values() for name in names))
@@ -90,8 +90,8 @@ def _classes(data: xr.Dataset, value: str, cutoff: float | None) -> tuple[Floats
         values = columns.numbers(data, value)
         if np.isfinite(values).any() and not np.nanmin(values) <= cutoff < np.nanmax(values):
             raise GeogpError(
-                f'"{value}" runs from {np.nanmin(values):g} to {np.nanmax(values):g}, so --cutoff {cutoff:g} '
-                "leaves one class only; choose one in between."
+                f'"{value}" runs from {np.nanmin(values):g} to {np.nanmax(values):g}, '
+                f"so --cutoff {cutoff:g} leaves one class only; choose one in between."
             )
         return np.where(np.isnan(values), np.nan, values > cutoff), (
             f"at most {cutoff:g}",
@@ -108,7 +108,7 @@ def _classes(data: xr.Dataset, value: str, cutoff: float | None) -> tuple[Floats
     if len(labels) < 2:
         raise GeogpError(
             f'"{value}" has only {f"one class, {labels[0]}" if labels else "empty cells"}; '
-            f"it needs two or more."
+            "it needs two or more."
         )
     return np.where(codes < 0, np.nan, codes), labels
 

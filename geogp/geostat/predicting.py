@@ -66,10 +66,8 @@ class Prediction:
         sizes = tuple(sizes.get(d, -1) for d in dimensions) if isinstance(sizes, dict) else sizes
         lengths = array.core.normalize_chunks(sizes, self.places.shape, limit=8 * CELLS_A_TILE, dtype=float)
         parcel = tasks.Parcel(self)
-        shared, blocks = (
-            dask.delayed(parcel, name=f"model-{parcel.token}", traverse=False),
-            np.empty(tuple(map(len, lengths)), object),
-        )
+        shared = dask.delayed(parcel, name=f"model-{parcel.token}", traverse=False)
+        blocks = np.empty(tuple(map(len, lengths)), object)
         for index in np.ndindex(blocks.shape):
             window = tuple(slice(sum(own[:k]), sum(own[: k + 1])) for own, k in zip(lengths, index))
             shape = len(self.names), *(cut.stop - cut.start for cut in window)

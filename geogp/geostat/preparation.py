@@ -26,10 +26,8 @@ class Prepared:
     declustered: dict[str, Any] | None
 
     def scores(self) -> Observations:
-        scores, curve_of = (
-            self.transform.applied(self.samples.observations, self.samples.mean),
-            self.samples.drift.curve_of,
-        )
+        scores = self.transform.applied(self.samples.observations, self.samples.mean)
+        curve_of = self.samples.drift.curve_of
         bending = np.where(curve_of < 0, np.inf, FIRST_VARIANCE * (scores.values.var() or 1.0))
         return replace(scores, trend_variance=bending) if self.samples.drift.curves else scores
 
@@ -62,7 +60,6 @@ def hint_at_skew(prepared: Prepared) -> None:
         skewness = np.mean(((residual - residual.mean()) / deviation) ** 3)
         if abs(skewness) > _SKEWED:
             warn(
-                f"{prepared.samples.label} is strongly skewed (skewness {skewness:.1f}), so the variance "
-                f"will be "
-                "too high in some places and too low in others; try --transform auto"
+                f"{prepared.samples.label} is strongly skewed (skewness {skewness:.1f}), "
+                "so the variance will be too high in some places and too low in others; try --transform auto"
             )

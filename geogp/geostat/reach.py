@@ -18,8 +18,8 @@ class Reach:
         sizes, names = np.atleast_1d(np.asarray(distance, float)), samples.space.axes.names
         if len(sizes) not in (1, 1 + ("z" in names)) or not (sizes > 0).all():
             raise GeogpError(
-                f"--max-distance is {','.join(f'{size:g}' for size in sizes)}; give a positive distance, "
-                "and in 3-D perhaps a second one for height."
+                f"--max-distance is {','.join(f'{size:g}' for size in sizes)}; "
+                "give a positive distance, and in 3-D perhaps a second one for height."
             )
         points = samples.observations.points
         self._radii = np.where(np.array(names) == "z", sizes[-1], sizes[0])

@@ -65,15 +65,11 @@ def regression_estimator(prepared: Prepared, kernel: Kernel | None, recipe: Reci
     if name == "pursuit":
         directions, start = (directions, None) if directions else _directions(prepared, kernel)
         matrix = np.array([list(direction.values()) for direction in directions.values()]).T
-        prepared, findings = (
-            replace(prepared, samples=_along(prepared.samples, matrix)),
-            findings | {"directions": directions},
-        )
+        prepared = replace(prepared, samples=_along(prepared.samples, matrix))
+        findings = findings | {"directions": directions}
     if name in ("additive", "gibbs", "pursuit"):
-        given, request = (
-            kernel or Nugget() + additive_model(prepared.samples.space.axes),
-            replace(request, engine="additive"),
-        )
+        given = kernel or Nugget() + additive_model(prepared.samples.space.axes)
+        request = replace(request, engine="additive")
     elif name != "auto":
         request = replace(
             request, engine=name, inducing=request.inducing or (_INDUCING if name == "inducing" else None)

@@ -14,10 +14,8 @@ def target_cube(cube: Cube, like: Raster) -> Cube:
     """Each axis of the cube that `like` has too is replaced by it."""
     source, layer = like.encoding.get("source", "the --like grid"), cube.layer
     try:
-        replacements, crs = (
-            {cube.dimensions[axis]: name for axis, name in grid_axes(like).items() if axis in "xy"},
-            crs_of(like),
-        )
+        replacements = {cube.dimensions[axis]: name for axis, name in grid_axes(like).items() if axis in "xy"}
+        crs = crs_of(like)
     except GeogpError:  # It may hold only times.
         replacements, crs = {}, None
     for axis, dimension in list(cube.dimensions.items())[2:]:
@@ -32,7 +30,7 @@ def target_cube(cube: Cube, like: Raster) -> Cube:
                 if axis == "time" and not (alike and year_length(ours) == year_length(theirs)):
                     raise GeogpError(
                         f"the times of {source} have another calendar or unit than the grid's; "
-                        f"convert them first."
+                        "convert them first."
                     )
     if not replacements:
         raise GeogpError(

@@ -137,10 +137,8 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     if setting.inputs:
         others = [value, *([columns.find(data, setting.error, "--error")] if setting.error else [])]
         inputs, crs = Inputs.of(data, setting.inputs, others, np.isfinite(values)), None
-        coordinates, needed = (
-            inputs.axes,
-            {axis: along.to_numpy() for axis, along in inputs.values(data).items()},
-        )
+        coordinates = inputs.axes
+        needed = {axis: along.to_numpy() for axis, along in inputs.values(data).items()}
     else:
         _announce_coordinates(data, value)
         needed = {name: columns.numbers(data, name) for name in coordinates.values()}
@@ -156,7 +154,7 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
             row = data[data[name].dims[0]].to_numpy()[np.argmax(error < 0)]
             raise GeogpError(
                 f'{source} has {error[error < 0][0]:g} in column "{name}", row {row}; '
-                f"an error variance cannot be negative."
+                "an error variance cannot be negative."
             )
 
     domains = None if setting.domain is None else _domains(data, setting.domain, places)
@@ -231,8 +229,8 @@ def _drift_variables(
             continue
         if lookup and not columns.lookup(data, name):
             warn(
-                f'{columns.source_of(data)} has no column "{name}", so the samples take it from '
-                f"{lookup.source}"
+                f'{columns.source_of(data)} has no column "{name}", '
+                f"so the samples take it from {lookup.source}"
             )
             needed[name] = lookup.at(places[:, : places.shape[1] - bool(clock)], crs_of(data))
         else:
@@ -267,7 +265,7 @@ def _announce_coordinates(data: xr.Dataset, value: str) -> None:
     if value in coordinates.values():
         raise GeogpError(
             f'"{value}" is both the value and a coordinate. Name the coordinates with --x and --y; '
-            f"for one dimension, pass --y none."
+            "for one dimension, pass --y none."
         )
     if "y" not in coordinates:
         if "z" in coordinates:
@@ -275,17 +273,17 @@ def _announce_coordinates(data: xr.Dataset, value: str) -> None:
         if not data.encoding.get(columns.ON_A_LINE):
             warn(
                 f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
-                f"for a map, name the other coordinate with --y"
+                "for a map, name the other coordinate with --y"
             )
     elif is_assumed(data):
         warn(
             f'"{coordinates["x"]}" and "{coordinates["y"]}" are taken as degrees on WGS 84; '
-            f"--crs sets another system"
+            "--crs sets another system"
         )
     elif crs_of(data) is None:
         warn(
-            f'{source} has no CRS, so "{coordinates["x"]}" and "{coordinates["y"]}" are taken as plane '
-            f"coordinates; --crs sets one"
+            f'{source} has no CRS, so "{coordinates["x"]}" and "{coordinates["y"]}" '
+            "are taken as plane coordinates; --crs sets one"
         )
 
 

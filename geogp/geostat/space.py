@@ -40,11 +40,9 @@ class Space:
         inputs: tuple[str, ...] | None = None,
         timed: bool = False,
     ) -> "Space":
-        axes, centre, stretch = (
-            Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1]),
-            None,
-            0.0,
-        )
+        axes = Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1])
+        centre = None
+        stretch = 0.0
         axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
         if geographic := bool(crs and crs.is_geographic and places.shape[1] - timed > 1):
             check_degrees(places, source)
@@ -96,8 +94,7 @@ class Space:
         if self.centre:
             return (
                 f"ranges are in km, on an azimuthal equidistant plane at {self.centre[0]:.2f}°E "
-                f"{self.centre[1]:.2f}°N "
-                f"(distances true to {self.stretch:.2%}){height}"
+                f"{self.centre[1]:.2f}°N (distances true to {self.stretch:.2%}){height}"
             )
         unit = self.crs.axis_info[0].unit_name if self.crs else "as in the file"
         return f"ranges are in the unit of the coordinates ({unit})"
@@ -111,9 +108,8 @@ def check_degrees(places: Floats, source: str, projected: str = "pass their CRS 
             "They look swapped; check --x and --y." if swapped else f"If they are projected, {projected}."
         )
         raise GeogpError(
-            f"{source} is taken as longitude and latitude, but x runs from {west:.10g} to {east:.10g} and "
-            f"y from "
-            f"{south:.10g} to {north:.10g}, and latitude must lie within ±90. {remedy}"
+            f"{source} is taken as longitude and latitude, but x runs from {west:.10g} to {east:.10g} "
+            f"and y from {south:.10g} to {north:.10g}, and latitude must lie within ±90. {remedy}"
         )
 
 

@@ -29,8 +29,8 @@ class Block:
         for option, given in (("block", sizes), ("discretisation", counts)):
             if len(given) not in (1, dimension):
                 raise GeogpError(
-                    f"--{option} has {len(given)} numbers, but the samples have "
-                    f"{counted(dimension, 'coordinate')}; "
+                    f"--{option} has {len(given)} numbers, "
+                    f"but the samples have {counted(dimension, 'coordinate')}; "
                     f"give one, or one for each.{' For a third, pass --z.' if len(given) == 3 else ''}"
                 )
         if not (np.isfinite(sizes) & (sizes > 0)).all():
@@ -40,8 +40,8 @@ class Block:
         counts = np.resize(counts, dimension)
         if not ((counts >= 1) & (counts == counts.round())).all() or counts.prod() > _MOST_NODES:
             raise GeogpError(
-                f"--discretisation is {','.join(f'{v:g}' for v in counts)}; give whole numbers from 1, "
-                f"with at most {_MOST_NODES:,} nodes in all."
+                f"--discretisation is {','.join(f'{v:g}' for v in counts)}; "
+                f"give whole numbers from 1, with at most {_MOST_NODES:,} nodes in all."
             )
         return cls(tuple(np.resize(sizes, dimension).tolist()), tuple(counts.astype(int).tolist()))
 
@@ -63,10 +63,8 @@ class Spots:
     total: int  # How many targets the whole job has.
 
     def __getitem__(self, some: Ints) -> "Spots":
-        variables, domains = (
-            [v[some] for v in self.variables],
-            None if self.domains is None else self.domains[some],
-        )
+        variables = [v[some] for v in self.variables]
+        domains = None if self.domains is None else self.domains[some]
         return Spots(self.points[some], variables, self.blocks and self.blocks[some], domains, self.total)
 
     def without_time(self) -> "Spots":

@@ -24,12 +24,10 @@ _SAMPLES_TO_LEARN_FROM = 5000
 
 class Steps:
     def __init__(self, prepared: Prepared, kernel: Kernel | None, recipe: Recipe) -> None:
-        self.prepared, self.samples, self.recipe, self.block = (
-            prepared,
-            prepared.samples,
-            recipe,
-            recipe.block,
-        )
+        self.prepared = prepared
+        self.samples = prepared.samples
+        self.recipe = recipe
+        self.block = recipe.block
         samples, terms = self.samples, len(self.samples.drift.terms)
         self._times, step = np.unique(samples.observations.points[:, -1], return_inverse=True)
         members = np.split(np.argsort(step, kind="stable"), np.bincount(step).cumsum()[:-1])
@@ -52,10 +50,8 @@ class Steps:
             (self._steps[max(s, key=lambda k: len(members[k]))] for s in stretches),
             key=lambda p: -p.scores().values.var(),
         )
-        middle, others = (
-            teachers[len(teachers) // 3],
-            [p.scores() for k, p in enumerate(teachers) if k != len(teachers) // 3],
-        )
+        middle = teachers[len(teachers) // 3]
+        others = [p.scores() for k, p in enumerate(teachers) if k != len(teachers) // 3]
         self.kernel, learning = learn(middle.samples, middle.scores(), kernel, recipe, replicates=others)
         self.learning = learning and f"{counted(len(teachers), 'time')}, each by {learning}"
         self._first: dict[bytes, int] = {}
@@ -78,8 +74,8 @@ class Steps:
 
     def __str__(self) -> str:
         counts = (
-            f"{counted(len(self._steps), 'time')} by themselves, with {counted(len(self._first), 'set')} of "
-            f"stations"
+            f"{counted(len(self._steps), 'time')} by themselves, "
+            f"with {counted(len(self._first), 'set')} of stations"
         )
         return f"{counts}. At a usual one:\n{replace(self._usual, learning=self.learning)}"
 

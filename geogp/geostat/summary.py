@@ -116,10 +116,8 @@ def _trend(samples: Samples, kriging: Kriging) -> str:
     if samples.mean is not None:
         return f"known mean {samples.mean:g}"
     drift, trend = samples.drift, kriging.trend
-    coefficients, errors = (
-        kriging.observations.least_squares + trend.coefficients,
-        np.linalg.norm(trend.root, axis=1),
-    )
+    coefficients = kriging.observations.least_squares + trend.coefficients
+    errors = np.linalg.norm(trend.root, axis=1)
     parts = [
         f"mean {coefficients[0]:.5g} ± {errors[0]:.2g}{' at the centre' if len(drift.terms) > 1 else ''}"
     ]

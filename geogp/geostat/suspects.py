@@ -45,9 +45,7 @@ def beyond_detection(cells: np.ndarray, values: Floats, where: str) -> Floats:
 
 
 def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> Floats:
-    """With NaN for codes such as −999, where they stand far below the rest or are its only negative
-    values.
-    """
+    """With NaN for codes such as −999 that stand far below the rest, or are the only negative values."""
     low = values <= -98
     coded = np.zeros(values.shape, bool)
     coded[low] = np.isin(values[low].astype(np.float32), np.array(_SENTINELS, np.float32))
@@ -60,8 +58,8 @@ def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> F
             rest.min() >= 0 and not coordinate
         ):
             warn(
-                f"{where} has {code:g} in {counted(these.sum(), 'cell')}, far from its other values, and "
-                f"taken as missing"
+                f"{where} has {code:g} in {counted(these.sum(), 'cell')}, "
+                "far from its other values, and taken as missing"
             )
             values = np.where(these, np.nan, values)
         elif gap > 0 and these.sum() > 1 and not coordinate:

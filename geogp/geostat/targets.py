@@ -56,9 +56,7 @@ class Places:
         return np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
 
     def spots(self, window: Window, some: Ints, samples: Samples, block: Block | None) -> tuple[Ints, Spots]:
-        """Those of some targets in a window that have coordinates and a drift; and these in the model's
-        space.
-        """
+        """Which of these targets have coordinates and a drift, and those in the model's space."""
         places, space = self.at(window)[some], samples.space
         moved = converted(places, self.crs, space.crs)
         variables = self._variables(window, some, places, moved, samples)
@@ -66,9 +64,8 @@ class Places:
         some, blocks, domains = some[known], None, None
         if block and moved is not places and self.crs and space.crs and not _same_unit(self.crs, space.crs):
             raise GeogpError(
-                f"the targets are in {self.crs.name} and the samples in {space.crs.name}, whose units "
-                f"differ; "
-                "for --block, put both in one of them."
+                f"the targets are in {self.crs.name} and the samples in {space.crs.name}, "
+                "whose units differ; for --block, put both in one of them."
             )
         if block:
             blocks = block.about(
@@ -111,9 +108,7 @@ def _same_unit(first: CRS, second: CRS) -> bool:
 
 
 def places_of(target: Target, samples: Samples, times: Any = None) -> Places:
-    """With a model in time: a table's own times, or else every target at each of `times`, or of the
-    samples'.
-    """
+    """In time, a table keeps its own times. Other targets repeat at `times`, or else at the samples'."""
     if times is not None and not samples.clock:
         raise GeogpError("--times needs a model that was fitted with --time.")
     if samples.inputs:
@@ -179,7 +174,7 @@ def _shared_crs(own: CRS | None, samples: Samples, source: str) -> CRS | None:
         if own.is_geographic:
             raise GeogpError(
                 f"{source} is in longitude and latitude, but the samples have no CRS; "
-                f"pass theirs as --crs (EPSG:4326 if they are degrees too)."
+                "pass theirs as --crs (EPSG:4326 if they are degrees too)."
             )
         warn(f"the samples are taken to be in the CRS of {source}, {own.name}")
     return own or theirs
@@ -190,7 +185,7 @@ def _cells(grid: Grid, samples: Samples) -> Places:
     if len(grid.centres) < len(axes):
         raise GeogpError(
             f"the grid has {counted(len(grid.centres), 'dimension')}, but the samples have {len(axes)}; "
-            f"use --cell or --at."
+            "use --cell or --at."
         )
     if len(axes) == 1 < len(grid.centres):
         raise GeogpError(

@@ -63,7 +63,7 @@ class Tiles:
         if size > default_budget():
             raise GeogpError(
                 f"the result would take {spelled(size)} of memory; "
-                f"pass predict_tiles(...) to geogp.write instead."
+                "pass predict_tiles(...) to geogp.write instead."
             )
         arrays = {name: np.empty_like(self.template[name].data, order="C") for name in self.layers}
         for window, values in self.parts():

@@ -89,9 +89,7 @@ def _read(samples: Samples, table: xr.Dataset, options: dict[str, Any]) -> Sampl
 
 
 def _joined(old: Samples, new: Samples) -> tuple[Samples, Ints]:
-    """All samples in their proper order, and where each of the old ones and then of the new ones stands
-    in it.
-    """
+    """All samples in their proper order, and where the old and then the new ones stand in it."""
     names = [
         name
         for name in ("points", "values", "basis", "error", "holes")
@@ -123,7 +121,7 @@ def _appended(prepared: Prepared, new: Samples) -> tuple[Prepared, Ints]:
         if not np.isfinite(prepared.transform.forward(values)).all():
             raise GeogpError(
                 f"the transform {prepared.transform} cannot take the new value {values.min():g}; "
-                f"fit again with all samples."
+                "fit again with all samples."
             )
     samples, positions = _joined(
         prepared.samples, replace(new, observations=replace(new.observations, values=values))

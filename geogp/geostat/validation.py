@@ -162,9 +162,7 @@ def _parts(mapper: Estimator | ByDomain | Steps) -> list[Estimator]:
 def _closed_form(part: Estimator, groups: bool) -> Choice | None:
     observations = part.kriging.observations
     if len(observations) < len(part.samples.rows) or part.prepared.transform.looks_around:
-        return (
-            None  # A sample that is left out would live on in a merged value, or in its neighbours' scores.
-        )
+        return None  # A hidden sample would live on in a merged value, or in its neighbours' scores.
     return for_leaving_out(observations.job(part.kriging.covariance, part.recipe.request), groups)
 
 

@@ -52,14 +52,14 @@ class Wanted:
         ):
             warn(
                 f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
-                f"check that both are in the CRS that you mean"
+                "check that both are in the CRS that you mean"
             )
         return known, spots
 
     def conclude(self, tally: Counter[tuple[str, str]]) -> None:
         causes = (
-            "a coordinate or input, a drift value, a sampled domain or time, or enough samples in their "
-            "neighbourhood"
+            "a coordinate or input, a drift value, a sampled domain or time, "
+            "or enough samples in their neighbourhood"
         )
         for value in dict.fromkeys(value for value, _ in tally):
             inside, distant, done = (tally[value, kind] for kind in ("inside", "distant", "done"))
@@ -75,8 +75,8 @@ class Wanted:
                 )
             if distant:
                 note(
-                    f"left {counted(distant, 'target')} of {inside:,} empty, beyond --max-distance from "
-                    f'"{value}"'
+                    f"left {counted(distant, 'target')} of {inside:,} empty, "
+                    f'beyond --max-distance from "{value}"'
                 )
             if empty := inside - distant - done:
                 warn(f"left {counted(empty, 'target')} of {inside:,} empty: they lack {causes}")

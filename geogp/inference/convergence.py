@@ -37,8 +37,7 @@ def convergence(quantities: dict[str, Floats]) -> dict[str, dict[str, float]]:
             found[name] = {"r_hat": float(ratios.max()), "effective_draws": float(sizes.min())}
             if ratios.max() > _WORST_RATIO or sizes.min() < _FEWEST_EFFECTIVE:
                 warn(
-                    f"the chains have not settled on the {name}: R-hat is up to {ratios.max():.2f}, and "
-                    f"they are "
-                    f"worth as few as {sizes.min():.0f} independent draws; raise --draws"
+                    f"the chains have not settled on the {name}: R-hat is up to {ratios.max():.2f}, "
+                    f"and they are worth as few as {sizes.min():.0f} independent draws; raise --draws"
                 )
     return found

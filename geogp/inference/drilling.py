@@ -64,9 +64,9 @@ def across_holes(
         )
 
     def cautious(share: float) -> Learned:
-        """Isotropic, with only this share of the variance reaching the next hole. One long assay cut
-        into many
-        composites tells the likelihood that all of it does.
+        """Isotropic, with only this share of the variance reaching the next hole.
+
+        One long assay cut into many composites tells the likelihood that all of it does.
         """
         parts = ((1 - share, strings.gap / 2), (share, 6 * strings.gap))
         fixed = Sum.of(
@@ -86,10 +86,8 @@ def across_holes(
         start = Nugget(scales.variance / 10) + rich
         rivals.insert(0, learner_for(observations, scales, start, request, priors).learn(single, [start]))
         bar.update()
-        candidates, folds = (
-            [isotropic, *rivals, *parallel_map(cautious, [0.1, 0.4])],
-            _folds(observations.points, strings),
-        )
+        candidates = [isotropic, *rivals, *parallel_map(cautious, [0.1, 0.4])]
+        folds = _folds(observations.points, strings)
         misses = parallel_map(
             lambda fit: forecast_errors(observations, fit.kernel, folds, request), candidates
         )

@@ -40,10 +40,8 @@ class Ladders:
         """Beyond its last node, a component keeps its value there."""
         total = basis @ self.coefficients.reshape(self.nuggets.size, -1).T
         for axis, nodes, values in zip(self.axes, self.nodes, np.moveaxis(self.values, 2, 0)):
-            place, values = (
-                np.interp(points[:, axis], nodes, np.arange(len(nodes))),
-                values.reshape(-1, len(nodes)).T,
-            )
+            place = np.interp(points[:, axis], nodes, np.arange(len(nodes)))
+            values = values.reshape(-1, len(nodes)).T
             below = place.astype(int).clip(max=len(nodes) - 2)
             total += values[below] + (place - below)[:, None] * (values[below + 1] - values[below])
         return total.mean(axis=1), total.var(axis=1, ddof=1) + self.nuggets.mean()
@@ -55,12 +53,10 @@ class _Sampler:
     def __init__(
         self, observations: Observations, parameters: Parameters, x: Floats, priors: bool, seed: list[int]
     ) -> None:
-        self._data, self._parameters, self._priors, self.rng = (
-            observations,
-            parameters,
-            priors,
-            np.random.default_rng(seed),
-        )
+        self._data = observations
+        self._parameters = parameters
+        self._priors = priors
+        self.rng = np.random.default_rng(seed)
         self._set(x)
         self.axes = [component.axis for component in self._components]
         self.nodes = np.array([_ladder(observations.points[:, axis]) for axis in self.axes])
@@ -149,10 +145,8 @@ class _Sampler:
         for d in range(len(self.axes)):
             self._component(d, learn)
         count, continuous = len(self._data), {s for c in self._components for s in c.structures}
-        residual, free = (
-            self._residual()[:count],
-            [k for k, f in enumerate(self._parameters.free) if f.address[0] not in continuous],
-        )
+        residual = self._residual()[:count]
+        free = [k for k, f in enumerate(self._parameters.free) if f.address[0] not in continuous]
         self._move(
             free if learn else [],
             3 / np.sqrt(count),

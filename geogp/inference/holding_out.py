@@ -24,9 +24,7 @@ class Fold:
 def forecast_errors(
     observations: Observations, kernel: Kernel, folds: Sequence[Fold], request: Request
 ) -> tuple[Floats, Floats] | None:
-    """The errors and their variances; None if the model is too smooth to factor, or a fold leaves the
-    drift open.
-    """
+    """The errors and their variances; None if the model cannot be factored, or the drift is left open."""
     covariance, found = Covariance(kernel, observations.axes), []
     for fold in folds:
         known, scored = observations[~fold.hidden], observations[fold.scored]

@@ -68,10 +68,9 @@ def multinomial(
 ) -> tuple[list[Sites], float, int]:
     """Sites for one field a class, under the softmax; log Z; and the number of cycles. Values are 0, 1, ...
 
-    The mode is exact: given the others, each class is a logistic problem, and at the mode the fields
-        add up to
-    zero. The curvature couples the classes. Here each has its own, which gives the differences between the
-    fields their right variance when there are two classes, or when all are equally likely.
+    The mode is exact: given the others, each class is a logistic problem, and at the mode the fields add up
+    to zero. The curvature couples the classes. Here each has its own, which gives the differences between
+    the fields their right variance when there are two classes, or when all are equally likely.
     """
     labels = replace(labels, offset=None)  # What all classes share changes no probability.
     f, members = np.zeros((classes, len(labels))), labels.values == np.arange(classes)[:, None]

@@ -44,10 +44,8 @@ def sampled(labels: Observations, parameters: Parameters, draws: Draws) -> Field
     positions = draws.positions.reshape(len(fields), -1)
     parts = []
     for x in positions[np.linspace(0, len(fields) - 1, _MODELS_KEPT if positions.size else 1).astype(int)]:
-        covariance, own = (
-            Covariance(parameters.kernel_at(x), labels.axes),
-            fields[(positions == x).all(axis=1)],
-        )
+        covariance = Covariance(parameters.kernel_at(x), labels.axes)
+        own = fields[(positions == x).all(axis=1)]
         exact = replace(labels, values=own[0], error=jitter(covariance, labels.points))
         kriging = Kriging(exact, covariance, for_part(labels.points).engine)
         parts.append(kriging.interpolator(own.T))
@@ -60,9 +58,7 @@ def sampled(labels: Observations, parameters: Parameters, draws: Draws) -> Field
 
 
 def sampling_report(labels: Observations, parameters: Parameters, draws: Draws) -> dict[str, Any]:
-    """The parameters are judged by what they say of the variogram, which does not depend on the order
-    of axes.
-    """
+    """The parameters are judged by their variogram, which does not depend on the order of the axes."""
     positions = draws.positions.reshape(draws.fields[..., 0].size, -1)
     distinct, which = np.unique(positions, axis=0, return_inverse=True)
     models = [parameters.settled(x) for x in distinct]

@@ -67,8 +67,8 @@ class Experimental:
         scales, weights = parameters.scales, np.sqrt(self.pairs) / self.distances
         if len(weights) < len(parameters.free):
             raise GeogpError(
-                f"the variogram has {counted(len(weights), 'point')}, too few for {len(parameters.free)} "
-                "parameters; use more --lags, or a simpler model."
+                f"the variogram has {counted(len(weights), 'point')}, "
+                f"too few for {len(parameters.free)} parameters; use more --lags, or a simpler model."
             )
 
         def misfit(x: Floats) -> Floats:

@@ -1,7 +1,4 @@
-"""Projection pursuit: directions among the inputs, along which an additive model fits (Gilboa et al.
-
-2015).
-"""
+"""Projection pursuit: directions along which an additive model fits (Gilboa et al. 2015)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -46,8 +43,7 @@ class Ridge:
 
 
 def pursue(points: Floats, values: Floats) -> tuple[Floats, list[Ridge], float]:
-    """The directions, one a column; their ridges; and the variance left over. The last two are for unit
-    variance.
+    """The directions, one a column; and for values of unit variance, their ridges and what those leave.
 
     Ridges are added while they lower the error on a fifth of the rows, which is kept aside until the end.
     """
@@ -58,10 +54,8 @@ def pursue(points: Floats, values: Floats) -> tuple[Floats, list[Ridge], float]:
     whitening = (axes[:, kept] / np.sqrt(spreads[kept]) @ axes[:, kept].T) / scale[:, None]
     rng = np.random.default_rng(0)
     rows = rng.permutation(len(values))[: _ROWS_TO_REFINE * 5 // 4]
-    inputs, values = (
-        (points[rows] - points.mean(axis=0)) @ whitening,
-        (values[rows] - values.mean()) / values.std(),
-    )
+    inputs = (points[rows] - points.mean(axis=0)) @ whitening
+    values = (values[rows] - values.mean()) / values.std()
     known, aside = slice(0, len(rows) * 4 // 5), slice(len(rows) * 4 // 5, None)
     ridges, residual, best, misses = list[Ridge](), values[known], (np.inf, list[Ridge]()), 0
     with progress("pursuing directions", _MOST_DIRECTIONS) as bar:
@@ -114,9 +108,7 @@ def _new_ridge(inputs: Floats, residual: Floats, rng: np.random.Generator) -> tu
 
 
 def single_index(inputs: Floats, values: Floats, x: Floats) -> tuple[float, Floats]:
-    """Minus the log likelihood a row, and its gradient: by log rate, log sill, log noise, and the
-    direction.
-    """
+    """Minus the log likelihood a row, and its gradient by log rate, log sill, log noise and direction."""
     (rate, sill, noise), size = np.exp(x[:3]), np.linalg.norm(x[3:])
     along = inputs @ x[3:] / size
     try:
@@ -158,9 +150,7 @@ def _design(inputs: Floats, ridges: list[Ridge]) -> tuple[Floats, list[Floats]]:
 def _refined(
     inputs: Floats, values: Floats, ridges: list[Ridge], noise: float
 ) -> tuple[list[Ridge], Floats, Floats]:
-    """All directions and shapes together, by Levenberg and Marquardt: the ridges, their weights, the
-    residual.
-    """
+    """The ridges, their weights and the residual, after Levenberg and Marquardt's steps in all together."""
     noise, dimension = max(noise, 1e-8), inputs.shape[1]
 
     def fitted(ridges: list[Ridge]) -> tuple[float, Floats, Floats, Floats, list[Floats]]:

@@ -1,8 +1,7 @@
 """Draws of the latent field by elliptical slice sampling, and of the model's parameters by Metropolis steps.
 
-The field is sampled in the coordinates that Gaussian sites would make independent and standard. The
-sites only
-guide the chains: whatever they are, the draws come from the exact posterior.
+The field is sampled in the coordinates that Gaussian sites would make independent and standard. The sites
+only guide the chains: whatever they are, the draws come from the exact posterior.
 """
 
 import math
@@ -43,9 +42,7 @@ def jitter(covariance: Covariance, points: Floats) -> Floats:
 
 
 class _Frame:
-    """For one model, f = L·u with u standard a priori, and u = centre + R⁻¹η with η standard given the
-    sites.
-    """
+    """For one model, f = L·u with u standard a priori; u = centre + R⁻¹η with η standard given the sites."""
 
     def __init__(self, labels: Observations, likelihood: Likelihood, sites: Sites, kernel: Kernel) -> None:
         covariance, self._labels, self._likelihood = Covariance(kernel, labels.axes), labels, likelihood

@@ -112,7 +112,7 @@ def additive_model(axes: Axes) -> Kernel:
     if len(axes.names) > _MOST_COMPONENTS:
         raise GeogpError(
             f"an additive model takes at most {_MOST_COMPONENTS} inputs, and there are {len(axes.names)}; "
-            f"name fewer, or use another --method."
+            "name fewer, or use another --method."
         )
     return Sum.of(Matern(on=name, nu=2.5) for name in axes.names)
 

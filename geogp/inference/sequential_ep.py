@@ -1,8 +1,7 @@
 """Expectation propagation one site at a time, as in Vanhatalo and Vehtari (2010).
 
-It keeps the LDLᵀ factor of B = I + S·K·S, with S the square roots of the sites' precisions, and
-replaces one of
-its rows after each update. The trend, which would fill K, is carried beside it as a small Gram matrix.
+It keeps the LDLᵀ factor of B = I + S·K·S, with S the square roots of the sites' precisions, and replaces
+one row after each update. The trend, which would fill K, is carried beside it as a small Gram matrix.
 """
 
 import math

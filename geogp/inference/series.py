@@ -19,8 +19,7 @@ from geogp.runtime.threads import parallel_map
 def choose_for_series(
     observations: Observations, scales: Scales, year: float | None, request: Request, priors: bool
 ) -> tuple[Kernel, str]:
-    """Weather, which passes quickly and reaches far; what is peculiar to each station, and lasts; and
-    climate.
+    """The terms are weather, which passes quickly; what is peculiar to a station, and lasts; and climate.
 
     Over two years or more the climate is seasonal, and otherwise it only changes slowly.
     """
@@ -29,10 +28,8 @@ def choose_for_series(
     space = tuple(name for name in ("x", "y", "z") if name in axes.names or (axes.on_globe and name != "z"))
     places = replace(observations[np.arange(len(stations))], points=stations)
     spacing, extent = Scales(places).lengths(list(range(len(axes.names) - 1)))
-    step, span = (
-        float(np.median(np.diff(times[:, -1]))) if len(times) > 1 else 1.0,
-        float(np.ptp(times[:, -1])) or 1.0,
-    )
+    step = float(np.median(np.diff(times[:, -1]))) if len(times) > 1 else 1.0
+    span = float(np.ptp(times[:, -1])) or 1.0
     seasonal = year is not None and span > 1.9 * year and step < year / 3
     climate = (
         Periodic(range=year / 2, on="time", period=year)

@@ -48,8 +48,8 @@ class Simulation:
                 continue
             if jitter:
                 warn(
-                    f"the model is too smooth to draw from as it is, so {jitter:g} of its sill is added "
-                    f"as noise"
+                    "the model is too smooth to draw from as it is, "
+                    f"so {jitter:g} of its sill is added as noise"
                 )
             assert isinstance(field, Drawable)
             return field
@@ -61,11 +61,9 @@ class Simulation:
             yield some, self._drawn([np.random.default_rng(seed) for seed in seeds[some]])
 
     def _drawn(self, generators: list[np.random.Generator]) -> Floats:
-        kriging, observations, covariance = (
-            self._kriging,
-            self._kriging.observations,
-            self._kriging.covariance,
-        )
+        kriging = self._kriging
+        observations = self._kriging.observations
+        covariance = self._kriging.covariance
 
         def white(count: int) -> Floats:
             return np.column_stack([generator.standard_normal(count) for generator in generators])

@@ -155,9 +155,7 @@ class NormalScore(Transform):
 
 
 def _surroundings(points: Floats, scores: Floats, some: np.ndarray) -> Floats:
-    """How much higher the scores about some samples are, by inverse distance: near, and in ever thinner
-    sets.
-    """
+    """How much higher the scores about some samples are, by inverse distance in ever thinner sets."""
     total, order = np.zeros(len(some)), np.random.default_rng(0).permutation(len(points))
     while len(order) > 1:
         distances, found = KDTree(points[order]).query(points[some], min(12, len(order)))

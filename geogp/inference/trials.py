@@ -69,8 +69,8 @@ class Contest:
         scaled = f", with its variance times {best.calibration:.2f} to match" if best.calibration != 1 else ""
         return (
             best,
-            f"the best of {len(fits)} models at {count:,} observed cells hidden in gaps like the real "
-            f"ones{scaled}",
+            f"the best of {len(fits)} models at {count:,} observed cells hidden "
+            f"in gaps like the real ones{scaled}",
         )
 
     def _judged(self, fit: Learned) -> Verdict:

@@ -17,7 +17,7 @@ def write_ascii_grid(tiles: Tiles, path: Path) -> None:
         if abs(source.res[0] - source.res[1]) > 1e-6 * source.res[0]:
             raise GeogpError(
                 f"ESRI ASCII needs square cells, and these are {source.res[0]:g} by {source.res[1]:g}; "
-                f"write .tif instead."
+                "write .tif instead."
             )
         for band, name in enumerate(source.descriptions, 1):
             lowest = min(

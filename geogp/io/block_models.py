@@ -77,10 +77,8 @@ def write_vtk(tiles: Tiles, path: Path) -> None:
             if not names:
                 raise GeogpError("a VTK file needs coordinates, and the result has none; write .csv instead.")
             points = np.pad(frame[names].to_numpy(), ((0, 0), (0, 3 - len(names))))
-            layers, size = (
-                {str(name): frame[name].to_numpy() for name in frame if name not in names},
-                len(frame),
-            )
+            layers = {str(name): frame[name].to_numpy() for name in frame if name not in names}
+            size = len(frame)
             put(f"DATASET POLYDATA\nPOINTS {size} double", points.astype(">f8"))
             put(
                 f"VERTICES {size} {2 * size}", np.column_stack([np.ones(size), np.arange(size)]).astype(">i4")

@@ -33,9 +33,7 @@ def finished(
     source: Path,
     delimiter: str | None,
 ) -> Cells:
-    """Without blank rows and columns, repeated headers or closing notes, and with a distinct name for
-    each column.
-    """
+    """Without blank rows and columns, repeated headers or closing notes; and with distinct names."""
     table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
     filled = table.to_numpy() != ""
     table, filled = table[filled.any(axis=1)], filled[filled.any(axis=1)]
@@ -85,11 +83,7 @@ def finished(
 
 def _is_note(row: list[str], under_numbers: bool, delimiter: str | None) -> bool:
     label = next((cell for cell in row if cell.strip()), "")
-    if re.fullmatch(
-        r"\s*((grand )?totals?|sum|summe|mean|average|avg):?\s*",
-        label,
-        re.IGNORECASE,
-    ):
+    if re.fullmatch(r"\s*((grand )?totals?|sum|summe|mean|average|avg):?\s*", label, re.IGNORECASE):
         return True
     # A short word under other names is a row whose cells are empty.
     is_prose = ":" in label or len(" ".join(row).split()) > 2 or under_numbers

@@ -43,9 +43,7 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
 
 
 def _inert(cell: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which `read_points` takes off
-    again.
-    """
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which `read_points` removes."""
     risky = (
         isinstance(cell, str)
         and cell.lstrip(" ").startswith(FORMULA_STARTS)

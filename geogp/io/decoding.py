@@ -53,7 +53,7 @@ def read_text(file: Path, encoding: str | None = None) -> str:
     if text.count("\0") > len(text) / 5 or len(re.findall("[\x01-\x08\x0e-\x19]", text[:4000])) > 3:
         raise GeogpError(
             f"{file} is not text, and no format of points that geogp knows; "
-            f"give CSV, Excel, GSLIB or GeoPackage."
+            "give CSV, Excel, GSLIB or GeoPackage."
         )
     text = text.replace("\0", " ")  # Fixed-width exports pad with it.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

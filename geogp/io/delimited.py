@@ -38,9 +38,8 @@ def text_cells(text: str, source: Path, delimiter: str | None = None) -> Cells:
     body = "".join(text.split("\n", skipped)[skipped:])
     names = [] if header.names is None else rows[header.names]
     widths = [len(row) for row in rows[header.data :] if any(row)]
-    if (
-        names and widths and set(widths) == {len(names) + 1} and re.match(r'\s*"\d+"', body)
-    ):  # R's row names have no heading.
+    # R's row names have no heading.
+    if names and widths and set(widths) == {len(names) + 1} and re.match(r'\s*"\d+"', body):
         names = ["row", *names]
     width = len(names) or max(widths, default=1)
     table = _parsed(body, delimiter, width, skipped, source)
@@ -65,11 +64,9 @@ def _start(text: str) -> list[str]:
 def _split(lines: list[str], delimiter: str, source: Path) -> tuple[Rows, list[int]]:
     """The rows, and the line that each ends on."""
     lines = [line.replace("\t", " ").strip() for line in lines] if delimiter == BLANKS else lines
-    reader, rows, ends = (
-        csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True),
-        [],
-        [],
-    )
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    ends = []
     try:
         for row in reader:
             rows.append(row)
@@ -118,9 +115,7 @@ def _delimiter(lines: list[str], source: Path) -> str:
 
 
 def _without_comments(text: str, delimiter: str, source: Path) -> str:
-    """Comment lines become blank, unless one is the header, or a row whose first cell starts like a
-    comment.
-    """
+    """Comment lines become blank, unless one is the header, or a row that only starts like a comment."""
     if not any(mark in text for mark in ("#", "//", "%", "!")) or not re.search(_COMMENT, text, re.MULTILINE):
         return text
     bare = _split(_start(re.sub(_COMMENT, "", text[:1_000_000], flags=re.MULTILINE)), delimiter, source)[0]
@@ -178,10 +173,9 @@ def _parsed(body: str, delimiter: str, width: int, skipped: int, source: Path) -
     except pd.errors.ParserError as error:
         if long := re.search(r"line (\d+), saw (\d+)", str(error)):
             raise GeogpError(
-                f"{source} has {long[2]} cells in row {int(long[1]) - 1 + skipped}, but "
-                f"{counted(width, 'column')}. Put quotation "
-                "marks around text or numbers that hold the separator, or name the separator with "
-                "--delimiter."
+                f"{source} has {long[2]} cells in row {int(long[1]) - 1 + skipped}, "
+                f"but {counted(width, 'column')}. Put quotation marks around text or numbers "
+                "that hold the separator, or name the separator with --delimiter."
             ) from None
         raise GeogpError(
             f"cannot read {source}: a quotation mark is never closed. Close it, or remove it."
@@ -191,8 +185,8 @@ def _parsed(body: str, delimiter: str, width: int, skipped: int, source: Path) -
         short = [row for row in short[:1000] if any(map(is_number, table.loc[row]))]
         if short:
             raise GeogpError(
-                f"{source} has fewer than {width} cells in row {short[0]}, and blanks do not show which is "
-                f"missing; write NA in its place."
+                f"{source} has fewer than {width} cells in row {short[0]}, "
+                "and blanks do not show which is missing; write NA in its place."
             )
     if '"' in body and len(table) < body.rstrip("\n").count("\n") + 1:
         for column in table:
@@ -206,7 +200,7 @@ def _parsed(body: str, delimiter: str, width: int, skipped: int, source: Path) -
             ):
                 raise GeogpError(
                     f"a quotation mark in row {run[0]} of {source} swallows the rows after it; "
-                    f"close it, or remove it."
+                    "close it, or remove it."
                 )
     return table
 

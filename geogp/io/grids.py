@@ -77,7 +77,7 @@ def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
             ):
                 raise GeogpError(
                     f'{path} and {paths[0]} differ in their CRS, or in the variable "{name}" or its unit; '
-                    f"they must match."
+                    "they must match."
                 )
     try:
         data = xr.concat(
@@ -109,7 +109,7 @@ def _opened(file: Path) -> Iterator[Any]:
     except rasterio.errors.RasterioError as error:
         raise GeogpError(
             f"cannot read {file} as a raster ({error.__cause__ or error}); "
-            f"give GeoTIFF, NetCDF, ESRI ASCII or Surfer."
+            "give GeoTIFF, NetCDF, ESRI ASCII or Surfer."
         ) from None
 
 
@@ -148,10 +148,7 @@ def _read_raster(file: Path, lazy: bool) -> xr.Dataset:
             name = name if name and name not in (*layers, "x", "y") else f"band_{band + 1}"
             units = {"units": raster.units[band]} if raster.units[band] else {}
             layers[name] = (("y", "x"), values if lazy else np.asarray(values), units)
-        axes = {
-            "x": (transform.c, transform.a, raster.width),
-            "y": (transform.f, transform.e, raster.height),
-        }
+        axes = {"x": (transform.c, transform.a, raster.width), "y": (transform.f, transform.e, raster.height)}
     coordinates = {
         axis: (
             axis,
@@ -178,6 +175,6 @@ def _read_netcdf(file: Path, lazy: bool) -> xr.Dataset:
         if not regular:
             raise GeogpError(
                 f"{file} is a curvilinear grid: {listed(curved)} vary along both axes. "
-                f"Regrid it, or read it as points."
+                "Regrid it, or read it as points."
             )
     return data

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geogp.geostat.inpainting import MOST_PIXELS, image_deviation
+from geogp.geostat.pixels import MOST_PIXELS, image_deviation
 from geogp.io.staging import PathLike, existing
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
@@ -48,7 +48,7 @@ def read_image(path: PathLike) -> xr.DataArray:
     except (rasterio.errors.RasterioError, OSError, SyntaxError, Image.DecompressionBombError) as error:
         raise GeogpError(
             f"cannot read {path} as a picture ({error.__cause__ or error}); "
-            f"give a whole PNG, JPEG or TIFF file."
+            "give a whole PNG, JPEG or TIFF file."
         ) from None
     image = xr.DataArray(pixels, dims=("y", "x", "channel"))
     image = image.squeeze("channel") if pixels.shape[2] == 1 else image
@@ -68,7 +68,7 @@ def check_format(path: PathLike, kind: np.dtype, has_alpha: bool) -> str:
     ):
         raise GeogpError(
             f"{name} cannot hold {kind} pixels{' with transparency' if has_alpha else ''}; "
-            f"write .tif instead."
+            "write .tif instead."
         )
     return name
 

@@ -78,8 +78,8 @@ def _index(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
         raise ValueError("it has another format")
     if index["version"] > VERSION:
         raise GeogpError(
-            f"{path} has format version {index['version']}, from {index.get('written_by')}, and this geogp "
-            f"reads up to {VERSION}; upgrade geogp."
+            f"{path} has format version {index['version']}, from {index.get('written_by')}, "
+            f"and this geogp reads up to {VERSION}; upgrade geogp."
         )
     return index
 

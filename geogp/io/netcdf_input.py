@@ -43,7 +43,7 @@ def open_netcdf(file: Path, lazy: bool = False) -> xr.Dataset:
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise GeogpError(
                 f"cannot read {file} as {'Zarr' if file.is_dir() else 'NetCDF'} ({error}); "
-                f"check that it is whole."
+                "check that it is whole."
             ) from None
         # Times in "months since" have no dates, and stay numbers with their unit.
         with suppress(ValueError, OverflowError):

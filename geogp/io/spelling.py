@@ -51,8 +51,8 @@ def typed_columns(
         if mark is None:
             example = twofold or next(cell for cell in column.dropna() if "," in cell)
             doubts[name] = (
-                f'"{example}" in column "{name}" of {source} could have a decimal mark or a thousands '
-                f"separator; pass --decimal . or --decimal ,"
+                f'"{example}" in column "{name}" of {source} could have a decimal mark or '
+                "a thousands separator; pass --decimal . or --decimal ,"
             )
             typed[name] = column
         elif mark == "." and (values := plain[name]) is not None:

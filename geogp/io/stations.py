@@ -19,9 +19,8 @@ def read_stations(file: Path) -> xr.Dataset:
     crs, assumed = crs_of(data), is_assumed(data)
     bounds = [variable.encoding.get("bounds") for variable in data.variables.values()]
     data = data.drop_vars([CRS_NAME, *filter(None, bounds)], errors="ignore")
-    for name, variable in list(
-        data.variables.items()
-    ):  # Ragged arrays say which station each observation has.
+    # Ragged arrays say which station each observation has.
+    for name, variable in list(data.variables.items()):
         if (observations := variable.attrs.get("sample_dimension")) in data.dims:
             station = np.repeat(np.arange(variable.size), variable.to_numpy().astype(int))
             data = data.drop_vars([name]).isel({variable.dims[0]: xr.Variable(observations, station)})

@@ -63,9 +63,7 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
 
 
 def _flattened(result: xr.Dataset) -> xr.Dataset:
-    """For formats that have no further dimension: a layer for each member, or a variogram's filled
-    classes.
-    """
+    """For formats with no further dimension: a layer for each member, or a variogram's filled classes."""
     if {"direction", "lag"} <= set(result.dims) and "pairs" in result:
         classes = [name for name, layer in result.items() if layer.dims == ("direction", "lag")]
         return as_dataset(result[classes].to_dataframe().query("pairs > 0").reset_index())

@@ -65,10 +65,8 @@ def whiten(sets: Pattern, members: Ints, rows: Floats, columns: Floats, back: Fl
     place, done = 0, 0
     for block in range(len(members)):
         samples, count = sets.columns[sets.starts[block] : sets.starts[block + 1]], members[block]
-        own, local = (
-            rows[place : place + count * len(samples)].reshape(count, len(samples)),
-            np.empty((len(samples), width)),
-        )
+        own = rows[place : place + count * len(samples)].reshape(count, len(samples))
+        local = np.empty((len(samples), width))
         for i in range(len(samples)):
             source, into = columns[samples[i]], local[i]
             for c in range(width):
@@ -124,9 +122,9 @@ def gradient_weights(
 ) -> None:
     """The derivative of −½Σ(log variance + |z|²) over the members, by each entry of each upper triangle.
 
-    With z = R⁻ᵀB and eₖ the k-th row of R⁻ᵀ, it is Σₖ eₖᵀ·dK·gₖ, where gₖ = Σⱼ₍ⱼ<ₖ₎ (zⱼ·zₖ)eⱼ + ½(|zₖ|²
-    − 1)eₖ.
-    `diagonal` gets the diagonal entries again, laid out as the sets are.
+    With z = R⁻ᵀB and eₖ the k-th row of R⁻ᵀ, it is Σₖ eₖᵀ·dK·gₖ, where
+    gₖ = Σⱼ₍ⱼ<ₖ₎ (zⱼ·zₖ)eⱼ + ½(|zₖ|² − 1)eₖ. `diagonal` gets the diagonal entries again, laid out as the
+    sets are.
     """
     place, read = 0, 0
     for block in range(len(members)):
@@ -168,11 +166,9 @@ def project(
         some, size = targets.columns[targets.starts[block] : targets.starts[block + 1]], len(samples)
         factor = factors[place : place + size * size].reshape(size, size)
         k = cross[read : read + len(some) * size].reshape(len(some), size)
-        z, found, gram = (
-            _whitened(factor, samples, columns),
-            np.zeros((len(some), width)),
-            np.zeros((width, width)),
-        )
+        z = _whitened(factor, samples, columns)
+        found = np.zeros((len(some), width))
+        gram = np.zeros((width, width))
         blas.divide_rows(factor, blas.AS_IS, k)
         blas.multiply(1.0, k, blas.AS_IS, z, blas.FLIPPED, 0.0, found)
         blas.multiply(1.0, z, blas.AS_IS, z, blas.FLIPPED, 0.0, gram)

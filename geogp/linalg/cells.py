@@ -46,12 +46,10 @@ def _find_cells(
     widening(limits[near:], total)
     deepest = _MOST_HALVINGS * dimension
     # Open cells: their targets' span in `order`, their depth and their centre.
-    spans, centres, height, cells = (
-        np.zeros((deepest + 2, 3), np.int64),
-        np.empty((deepest + 2, dimension)),
-        1,
-        0,
-    )
+    spans = np.zeros((deepest + 2, 3), np.int64)
+    centres = np.empty((deepest + 2, dimension))
+    height = 1
+    cells = 0
     spans[0, 1] = len(targets)
     for axis in range(dimension):
         centres[0, axis] = root[axis]

@@ -21,8 +21,8 @@ def _library() -> Any:
         from sksparse import cholmod
     except ImportError:
         raise GeogpError(
-            "the cholmod engine needs scikit-sparse. Install SuiteSparse and geogp's cholmod extra, "
-            "or use --engine sparse, which needs neither."
+            "the cholmod engine needs scikit-sparse. "
+            "Install SuiteSparse and geogp's cholmod extra, or use --engine sparse, which needs neither."
         ) from None
     return cholmod
 

@@ -30,9 +30,7 @@ class State:
     ratios: list[Floats]
 
     def log_quadrature(self, column: int) -> float:
-        """vᵀlog(A)v, with A = P^(−½)·K·P^(−½) and v = P^(−½)b, from the Lanczos matrix that the steps
-        define.
-        """
+        """vᵀlog(A)v, with A = P^(−½)·K·P^(−½) and v = P^(−½)b, from the steps' Lanczos matrix."""
         lengths = np.array([step[column] for step in self.lengths if step[column]])
         ratios = np.array([step[column] for step in self.ratios])[: len(lengths) - 1]
         values, vectors = eigh_tridiagonal(
@@ -44,9 +42,7 @@ class State:
 def steps(
     multiply: Operator, precondition: Operator, b: Floats, floor: Floats, tolerance: Floats | float
 ) -> Iterator[State]:
-    """The state at the start and after each step, until every gap is within `tolerance` of its lower
-    bound.
-    """
+    """The state at the start and after each step, until each gap is within `tolerance` of its bound."""
     residual, direction = b.copy(), precondition(b)
     size = _dots(residual, direction)
     state = State(
@@ -88,9 +84,9 @@ def solve(
             if count >= MOST_STEPS and (apart > tolerance).any():
                 worst = int(np.argmax(apart / tolerance))
                 raise GeogpError(
-                    f"conjugate gradients did not converge: after {count} steps the bounds differ by "
-                    f"{apart[worst]:.1e} of "
-                    f"their value, and {np.broadcast_to(tolerance, apart.shape)[worst]:.1e} was asked. "
+                    "conjugate gradients did not converge: "
+                    f"after {count} steps the bounds differ by {apart[worst]:.1e} of their value, "
+                    f"and {np.broadcast_to(tolerance, apart.shape)[worst]:.1e} was asked. "
                     "Add a nugget to the model, or use another --engine."
                 )
     return state

@@ -92,21 +92,15 @@ class Chain:
         return self._later[1]
 
     def sums(self, weights: Floats) -> Floats:
-        """For each sample and column, the weights up to it and those from it on, each carried to its
-        state.
-        """
+        """For each sample and column, the weights up to it and from it on, carried to its state."""
         found = np.empty((2, len(weights), weights.shape[1], len(self.process.output)))
         _carry(self.process.output, self.order, self._moves, weights, found[0], found[1])
         return found
 
     def slopes(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Of ½(trace WᵀKW − log det K) for each summand: by the gap before each sorted sample, and by
-        its log sill.
-        """
-        by_gap, by_sill = (
-            np.zeros((len(self.order), len(self.process.rates))),
-            np.zeros(len(self.process.rates)),
-        )
+        """Of ½(trace WᵀKW − log det K), for each summand: by each gap, in order, and by its log sill."""
+        by_gap = np.zeros((len(self.order), len(self.process.rates)))
+        by_sill = np.zeros(len(self.process.rates))
         _slopes(self.process, self._moves, self._known, self._later[0], self.sums(weights), by_gap, by_sill)
         return by_gap, by_sill
 

@@ -96,11 +96,9 @@ def _pop(keys: Floats, items: Ints, size: int) -> None:
         below = 2 * place + (keys[np.uint64(2 * place + 1)] < keys[np.uint64(2 * place)])
         if keys[np.uint64(below)] >= key:
             break
-        keys[np.uint64(place)], items[np.uint64(place)], place = (
-            keys[np.uint64(below)],
-            items[np.uint64(below)],
-            below,
-        )
+        keys[np.uint64(place)] = keys[np.uint64(below)]
+        items[np.uint64(place)] = items[np.uint64(below)]
+        place = below
     keys[place], items[place] = key, item
 
 

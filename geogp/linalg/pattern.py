@@ -48,11 +48,9 @@ def upper_triangle(pattern: Pattern, values: Floats, order: Ints, rank: Ints) ->
     """The upper triangle of a symmetric matrix taken in `order`. Each row starts with its diagonal entry."""
     starts, columns = pattern
     size = len(columns) // 2 + len(order)
-    new_starts, new_columns, new_values = (
-        np.zeros(len(starts), np.int64),
-        np.empty(size + 1, np.int32),
-        np.zeros(size + 1),
-    )
+    new_starts = np.zeros(len(starts), np.int64)
+    new_columns = np.empty(size + 1, np.int32)
+    new_values = np.zeros(size + 1)
     filled = 0
     for row in range(len(order)):
         first, diagonal = filled, 0.0

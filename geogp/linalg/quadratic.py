@@ -55,11 +55,9 @@ def quadratic_forms(vectors: Pattern, values: Floats, upper: Pattern, entries: F
                     size += 1
             longest = max(longest, starts[last + 1] - starts[last])
             last += 1
-        z, dense, product = (
-            np.zeros((size, size)),
-            np.zeros((last - first, size)),
-            np.empty((last - first, size)),
-        )
+        z = np.zeros((size, size))
+        dense = np.zeros((last - first, size))
+        product = np.empty((last - first, size))
         for k in range(1, size):
             begin, end = upper.starts[members[k]], upper.starts[members[k] + 1]
             into, others, own = z[k], upper.columns[begin:end], entries[begin:end]

@@ -70,9 +70,7 @@ class Convolution:
 
 @dataclass(frozen=True)
 class Rings:
-    """Circulant along axis 1 and dense along axis 2, as a kernel on a globe is over longitude and
-    latitude.
-    """
+    """Circulant along axis 1 and dense along axis 2, like a kernel over longitude and latitude."""
 
     spectrum: np.ndarray  # One matrix between latitudes for each wave number.
     length: int

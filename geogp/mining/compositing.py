@@ -64,8 +64,8 @@ def composite(
         system = crs_of(starts.data) if crs is None else parse_crs(crs)
         if system and system.is_geographic:
             raise GeogpError(
-                f"{starts.source} is in longitude and latitude; collars need projected coordinates, "
-                "in the unit of the depths."
+                f"{starts.source} is in longitude and latitude; "
+                "collars need projected coordinates, in the unit of the depths."
             )
         values = finding.find_all(assays.data, value)
         domain = domain and finding.find(assays.data, domain, "--domain")
@@ -76,7 +76,7 @@ def composite(
         if rows.groupby("key").bottom.max().sum() / length > _MOST_COMPOSITES:
             raise GeogpError(
                 f"--length {length:g} would give over {_MOST_COMPOSITES:,} composites; "
-                f"check it, and the depths."
+                "check it, and the depths."
             )
         paths = surveys(stations, starts, assays, down, faults)
         faults.add("no survey", rows.name[~rows.key.isin(paths)], "there is no survey", "taken as vertical")
@@ -147,7 +147,7 @@ def _intervals(
         if count:
             warn(
                 f'"{name}" is negative in {counted(count, "interval")}, and used so; '
-                f"--nodata leaves a code out"
+                "--nodata leaves a code out"
             )
     rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
     deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
@@ -205,9 +205,8 @@ def _dataset(
         if flags.any():
             warn(
                 f'left out {counted(flags.sum(), "composite")} of "{name}" with less than {least:.3g} '
-                f"assayed, "
-                f"{recovered[flags].sum() / recovered.sum():.1%} of the assayed length; "
-                f"--min-length sets that"
+                f"assayed, {recovered[flags].sum() / recovered.sum():.1%} of the assayed length; "
+                "--min-length sets that"
             )
     table: dict[str, Any] = {"hole": holes, "from": found.top.round(9), "to": found.bottom.round(9)}
     table |= dict(zip("xyz", positions.round(6).T))

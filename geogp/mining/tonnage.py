@@ -1,4 +1,4 @@
-"""`grade_tonnage`: how much lies above each cut-off, and at what grade."""
+"""`tonnage`: how much lies above each cut-off, and at what grade."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from geogp.runtime.messages import counted, listed, warn
 _USUAL_CUTOFFS = 20
 
 
-def grade_tonnage(
+def tonnage(
     blocks: xr.Dataset,
     cutoff: float | Sequence[float] | None = None,
     density: float | str | None = None,

@@ -25,8 +25,8 @@ def cut_places(doubt: xr.DataArray, given: Mapping[str, float]) -> dict[str, flo
             places[axis] = float(centres[np.abs(centres - given[axis]).argmin()])
         else:
             raise GeogpError(
-                f"--section is {axis}={given[axis]:g}, but the blocks reach from {centres.min() - half:.10g} "
-                f"to {centres.max() + half:.10g}."
+                f"--section is {axis}={given[axis]:g}, "
+                f"but the blocks reach from {centres.min() - half:.10g} to {centres.max() + half:.10g}."
             )
     return places
 

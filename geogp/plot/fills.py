@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from geogp.geostat.cube import layer_of
 from geogp.geostat.grid import grid_axes
-from geogp.geostat.inpainting import hole_flags, image_deviation
+from geogp.geostat.pixels import hole_flags, image_deviation
 from geogp.plot.panels import add_colour_bar, axis_label, draw_map
 
 _MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
@@ -55,14 +55,7 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
         panels = (
             ("Observed", before.isel(nearest), own, "viridis", None, scale),
             ("Filled", after, names, "viridis", units or "value", scale),
-            (
-                "Standard deviation",
-                deviation,
-                names,
-                "magma_r",
-                units or "unit of the value",
-                spread,
-            ),
+            ("Standard deviation", deviation, names, "magma_r", units or "unit of the value", spread),
         )
         for panel, (title, layer, axes, colours, text, norm) in zip(row, panels):
             thinned = layer.isel(
@@ -75,9 +68,8 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
                 if d in layer.coords and result.sizes[d] > 1
             )
             panel.set(title=title + when, facecolor="0.88")
-            if (
-                panel.get_data_ratio() * float(panel.get_aspect()) < _FLATTEST
-            ):  # A thin strip could not be read.
+            # A thin strip could not be read.
+            if panel.get_data_ratio() * float(panel.get_aspect()) < _FLATTEST:
                 panel.set_aspect(_FLATTEST / panel.get_data_ratio())
             if where is slices[-1]:
                 panel.set_xlabel(axis_label(layer[axes["x"]]))

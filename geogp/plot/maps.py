@@ -38,9 +38,8 @@ def plot_map(
 ) -> Figure:
     """Draw a result of `Model.predict`, or two members of one of `Model.simulate`. Save it with `savefig`.
 
-    Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a
-    level and two sections, at the x, y and z in
-    `section`, or else where it is best informed.
+    Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a level
+    and two sections, at the x, y and z in `section`, or else where it is best informed.
     """
     result = result.isel(time=result.sizes["time"] // 2) if "time" in result.dims else result
     pairs, names = _pairs(result), columns.marked(result)
@@ -185,10 +184,8 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
         values = columns.numbers(table, name)
         values = (values > own["cutoff"]) + 0 * values if "cutoff" in own else values
     points = np.column_stack([*(columns.numbers(table, column) for column in names), values])
-    points, crs = (
-        converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result)),
-        crs_of(result),
-    )
+    points = converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result))
+    crs = crs_of(result)
     if crs and crs.is_geographic:
         middle = np.nanmean(columns.numbers(result, columns.marked(result)["x"]))
         points[:, 0] = (points[:, 0] - middle + 180) % 360 + middle - 180

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 
-def plot_grade_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figure:
-    """Draw a result of `geogp.grade_tonnage`; and dashed beside it, perhaps one of realisations."""
+def plot_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figure:
+    """Draw a result of `geogp.tonnage`; and dashed beside it, perhaps one of realisations."""
     figure = Figure((8, 5), layout="constrained", dpi=120)
     left, value = figure.subplots(), table.attrs.get("value", "grade")
     units = f" ({table.grade.units})" if "units" in table.grade.attrs else ""

@@ -50,8 +50,8 @@ def _plot_reliability(report: dict[str, Any]) -> Figure:
     panel.plot(chance, share, "o-", label="left-out samples")
     panel.set(xlim=(0, 1), ylim=(0, 1), ylabel="share that had the class")
     panel.set_title(
-        f"Error rate {report['error_rate']:.3f}, log loss {report['log_loss']:.3f}, Brier score "
-        f"{report['brier']:.3f}"
+        f"Error rate {report['error_rate']:.3f}, log loss {report['log_loss']:.3f}, "
+        f"Brier score {report['brier']:.3f}"
     )
     panel.legend()
     bars.bar(np.floor(chance * 10).clip(max=9) / 10, count, 0.095, align="edge")

@@ -1,6 +1,7 @@
 """Tasks that run here, or on the Dask cluster whose client is open."""
 
 import importlib
+import os
 import pickle
 import sys
 import threading
@@ -96,15 +97,13 @@ def each(job: Any, method: str, items: Sequence[Any]) -> Iterator[Any]:
 
 @contextmanager
 def cluster(count: int | None, scheduler: str | None) -> Iterator[None]:
-    """So many single-threaded workers on this machine's loopback, or the cluster at an address; or
-    neither.
-    """
+    """So many single-threaded workers on the loopback interface, the cluster at an address, or neither."""
     if count is None and scheduler is None:
         yield
         return
     if count is not None and (scheduler is not None or count < 1):
         raise GeogpError("give --workers, with 1 or more, or --scheduler; not both.")
-    distributed = extra("distributed")
+    distributed, environment = extra("distributed"), dict(os.environ)
     local = {
         "n_workers": count,
         "threads_per_worker": 1,
@@ -122,9 +121,13 @@ def cluster(count: int | None, scheduler: str | None) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise GeogpError(
             f"cannot reach {f'the scheduler {scheduler}' if scheduler else 'the local workers'} ({error}); "
-            f"check that it is running."
+            "check that it is running."
         ) from None
-    with opened:
-        if not opened.nthreads():
-            warn("the scheduler has no workers yet, so the job waits for one")
-        yield
+    try:
+        with opened:
+            if not opened.nthreads():
+                warn("the scheduler has no workers yet, so the job waits for one")
+            yield
+    finally:  # To limit its workers' threads, Dask changes this process's own environment.
+        os.environ.clear()
+        os.environ.update(environment)

@@ -75,9 +75,8 @@ def real_sets(folder, data):
                 for name, column in relative.items()
             ),
             f"{np.exp(np.log(against_best).mean()):.3f} of each variable's best peer; "
-            f"better on {(against_best < 1).sum()}, "
-            f"over 1% worse on {(against_best > 1.01).sum()}, at worst {against_best.max():.3f} "
-            f"({against_best.idxmax()})",
+            f"better on {(against_best < 1).sum()}, over 1% worse on {(against_best > 1.01).sum()}, "
+            f"at worst {against_best.max():.3f} ({against_best.idxmax()})",
         )
 
 

@@ -42,11 +42,9 @@ def _simulation(dimension, centres, counts):
             geogp.classify(table[:count], "label", k, inducing=10, **axes).kernel
             for k in ("wendland(q=3)", "gaussian")
         )
-        sparse, dense, fic = (
-            run(compact, engine="sparse"),
-            run(smooth, engine="dense"),
-            run(smooth, inducing=400),
-        )
+        sparse = run(compact, engine="sparse")
+        dense = run(smooth, engine="dense")
+        fic = run(smooth, inducing=400)
         samples = sparse[2]._only.samples.observations
         graph = for_row_updates(samples.points, Covariance(compact, samples.axes))[1]
         fills = (

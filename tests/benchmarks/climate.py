@@ -41,10 +41,8 @@ def hidden_stations(folder, data):
             folder / "hidden.csv",
             *more,
         )
-        cost, found = (
-            geogp_command("krige", *given, "-o", folder / "out.csv", repeats=1),
-            pd.read_csv(folder / "out.csv"),
-        )
+        cost = geogp_command("krige", *given, "-o", folder / "out.csv", repeats=1)
+        found = pd.read_csv(folder / "out.csv")
         ours = rmse(found.tmax_f, found.estimate)
         yield (
             f"Daily maxima of 1993, every fifth station left out, {label}",
@@ -72,15 +70,15 @@ def year_of_maps(folder, data):
 
 def workers(folder, data):
     samples = Field(lambda r: np.exp(-9 * r), 0.02, 500).samples(2000)
-    grid = geogp.Grid.around(samples, 0.001)
+    grid = geogp.Grid.around(samples, 0.002)
     model = geogp.fit(samples, "value", "nugget(0.02) + exponential(1, 0.33)", engine="dense")
     seconds = []
     for count in (1, 2):
         with cluster(count, None):
-            model.predict(geogp.Grid.around(samples, 0.003))  # The workers import their libraries.
+            model.predict(geogp.Grid.around(samples, 0.005))  # The workers import their libraries.
             seconds.append(best_time(lambda: model.predict(grid), 1)[0])
     yield (
-        "2,000 samples to 1000×1000 by `dense`, on running workers",
+        "2,000 samples to 500×500 by `dense`, on running workers",
         f"two single-threaded workers: {seconds[1]:.1f} s",
         f"one: {seconds[0]:.1f} s",
         f"{seconds[0] / seconds[1]:.2f}× faster",
@@ -108,10 +106,10 @@ def beyond_memory(folder, data):
     seams, used = report["seams"], costs[1].gigabytes - costs[0].gigabytes
     yield (
         f"A cube of {cube.value.nbytes / 1e6:.0f} MB with {gaps.sum():,} gaps, `--memory 100MB`",
-        f"{costs[1]}; {report['chunks']:,} chunks; coverage "
-        f"{coverage(truth[gaps], found.estimate.values[gaps], found.variance.values[gaps]):.2f}; "
-        f"seams differ by "
-        f"{seams['rms_share']:.3f} of a standard deviation (RMS), at most {seams['largest_share']:.2f}",
+        f"{costs[1]}; {report['chunks']:,} chunks; "
+        f"coverage {coverage(truth[gaps], found.estimate.values[gaps], found.variance.values[gaps]):.2f}; "
+        f"seams differ by {seams['rms_share']:.3f} of a standard deviation (RMS), "
+        f"at most {seams['largest_share']:.2f}",
         f"geogp, a cube of 3,600 cells: {costs[0].gigabytes:.2f} GB",
         f"{used * 1e3:.0f} MB above the program's own",
     )

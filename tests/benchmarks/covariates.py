@@ -18,10 +18,8 @@ def synthetic(count, inputs=8):
     """Their eq. 39: a Matérn 7/2 function of each input, of unit length and variance, and noise of 0.01."""
     rng, nodes = np.random.default_rng(0), np.linspace(-6, 6, 2001)
     chain = Chain(Process.of([4], [7**0.5], [1.0]), nodes, np.arange(len(nodes)), np.full(len(nodes), 1e-10))
-    shapes, points = (
-        [chain.coloured(rng.normal(size=len(nodes))) for _ in range(inputs)],
-        rng.normal(size=(count, inputs)),
-    )
+    shapes = [chain.coloured(rng.normal(size=len(nodes))) for _ in range(inputs)]
+    points = rng.normal(size=(count, inputs))
     values = sum(np.interp(axis, nodes, shape) for axis, shape in zip(points.T, shapes)) + rng.normal(
         0, 0.1, count
     )

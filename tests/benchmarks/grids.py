@@ -87,10 +87,8 @@ def climatology(folder, data):
     linear, cubic = (
         rmse(hidden[:2], interpolate.make_interp_spline(kept, months[kept], k)(removed[:2])) for k in (1, 3)
     )
-    ours, spreads = (
-        rmse(hidden[:2], estimate[:2]),
-        ", ".join(f"{s:.2f}" for s in np.sqrt(variance.mean(axis=1))),
-    )
+    ours = rmse(hidden[:2], estimate[:2])
+    spreads = ", ".join(f"{s:.2f}" for s in np.sqrt(variance.mean(axis=1)))
     periodic = "periodic" in json.loads(result.report)["model"]
     yield (
         "CRU temperature without April, August and December",
@@ -102,11 +100,9 @@ def climatology(folder, data):
 
 
 def grid_scaling(folder, data):
-    field, sides, times = (
-        Field(lambda h: np.exp(-60 * h), 0.01, 2000),
-        np.array([100, 200, 500, 1000, 2000]),
-        {},
-    )
+    field = Field(lambda h: np.exp(-60 * h), 0.01, 2000)
+    sides = np.array([100, 200, 500, 1000, 2000])
+    times = {}
     for label, model in (("automatic", None), ("given", "nugget(0.01) + exponential(1, 100)")):
         for side in sides:
             values = field.values[:side, :side] + field.rng.normal(0, 0.1, (side, side))

@@ -86,11 +86,11 @@ def upscaling(folder, data):
     ours, constant, segmented, unaware, bilinear, bicubic = np.mean(scores, axis=0)
     yield (
         "The same with camera noise, enlarged 2×",
-        f"{ours:.2f} dB; with constant noise {constant:.2f}, with segments {segmented:.2f}, without --noise "
-        f"{unaware:.2f}",
+        f"{ours:.2f} dB; "
+        f"with constant noise {constant:.2f}, with segments {segmented:.2f}, without --noise {unaware:.2f}",
         f"bilinear {bilinear:.2f} dB, bicubic {bicubic:.2f} dB",
-        f"{ours - max(bilinear, bicubic):+.2f} dB; better than both on "
-        f"{sum(row[0] > max(row[4:]) for row in scores)} of 6",
+        f"{ours - max(bilinear, bicubic):+.2f} dB; "
+        f"better than both on {sum(row[0] > max(row[4:]) for row in scores)} of 6",
     )
 
 

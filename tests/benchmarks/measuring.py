@@ -33,8 +33,8 @@ def best_time(work, repeats=3):
 
 # A child starts with its parent's peak memory, so a small process stands between it and this large one.
 _LAUNCHER = (
-    "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:], stdout=sys.stderr);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
+    "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:], "
+    "stdout=sys.stderr);print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
 )
 
 
@@ -73,9 +73,7 @@ def crps(truth, estimate, variance):
 
 
 class Field:
-    """A synthetic field on the unit square, by circulant embedding on a lattice much finer than the
-    samples.
-    """
+    """A synthetic field on the unit square, by circulant embedding on a lattice finer than the samples."""
 
     def __init__(self, correlation, nugget, side=3000, seed=0):
         self.rng, self.nugget, self.side = np.random.default_rng(seed), nugget, side

@@ -110,8 +110,8 @@ def iron_blocks(folder, data):
     report = json.loads((folder / "report.json").read_text())
     baselines = {name: scores["rmse"] for name, scores in report["baselines"].items()}
     yield (
-        f"Iron ore, {len(report['domains'])} domains, to "
-        f"{int(xr.load_dataset(folder / 'iron.nc').estimate.count()):,} blocks",
+        f"Iron ore, {len(report['domains'])} domains, "
+        f"to {int(xr.load_dataset(folder / 'iron.nc').estimate.count()):,} blocks",
         f"{cost}; hole by hole, RMSE {report['rmse']:.2f} and coverage {report['coverage']:.2f}",
         f"inverse distance {baselines['inverse_distance']:.2f}, the domain's mean {baselines['mean']:.2f}",
         f"{report['rmse'] / baselines['inverse_distance']:.2f} of inverse distance",
@@ -146,8 +146,8 @@ def _compared(label, table, value, counts, repeats, axes):
         (cosine, gaussian, product) = found.mean(axis=0)
         yield (
             f"{label}, {count:,} samples, {repeats} draws",
-            f"cosine: NMSE {cosine[0]:.3f}, {cosine[1]:.0%} zeros; "
-            f"product: {product[0]:.3f}, {product[1]:.0%}",
+            f"cosine: NMSE {cosine[0]:.3f}, {cosine[1]:.0%} zeros; product: "
+            f"{product[0]:.3f}, {product[1]:.0%}",
             f"Gaussian: {gaussian[0]:.3f}",
             f"cosine has {cosine[0] / gaussian[0]:.2f} of the Gaussian's error",
         )

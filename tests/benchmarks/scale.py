@@ -37,8 +37,8 @@ def long_range(folder, data):
         "100,000 samples to 500×500, automatic fit included",
         f"{ours}, {engine}, coverage {coverage(truth, *found):.3f}",
         f"gstat, 50 nearest, given the true model: {theirs}",
-        f"{theirs.seconds / ours.seconds:.1f}× faster; {rmse(truth, found[0]) / rmse(truth, answer[0]):.4f} "
-        f"of its RMSE",
+        f"{theirs.seconds / ours.seconds:.1f}× faster; "
+        f"{rmse(truth, found[0]) / rmse(truth, answer[0]):.4f} of its RMSE",
     )
 
 
@@ -79,11 +79,9 @@ def approximation(folder, data):
     errors = []
     for dimension in (2, 3):
         for model in models:
-            table, places, z = (
-                simulated(model, 5000, dimension),
-                spread(3000, dimension),
-                "z" if dimension == 3 else None,
-            )
+            table = simulated(model, 5000, dimension)
+            places = spread(3000, dimension)
+            z = "z" if dimension == 3 else None
             exact, found = (
                 layers(geogp.fit(table, "value", model, z=z, engine=e).predict(places))
                 for e in ("dense", "neighbours")
@@ -96,8 +94,8 @@ def approximation(folder, data):
         "5,000 samples, worst of six models in 2-D and 3-D",
         "`neighbours`",
         "`dense`",
-        f"estimates differ by {estimate:.1%} of the field's deviation (RMS), standard deviations by at most "
-        f"{deviation:.1%}",
+        f"estimates differ by {estimate:.1%} of the field's deviation (RMS), "
+        f"standard deviations by at most {deviation:.1%}",
     )
 
 

@@ -141,11 +141,9 @@ def test_inputs_get_a_range_each_and_idle_ones_a_long_one(command):
 
 def test_validation_scores_by_hand_and_cavities_are_close_to_refitting():
     found = geogp.validate(TABLE, "wet", MODEL[1], folds=5)
-    report, wet, chance = (
-        json.loads(found.attrs["report"]),
-        (TABLE.wet == "wet").to_numpy(),
-        found.probability.values,
-    )
+    report = json.loads(found.attrs["report"])
+    wet = (TABLE.wet == "wet").to_numpy()
+    chance = found.probability.values
     expected = [
         np.mean((chance > 0.5) != wet),
         -np.log(np.where(wet, chance, 1 - chance)).mean(),

@@ -129,8 +129,8 @@ def test_help_loads_no_heavy_library():
 
 def test_compilation_is_announced_once_and_cached(tmp_path):
     code = (
-        "import logging, numpy; logging.basicConfig(level='INFO'); from geogp.linalg import blas;"
-        "blas.factor(numpy.eye(2)); blas.invert_triangle(numpy.eye(2))"
+        "import logging, numpy; logging.basicConfig(level='INFO'); "
+        "from geogp.linalg import blas;blas.factor(numpy.eye(2)); blas.invert_triangle(numpy.eye(2))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [

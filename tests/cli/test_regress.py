@@ -125,15 +125,11 @@ def test_a_curved_trend_has_the_variance_of_its_joint_model():
     model = "nugget(0.05) + exponential(0.3, 30)"
     table = simulated(model, 80).assign(height=np.linspace(-2, 2, 80)).eval("value = value + sin(2 * height)")
     fitted = geogp.fit(table, "value", model, smooth="height")
-    found, kriging = (
-        fitted.predict(targets := spread(5).assign(height=np.linspace(-3, 3, 5))),
-        fitted._only.kriging,
-    )
+    found = fitted.predict(targets := spread(5).assign(height=np.linspace(-3, 3, 5)))
+    kriging = fitted._only.kriging
     known, points = kriging.observations, fitted._only.samples.space.points(targets[["x", "y"]].to_numpy())
-    both, basis = (
-        np.vstack([known.points, points]),
-        np.vstack([known.basis, fitted._only.samples.drift.basis(points, [targets.height.to_numpy()])]),
-    )
+    both = np.vstack([known.points, points])
+    basis = np.vstack([known.basis, fitted._only.samples.drift.basis(points, [targets.height.to_numpy()])])
     joint = (
         kriging.covariance.between(both, both)
         + 0.05 * np.eye(85)

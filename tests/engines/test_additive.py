@@ -30,17 +30,13 @@ MODELS = [
 
 def answers(points, text, engine):
     rng, (count, dimension) = np.random.default_rng(1), points.shape
-    model, own, columns = (
-        covariance(text, dimension),
-        rng.uniform(0.01, 0.4, count),
-        rng.normal(size=(count, 2)),
-    )
+    model = covariance(text, dimension)
+    own = rng.uniform(0.01, 0.4, count)
+    columns = rng.normal(size=(count, 2))
     system = for_prediction(Job(points, own, None, model, Request(engine))).engine(model, own)
     places = np.vstack([points[:9], rng.uniform(-20, 120, (200, dimension))])
-    projection, gradient = (
-        system.predictor(columns)(Targets(places, np.zeros(len(places)), len(places))),
-        system.gradient(columns),
-    )
+    projection = system.predictor(columns)(Targets(places, np.zeros(len(places)), len(places)))
+    gradient = system.gradient(columns)
     addresses = [(s, name, None) for s in range(len(model.structures)) for name in ("sill", "range")]
     return {
         "solve": system.solve(columns),
@@ -85,11 +81,9 @@ def test_backfitting_gives_the_dense_mean_however_alike_the_inputs_are(apart):
 
 
 def test_the_gradient_is_that_of_the_variational_bound():
-    points, text, start = (
-        RNG.uniform(0, 100, (200, 2)),
-        "matern({}, {}, on=x) + exponential({}, {}, on=y)",
-        np.array([1, 60, 2, 40.0]),
-    )
+    points = RNG.uniform(0, 100, (200, 2))
+    text = "matern({}, {}, on=x) + exponential({}, {}, on=y)"
+    start = np.array([1, 60, 2, 40.0])
 
     def height(values):
         found = answers(points, text.format(*values), "additive")

@@ -21,8 +21,8 @@ CASES = {
     "uneven, separable": (UNEVEN, "matern(1, 20, on=x) * exponential(1, 30, on=y) + gaussian(0.5, [9, 5])"),
     "space by time": (
         CUBE,
-        "exponential(1, 12, on=[x, y]) * (constant(0.5) + matern(1, 6, on=time)) + gaussian(0.3, 9, "
-        "on=[x, y])",
+        "exponential(1, 12, on=[x, y]) * (constant(0.5) + matern(1, 6, "
+        "on=time)) + gaussian(0.3, 9, on=[x, y])",
     ),
     "solid": (
         {"z": np.arange(7.0), "y": np.arange(14.0), "x": np.arange(16.0)},

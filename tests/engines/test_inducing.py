@@ -9,12 +9,10 @@ from geogp.engines.request import Job, Request
 from tests.support import covariance, layers, simulated, spread
 
 RNG = np.random.default_rng(0)
-POINTS, PLACES, COLUMNS, OWN = (
-    RNG.uniform(0, 100, (150, 2)),
-    RNG.uniform(0, 100, (12, 2)),
-    RNG.normal(size=(150, 2)),
-    RNG.uniform(0.1, 0.4, 150),
-)
+POINTS = RNG.uniform(0, 100, (150, 2))
+PLACES = RNG.uniform(0, 100, (12, 2))
+COLUMNS = RNG.normal(size=(150, 2))
+OWN = RNG.uniform(0.1, 0.4, 150)
 LONG, SHORT = "matern(2, [70, 40], azimuth=20)", "spherical(0.5, 12)"
 
 
@@ -61,10 +59,8 @@ def test_gradients_agree_with_finite_differences(approximation, short):
         return -(found.log_determinant + np.trace(found.gram(COLUMNS))) / 2
 
     found, step = system(text.format(*start), approximation), 1e-5
-    gradient, addresses = (
-        found.gradient(COLUMNS),
-        [(0, "sill", None), (0, "range", 0), (1, "sill", None), (1, "range", None)],
-    )
+    gradient = found.gradient(COLUMNS)
+    addresses = [(0, "sill", None), (0, "range", 0), (1, "sill", None), (1, "range", None)]
     expected = [
         (height(start * np.exp(move)) - height(start * np.exp(-move))) / (2 * step)
         for move in step * np.eye(len(start))

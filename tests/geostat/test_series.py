@@ -12,9 +12,8 @@ from geogp.covariance.text import parse_model
 from tests.support import layers, series, spread
 
 MODEL = (
-    "nugget(0.1) + matern(1, [60, 40], azimuth=20, on=[x, y]) * exponential(range=4, on=time)"
-    " + exponential(0.3, 30, on=[x, y]) * periodic(range=5, period=10, on=time) + exponential(0.2, 50, "
-    "on=time)"
+    "nugget(0.1) + matern(1, [60, 40], azimuth=20, on=[x, y]) * exponential(range=4, on=time) + "
+    "exponential(0.3, 30, on=[x, y]) * periodic(range=5, period=10, on=time) + exponential(0.2, 50, on=time)"
 )
 SPATIAL = "nugget(0.1) + exponential(1, 50)"
 TABLE, GRID = series(), geogp.Grid.around(series(), 25)
@@ -52,10 +51,8 @@ def test_stations_by_times_with_gaps_agree_with_dense(target):
     "options", [{}, {"drift": ["linear", "height"], "transform": "boxcox(1)"}, {"block": 10}]
 )
 def test_each_time_by_itself_equals_kriging_that_time(options):
-    table, targets = (
-        TABLE.eval("value = value + 20").eval("height = sin(x)"),
-        spread(15).eval("height = sin(x)"),
-    )
+    table = TABLE.eval("value = value + 20").eval("height = sin(x)")
+    targets = spread(15).eval("height = sin(x)")
     model = geogp.fit(table, "value", SPATIAL, time="date", each_time=True, **options)
     found = model.predict(targets)
     assert 1 < model.report["factorisations"] < 20

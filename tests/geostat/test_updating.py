@@ -22,10 +22,8 @@ TABLE = simulated(MODEL, 260).eval("error = x / 500").assign(rock=lambda t: np.w
 def test_an_updated_model_equals_one_conditioned_on_everything(options):
     first, targets = geogp.fit(TABLE[:200], "value", MODEL, **options), spread(40)
     before = layers(first.predict(targets))
-    found, expected = (
-        first.update(TABLE[200:259]).update(TABLE[259:]),
-        geogp.fit(TABLE, "value", MODEL, **options),
-    )
+    found = first.update(TABLE[200:259]).update(TABLE[259:])
+    expected = geogp.fit(TABLE, "value", MODEL, **options)
     np.testing.assert_allclose(layers(found.predict(targets)), layers(expected.predict(targets)), atol=1e-7)
     assert found.report["samples"] == 260
     np.testing.assert_array_equal(layers(first.predict(targets)), before)

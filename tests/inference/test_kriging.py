@@ -31,10 +31,8 @@ def test_nugget_is_kept_and_noise_is_filtered(engine):
             geogp.fit(TABLE.assign(error=0.2), "value", model, engine=engine, **options).predict(places)
         )
 
-    nugget, noise = (
-        run("nugget(0.2) + spherical(1, 30)", spread(50)),
-        run("noise(0.2) + spherical(1, 30)", spread(50)),
-    )
+    nugget = run("nugget(0.2) + spherical(1, 30)", spread(50))
+    noise = run("noise(0.2) + spherical(1, 30)", spread(50))
     np.testing.assert_allclose(nugget, noise + np.array([[0], [0.2]]), atol=1e-10)
     on_samples = run("noise(0.2) + spherical(1, 30)", TABLE)
     np.testing.assert_allclose(run("spherical(1, 30)", TABLE, error="error"), on_samples, atol=1e-10)

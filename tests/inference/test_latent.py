@@ -50,10 +50,8 @@ def textbook_ep(prior, y, offset):
             ratio = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / special.ndtr(z)
             wanted = variance - variance**2 * ratio * (z + ratio) / (1 + variance)
             change = 1 / wanted - 1 / variance - tau[i]
-            tau[i], nu[i] = (
-                tau[i] + change,
-                (mean + y[i] * variance * ratio / np.sqrt(1 + variance)) / wanted - mean / variance,
-            )
+            tau[i] = tau[i] + change
+            nu[i] = (mean + y[i] * variance * ratio / np.sqrt(1 + variance)) / wanted - mean / variance
             sigma -= np.outer(sigma[i], sigma[i]) * change / (1 + change * sigma[i, i])
     mean, variance = cavities
     evidence = stats.multivariate_normal(cov=prior + np.diag(1 / tau)).logpdf(nu / tau)
@@ -142,9 +140,7 @@ def test_ep_is_within_two_hundredths_of_a_long_sampler_run():
 
 
 def test_the_sampler_carries_the_sill_as_quadrature_does():
-    """With samples too far apart to be correlated but in pairs, the posterior of the sill has a closed
-    form.
-    """
+    """With samples that are correlated only in pairs, the posterior of the sill has a closed form."""
     table = spread(12, side=1e5).loc[np.arange(12).repeat(2)].assign(value=[1, 1, 0, 0] * 5 + [1, 0, 1, 0])
     model = geogp.classify(
         table, "value", "wendland(sill=gamma(2, 2), range=1)", mean=0, method="sampling", draws=4000
@@ -201,21 +197,17 @@ def test_poisson_counts_have_the_mode_and_curvature_of_direct_optimisation():
 def test_three_classes_are_close_to_the_fully_coupled_laplace_approximation():
     table, field = FIELD.assign(value=np.digitize(FIELD.value, [-1, 1.5])), covariance(MODEL)
     model = geogp.classify(table, "value", MODEL, mean=0)
-    prior, members, f = (
-        np.kron(np.eye(3), field.between(POINTS, POINTS)),
-        (table.value.values == np.arange(3)[:, None]).ravel(),
-        np.zeros(480),
-    )
+    prior = np.kron(np.eye(3), field.between(POINTS, POINTS))
+    members = (table.value.values == np.arange(3)[:, None]).ravel()
+    f = np.zeros(480)
     for _ in range(20):
         chances = special.softmax(f.reshape(3, -1), axis=0)
         stacked = np.vstack([np.diag(p) for p in chances])
         curvature, slope = np.diag(chances.ravel()) - stacked @ stacked.T, members - chances.ravel()
         f = prior @ np.linalg.solve(whole := np.eye(480) + curvature @ prior, curvature @ f + slope)
-    expected, white, shrink = (
-        [],
-        np.random.default_rng(0).normal(size=(20_000, 3)),
-        np.linalg.solve(whole, curvature),
-    )
+    expected = []
+    white = np.random.default_rng(0).normal(size=(20_000, 3))
+    shrink = np.linalg.solve(whole, curvature)
     for row in field.between(np.ascontiguousarray(TARGETS), POINTS):
         cross = np.kron(np.eye(3), row)
         draws = cross @ slope + white @ np.linalg.cholesky(4 * np.eye(3) - cross @ shrink @ cross.T).T
@@ -238,11 +230,7 @@ def test_two_classes_under_the_softmax_are_logistic_with_twice_the_sill():
 
 @pytest.mark.parametrize(
     ("options", "slack"),
-    [
-        ({"engine": "iterative"}, 0.01),
-        ({"engine": "neighbours"}, 0.04),
-        ({"inducing": 900}, 1e-6),
-    ],
+    [({"engine": "iterative"}, 0.01), ({"engine": "neighbours"}, 0.04), ({"inducing": 900}, 1e-6)],
 )
 def test_ep_on_the_other_engines(options, slack):
     model = "matern(3, 50)"

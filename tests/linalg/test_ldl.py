@@ -13,10 +13,8 @@ def test_after_every_row_modification_the_factor_equals_a_fresh_one(seed, reach)
     points = rng.uniform(0, 100, (count, 2))
     matrix = covariance(f"wendland(3, {reach})").between(points, points)
     graph = sparse.csr_array(matrix)
-    factor, roots = (
-        ldl.identity_factor(Pattern(graph.indptr.astype(np.int64), graph.indices)),
-        np.zeros(count),
-    )
+    factor = ldl.identity_factor(Pattern(graph.indptr.astype(np.int64), graph.indices))
+    roots = np.zeros(count)
     for k in [*range(count), *rng.integers(count, size=60)]:
         roots[k] = rng.uniform(0, 2)
         wanted = np.eye(count) + roots[:, None] * matrix * roots

@@ -12,16 +12,16 @@ def test_tonnes_and_grade_by_hand():
     blocks = xr.Dataset(
         {"estimate": (tuple(COORDINATES), GRADES), "sg": (tuple(COORDINATES), GRADES)}, COORDINATES
     )
-    table = geogp.grade_tonnage(blocks, [0, 5, 9], 2.5)
+    table = geogp.tonnage(blocks, [0, 5, 9], 2.5)
     np.testing.assert_allclose(
         [table.volume, table.tonnes, table.grade], [[7000, 3000, 0], [17500, 7500, 0], [4, 6, np.nan]]
     )
-    assert geogp.grade_tonnage(blocks, 6, "sg").grade.item() == pytest.approx((36 + 49) / 13)
+    assert geogp.tonnage(blocks, 6, "sg").grade.item() == pytest.approx((36 + 49) / 13)
 
 
 def test_realisations_give_percentiles():
     members = np.arange(11.0)[:, None, None, None] + GRADES
-    table = geogp.grade_tonnage(
+    table = geogp.tonnage(
         xr.Dataset({"realization": (("member", *COORDINATES), members)}, COORDINATES), [0], 1
     )
     np.testing.assert_allclose([table.grade_p10, table.grade, table.grade_p90], [[5], [9], [13]])

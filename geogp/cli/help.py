@@ -1,0 +1,29 @@
+"""Help in sections, with the options that nearly every run needs first."""
+
+import click
+
+SECTIONS = {
+    "Target": "cell bounds like at mask max_distance level times block discretisation",
+    "Output": "output plot section report save_model quantiles uncertainty units quiet",
+    "Input": "x y z time only error crs nodata sheet delimiter decimal encoding",
+    "Model": "model priors mean drift smooth domain each_time transform top_cut decluster",
+    "Neighbourhood": "neighbours radius per_sector per_hole hole",
+    "Running": "engine memory inducing approximation optimise_inducing workers scheduler",
+}
+
+
+def in_sections(command: click.Command) -> dict[str, list[click.Option]]:
+    left = {str(option.name): option for option in command.params if isinstance(option, click.Option)}
+    found, own = {}, {"Model": "model", "Neighbourhood": "neighbours"}
+    for title, names in SECTIONS.items():
+        # Without the option that a section is about, those of the same names mean something else.
+        if own.get(title, "output") in {option.name for option in command.params}:
+            found[title] = [left.pop(name) for name in names.split() if name in left]
+    return {title: some for title, some in ({"Options": list(left.values())} | found).items() if some}
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, options in in_sections(self).items():
+            with formatter.section(title):
+                formatter.write_dl([row for option in options if (row := option.get_help_record(ctx))])

@@ -1,0 +1,106 @@
+"""The reference pages and the list of public names, made from the code.
+
+`python -m tests.reference` writes them again.
+"""
+
+import inspect
+import re
+import typing
+from collections import defaultdict
+
+import click
+
+import geogp
+from geogp.cli.help import SECTIONS, in_sections
+from geogp.cli.main import commands
+from tests.support import ROOT
+
+_NOTICE = "<!-- Made by `python -m tests.reference`. -->"
+
+
+def _members():
+    for name in sorted(set(geogp.__all__) - {"__version__"}, key=lambda name: (name[0].isupper(), name)):
+        yield name, (item := getattr(geogp, name))
+        for member in vars(item) if inspect.isclass(item) else ():
+            if not member.startswith("_") and member not in getattr(item, "__annotations__", ()):
+                yield f"{name}.{member}", getattr(item, member)
+
+
+def _parameters(item):
+    """As a call spells them, with typed keyword dictionaries written out."""
+    if not callable(item) or item in (geogp.Model, geogp.GeogpError):
+        return []
+    found = []
+    for parameter in inspect.signature(item).parameters.values():
+        if (
+            parameter.kind == parameter.KEYWORD_ONLY
+            or typing.get_origin(parameter.annotation) is typing.Unpack
+        ) and "*" not in found:
+            found.append("*")
+        if parameter.kind == parameter.VAR_KEYWORD and (typed := typing.get_args(parameter.annotation)):
+            found += [f"{name}=…" for name in typed[0].__annotations__]
+        elif parameter.name != "self":
+            found.append(str(parameter.replace(annotation=parameter.empty)))
+    return found
+
+
+def surface():
+    lines = [f"{name}({', '.join(_parameters(item))})".removesuffix("()") for name, item in _members()]
+    for name, command in commands.commands.items():
+        words = [word for p in command.params for word in (*p.opts, *p.secondary_opts)]
+        lines.append(
+            f"geogp {name} {' '.join(sorted(words, key=lambda word: (word[0] == '-' and word) or ''))}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def api_page():
+    parts = [
+        "# Python reference",
+        _NOTICE,
+        "Everything public is here. Options are off, or automatic, unless given.",
+    ]
+    for name, item in _members():
+        text, _, arguments = inspect.getdoc(item).partition("\n\nArgs:\n")
+        entries = re.findall(r"^    (\S.*?): (.*(?:\n        .*)*)", arguments, re.M)
+        parts += [f"{'###' if '.' in name else '##'} {name}"]
+        call = re.sub(r"(\w+=…, ){12,}\w+=…", "**options", f"`{name}({', '.join(_parameters(item))})`")
+        parts += [] if call.endswith("()`") else [call.replace("*, **", "**")]
+        parts += [text, "\n".join(f"- `{names}`: {' '.join(said.split())}" for names, said in entries)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _rows(options):
+    rows = (f"| `{names}` | {text} |" for names, text in ((n.replace("|", r"\|"), t) for n, t in options))
+    return "\n".join(["| Option | Meaning |", "|---|---|", *rows])
+
+
+def commands_page():
+    records, users = {}, defaultdict(list)
+    for name, command in commands.commands.items():
+        for title, options in in_sections(command).items():
+            for option in options:
+                records[name, option] = option.get_help_record(click.Context(command))
+                users[title, records[name, option]].append(name)
+    shared = {key for key, names in users.items() if len(names) > 1 and key[0] in SECTIONS}
+    parts = ["# Command reference", _NOTICE, "The exit status is 2 for bad input, and 130 when interrupted."]
+    for name, command in commands.commands.items():
+        options = [(title, option) for title, some in in_sections(command).items() for option in some]
+        arguments = [p.human_readable_name for p in command.params if isinstance(p, click.Argument)]
+        common = [f"`{o.opts[-1]}`" for title, o in options if (title, records[name, o]) in shared]
+        parts += [f"## {' '.join(['geogp', name, *arguments])}", command.help.partition("\n")[0]]
+        parts += [_rows(records[name, o] for title, o in options if (title, records[name, o]) not in shared)]
+        parts += [f"Shared options: {', '.join(common)}."]
+    for title in SECTIONS:
+        parts += [
+            f"## Shared: {title.lower()}",
+            _rows(key[1] for key in users if key in shared and key[0] == title),
+        ]
+    return "\n\n".join(parts) + "\n"
+
+
+PAGES = {"docs/api.md": api_page, "docs/commands.md": commands_page, "tests/surface.txt": surface}
+
+if __name__ == "__main__":
+    for path, make in PAGES.items():
+        (ROOT / path).write_text(make(), encoding="utf-8")

@@ -1,0 +1,60 @@
+import ast
+import re
+import shlex
+import shutil
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+from tests.reference import PAGES
+from tests.support import ROOT
+
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def examples(page):
+    """Each geogp command as a list of words, and each piece of Python as text."""
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", read(page), re.S):
+        if language == "python":
+            yield code
+        else:
+            yield from map(shlex.split, re.findall(r"(?:^|&& )geogp (.*)", code.replace("\\\n", " "), re.M))
+
+
+@pytest.mark.parametrize("page", [page for page in MANUAL if any(examples(page))], ids=lambda page: page.stem)
+def test_the_examples_run_in_order_and_write_their_files(page, command):
+    shutil.copytree(ROOT / "sample_data", "sample_data")
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(example, {})
+            continue
+        command(*example)
+        for flag, name in pairwise(example):
+            assert flag not in ("-o", "--plot", "--report", "--save-model") or Path(name).exists()
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(target), re.M)
+            assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings]
+
+
+@pytest.mark.parametrize("path", [path for path in PAGES if path.startswith("docs")])
+def test_the_reference_is_current(path):
+    assert read(ROOT / path) == PAGES[path](), "run python -m tests.reference"
+
+
+def test_the_quoted_messages_are_the_real_ones():
+    nodes = (node for path in (ROOT / "geogp").rglob("*.py") for node in ast.walk(ast.parse(read(path))))
+    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    quoted = re.findall(r'^\| "([^"]+)"', read(ROOT / "docs" / "messages.md"), re.M)
+    assert quoted and [words for words in quoted if words not in texts] == []
