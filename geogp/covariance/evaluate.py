@@ -22,6 +22,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import inner, jit, reduction
 
 BATCH = 256
+_ROOM = BATCH + 8  # Rows a power of two apart would compete for the same lines of the cache.
 POLYNOMIAL, HALF_INTEGER, TABULATED, GAUSSIAN, RADIAL_COSINE, PRODUCT_COSINE, PERIODIC, LINEAR, CONSTANT = (
     range(9)
 )
@@ -40,16 +41,20 @@ class Program(NamedTuple):
     sill: Floats  # One a term.
 
 
+class _Batch(NamedTuple):
+    """Room for some pairs. The last axis of each array runs over them."""
+
+    places: Ints
+    lag: Floats  # One row an axis.
+    other: Floats  # The second point of each pair, if a linear kernel needs it.
+    value: Floats  # One row a structure.
+    slope: Floats  # By structure and axis, dρ by the reduced lag; of a radial one, just (dρ/dr)/r.
+    spare: Floats
+
+
 @jit
 def sweep(
-    program: Program,
-    a: Floats,
-    b: Floats,
-    runs: Ints,
-    columns: Ints,
-    moves: Floats,
-    values: Floats,
-    gradient: Floats,
+    program: Program, a: Floats, b: Floats, runs: Ints, columns: Ints, moves: Floats, values: Floats, gradient: Floats
 ) -> None:
     """Write the covariance of each pair to `values`; or, given a gradient, add that of Σ value·covariance.
 
@@ -58,125 +63,147 @@ def sweep(
     `gradient` holds a structure's derivatives by its metric (flattened), by the logarithm of each periodic
     width, and last by the logarithm of its sill.
     """
-    kind, rank, metric, live, shape, _, factors, sill = program
-    count, dimension = len(kind), a.shape[1]
-    left = np.empty((dimension, BATCH))
-    right = np.empty((dimension, BATCH))
-    reduced = np.empty((dimension, BATCH))
-    value, slope = np.empty((count, BATCH)), np.empty((count, dimension, BATCH))
-    spare, out, places = np.empty((2, BATCH)), np.empty(BATCH), np.empty(BATCH, np.uint64)
-    cursor = np.zeros(2, np.int64)
+    count, dimension, linear = len(program.kind), a.shape[1], 0
+    acts_on = np.zeros((count, dimension), np.int64)
+    for s in range(count):
+        linear, found = max(linear, dimension * (program.kind[s] == LINEAR)), 0
+        for q in range(dimension):
+            for p in range(dimension):
+                if program.live[s, p, q]:
+                    acts_on[s, found], found = q, found + 1
+                    break
+    batch = _Batch(
+        np.empty(_ROOM, np.uint64),
+        np.empty((dimension, _ROOM)),
+        np.empty((linear, _ROOM)),
+        np.empty((count, _ROOM)),
+        np.empty((count, dimension, _ROOM)),
+        np.empty((3, _ROOM)),
+    )
+    out, weights, moments = np.empty(_ROOM), np.empty(_ROOM), np.empty((dimension, dimension))
+    cursor, places = np.zeros(2, np.int64), batch.places
     while cursor[0] < len(runs):
-        size = _load(a, b, runs, columns, cursor, left, right, places)
+        size = _load(a, b, runs, columns, cursor, batch)
         slopes = size if len(gradient) else 0
         _fill(out, 0.0, size)
         for move in range(max(len(moves), 1)):
             for q in range(dimension if len(moves) else 0):
-                step, along = moves[move, q], left[q]
+                step, along = moves[move, q], batch.lag[q]
                 for k in range(size if step else 0):
                     along[k] += step
-            _correlations(program, left, right, size, slopes, reduced, value, slope, spare)
-            _add_terms(factors, sill, np.int64(-1), value, size - slopes, spare[0], out)
+            for s in range(count):
+                _correlation(program, s, acts_on[s], batch, size, slopes)
+            _add_terms(program.factors, program.sill, np.int64(-1), batch.value, size - slopes, batch.spare[0], out)
         share = 1.0 / max(len(moves), 1)
         for k in range(size - slopes):
             values[places[k]] = share * out[k]
+        for k in range(slopes):
+            weights[k] = values[places[k]]
         for s in range(count if slopes else 0):
             _fill(out, 0.0, size)
-            if _add_terms(factors, sill, s, value, size, spare[0], out):
-                for k in range(size):
-                    out[k] *= values[places[k]]
-                _by_shape(
-                    kind[s],
-                    metric[s],
-                    shape[s],
-                    rank[s],
-                    left,
-                    right,
-                    size,
-                    out,
-                    value[s],
-                    spare,
-                    gradient[s],
-                )
-                _by_metric(kind[s], metric[s], live[s], left, right, size, out, slope[s], spare, gradient[s])
+            if _add_terms(program.factors, program.sill, s, batch.value, size, batch.spare[0], out):
+                gradient[s, -1] += _dot(out, weights, batch.value[s], size)
+                if program.kind[s] < PRODUCT_COSINE:
+                    _radial_gradient(program, s, batch, size, out, weights, moments, gradient[s])
+                elif program.kind[s] != CONSTANT:
+                    _other_gradient(program, s, batch, size, out, weights, gradient[s])
 
 
 @inner
-def _correlations(
-    program: Program,
-    left: Floats,
-    right: Floats,
-    size: int,
-    slopes: int,
-    reduced: Floats,
-    value: Floats,
-    slope: Floats,
-    spare: Floats,
-) -> None:
-    """Of each structure; and if `slopes` is the size, their derivatives by the reduced lag."""
-    kind, rank, metric, _, shape, table, _, _ = program
-    for s in range(len(kind)):
-        radial = kind[s] < PRODUCT_COSINE
-        if kind[s] == LINEAR:
-            _linear(metric[s], rank[s], left, right, size, value[s], spare)
-        elif kind[s] == CONSTANT:
-            _fill(value[s], 1.0, size)
-        elif radial and not slopes and 2 <= len(left) <= 3:
-            _distances(metric[s], left, right, size, spare[0])
-            _profile(kind[s], shape[s], table, size, slopes, value[s], spare)
+def _load(a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, batch: _Batch) -> int:
+    """Copy the next batch of pairs. The cursor holds the run, and how much of it is done."""
+    size, dimension, lag, places = 0, a.shape[1], batch.lag, batch.places
+    x, y, z = lag[0], lag[min(1, dimension - 1)], lag[min(2, dimension - 1)]
+    run, done = cursor[0], cursor[1]
+    while size < BATCH and run < len(runs):
+        i, count = np.uint64(runs[run, 0]), min(BATCH - size, runs[run, 2] - done)
+        first, start, into = np.uint64(runs[run, 1] + done), np.uint64(runs[run, 3] + done), np.uint64(size)
+        # Runs are short, so the usual dimensions have one loop that does it all.
+        if dimension == 2:
+            u, v = a[i, 0], a[i, 1]
+            for k in range(np.uint64(count)):
+                j = np.uint32(columns[first + k])
+                x[into + k], y[into + k], places[into + k] = u - b[j, 0], v - b[j, 1], start + k
+        elif dimension == 3:
+            u, v, w = a[i, 0], a[i, 1], a[i, 2]
+            for k in range(np.uint64(count)):
+                j = np.uint32(columns[first + k])
+                x[into + k], y[into + k], z[into + k], places[into + k] = u - b[j, 0], v - b[j, 1], w - b[j, 2], start + k
         else:
-            for p in range(rank[s]):
-                _reduce(metric[s, p], left, right, -1.0, reduced[p], size)
-            if radial:
-                _radial(kind[s], shape[s], table, reduced[: rank[s]], size, slopes, value[s], slope[s], spare)
-            else:
-                _axis_by_axis(kind[s], shape[s], reduced[: rank[s]], size, slopes, value[s], slope[s], spare)
-
-
-@inner
-def _distances(metric: Floats, left: Floats, right: Floats, size: int, r: Floats) -> None:
-    """The reduced distances in one pass, which the commonest cases are worth: two or three axes."""
-    x, y, other_x, other_y = left[0], left[1], right[0], right[1]
-    xx, xy, yx, yy = metric[0, 0], metric[0, 1], metric[1, 0], metric[1, 1]
-    if len(left) == 2:
-        for k in range(size):
-            u, v = x[k] - other_x[k], y[k] - other_y[k]
-            r[k] = math.sqrt((xx * u + xy * v) ** 2 + (yx * u + yy * v) ** 2)
-        return
-    z, other_z = left[2], right[2]
-    xz, yz, zx, zy, zz = metric[0, 2], metric[1, 2], metric[2, 0], metric[2, 1], metric[2, 2]
-    for k in range(size):
-        u, v, w = x[k] - other_x[k], y[k] - other_y[k], z[k] - other_z[k]
-        r[k] = math.sqrt(
-            (xx * u + xy * v + xz * w) ** 2
-            + (yx * u + yy * v + yz * w) ** 2
-            + (zx * u + zy * v + zz * w) ** 2
-        )
-
-
-@inner
-def _load(
-    a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, left: Floats, right: Floats, places: Ints
-) -> int:
-    """Copy the next batch of pairs, one axis a row. The cursor holds the run, and how much of it is done."""
-    size = 0
-    while size < BATCH and cursor[0] < len(runs):
-        run, done = runs[cursor[0]], cursor[1]
-        count = min(BATCH - size, run[2] - done)
-        others, place = columns[run[1] + done :], places[size:]
-        for q in range(a.shape[1]):
-            own, first, second = a[run[0], q], left[q][size:], right[q][size:]
-            for k in range(count):
-                first[k] = own
-                second[k] = b[np.uint32(others[k]), q]
-        start = run[3] + done
-        for k in range(count):
-            place[k] = start + k
-        size += count
-        cursor[1] += count
-        if cursor[1] == run[2]:
-            cursor[0], cursor[1] = cursor[0] + 1, 0
+            for k in range(np.uint64(count)):
+                j, places[into + k] = np.uint32(columns[first + k]), start + k
+                for q in range(dimension):
+                    lag[q, into + k] = a[i, q] - b[j, q]
+        for q in range(len(batch.other)):
+            for k in range(np.uint64(count)):
+                batch.other[q, into + k] = b[np.uint32(columns[first + k]), q]
+        size, done = size + count, done + count
+        if done == runs[run, 2]:
+            run, done = run + 1, 0
+    cursor[0], cursor[1] = run, done
     return size
+
+
+@inner
+def _correlation(program: Program, s: int, acts_on: Ints, batch: _Batch, size: int, slopes: int) -> None:
+    """Of one structure; and if `slopes` is the size, its derivatives."""
+    kind, metric, shape = program.kind[s], program.metric[s], program.shape[s]
+    value, spare, rank = batch.value[s], batch.spare, program.rank[s]
+    if kind == CONSTANT:
+        _fill(value, 1.0, size)
+    elif kind == LINEAR:
+        _fill(value, 0.0, size)
+        for p in range(rank):
+            _project(metric[p], batch.lag, spare[0], size)
+            _project(metric[p], batch.other, spare[1], size)
+            for k in range(size):
+                value[k] += (spare[0, k] + spare[1, k]) * spare[1, k]
+    elif kind >= PRODUCT_COSINE:
+        _axis_by_axis(kind, metric[:rank], shape, batch, size, slopes, value, batch.slope[s])
+    else:
+        r, change = spare[0][:size], batch.slope[s, 0][:slopes]
+        _distances(metric, acts_on[:rank], batch.lag, r, spare[1])
+        if kind == POLYNOMIAL:
+            truncated_polynomial(r, shape, value, change)
+        elif kind == HALF_INTEGER:
+            half_integer_matern(r, shape, value, change)
+        elif kind == TABULATED:
+            tabulated(r, program.table[int(shape[0])], value, change)
+        elif kind == GAUSSIAN:
+            gaussian(r, value, change)
+        else:
+            cosine(r, value, batch.slope[s, 0])
+        for k in range(slopes):
+            change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
+
+
+@inner
+def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats) -> None:
+    """The reduced distances; in one pass, for up to three axes."""
+    rank = len(axes)
+    i, j, h = axes[0], axes[min(1, rank - 1)], axes[min(2, rank - 1)]
+    x, y, z, xx = lag[i], lag[j], lag[h], metric[0, i]
+    if rank == 1:
+        for k in range(len(r)):
+            r[k] = abs(xx * x[k])
+        return
+    xy, yx, yy = metric[0, j], metric[1, i], metric[1, j]
+    if rank == 2:
+        for k in range(len(r)):
+            r[k] = math.sqrt((xx * x[k] + xy * y[k]) ** 2 + (yx * x[k] + yy * y[k]) ** 2)
+    elif rank == 3:
+        xz, yz, zx, zy, zz = metric[0, h], metric[1, h], metric[2, i], metric[2, j], metric[2, h]
+        for k in range(len(r)):
+            u, v, w = x[k], y[k], z[k]
+            r[k] = math.sqrt((xx * u + xy * v + xz * w) ** 2 + (yx * u + yy * v + yz * w) ** 2 + (zx * u + zy * v + zz * w) ** 2)
+    else:
+        _fill(r, 0.0, len(r))
+        for p in range(rank):
+            _project(metric[p], lag, spare, len(r))
+            for k in range(len(r)):
+                r[k] += spare[k] * spare[k]
+        for k in range(len(r)):
+            r[k] = math.sqrt(r[k])
 
 
 @inner
@@ -191,17 +218,6 @@ def _dot(first: Floats, second: Floats, third: Floats, size: int) -> float:
     for k in range(size):
         total += first[k] * second[k] * third[k]
     return total
-
-
-@inner
-def _reduce(row: Floats, left: Floats, right: Floats, sign: float, out: Floats, size: int) -> None:
-    """One component of metric @ (left + sign·right)."""
-    _fill(out, 0.0, size)
-    for q in range(len(row)):
-        weight, first, second = row[q], left[q], right[q]
-        if weight != 0.0:
-            for k in range(size):
-                out[k] += weight * (first[k] + sign * second[k])
 
 
 @inner
@@ -227,84 +243,28 @@ def _add_terms(
 
 
 @inner
-def _profile(
-    kind: int, shape: Floats, table: Floats, size: int, slopes: int, value: Floats, spare: Floats
-) -> None:
-    """Of the distances in the first row of `spare`. The slopes go to its second."""
-    r, change = spare[0][:size], spare[1][:slopes]
-    if kind == POLYNOMIAL:
-        truncated_polynomial(r, shape, value, change)
-    elif kind == HALF_INTEGER:
-        half_integer_matern(r, shape, value, change)
-    elif kind == TABULATED:
-        tabulated(r, table[int(shape[0])], value, change)
-    elif kind == GAUSSIAN:
-        gaussian(r, value, change)
-    else:
-        cosine(r, value, spare[1])
-
-
-@inner
-def _linear(
-    metric: Floats, rank: int, left: Floats, right: Floats, size: int, value: Floats, spare: Floats
-) -> None:
-    _fill(value, 0.0, size)
-    for p in range(rank):
-        _reduce(metric[p], left, right, 0.0, spare[0], size)
-        _reduce(metric[p], right, left, 0.0, spare[1], size)
-        for k in range(size):
-            value[k] += spare[0, k] * spare[1, k]
-
-
-@inner
-def _radial(
-    kind: int,
-    shape: Floats,
-    table: Floats,
-    reduced: Floats,
-    size: int,
-    slopes: int,
-    value: Floats,
-    slope: Floats,
-    spare: Floats,
-) -> None:
-    """A correlation of the reduced distance, and its derivative by each component of the reduced lag."""
-    r, change = spare[0][:size], spare[1][:slopes]
-    _fill(r, 0.0, size)
-    for p in range(len(reduced)):
-        lag = reduced[p]
-        for k in range(size):
-            r[k] += lag[k] * lag[k]
-    for k in range(size):
-        r[k] = math.sqrt(r[k])
-    _profile(kind, shape, table, size, slopes, value, spare)
-    for k in range(slopes):
-        change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
-    for p in range(len(reduced)):
-        lag, out = reduced[p], slope[p]
-        for k in range(slopes):
-            out[k] = change[k] * lag[k]
+def _project(row: Floats, vectors: Floats, out: Floats, size: int) -> None:
+    """One component of metric @ vectors."""
+    _fill(out, 0.0, size)
+    for q in range(len(row)):
+        weight, along = row[q], vectors[q]
+        for k in range(size if weight else 0):
+            out[k] += weight * along[k]
 
 
 @inner
 def _axis_by_axis(
-    kind: int,
-    shape: Floats,
-    reduced: Floats,
-    size: int,
-    slopes: int,
-    value: Floats,
-    slope: Floats,
-    spare: Floats,
+    kind: int, metric: Floats, shape: Floats, batch: _Batch, size: int, slopes: int, value: Floats, slope: Floats
 ) -> None:
     """A product of one factor an axis. A slope multiplies the other factors, since its own may be zero."""
-    factor, change = spare[0], spare[1]
+    reduced, factor, change = batch.spare[0][:size], batch.spare[1], batch.spare[2]
     _fill(value, 1.0, size)
-    for p in range(len(reduced)):
+    for p in range(len(metric)):
+        _project(metric[p], batch.lag, reduced, size)
         if kind == PERIODIC:
-            periodic(reduced[p][:size], shape[p], factor, change)
+            periodic(reduced, shape[p], factor, change)
         else:
-            cosine(reduced[p][:size], factor, change)
+            cosine(reduced, factor, change)
         for earlier in range(p):
             other = slope[earlier]
             for k in range(slopes):
@@ -317,54 +277,47 @@ def _axis_by_axis(
 
 
 @inner
-def _by_shape(
-    kind: int,
-    metric: Floats,
-    shape: Floats,
-    rank: int,
-    left: Floats,
-    right: Floats,
-    size: int,
-    weight: Floats,
-    value: Floats,
-    spare: Floats,
-    gradient: Floats,
+def _radial_gradient(
+    program: Program, s: int, batch: _Batch, size: int, out: Floats, weights: Floats, moments: Floats, gradient: Floats
 ) -> None:
-    """Add the derivatives by the sill and by the periodic widths."""
-    change = spare[0]
-    _fill(change, 1.0, size)
-    gradient[-1] += _dot(weight, value, change, size)
-    for p in range(rank if kind == PERIODIC else 0):
-        _reduce(metric[p], left, right, -1.0, change, size)
-        for k in range(size):
-            change[k] = -6.0 * (shape[p] * half_turn(change[k])[0]) ** 2
-        gradient[metric.size + p] += _dot(weight, value, change, size)
+    """By the metric M it is M·S, where S sums weight·(dρ/dr)/r times each lag's outer product."""
+    metric, change, lag, dimension = program.metric[s], batch.slope[s, 0], batch.lag, len(moments)
+    for k in range(size):
+        out[k] *= weights[k] * change[k]
+    for q in range(dimension):
+        _fill(moments[q], np.nan, dimension)
+    for p in range(program.rank[s]):
+        for q in range(dimension):
+            for other in range(dimension if program.live[s, p, q] else 0):
+                if metric[p, other]:
+                    if np.isnan(moments[q, other]):
+                        moments[q, other] = moments[other, q] = _dot(out, lag[q], lag[other], size)
+                    gradient[p * dimension + q] += metric[p, other] * moments[q, other]
 
 
 @inner
-def _by_metric(
-    kind: int,
-    metric: Floats,
-    live: Ints,
-    left: Floats,
-    right: Floats,
-    size: int,
-    weight: Floats,
-    slope: Floats,
-    spare: Floats,
-    gradient: Floats,
+def _other_gradient(
+    program: Program, s: int, batch: _Batch, size: int, out: Floats, weights: Floats, gradient: Floats
 ) -> None:
-    dimension, lag = len(metric), spare[0]
-    for q in range(dimension):
-        first, second = left[q], right[q]
-        for k in range(size):
-            lag[k] = first[k] - second[k]
-        for p in range(dimension):
-            if live[p, q] and kind == LINEAR:
-                _reduce(metric[p], left, right, 0.0, spare[0], size)
-                _reduce(metric[p], right, left, 0.0, spare[1], size)
-                gradient[p * dimension + q] += _dot(weight, spare[0], second, size) + _dot(
-                    weight, spare[1], first, size
+    """By the metric, and by the periodic widths."""
+    kind, metric, first, second = program.kind[s], program.metric[s], batch.spare[0], batch.spare[1]
+    for k in range(size):
+        out[k] *= weights[k]
+    for p in range(program.rank[s]):
+        _project(metric[p], batch.lag, first, size)
+        if kind == PERIODIC:
+            width = program.shape[s, p]
+            for k in range(size):
+                first[k] = -6.0 * (width * half_turn(first[k])[0]) ** 2
+            gradient[metric.size + p] += _dot(out, batch.value[s], first, size)
+        elif kind == LINEAR:  # Of (first + second)·second, the reduced lag and the reduced other point.
+            _project(metric[p], batch.other, second, size)
+            for k in range(size):
+                first[k] += 2 * second[k]
+        for q in range(len(metric)):
+            if program.live[s, p, q]:
+                gradient[p * len(metric) + q] += (
+                    _dot(out, second, batch.lag[q], size) + _dot(out, first, batch.other[q], size)
+                    if kind == LINEAR
+                    else _dot(out, batch.slope[s, p], batch.lag[q], size)
                 )
-            elif live[p, q]:
-                gradient[p * dimension + q] += _dot(weight, slope[p], lag, size)

@@ -15,7 +15,7 @@ from geogp.covariance.matern import COEFFICIENTS, FIRST_OCTAVE, LAST_OCTAVE, PIE
 from geogp.runtime.arrays import Floats
 from geogp.runtime.compiled import inner
 
-_INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_SERIES = tuple(1 / math.factorial(k) for k in range(13))
 _ODD_TERMS, _EVEN_TERMS = (tuple(1 / math.factorial(k) for k in range(top, -1, -2)) for top in (21, 20))
 
 
@@ -38,9 +38,13 @@ def decay(x: float) -> float:
     """
     power = np.floor(0.5 - min(x, 100.0) * 1.4426950408889634)
     rest = -x - power * 0.6931471803691238 - power * 1.9082149292705877e-10
-    series = 0.0
-    for coefficient in _INVERSE_FACTORIALS:
-        series = series * rest + coefficient
+    # Estrin's scheme, whose short chains keep the processor busier than Horner's one.
+    c, square = _SERIES, rest * rest
+    fourth = square * square
+    low = c[0] + c[1] * rest + square * (c[2] + c[3] * rest)
+    middle = c[4] + c[5] * rest + square * (c[6] + c[7] * rest)
+    high = c[8] + c[9] * rest + square * (c[10] + c[11] * rest) + fourth * c[12]
+    series = low + fourth * (middle + fourth * high)
     # Adding 2⁵² leaves an integer in the low bits; shifted into the exponent, it makes 2^power.
     two_to_power = _reinterpret(_reinterpret(power + (2.0**52 + 1023)) << 52)
     return series * two_to_power if x < 100.0 else 0.0
@@ -50,6 +54,11 @@ def decay(x: float) -> float:
 def truncated_polynomial(r: Floats, shape: Floats, value: Floats, slope: Floats) -> None:
     """(1 − r)₊^e · (c₀ + c₁r + c₂r² + c₃r³), with shape = (c₀, c₁, c₂, c₃, e): spherical and Wendland."""
     c0, c1, c2, c3, exponent = shape[0], shape[1], shape[2], shape[3], shape[4]
+    if exponent == 2 and c2 == c3 == 0 and not len(slope):
+        for k in range(len(r)):
+            x = min(r[k], 1.0)
+            value[k] = (1.0 - x) * (1.0 - x) * (c0 + x * c1)
+        return
     for k in range(len(r)):
         value[k] = 1.0 if r[k] < 1.0 else 0.0
     for _ in range(int(exponent) - 1):
@@ -83,19 +92,19 @@ def half_integer_matern(r: Floats, shape: Floats, value: Floats, slope: Floats) 
 def tabulated(r: Floats, table: Floats, value: Floats, slope: Floats) -> None:
     """A table from `matern.table`. The exponent and three leading bits of r name its piece."""
     for k in range(len(r)):
-        height, gradient = (1.0 if r[k] < 1.0 else 0.0), 0.0
-        if 2.0**FIRST_OCTAVE <= r[k] < 2.0**LAST_OCTAVE:
-            bits = _reinterpret(r[k])
-            piece = (bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES
-            x = (bits & (2**49 - 1)) * 2.0**-48 - 1.0
-            height = 0.0
-            for c in range(COEFFICIENTS):
-                gradient = gradient * x + height
-                height = height * x + table[piece, c]
-            gradient *= 2 * PIECES / _reinterpret(bits >> 52 << 52)
-        value[k] = height
+        bits = _reinterpret(min(max(r[k], 2.0**FIRST_OCTAVE), 2.0**LAST_OCTAVE * (1 - 1e-15)))
+        c, x = table[np.uint64((bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES)], (bits & (2**49 - 1)) * 2.0**-48 - 1.0
+        even, odd, square = c[1], c[0], x * x
+        for n in range(2, COEFFICIENTS, 2):
+            even, odd = even * square + c[n + 1], odd * square + c[n]
+        value[k] = 1.0 if r[k] < 2.0**FIRST_OCTAVE else even + x * odd if r[k] < 2.0**LAST_OCTAVE else 0.0
         if len(slope):
-            slope[k] = gradient
+            even, odd = (COEFFICIENTS - 1) * c[0], 0.0
+            for n in range(1, COEFFICIENTS - 1, 2):
+                odd = odd * square + (COEFFICIENTS - 1 - n) * c[n]
+                even = even * square + (COEFFICIENTS - 2 - n) * c[n + 1]
+            inside = 2.0**FIRST_OCTAVE <= r[k] < 2.0**LAST_OCTAVE
+            slope[k] = (even + x * odd) * 2 * PIECES / _reinterpret(bits >> 52 << 52) if inside else 0.0
 
 
 @inner
