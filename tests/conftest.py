@@ -1,6 +1,18 @@
+import os
+
 import pytest
 
 from geogp.cli.main import run
+
+# The test processes share the cores already. This must come before NumPy is loaded.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(autouse=True)
+def threads(request, monkeypatch):
+    """Where the work is shared out, it is tested on geogp's own threads."""
+    if request.path.parent.name in ("engines", "linalg", "geostat"):
+        monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ def test_tiles_times_realisations_and_folds_equal_those_of_one_process(cluster):
     model = geogp.fit(TABLE, "value", MODEL)
     timed = geogp.fit(series(), "value", MODEL, time="date", each_time=True)
 
-    iterated = geogp.fit(simulated(MODEL, 900), "value", MODEL, engine="iterative", targets=10**9)
+    iterated = geogp.fit(simulated(MODEL, 2500), "value", MODEL, engine="iterative")
 
     def results():
         return [

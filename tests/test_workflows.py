@@ -6,6 +6,7 @@ import pytest
 from tests.support import ROOT
 
 
+@pytest.mark.workflows
 @pytest.mark.parametrize("script", sorted((ROOT / "workflows").glob("*.py")), ids=lambda path: path.stem)
 def test_a_workflow_runs_on_the_sample_data_and_draws_its_result(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

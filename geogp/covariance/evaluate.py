@@ -54,7 +54,14 @@ class _Batch(NamedTuple):
 
 @jit
 def sweep(
-    program: Program, a: Floats, b: Floats, runs: Ints, columns: Ints, moves: Floats, values: Floats, gradient: Floats
+    program: Program,
+    a: Floats,
+    b: Floats,
+    runs: Ints,
+    columns: Ints,
+    moves: Floats,
+    values: Floats,
+    gradient: Floats,
 ) -> None:
     """Write the covariance of each pair to `values`; or, given a gradient, add that of Σ value·covariance.
 
@@ -93,7 +100,9 @@ def sweep(
                     along[k] += step
             for s in range(count):
                 _correlation(program, s, acts_on[s], batch, size, slopes)
-            _add_terms(program.factors, program.sill, np.int64(-1), batch.value, size - slopes, batch.spare[0], out)
+            _add_terms(
+                program.factors, program.sill, np.int64(-1), batch.value, size - slopes, batch.spare[0], out
+            )
         share = 1.0 / max(len(moves), 1)
         for k in range(size - slopes):
             values[places[k]] = share * out[k]
@@ -128,7 +137,12 @@ def _load(a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, batch: 
             u, v, w = a[i, 0], a[i, 1], a[i, 2]
             for k in range(np.uint64(count)):
                 j = np.uint32(columns[first + k])
-                x[into + k], y[into + k], z[into + k], places[into + k] = u - b[j, 0], v - b[j, 1], w - b[j, 2], start + k
+                x[into + k], y[into + k], z[into + k], places[into + k] = (
+                    u - b[j, 0],
+                    v - b[j, 1],
+                    w - b[j, 2],
+                    start + k,
+                )
         else:
             for k in range(np.uint64(count)):
                 j, places[into + k] = np.uint32(columns[first + k]), start + k
@@ -195,7 +209,11 @@ def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats
         xz, yz, zx, zy, zz = metric[0, h], metric[1, h], metric[2, i], metric[2, j], metric[2, h]
         for k in range(len(r)):
             u, v, w = x[k], y[k], z[k]
-            r[k] = math.sqrt((xx * u + xy * v + xz * w) ** 2 + (yx * u + yy * v + yz * w) ** 2 + (zx * u + zy * v + zz * w) ** 2)
+            r[k] = math.sqrt(
+                (xx * u + xy * v + xz * w) ** 2
+                + (yx * u + yy * v + yz * w) ** 2
+                + (zx * u + zy * v + zz * w) ** 2
+            )
     else:
         _fill(r, 0.0, len(r))
         for p in range(rank):
@@ -254,7 +272,14 @@ def _project(row: Floats, vectors: Floats, out: Floats, size: int) -> None:
 
 @inner
 def _axis_by_axis(
-    kind: int, metric: Floats, shape: Floats, batch: _Batch, size: int, slopes: int, value: Floats, slope: Floats
+    kind: int,
+    metric: Floats,
+    shape: Floats,
+    batch: _Batch,
+    size: int,
+    slopes: int,
+    value: Floats,
+    slope: Floats,
 ) -> None:
     """A product of one factor an axis. A slope multiplies the other factors, since its own may be zero."""
     reduced, factor, change = batch.spare[0][:size], batch.spare[1], batch.spare[2]
@@ -278,7 +303,14 @@ def _axis_by_axis(
 
 @inner
 def _radial_gradient(
-    program: Program, s: int, batch: _Batch, size: int, out: Floats, weights: Floats, moments: Floats, gradient: Floats
+    program: Program,
+    s: int,
+    batch: _Batch,
+    size: int,
+    out: Floats,
+    weights: Floats,
+    moments: Floats,
+    gradient: Floats,
 ) -> None:
     """By the metric M it is M·S, where S sums weight·(dρ/dr)/r times each lag's outer product."""
     metric, change, lag, dimension = program.metric[s], batch.slope[s, 0], batch.lag, len(moments)

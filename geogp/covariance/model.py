@@ -1,6 +1,7 @@
 """A model with every value known, bound to axes: what the engines compute with."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -112,6 +113,19 @@ class Covariance:
         part.kernel, part.axes, part.structures, part.nugget = self.kernel, self.axes, self.structures, 0.0
         kind = np.where(factors.any(axis=0), self.program.kind, kinds.CONSTANT)
         part.program = self.program._replace(kind=kind, factors=factors, sill=self.program.sill[terms])
+        return part
+
+    def within(self, reaches: Floats) -> "Covariance":
+        """One that is positive just where a stationary structure's reduced lag is shorter than its reach."""
+        part, program = copy(self), self.program
+        counts = (reaches > 0) & (program.kind != kinds.LINEAR)
+        part.program = program._replace(
+            kind=np.where(counts, kinds.POLYNOMIAL, kinds.CONSTANT),
+            metric=program.metric / np.where(counts, reaches, 1.0)[:, None, None],
+            shape=np.tile(profiles.SPHERICAL_SHAPE, (len(counts), 1)),
+            factors=np.eye(len(counts), dtype=np.int64)[counts],
+            sill=np.ones(counts.sum()),
+        )
         return part
 
     def zero_gradient(self) -> Floats:

@@ -93,7 +93,10 @@ def tabulated(r: Floats, table: Floats, value: Floats, slope: Floats) -> None:
     """A table from `matern.table`. The exponent and three leading bits of r name its piece."""
     for k in range(len(r)):
         bits = _reinterpret(min(max(r[k], 2.0**FIRST_OCTAVE), 2.0**LAST_OCTAVE * (1 - 1e-15)))
-        c, x = table[np.uint64((bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES)], (bits & (2**49 - 1)) * 2.0**-48 - 1.0
+        c, x = (
+            table[np.uint64((bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES)],
+            (bits & (2**49 - 1)) * 2.0**-48 - 1.0,
+        )
         even, odd, square = c[1], c[0], x * x
         for n in range(2, COEFFICIENTS, 2):
             even, odd = even * square + c[n + 1], odd * square + c[n]

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from geogp.covariance import evaluate as kinds
 from geogp.covariance.model import Covariance
 from geogp.covariance.pairs import Pairs
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import jit
 from geogp.runtime.threads import chunks
 
 _FAR = 2.0  # Half diagonals of a block.
@@ -29,12 +29,7 @@ class Blocks:
     def steps(self, coarse: bool = False) -> Floats:
         """Each node, in edges from the centre. The coarse nodes average any cubic as the fine ones do."""
 
-        def along(count: int) -> Floats:
-            if coarse and count > 2:
-                return np.sqrt((1 - count**-2) / 12) * np.array([-1, 1])
-            return (np.arange(count) + 0.5) / count - 0.5
-
-        return np.array(list(itertools.product(*map(along, self.counts))))
+        return _steps(self.counts, coarse)
 
     def nodes(self, centres: Floats, coarse: bool = False) -> Floats:
         """By block, node and axis."""
@@ -42,8 +37,8 @@ class Blocks:
 
     def reach(self, metric: Floats) -> float:
         """The greatest |metric @ lag| from a centre to a corner."""
-        corners = np.array(list(itertools.product((-0.5, 0.5), repeat=len(self.counts))))
-        return float(np.linalg.norm(corners @ (self.edges @ metric.T), axis=2).max())
+        corners = 2 * _steps((2,) * len(self.counts), False)
+        return float(((corners @ (self.edges @ metric.T)) ** 2).sum(axis=2).max()) ** 0.5
 
     def variance(self, covariance: Covariance, centres: Floats) -> Floats:
         """Of each block's mean."""
@@ -65,9 +60,10 @@ class Blocks:
 
         def mean(used: Ints, pairs: Pairs, coarse: bool) -> Floats:
             steps, edges, points = self.steps(coarse), self[used].edges, centres[used]
-            total, values = np.zeros((2, pairs.runs[:, 2].sum()))
+            values = np.empty(pairs.runs[:, 2].sum())
             if len(edges) == 1:
                 return covariance.fill(points, samples, pairs, values, steps @ edges[0])
+            total = np.zeros(len(values))
             for step in steps:
                 total += covariance.fill(points + step @ edges, samples, pairs, values)
             return total / len(steps)
@@ -77,37 +73,22 @@ class Blocks:
         coarse = quick and max(self.counts) > 2 and kinds.PERIODIC not in program.kind and len(used) > 0
         values = mean(used, Pairs(runs, pairs.columns), coarse)
         if coarse:
-            metrics = program.metric[(program.rank > 0) & (program.kind != kinds.LINEAR)]
-            limits = np.array([_FAR * self[used].reach(metric) for metric in metrics])
-            counts, columns, places = _near(centres, samples, pairs.runs, pairs.columns, metrics, limits)
-            if len(places):
-                starts = np.append(0, counts[counts > 0].cumsum())
-                values[places] = mean(used[counts > 0], Pairs.rows(starts, columns), False)
+            blocks = self[used]
+            reaches = [_FAR * blocks.reach(metric) for metric in program.metric]
+            near = covariance.within(np.array(reaches)).fill(centres, samples, pairs, np.zeros(len(values)))
+            if len(places := np.flatnonzero(near > 0)):
+                run = pairs.runs[:, 3].searchsorted(places, "right") - 1
+                columns = pairs.columns[places - pairs.runs[run, 3] + pairs.runs[run, 1]]
+                starts = np.flatnonzero(np.diff(run, prepend=-1, append=-1))
+                values[places] = mean(used[run[starts[:-1]]], Pairs.rows(starts, columns), False)
         return values
 
 
-@jit
-def _near(
-    a: Floats, b: Floats, runs: Ints, columns: Ints, metrics: Floats, limits: Floats
-) -> tuple[Ints, Ints, Ints]:
-    """The pairs that some metric puts within its limit: how many in each run, their columns and places."""
-    total, dimension = runs[:, 2].sum(), a.shape[1]
-    counts = np.zeros(len(runs), np.int64)
-    found = np.empty(total, np.int32)
-    places = np.empty(total, np.int64)
-    filled = 0
-    for run in range(len(runs)):
-        for k in range(runs[run, 2]):
-            i, j, near = runs[run, 0], columns[runs[run, 1] + k], False
-            for s in range(len(limits)):
-                square = 0.0
-                for p in range(dimension):
-                    component = 0.0
-                    for q in range(dimension):
-                        component += metrics[s, p, q] * (a[i, q] - b[j, q])
-                    square += component * component
-                near |= square < limits[s] * limits[s]
-            found[filled], places[filled] = j, runs[run, 3] + k
-            counts[run] += near
-            filled += near
-    return counts, found[:filled], places[:filled]
+@cache
+def _steps(counts: tuple[int, ...], coarse: bool) -> Floats:
+    def along(count: int) -> Floats:
+        if coarse and count > 2:
+            return np.sqrt((1 - count**-2) / 12) * np.array([-1, 1])
+        return (np.arange(count) + 0.5) / count - 0.5
+
+    return np.array(list(itertools.product(*map(along, counts))))
