@@ -196,7 +196,8 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
     terms = _TERMS_TO_REFINE if refining else _TERMS_TO_CHOOSE
     samples, sets = condition(job.covariance.isotropic(points), near, terms).compacted()
     reason = f"Vecchia's likelihood of {sets.terms:,} samples, each given its neighbours"
-    return Choice("neighbours", False, reason, partial(Neighbours, points[samples], sets, Sharing()), samples)
+    engine = partial(Neighbours, points[samples], sets, Sharing(), room=min(request.memory / 8, 2e8))
+    return Choice("neighbours", False, reason, engine, samples)
 
 
 def for_trial(job: Job) -> Engine:

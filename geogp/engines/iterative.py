@@ -42,6 +42,7 @@ class Effort:
     tolerance: float  # Estimates lie within this many standard deviations of the exact ones.
     most_variances: float  # Each is a solve of its own. For more targets, they come from nearby samples.
     sharing: Sharing
+    memory: float = np.inf
     at_once: bool = False  # Whether all targets come together. Otherwise no result may depend on the tiles.
 
 
@@ -121,7 +122,9 @@ class Iterating:
                 )
                 return self._approximation.predictor(columns)(targets)
             if targets.total <= self._effort.most_variances:
-                tiles = chunks(len(targets), 1 + _ENTRIES_AT_ONCE // count)
+                tiles = chunks(
+                    len(targets), 1 + int(min(_ENTRIES_AT_ONCE, self._effort.memory / 800)) // count
+                )
                 return Projection(
                     products, np.concatenate([self._explained(targets[tile]) for tile in tiles])
                 )

@@ -16,7 +16,6 @@ from geogp.runtime.messages import progress
 from geogp.runtime.threads import chunks, cores, parallel_map, shares, small_blocks
 
 _ENTRIES_AT_ONCE = 1 << 18
-_ENTRIES_WORTH_KEEPING = 1 << 24  # The gradient needs the factors again.
 
 
 class Neighbours:
@@ -29,11 +28,13 @@ class Neighbours:
         rule: Search | Sharing,
         covariance: Covariance,
         own: Floats,
+        room: float = 0.0,
     ) -> None:
+        """The factors, which a gradient needs again, are kept if they fit so many bytes of `room`."""
         self._points, self._covariance, self._own, self._rule = points, covariance, own, rule
         self.terms, entries = conditioning.terms, conditioning.sets.lengths**2
         self._parts = [conditioning[part] for part in shares(entries, _ENTRIES_AT_ONCE)]
-        keep = entries.sum() <= _ENTRIES_WORTH_KEEPING
+        keep = 8 * entries.sum() <= room
 
         def factor(part: Conditioning) -> tuple[Floats | None, Floats, float]:
             factors = factored(points, covariance, own, part.sets)

@@ -199,7 +199,11 @@ def _iterating(
 ) -> tuple[Effort, float, str]:
     """The effort for products of this cost, the seconds that variances take, and both in words."""
     effort = Effort(
-        tolerance, patience / (_STEPS * seconds_a_column * job.repeats), _sharing(job), job.request.gridded
+        tolerance,
+        patience / (_STEPS * seconds_a_column * job.repeats),
+        _sharing(job),
+        job.request.memory,
+        job.request.gridded,
     )
     summary = f"estimates by conjugate gradients, to {tolerance:g} of a standard deviation"
     if job.request.targets <= effort.most_variances:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from geogp.covariance.kernels import Noise, Nugget
+from geogp.covariance.kernels import Noise, Nugget, Structure
 from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma, Prior
 from geogp.inference.parameters import Parameters
+from geogp.inference.scales import Scales
 from geogp.runtime.arrays import Floats
 
 # Contrasts of the log ranges of one ellipse or ellipsoid, each with the scale of its Student t prior.
@@ -34,14 +35,7 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
             together = turned or parameters.scales.axes.tabular
             ellipsoids.setdefault((s, 0 if together else element), []).append(k)
         elif defaults and not prior and field == "sill":
-            # A nugget may be tiny, at a small price; a sill may be huge, as it is when the range is.
-            prior = (
-                Gamma(0.1, 4 * free.scale)
-                if isinstance(structure, Nugget | Noise)
-                else HalfStudentT(_LATENT_SILL)
-                if parameters.scales.latent
-                else HalfStudentT(free.scale, df=1)
-            )
+            prior = _on_sill(parameters.scales, structure, free.scale)
         elif defaults and field == "weights":
             total, slope[k] = total - (x[k] / _WEIGHT_SPREAD) ** 2 / 2, -x[k] / _WEIGHT_SPREAD**2
         if prior:
@@ -57,6 +51,16 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
                 density, slope[group] = density + short, slope[group] + by_mean / len(group)
         total += density
     return total, slope
+
+
+def _on_sill(scales: Scales, structure: Structure, variance: float) -> Prior:
+    """A nugget may be tiny, at a small price; a sill may be huge, as it is when the range is."""
+    if isinstance(structure, Nugget | Noise):
+        return Gamma(0.1, 4 * variance)
+    if scales.latent:
+        # A sharp boundary across correlated inputs needs a sill of thousands, so their tail is heavier.
+        return HalfStudentT(_LATENT_SILL, df=1 if scales.axes.tabular else 4)
+    return HalfStudentT(variance, df=1)
 
 
 def _below_peak(prior: Prior, value: float) -> tuple[float, float]:

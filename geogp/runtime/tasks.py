@@ -8,8 +8,9 @@ import threading
 import uuid
 import weakref
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 from geogp.runtime.errors import GeogpError
@@ -73,26 +74,28 @@ def _itself(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def each(job: Any, method: str, items: Sequence[Any]) -> Iterator[Any]:
+def each(job: Any, method: str, items: Iterable[Any]) -> Iterator[Any]:
     """A method of the job for each item, in order. Only a few results wait in memory at a time."""
     if not (open_ := client()):
         yield from map(getattr(job, method), items)
         return
     # Unlike scattered data, the result of a task is made again if its worker dies.
-    parcel, waiting, ahead = open_.submit(_itself, Parcel(job), pure=False), deque[Any](), 3 * workers()
-    for k in range(len(items) + ahead):
-        if k < len(items):
-            waiting.append(open_.submit(run, method, parcel, items[k], pure=False, priority=-k))
-        if k >= ahead:
-            try:
-                result, warnings = waiting.popleft().result()
-            except extra("distributed").KilledWorker:
-                raise GeogpError(
-                    "a task killed several workers in turn; give each more memory, or lower --memory."
-                ) from None
-            for warning in warnings:
-                warn(warning)
-            yield result
+    parcel = open_.submit(_itself, Parcel(job), pure=False)
+    futures = (
+        open_.submit(run, method, parcel, item, pure=False, priority=-k) for k, item in enumerate(items)
+    )
+    waiting = deque(islice(futures, 3 * workers()))
+    while waiting:
+        waiting.extend(islice(futures, 1))
+        try:
+            result, warnings = waiting.popleft().result()
+        except extra("distributed").KilledWorker:
+            raise GeogpError(
+                "a task killed several workers in turn; give each more memory, or lower --memory."
+            ) from None
+        for warning in warnings:
+            warn(warning)
+        yield result
 
 
 @contextmanager

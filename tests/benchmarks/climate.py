@@ -86,26 +86,26 @@ def workers(folder, data):
 
 
 def beyond_memory(folder, data):
-    rng, shape, budget = np.random.default_rng(0), (100, 1000, 1000), 100e6
+    rng, shape, budget = np.random.default_rng(0), (50, 1000, 1000), 100e6
     truth = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), (1, 5, 5))
     truth = truth / truth.std() + 0.05 * rng.standard_normal(shape, np.float32)
     clouds = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), (0, 4, 4))
-    gaps = (clouds > 1.65 * clouds.std()) & (np.arange(shape[0]) % 50 < 6)[:, None, None]
+    gaps = (clouds > 1.5 * clouds.std()) & (np.arange(shape[0]) % 24 == 12)[:, None, None]
     axes = {
         "time": pd.date_range("2024-01-01", periods=shape[0]),
         "y": np.arange(1000.0),
         "x": np.arange(1000.0),
     }
-    cube = xr.Dataset({"value": (tuple(axes), np.where(gaps, np.nan, truth))}, axes)
+    cube = xr.Dataset({"value": (tuple(axes), np.where(gaps, np.nan, truth.astype(float)))}, axes)
     costs = []
-    for part in (cube.isel(time=slice(4), y=slice(30), x=slice(30)), cube):
+    for part in (cube.isel(time=slice(10, 14), y=slice(30), x=slice(30)), cube):
         part.to_netcdf(folder / "cube.nc")
         given = ("--memory", budget, "-o", folder / "out.nc", "--report", folder / "report.json")
         costs.append(geogp_command("fill", folder / "cube.nc", *given, repeats=1))
     report, found = json.loads((folder / "report.json").read_text()), xr.load_dataset(folder / "out.nc")
     seams, used = report["seams"], costs[1].gigabytes - costs[0].gigabytes
     yield (
-        f"A cube of {cube.value.nbytes / 1e6:.0f} MB with {gaps.sum():,} gaps, `--memory 100MB`",
+        f"A cube of {cube.value.nbytes / 1e6:.0f} MB with {gaps.sum():,} gaps on two days, `--memory 100MB`",
         f"{costs[1]}; {report['chunks']:,} chunks; "
         f"coverage {coverage(truth[gaps], found.estimate.values[gaps], found.variance.values[gaps]):.2f}; "
         f"seams differ by {seams['rms_share']:.3f} of a standard deviation (RMS), "
