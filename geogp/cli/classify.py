@@ -26,7 +26,7 @@ from geogp.cli import options
 @options.engine
 @options.inducing
 @options.cluster
-def classify(samples: str, quantiles: Any, **given: Any) -> None:
+def classify(samples: str, **given: Any) -> None:
     """Map the probability of a class, or of a value above a cut-off; or the rate of a count.
 
     \b
@@ -35,4 +35,4 @@ def classify(samples: str, quantiles: Any, **given: Any) -> None:
     from geogp.cli.mapping import mapping
 
     with mapping(samples, given, lambda data, values, **rest: geogp.classify(data, values[0], **rest)) as job:
-        job.predict(quantiles=quantiles)
+        job.predict()

@@ -4,7 +4,7 @@ import click
 
 SECTIONS = {
     "Target": "cell bounds like at mask max_distance level times block discretisation",
-    "Output": "output plot section report save_model quantiles uncertainty units quiet",
+    "Output": "output plot section report save_model quantiles exceeded uncertainty units quiet",
     "Input": "x y z time only error crs nodata sheet delimiter decimal encoding",
     "Model": "model priors mean drift smooth domain each_time transform top_cut decluster",
     "Neighbourhood": "neighbours radius per_sector per_hole hole",

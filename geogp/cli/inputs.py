@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from geogp.geostat import columns
 from geogp.geostat.drift import DriftTerm
 from geogp.geostat.grid import Grid
-from geogp.geostat.labels import categories, label_key
+from geogp.geostat.labels import codes_among, selected, texts
 from geogp.geostat.spots import Block
 from geogp.geostat.targets import Target
 from geogp.io.decoding import read_text
@@ -22,7 +21,6 @@ from geogp.io.models import load
 from geogp.io.points import read_points, read_typed
 from geogp.io.staging import existing
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -90,9 +88,9 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
     return drift
 
 
-def named_settings(texts: Sequence[str]) -> dict[str, str]:
+def named_settings(settings: Sequence[str]) -> dict[str, str]:
     """From NAME=SETTING, several to a text or one each. A setting with no name is under ""."""
-    parts = (part.rpartition("=") for text in texts for part in text.split(","))
+    parts = (part.rpartition("=") for text in settings for part in text.split(","))
     return {name.strip(): setting for name, _, setting in parts}
 
 
@@ -110,8 +108,8 @@ def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str
     keys = ("x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding")
     reading = take(given, *(name for name in keys if name in given))
     data = read_points(path, **reading)
-    for rule in given.pop("only"):
-        data = _only(data, rule)
+    given["only"] = dict(_rule(data, text) for text in given["only"]) or None
+    data = selected(data, given["only"])
     names = given.pop("value")
     names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
     values = read_values(names, data, given.pop("units", None))
@@ -127,18 +125,12 @@ def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str
     return data, values
 
 
-def _only(data: xr.Dataset, rule: str) -> xr.Dataset:
-    name, has_labels, wanted = rule.partition("=")
+def _rule(data: xr.Dataset, text: str) -> tuple[str, list[str]]:
+    name, has_labels, wanted = text.partition("=")
     if not has_labels:
-        raise GeogpError(f'--only is "{rule}"; give a column and its labels, as in --only rock=ore.')
-    codes, labels = categories(data, name := columns.find(data, name, "--only"))
-    known = {label_key(label): code for code, label in enumerate(labels)}
-    keys = (
-        [label_key(wanted)] if label_key(wanted) in known else [label_key(part) for part in wanted.split(",")]
-    )
-    if unknown := [key for key in keys if key not in known]:
-        raise GeogpError(f'column "{name}" has no label "{unknown[0]}"; it has {listed(labels)}.')
-    return data.isel({data[name].dims[0]: np.isin(codes, [known[key] for key in keys])})
+        raise GeogpError(f'--only is "{text}"; give a column and its labels, as in --only rock=ore.')
+    whole = (codes_among(texts(data, columns.find(data, name, "--only")), [wanted]) == 0).any()
+    return name, [wanted] if whole else wanted.split(",")
 
 
 def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]) -> Target:
@@ -164,13 +156,13 @@ def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]
     return table
 
 
-def read_section(texts: Sequence[str]) -> dict[str, float]:
+def read_section(cuts: Sequence[str]) -> dict[str, float]:
     try:
-        section = {axis.lower(): float(place) for axis, place in named_settings(texts).items()}
+        section = {axis.lower(): float(place) for axis, place in named_settings(cuts).items()}
     except ValueError:
         section = {"": 0.0}
     if not section.keys() <= set("xyz"):
         raise GeogpError(
-            f'--section is "{",".join(texts)}"; give x, y or z and a number, as in --section y=5200.'
+            f'--section is "{",".join(cuts)}"; give x, y or z and a number, as in --section y=5200.'
         )
     return section

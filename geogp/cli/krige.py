@@ -17,7 +17,7 @@ from geogp.cli import options
 @options.quantiles
 @options.exceedance
 @options.kriged
-def krige(samples: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
+def krige(samples: str, **given: Any) -> None:
     """Krige a table of samples to a grid, to blocks, or to the points of another table.
 
     \b
@@ -25,8 +25,6 @@ def krige(samples: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
     geogp krige composites.csv --value fe --z z --block 25,25,10 -o blocks.nc
     """
     from geogp.cli.mapping import mapping
-    from geogp.geostat.layers import Extras
 
-    Extras.of(quantiles, cutoff)
     with mapping(samples, given, geogp.fit) as job:
-        job.predict(quantiles=quantiles, cutoff=cutoff)
+        job.predict()

@@ -15,6 +15,7 @@ from geogp.cli.inputs import input_files, read_samples, read_section, read_targe
 from geogp.cli.outputs import Outputs, outputs
 from geogp.geostat.columns import marked
 from geogp.geostat.grid import Grid
+from geogp.geostat.layers import Extras
 from geogp.geostat.model import Model
 from geogp.geostat.samples import Samples
 from geogp.geostat.targets import Target
@@ -35,13 +36,14 @@ class Mapping:
     target: Target
     limits: dict[str, Any]  # The mask, the greatest distance and the times.
     section: dict[str, float]
+    extras: dict[str, Any]  # The quantiles and cut-offs.
 
     def plot(self, result: xr.Dataset) -> None:
         if self.files.plot:
             geogp.plot_map(result, self.data, self.section).savefig(self.files.plot)
 
-    def predict(self, **extras: Any) -> None:
-        target, options = self.target, self.limits | extras
+    def predict(self) -> None:
+        target, options = self.target, self.limits | self.extras
         samples = _samples(self.model)
         if self.files.plot and samples.inputs:
             geogp.plot_effects(self.model.effects()).savefig(self.files.plot)
@@ -109,8 +111,9 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         raise GeogpError("give -o and a target to predict, or --save-model.")
     with outputs(**names, inputs=inputs) as files:
         model, asked = geogp.load(path), _asked(given)
+        form = take(given, "nodata", "delimiter", "decimal", "encoding")
         for addition in additions:
-            model = model.update(geogp.read_points(addition, nodata=given["nodata"]))
+            model = model.update(geogp.read_points(addition, **form))
         data, samples = model._origin.table, _samples(model)
         if not names["output"]:
             with _job(files, data, model, data, asked):
@@ -120,9 +123,7 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
             "inputs": samples.inputs,
             "block": (block := next(iter(model._mappers.values())).block) and block.sizes,
         }
-        with _job(
-            files, data, model, read_target(data, {"nodata": given["nodata"]}, given | known), asked
-        ) as job:
+        with _job(files, data, model, read_target(data, form, given | known), asked) as job:
             yield job
 
 
@@ -132,7 +133,11 @@ def _asked(given: dict[str, Any]) -> dict[str, Any]:
         name: given.pop(name, None) for name in ("mask", "max_distance", "times", "workers", "scheduler")
     }
     asked["mask"] = None if asked["mask"] is None else geogp.read_area(asked["mask"])
+    Extras.of(
+        **(extras := {"quantiles": given.pop("quantiles", None), "cutoff": given.pop("exceeded", None)})
+    )
     return asked | {
+        "extras": extras,
         "times": tuple(asked["times"].split(",")) if asked["times"] else (),
         "section": read_section(given.pop("section", ())),
     }
@@ -149,7 +154,7 @@ def _job(
             samples.clock.span(times, np.unique(samples.places[:, -1])) if samples.clock else times
         )
     with cluster(asked["workers"], asked["scheduler"]):
-        yield Mapping(files, data, model, target, limits, asked["section"])
+        yield Mapping(files, data, model, target, limits, asked["section"], asked["extras"])
     if files.model:
         geogp.save(model, files.model)
     files.write_report(model.report)

@@ -100,6 +100,9 @@ reach = click.option(
     "--max-distance", type=Numbers(), metavar="D[,DZ]", help="Leave targets this far from every sample empty."
 )
 level = click.option("--level", type=float, metavar="Z", help="Of a 3-D grid, only the layer at this height.")
+section = click.option(
+    "--section", multiple=True, metavar="AXIS=AT", help="Where --plot cuts a 3-D grid, such as y=5200."
+)
 series = together(
     click.option("--time", metavar="COL", help="The column of dates, for station series."),
     click.option("--each-time", is_flag=True, help="Krige each time by itself, under one spatial model."),
@@ -107,7 +110,7 @@ series = together(
 times = click.option(
     "--times",
     metavar="FIRST[,LAST[,STEP]]",
-    help="When to predict; STEP is in days. Default: the samples' times.",
+    help="When to predict; STEP is such as 6h, 7d or 1month. Default: the samples' times.",
 )
 save_model = click.option(
     "--save-model", metavar="FILE", help="Also save the model, for geogp predict or geogp.load."
@@ -127,9 +130,7 @@ blocks = together(
         "--discretisation", type=Numbers(), metavar="N[,N..]", help="Its nodes along each edge. Default: 4."
     ),
     level,
-    click.option(
-        "--section", multiple=True, metavar="AXIS=AT", help="Where --plot cuts a 3-D grid, such as y=5200."
-    ),
+    section,
 )
 top_cut = click.option(
     "--top-cut",
@@ -179,6 +180,7 @@ quantiles = click.option(
 )
 exceedance = click.option(
     "--cutoff",
+    "exceeded",
     type=Numbers(),
     metavar="V,..",
     help="Add layers with the probability of exceeding these values.",
@@ -254,7 +256,11 @@ def outputs(required: bool = True, plot: bool = True) -> Decorator:
         *([click.option("--plot", metavar="PNG", help="Also draw the result.")] if plot else []),
         click.option("--report", metavar="JSON", help="Also write what was done, and the warnings."),
         click.option(
-            "--quiet", is_flag=True, expose_value=False, callback=_set_verbosity, help="Print only errors."
+            "--quiet",
+            is_flag=True,
+            expose_value=False,
+            callback=_set_verbosity,
+            help="Print no notes, warnings or progress.",
         ),
     )
 

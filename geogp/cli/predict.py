@@ -24,9 +24,11 @@ from geogp.cli import options
 @options.save_model
 @options.quantiles
 @options.exceedance
+@options.section
 @options.nodata
+@options.text
 @options.cluster
-def predict(model: str, add: tuple[str, ...], quantiles: Any, cutoff: Any, **given: Any) -> None:
+def predict(model: str, add: tuple[str, ...], **given: Any) -> None:
     """Predict with a model that --save-model wrote, perhaps after adding samples to it.
 
     \b
@@ -36,4 +38,4 @@ def predict(model: str, add: tuple[str, ...], quantiles: Any, cutoff: Any, **giv
 
     with mapping_again(model, add, given) as job:
         if job:
-            job.predict(quantiles=quantiles, cutoff=cutoff)
+            job.predict()

@@ -36,7 +36,7 @@ from geogp.cli import options
 @options.engine
 @options.inducing
 @options.cluster
-def regress(table: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
+def regress(table: str, **given: Any) -> None:
     """Predict a column from the other columns of its row. --plot draws the effect of each.
 
     \b
@@ -45,4 +45,4 @@ def regress(table: str, quantiles: Any, cutoff: Any, **given: Any) -> None:
     from geogp.cli.mapping import mapping
 
     with mapping(table, given, lambda data, values, **rest: geogp.regress(data, values[0], **rest)) as job:
-        job.predict(quantiles=quantiles, cutoff=cutoff)
+        job.predict()

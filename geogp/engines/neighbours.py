@@ -48,17 +48,24 @@ class Neighbours:
         self.log_determinant = 2 * sum(logarithms)
 
     def solve(self, columns: Floats) -> Floats:
+        few = columns.shape[1] <= 3
+        columns = np.asarray(columns, order="F" if few else "C")
+
         def share(some: slice) -> Floats:
             total = np.zeros_like(columns)
             for part, rows in zip(self._parts[some], self._rows[some]):
-                blocks.whiten(part.sets, part.members, rows, columns, total)
+                if few:
+                    for column, into in zip(columns.T, total.T):
+                        blocks.add_solution(part.sets, part.members, rows, column, into)
+                else:
+                    blocks.whiten(part.sets, part.members, rows, columns, total)
             return total
 
         with small_blocks():
             totals = parallel_map(share, chunks(len(self._parts), -(-len(self._parts) // min(cores(), 4))))
         for other in totals[1:]:
             totals[0] += other
-        return totals[0]
+        return np.ascontiguousarray(totals[0])
 
     def gram(self, columns: Floats) -> Floats:
         def share(k: int) -> Floats:

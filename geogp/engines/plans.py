@@ -241,10 +241,9 @@ def masked_grid(job: Job) -> Plan | None:
         return None
     cells = math.prod(lattice.shape)
     product = cells * _SECONDS_A_TRANSFORMED_CELL * (1 + len(ways)) / 2
-    tolerance = 1e-7 if len(points) <= 30_000 else 1e-3
-    effort, variances, summary = _iterating(
-        job, tolerance, product, 20 if job.request.engine == "grid" else 1
-    )
+    tolerance = 1e-7 if len(points) <= 30_000 and not job.request.chunk else 1e-3
+    patience = 0 if job.request.chunk else 20 if job.request.engine == "grid" else 1
+    effort, variances, summary = _iterating(job, tolerance, product, patience)
     names = {"fft": "FFT", "rings": "zonal FFT", "dense": "Kronecker"}
     summary = f"{' and '.join(dict.fromkeys(names[way] for way in ways)) or 'diagonal'} products; {summary}"
     memory = neighbours(job).bytes + cells * (

@@ -39,6 +39,7 @@ class Request:
     per_sector: int | None = None
     per_hole: int | None = None
     gridded: bool = False  # Whether the targets, like the samples, are cells of a grid.
+    chunk: bool = False  # Whether it is one of many, whose seams make close tolerances pointless.
     nodes: int = 1  # Of each target, if they are blocks.
     sweeps: bool = False  # Whether one model is factored many times, with other variances on the diagonal.
     inducing: int | None = None

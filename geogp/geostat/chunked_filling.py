@@ -23,7 +23,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import counted, muted, progress, warn
 
-_BYTES_A_CELL, _RESERVE = 1300, 40e6
+_BYTES_A_CELL, _RESERVE = 1500, 40e6
 _FEWEST_CELLS, _MOST_CELLS = 4000, 2_000_000
 _FEWEST_USED = 500
 _LAYERS = ("estimate", "variance")
@@ -113,7 +113,9 @@ def fill_tiles(
     source = _Source(
         data, var, chunks, xr.Variable(chunks.plane, domain[np.ix_(*map(np.argsort, cube.orders[:2]))])
     )
-    settings = settings._replace(mask=None, holes_only=False)
+    settings = settings._replace(
+        mask=None, holes_only=False, memory=max(_room(settings.memory) * _BYTES_A_CELL, 1e7)
+    )
 
     # The model comes from a chunk that has much to learn from, and gaps to be judged by.
     lesson = source.piece(chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))])

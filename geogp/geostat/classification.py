@@ -16,6 +16,7 @@ from geogp.engines.request import Request
 from geogp.geostat import columns
 from geogp.geostat.classifier import Classifier
 from geogp.geostat.columns import Table
+from geogp.geostat.labels import selected
 from geogp.geostat.model import Model
 from geogp.geostat.options import Options, Recipe, read_options
 from geogp.geostat.origin import Origin
@@ -89,6 +90,7 @@ def classifier_model(
     options: dict[str, Any],
     learned: list[dict[str, Any]],
 ) -> Model:
+    data = selected(columns.as_dataset(data), options.get("only"))
     with recorded_warnings() as warnings:
         problem = read_problem(data, values[0], model, dict(options))
         samples, known = problem.samples, replace(problem.recipe, learned=learned).recalled(problem.samples)
@@ -97,7 +99,7 @@ def classifier_model(
             classifier = problem.solved(samples, kernel, parameters, known["learning"])[0]
         else:
             classifier = problem.solved(samples, *problem.learned(samples))[0]
-    table = problem.table.assign({samples.value: columns.as_dataset(data)[samples.value].variable})
+    table = problem.table.assign({samples.value: data[samples.value].variable})
     recipe = replace(
         problem.recipe,
         request=replace(
@@ -229,7 +231,7 @@ def read_problem(data: Table, value: str, model: str | Kernel | None, options: d
         )
     if given.get("method") == "additive" and not options.get("inputs"):
         options["inputs"] = "all"
-    table = columns.as_dataset(data)
+    table = selected(columns.as_dataset(data), options.get("only"))
     value = columns.find(table, value, "--value")
     outcome, codes, exposure = read_outcome(table, value, given)
     coded = table.assign({value: (table[value].dims, codes)})

@@ -1,7 +1,7 @@
 """One column of classes or counts, mapped through a latent field."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,10 +85,10 @@ class Classifier:
 
     def attributes(self, extras: Extras) -> Attributes:
         value, classes = self.samples.value, self.outcome.classes
-        if extras.cutoffs or (extras.quantiles and (self._several or self.block)):
-            raise GeogpError(
-                "this model takes no cut-off to predict with, and quantiles only at points of one field."
-            )
+        if extras.cutoffs:
+            raise GeogpError("a model of classes or counts takes no --cutoff when it predicts; leave it out.")
+        if extras.quantiles and (self._several or self.block):
+            raise GeogpError("--quantiles needs two classes or counts, and no --block; leave it out.")
 
         def chance(label: str) -> dict[str, Any]:
             which = {"class": label} if self.outcome.cutoff is None else {"cutoff": self.outcome.cutoff}
@@ -159,9 +159,13 @@ class Classifier:
             for name, p in extras.quantiles.items()
         }
 
+    def by_field(self) -> dict[str, "Classifier"]:
+        """Of more than two classes, one for the latent field of each."""
+        one = replace(self.outcome, classes=self.outcome.classes[:2], likelihood="logistic")
+        pairs = zip(self.outcome.classes, self.fields) if self._several else ()
+        return {label: replace(self, outcome=one, fields=[field]) for label, field in pairs}
+
     def along_inputs(self, points: Floats, basis: Floats) -> tuple[Floats, Floats]:
-        if self._several:
-            raise GeogpError("effects are those of one latent field; classify one class against the rest.")
         found = self.at(points, basis, len(points), Extras({}, {}))
         return found["latent_mean"], found["latent_variance"]
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geogp.geostat.classifier import Classifier
 from geogp.geostat.samples import Samples
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -16,6 +17,15 @@ def effects_of(samples: Samples, mapper: Any) -> xr.Dataset:
     """`mapper` has `along_inputs` or `along_drift`, which give a mean and a variance."""
     if not (samples.inputs or samples.variables) or not hasattr(mapper, "along_inputs"):
         raise GeogpError("effects need a model with inputs or drift variables, and without domains.")
+    if fields := mapper.by_field() if isinstance(mapper, Classifier) else {}:
+        parts = {label: effects_of(samples, one) for label, one in fields.items()}
+        return xr.concat(
+            [
+                part.assign_coords(input=[f"{name}, for {label}" for name in part.input.values])
+                for label, part in parts.items()
+            ],
+            "input",
+        )
     points, found = samples.observations.points, {}
     if samples.inputs:
         origin = samples.space.origin if samples.space.projection is None else np.zeros(points.shape[1])

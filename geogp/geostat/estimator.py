@@ -70,7 +70,7 @@ class Estimator:
         }
 
     def __str__(self) -> str:
-        return describe(self.report(), self.samples, self.kriging)
+        return describe(self.report(), self.samples, self.kriging, self.choice.exact)
 
     def attributes(self, extras: Extras) -> Attributes:
         value, own = self.samples.value, self.samples.attributes

@@ -95,7 +95,7 @@ def fill_within(
 ) -> xr.Dataset:
     """A chunk of a larger grid has that one's `space`, and is told which of its cells are `inside`."""
     mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory = settings
-    request = request_from({"engine": engine, "memory": memory})
+    request = request_from({"engine": engine, "memory": memory, "chunk": space is not None})
     kernel = kernels_for(model, [("value", None)])["value", None]
     Setting(mean, *split_drift(drift))
     with recorded_warnings() as warnings:

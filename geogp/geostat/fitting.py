@@ -36,6 +36,7 @@ def fit(
         value: A column, or several. Each gets its own model, and its name before its layers.
         model: Model text or kernels. What it leaves open is learned; without it, the structures are
             chosen too.
+        only: Keeps the rows with some labels, as in {"rock": ["ore"]}. It holds for `Model.update` too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
         time: The column of dates or times, for station series. Ranges in time are in days.
         each_time: Krige each time by itself, under one spatial model.

@@ -1,15 +1,17 @@
 """Columns that hold names: holes, domains, groups and classes."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.geostat.columns import TYPED, source_of
+from geogp.geostat.columns import TYPED, find, source_of
 from geogp.runtime.arrays import Ints
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 
 
@@ -62,7 +64,15 @@ def flags(labels: Sequence[str]) -> dict[str, Any]:
         numbers = np.array(labels, float)
     except ValueError:
         numbers = np.arange(len(labels)) + 1.0
-    return {"flag_values": numbers, "flag_meanings": " ".join("_".join(label.split()) for label in labels)}
+    words = ["_".join(label.split()) for label in labels]
+    spelled = {} if words == list(labels) else {"flag_labels": json.dumps(labels, ensure_ascii=False)}
+    return {"flag_values": numbers, "flag_meanings": " ".join(words)} | spelled
+
+
+def labels_of(attributes: Mapping[Any, Any]) -> dict[float, str]:
+    """The reverse of `flags`."""
+    labels = json.loads(attributes.get("flag_labels", "[]")) or attributes["flag_meanings"].split()
+    return dict(zip(attributes["flag_values"], labels))
 
 
 def _sorting(label: str) -> tuple[float, str]:
@@ -70,3 +80,20 @@ def _sorting(label: str) -> tuple[float, str]:
         return float(label) if np.isfinite(float(label)) else np.inf, label
     except ValueError:
         return np.inf, label
+
+
+def selected(data: xr.Dataset, only: Mapping[str, Any] | None, strict: bool = True) -> xr.Dataset:
+    """The rows that have one of the labels of each column. If `strict`, every label must occur."""
+    for name, wanted in (only or {}).items():
+        cells, wanted = (
+            texts(data, name := find(data, name, "--only")),
+            list(map(as_label, np.atleast_1d(wanted))),
+        )
+        codes = codes_among(cells, wanted)
+        if strict and (unknown := [w for w in wanted if not (codes_among(cells, [w]) == 0).any()]):
+            raise GeogpError(
+                f'column "{name}" has no label "{unknown[0]}"; it has {listed(categories(data, name)[1])}.'
+            )
+        if (codes < 0).any():
+            data = data.isel({data[name].dims[0]: codes >= 0})
+    return data

@@ -19,7 +19,7 @@ from geogp.geostat.spots import Block, Spots
 from geogp.geostat.summary import combined
 from geogp.geostat.targets import Places, Target, places_of
 from geogp.geostat.tiles import MEMBER, Tiles
-from geogp.geostat.updating import updated
+from geogp.geostat.updating import own_rows, updated
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, spelled
@@ -183,6 +183,7 @@ class Model:
         """A new model that also has these samples, under the same parameters, top cut and transform."""
         table, origin = as_dataset(samples), self._origin
         with recorded_warnings() as warnings:
+            table = own_rows(table, origin.options.get("only", {}))
             mappers = {
                 value: updated(mapper, table, origin.options) for value, mapper in self._mappers.items()
             }

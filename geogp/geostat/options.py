@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from geogp.engines.request import Request, request_from
-from geogp.geostat.columns import Table, find_all, locate
+from geogp.geostat.columns import Table, as_dataset, find_all, locate
 from geogp.geostat.declustering import CellSize
 from geogp.geostat.drift import DriftTerm, split_drift
 from geogp.geostat.grid import Grid
+from geogp.geostat.labels import selected
 from geogp.geostat.samples import Samples, Setting, gather
 from geogp.geostat.spots import Block
 from geogp.geostat.targets import Target, count_of
@@ -25,6 +26,7 @@ from geogp.runtime.messages import listed
 class Options(TypedDict, total=False):
     """`fit` describes them."""
 
+    only: Mapping[str, Any] | None
     x: str | None
     y: str | None
     z: str | None
@@ -151,6 +153,7 @@ def read_options(
         given.get("time"),
         given.get("each_time", False),
     )
+    data = selected(as_dataset(data), given.get("only"))
     table = locate(
         data, {axis: given.get(axis) for axis in "xyz"}, given.get("crs"), required=not setting.inputs
     )

@@ -53,6 +53,7 @@ class Origin:
             *samples.variables,
         ]
         names += [self.options[key] for key in ("error", "hole", "time", "exposure") if key in self.options]
+        names += self.options.get("only", ())
         names += [samples.domains.name] if samples.domains else []
         kept = {columns.lookup(table, name) for name in names} | {CRS_NAME, *table.dims}
         found = table.drop_vars([name for name in table.variables if name not in kept]).copy(deep=True)

@@ -105,6 +105,11 @@ def _classes(data: xr.Dataset, value: str, cutoff: float | None) -> tuple[Floats
             f'"{value}" has {len(labels):,} different values, and the limit is {_MOST_CLASSES} classes; '
             "for grades pass --cutoff, and for counts --likelihood poisson."
         )
+    if len(labels) > 6 and data[value].dtype.kind in "fi":
+        warn(
+            f'each of the {len(labels)} numbers of "{value}" is taken as a class; '
+            f"for grades pass --cutoff, and for counts --likelihood poisson"
+        )
     if len(labels) < 2:
         raise GeogpError(
             f'"{value}" has only {f"one class, {labels[0]}" if labels else "empty cells"}; '

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.geostat.layers import Extras
+from geogp.geostat.samples import Samples
 from geogp.geostat.targets import Places
 from geogp.geostat.tiles import CELLS_A_TILE, Window, windows
 from geogp.geostat.wanted import Wanted
@@ -38,6 +39,10 @@ class Prediction:
     def _wanted(self) -> Wanted:
         return Wanted(self.places, self.mask, self.max_distance)
 
+    @property
+    def _samples(self) -> dict[str, Samples]:
+        return {value: mapper.samples for value, mapper in self.model._mappers.items()}
+
     def window(self, window: Window) -> tuple[dict[str, Floats], Counter[tuple[str, str]]]:
         shape, tally = [cut.stop - cut.start for cut in window], Counter[tuple[str, str]]()
         found = {name: np.full(shape, np.nan) for name in self.names}
@@ -59,7 +64,7 @@ class Prediction:
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))
                 yield window, found
-        self._wanted.conclude(total)
+        self._wanted.conclude(total, self._samples)
 
     def lazily(self, template: xr.Dataset, sizes: Any) -> xr.Dataset:
         dask, array, dimensions = tasks.extra("dask"), tasks.extra("dask.array"), self.places.dimensions
@@ -94,7 +99,7 @@ class Prediction:
         numbers = [(seed, member) for member in range(count)]
         shares = [numbers[some] for some in chunks(count, -(-count // (tasks.workers() or 1)))]
         parts, tallies = zip(*tasks.each(self, "members", shares))
-        self._wanted.conclude(tallies[0])
+        self._wanted.conclude(tallies[0], self._samples)
         return [np.vstack(members) if len(members) > 1 else members[0] for members in zip(*parts)]
 
 

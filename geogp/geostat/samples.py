@@ -186,13 +186,8 @@ def gather(data: xr.Dataset, value: str, setting: Setting) -> Samples:
     observations = Observations(
         space.axes, points, values, drift.basis(points, list(variables.values())), error[kept], holes
     )
-    if (
-        not inputs
-        and "z" not in coordinates
-        and observations.repeats.mean() > 0.3
-        and columns.lookup(data, "z")
-    ):
-        warn(f'many samples share their x and y, and {source} has a column "z"; for 3-D, pass --z z')
+    if not inputs and observations.repeats.mean() > 0.3:
+        _hint_at_axes(data, coordinates, bool(clock))
     attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
     return Samples(
         value,
@@ -240,6 +235,8 @@ def _drift_variables(
             raise GeogpError(f'"{name}" is both the value and a drift; leave it out of --drift.')
         lookups[name] = lookup
     if seasonal and clock:
+        if clock.year and np.nanmax(places[:, -1]) - np.nanmin(places[:, -1]) < 0.7 * clock.year:
+            raise GeogpError("--drift seasonal needs samples from most of a year; leave it out.")
         needed |= (seasons := clock.seasons(places[:, -1]))
         lookups |= dict.fromkeys(seasons)
     return lookups
@@ -258,6 +255,14 @@ def _domains(data: xr.Dataset, given: DriftTerm, places: Floats) -> Domains:
             f'--domain "{name}" has {len(labels):,} different labels; the limit is {_MOST_DOMAINS}.'
         )
     return Domains(name, labels, codes, lookup)
+
+
+def _hint_at_axes(data: xr.Dataset, coordinates: dict[str, str], timed: bool) -> None:
+    said = f"many samples share their x and y, and {columns.source_of(data)} has a column"
+    if "z" not in coordinates and columns.lookup(data, "z"):
+        warn(f'{said} "z"; for 3-D, pass --z z')
+    elif not timed and (dates := [n for n in columns.column_names(data) if data[n].dtype.kind == "M"]):
+        warn(f"{said} of dates; for a series, pass --time {dates[0]}")
 
 
 def _announce_coordinates(data: xr.Dataset, value: str) -> None:

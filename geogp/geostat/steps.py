@@ -29,6 +29,11 @@ class Steps:
         self.recipe = recipe
         self.block = recipe.block
         samples, terms = self.samples, len(self.samples.drift.terms)
+        if repeats := int(samples.observations.repeats.sum()):
+            warn(
+                f"found {counted(repeats, 'sample')} with both the place and the time of another; "
+                f"all are used"
+            )
         self._times, step = np.unique(samples.observations.points[:, -1], return_inverse=True)
         members = np.split(np.argsort(step, kind="stable"), np.bincount(step).cumsum()[:-1])
         steps = {k: replace(prepared, samples=samples[some].without_time()) for k, some in enumerate(members)}
@@ -42,7 +47,7 @@ class Steps:
                 "no time has enough stations for the drift; use a simpler --drift, or leave out --each-time."
             )
         if poor := len(steps) - len(self._steps):
-            warn(f"{counted(poor, 'time')} have too few stations for the drift, and stay empty")
+            warn(f"left {counted(poor, 'time')} empty, with too few stations for the drift")
         # The fullest times of each stretch teach the model.
         count = int(np.clip(_SAMPLES_TO_LEARN_FROM * len(steps) / len(step), 3, 40))
         stretches = np.array_split(list(self._steps), min(count, len(self._steps)))

@@ -30,7 +30,7 @@ def combined(reports: dict[str, dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
+def describe(report: dict[str, Any], samples: Samples, kriging: Kriging, exact: bool) -> str:
     covariance = kriging.covariance
     rows: list[tuple[str, Any]] = [("model", str(covariance.kernel))]
     for structure in covariance.structures:
@@ -49,10 +49,7 @@ def describe(report: dict[str, Any], samples: Samples, kriging: Kriging) -> str:
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{kriging.trend.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
         ("learned by", report["learning"]),
-        (
-            "engine",
-            f"{report['engine']}, {'exact' if report['exact'] else 'approximate'}: {report['reason']}",
-        ),
+        ("engine", f"{report['engine']}, {'exact' if exact else 'approximate'}: {report['reason']}"),
     ]
     domain = "" if samples.domain is None else f" in domain {samples.domain}"
     kind = (

@@ -12,6 +12,7 @@ from geogp.geostat import columns
 from geogp.geostat.domains import ByDomain
 from geogp.geostat.estimation import usable
 from geogp.geostat.estimator import Estimator
+from geogp.geostat.labels import selected
 from geogp.geostat.preparation import Prepared
 from geogp.geostat.samples import Samples, complete_rows
 from geogp.geostat.steps import Steps
@@ -21,6 +22,24 @@ from geogp.inference.observations import Observations, canonical_order
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
+
+
+def own_rows(table: xr.Dataset, only: dict[str, Any]) -> xr.Dataset:
+    """Those that the model's `only` would have kept."""
+    source, kept = columns.source_of(table), table
+    for name, labels in only.items():
+        if not columns.lookup(table, name):
+            warn(
+                f'the model is of some labels of "{name}" only; '
+                f"{source} lacks that column, so all its rows are added"
+            )
+            continue
+        kept = selected(kept, {name: labels}, strict=False)
+    if not any(kept.sizes.values()):
+        raise GeogpError(f"{source} has no row to add{' with the labels of --only' if only else ''}.")
+    if lost := sum(table.sizes.values()) - sum(kept.sizes.values()):
+        warn(f"left out {counted(lost, 'new row')} without the labels of --only")
+    return kept
 
 
 def updated(mapper: Any, table: xr.Dataset, options: dict[str, Any]) -> Estimator | ByDomain | Steps:
@@ -47,6 +66,9 @@ def _read(samples: Samples, table: xr.Dataset, options: dict[str, Any]) -> Sampl
     source, places = columns.source_of(table), places_of(table, samples)
     if len(places.shape) > 1:
         raise GeogpError(f'{source} has no column "{options["time"]}"; new samples need their time.')
+    for name in filter(None, (samples.value, options.get("error"), options.get("hole"))):
+        if not columns.lookup(table, name):
+            raise GeogpError(f'{source} has no column "{name}"; new samples need the columns of the first.')
     needed = {samples.value: columns.numbers(table, columns.find(table, samples.value, "--value"))}
     error: Floats = np.zeros(places.size)
     if "error" in options:

@@ -109,7 +109,11 @@ def _validate_values(
     for part in parts:
         rows, own = part.samples.rows, part.samples.observations
         observed[rows] = own.values
-        points = own.points / own.points.std(axis=0).clip(1e-100) if samples.inputs else own.points
+        points = (
+            (places := part.samples.places) / places.std(axis=0).clip(1e-100)
+            if samples.inputs
+            else own.points
+        )
         if part.samples.clock:  # Only stations of the same time are near.
             points = points * np.append(np.ones(points.shape[1] - 1), 1e6 * np.abs(points).max())
         simple[0][rows] = baselines.inverse_distance(points, own.values, fold[rows])
@@ -177,7 +181,7 @@ def _left_out(found: Forecasts, part: Estimator, folds: Ints) -> None:
             samples, part.prepared.transform, *left_out(kriging.observations, system, folds), choice.exact
         )
         if not choice.exact:
-            warn(f"leaving out is approximate: it is in {choice.reason}")
+            warn(f"leaving out is approximate, by the {choice.name} engine: {choice.reason}")
         return
     _gather(found, _Again(part.prepared, part.kernel, part.recipe, folds), distinct)
 

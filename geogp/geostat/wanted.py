@@ -1,7 +1,7 @@
 """Which targets are to be estimated, and a count of those that could not be."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from geogp.geostat.targets import Places
 from geogp.geostat.tiles import Window
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, note, warn
+from geogp.runtime.messages import counted, listed, note, warn
 
 _FAR = 10  # Half extents.
 
@@ -37,6 +37,7 @@ class Wanted:
         inside = self._area.holds(given, places.crs) if self._area else np.ones(len(given), bool)
         known, spots = places.spots(window, np.flatnonzero(inside), samples, block)
         tally[value, "inside"] += int(inside.sum())
+        tally[value, "lacking"] += int(inside.sum()) - len(known)
         if self._distance is not None:
             if value not in self._reaches:
                 self._reaches[value] = Reach(samples, self._distance)
@@ -56,27 +57,41 @@ class Wanted:
             )
         return known, spots
 
-    def conclude(self, tally: Counter[tuple[str, str]]) -> None:
-        causes = (
-            "a coordinate or input, a drift value, a sampled domain or time, "
-            "or enough samples in their neighbourhood"
-        )
-        for value in dict.fromkeys(value for value, _ in tally):
-            inside, distant, done = (tally[value, kind] for kind in ("inside", "distant", "done"))
+    def conclude(self, tally: Counter[tuple[str, str]], samples: Mapping[str, Samples]) -> None:
+        for value, own in samples.items():
+            inside, lacking, distant, done = (
+                tally[value, kind] for kind in ("inside", "lacking", "distant", "done")
+            )
             if self._area and not inside:
                 raise GeogpError(
                     "the mask covers no target; check that it and the samples have the right CRS."
                 )
             if distant and not done:
                 raise GeogpError("no target lies within --max-distance of a sample; check it, and the CRSs.")
-            if inside and not done:
-                raise GeogpError(
-                    f"all targets lack {causes}; check the CRSs, the drift's extent and --radius."
-                )
             if distant:
                 note(
-                    f"left {counted(distant, 'target')} of {inside:,} empty, "
-                    f'beyond --max-distance from "{value}"'
+                    f"left {counted(distant, 'target')} of {inside:,} empty, beyond --max-distance from "
+                    f'"{value}"'
                 )
-            if empty := inside - distant - done:
-                warn(f"left {counted(empty, 'target')} of {inside:,} empty: they lack {causes}")
+            for count, cause in zip((lacking, inside - lacking - distant - done), _causes(own)):
+                if count and not done:
+                    raise GeogpError(f'no target of "{value}" can be estimated: they lack {cause}.')
+                if count:
+                    warn(
+                        f'left {counted(count, "target")} of {inside:,} empty for "{value}": they lack '
+                        f"{cause}"
+                    )
+
+
+def _causes(samples: Samples) -> tuple[str, str]:
+    """What a target lacked that could not be placed, and one that could."""
+    if samples.inputs:
+        return "an input, or a label that the samples have", "samples like them"
+    drift = (
+        f" or {listed(samples.variables, 'or')} (check the drift's extent and CRS)"
+        if samples.variables
+        else ""
+    )
+    needs = [f"a domain that has samples ({listed(samples.domains.labels, 'or')})"] if samples.domains else []
+    needs += ["samples at their time"] if samples.clock else []
+    return f"a coordinate{drift}", listed([*needs, "enough samples in their neighbourhood"], "or")

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from geogp.geostat.columns import TYPED
+from geogp.geostat.labels import labels_of
 from geogp.geostat.tiles import Tiles
 from geogp.io.spelling import FORMULA_STARTS
 
@@ -17,7 +18,7 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     With `labels`, a layer of codes is spelled out.
     """
     template = tiles.template
-    dimensions = (template[tiles.layers[0]] if tiles.layers else template).dims
+    dimensions = tuple((template[tiles.layers[0]] if tiles.layers else template).dims)
     is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") or d == "cutoff" for d in dimensions)
     names = [
         name
@@ -25,7 +26,10 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
         if v.ndim and set(v.dims) <= set(dimensions) and name not in dimensions
     ]
     level = [name for name in template.coords if not template[name].ndim and template[name].attrs.get("axis")]
-    names = [*(tuple(dimensions)[::-1] if is_grid else ()), *level, *names]
+    axes = dimensions[::-1] if is_grid else ()
+    if len(dimensions) == 2 and dimensions[0] == "time" and not template[dimensions[1]].attrs.get("axis"):
+        axes = ("time",)  # The other only numbers a table's rows.
+    names = [*axes, *level, *names]
     for window, values in tiles.parts():
         part = template.isel(dict(zip(dimensions, window)))
         sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
@@ -38,7 +42,7 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
 
         for name in values if labels else ():
             if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():
-                frame[name] = frame[name].map(dict(zip(own["flag_values"], own["flag_meanings"].split())))
+                frame[name] = frame[name].map(labels_of(own))
         yield frame
 
 

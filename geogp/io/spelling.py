@@ -59,6 +59,10 @@ def typed_columns(
             typed[name] = _narrowed(values, column)
         elif (dates := _dates(column)) is not None:
             typed[name] = dates
+            if re.search(r":\d\d(\.\d+)? ?[-+](?!00:?00)\d\d(:?\d\d)?$", column.dropna().iloc[0]):
+                warn(
+                    f'the times in "{name}" have a zone, and are converted to UTC, as are those of the result'
+                )
         else:
             typed[name] = _respelled(column, mark)
             if mark == "," and not decimal and typed[name].dtype != object and (marks or twofold):

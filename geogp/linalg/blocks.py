@@ -83,6 +83,24 @@ def whiten(sets: Pattern, members: Ints, rows: Floats, columns: Floats, back: Fl
 
 
 @jit
+def add_solution(sets: Pattern, members: Ints, rows: Floats, column: Floats, total: Floats) -> None:
+    """Add UᵀU·b to `total`. For one column, this is quicker than `whiten`'s calls to BLAS."""
+    room, place = np.empty((2, len(column))), 0
+    for block in range(len(members)):
+        samples = sets.columns[sets.starts[block] : sets.starts[block + 1]]
+        local, found = room[0][: len(samples)], room[1]
+        for i in range(len(samples)):
+            local[i], found[i] = column[np.uint32(samples[i])], 0.0
+        for _ in range(members[block]):
+            row, place = rows[place : place + len(samples)], place + len(samples)
+            white = blas.dot(row, local)
+            for i in range(len(row)):
+                found[i] += white * row[i]
+        for i in range(len(samples)):
+            total[np.uint32(samples[i])] += found[i]
+
+
+@jit
 def add_squares(sets: Pattern, members: Ints, rows: Floats, total: Floats) -> None:
     """Add the diagonal of UᵀU to `total`."""
     place = 0

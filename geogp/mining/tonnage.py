@@ -1,11 +1,14 @@
 """`tonnage`: how much lies above each cut-off, and at what grade."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from scipy.stats import mstats
 
+from geogp.geostat.crs import crs_of
 from geogp.geostat.grid import grid_axes, step_of
 from geogp.geostat.tiles import MEMBER
 from geogp.runtime.arrays import Floats
@@ -31,7 +34,11 @@ def tonnage(
         density: Tonnes in a unit of volume (in 2-D, of area), or the name of a layer that holds them.
         var: The layer of grades, if it is neither `estimate` nor `realization`.
     """
-    layer = _layer(blocks, var)
+    layer = _layer(_with_members(blocks), var)
+    if (crs := crs_of(blocks)) and crs.is_geographic:
+        raise GeogpError(
+            "the blocks are in degrees, which give no volume; krige to a projected grid, with --like."
+        )
     axes = list(grid_axes(blocks).values())
     sizes = [step_of(blocks[axis]) for axis in axes]
     if set(layer.dims) - {MEMBER} != set(axes) or not all(sizes):
@@ -63,6 +70,15 @@ def tonnage(
     result.grade.attrs = {key: item for key, item in layer.attrs.items() if key == "units"}
     value = str(layer.name).rpartition("_")[0] or blocks.attrs.get("value", layer.name)
     return result.assign_attrs(title="Grade and tonnage", value=str(value))
+
+
+def _with_members(blocks: xr.Dataset) -> xr.Dataset:
+    """A GeoTIFF has a band for each realisation."""
+    bands = defaultdict(list)
+    for name in map(str, blocks.data_vars):
+        if found := re.fullmatch(r"(.*realization)_\d+", name):
+            bands[found[1]].append(name)
+    return blocks.assign({stem: blocks[names].to_dataarray(MEMBER) for stem, names in bands.items()})
 
 
 def _layer(blocks: xr.Dataset, var: str | None) -> xr.DataArray:

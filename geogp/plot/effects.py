@@ -18,10 +18,14 @@ def plot_effects(effects: xr.Dataset) -> Figure:
     panels = figure.subplots(down, across, squeeze=False, sharey=True)
     for panel, k in zip(panels.flat, shown):
         one, band = effects.isel(input=k), 1.96 * effects.variance[k] ** 0.5
-        panel.fill_between(one["at"], one.effect - band, one.effect + band, alpha=0.25, linewidth=0)
-        panel.plot(one["at"], one.effect)
-        panel.plot(one.deciles, 0 * one.deciles + 0.02, "k|", transform=panel.get_xaxis_transform())
-        panel.locator_params("x", nbins=4)
+        if "=" in str(one.input.item()):  # A label, which a row has or not.
+            panel.errorbar(one["at"][[0, -1]], one.effect[[0, -1]], band[[0, -1]], fmt="o", capsize=4)
+            panel.set(xticks=[0, 1], xticklabels=["no", "yes"], xlim=(-0.6, 1.6))
+        else:
+            panel.fill_between(one["at"], one.effect - band, one.effect + band, alpha=0.25, linewidth=0)
+            panel.plot(one["at"], one.effect)
+            panel.plot(one.deciles, 0 * one.deciles + 0.02, "k|", transform=panel.get_xaxis_transform())
+            panel.locator_params("x", nbins=4)
         panel.set_xlabel(str(one.input.item()), parse_math=False)
     for panel in panels[:, 0]:
         panel.set_ylabel(effects.attrs["value"], parse_math=False)

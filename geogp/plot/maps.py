@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from geogp.geostat import columns
@@ -84,7 +85,21 @@ def _pairs(result: xr.Dataset) -> list[_Pair]:
         if kind == "estimate" and variance in result:
             titles = f"Estimate of {value}", "Standard deviation"
             labels = label, f"standard deviation ({units or 'units of ' + value})"
+            if str(layer.attrs.get("long_name")).startswith(
+                "rate of"
+            ):  # The samples are counts, so not drawn in colour.
+                titles, labels = (f"Rate of {value}", titles[1]), ("rate", "standard deviation")
+                value = ""
             found.append(_Pair(value, (layer, result[variance] ** 0.5), titles, labels))
+        elif name == "likeliest":
+            chances = xr.concat(
+                [own for key, own in result.items() if str(key).startswith("probability_")], "class"
+            )
+            places = layer.copy(
+                data=np.where(layer.isnull(), np.nan, layer.attrs["flag_values"].searchsorted(layer))
+            )
+            titles = "Likeliest class", "Chance that it is another"
+            found.insert(0, _Pair("", (places, 1 - chances.max("class")), titles, ("class", "probability")))
         elif str(name).startswith("probability") and (doubt := f"latent_variance{str(name)[11:]}") in result:
             title = layer.attrs.get("long_name", "probability")
             titles = title[0].upper() + title[1:], "Standard deviation of the latent field"
@@ -151,9 +166,15 @@ class _View:
         points = points[:, [0, 1, -1]]
         for k, (panel, layer) in enumerate(zip(row, layers)):
             plain = k == 0 or pair.alike
-            colours, shown = ("viridis", points) if plain else ("magma_r", points[:, :2])
-            colours = "RdYlBu_r" if plain and pair.chance else colours
-            draw_map(panel, layer, self.names, shown, colours, pair.labels[k], norms[k])
+            shown = points if plain else points[:, :2]
+            colours: str | Colormap = "magma_r" if not plain else "RdYlBu_r" if pair.chance else "viridis"
+            if count := len(layer.attrs.get("flag_values", ())):
+                colours, norms[k] = (
+                    ListedColormap(colormaps["tab10" if count <= 10 else "tab20"](range(count))),
+                    Normalize(-0.5, count - 0.5),
+                )
+            label = pair.labels[k].partition(" (")[0] if self.shape < 0.5 else pair.labels[k]
+            draw_map(panel, layer, self.names, shown, colours, label, norms[k])
             panel.set_title(pair.titles[k] + where + when, parse_math=False, fontsize=11)
             panel.set_xlabel(axis_label(layer[self.names["x"]]))
             if self.names["y"] == "z":

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from geogp.geostat.crs import crs_of
+from geogp.geostat.labels import labels_of
 from geogp.runtime.arrays import Floats
 
 MOST_SAMPLES = 3000
@@ -29,7 +31,7 @@ def draw_map(
     layer: xr.DataArray,
     names: dict[str, str],
     points: Floats,
-    colours: str,
+    colours: str | Colormap,
     label: str | None,
     norm: Normalize | None = None,
 ) -> None:
@@ -72,16 +74,20 @@ def draw_map(
     crs = crs_of(layer)
     panel.set_aspect(1 / max(np.cos(np.radians(float(y.mean()))), 0.2) if crs and crs.is_geographic else 1)
     panel.ticklabel_format(style="plain", useOffset=False)
-    panel.xaxis.set_major_locator(MaxNLocator(5))
-    if label:
+    panel.xaxis.set_major_locator(MaxNLocator(5 if np.abs(x).max() < 1e5 else 3))
+    if label and "flag_values" in layer.attrs:
+        classes = list(labels_of(layer.attrs).values())
+        add_colour_bar(panel, drawn, "").set_ticks(range(len(classes)), labels=classes, parse_math=False)
+    elif label:
         add_colour_bar(panel, drawn, label, bool((values > style["norm"].vmax).any()))
 
 
-def add_colour_bar(panel: Axes, drawn: Any, label: str, more: bool = False) -> None:
+def add_colour_bar(panel: Axes, drawn: Any, label: str, more: bool = False) -> Colorbar:
     bar = panel.figure.colorbar(
         drawn, cax=panel.inset_axes((1.03, 0, 0.04, 1)), extend="max" if more else "neither"
     )
     bar.set_label(label, parse_math=False)
+    return bar
 
 
 def _edges(axis: xr.DataArray) -> Floats:

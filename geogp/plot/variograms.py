@@ -60,4 +60,4 @@ def _draw_direction(panel: Axes, one: xr.Dataset, variance: float) -> None:
         panel.annotate(text, (distance, gamma), (0, 6), textcoords="offset points", ha="center", fontsize=6)
     name = str(one.direction.item())
     panel.set(title=name[0].upper() + name[1:], xlabel="distance", ylabel="semivariance")
-    panel.set_xlim(left=0)
+    panel.set_xlim(0, 1.12 * float(filled.distance.max()) or None if len(pairs) else None)

@@ -1,6 +1,7 @@
 """Exact sparse kriging: uniform samples, a spherical model with a nugget, and 50 samples in range."""
 
 import json
+import sys
 
 import numpy as np
 from threadpoolctl import threadpool_info
@@ -10,8 +11,8 @@ from geogp.covariance.pairs import Pairs
 from geogp.engines.sparse import Layout, Sparse
 from geogp.linalg.cholmod import as_columns
 from geogp.linalg.kdtree import build_tree, within
-from tests.benchmarks.measuring import Field, best_time, geogp_command, gstat_nearest
-from tests.support import covariance
+from tests.benchmarks.measuring import Field, best_time, geogp_command, gstat_nearest, process
+from tests.support import RAINFALL, covariance
 
 
 def problem(count):
@@ -91,6 +92,9 @@ def factorisation(folder, data):
         return cholesky(as_columns(upper, values), beta=0.1, mode="supernodal").logdet()
 
     ours, (flops, determinant) = best_time(embedded)
+    layout, square = Layout(points, kernel), np.ones((3000, 3000))
+    rate = flops / best_time(lambda: Sparse(layout, np.full(len(points), 0.1)), 5)[0] / 1e9
+    dgemm = 2 * len(square) ** 3 / best_time(lambda: square @ square)[0] / 1e9
     theirs, expected = best_time(peer)
     yield (
         "Assemble, order and factor those 100,000",
@@ -98,6 +102,37 @@ def factorisation(folder, data):
         f"CHOLMOD with OpenBLAS: {theirs:.2f} s",
         f"{theirs / ours:.1f}× faster; log-determinants agree to {abs(determinant / expected - 1):.0e}",
     )
+    yield (
+        "The factorisation alone",
+        f"{rate:.0f} GFLOP/s",
+        f"dgemm: {dgemm:.0f} GFLOP/s",
+        f"{rate / dgemm:.2f} of its rate",
+    )
 
 
-BENCHMARKS = [global_kriging, whole_command, factorisation]
+def first_job(folder, data):
+    given = (
+        RAINFALL,
+        "--value",
+        "rainfall",
+        "--cell",
+        1000,
+        "-o",
+        folder / "rain.tif",
+        "--plot",
+        folder / "rain.png",
+    )
+    libraries = "matplotlib.figure, numba, pyproj, rasterio, scipy.fft, scipy.optimize, scipy.spatial, xarray"
+    ours, theirs = (
+        geogp_command("krige", *given, repeats=5),
+        process(sys.executable, "-c", f"import {libraries}", repeats=5),
+    )
+    yield (
+        "The README's first command",
+        str(ours),
+        f"importing its libraries: {theirs}",
+        f"{ours.seconds / theirs.seconds:.1f}× the time",
+    )
+
+
+BENCHMARKS = [global_kriging, whole_command, factorisation, first_job]

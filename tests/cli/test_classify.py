@@ -78,7 +78,7 @@ def test_three_classes(command, table):
     np.testing.assert_allclose(
         found[["probability_iron ore", "probability_shale", "probability_tuff"]].sum(axis=1), 1
     )
-    assert (found.likeliest == found.rock.str.replace(" ", "_")).mean() > 0.8
+    assert (found.likeliest == found.rock).mean() > 0.8
     command(
         "validate",
         table,
@@ -195,3 +195,25 @@ def test_many_samples_are_learned_in_patches():
 )
 def test_what_cannot_be_classified_is_named(command, table, options, said):
     assert said in command("classify", table, *options, "--cell", 10, "-o", "out.tif", status=2)
+
+
+def test_several_classes_keep_their_spelling_and_have_effects(command):
+    table = spread(90).assign(rock=lambda t: pd.cut(t.x, 3, labels=["low grade", "ore", "waste"]).astype(str))
+    table.to_csv("in.csv", index=False)
+    command(
+        "classify",
+        "in.csv",
+        "--value",
+        "rock",
+        "--inputs",
+        "x,y",
+        "--model",
+        "gaussian(9, 60)",
+        "--at",
+        "in.csv",
+        "-o",
+        "out.csv",
+        "--plot",
+        "effects.png",
+    )
+    assert (pd.read_csv("out.csv").likeliest == table.rock).mean() > 0.9

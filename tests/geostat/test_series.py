@@ -105,3 +105,52 @@ def test_a_table_and_a_station_file_in_another_calendar_give_cf_cubes(command):
     assert "must be dates" in command(
         "krige", "in.csv", *common, "--time", "date", "--times", "soon", "-o", "d.nc", status=2
     )
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        ("2023-02,2023-09", pd.date_range("2023-02", "2023-09", freq="MS")),
+        ("2022-11,2023-02", pd.date_range("2022-11", "2023-02", freq="MS")),
+        ("2023-01-31,2023-04-30,1month", pd.date_range("2023-01-31", "2023-04-30", freq="ME")),
+        ("2023-01-01,2023-01-02,6h", pd.date_range("2023-01-01", "2023-01-02", freq="6h")),
+    ],
+)
+def test_times_follow_the_calendar_and_packed_dates_are_read(command, times, expected):
+    series(5, 6).assign(date=lambda t: 20230001 + 100 * t.date.dt.day).to_csv("in.csv", index=False)
+    said = command(
+        "krige",
+        "in.csv",
+        "--value",
+        "value",
+        "--time",
+        "date",
+        "--model",
+        MODEL,
+        "--cell",
+        50,
+        "--times",
+        times,
+        "-o",
+        "a.nc",
+    )
+    assert "read as year, month and day" in said
+    assert list(xr.load_dataset("a.nc").indexes["time"]) == list(expected)
+
+
+def test_other_calendars_convert_where_they_can():
+    dates = xr.date_range("2024-01-01", periods=20, calendar="360_day", use_cftime=True)
+    model = geogp.fit(TABLE.assign(date=dates[TABLE.date.dt.day - 1]), "value", MODEL, time="date")
+    np.testing.assert_allclose(model.predict(TABLE[:5]).estimate, TABLE.value[:5])
+    with pytest.raises(geogp.GeogpError, match="360_day calendar"):
+        model.update(TABLE[:1].assign(date=pd.Timestamp("2024-01-31")))
+
+
+def test_zones_repeats_and_a_forgotten_time_are_named(command):
+    pd.concat([TABLE, TABLE[:3]]).assign(date=lambda t: t.date.dt.strftime("%Y-%m-%dT01:00-07:00")).to_csv(
+        "in.csv", index=False
+    )
+    common = ("krige", "in.csv", "--value", "value", "--model", SPATIAL, "--cell", 50, "-o", "a.nc")
+    said = command(*common, "--time", "date", "--each-time")
+    assert "converted to UTC" in said and "3 samples with both the place and the time" in said
+    assert "pass --time date" in command(*common)

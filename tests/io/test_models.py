@@ -122,3 +122,28 @@ def test_the_commands_save_add_to_and_reuse_a_model(command):
     command("predict", "m.geogp", "--cell", 20, "-o", "a.nc", "--plot", "a.png")
     command("krige", "all.csv", "--value", "value", "--model", "m.geogp", "--cell", 20, "-o", "b.nc")
     xr.testing.assert_allclose(xr.load_dataset("a.nc"), xr.load_dataset("b.nc"))
+
+
+def test_added_rows_pass_the_same_filter(command):
+    TABLE[:50].to_csv("old.csv", index=False)
+    TABLE[50:].to_csv("new.csv", index=False)
+    command(
+        "krige",
+        "old.csv",
+        "--value",
+        "value",
+        "--only",
+        "rock=ore",
+        "--model",
+        MODEL,
+        "--cell",
+        50,
+        "-o",
+        "a.nc",
+        "--save-model",
+        "m.geogp",
+    )
+    assert "without the labels of --only" in command(
+        "predict", "m.geogp", "--add", "new.csv", "--save-model", "m.geogp"
+    )
+    assert geogp.load("m.geogp").report["samples"] == (TABLE.rock == "ore").sum()

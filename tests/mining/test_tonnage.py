@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import geogp
+from tests.support import simulated
 
 COORDINATES = {"z": [5.0, 15.0], "y": [30.0, 10.0], "x": [0.0, 5.0]}
 GRADES = np.array([1, 2, 3, 4, 5, 6, 7, np.nan]).reshape(2, 2, 2)
@@ -25,3 +26,12 @@ def test_realisations_give_percentiles():
         xr.Dataset({"realization": (("member", *COORDINATES), members)}, COORDINATES), [0], 1
     )
     np.testing.assert_allclose([table.grade_p10, table.grade, table.grade_p90], [[5], [9], [13]])
+
+
+def test_realisations_in_a_geotiff_give_what_they_do_in_memory(tmp_path):
+    table = simulated(model := "nugget(0.1) + spherical(1, 30)", 40)
+    members = geogp.fit(table, "value", model).simulate(geogp.Grid.around(table, 10), 11, 0)
+    geogp.write(members, tmp_path / "members.tif")
+    xr.testing.assert_allclose(
+        geogp.tonnage(geogp.read_grid(tmp_path / "members.tif"), 0, 2), geogp.tonnage(members, 0, 2)
+    )
