@@ -27,9 +27,8 @@ from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map
 
-_REDUNDANT = (
-    1e-12  # An inducing point whose variance given the others is this share of the sill adds nothing.
-)
+# An inducing point whose variance given the others is this share of the sill adds nothing.
+_REDUNDANT = 1e-12
 _TARGETS_AT_ONCE = 1 << 15
 
 

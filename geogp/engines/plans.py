@@ -72,10 +72,9 @@ def dense(job: Job) -> Plan:
     def make() -> Engine:
         return keeping_dense(job.points) if job.request.sweeps else partial(Dense, job.points)
 
-    # Learning holds the inverse beside the factor.
-    return Plan(
-        "dense", True, "one full matrix", (16 + 8 * job.request.sweeps) * n * n, 3 * factor, seconds, make
-    )
+    # Learning holds the inverse beside the factor. One large matrix cannot reuse what earlier chunks freed.
+    copies = 2 + job.request.sweeps + 6 * job.request.chunk
+    return Plan("dense", True, "one full matrix", 8 * copies * n * n, 3 * factor, seconds, make)
 
 
 def keeping_dense(points: Floats) -> Engine:

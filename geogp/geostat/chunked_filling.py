@@ -23,7 +23,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import counted, muted, progress, warn
 
-_BYTES_A_CELL, _RESERVE = 1500, 40e6
+_BYTES_A_CELL, _RESERVE = 1700, 40e6
 _FEWEST_CELLS, _MOST_CELLS = 4000, 2_000_000
 _FEWEST_USED = 500
 _LAYERS = ("estimate", "variance")

@@ -18,6 +18,8 @@ from geogp.runtime.messages import listed, warn
 def as_label(cell: Any) -> str:
     if pd.isna(cell):
         return ""
+    if isinstance(cell, np.datetime64 | pd.Timestamp):
+        return str(pd.Timestamp(cell)).removesuffix(" 00:00:00")
     return str(int(cell) if isinstance(cell, float | np.floating) and cell.is_integer() else cell).strip()
 
 

@@ -41,9 +41,8 @@ class Space:
         timed: bool = False,
     ) -> "Space":
         axes = Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1])
-        centre = None
-        stretch = 0.0
         axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
+        centre, stretch = None, 0.0
         if geographic := bool(crs and crs.is_geographic and places.shape[1] - timed > 1):
             check_degrees(places, source)
             middle = _unit_vectors(places).mean(axis=0)

@@ -99,9 +99,8 @@ def across_holes(
     scores[0] *= 1 - _WORTHWHILE
     scores[1] *= 1 - _WORTHWHILE / 2
     count = sum(len(fold.scored) for fold in folds)
-    return candidates[
-        int(np.argmin(scores))
-    ], f"the best of {len(candidates)} models at {count:,} samples in hidden holes"
+    how = f"the best of {len(candidates)} models at {count:,} samples in hidden holes"
+    return candidates[int(np.argmin(scores))], how
 
 
 def _folds(points: Floats, strings: Strings) -> list[Fold]:

@@ -23,9 +23,8 @@ from geogp.runtime.messages import progress
 from geogp.runtime.threads import parallel_map, small_blocks
 
 CHAINS = 4
-JITTER = (
-    1e-7  # Of the sill. The draws are kriged as exact values, which a smooth model could not bear without it.
-)
+# Of the sill. The draws are kriged as exact values, which a smooth model could not bear without it.
+JITTER = 1e-7
 _SLICES_A_DRAW, _ACCEPTANCE = 12, 0.3
 
 

@@ -62,8 +62,7 @@ class Simulation:
 
     def _drawn(self, generators: list[np.random.Generator]) -> Floats:
         kriging = self._kriging
-        observations = self._kriging.observations
-        covariance = self._kriging.covariance
+        observations, covariance = kriging.observations, kriging.covariance
 
         def white(count: int) -> Floats:
             return np.column_stack([generator.standard_normal(count) for generator in generators])

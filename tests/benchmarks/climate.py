@@ -90,7 +90,7 @@ def beyond_memory(folder, data):
     truth = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), (1, 5, 5))
     truth = truth / truth.std() + 0.05 * rng.standard_normal(shape, np.float32)
     clouds = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), (0, 4, 4))
-    gaps = (clouds > 1.5 * clouds.std()) & (np.arange(shape[0]) % 24 == 12)[:, None, None]
+    gaps = (clouds > 2.3 * clouds.std()) & (np.arange(shape[0]) % 24 == 12)[:, None, None]
     axes = {
         "time": pd.date_range("2024-01-01", periods=shape[0]),
         "y": np.arange(1000.0),
