@@ -71,8 +71,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that staged files are removed.
-    # The libraries make a million lasting objects, which the collector would walk again and again, and at
-    # exit.
+    # The libraries make a million lasting objects, which the collector would otherwise keep walking.
     gc.set_threshold(100_000, 2, 100)
     status = run()
     gc.freeze()

@@ -119,6 +119,7 @@ class Gridded:
             )
         verdict, how = Contest(observations, folds, quick, priors, own, year).winner()
         verdict.fit.parameters.warn_of_bounds(verdict.fit.x)
+        verdict.fit.warn_if_unfinished()
         return Chosen(verdict.kernel, how, verdict)
 
     def relearn(self, like: Verdict, gaps: Flags, request: Request, priors: bool) -> Kernel:

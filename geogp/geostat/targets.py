@@ -202,8 +202,7 @@ def _cells(grid: Grid, samples: Samples) -> Places:
 
 def _rows(table: xr.Dataset, samples: Samples) -> Places:
     source, names = columns.source_of(table), columns.marked(table)
-    # Columns named as the samples' coordinates are the same coordinates, unless the table has a CRS of
-    # its own.
+    # Columns named as the samples' coordinates are taken as they are, unless the table has its own CRS.
     alike = {
         axis: found for axis, name in samples.coordinates.items() if (found := columns.lookup(table, name))
     }

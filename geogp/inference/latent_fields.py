@@ -20,8 +20,7 @@ _MODELS_KEPT = 48
 _LAGS = np.array([0, 0.05, 0.1, 0.2, 0.4, 0.8])  # In standard deviations of the coordinates.
 
 # From points, their basis and the job's number of targets: equally likely parts of a mixture. Each part
-# has one
-# or more columns of means, also equally likely, and one variance.
+# has one or more columns of means, also equally likely, and one variance.
 Field = Callable[[Floats, Floats, int], Iterator[tuple[Floats, Floats]]]
 
 

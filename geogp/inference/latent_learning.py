@@ -20,7 +20,7 @@ from geogp.inference.selection import anisotropic_trials, complete
 from geogp.inference.sites import Approximator, Sites
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
-from geogp.runtime.messages import muted, progress, warn
+from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 
 _WHOLE = 800  # Up to here, the samples are one part.
@@ -140,6 +140,5 @@ def choose_latent_model(
             bar.update()
     if not learner.scales.axes.tabular:
         best.parameters.warn_of_bounds(best.x)
-    if not best.converged:
-        warn("learning stopped at its limit of steps, before it converged")
+    best.warn_if_unfinished()
     return best

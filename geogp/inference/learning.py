@@ -20,7 +20,7 @@ from geogp.inference.starts import guesses, undertones
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
-from geogp.runtime.messages import progress
+from geogp.runtime.messages import progress, warn
 from geogp.runtime.threads import small_blocks
 
 _USUAL_STEPS, _MOST_STEPS = 20, 200
@@ -56,6 +56,10 @@ class Learned:
         """With every learned sill times a factor."""
         sills = np.array([free.address[1] == "sill" for free in self.parameters.free], bool)
         return self.parameters.settled(self.x + np.log(factor) * sills)
+
+    def warn_if_unfinished(self) -> None:
+        if not self.converged:
+            warn("learning stopped at its limit of steps, before it converged")
 
 
 class Learner:

@@ -30,8 +30,7 @@ class Scales:
         For inputs, it matters how many a structure acts on, which is its `rank`.
         """
         if self.axes.tabular:
-            # Among many inputs, the lag between neighbours is not much less than that between any two
-            # samples.
+            # Among many inputs, neighbours are not much closer than any two samples.
             extent = float(np.sqrt(12 * rank * self.points[:, columns].var(axis=0).mean())) or 1.0
             return extent * max(len(self.points) ** (-1 / rank) / 2, 0.02), 2 * extent
         if tuple(columns) not in self._lengths:

@@ -34,8 +34,7 @@ from geogp.runtime.threads import parallel_map
 
 _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
 _TURNS = ({"azimuth": 0.0, "dip": 0.0, "rake": 0.0}, {"azimuth": 45.0, "dip": 20.0, "rake": 30.0})
-# Gains in log likelihood over pure nugget: below the first a structure is dropped, and chance gives the
-# second.
+# Gains in log likelihood over pure nugget: the least that keeps a structure, and what chance can give.
 _LEAST_GAIN, _CHANCE_GAIN = 1.0, 3.0
 # What a model without the rough family must gain. On real data a smoother kernel, or a spherical one,
 # that wins by less than this predicts worse on average: the rough one forgives being wrong.
@@ -81,8 +80,7 @@ def choose_model(
         )
         best = learner.learn(best.parameters.kernel, [best.kernel])
     best.parameters.warn_of_bounds(best.x)
-    if not best.converged:
-        warn("learning stopped at its limit of steps, before it converged")
+    best.warn_if_unfinished()
     return best.kernel, learner.choice.reason + contest
 
 
@@ -103,8 +101,7 @@ def choose_for_inputs(
         best = max(
             best, learner.learn(Nugget() + Matern(nu=1.5), [best.kernel]), key=lambda fit: fit.log_posterior
         )
-    if not best.converged:
-        warn("learning stopped at its limit of steps, before it converged")
+    best.warn_if_unfinished()
     return best.kernel, learner.choice.reason
 
 

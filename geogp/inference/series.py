@@ -71,4 +71,5 @@ def choose_for_series(
         learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
         best = learner.learn(best.parameters.kernel, [best.kernel])
         bar.update()
+    best.warn_if_unfinished()
     return best.kernel, learner.choice.reason

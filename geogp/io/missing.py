@@ -23,13 +23,9 @@ HUGE = 1e30  # GSLIB's 1E31, and the fill values of NetCDF and Surfer, lie beyon
 
 def nodata_codes(nodata: Nodata) -> list[str]:
     """The user's own spellings."""
-    given = (
-        []
-        if nodata is None
-        else nodata
-        if isinstance(nodata, Sequence) and not isinstance(nodata, str)
-        else [nodata]
-    )
+    if nodata is None:
+        return []
+    given = nodata if isinstance(nodata, Sequence) and not isinstance(nodata, str) else [nodata]
     return [str(code).strip() for code in given]
 
 

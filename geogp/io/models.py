@@ -24,16 +24,14 @@ from geogp.runtime.memory import default_budget
 from geogp.runtime.version import __version__
 
 FORMAT, VERSION, _INDEX = "geogp model", 1, "model.json"
+_PARTS = ("function", "table", "values", "model", "options", "additions")  # Of an `Origin`, in its order.
 
 
 def save(model: Model, path: PathLike) -> None:
     """Write a model of `fit`, `regress` or `classify` to a file that `load` opens."""
     origin, learned, warnings = model._state()
     with staged(path) as temporary, zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive:
-        parts = {
-            name: _packed(getattr(origin, name), archive)
-            for name in ("function", "table", "values", "model", "options", "additions")
-        }
+        parts = {name: _packed(getattr(origin, name), archive) for name in _PARTS}
         index = {"format": FORMAT, "version": VERSION, "written_by": f"geogp {__version__}", **parts}
         index |= {"learned": _packed(learned, archive), "warnings": list(warnings)}
         archive.writestr(_INDEX, json.dumps(index, indent=1, ensure_ascii=False))
@@ -44,10 +42,7 @@ def load(path: PathLike) -> Model:
     try:
         with zipfile.ZipFile(existing(path)) as archive:
             index = _index(archive, path)
-            parts = [
-                _unpacked(index[name], archive)
-                for name in ("function", "table", "values", "model", "options", "additions")
-            ]
+            parts = [_unpacked(index[name], archive) for name in _PARTS]
             learned, warnings = _unpacked(index["learned"], archive), tuple(index["warnings"])
         if parts[0] not in ("fit", "regress", "classify"):
             raise ValueError(f"it names the function {parts[0]!r}")

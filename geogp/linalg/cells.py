@@ -61,8 +61,7 @@ def _find_cells(
         axis, width = depth % dimension, half / 2.0 ** (depth // dimension)
         radius = width * np.sqrt(dimension - 0.75 * axis)
         size = search(ranked, rule, room, centre, limits[:near], found[cells], reach)
-        # Every target then has its own nearest samples in the set. In a gap, the distance is allowance
-        # enough.
+        # Every target then has its own nearest samples in the set. In a gap, cells may be larger.
         if (
             depth == deepest
             or size == total
