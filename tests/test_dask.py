@@ -91,11 +91,13 @@ def test_a_worker_that_is_killed_midway_loses_nothing(cluster):
 def test_without_the_extra_the_base_works_and_the_remedy_is_named(tmp_path):
     TABLE.to_csv(tmp_path / "in.csv", index=False)
     script = (
-        "import sys; sys.modules.update(dask=None, distributed=None, zarr=None); "
+        "from importlib.machinery import PathFinder; find = PathFinder.find_spec;"
+        "absent = ('dask', 'distributed', 'zarr');"
+        "PathFinder.find_spec = lambda name, *more: None if name in absent else find(name, *more);"
         "from geogp.cli.main import run;"
         f"given = ['krige', 'in.csv', '--value', 'value', '--model', {MODEL!r}, '--cell', '9', '-o', 'a.nc'];"
         "print(run(given), run([*given, '--workers', '2']))"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout.split() == ["0", "2"]
+    assert done.stdout.split() == ["0", "2"], done.stderr
     assert 'pip install "geogp[dask]"' in done.stderr

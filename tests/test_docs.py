@@ -6,6 +6,8 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
+import xarray as xr
+from PIL import Image
 
 from tests.reference import PAGES
 from tests.support import ROOT
@@ -26,9 +28,20 @@ def examples(page):
             yield from map(shlex.split, re.findall(r"(?:^|&& )geogp (.*)", code.replace("\\\n", " "), re.M))
 
 
+def copy_the_sample_data():
+    """With only a piece of the cube and the picture, for speed. The workflows' tests take them whole."""
+    folder = Path(shutil.copytree(ROOT / "sample_data", "sample_data"))
+    cube = xr.load_dataset(folder / "sea_temperature.nc")
+    cube.isel(latitude=slice(8), longitude=slice(24)).to_netcdf(folder / "sea_temperature.nc")
+    for path in folder.glob("cat_*.png"):
+        with Image.open(path) as picture:
+            piece = picture.crop((120, 90, 180, 150))
+        piece.save(path)
+
+
 @pytest.mark.parametrize("page", [page for page in MANUAL if any(examples(page))], ids=lambda page: page.stem)
 def test_the_examples_run_in_order_and_write_their_files(page, command):
-    shutil.copytree(ROOT / "sample_data", "sample_data")
+    copy_the_sample_data()
     for example in examples(page):
         if isinstance(example, str):
             exec(example, {})
