@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import re
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -56,6 +57,7 @@ def read_text(file: Path, encoding: str | None = None) -> str:
             "give CSV, Excel, GSLIB or GeoPackage."
         )
     text = text.replace("\0", " ")  # Fixed-width exports pad with it.
+    text = unicodedata.normalize("NFC", text)  # An accent has two spellings, which would make two labels.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 

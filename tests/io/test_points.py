@@ -174,6 +174,11 @@ def test_dates(tmp_path, form):
     assert read(tmp_path, "x;date\n1;01/02/2024\n").date[0] == "01/02/2024"
 
 
+def test_an_accent_is_one_label_however_it_is_encoded(tmp_path):
+    (tmp_path / "in.csv").write_text("x,y,rock\n1,2,gr\u00e8s\n3,4,gre\u0300s\n", encoding="utf-8")
+    assert list(geogp.read_points(tmp_path / "in.csv").rock.values) == ["grès", "grès"]
+
+
 def test_swapped_and_stray_coordinates_are_flagged():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(
