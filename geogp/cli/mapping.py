@@ -17,7 +17,6 @@ from geogp.geostat.columns import marked
 from geogp.geostat.grid import Grid
 from geogp.geostat.layers import Extras
 from geogp.geostat.model import Model
-from geogp.geostat.samples import Samples
 from geogp.geostat.targets import Target
 from geogp.io.writing import check_name
 from geogp.runtime.errors import GeogpError
@@ -44,7 +43,7 @@ class Mapping:
 
     def predict(self) -> None:
         target, options = self.target, self.limits | self.extras
-        samples = _samples(self.model)
+        samples = self.model._first.samples
         if self.files.plot and samples.inputs:
             geogp.plot_effects(self.model.effects()).savefig(self.files.plot)
         elif self.files.plot:
@@ -66,10 +65,6 @@ class Mapping:
                 self.files.write(result)
                 return
         self.files.write(self.model.predict_tiles(target, **options))
-
-
-def _samples(model: Model) -> Samples:
-    return next(iter(model._mappers.values())).samples
 
 
 @contextmanager
@@ -114,15 +109,12 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         form = take(given, "nodata", "delimiter", "decimal", "encoding")
         for addition in additions:
             model = model.update(geogp.read_points(addition, **form))
-        data, samples = model._origin.table, _samples(model)
+        data, samples = model._origin.table, model._first.samples
         if not names["output"]:
             with _job(files, data, model, data, asked):
                 yield None
             return
-        known = {
-            "inputs": samples.inputs,
-            "block": (block := next(iter(model._mappers.values())).block) and block.sizes,
-        }
+        known = {"inputs": samples.inputs, "block": (block := model._first.block) and block.sizes}
         with _job(files, data, model, read_target(data, form, given | known), asked) as job:
             yield job
 
@@ -148,7 +140,7 @@ def _job(
     files: Outputs, data: xr.Dataset, model: Model, target: Target, asked: dict[str, Any]
 ) -> Iterator[Mapping]:
     note(str(model))
-    limits, samples = take(asked, "mask", "max_distance"), _samples(model)
+    limits, samples = take(asked, "mask", "max_distance"), model._first.samples
     if times := asked["times"]:
         limits["times"] = (
             samples.clock.span(times, np.unique(samples.places[:, -1])) if samples.clock else times

@@ -93,8 +93,7 @@ class Covariance:
         """The variance of the continuous part at each point."""
         if kinds.LINEAR not in self.program.kind:
             return np.full(len(points), self.program.sill.sum())
-        each = np.arange(len(points) + 1, dtype=np.int32)
-        return self.fill(points, points, Pairs.rows(each, each[:-1]), np.empty(len(points)))
+        return self.fill(points, points, Pairs.diagonal(len(points)), np.empty(len(points)))
 
     def fill(self, a: Floats, b: Floats, pairs: Pairs, out: Floats, offsets: Floats | None = None) -> Floats:
         """Write the covariance of each pair at its place in `out`, and return `out`.

@@ -35,6 +35,12 @@ class Pairs:
         return cls(np.column_stack([row, starts[:-1], np.diff(starts), starts[:-1]]), columns)
 
     @classmethod
+    def diagonal(cls, count: int) -> "Pairs":
+        """Each point with the one of the same number."""
+        each = np.arange(count + 1, dtype=np.int32)
+        return cls.rows(each, each[:-1])
+
+    @classmethod
     def triangles(cls, starts: Ints, members: Ints) -> "Pairs":
         """The upper triangles of square matrices that lie one after another, one for each set of members."""
         return cls(_triangle_runs(starts, members), members)

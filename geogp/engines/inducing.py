@@ -158,8 +158,7 @@ class Inducing:
         total = by_rest.program + covariance.gradient(points, Pairs.block(*cross.shape), cross, inducing)
         total += covariance.gradient(inducing, Pairs.block(*among.shape), among)
         if self._approximation == "fitc":
-            each = np.arange(len(points) + 1, dtype=np.int32)
-            total += covariance.gradient(points, Pairs.rows(each, each[:-1]), by_rest.diagonal)
+            total += covariance.gradient(points, Pairs.diagonal(len(points)), by_rest.diagonal)
         return Gradient(total, by_rest.diagonal)
 
     def by_places(self, columns: Floats, steps: Floats) -> tuple[np.ndarray, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from geogp.covariance.kernels import Kernel
+from geogp.covariance.kernels import Kernel, Noise, structures
 from geogp.covariance.text import parse_model
 from geogp.geostat import filling
 from geogp.geostat.chunks import Chunks, Seams, within
@@ -126,11 +126,11 @@ def fill_tiles(
         lesson.data, var, model, settings, space, lesson.data[var].copy(data=lesson.domain)
     )
     report, values = json.loads(first.attrs["report"]), lesson.data[var].astype(float)
-    plain = not (settings.denoise or settings.noise or settings.error or "noise" in report["model"])
+    kernel = parse_model(report["model"])
+    noisy = any(isinstance(part, Noise) for part in structures(kernel))
+    plain = not (settings.denoise or settings.noise or settings.error or noisy)
     fallback = float(values.mean()), float(values.var())
-    filler = _Filler(
-        var, parse_model(report["model"]), space, settings, fallback, chunks.reach if plain else None
-    )
+    filler = _Filler(var, kernel, space, settings, fallback, chunks.reach if plain else None)
 
     empty = np.broadcast_to(np.array(np.nan, first.estimate.dtype), layer.shape)
     template = filling.frame_of(cube, grid).assign(

@@ -75,7 +75,8 @@ def learn(
 def usable(observations: Observations, kernel: Kernel | None) -> Observations:
     """The observations, merged where a model could not explain two values at one place."""
     repeats = int(observations.repeats.sum())
-    if not repeats or (observations.axes.tabular and (kernel is None or "nugget" in str(kernel))):
+    has_nugget = kernel is None or any(isinstance(s, Nugget) for s in kernels.structures(kernel))
+    if not repeats or (observations.axes.tabular and has_nugget):
         return observations
     said = f"{counted(repeats, 'sample')} repeat{'s' if repeats == 1 else ''} the location of another"
     if kernel is None or any(

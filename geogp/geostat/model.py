@@ -74,6 +74,11 @@ class Model:
         return Model({value: self._mappers[value]}, self._warnings, replace(self._origin, values=[value]))
 
     @property
+    def _first(self) -> Mapper:
+        """For what all values share, such as the axes and the block."""
+        return next(iter(self._mappers.values()))
+
+    @property
     def _only(self) -> Mapper:
         first, *others = self._mappers
         if others:
@@ -187,7 +192,7 @@ class Model:
             mappers = {
                 value: updated(mapper, table, origin.options) for value, mapper in self._mappers.items()
             }
-        origin = origin.with_addition(table, next(iter(self._mappers.values())).samples)
+        origin = origin.with_addition(table, self._first.samples)
         return Model(dict(mappers), tuple(dict.fromkeys([*self._warnings, *warnings])), origin)
 
     def _state(self) -> tuple[Origin, list[dict[str, Any]], tuple[str, ...]]:
@@ -225,7 +230,7 @@ class Model:
         return effects_of(self._only.samples, self._only).assign_attrs(value=kind + report["value"])
 
     def _places(self, target: Target, times: Any) -> Places:
-        return places_of(target, next(iter(self._mappers.values())).samples, times)
+        return places_of(target, self._first.samples, times)
 
     def _prefix(self, value: str) -> str:
         return f"{value}_" if len(self._mappers) > 1 else ""
@@ -238,9 +243,9 @@ class Model:
             "engine": report["engine"],
             "value": ", ".join(self._mappers),
         }
-        if clock := next(iter(self._mappers.values())).samples.clock:
+        if clock := self._first.samples.clock:
             template.attrs["time_column"] = clock.name
-        if block := next(iter(self._mappers.values())).block:
+        if block := self._first.block:
             template.attrs["block"] = " ".join(f"{size:.12g}" for size in block.sizes)
         template.encoding = {key: item for key, item in places.template.encoding.items() if key == TYPED}
         for name, layer in layers.items():

@@ -34,8 +34,7 @@ class Steps:
                 f"found {counted(repeats, 'sample')} with both the place and the time of another; "
                 f"all are used"
             )
-        self._times, step = np.unique(samples.observations.points[:, -1], return_inverse=True)
-        members = np.split(np.argsort(step, kind="stable"), np.bincount(step).cumsum()[:-1])
+        self._times, members = _at_each_time(samples.observations.points)
         steps = {k: replace(prepared, samples=samples[some].without_time()) for k, some in enumerate(members)}
         self._steps = {
             k: p
@@ -49,7 +48,7 @@ class Steps:
         if poor := len(steps) - len(self._steps):
             warn(f"left {counted(poor, 'time')} empty, with too few stations for the drift")
         # The fullest times of each stretch teach the model.
-        count = int(np.clip(_SAMPLES_TO_LEARN_FROM * len(steps) / len(step), 3, 40))
+        count = int(np.clip(_SAMPLES_TO_LEARN_FROM * len(steps) / len(samples.observations), 3, 40))
         stretches = np.array_split(list(self._steps), min(count, len(self._steps)))
         teachers = sorted(
             (self._steps[max(s, key=lambda k: len(members[k]))] for s in stretches),
@@ -88,10 +87,7 @@ class Steps:
         return self._usual.attributes(extras)
 
     def _by_time(self, spots: Spots) -> Iterator[tuple[int, Ints, Spots]]:
-        times, which = np.unique(spots.points[:, -1], return_inverse=True)
-        for time, members in zip(
-            times, np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
-        ):
+        for time, members in zip(*_at_each_time(spots.points)):
             if (
                 abs(self._times[step := int(np.abs(self._times - time).argmin())] - time) < 1e-6
                 and step in self._steps
@@ -133,6 +129,12 @@ class Steps:
         for step, members, own in self._by_time(spots):
             result[:, members] = self._estimator(step).realisations(own, [(*seed, step) for seed in seeds])
         return result
+
+
+def _at_each_time(points: Floats) -> tuple[Floats, list[Ints]]:
+    """The distinct times, and the points of each."""
+    times, which = np.unique(points[:, -1], return_inverse=True)
+    return times, np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
 
 
 def _stations(step: Prepared) -> bytes:

@@ -24,10 +24,10 @@ def semivariance(covariance: Covariance, distances: Floats, examples: Floats, ow
     """At each distance, the mean over its example directions; `own` is the nugget and the noise."""
     lags = distances[..., None, None] * examples
     known = np.isfinite(lags[..., 0])
-    ends, each = np.ascontiguousarray(lags[known] / 2), np.arange(known.sum() + 1, dtype=np.int32)
+    ends = np.ascontiguousarray(lags[known] / 2)
     values = np.zeros(known.shape)
     values[known] = covariance.variance(ends) - covariance.fill(
-        ends, -ends, Pairs.rows(each, each[:-1]), np.empty(len(ends))
+        ends, -ends, Pairs.diagonal(len(ends)), np.empty(len(ends))
     )
     return np.where(np.isfinite(distances), own + values.sum(axis=-1) / known.sum(axis=-1).clip(1), np.nan)
 

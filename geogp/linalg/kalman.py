@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from geogp.linalg.blas import dot
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import inner, jit
 from geogp.runtime.errors import NotPositiveDefinite
@@ -155,14 +156,6 @@ def _apply(move: Floats, flip: bool, vector: Floats, out: Floats) -> None:
         out[i] = total
 
 
-@inner
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
-
-
 @jit
 def _filter(
     process: Process,
@@ -174,14 +167,14 @@ def _filter(
     surprises: Floats,
 ) -> bool:
     output, size = process.output, len(process.output)
-    spare, sill = np.empty((size, size)), _dot(output, output)
+    spare, sill = np.empty((size, size)), dot(output, output)
     for n in range(len(places)):
         if n:
             _move(process, places[n] - places[n - 1], moves[n])
             _sandwich(moves[n], False, known[n - 1], spare, known[n])
         gain = gains[n]
         _apply(known[n], False, output, gain)
-        surprise = surprises[n] = sill - _dot(output, gain) + own[n]
+        surprise = surprises[n] = sill - dot(output, gain) + own[n]
         if not surprise > 1e-14 * sill:
             return False
         for i in range(size):
@@ -239,7 +232,7 @@ def _colour(output: Floats, moves: Floats, gains: Floats, surprises: Floats, whi
     for n in range(len(white)):
         _apply(moves[n], False, state, moved)
         innovation = math.sqrt(surprises[n]) * white[n]
-        line[n] = _dot(output, moved) + innovation
+        line[n] = dot(output, moved) + innovation
         for i in range(len(output)):
             state[i] = moved[i] + gains[n, i] * innovation
     return line
@@ -259,7 +252,7 @@ def _smooth(
     later, spare, pull = np.zeros((size, size)), np.empty((size, size)), np.empty(size)
     for n in range(len(order) - 1, -1, -1):
         _apply(later, False, gains[n], pull)
-        own = diagonal[order[n]] = 1 / surprises[n] + _dot(gains[n], pull)
+        own = diagonal[order[n]] = 1 / surprises[n] + dot(gains[n], pull)
         for i in range(size):
             for j in range(size):
                 information[n, i, j] = (
@@ -304,7 +297,7 @@ def _slopes(
         _sandwich(moves[n], True, information[n], spare, behind)
         for i in range(size):
             _apply(ahead, False, information[n, i], turned)
-            gap[i] = _dot(process.drift[i], turned)
+            gap[i] = dot(process.drift[i], turned)
             sill[i] -= (information[n, i, i] - behind[i, i]) / 2
         for c in range(sums.shape[2]):
             after = sums[1, n, c]
@@ -343,16 +336,16 @@ def _between(
             _apply(move, True, output, seen)
             _apply(known[n - 1], False, seen, spare)
             _apply(move, False, spare, left)
-            explained[t] = _dot(seen, spare)
+            explained[t] = dot(seen, spare)
             for c in range(sums.shape[2]):
-                products[t, c] += _dot(seen, sums[0, n - 1, c])
+                products[t, c] += dot(seen, sums[0, n - 1, c])
         if n < len(samples):
             _move(process, samples[n] - places[t], move)
             _apply(move, False, output, seen)
             for c in range(sums.shape[2]):
-                products[t, c] += _dot(seen, sums[1, n, c])
+                products[t, c] += dot(seen, sums[1, n, c])
             for i in range(size):
                 left[i] = output[i] - left[i]
             _apply(move, False, left, seen)
             _apply(information[n], False, seen, spare)
-            explained[t] += _dot(seen, spare)
+            explained[t] += dot(seen, spare)
