@@ -54,10 +54,14 @@ KINDS = {
 
 
 def predicted(model):
+    places = spread(6, side=100 if model.report.get("crs") is None else 10).assign(z=4.0)
     result = model.predict(
-        spread(6).assign(rock="ore") if model.report.get("crs") is None else spread(6, side=10)
+        pd.concat([places.assign(rock=rock) for rock in ("ore", "waste")], ignore_index=True)
     )
-    return {name: layer.values.ravel().tolist() for name, layer in result.items() if name != "rock"}
+    result = result.isel(time=[0, -1], missing_dims="ignore")
+    return {
+        name: layer.values.ravel().tolist() for name, layer in result.items() if name not in ("rock", "z")
+    }
 
 
 @pytest.mark.parametrize("kind", KINDS)
