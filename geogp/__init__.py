@@ -20,30 +20,30 @@ if TYPE_CHECKING:
         Wendland,
     )
     from geogp.covariance.priors import Gamma, HalfStudentT, InverseGamma
-    from geogp.geostat.chunked_filling import fill_tiles
-    from geogp.geostat.classification import classify
-    from geogp.geostat.filling import fill
-    from geogp.geostat.fitting import fit, regress
-    from geogp.geostat.grid import Grid
-    from geogp.geostat.inpainting import inpaint
-    from geogp.geostat.model import Model
-    from geogp.geostat.validation import validate
-    from geogp.geostat.variography import variogram
-    from geogp.io.features import read_area
-    from geogp.io.grids import read_grid
-    from geogp.io.images import read_image
-    from geogp.io.models import load, save
-    from geogp.io.points import read_points
+    from geogp.io.rasters.grids import read_grid
+    from geogp.io.rasters.images import read_image
+    from geogp.io.saved.archive import load, save
+    from geogp.io.tables.features import read_area
+    from geogp.io.tables.points import read_points
     from geogp.io.writing import write
     from geogp.mining.compositing import composite
     from geogp.mining.tonnage import tonnage
+    from geogp.models.classification import classify
+    from geogp.models.fitting import fit, regress
+    from geogp.models.model import Model
     from geogp.plot.effects import plot_effects
     from geogp.plot.fills import plot_fill
     from geogp.plot.maps import plot_map
     from geogp.plot.tonnages import plot_tonnage
     from geogp.plot.validations import plot_validation
     from geogp.plot.variograms import plot_variogram
+    from geogp.rasters.chunked_filling import fill_tiles
+    from geogp.rasters.filling import fill
+    from geogp.rasters.inpainting import inpaint
     from geogp.runtime.errors import GeogpError
+    from geogp.targets.grid import Grid
+    from geogp.validation.validate import validate
+    from geogp.variography.variogram import variogram
 
 __all__ = [
     "Constant",
@@ -92,20 +92,20 @@ __all__ = [
 # A name is imported when first used, so that `geogp --help` loads no numerical library.
 _HOMES = {
     "covariance.priors": ("Gamma", "HalfStudentT", "InverseGamma"),
-    "geostat.chunked_filling": ("fill_tiles",),
-    "geostat.classification": ("classify",),
-    "geostat.filling": ("fill",),
-    "geostat.fitting": ("fit", "regress"),
-    "geostat.grid": ("Grid",),
-    "geostat.inpainting": ("inpaint",),
-    "geostat.model": ("Model",),
-    "geostat.validation": ("validate",),
-    "geostat.variography": ("variogram",),
-    "io.features": ("read_area",),
-    "io.grids": ("read_grid",),
-    "io.images": ("read_image",),
-    "io.models": ("load", "save"),
-    "io.points": ("read_points",),
+    "rasters.chunked_filling": ("fill_tiles",),
+    "models.classification": ("classify",),
+    "rasters.filling": ("fill",),
+    "models.fitting": ("fit", "regress"),
+    "targets.grid": ("Grid",),
+    "rasters.inpainting": ("inpaint",),
+    "models.model": ("Model",),
+    "validation.validate": ("validate",),
+    "variography.variogram": ("variogram",),
+    "io.tables.features": ("read_area",),
+    "io.rasters.grids": ("read_grid",),
+    "io.rasters.images": ("read_image",),
+    "io.saved.archive": ("load", "save"),
+    "io.tables.points": ("read_points",),
     "io.writing": ("write",),
     "mining.compositing": ("composite",),
     "mining.tonnage": ("tonnage",),

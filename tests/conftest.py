@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 
@@ -6,12 +7,13 @@ from geogp.cli.main import run
 
 # The test processes share the cores already. This must come before NumPy is loaded.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+_THREADED = ("engines", "linalg", "estimators", "models", "rasters", "validation", "variography")
 
 
 @pytest.fixture(autouse=True)
 def threads(request, monkeypatch):
     """Where the work is shared out, it is tested on geogp's own threads."""
-    if request.path.parent.name in ("engines", "linalg", "geostat"):
+    if request.path.relative_to(Path(__file__).parent).parts[0] in _THREADED:
         monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
 

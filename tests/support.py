@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from geogp.coordinates.crs import parse_crs, with_crs
 from geogp.covariance.axes import Axes
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import parse_model
-from geogp.geostat.crs import parse_crs, with_crs
 
 ROOT = Path(__file__).parents[1]
 RAINFALL = ROOT / "sample_data" / "sic97_rainfall.csv"

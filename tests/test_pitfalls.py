@@ -4,17 +4,17 @@ Those that are tested beside their subject:
 
 | Input | Test |
 |---|---|
-| Few samples onto many cells | io/test_streaming.py |
+| Few samples onto many cells | io/writers/test_streaming.py |
 | A cell size in the wrong unit; too few samples, or collinear drift; constant or empty values |
-geostat/test_fitting.py |
+models/test_fitting.py |
 | Repeated locations; a target on a sample | inference/test_kriging.py |
-| Unequal noise with a fast variance | engines/test_conformance.py, engines/test_grid.py |
-| Coordinates in the millions; no spatial structure | inference/test_learning.py |
-| Projected coordinates declared as degrees | geostat/test_space.py |
-| Latitude ascending or descending | io/test_writing.py |
-| Packed integers; nodata around the edge | cli/test_fill.py |
+| Unequal noise with a fast variance | engines/test_conformance.py, engines/grid/test_grid.py |
+| Coordinates in the millions; no spatial structure | inference/learning/test_learning.py |
+| Projected coordinates declared as degrees | coordinates/test_frames.py |
+| Latitude ascending or descending | io/writers/test_writing.py |
+| Packed integers; nodata around the edge | cli/commands/test_fill.py |
 | Log-transformed rain | inference/test_transforms.py |
-| Dip and range conventions | geostat/test_fitting.py, covariance/test_kernels.py |
+| Dip and range conventions | models/test_fitting.py, covariance/test_kernels.py |
 """
 
 import json
@@ -31,7 +31,7 @@ import shapely
 import xarray as xr
 
 import geogp
-from geogp.geostat.crs import parse_crs, with_crs
+from geogp.coordinates.crs import parse_crs, with_crs
 from tests.support import layers, masked_grid, simulated, spread
 
 MODEL = "nugget(0.1) + exponential(1, 50)"

@@ -3,24 +3,23 @@
 import json
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from geogp.geostat import columns
-from geogp.geostat.drift import DriftTerm
-from geogp.geostat.grid import Grid
-from geogp.geostat.labels import codes_among, selected, texts
-from geogp.geostat.spots import Block
-from geogp.geostat.targets import Target
-from geogp.io.decoding import read_text
-from geogp.io.grids import read_grid
-from geogp.io.models import load
-from geogp.io.points import read_points, read_typed
+from geogp.io.rasters.grids import read_grid
+from geogp.io.saved.archive import load
 from geogp.io.staging import existing
+from geogp.io.tables.decoding import read_text
+from geogp.io.tables.points import read_points, read_typed
 from geogp.runtime.errors import GeogpError
+from geogp.samples.drift import DriftTerm
+from geogp.tables import columns
+from geogp.tables.labels import codes_among, selected, texts
+from geogp.targets.grid import Grid
+from geogp.targets.layouts import GridOrTable
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -103,7 +102,7 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
     ]
 
 
-def read_samples(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
+def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
     """The table and its values. The options that are left in `given` become what `fit` takes."""
     keys = ("x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding")
     reading = take(given, *(name for name in keys if name in given))
@@ -133,20 +132,22 @@ def _rule(data: xr.Dataset, text: str) -> tuple[str, list[str]]:
     return name, [wanted] if whole else wanted.split(",")
 
 
-def read_target(samples: xr.Dataset, form: dict[str, Any], given: dict[str, Any]) -> Target:
-    """`form` holds the nodata values and the decimal mark."""
+def read_target(
+    given: dict[str, Any], form: dict[str, Any], around: Callable[[Any, Any], Grid], has_inputs: bool
+) -> GridOrTable:
+    """`form` says how to read a table, and `around` makes a grid from a cell and bounds."""
     cell, bounds, like, at = (given.pop(name, None) for name in ("cell", "bounds", "like", "at"))
-    if [cell, like, at] == [None] * 3 and (cell := given.get("block")):
-        Block.of(cell, None, len(columns.marked(columns.locate(samples, {}))))
+    if [cell, like, at] == [None] * 3:
+        cell = given.get("block")
     if [cell, like, at].count(None) != 2:
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
     if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
     level = given.pop("level", None)
-    if like is not None and (given.get("inputs") or given.get("method") == "additive"):
+    if like is not None and has_inputs:
         return read_grid(like)
     if at is None:
-        grid = Grid.like(read_grid(like)) if cell is None else Grid.around(samples, cell, bounds)
+        grid = Grid.like(read_grid(like)) if cell is None else around(cell, bounds)
         return grid if level is None else grid.level(level)
     if level is not None:
         raise GeogpError("--level goes with a grid, and not with --at.")

@@ -8,17 +8,17 @@ from collections.abc import Sequence
 
 import click
 
-from geogp.cli.classify import classify
-from geogp.cli.composite import composite
-from geogp.cli.fill import fill
-from geogp.cli.inpaint import inpaint
-from geogp.cli.krige import krige
-from geogp.cli.predict import predict
-from geogp.cli.regress import regress
-from geogp.cli.simulate import simulate
-from geogp.cli.tonnage import tonnage
-from geogp.cli.validate import validate
-from geogp.cli.variogram import variogram
+from geogp.cli.commands.classify import classify
+from geogp.cli.commands.composite import composite
+from geogp.cli.commands.fill import fill
+from geogp.cli.commands.inpaint import inpaint
+from geogp.cli.commands.krige import krige
+from geogp.cli.commands.predict import predict
+from geogp.cli.commands.regress import regress
+from geogp.cli.commands.simulate import simulate
+from geogp.cli.commands.tonnage import tonnage
+from geogp.cli.commands.validate import validate
+from geogp.cli.commands.variogram import variogram
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.version import __version__
 
@@ -55,7 +55,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
             f"error: {error.format_message()} See {error.ctx.command_path if error.ctx else 'geogp'} --help."
         )
     except GeogpError as error:
-        message = f"error: {error}"
+        message = f"error: {error.for_command}"
     except MemoryError:
         message = (
             "error: the machine ran out of memory; "

@@ -1,84 +1,74 @@
 """What the commands that map samples to a target have in common."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 import geogp
-from geogp.cli.inputs import input_files, read_samples, read_section, read_target, take
+from geogp.cli.inputs import input_files, read_section, read_table, read_target, take
 from geogp.cli.outputs import Outputs, outputs
-from geogp.geostat.columns import marked
-from geogp.geostat.grid import Grid
-from geogp.geostat.layers import Extras
-from geogp.geostat.model import Model
-from geogp.geostat.targets import Target
+from geogp.engines.targets import Blocks
+from geogp.io.tables.points import has_sheets
 from geogp.io.writing import check_name
+from geogp.models.layers import Layers
+from geogp.models.model import Model
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import note
+from geogp.runtime.report import Report
 from geogp.runtime.tasks import cluster
+from geogp.tables import columns
+from geogp.targets.grid import Grid
+from geogp.targets.layouts import GridOrTable
 
-_CELLS_A_PLOT = 2_000_000
 _FLAT = (".tif", ".tiff", ".asc")
 
 
 @dataclass(frozen=True)
-class Mapping:
+class MapJob:
     files: Outputs
     data: xr.Dataset
     model: Model
-    target: Target
+    target: GridOrTable
     limits: dict[str, Any]  # The mask, the greatest distance and the times.
     section: dict[str, float]
-    extras: dict[str, Any]  # The quantiles and cut-offs.
+    layers: dict[str, Any]  # The quantiles and cut-offs.
 
     def plot(self, result: xr.Dataset) -> None:
         if self.files.plot:
             geogp.plot_map(result, self.data, self.section).savefig(self.files.plot)
 
     def predict(self) -> None:
-        target, options = self.target, self.limits | self.extras
-        samples = self.model._first.samples
-        if self.files.plot and samples.inputs:
+        tiles = self.model.predict_tiles(self.target, **self.limits, **self.layers)
+        if self.files.plot and not self.model.inputs:
+            self.plot(self.files.write_and_preview(tiles, slices=1))
+            return
+        if self.files.plot:
             geogp.plot_effects(self.model.effects()).savefig(self.files.plot)
-        elif self.files.plot:
-            # A plot cannot show more cells than this, or more than one time; the result is written
-            # without being held.
-            shown = (
-                target._thinned(_CELLS_A_PLOT)
-                if isinstance(target, Grid) and math.prod(target.shape) > _CELLS_A_PLOT
-                else target
-            )
-            times = self.model.predict_tiles(target, **options).template.coords.get("time")
-            middle = (
-                {"times": times.to_numpy()[[times.size // 2]]}
-                if samples.clock and times is not None and "time" in times.dims
-                else {}
-            )
-            self.plot(result := self.model.predict(shown, **options | middle))
-            if shown is target and not middle:
-                self.files.write(result)
-                return
-        self.files.write(self.model.predict_tiles(target, **options))
+        self.files.write(tiles)
 
 
 @contextmanager
-def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> Iterator[Mapping]:
+def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> Iterator[MapJob]:
     """Read and fit; and once the block has written the result, write the report."""
     check_name(given["output"])
     inputs, names = input_files(samples, given), take(given, "output", "plot", "report", "save_model")
     with outputs(**names, inputs=inputs) as files:
-        form, asked = {name: given[name] for name in ("nodata", "decimal")}, _asked(given)
-        data, values = read_samples(samples, given)
-        target = read_target(data, form, given)
+        form, later = {name: given[name] for name in ("nodata", "decimal")}, _for_predicting(given)
+        data, values = read_table(samples, given)
+        has_inputs = bool(given.get("inputs")) or given.get("method") == "additive"
+        if (
+            given.get("block") and not has_inputs
+        ):  # Its errors are to name --block, even if it stands in for --cell.
+            Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
+        target = read_target(given, form, partial(Grid.around, data), has_inputs)
         if (
             isinstance(target, Grid)
-            and "z" in marked(data)
+            and "z" in columns.marked(data)
             and len(target.shape) > 2
             and target.shape[0] > 1
             and Path(names["output"]).suffix.lower() in _FLAT
@@ -87,66 +77,68 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
                 f"{names['output']} would hold one level, but the grid has the dimensions x, y and z; "
                 "pick a --level, or write .nc, .csv, .dat or .vtk."
             )
-        if given.get("time") and len(asked["times"]) != 1 and Path(names["output"]).suffix.lower() in _FLAT:
+        if given.get("time") and len(later["times"]) != 1 and Path(names["output"]).suffix.lower() in _FLAT:
             raise GeogpError(
                 f"{names['output']} would hold one time; pick it with --times, or write .nc, .zarr or .csv."
             )
-        with _job(files, data, fit(data, values, targets=target, **given), target, asked) as job:
+        model = fit(data, values, targets=target, **given)
+        with _job(files, data, model, target, later) as job:
             yield job
+        if files.model:
+            geogp.save(model, files.model)
 
 
 @contextmanager
-def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) -> Iterator[Mapping | None]:
+def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) -> Iterator[MapJob | None]:
     """The same from a saved model, which may be saved over. With no OUT there is no job."""
     inputs = [*additions, *input_files("", given)]
     names = take(given, "output", "plot", "report", "save_model")
     if names["output"]:
         check_name(names["output"])
-    elif names["plot"] or not names["save_model"]:
+    elif names["plot"] or given["block"] or not names["save_model"]:
         raise GeogpError("give -o and a target to predict, or --save-model.")
     with outputs(**names, inputs=inputs) as files:
-        model, asked = geogp.load(path), _asked(given)
-        form = take(given, "nodata", "delimiter", "decimal", "encoding")
+        model, later = geogp.load(path, memory=given["memory"]), _for_predicting(given)
+        form, sheet = take(given, "nodata", "delimiter", "decimal", "encoding"), given["sheet"]
+        sheets = {file: sheet for file in (*additions, given["at"]) if file and has_sheets(file)}
+        if sheet is not None and not sheets:
+            raise GeogpError("--sheet goes with a workbook or a GeoPackage in --add or --at; leave it out.")
         for addition in additions:
-            model = model.update(geogp.read_points(addition, **form))
-        data, samples = model._origin.table, model._first.samples
-        if not names["output"]:
-            with _job(files, data, model, data, asked):
-                yield None
-            return
-        known = {"inputs": samples.inputs, "block": (block := model._first.block) and block.sizes}
-        with _job(files, data, model, read_target(data, form, given | known), asked) as job:
-            yield job
+            model = model.update(geogp.read_points(addition, sheet=sheets.get(addition), **form))
+        if files.model:  # Without the blocks of this one map.
+            geogp.save(model, files.model)
+        if given["block"] or given["discretisation"]:
+            model = model.for_blocks(given["block"] or model.block, given["discretisation"])
+        data = model.samples
+        target: GridOrTable = data
+        if names["output"]:
+            form["sheet"] = sheets.get(given["at"])
+            target = read_target(given | {"block": model.block}, form, model.grid, bool(model.inputs))
+        with _job(files, data, model, target, later) as job:
+            yield job if names["output"] else None
 
 
-def _asked(given: dict[str, Any]) -> dict[str, Any]:
+def _for_predicting(given: dict[str, Any]) -> dict[str, Any]:
     """Takes out the options that are not for fitting."""
-    asked = {
+    found = {
         name: given.pop(name, None) for name in ("mask", "max_distance", "times", "workers", "scheduler")
     }
-    asked["mask"] = None if asked["mask"] is None else geogp.read_area(asked["mask"])
-    Extras.of(
-        **(extras := {"quantiles": given.pop("quantiles", None), "cutoff": given.pop("exceeded", None)})
+    found["mask"] = None if found["mask"] is None else geogp.read_area(found["mask"])
+    Layers.of(
+        **(layers := {"quantiles": given.pop("quantiles", None), "cutoff": given.pop("exceeded", None)})
     )
-    return asked | {
-        "extras": extras,
-        "times": tuple(asked["times"].split(",")) if asked["times"] else (),
-        "section": read_section(given.pop("section", ())),
-    }
+    times = tuple(found["times"].split(",")) if found["times"] else ()
+    return found | {"layers": layers, "times": times, "section": read_section(given.pop("section", ()))}
 
 
 @contextmanager
 def _job(
-    files: Outputs, data: xr.Dataset, model: Model, target: Target, asked: dict[str, Any]
-) -> Iterator[Mapping]:
+    files: Outputs, data: xr.Dataset, model: Model, target: GridOrTable, later: dict[str, Any]
+) -> Iterator[MapJob]:
     note(str(model))
-    limits, samples = take(asked, "mask", "max_distance"), model._first.samples
-    if times := asked["times"]:
-        limits["times"] = (
-            samples.clock.span(times, np.unique(samples.places[:, -1])) if samples.clock else times
-        )
-    with cluster(asked["workers"], asked["scheduler"]):
-        yield Mapping(files, data, model, target, limits, asked["section"], asked["extras"])
-    if files.model:
-        geogp.save(model, files.model)
-    files.write_report(model.report)
+    limits = take(later, "mask", "max_distance") | (
+        {"times": model.times(*later["times"])} if later["times"] else {}
+    )
+    with cluster(later["workers"], later["scheduler"]):
+        yield MapJob(files, data, model, target, limits, later["section"], later["layers"])
+    files.write_report(Report.from_dict(model.report))

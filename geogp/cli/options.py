@@ -11,7 +11,7 @@ from geogp.cli.help import Command
 Decorator = Callable[[Any], Any]
 
 
-class Numbers(click.ParamType):
+class NumberList(click.ParamType):
     """Separated by commas; or one of some words."""
 
     name = "numbers"
@@ -33,7 +33,8 @@ class Numbers(click.ParamType):
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+        text = getattr(record, "for_command", record.getMessage())
+        click.echo(f"warning: {text}" if record.levelno >= logging.WARNING else text, err=True)
 
 
 _NOTES = _Notes()
@@ -70,13 +71,13 @@ def trend(terms: str) -> Decorator:
 target = together(
     click.option(
         "--cell",
-        type=Numbers(),
+        type=NumberList(),
         metavar="SIZE[,SIZE..]",
         help="A grid of cells this size, in the unit of the coordinates.",
     ),
     click.option(
         "--bounds",
-        type=Numbers(),
+        type=NumberList(),
         metavar="XMIN,YMIN,XMAX,YMAX",
         help="Outer edges for --cell; in 3-D, the three minima and then the three maxima.",
     ),
@@ -97,7 +98,10 @@ value = click.option(
 )
 one_value = click.option("--value", required=True, metavar="COL", help="The column to use.")
 reach = click.option(
-    "--max-distance", type=Numbers(), metavar="D[,DZ]", help="Leave targets this far from every sample empty."
+    "--max-distance",
+    type=NumberList(),
+    metavar="D[,DZ]",
+    help="Leave targets this far from every sample empty.",
 )
 level = click.option("--level", type=float, metavar="Z", help="Of a 3-D grid, only the layer at this height.")
 section = click.option(
@@ -105,7 +109,7 @@ section = click.option(
 )
 series = together(
     click.option("--time", metavar="COL", help="The column of dates, for station series."),
-    click.option("--each-time", is_flag=True, help="Krige each time by itself, under one spatial model."),
+    click.option("--each-time", is_flag=True, help="Treat each time by itself, under one spatial model."),
 )
 times = click.option(
     "--times",
@@ -122,12 +126,15 @@ cluster = together(
 blocks = together(
     click.option(
         "--block",
-        type=Numbers(),
+        type=NumberList(),
         metavar="SIZE[,SIZE..]",
         help="Take the mean over a block about each target. Without a target, the blocks fill a grid.",
     ),
     click.option(
-        "--discretisation", type=Numbers(), metavar="N[,N..]", help="Its nodes along each edge. Default: 4."
+        "--discretisation",
+        type=NumberList(),
+        metavar="N[,N..]",
+        help="Its nodes along each edge. Default: 4.",
     ),
     level,
     section,
@@ -143,15 +150,13 @@ preparation = together(
     top_cut,
     click.option(
         "--decluster",
-        type=Numbers("auto"),
+        type=NumberList("auto"),
         metavar="SIZE|auto",
         help="Weigh the mean, percentiles and normal scores by cells of this size.",
     ),
     transform,
 )
-domain = click.option(
-    "--domain", metavar="COL[=RASTER]", help="Estimate each domain from its own samples and model."
-)
+domain = click.option("--domain", metavar="COL[=RASTER]", help="Give each domain its own samples and model.")
 only = click.option(
     "--only", multiple=True, metavar="COL=LABEL[,..]", help="Use only the rows with these labels."
 )
@@ -175,19 +180,22 @@ classes = together(
         "--likelihood", metavar="NAME", help="probit, logistic, multinomial, or poisson for counts."
     ),
 )
+exposure = click.option(
+    "--exposure", metavar="COL", help="What each count is in proportion to, such as an area."
+)
 quantiles = click.option(
-    "--quantiles", type=Numbers(), metavar="P,..", help="Add these quantiles, such as 0.05,0.95."
+    "--quantiles", type=NumberList(), metavar="P,..", help="Add these quantiles, such as 0.05,0.95."
 )
 exceedance = click.option(
     "--cutoff",
     "exceeded",
-    type=Numbers(),
+    type=NumberList(),
     metavar="V,..",
     help="Add layers with the probability of exceeding these values.",
 )
 sampling = together(
     click.option("--draws", type=int, metavar="N", help="For a method that samples. Default: 1000."),
-    click.option("--seed", type=int, metavar="S", help="Likewise. Default: 0."),
+    click.option("--seed", type=int, metavar="S", help="Seed of the sampler. Default: 0."),
 )
 smooth = click.option(
     "--smooth", metavar="COL[=RASTER]", multiple=True, help="A drift variable whose effect may curve."
@@ -222,9 +230,12 @@ model = together(
 )
 noise = click.option(
     "--noise",
-    type=Numbers("auto"),
+    type=NumberList("auto"),
     metavar="GAIN,FLOOR",
     help='Noise variance, GAIN × value + FLOOR; one number for a constant; or "auto".',
+)
+memory = click.option(
+    "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
 )
 engine = together(
     click.option(
@@ -235,9 +246,7 @@ engine = together(
             "cholmod."
         ),
     ),
-    click.option(
-        "--memory", metavar="SIZE", help="Budget for the engine, such as 4GB. Default: half the machine's."
-    ),
+    memory,
 )
 neighbourhood = together(
     click.option("--neighbours", type=int, metavar="N", help="Moving neighbourhood: the N nearest samples."),

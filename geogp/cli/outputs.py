@@ -1,6 +1,5 @@
 """A command's files, which appear together or not at all."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,14 +9,15 @@ from typing import Any
 
 import xarray as xr
 
-from geogp.geostat.summary import tabulated
-from geogp.geostat.tiles import Tiles
 from geogp.io.staging import staged
 from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, listed, note, recorded_warnings
+from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated
+from geogp.runtime.report import Report
+from geogp.targets.tiles import Tiles
 
 PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+_CELLS_A_PLOT = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,15 @@ class Outputs:
         if self.output:
             write(result, self.output)
 
-    def write_report(self, report: dict[str, Any]) -> None:
+    def write_and_preview(self, result: Tiles, slices: int) -> xr.Dataset:
+        """The result is written without being held. What comes back is as much as a plot can show."""
+        result, preview = result.previewed(_CELLS_A_PLOT, slices)
+        self.write(result)
+        return preview
+
+    def write_report(self, report: Report) -> None:
         if self.report:
-            text = json.dumps(report | {"warnings": self.warnings}, indent=2, ensure_ascii=False)
+            text = (report | Report(warnings=self.warnings)).to_json(indent=2)
             self.report.write_text(text + "\n", encoding="utf-8")
 
 
@@ -83,17 +89,17 @@ def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
     return names
 
 
-def summarise(report: dict[str, Any], unit: str) -> None:
+def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
     rows = {
-        "model": report["model"],
-        "learning": report.get("learning"),
-        "distances": report.get("distances"),
-        "noise": report["noise"] and "variance {:g} × value + {:g}".format(*report["noise"]),
-        "engine": report.get("reason")
-        and f"{report['engine']}, {'exact' if report['exact'] else 'approximate'}: {report['reason']}",
+        "model": report.model,
+        "learning": report.learning,
+        "distances": report.distances,
+        "noise": report.noise and "variance {:g} × value + {:g}".format(*report.noise),
+        "engine": report.reason
+        and f"{report.engine}, {'exact' if report.exact else 'approximate'}: {report.reason}",
     }
-    title = f"Estimated {counted(report['filled'], unit)} from {report['samples']:,}"
+    title = f"Estimated {counted(report.filled, unit)} from {report.samples:,}"
     note(tabulated(title, rows.items()))
 
 

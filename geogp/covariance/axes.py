@@ -26,6 +26,15 @@ class Axes:
         return self.names[:3] == GLOBE
 
     @property
+    def is_timed(self) -> bool:
+        return self.names[-1] == "time" and not self.tabular
+
+    @property
+    def spatial(self) -> tuple[str, ...]:
+        """The axes of space, as a structure's `on` names them."""
+        return tuple(name for name in "xyz" if name in self.names or (self.on_globe and name != "z"))
+
+    @property
     def beyond_the_map(self) -> tuple[str, ...]:
         return tuple(name for name in self.names if name not in ("x", "y", *GLOBE))
 

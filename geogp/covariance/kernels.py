@@ -13,11 +13,13 @@ from numbers import Real
 from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 from geogp.covariance.priors import Prior
+from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 
 AUTO: Literal["auto"] = "auto"
-Setting: TypeAlias = float | Prior | Literal["auto"] | None
+Parameter: TypeAlias = float | Prior | Literal["auto"] | None
 ANGLES = ("azimuth", "dip", "rake")
+STRUCTURES: dict[str, type[Structure]] = {}  # By their names in model text.
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,11 @@ class Structure(Kernel):
     """One named kernel. `sill` is its own variance."""
 
     _name: ClassVar[str]
-    sill: Setting = None
+    sill: Parameter = None
+
+    def __init_subclass__(cls) -> None:
+        if "_name" in vars(cls):
+            STRUCTURES[cls._name] = cls
 
     def __post_init__(self) -> None:
         self._set("sill", self._checked("sill", self.sill, "zero or more"))
@@ -146,11 +152,11 @@ class Constant(Structure):
 class Ranged(Structure):
     """A structure with a range, or one range an axis, and GSLIB's angles. `on` limits it to some axes."""
 
-    range: Setting | Sequence[Setting] = None
+    range: Parameter | Sequence[Parameter] = None
     _: KW_ONLY
-    azimuth: Setting = None
-    dip: Setting = None
-    rake: Setting = None
+    azimuth: Parameter = None
+    dip: Parameter = None
+    rake: Parameter = None
     on: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
@@ -162,6 +168,10 @@ class Ranged(Structure):
         for angle in ANGLES:
             self._set(angle, self._checked(angle, getattr(self, angle), "finite"))
         self._name_axes(self.on)
+
+    def _correlation(self, r: Floats) -> Floats:
+        """At distances r in ranges, for a structure that has no compiled formula. It is zero beyond 64."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -243,7 +253,7 @@ class Periodic(Ranged):
 
     _name = "periodic"
     _: KW_ONLY
-    period: Setting = None
+    period: Parameter = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -255,15 +265,6 @@ class Linear(Ranged):
     """A random plane through the centre of the samples. Its range is 1 when left out."""
 
     _name = "linear"
-
-
-STRUCTURES = {
-    kind._name: kind
-    for kind in (
-        *(Nugget, Noise, Constant, Spherical, Wendland, Cosine),
-        *(Exponential, Gaussian, Matern, Periodic, Linear),
-    )
-}
 
 
 def structures(kernel: Kernel) -> list[Structure]:

@@ -1,9 +1,10 @@
-"""The Matérn correlation for any smoothness, as a table of polynomials.
+"""The Matérn correlation for any smoothness, or any other correlation, as a table of polynomials.
 
 A Bessel function costs hundreds of nanoseconds. On each eighth of an octave of distance the correlation
 is analytic, so a polynomial of degree 9 reproduces it to rounding error at a fraction of that.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -33,9 +34,12 @@ def practical_scale(nu: float) -> float:
 
 @lru_cache(maxsize=16)
 def table(nu: float) -> Floats:
+    return tabulate(lambda distance: correlation(nu, practical_scale(nu) * distance))
+
+
+def tabulate(function: Callable[[Floats], Floats]) -> Floats:
     """One row a piece: coefficients, highest first, in a variable that runs from −1 to 1 over the piece."""
     nodes = chebyshev.chebpts1(COEFFICIENTS)
     octave, piece = np.divmod(np.arange((LAST_OCTAVE - FIRST_OCTAVE) * PIECES), PIECES)
     distance = 2.0 ** (octave + FIRST_OCTAVE) * (1 + (piece + (nodes[:, None] + 1) / 2) / PIECES)
-    values = correlation(nu, practical_scale(nu) * distance)
-    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), values).T)
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), function(distance)).T)

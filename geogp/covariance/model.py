@@ -48,12 +48,17 @@ class Covariance:
         parts = (noise.variance(s, self.axes, points) for s in self.structures if isinstance(s, Noise))
         return sum(parts, np.zeros(len(points)))
 
-    def isotropic(self, points: Floats) -> Floats:
+    def search_coordinates(self, points: Floats) -> Floats:
         """Coordinates in which plain distance says which samples matter most.
 
         The major axis keeps its unit.
         """
         return np.einsum("ij,kj->ik", points, self._search_metric, order="C")
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the covariance of two points depends only on their lag."""
+        return not self.program.factors[:, self.program.kind == kinds.LINEAR].any()
 
     @cached_property
     def _search_metric(self) -> Floats:
@@ -91,7 +96,7 @@ class Covariance:
 
     def variance(self, points: Floats) -> Floats:
         """The variance of the continuous part at each point."""
-        if kinds.LINEAR not in self.program.kind:
+        if self.is_stationary:
             return np.full(len(points), self.program.sill.sum())
         return self.fill(points, points, Pairs.diagonal(len(points)), np.empty(len(points)))
 
@@ -217,8 +222,8 @@ def _metric(structure: Any, axes: Axes, by: int | None = None) -> Floats:
     return metric
 
 
-def _profile(structure: Any, axes: Axes, smoothness: list[float]) -> tuple[int, Any]:
-    """The kind of compiled profile that a structure takes, and its shape. Tables needed join `smoothness`."""
+def _profile(structure: Any, axes: Axes, tables: list[Floats]) -> tuple[int, Any]:
+    """The kind of compiled profile that a structure takes, and its shape. Tables needed join `tables`."""
     rank = len(axes.columns(structure))
     match structure:
         case kernels.Spherical():
@@ -232,16 +237,18 @@ def _profile(structure: Any, axes: Axes, smoothness: list[float]) -> tuple[int, 
         case kernels.Matern(nu=float(nu)) if nu in profiles.MATERN_POLYNOMIALS:
             return kinds.HALF_INTEGER, (*profiles.MATERN_POLYNOMIALS[nu], matern.practical_scale(nu))
         case kernels.Matern(nu=float(nu)):
-            smoothness.append(nu)
-            return kinds.TABULATED, [len(smoothness) - 1]
+            tables.append(matern.table(nu))
+            return kinds.TABULATED, [len(tables) - 1]
         case kernels.Gaussian():
             return kinds.GAUSSIAN, ()
         case kernels.Cosine(form=form):
             return kinds.RADIAL_COSINE if form == "radial" else kinds.PRODUCT_COSINE, ()
         case kernels.Periodic(period=float(period)):
             return kinds.PERIODIC, period / (math.pi * _ranges(structure, axes))
-    assert isinstance(structure, kernels.Linear)
-    return kinds.LINEAR, ()
+        case kernels.Linear():
+            return kinds.LINEAR, ()
+    tables.append(matern.tabulate(structure._correlation))
+    return kinds.TABULATED, [len(tables) - 1]
 
 
 def _compile(kernel: Kernel, axes: Axes) -> Program:
@@ -250,11 +257,11 @@ def _compile(kernel: Kernel, axes: Axes) -> Program:
     kind, rank = np.full(count, kinds.CONSTANT, np.int64), np.zeros(count, np.int64)
     metric, live = np.zeros((count, dimension, dimension)), np.zeros((count, dimension, dimension), np.int64)
     shape = np.zeros((count, max(5, dimension)))
-    smoothness: list[float] = []
+    tables: list[Floats] = []
     for s, structure in enumerate(structures):
         if isinstance(structure, Ranged):
             axes.check(structure)
-            kind[s], numbers = _profile(structure, axes, smoothness)
+            kind[s], numbers = _profile(structure, axes, tables)
             shape[s, : len(numbers)] = numbers
             metric[s] = _metric(structure, axes)
             columns, rotating = axes.columns(structure), axes.rotating(structure)
@@ -270,5 +277,5 @@ def _compile(kernel: Kernel, axes: Axes) -> Program:
     factors = np.zeros((len(continuous), count), np.int64)
     for row, term in zip(factors, continuous):
         row[list(term)] = 1
-    table = np.array([matern.table(nu) for nu in smoothness]) if smoothness else np.zeros((0, 0, 0))
+    table = np.array(tables) if tables else np.zeros((0, 0, 0))
     return Program(kind, rank, metric, live, shape, table, factors, np.where(factors, sill, 1.0).prod(axis=1))

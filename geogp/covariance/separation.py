@@ -30,10 +30,6 @@ def _merged(covariance: Covariance, links: Iterable[set[int]]) -> Groups:
     return sorted(tuple(sorted(group)) for group in groups)
 
 
-def is_stationary(covariance: Covariance) -> bool:
-    return not covariance.program.factors[:, covariance.program.kind == kinds.LINEAR].any()
-
-
 def term_by_term(covariance: Covariance) -> list[tuple[Covariance, Groups]]:
     """Each term of the model as a covariance of its own, with its groups."""
     found = []
@@ -57,8 +53,9 @@ def term_by_term(covariance: Covariance) -> list[tuple[Covariance, Groups]]:
 def separable_groups(covariance: Covariance) -> Groups | None:
     """The groups of the whole model, if it is a single product over two or more."""
     summands = covariance.kernel.parts if isinstance(covariance.kernel, Sum) else (covariance.kernel,)
-    if sum(not isinstance(summand, Nugget | Noise) for summand in summands) != 1 or not is_stationary(
-        covariance
+    if (
+        sum(not isinstance(summand, Nugget | Noise) for summand in summands) != 1
+        or not covariance.is_stationary
     ):
         return None
     links, first = [], 0

@@ -9,7 +9,7 @@ With one component, all is exact and takes one pass. With several:
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,13 +18,17 @@ from scipy import linalg
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.engines.components import Knots, components_of
-from geogp.engines.contract import Predictor, Projection, Targets
+from geogp.engines.contract import Engine, Predictor, Projection
+from geogp.engines.plans import Plan
+from geogp.engines.request import Job
+from geogp.engines.targets import Targets
 from geogp.linalg.kalman import Chain
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map
 
 _MOST_STEPS, _ROWS_WORTH_THREADS = 2000, 20_000
+_SECONDS_A_STATE = 5e-9
 
 
 class _Solution(NamedTuple):
@@ -219,3 +223,49 @@ def _inverse_root(precision: Floats) -> Floats:
         return linalg.solve_triangular(linalg.cholesky(precision), np.eye(len(precision)))
     except linalg.LinAlgError:
         raise NotPositiveDefinite from None
+
+
+def additive_plan(job: Job) -> Plan | None:
+    """None if the model is no sum of state-space processes, or if targets need more than its covariance."""
+    covariance, components = job.covariance, components_of(job.covariance)
+    spikes = (
+        covariance.nugget
+        and not covariance.axes.tabular
+        and (job.error.any() or covariance.noise(job.points[:1]).any())
+    )
+    if not components or job.request.nodes > 1 or (spikes and not job.request.sweeps):
+        return None
+    count, several = len(job.points), len(components) > 1
+    entries = sum(3 * len(c.process.output) ** 2 + 40 * several + 20 for c in components)
+    summary = (
+        f"backfitting of {len(components)} state-space components"
+        if several
+        else "a Kalman filter and smoother"
+    )
+    learning = count * entries * (4 if several else 1) * _SECONDS_A_STATE
+    return Plan(
+        "additive" if several else "statespace",
+        not several,
+        summary + ("; exact estimates, and corrected variational variances" if several else ""),
+        8.0 * count * entries,
+        learning,
+        learning + job.request.targets * entries * _SECONDS_A_STATE,
+        lambda: additive_engine(job.points),
+    )
+
+
+def additive_engine(points: Floats, tolerance: float = 1e-9) -> Engine:
+    return partial(Additive, points, {}, tolerance)
+
+
+def _forced(job: Job) -> Plan:
+    if plan := additive_plan(job):
+        return plan
+    raise GeogpError(
+        f"the {job.request.engine} engine needs a sum of exponential or matern (nu = 1.5, "
+        "2.5 or 3.5) structures on one axis each, no --block, "
+        f"and on a line not both nugget and error; the model is {job.covariance.kernel}."
+    )
+
+
+ENGINES = {"statespace": _forced, "additive": _forced}

@@ -7,24 +7,27 @@ import numpy as np
 
 from geogp.covariance.model import Covariance
 from geogp.covariance.pairs import Pairs
-from geogp.engines import inducing_plan, plans
+from geogp.engines.additive import additive_engine, additive_plan
 from geogp.engines.contract import Engine, System
-from geogp.engines.dense import Dense, Reordered
+from geogp.engines.dense import Dense, Reordered, dense_plan, keeping_dense
+from geogp.engines.grid.plans import complete_grid_plans, grid_plans
+from geogp.engines.inducing import inducing_plan, missed_share
+from geogp.engines.iterative import iterative_plan
 from geogp.engines.local import Sharing
-from geogp.engines.neighbours import Neighbours
-from geogp.engines.plans import Plan
-from geogp.engines.request import Job, Request
-from geogp.engines.sparse import Layout
-from geogp.linalg.conditioning import NEAR, condition
-from geogp.linalg.kdtree import within
+from geogp.engines.neighbours import Neighbours, neighbours_plan
+from geogp.engines.plans import PATIENCE, Plan
+from geogp.engines.request import Job, Request, engines
+from geogp.engines.sparse import Assembly, sparse_plan
 from geogp.linalg.pattern import Pattern
+from geogp.linalg.search.conditioning import NEAR, condition
+from geogp.linalg.search.kdtree import within
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import spelled
 
-# An exact engine is affordable within so many seconds, or within a multiple of the approximation's time.
+# An exact engine is affordable within PATIENCE, or within a multiple of the approximation's time.
 # A grid has less patience, because its approximation gives the exact estimate anyway.
-_PATIENCE, _PATIENCE_ON_A_GRID, _PREMIUM = 45.0, 2.0, 3.0
+_PATIENCE_ON_A_GRID, _PREMIUM = 2.0, 3.0
 _PATIENCE_TO_ITERATE = 20.0
 _SWEEPS, _PATIENCE_FOR_SWEEPS, SAMPLES_A_PART = 10, 90.0, 250
 _ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 3000, 1200
@@ -59,15 +62,15 @@ def for_prediction(job: Job) -> Choice:
         return _chosen(_forced(job), "as asked")
     if request.sweeps:
         return _for_sweeps(job)
-    exact, local = [plans.dense(job)], plans.neighbours(job)
+    exact, local = [dense_plan(job)], neighbours_plan(job)
     trivial = exact[0].seconds < 0.5 and exact[0].bytes <= request.memory
-    grids = [] if trivial else _grids(job, request.gridded)
-    summed = None if trivial else plans.additive(job)
+    grids = [] if trivial else grid_plans(job, request.gridded)
+    summed = None if trivial else additive_plan(job)
     exact += [plan for plan in (*grids, summed) if plan and plan.exact]
     on_grid = [plan for plan in grids if not plan.exact and plan.bytes <= request.memory]
-    patience = max(_PATIENCE_ON_A_GRID if on_grid else _PATIENCE, _PREMIUM * [*on_grid, local][0].seconds)
+    patience = max(_PATIENCE_ON_A_GRID if on_grid else PATIENCE, _PREMIUM * [*on_grid, local][0].seconds)
     if job.covariance.support is not None and not trivial:
-        exact.append(plans.sparse(job, patience))
+        exact.append(sparse_plan(job, patience))
     if affordable := [plan for plan in exact if plan.bytes <= request.memory and plan.seconds <= patience]:
         return _chosen(min(affordable, key=lambda plan: plan.seconds), "the fastest exact engine")
     if on_grid:
@@ -77,7 +80,7 @@ def for_prediction(job: Job) -> Choice:
     why = " and ".join(plan.cost() for plan in exact)
     if any(plan.bytes > request.memory for plan in exact):
         why += f", against a budget of {spelled(request.memory)}"
-    iterating = plans.iterative(job)
+    iterating = iterative_plan(job)
     if iterating.bytes <= request.memory and iterating.seconds <= _PATIENCE_TO_ITERATE:
         return _chosen(iterating, why)
     return _chosen(_within_budget(local, job), why)
@@ -89,28 +92,21 @@ def _for_sweeps(job: Job) -> Choice:
     def seconds(plan: Plan) -> float:
         return plan.seconds + _SWEEPS * plan.seconds_to_learn
 
-    request, exact = job.request, [plans.dense(job)]
+    request, exact = job.request, [dense_plan(job)]
     if job.covariance.support is not None and seconds(exact[0]) > 1:
-        exact.append(plans.sparse(job, _PATIENCE_FOR_SWEEPS / _SWEEPS))
+        exact.append(sparse_plan(job, _PATIENCE_FOR_SWEEPS / _SWEEPS))
     if affordable := [p for p in exact if p.bytes <= request.memory and seconds(p) <= _PATIENCE_FOR_SWEEPS]:
         return _chosen(min(affordable, key=seconds), "the fastest exact engine")
     why = "an exact engine would take too long, or too much memory"
     for count in _INDUCING_COUNTS:
         trial = replace(job, request=replace(request, inducing=count))
-        plan = inducing_plan.inducing(trial)
+        plan = inducing_plan(trial)
         affords = plan.bytes <= request.memory and seconds(plan) <= 3 * _PATIENCE_FOR_SWEEPS
         if affords and (
-            (share := inducing_plan.missed_share(trial)) <= _MISSED
-            or (job.covariance.axes.tabular and count == 500)
+            (share := missed_share(trial)) <= _MISSED or (job.covariance.axes.tabular and count == 500)
         ):
             return _chosen(plan, f"they carry {1 - share:.0%} of the variance; {why}")
-    return _chosen(_within_budget(plans.neighbours(job), job), why)
-
-
-def inducing_places(job: Job) -> Floats:
-    if job.request.engine != "inducing":
-        raise GeogpError("--optimise-inducing goes with --inducing N.")
-    return inducing_plan.places(job)
+    return _chosen(_within_budget(neighbours_plan(job), job), why)
 
 
 def rows_to_learn_from(count: int, request: Request | None) -> Ints | None:
@@ -128,9 +124,7 @@ def _subset(count: int, most: int) -> Ints:
 def for_part(points: Floats, request: Request | None = None) -> Choice:
     """For the many sweeps over some of the samples that learning a latent field takes."""
     summed = request and request.by_components
-    return Choice(
-        "part", False, "", plans.additive_engine(points, 1e-6) if summed else plans.keeping_dense(points)
-    )
+    return Choice("part", False, "", additive_engine(points, 1e-6) if summed else keeping_dense(points))
 
 
 def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Pattern, Floats]:
@@ -140,12 +134,12 @@ def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Patte
             f"the sequential schedule needs a compact model, and {covariance.kernel} is not; "
             "use wendland, or leave out --schedule."
         )
-    layout = Layout(points, covariance)
-    graph = within(layout.tree, covariance.reduced(layout.points), 1.0)
+    assembly = Assembly(points, covariance)
+    graph = within(assembly.tree, covariance.reduced(assembly.points), 1.0)
     return (
-        layout.order,
+        assembly.order,
         graph,
-        covariance.fill(layout.points, layout.points, Pairs.rows(*graph), np.empty(len(graph.columns))),
+        covariance.fill(assembly.points, assembly.points, Pairs.rows(*graph), np.empty(len(graph.columns))),
     )
 
 
@@ -164,16 +158,14 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
     if job.covariance.axes.tabular:  # Neighbours mean little until the ranges are known.
         some = _subset(len(points), _ROWS_FOR_COMPONENTS if request.by_components else _ROWS_OF_INPUTS)
         engine = (
-            plans.additive_engine(points[some], 1e-2)
-            if request.by_components
-            else partial(Dense, points[some])
+            additive_engine(points[some], 1e-2) if request.by_components else partial(Dense, points[some])
         )
         what = "variational bound" if request.by_components else "likelihood"
         return Choice("part", False, f"the {what} of {len(some):,} samples", engine, some)
     if (
         refining
         and not request.moving
-        and (summed := plans.additive(job))
+        and (summed := additive_plan(job))
         and summed.exact
         and summed.seconds_to_learn < 1
     ):
@@ -184,7 +176,7 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
         options = (
             [_forced(job)]
             if forced
-            else [*plans.complete_grids(job), *([plans.dense(job)] if few or refining else [])]
+            else [*complete_grid_plans(job), *([dense_plan(job)] if few or refining else [])]
         )
         limit = _SECONDS_TO_LEARN_IF_FORCED if forced else _SECONDS_TO_LEARN
         for plan in sorted(options, key=lambda plan: plan.seconds_to_learn):
@@ -194,7 +186,7 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
                 )
     near = len(points) if (request.neighbours or 0) >= len(points) else NEAR
     terms = _TERMS_TO_REFINE if refining else _TERMS_TO_CHOOSE
-    samples, sets = condition(job.covariance.isotropic(points), near, terms).compacted()
+    samples, sets = condition(job.covariance.search_coordinates(points), near, terms).compacted()
     reason = f"Vecchia's likelihood of {sets.terms:,} samples, each given its neighbours"
     engine = partial(Neighbours, points[samples], sets, Sharing(), room=min(request.memory / 8, 2e8))
     return Choice("neighbours", False, reason, engine, samples)
@@ -202,35 +194,35 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
 
 def for_trial(job: Job) -> Engine:
     """A quick engine, to compare models by a few hundred predictions."""
-    for plan in (plans.dense(job), *plans.complete_grids(job)):
+    for plan in (dense_plan(job), *complete_grid_plans(job)):
         if plan.exact and plan.seconds <= 2 * _SECONDS_TO_LEARN:
             return plan.make()
-    sets = condition(job.covariance.isotropic(job.points), NEAR, _TERMS_TO_CHOOSE)
+    sets = condition(job.covariance.search_coordinates(job.points), NEAR, _TERMS_TO_CHOOSE)
     return partial(Neighbours, job.points, sets, Sharing(None))
 
 
 def for_leaving_out(job: Job, groups: bool) -> Choice | None:
     """An engine whose inverse gives cross-validation in closed form; None if each fold needs its own."""
-    job = replace(job, request=replace(job.request, targets=0, nodes=1))
+    job = replace(job, request=replace(job.request, targets=0, blocks=None))
     request = job.request
     low_rank = request.engine == "inducing" or request.by_components
     if request.moving or (low_rank and groups):
         return None
     if low_rank:
         return _chosen(_forced(job), "closed form")
-    options = [plans.dense(job)] if request.engine in ("auto", "dense", "iterative") else []
+    options = [dense_plan(job)] if request.engine in ("auto", "dense", "iterative") else []
     if request.engine in ("auto", "grid") and not groups:
-        options += plans.complete_grids(job)[:1]
+        options += complete_grid_plans(job)[:1]
     if (
         (request.engine == "auto" or request.compact_only)
         and job.covariance.support is not None
         and not groups
     ):
-        options.append(plans.sparse(job, _PATIENCE))
-    if request.engine == "auto" and not groups and (summed := plans.additive(job)) and summed.exact:
+        options.append(sparse_plan(job, PATIENCE))
+    if request.engine == "auto" and not groups and (summed := additive_plan(job)) and summed.exact:
         options.append(summed)
     plan = min(options, key=lambda p: (p.bytes > request.memory, p.seconds_to_learn), default=None)
-    if plan and plan.bytes <= request.memory and plan.seconds_to_learn <= _PATIENCE:
+    if plan and plan.bytes <= request.memory and plan.seconds_to_learn <= PATIENCE:
         return _chosen(plan, "closed form")
     return None if groups else _vecchia(job, 2 * NEAR, "closed form, from Vecchia's precision matrix")
 
@@ -238,7 +230,7 @@ def for_leaving_out(job: Job, groups: bool) -> Choice | None:
 def for_drawing(job: Job) -> Choice:
     """An engine that draws unconditional fields at all of the job's points."""
     if len(job.points) <= _POINTS_TO_DRAW_EXACTLY:
-        return Choice("dense", True, "a Cholesky factor of samples and targets", plans.dense(job).make())
+        return Choice("dense", True, "a Cholesky factor of samples and targets", dense_plan(job).make())
     if (size := _BYTES_A_DRAWN_POINT * len(job.points)) > job.request.memory:
         raise GeogpError(
             f"simulating {len(job.points):,} points needs about {spelled(size)}, and the budget is "
@@ -248,7 +240,7 @@ def for_drawing(job: Job) -> Choice:
 
 
 def _vecchia(job: Job, near: int, reason: str) -> Choice:
-    sets = condition(job.covariance.isotropic(job.points), near)
+    sets = condition(job.covariance.search_coordinates(job.points), near)
     return Choice("neighbours", False, reason, partial(Neighbours, job.points, sets, Sharing(None)))
 
 
@@ -256,62 +248,12 @@ def check_request(job: Job) -> None:
     """Refuse what no model could make possible, before any is learned."""
     job.request.search(job.holes, *job.points.shape)
     if job.request.engine == "dense":
-        _within_budget(plans.dense(job), job)
-
-
-def _grids(job: Job, masked: bool) -> list[Plan]:
-    """The grid engine's ways to do a job, the best first."""
-    if job.request.nodes > 1:
-        return []
-    complete = plans.complete_grids(job)
-    if not masked:
-        return [*complete[:1], *filter(None, [plans.stations(job)])]
-    if len(complete) > 1:
-        return complete
-    gappy = filter(None, [plans.masked_grid(job), plans.stations(job)])
-    return [*complete, *sorted(gappy, key=lambda plan: plan.seconds)[:1]]
+        _within_budget(dense_plan(job), job)
 
 
 def _forced(job: Job) -> Plan:
-    request = job.request
-    if request.engine == "dense":
-        plan = plans.dense(job)
-    elif request.engine == "iterative":
-        plan = plans.iterative(job)
-    elif request.by_components:
-        if not (summed := plans.additive(job)):
-            raise GeogpError(
-                f"the {request.engine} engine needs a sum of exponential or matern (nu = 1.5, "
-                "2.5 or 3.5) structures on one axis each, no --block, "
-                f"and on a line not both nugget and error; the model is {job.covariance.kernel}."
-            )
-        plan = summed
-    elif request.engine == "inducing":
-        plan = inducing_plan.inducing(job)
-    elif request.engine == "grid":
-        if not (grids := _grids(job, masked=True)):
-            raise GeogpError(
-                "the grid engine needs samples on a grid, no --block, "
-                "and a model that is separable or whose axes are evenly spaced; leave out --engine."
-            )
-        plan = next(
-            (
-                p
-                for p in grids
-                if p.bytes <= request.memory and p.seconds <= max(_PATIENCE, grids[-1].seconds)
-            ),
-            grids[-1],
-        )
-    elif request.compact_only:
-        if job.covariance.support is None:
-            raise GeogpError(
-                f"the {request.engine} engine needs a compact model, and {job.covariance.kernel} is not. "
-                "Use spherical, wendland or cosine, multiply each term by one, or leave out --engine."
-            )
-        plan = plans.sparse(job, np.inf)
-    else:
-        plan = plans.neighbours(job)
-    return _within_budget(plan, job)
+    """With no engine named, it is the moving neighbourhood that was asked for."""
+    return _within_budget(engines().get(job.request.engine, neighbours_plan)(job), job)
 
 
 def _within_budget(plan: Plan, job: Job) -> Plan:

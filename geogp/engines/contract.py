@@ -11,55 +11,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
-from geogp.covariance.pairs import Pairs
-from geogp.engines.discretisation import Blocks
+from geogp.engines.targets import Targets
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
-
-
-@dataclass(frozen=True)
-class Targets:
-    """Where to predict. A target's `spike` adds to its covariance with each sample at the very same point."""
-
-    points: Floats
-    spike: Floats
-    total: int  # How many targets the whole job has, of which these may be a tile.
-    blocks: Blocks | None = None  # If so, each target is the mean over a block about its point.
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, some: slice | Ints) -> "Targets":
-        return Targets(self.points[some], self.spike[some], self.total, self.blocks and self.blocks[some])
-
-    def variance(self, covariance: Covariance) -> Floats:
-        """Of the continuous part."""
-        return (
-            self.blocks.variance(covariance, self.points) if self.blocks else covariance.variance(self.points)
-        )
-
-    def reach(self, covariance: Covariance) -> float:
-        """How far from its point a target is correlated, in the reduced coordinates of a compact model."""
-        assert covariance.support is not None
-        return 1.0 + (self.blocks.reach(covariance.support) if self.blocks else 0.0)
-
-    def covariances(
-        self, covariance: Covariance, samples: Floats, pairs: Pairs, quick: bool = False
-    ) -> Floats:
-        """The covariance of each pair of a target and a sample. An inexact engine may ask for it `quick`."""
-        if self.blocks:
-            return self.blocks.covariances(covariance, self.points, samples, pairs, quick)
-        values = covariance.fill(self.points, samples, pairs, np.empty(pairs.runs[:, 2].sum()))
-        for target, first, count, place in pairs.runs[self.spike[pairs.runs[:, 0]] != 0]:
-            same = (samples[pairs.columns[first : first + count]] == self.points[target]).all(axis=1)
-            values[place : place + count] += self.spike[target] * same
-        return values
-
-    def block(self, covariance: Covariance, samples: Floats) -> Floats:
-        """The covariances with every sample, one row a target."""
-        return self.covariances(covariance, samples, Pairs.block(len(self), len(samples))).reshape(
-            len(self), -1
-        )
 
 
 @dataclass(frozen=True)

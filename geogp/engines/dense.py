@@ -1,10 +1,15 @@
 """The dense engine: a Cholesky factor of the whole matrix. It is the oracle for the others."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
-from geogp.engines.contract import Predictor, Projection, Targets, log_determinant
+from geogp.engines.contract import Engine, Predictor, Projection, log_determinant
+from geogp.engines.plans import FLOPS, PAIRS, Plan
+from geogp.engines.request import Job
+from geogp.engines.targets import Targets
 from geogp.linalg import blas
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
@@ -115,3 +120,25 @@ class Reordered:
 
     def predictor(self, columns: Floats) -> Predictor:
         return self.system.predictor(columns[self.order])
+
+
+def dense_plan(job: Job) -> Plan:
+    n = float(len(job.points))
+    factor = n**3 / 3 / FLOPS + n * n / 2 / PAIRS
+    seconds = factor + job.request.targets * (n * n / FLOPS + n * job.request.nodes / PAIRS)
+
+    def make() -> Engine:
+        return keeping_dense(job.points) if job.request.sweeps else partial(Dense, job.points)
+
+    # Learning holds the inverse beside the factor. One large matrix cannot reuse what earlier chunks freed.
+    copies = 2 + job.request.sweeps + 6 * job.request.chunk
+    return Plan("dense", True, "one full matrix", 8 * copies * n * n, 3 * factor, seconds, make)
+
+
+def keeping_dense(points: Floats) -> Engine:
+    """One that computes the covariances once for each model."""
+    upper = lru_cache(1)(lambda model: model.between(points, points, upper=True))
+    return lambda model, own: Dense(points, model, own, upper(model))
+
+
+ENGINES = {"dense": dense_plan}

@@ -12,24 +12,30 @@ diagonal, or with short compact terms a sparse matrix; call it Λ. Woodbury's id
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
-from geogp.engines.contract import Learnable, Predictor, Projection, Targets
+from geogp.engines.contract import Engine, Learnable, Predictor, Projection
+from geogp.engines.plans import FLOPS, PAIRS, Plan
+from geogp.engines.request import USUAL_INDUCING, Job
+from geogp.engines.sparse import Assembly, Sparse, mean_in_range, sparse_plan
+from geogp.engines.targets import Targets
 from geogp.linalg import blas
-from geogp.linalg.kdtree import build_tree, within
 from geogp.linalg.quadratic import products
-from geogp.runtime.arrays import Floats
-from geogp.runtime.errors import NotPositiveDefinite
+from geogp.linalg.search.clusters import centres, cluster
+from geogp.linalg.search.kdtree import build_tree, within
+from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map
 
 # An inducing point whose variance given the others is this share of the sill adds nothing.
 _REDUNDANT = 1e-12
 _TARGETS_AT_ONCE = 1 << 15
+_MOST_IN_RANGE = 500  # For a compact term to count as short.
 
 
 class Features:
@@ -209,3 +215,65 @@ class Inducing:
             parallel_map(part, chunks(len(targets), 512))
 
         return predict
+
+
+def _short_terms(job: Job) -> Flags:
+    """The compact terms that stay exact, in a sparse matrix. The longest term never does."""
+    covariance, terms = job.covariance, np.eye(len(job.covariance.program.sill), dtype=bool)
+    if not len(terms):
+        raise GeogpError(f"inducing points need a structure with a range, and {covariance.kernel} has none.")
+    parts = [covariance.only(term) for term in terms]
+    crowds = np.array([np.inf if part.support is None else mean_in_range(job.points, part) for part in parts])
+    return (crowds <= _MOST_IN_RANGE) & (np.arange(len(terms)) != crowds.argmax())
+
+
+def inducing_places(job: Job) -> Floats:
+    """The centres of clusters, in the anisotropy of the long terms."""
+    count = job.request.inducing or USUAL_INDUCING
+    if job.request.places is not None or count >= len(job.points):
+        return job.points if job.request.places is None else job.request.places
+    some, which = cluster(job.covariance.only(~_short_terms(job)).search_coordinates(job.points), count)
+    return centres(job.points[some], which)
+
+
+def missed_share(job: Job) -> float:
+    """Of the long terms' variance at the samples, what the inducing points do not carry."""
+    long, probes = job.covariance.only(~_short_terms(job)), job.points[:: 1 + len(job.points) // 500].copy()
+    return float(Features(probes, inducing_places(job), long).missed.sum() / long.variance(probes).sum())
+
+
+def inducing_plan(job: Job) -> Plan:
+    points, request, short = job.points, job.request, _short_terms(job)
+    n, m = float(len(points)), min(request.inducing or USUAL_INDUCING, len(points))
+    approximation = request.approximation or "fitc"
+    summary = (
+        f"{ {'fitc': 'FITC', 'nystrom': 'Nyström', 'sor': 'subset of regressors'}[approximation] } "
+        f"on {m:,} inducing points"
+    )
+    memory, learning = 48 * n * m, 10 * n * m * m / FLOPS + 3 * n * m / PAIRS
+    seconds = learning / 3 + request.targets * m * (2 * m / FLOPS + request.nodes / PAIRS)
+    if short.any():
+        rest = sparse_plan(
+            replace(job, covariance=job.covariance.only(short), request=replace(request, memory=0)), 0
+        )
+        summary += f", and the short range exactly, with {rest.summary}"
+        memory, learning, seconds = memory + 2 * rest.bytes, learning + rest.seconds, seconds + rest.seconds
+
+    def make() -> Engine:
+        chosen = inducing_places(job)
+
+        @lru_cache(1)
+        def prepared(model: Covariance) -> partial[Inducing]:
+            rest = (
+                partial(Sparse, Assembly(points, model.only(short)))
+                if short.any()
+                else partial(Diagonal, points, model)
+            )
+            return partial(Inducing, Features(points, chosen, model.only(~short)), rest, approximation)
+
+        return lambda model, own: prepared(model)(own)
+
+    return Plan("inducing", False, summary, memory, learning, seconds, make)
+
+
+ENGINES = {"inducing": inducing_plan}

@@ -5,18 +5,22 @@ gradient's trace, so that random probes need estimate only the small difference 
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
-from geogp.engines.contract import Predictor, Projection, Targets
+from geogp.engines.contract import Engine, Predictor, Projection
 from geogp.engines.local import LocalPredictor, Sharing
-from geogp.engines.neighbours import Neighbours
+from geogp.engines.neighbours import Neighbours, affordable_sharing, neighbours_plan
+from geogp.engines.plans import FLOPS, PAIRS, STEPS, Plan
 from geogp.engines.products import TiledProducts
+from geogp.engines.request import Job
+from geogp.engines.sparse import mean_in_range
+from geogp.engines.targets import Targets
 from geogp.linalg import conjugate_gradients
-from geogp.linalg.conditioning import Conditioning
+from geogp.linalg.search.conditioning import Conditioning, condition
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks
@@ -194,3 +198,48 @@ class Iterative(Iterating):
             np.mean([g.diagonal for g in groups], axis=0),
             tuple(groups),
         )
+
+
+def effort_for(
+    job: Job, tolerance: float, seconds_a_column: float, patience: float
+) -> tuple[Effort, float, str]:
+    """The effort for products of this cost, the seconds that variances take, and both in words."""
+    effort = Effort(
+        tolerance,
+        patience / (STEPS * seconds_a_column * job.repeats),
+        affordable_sharing(job),
+        job.request.memory,
+        job.request.gridded,
+    )
+    summary = f"estimates by conjugate gradients, to {tolerance:g} of a standard deviation"
+    if job.request.targets <= effort.most_variances:
+        return effort, job.request.targets * STEPS * seconds_a_column, f"{summary}, and variances too"
+    return effort, neighbours_plan(job).seconds, f"{summary}; variances from nearby samples, which errs high"
+
+
+def iterative_plan(job: Job) -> Plan:
+    n, forced = float(len(job.points)), job.request.engine == "iterative"
+    reach = (
+        n if job.covariance.support is None else min(n, 4 * mean_in_range(job.points, job.covariance) + 4000)
+    )
+    solve = STEPS * n * reach / 2 / PAIRS
+    effort, variances, summary = effort_for(job, 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10)
+    memory = neighbours_plan(job).bytes + 80 * (PROBES + 4) * n
+
+    def make() -> Engine:
+        return partial(
+            Iterative, job.points, condition(job.covariance.search_coordinates(job.points)), effort
+        )
+
+    return Plan(
+        "iterative",
+        False,
+        summary,
+        memory,
+        4 * solve,
+        solve + variances + job.request.targets * job.request.nodes * reach / PAIRS,
+        make,
+    )
+
+
+ENGINES = {"iterative": iterative_plan}

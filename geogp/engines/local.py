@@ -7,12 +7,13 @@ import numpy as np
 
 from geogp.covariance.model import Covariance
 from geogp.covariance.pairs import Pairs
-from geogp.engines.contract import Projection, Targets
+from geogp.engines.contract import Projection
+from geogp.engines.targets import Targets
 from geogp.linalg import blocks
-from geogp.linalg.cells import shared_neighbourhoods
-from geogp.linalg.kdtree import spatial_order
-from geogp.linalg.nearest import Rule, nearest, rank_points
 from geogp.linalg.pattern import Pattern
+from geogp.linalg.search.cells import shared_neighbourhoods
+from geogp.linalg.search.kdtree import spatial_order
+from geogp.linalg.search.nearest import Rule, nearest, rank_points
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.messages import warn
@@ -65,7 +66,7 @@ class LocalPredictor:
     def __init__(
         self, points: Floats, covariance: Covariance, own: Floats, columns: Floats, rule: Search | Sharing
     ) -> None:
-        reduced = covariance.isotropic(points)
+        reduced = covariance.search_coordinates(points)
         # An axis that the samples do not vary along would only split the cells further.
         self._spanned = np.ptp(reduced, axis=0) > 0
         self._spanned |= isinstance(rule, Search) or not self._spanned.any()
@@ -106,7 +107,7 @@ class LocalPredictor:
         rng, (count, dimension) = np.random.default_rng(0), self._points.shape
         near = self._points[rng.integers(count, size=_PROBES)]
         spacing = np.ptp(self._points, axis=0) / count ** (1 / dimension)
-        return Targets(near + rng.uniform(-1, 1, near.shape) * spacing, np.zeros(_PROBES), _PROBES)
+        return Targets.at(near + rng.uniform(-1, 1, near.shape) * spacing)
 
     def _settle_estimates(self, most: int) -> None:
         probes = self._probes()
@@ -142,7 +143,7 @@ class LocalPredictor:
         width = self._columns.shape[1]
         grams = np.empty((len(targets) if self._search else 0, width, width))
         products, explained = np.empty((len(targets), width)), np.empty(len(targets))
-        reduced = np.ascontiguousarray(self._covariance.isotropic(targets.points)[:, self._spanned])
+        reduced = np.ascontiguousarray(self._covariance.search_coordinates(targets.points)[:, self._spanned])
         order = spatial_order(reduced)
 
         def tile(part: slice) -> None:

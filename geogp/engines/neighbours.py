@@ -3,19 +3,25 @@
 The density of the samples is a product of conditional ones, each given only some earlier samples.
 """
 
+from functools import partial
+
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
-from geogp.engines.contract import Predictor
-from geogp.engines.local import LocalPredictor, Search, Sharing, factored
+from geogp.engines.contract import Engine, Predictor
+from geogp.engines.local import LocalPredictor, Search, Sharing, factored, freedom
+from geogp.engines.plans import FLOPS, PAIRS, SECONDS_A_CONDITIONAL, Plan
+from geogp.engines.request import Job
 from geogp.linalg import blocks
-from geogp.linalg.conditioning import Conditioning
+from geogp.linalg.search.conditioning import NEAR, Conditioning, condition
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import progress
 from geogp.runtime.threads import chunks, cores, parallel_map, shares, small_blocks
 
 _ENTRIES_AT_ONCE = 1 << 18
+_SECONDS_TO_WIDEN = 8.0
+_NODES_SEEN = 16  # Of a block, by the average sample of a shared neighbourhood.
 
 
 class Neighbours:
@@ -109,3 +115,55 @@ class Neighbours:
 
     def predictor(self, columns: Floats) -> Predictor:
         return LocalPredictor(self._points, self._covariance, self._own, columns, self._rule)
+
+
+def _local_seconds(job: Job, size: int) -> float:
+    count, dimension, targets = len(job.points), freedom(job.points, job.covariance), job.request.targets
+    systems = targets if job.request.moving else min(targets, count * (12 if dimension < 3 else 30) / size)
+    return systems * (size**2 / 2 / PAIRS + size**3 / 3 / FLOPS) + targets * (
+        size * min(job.request.nodes, _NODES_SEEN) / PAIRS + 2 * size**2 / FLOPS
+    )
+
+
+def _shared_size(job: Job, doublings: int) -> int:
+    return min(sum(Sharing.sizes(freedom(job.points, job.covariance), doublings)), len(job.points))
+
+
+def affordable_sharing(job: Job) -> Sharing:
+    sizes = (_shared_size(job, doublings) for doublings in (1, 2, 3))
+    affordable = (
+        job.repeats * _local_seconds(job, n) <= _SECONDS_TO_WIDEN and 100 * n * n < job.request.memory
+        for n in sizes
+    )
+    return Sharing(sum(affordable) or (0 if job.repeats == 1 else None))
+
+
+def neighbours_plan(job: Job) -> Plan:
+    (count, dimension), search = job.points.shape, job.request.search(job.holes, *job.points.shape)
+    size = search.count if search else _shared_size(job, 0)
+    near = count if search and size == count else NEAR
+    summary = f"each target uses {size} or more samples, near and far"
+    if search:
+        limits = {
+            "within a radius of": search.radius,
+            "a sector at most": search.per_sector,
+            "a hole at most": search.per_hole,
+        }
+        summary = ", ".join(
+            [f"the {size:,} nearest samples", *(f"{k} {v:g}" for k, v in limits.items() if 0 < v < np.inf)]
+        )
+    memory = count * (350 * max(dimension, 2) + 8 * near) + 48 * size**2
+    learning = SECONDS_A_CONDITIONAL * count
+
+    def make() -> Engine:
+        return partial(
+            Neighbours,
+            job.points,
+            condition(job.covariance.search_coordinates(job.points), near),
+            search or affordable_sharing(job),
+        )
+
+    return Plan("neighbours", False, summary, memory, learning, learning + _local_seconds(job, size), make)
+
+
+ENGINES = {"neighbours": neighbours_plan}

@@ -6,9 +6,9 @@ import numpy as np
 
 from geogp.covariance.model import Covariance
 from geogp.covariance.pairs import Pairs
-from geogp.engines.contract import Targets
+from geogp.engines.targets import Targets
 from geogp.linalg import blas
-from geogp.linalg.kdtree import spatial_order
+from geogp.linalg.search.kdtree import spatial_order
 from geogp.runtime.arrays import Floats
 from geogp.runtime.threads import chunks, cores, parallel_map
 
@@ -19,7 +19,7 @@ class TiledProducts:
     """With C the continuous part of the model. Tiles that a compact kernel leaves empty are skipped."""
 
     def __init__(self, points: Floats, covariance: Covariance) -> None:
-        self._covariance, self._order = covariance, spatial_order(covariance.isotropic(points))
+        self._covariance, self._order = covariance, spatial_order(covariance.search_coordinates(points))
         self._points, self._tiles = points[self._order], chunks(len(points), _TILE)
         self._boxes = np.array([self._box(self._points[tile]) for tile in self._tiles])
 

@@ -1,32 +1,28 @@
 """What the user may ask of an engine."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from geogp.covariance.model import Covariance
 from geogp.engines.local import Search
+from geogp.engines.targets import Blocks
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import listed
+from geogp.runtime.plugins import collected
 
-ENGINES = (
-    "auto",
-    "dense",
-    "sparse",
-    "cholmod",
-    "neighbours",
-    "iterative",
-    "grid",
-    "inducing",
-    "statespace",
-    "additive",
-)
 APPROXIMATIONS = ("fitc", "nystrom", "sor")
-_USUAL_NEIGHBOURS = 50
+USUAL_INDUCING, _USUAL_NEIGHBOURS = 500, 50
+
+
+def engines() -> dict[str, Any]:
+    """For each name that --engine takes, the function from a job to its plan."""
+    return collected("geogp.engines", "ENGINES")
 
 
 @dataclass(frozen=True)
@@ -40,15 +36,24 @@ class Request:
     per_hole: int | None = None
     gridded: bool = False  # Whether the targets, like the samples, are cells of a grid.
     chunk: bool = False  # Whether it is one of many, whose seams make close tolerances pointless.
-    nodes: int = 1  # Of each target, if they are blocks.
+    blocks: Blocks | None = None  # If the targets are.
     sweeps: bool = False  # Whether one model is factored many times, with other variances on the diagonal.
     inducing: int | None = None
     approximation: str | None = None
+    optimise_inducing: bool = False
     places: Floats | None = None  # Of the inducing points, once they have been moved.
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Request":
+        """From those of a function's keywords that are about the engine. None means not given."""
+        given = {f.name: options[f.name] for f in fields(cls) if options.get(f.name) is not None}
+        if "memory" in given:
+            given["memory"] = parse_size(given["memory"])
+        return cls(**given)
+
     def __post_init__(self) -> None:
-        if self.engine not in ENGINES:
-            raise GeogpError(f'there is no engine "{self.engine}"; use {listed(ENGINES, "or")}.')
+        if self.engine not in (names := ("auto", *engines())):
+            raise GeogpError(f'there is no engine "{self.engine}"; use {listed(names, "or")}.')
         if self.approximation not in (None, *APPROXIMATIONS):
             raise GeogpError(
                 f'--approximation is "{self.approximation}"; give {listed(APPROXIMATIONS, "or")}.'
@@ -73,6 +78,11 @@ class Request:
             )
 
     @property
+    def nodes(self) -> int:
+        """Of each target."""
+        return math.prod(self.blocks.counts) if self.blocks else 1
+
+    @property
     def moving(self) -> bool:
         """Whether the classic moving neighbourhood is asked for."""
         return any((self.neighbours, self.radius, self.per_sector, self.per_hole))
@@ -84,6 +94,21 @@ class Request:
     @property
     def compact_only(self) -> bool:
         return self.engine in ("sparse", "cholmod")
+
+    def for_targets(self, count: int | None) -> "Request":
+        return self if count is None else replace(self, targets=count)
+
+    def pinned(self) -> "Request":
+        """With the defaults that bear on a result spelled out, for a saved model."""
+        if self.engine == "inducing":
+            return replace(
+                self, inducing=self.inducing or USUAL_INDUCING, approximation=self.approximation or "fitc"
+            )
+        return (
+            replace(self, neighbours=self.neighbours or _USUAL_NEIGHBOURS)
+            if self.moving and not self.per_sector
+            else self
+        )
 
     def search(self, holes: Ints | None, samples: int, dimension: int) -> Search | None:
         if not self.moving:
@@ -117,11 +142,3 @@ class Job:
     covariance: Covariance
     request: Request
     repeats: int = 1  # How many jobs like this one make up the whole.
-
-
-def request_from(options: Mapping[str, Any]) -> Request:
-    """From keyword arguments, where None means not given."""
-    given = {name: setting for name, setting in options.items() if setting is not None}
-    if "memory" in given:
-        given["memory"] = parse_size(given["memory"])
-    return Request(**given)

@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
-from geogp.engines.contract import Predictor, Projection, Targets, log_determinant
-from geogp.linalg import cholmod, multifrontal
-from geogp.linalg.dissection import dissect
-from geogp.linalg.fronts import Front, analyse
-from geogp.linalg.kdtree import build_tree, spatial_order, within
-from geogp.linalg.multifrontal import Cholesky
+from geogp.engines.contract import Predictor, Projection, log_determinant
+from geogp.engines.plans import FLOPS, PAIRS, Plan
+from geogp.engines.request import Job
+from geogp.engines.targets import Targets
 from geogp.linalg.pattern import Pattern, upper_triangle
 from geogp.linalg.quadratic import outer_entries, products, quadratic_forms
-from geogp.linalg.selected_inverse import inverse_entries
+from geogp.linalg.search.kdtree import build_tree, spatial_order, within
+from geogp.linalg.sparse import cholmod, multifrontal
+from geogp.linalg.sparse.dissection import dissect
+from geogp.linalg.sparse.fronts import Front, analyse
+from geogp.linalg.sparse.multifrontal import Cholesky
+from geogp.linalg.sparse.selected_inverse import inverse_entries
 from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.threads import chunks, parallel_map
 
 _BYTES_A_BAND_ENTRY = 24
@@ -45,7 +49,7 @@ def mean_in_range(points: Floats, covariance: Covariance) -> float:
     )
 
 
-class Layout:
+class Assembly:
     """The assembled and ordered matrix: enough to know what a factor will cost, before paying for it."""
 
     def __init__(self, points: Floats, covariance: Covariance, backend: Backend = EMBEDDED) -> None:
@@ -106,27 +110,27 @@ class Layout:
 class Sparse:
     log_determinant_error = 0.0
 
-    def __init__(self, layout: Layout, own: Floats, memory: float = np.inf) -> None:
-        self._layout, self._memory, self.terms = layout, memory, len(own)
+    def __init__(self, assembly: Assembly, own: Floats, memory: float = np.inf) -> None:
+        self._assembly, self._memory, self.terms = assembly, memory, len(own)
         self._kept: tuple[float, tuple[Pattern, Floats] | None] = 0.0, None
-        values, diagonal = layout.values.copy(), layout.upper.starts[:-1]
-        values[diagonal] += own[layout.order]
-        self._cholesky = layout.backend.factorise(layout.upper, values, layout.fronts)
+        values, diagonal = assembly.values.copy(), assembly.upper.starts[:-1]
+        values[diagonal] += own[assembly.order]
+        self._cholesky = assembly.backend.factorise(assembly.upper, values, assembly.fronts)
         self.log_determinant = log_determinant(self._cholesky.diagonal, values[diagonal])
 
     def _restored(self, ordered: Floats) -> Floats:
         result = np.empty_like(ordered)
-        result[self._layout.order] = ordered
+        result[self._assembly.order] = ordered
         return result
 
     def _solved(self, columns: Floats) -> Floats:
-        return self._cholesky.backward(self._cholesky.forward(columns[self._layout.order]))
+        return self._cholesky.backward(self._cholesky.forward(columns[self._assembly.order]))
 
     def solve(self, columns: Floats) -> Floats:
         return self._restored(self._solved(columns))
 
     def gram(self, columns: Floats) -> Floats:
-        whitened = self._cholesky.forward(columns[self._layout.order])
+        whitened = self._cholesky.forward(columns[self._assembly.order])
         return np.einsum("ij,ik->jk", whitened, whitened)
 
     def inverse_diagonal(self) -> Floats:
@@ -135,41 +139,41 @@ class Sparse:
 
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B, where dK is as sparse as K.
-        layout, upper = self._layout, self._layout.upper
+        assembly, upper = self._assembly, self._assembly.upper
         weights = outer_entries(upper, self._solved(columns)) - inverse_entries(self._cholesky, upper)
         weights[upper.starts[:-1]] /= 2
-        by_program = layout.covariance.gradient(layout.points, Pairs.rows(*upper), weights)
+        by_program = assembly.covariance.gradient(assembly.points, Pairs.rows(*upper), weights)
         return Gradient(by_program, self._restored(weights[upper.starts[:-1]]))
 
     def _band(self, reach: float) -> tuple[Pattern, Floats] | None:
         """K⁻¹ between any two samples that one target can reach, unless it is too large or too inexact."""
-        layout = self._layout
-        if layout.bytes + layout.band_bytes * reach ** layout.points.shape[1] > self._memory:
+        assembly = self._assembly
+        if assembly.bytes + assembly.band_bytes * reach ** assembly.points.shape[1] > self._memory:
             return None
-        pairs = within(layout.tree, layout.covariance.reduced(layout.points), 2 * reach + 1e-9, first=0)
+        pairs = within(assembly.tree, assembly.covariance.reduced(assembly.points), 2 * reach + 1e-9, first=0)
         entries = inverse_entries(self._cholesky, pairs)
         # Large entries cancel in kᵀK⁻¹k, and leave their rounding errors behind.
-        return (pairs, entries) if entries.max() * layout.values.max() < 1e5 else None
+        return (pairs, entries) if entries.max() * assembly.values.max() < 1e5 else None
 
     def predictor(self, columns: Floats) -> Predictor:
-        layout, weights = self._layout, self._solved(columns)
+        assembly, weights = self._assembly, self._solved(columns)
 
         def predict(targets: Targets) -> Projection:
             # The band costs about six factorisations, and then makes every variance cheap.
-            reach, band = targets.reach(layout.covariance), None
-            if targets.total * layout.flops_a_target > 6 * layout.flops and reach < _WIDEST_BAND:
+            reach, band = targets.reach(assembly.covariance), None
+            if targets.total * assembly.flops_a_target > 6 * assembly.flops and reach < _WIDEST_BAND:
                 if reach > self._kept[0]:
                     wider = 1 + 1.05 * (reach - 1)  # Blocks in degrees differ a little from tile to tile.
                     self._kept = wider, self._band(wider)
                 band = self._kept[1]
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
-            reduced = layout.covariance.reduced(targets.points)
+            reduced = assembly.covariance.reduced(targets.points)
             order = spatial_order(reduced)
 
             def tile(part: slice) -> None:
                 some = targets[order[part]]
-                near = within(layout.tree, reduced[order[part]], reach)
-                cross = some.covariances(layout.covariance, layout.points, Pairs.rows(*near))
+                near = within(assembly.tree, reduced[order[part]], reach)
+                cross = some.covariances(assembly.covariance, assembly.points, Pairs.rows(*near))
                 result.products[order[part]] = products(near, cross, weights)
                 explained = (
                     quadratic_forms(near, cross, *band) if band else self._cholesky.quadratic(near, cross)
@@ -180,3 +184,39 @@ class Sparse:
             return result
 
         return predict
+
+
+def sparse_plan(job: Job, patience: float = np.inf) -> Plan:
+    points, covariance, request = job.points, job.covariance, job.request
+    if covariance.support is None:
+        raise GeogpError(
+            f"the {request.engine} engine needs a compact model, and {covariance.kernel} is not. "
+            "Use spherical, wendland or cosine, multiply each term by one, or leave out --engine."
+        )
+    name, backend = ("cholmod", CHOLMOD) if request.engine == "cholmod" else ("sparse", EMBEDDED)
+    in_range = mean_in_range(points, covariance)
+    entries, summary = len(points) * in_range, f"about {in_range:,.0f} samples in range"
+    per_target = request.targets * ((2 + request.nodes) * in_range / PAIRS + 12 * in_range**2 / FLOPS)
+    # Even with no fill it costs this much, which may settle the matter without assembling anything.
+    size, seconds = 36 * entries, 12 * entries / PAIRS + 2 * entries * in_range / FLOPS + per_target
+    assembly, learning = None, np.inf
+    if size <= request.memory and seconds <= patience:
+        assembly = Assembly(points, covariance, backend)
+        by_substitution = assembly.flops + request.targets * assembly.flops_a_target
+        has_band = assembly.bytes + assembly.band_bytes <= request.memory
+        flops = min(8 * assembly.flops, by_substitution) if has_band else by_substitution
+        size = assembly.bytes * (2.5 if backend is CHOLMOD else 1)
+        seconds = 24 * entries / PAIRS + flops / FLOPS + per_target
+        learning = 30 * entries / PAIRS + 6 * assembly.flops / FLOPS
+
+    assembled = lru_cache(1)(
+        lambda model: assembly if assembly and model is covariance else Assembly(points, model, backend)
+    )
+
+    def engine(model: Covariance, own: Floats) -> Sparse:
+        return Sparse(assembled(model), own, request.memory)
+
+    return Plan(name, True, summary, size, learning, seconds, lambda: engine, assembly is not None)
+
+
+ENGINES = {"sparse": sparse_plan, "cholmod": sparse_plan}

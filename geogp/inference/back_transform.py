@@ -3,8 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import erf, ndtr, ndtri
 
+from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Floats
 from geogp.runtime.threads import chunks, parallel_map
@@ -43,9 +43,10 @@ class BackTransform:
         values[beyond] = self._averaged(scores[beyond])
         return values
 
+    def distribution(self, scores: Normal) -> Distribution:
+        return scores if self._transform.is_identity else Transformed(scores, self)
+
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        if self._transform.is_identity:
-            return mean, variance
         found = np.empty((2, len(mean)))
 
         def part(some: slice) -> None:
@@ -69,37 +70,32 @@ class BackTransform:
             mean = mean + steps.clip(-1, 1) * deviation
         return mean
 
-    def quantile(self, mean: Floats, variance: Floats, probability: float) -> Floats:
-        return self.value(mean + np.sqrt(variance) * ndtri(probability))
 
-    def above(self, mean: Floats, variance: Floats, cutoff: float) -> Floats:
-        """The probability of a value above the cut-off."""
-        threshold = cutoff
-        if not self._transform.is_identity:
-            # Bisection over all floats, since the back-transform may be flat at the cut-off.
-            low, high = -200.0, 200.0
-            for _ in range(64):
-                middle = (low + high) / 2
-                with np.errstate(over="ignore"):
-                    exceeds = self.value(np.sinh([middle]))[0] > cutoff
-                low, high = (low, middle) if exceeds else (middle, high)
-            threshold = float(np.sinh(low))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            chance = ndtr((mean - threshold) / np.sqrt(variance))
-        return np.where(variance == 0, self.value(mean) > cutoff + 1e-12 * abs(cutoff), chance)
+class Transformed(Distribution):
+    """Of values whose scores are normal."""
 
-    def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
-        """Each forecast's continuous ranked probability score: twice its mean pinball loss."""
-        if self._transform.is_identity:
-            return normal_crps(observed - mean, variance)
-        total = np.zeros(len(mean))
+    def __init__(self, scores: Normal, back: BackTransform) -> None:
+        self._scores, self._value, self.exact = scores, back.value, scores.exact
+        self.mean, self.variance = back.moments(scores.mean, scores.variance)
+
+    def quantile(self, probability: float) -> Floats:
+        return self._value(self._scores.quantile(probability))
+
+    def above(self, cutoff: float) -> Floats:
+        # Bisection over all floats, since the back-transform may be flat at the cut-off.
+        low, high = -200.0, 200.0
+        for _ in range(64):
+            middle = (low + high) / 2
+            with np.errstate(over="ignore"):
+                exceeds = self._value(np.sinh([middle]))[0] > cutoff
+            low, high = (low, middle) if exceeds else (middle, high)
+        certain = self._value(self._scores.mean) > cutoff + 1e-12 * abs(cutoff)
+        return np.where(self._scores.variance == 0, certain, self._scores.above(float(np.sinh(low))))
+
+    def crps(self, observed: Floats) -> Floats:
+        """Twice the mean pinball loss."""
+        total = np.zeros(len(observed))
         for probability in _QUANTILES:
-            error = observed - self.quantile(mean, variance, probability)
+            error = observed - self.quantile(probability)
             total += error * (probability - (error < 0))
         return 2 * total / len(_QUANTILES)
-
-
-def normal_crps(errors: Floats, variances: Floats) -> Floats:
-    deviations = np.sqrt(variances + 1e-300)
-    z = (errors / deviations).clip(-1e3, 1e3)
-    return errors * erf(z / np.sqrt(2)) + deviations * (np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5)

@@ -1,11 +1,25 @@
 """Whether Markov chains agree, and how many independent draws they are worth."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from geogp.covariance.kernels import Kernel
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
 
+CHAINS = 4
 _WORST_RATIO, _FEWEST_EFFECTIVE = 1.1, 40
+
+
+@dataclass(frozen=True)
+class Chains:
+    """How a sampler is to run."""
+
+    model: Kernel  # What it leaves open is drawn too.
+    priors: bool
+    draws: int
+    seed: int
 
 
 def diagnose(chains: Floats) -> tuple[Floats, Floats]:

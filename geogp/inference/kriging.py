@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from geogp.covariance.model import Covariance
-from geogp.engines.contract import Engine, Predictor, Targets
-from geogp.engines.discretisation import Blocks
+from geogp.engines.contract import Engine, Predictor
+from geogp.engines.targets import Targets
+from geogp.inference.distributions import Normal
 from geogp.inference.observations import Observations
 from geogp.inference.trend import Trend, local_trends
-from geogp.linalg.kdtree import KDTree, build_tree, within
+from geogp.linalg.search.kdtree import KDTree, build_tree, within
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 
@@ -24,7 +26,7 @@ class _Data(NamedTuple):
     """Sets of values at the samples, ready to be kriged."""
 
     predictor: Predictor  # Of the sets' columns, then the basis.
-    site_means: Floats  # Of the same columns.
+    location_means: Floats  # Of the same columns.
     coefficients: Floats  # Of the trend, one column a set.
 
 
@@ -36,8 +38,8 @@ class Kriging:
     ) -> None:
         self.observations, self.covariance, self._tolerance = observations, covariance, tolerance
         self._first = first = np.flatnonzero(~observations.repeats)
-        self.sites, self._sizes = observations.points[first], np.diff(first, append=len(observations))
-        self._site_is_exact = (
+        self.locations, self._sizes = observations.points[first], np.diff(first, append=len(observations))
+        self._location_is_exact = (
             np.add.reduceat(covariance.noise(observations.points) + observations.error, first) == 0
         )
         with self._explained_failure():
@@ -54,27 +56,24 @@ class Kriging:
                 f"the covariance matrix of the samples cannot be factored. {self.covariance.failure}"
             ) from None
 
-    def site_means(self, columns: Floats) -> Floats:
+    def location_means(self, columns: Floats) -> Floats:
         return np.add.reduceat(columns, self._first, axis=0) / self._sizes[:, None]
 
     def _prepared(self, columns: Floats, coefficients: Floats) -> _Data:
-        return _Data(self.system.predictor(columns), self.site_means(columns), coefficients)
+        return _Data(self.system.predictor(columns), self.location_means(columns), coefficients)
 
-    def predict(
-        self, points: Floats, basis: Floats, total: int, blocks: Blocks | None = None, honour: bool = True
-    ) -> tuple[Floats, Floats]:
-        """The estimate and its variance where the trend has this basis, for some of a job's `total` targets.
+    def predict(self, targets: Targets, basis: Floats, honour: bool = True) -> tuple[Floats, Floats]:
+        """The estimate and its variance where the trend has this basis.
 
         Unless it is to `honour` the samples, a target has a nugget of its own even where it lies on one.
         """
-        targets = Targets(points, np.zeros(len(points)), total, blocks)
-        estimates, variance = self._kriged(self._data, targets, basis, honour and not blocks)
+        estimates, variance = self._kriged(self._data, targets, basis, honour and not targets.blocks)
         return estimates[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares), variance
 
-    def forecast(self, others: Observations) -> tuple[Floats, Floats]:
-        """The mean and variance of further samples, with their measurement error."""
-        estimate, variance = self.predict(others.points, others.basis, len(others), honour=False)
-        return estimate, variance + self.covariance.noise(others.points) + others.error
+    def forecast(self, others: Observations) -> Normal:
+        """Of further samples, with their measurement error."""
+        estimate, variance = self.predict(Targets.at(others.points), others.basis, honour=False)
+        return Normal(estimate, variance + self.covariance.noise(others.points) + others.error)
 
     def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats]]:
         """Krige other columns of values alike. The function takes the targets, their basis and `honour`."""
@@ -90,20 +89,20 @@ class Kriging:
         return interpolate
 
     def _kriged(self, data: _Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
-        on, site = self.on_sites(targets.points if honour else targets.points[:0])
-        targets = Targets(targets.points.copy(), np.zeros(len(targets)), targets.total, targets.blocks)
-        targets.points[on] = self.sites[site]
+        on, location = self.on_locations(targets.points if honour else targets.points[:0])
+        targets = replace(targets, points=targets.points.copy(), spike=np.zeros(len(targets)))
+        targets.points[on] = self.locations[location]
         # A target on m samples stands for the mean of their true values, so it has 1/m of each nugget.
         nugget = np.full(len(targets), 0.0 if targets.blocks else self.covariance.nugget)
-        nugget[on] /= self._sizes[site]
-        exact = self._site_is_exact[site]
+        nugget[on] /= self._sizes[location]
+        exact = self._location_is_exact[location]
         targets.spike[on[~exact]] = nugget[on[~exact]]
         prior = targets.variance(self.covariance) + nugget
         with self._explained_failure():
             projection = data.predictor(targets)
         products, explained, sets = projection.products, projection.explained, data.coefficients.shape[1]
         # Without measurement error the weights there are 1/m, whatever the engine's rounding.
-        products[on[exact]], explained[on[exact]] = data.site_means[site[exact]], prior[on[exact]]
+        products[on[exact]], explained[on[exact]] = data.location_means[location[exact]], prior[on[exact]]
 
         unexplained = basis - products[:, sets:]
         coefficients, root = (
@@ -122,18 +121,18 @@ class Kriging:
         variance[variance < _ROUNDING * prior] = 0.0
         return estimates, variance
 
-    def on_sites(self, points: Floats) -> tuple[Ints, Ints]:
+    def on_locations(self, points: Floats) -> tuple[Ints, Ints]:
         """The targets that lie on a sampled location, and that location."""
-        # Sites are sorted along the first axis, which rules out nearly every target cheaply.
-        along = self.sites[:, 0]
+        # Locations are sorted along the first axis, which rules out nearly every target cheaply.
+        along = self.locations[:, 0]
         nearest = along.searchsorted(points[:, 0] - self._tolerance).clip(max=len(along) - 1)
         close = np.flatnonzero(np.abs(along[nearest] - points[:, 0]) <= self._tolerance)
         if not len(close):
             return close, close
-        found = within(self._site_tree, points[close], self._tolerance)
+        found = within(self._location_tree, points[close], self._tolerance)
         hit = np.diff(found.starts) > 0
         return close[hit], found.columns[found.starts[:-1][hit]]
 
     @cached_property
-    def _site_tree(self) -> KDTree:
-        return build_tree(self.sites)
+    def _location_tree(self) -> KDTree:
+        return build_tree(self.locations)

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from geogp.engines.chooser import for_drawing
-from geogp.engines.contract import Drawable, Targets
+from geogp.engines.contract import Drawable
 from geogp.engines.request import Job, Request
+from geogp.engines.targets import Targets
 from geogp.inference.kriging import Kriging
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
@@ -24,15 +25,15 @@ class Simulation:
         self, kriging: Kriging, points: Floats, basis: Floats, nugget: bool, request: Request
     ) -> None:
         self._kriging, self._basis, self._nugget = kriging, basis, nugget
-        self._targets = Targets(points, np.zeros(len(points)), len(points))
-        # Each distinct place is drawn once: first the sites, then the targets that lie elsewhere.
-        on, site = kriging.on_sites(points)
+        self._targets = Targets.at(points)
+        # Each distinct place is drawn once: first the locations, then the targets that lie elsewhere.
+        on, location = kriging.on_locations(points)
         elsewhere = np.ones(len(points), bool)
         elsewhere[on] = False
         others, which = _distinct(points[elsewhere])
         self._place = np.empty(len(points), np.int64)
-        self._place[on], self._place[elsewhere] = site, len(kriging.sites) + which
-        places = np.vstack([kriging.sites, others])
+        self._place[on], self._place[elsewhere] = location, len(kriging.locations) + which
+        places = np.vstack([kriging.locations, others])
         self._size = len(places)
         self.choice = for_drawing(Job(places, np.zeros(len(places)), None, kriging.covariance, request))
         self._field = self._factored(kriging.covariance.variance(places))
@@ -72,9 +73,9 @@ class Simulation:
         errors = np.sqrt(covariance.noise(observations.points) + observations.error)[:, None]
         at_samples = field[np.cumsum(~observations.repeats) - 1] + nuggets + errors * white(len(observations))
         if self._nugget:
-            sites = len(kriging.sites)
-            field[:sites] += kriging.site_means(nuggets)
-            field[sites:] += np.sqrt(covariance.nugget) * white(self._size - sites)
+            locations = len(kriging.locations)
+            field[:locations] += kriging.location_means(nuggets)
+            field[locations:] += np.sqrt(covariance.nugget) * white(self._size - locations)
         interpolate = kriging.interpolator(observations.columns[:, :1] - at_samples)
         result = field[self._place]
         result += (self._basis @ observations.least_squares)[:, None]

@@ -1,6 +1,6 @@
 """Curved effects in a trend: cubic smoothing splines, whose bending has a normal prior of learned size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -33,7 +33,7 @@ class Curve:
         return (np.abs(values[:, None] - self.knots) ** 3 - np.abs(self.knots) ** 3) / 12 @ self.mixing
 
 
-def with_learned_bending(observations: Observations, system: System, curve_of: Ints) -> Observations:
+def learned_bending(observations: Observations, system: System, curve_of: Ints) -> Floats:
     """The prior variance of each curve's weights, at its greatest likelihood.
 
     `curve_of` is −1 for other terms.
@@ -50,4 +50,4 @@ def with_learned_bending(observations: Observations, system: System, curve_of: I
 
     for curve in np.tile(np.unique(curve_of[curve_of >= 0]), 3):
         variances[curve_of == curve] = sizes[np.argmin([misfit(curve, size) for size in sizes])]
-    return replace(observations, trend_variance=variances)
+    return variances

@@ -31,7 +31,7 @@ class Transform:
         return type(self) is Transform
 
     @property
-    def looks_around(self) -> bool:
+    def depends_on_neighbours(self) -> bool:
         """Whether a sample's score depends much on the values of its neighbours."""
         return False
 
@@ -132,7 +132,7 @@ class NormalScore(Transform):
         return values.clip(0) if self.values[0] >= 0 else values
 
     @property
-    def looks_around(self) -> bool:
+    def depends_on_neighbours(self) -> bool:
         return bool(np.mean((self.scores - self.forward(self.values)) ** 2) > _MANY_TIES)
 
     def _scores(self, observations: Observations) -> Floats:

@@ -5,37 +5,22 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geogp.geostat.columns import as_dataset
-from geogp.geostat.tiles import MEMBER, Tiles
-from geogp.io.ascii_grid import write_ascii_grid
-from geogp.io.block_models import write_gslib, write_vtk
-from geogp.io.csv import write_csv
-from geogp.io.geopackage import write_geopackage
-from geogp.io.geotiff import write_geotiff
-from geogp.io.images import write_image
-from geogp.io.netcdf import write_netcdf
+from geogp.io.rasters.images import write_image
 from geogp.io.staging import PathLike, staged
-from geogp.io.zarr import write_zarr
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
+from geogp.runtime.plugins import collected
+from geogp.tables.columns import as_dataset
+from geogp.targets.tiles import MEMBER, Tiles
 
-_WRITERS = {
-    ".tif": write_geotiff,
-    ".tiff": write_geotiff,
-    ".nc": write_netcdf,
-    ".csv": write_csv,
-    ".gpkg": write_geopackage,
-    ".asc": write_ascii_grid,
-    ".dat": write_gslib,
-    ".gslib": write_gslib,
-    ".zarr": write_zarr,
-    ".vtk": write_vtk,
-}
+_WRITERS = collected("geogp.io.writers", "WRITERS")
 
 
 def check_name(path: PathLike) -> None:
     if Path(path).suffix.lower() not in _WRITERS:
-        raise GeogpError(f"cannot tell a format from the name {path}; end it in {listed(_WRITERS, 'or')}.")
+        raise GeogpError(
+            f"cannot tell a format from the name {path}; end it in {listed(_WRITERS, 'or', 99)}."
+        )
 
 
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
@@ -65,7 +50,7 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
 def _flattened(result: xr.Dataset) -> xr.Dataset:
     """For formats with no further dimension: a layer for each member, or a variogram's filled classes."""
     if {"direction", "lag"} <= set(result.dims) and "pairs" in result:
-        classes = [name for name, layer in result.items() if layer.dims == ("direction", "lag")]
+        classes = [name for name, layer in result.items() if layer.dims[-2:] == ("direction", "lag")]
         return as_dataset(result[classes].to_dataframe().query("pairs > 0").reset_index())
     if MEMBER not in result.dims:
         return result

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from geogp.geostat.suspects import misplaced
 from geogp.mining.tables import Faults, HoleTable
 from geogp.runtime.errors import GeogpError
+from geogp.tables.suspects import misplaced
 
 _XYZ = ["x", "y", "z"]
 # A distant hole may be real. One this many times further out than its spread is a slip of the keyboard.

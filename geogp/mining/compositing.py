@@ -1,6 +1,5 @@
 """`composite`: from collar, survey and assay tables to samples of equal length, placed in space."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,11 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.geostat import columns as finding
-from geogp.geostat.columns import Table
-from geogp.geostat.crs import crs_of, parse_crs, with_crs
-from geogp.geostat.labels import categories
-from geogp.geostat.top_cuts import TopCut, TopCuts
+from geogp.coordinates.crs import crs_of, parse_crs, with_crs
 from geogp.mining.collars import collars
 from geogp.mining.desurvey import desurvey
 from geogp.mining.intervals import SLIVER, Composites, composite_hole
@@ -21,7 +16,11 @@ from geogp.mining.tables import ROLES, Faults, HoleTable
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, recorded_warnings, warn
-from geogp.runtime.version import __version__
+from geogp.runtime.report import Report
+from geogp.samples.top_cuts import TopCut, TopCuts
+from geogp.tables import columns as finding
+from geogp.tables.columns import Table
+from geogp.tables.labels import categories
 
 _MOST_COMPOSITES = 20_000_000
 _VERTICAL = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
@@ -85,15 +84,9 @@ def composite(
         result = _dataset(*table, values, least - SLIVER * length, domain, labels)
     for name in values:
         result[name].attrs = {k: v for k, v in assays.data[name].attrs.items() if k in ("units", "long_name")}
-    report = {
-        "holes": len(set(result.hole.to_numpy())),
-        "intervals": len(rows),
-        "composites": result.hole.size,
-        "faults": faults.holes,
-        "warnings": warnings,
-        "version": __version__,
-    }
-    result.attrs = {"title": "Drill-hole composites", "report": json.dumps(report, ensure_ascii=False)}
+    holes = len(set(result.hole.to_numpy()))
+    report = Report(holes=holes, intervals=len(rows), composites=result.hole.size, faults=faults.holes)
+    result.attrs = {"title": "Drill-hole composites", "report": report.finished(warnings).to_json()}
     return with_crs(finding.locate(result, {axis: axis for axis in "xyz"}), system)
 
 

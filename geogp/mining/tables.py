@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from geogp.geostat import columns
-from geogp.geostat.labels import label_key, texts
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.tables import columns
+from geogp.tables.labels import label_key, texts
 
 _USUAL = {
     "hole": "bhid holeid hole dhid drillhole holename holeno holenumber boreholeid borehole ddh furo "

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy.stats import mstats
 
-from geogp.geostat.crs import crs_of
-from geogp.geostat.grid import grid_axes, step_of
-from geogp.geostat.tiles import MEMBER
+from geogp.coordinates.crs import crs_of
+from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.targets.tiles import MEMBER
 
 _USUAL_CUTOFFS = 20
 

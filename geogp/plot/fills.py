@@ -6,10 +6,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from geogp.geostat.cube import layer_of
-from geogp.geostat.grid import grid_axes
-from geogp.geostat.pixels import hole_flags, image_deviation
+from geogp.coordinates.raster_axes import grid_axes
 from geogp.plot.panels import add_colour_bar, axis_label, draw_map
+from geogp.rasters.cube import layer_of
+from geogp.rasters.pixels import hole_flags, image_deviation
 
 _MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
 _FLATTEST = 0.4

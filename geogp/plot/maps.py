@@ -12,15 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from geogp.geostat import columns
-from geogp.geostat.columns import Table
-from geogp.geostat.crs import converted, crs_of
-from geogp.geostat.labels import codes_among
-from geogp.geostat.tiles import MEMBER
+from geogp.coordinates.crs import converted, crs_of
 from geogp.plot.cuts import AXES, cut_places, in_slice
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.tables import columns
+from geogp.tables.columns import Table
+from geogp.tables.labels import codes_among
+from geogp.targets.tiles import MEMBER
 
 
 class _Pair(NamedTuple):
@@ -197,10 +197,9 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
         return np.empty((0, 3))
     names = list(columns.marked(table).values())
     own = pair.layers[0].attrs
-    if "class" in own:
-        values = np.where(
-            table[name].isnull(), np.nan, codes_among(table[name].to_numpy(), [own["class"]]) == 0
-        )
+    label = own.get("class", f"above {own.get('cutoff', 0):g}")  # As `Model.samples` spells that class.
+    if "class" in own or ("cutoff" in own and (table[name] == label).any()):
+        values = np.where(table[name].isnull(), np.nan, codes_among(table[name].to_numpy(), [label]) == 0)
     else:
         values = columns.numbers(table, name)
         values = (values > own["cutoff"]) + 0 * values if "cutoff" in own else values

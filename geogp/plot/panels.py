@@ -9,9 +9,10 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from geogp.geostat.crs import crs_of
-from geogp.geostat.labels import labels_of
+from geogp.coordinates.crs import crs_of
+from geogp.coordinates.raster_axes import cell_edges
 from geogp.runtime.arrays import Floats
+from geogp.tables.labels import labels_of
 
 MOST_SAMPLES = 3000
 
@@ -41,7 +42,7 @@ def draw_map(
     drawn: Any
     if layer.ndim == 2:
         drawn = panel.pcolormesh(
-            _edges(x), _edges(y), layer.transpose(y.name, x.name), rasterized=True, **style
+            cell_edges(x, 1), cell_edges(y, 1), layer.transpose(y.name, x.name), rasterized=True, **style
         )
         panel.autoscale_view()
         panel.autoscale(False)
@@ -88,12 +89,6 @@ def add_colour_bar(panel: Axes, drawn: Any, label: str, more: bool = False) -> C
     )
     bar.set_label(label, parse_math=False)
     return bar
-
-
-def _edges(axis: xr.DataArray) -> Floats:
-    centres = axis.to_numpy()
-    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([axis.attrs.get("cell_size", 1) / 2])
-    return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
 
 
 def axis_label(axis: xr.DataArray) -> str:

@@ -1,25 +1,23 @@
 """Scatter, calibration and swath plots of a cross-validation."""
 
-import json
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from geogp.geostat import columns
 from geogp.plot.panels import axis_label
+from geogp.runtime.report import Report
+from geogp.tables import columns
 
 _SWATHS = 15
 
 
 def plot_validation(validation: xr.Dataset) -> Figure:
     """Draw a result of `geogp.validate`."""
-    report = json.loads(validation.attrs["report"])
-    names = [] if "inputs" in report else list(columns.marked(validation).values())
-    if "reliability" in report:
+    report = Report.of(validation)
+    names = [] if report.inputs else list(columns.marked(validation).values())
+    if report.reliability:
         return _plot_reliability(report)
     scored = validation.dropna(str(validation.estimate.dims[0]), subset=["estimate"])
     figure = Figure((12, 8 if names else 5), layout="constrained", dpi=120)
@@ -30,17 +28,17 @@ def plot_validation(validation: xr.Dataset) -> Figure:
     for k, name in enumerate(names):
         _draw_swath(panel := lower.add_subplot(1, len(names), k + 1), scored, name)
         if not k:
-            panel.set_ylabel(f"mean {report['value']}", parse_math=False)
+            panel.set_ylabel(f"mean {report.value}", parse_math=False)
             panel.legend(fontsize=8)
-    figure.suptitle(f"Validation of {report['value']}: {report['folds']}", parse_math=False)
+    figure.suptitle(f"Validation of {report.value}: {report.folds}", parse_math=False)
     return figure
 
 
-def _plot_reliability(report: dict[str, Any]) -> Figure:
+def _plot_reliability(report: Report) -> Figure:
     figure = Figure((6.5, 7.5), layout="constrained", dpi=120)
     panel, bars = figure.subplots(2, sharex=True, height_ratios=(4, 1))
     chance, share, count = (
-        np.array([row[key] for row in report["reliability"]]) for key in ("probability", "share", "count")
+        np.array([row[key] for row in report.reliability]) for key in ("probability", "share", "count")
     )
     panel.plot([0, 1], [0, 1], color="grey", linewidth=1)
     spread = 2 * np.sqrt(chance * (1 - chance) / count)
@@ -50,37 +48,34 @@ def _plot_reliability(report: dict[str, Any]) -> Figure:
     panel.plot(chance, share, "o-", label="left-out samples")
     panel.set(xlim=(0, 1), ylim=(0, 1), ylabel="share that had the class")
     panel.set_title(
-        f"Error rate {report['error_rate']:.3f}, log loss {report['log_loss']:.3f}, "
-        f"Brier score {report['brier']:.3f}"
+        f"Error rate {report.error_rate:.3f}, log loss {report.log_loss:.3f}, Brier score {report.brier:.3f}"
     )
     panel.legend()
     bars.bar(np.floor(chance * 10).clip(max=9) / 10, count, 0.095, align="edge")
     bars.set(xlabel="predicted probability", ylabel="forecasts")
-    figure.suptitle(f"Reliability for {report['value']}: {report['folds']}", parse_math=False)
+    figure.suptitle(f"Reliability for {report.value}: {report.folds}", parse_math=False)
     return figure
 
 
-def _draw_scatter(panel: Axes, scored: xr.Dataset, report: dict[str, Any]) -> None:
+def _draw_scatter(panel: Axes, scored: xr.Dataset, report: Report) -> None:
     size = float(np.clip(4000 / scored.estimate.size, 2, 20))
     panel.scatter(scored.estimate, scored.observed, size, alpha=0.5, linewidths=0, rasterized=True)
     middle = float(scored.observed.mean())
     panel.axline((middle, middle), slope=1, color="grey", linewidth=1)
-    others = [report["baselines"][name]["rmse"] or np.nan for name in ("inverse_distance", "mean")]
-    panel.set_title(f"RMSE {report['rmse']:.3g}; inverse distance {others[0]:.3g}, the mean {others[1]:.3g}")
+    others = [report.baselines[name].rmse or np.nan for name in ("inverse_distance", "mean")]
+    panel.set_title(f"RMSE {report.rmse:.3g}; inverse distance {others[0]:.3g}, the mean {others[1]:.3g}")
     panel.set(xlabel="estimate", ylabel="observed")
 
 
-def _draw_calibration(panel: Axes, report: dict[str, Any]) -> None:
+def _draw_calibration(panel: Axes, report: Report) -> None:
     panel.plot([0, 1], [0, 1], color="grey", linewidth=1)
-    panel.plot(
-        list(map(float, report["calibration"])), list(report["calibration"].values()), "o-", markersize=4
-    )
+    panel.plot(list(map(float, report.calibration)), list(report.calibration.values()), "o-", markersize=4)
     panel.text(0.03, 0.95, "intervals too wide", color="grey")
     panel.text(0.97, 0.03, "intervals too narrow", color="grey", ha="right")
     panel.set(
         xlim=(0, 1), ylim=(0, 1), xlabel="probability of the interval", ylabel="share of samples inside"
     )
-    panel.set_title(f"The 95% intervals hold {report['coverage']:.1%}")
+    panel.set_title(f"The 95% intervals hold {report.coverage:.1%}")
 
 
 def _draw_swath(panel: Axes, scored: xr.Dataset, name: str) -> None:

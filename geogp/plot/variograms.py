@@ -1,52 +1,64 @@
 """Experimental variograms with their pair counts and the model, and the variogram map."""
 
-import json
 import math
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from geogp.plot.panels import add_colour_bar
+from geogp.runtime.report import Report
+from geogp.variography.experimental import IN_TIME
 
 _MOST_COUNTS, _FEWEST_PAIRS = 25, 5
 
 
 def plot_variogram(variogram: xr.Dataset) -> Figure:
-    """Draw a result of `geogp.variogram`: a panel for each direction, and the map."""
-    report, count = json.loads(variogram.attrs["report"]), variogram.direction.size + ("map" in variogram)
+    """Draw a result of `geogp.variogram`: a panel for each direction, and the map; for each domain."""
+    report, count = Report.of(variogram), variogram.direction.size + ("map" in variogram)
     across = 2 if count == 4 else min(count, 3)
-    down = math.ceil(count / across)
-    figure = Figure((4.9 * across + 0.6, 3.9 * down + 0.7), layout="constrained", dpi=120)
+    down, parts = math.ceil(count / across), report.domains or {"": report}
+    figure = Figure(
+        (4.9 * across + 0.6, (3.9 * down + 0.7) * len(parts)),
+        layout="constrained",
+        dpi=min(120, 8000 / down / len(parts)),
+    )
+    for (label, own), area in zip(parts.items(), figure.subfigures(len(parts), squeeze=False)[:, 0]):
+        subject = replace(report | own, value=report.value + (f" in domain {label}" if label else ""))
+        _draw_all(area, variogram.sel(domain=label) if label else variogram, subject, down, across)
+    return figure
+
+
+def _draw_all(figure: SubFigure, variogram: xr.Dataset, report: Report, down: int, across: int) -> None:
+    count = variogram.direction.size + ("map" in variogram)
     panels = figure.subplots(down, across, squeeze=False).ravel()
-    top = 1.15 * max(float(variogram.gamma.max()), report["variance"]) or 1.0
+    top = 1.15 * max(float(variogram.gamma.max()), report.variance) or 1.0
     for k, panel in enumerate(panels[: variogram.direction.size]):
-        _draw_direction(panel, variogram.isel(direction=k), report["variance"])
+        _draw_direction(panel, variogram.isel(direction=k), report)
         panel.set_ylim(0, top)
     panels[0].legend(loc="lower right", fontsize=8)
     if "map" in variogram:
         panel, shown = panels[count - 1], variogram["map"].where(variogram.map_pairs >= _FEWEST_PAIRS)
         highest = float(shown.quantile(0.98)) if shown.notnull().any() else top
-        add_colour_bar(
-            panel, panel.pcolormesh(shown.east, shown.north, shown, vmin=0, vmax=highest), "semivariance"
-        )
+        east, north = (variogram.get(f"lag_{name}", variogram[name]) for name in ("east", "north"))
+        add_colour_bar(panel, panel.pcolormesh(east, north, shown, vmin=0, vmax=highest), "semivariance")
         panel.set(title="Map", xlabel="lag east", ylabel="lag north", aspect=1)
     for panel in panels[count:]:
         panel.remove()
-    scores = "" if report["transform"] == "none" else f" ({report['transform']})"
-    model = textwrap.wrap(report["model"] or "", 58 * across)
+    scores = "" if report.transform == "none" else f" ({report.transform})"
+    model = textwrap.wrap(report.model or "", 58 * across)
     figure.suptitle(
-        "\n".join([f"Variogram of {report['value']}{scores}", *model]), fontsize=10, parse_math=False
+        "\n".join([f"Variogram of {report.value}{scores}", *model]), fontsize=10, parse_math=False
     )
-    return figure
 
 
-def _draw_direction(panel: Axes, one: xr.Dataset, variance: float) -> None:
+def _draw_direction(panel: Axes, one: xr.Dataset, report: Report) -> None:
     filled = one.isel(lag=(one.pairs > 0).to_numpy())
     pairs = filled.pairs.to_numpy()
-    panel.axhline(variance, color="grey", linestyle=":", label="variance of the samples")
+    panel.axhline(report.variance, color="grey", linestyle=":", label="variance of the samples")
     if "curve" in one:
         panel.plot(one.curve_distance, one.curve, color="C1", label="model")
     sizes = 12 + 45 * np.sqrt(pairs / pairs.max(initial=1))
@@ -59,5 +71,9 @@ def _draw_direction(panel: Axes, one: xr.Dataset, variance: float) -> None:
         )
         panel.annotate(text, (distance, gamma), (0, 6), textcoords="offset points", ha="center", fontsize=6)
     name = str(one.direction.item())
-    panel.set(title=name[0].upper() + name[1:], xlabel="distance", ylabel="semivariance")
+    panel.set(
+        title=name[0].upper() + name[1:],
+        xlabel=f"lag in {report.time['unit']}" if name == IN_TIME else "distance",
+        ylabel="semivariance",
+    )
     panel.set_xlim(0, 1.12 * float(filled.distance.max()) or None if len(pairs) else None)

@@ -1,5 +1,6 @@
 """Names for the array types in annotations."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,3 +9,4 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
+Numbers: TypeAlias = float | Sequence[float] | None  # An option that takes one number or several.

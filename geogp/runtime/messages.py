@@ -5,8 +5,11 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from tqdm import tqdm
+
+from geogp.runtime.errors import in_keywords
 
 logger = logging.getLogger("geogp")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
@@ -21,12 +24,12 @@ def note(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    """Say what was assumed, dropped or approximated. Reports keep these."""
+    """Say what was assumed, dropped or approximated. Reports keep these, with the command's flags."""
     if _silenced.get():
         return
     records = _records.get()
     if not _quiet.get() and not any(text in record for record in records):
-        logger.warning(text)
+        logger.warning(in_keywords(text), extra={"for_command": text})
     for record in records:
         if text not in record:
             record.append(text)
@@ -86,3 +89,13 @@ def listed(items: Iterable[object], conjunction: str = "and", most: int = 12) ->
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
+
+
+def tabulated(title: str, rows: Iterable[tuple[str, Any]]) -> str:
+    """Rows with nothing to say are left out."""
+    return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows if text)])
+
+
+def commas(numbers: Iterable[float]) -> str:
+    """As an option spells them: "25,25,10"."""
+    return ",".join(f"{number:.10g}" for number in numbers)

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 import geogp
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_row_updates
-from geogp.linalg.ldl import identity_factor
+from geogp.linalg.sparse.ldl import identity_factor
 from tests.benchmarks.measuring import Field, best_time, geogp_command
 
 

@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_info
 
 import geogp
 from geogp.covariance.pairs import Pairs
-from geogp.engines.sparse import Layout, Sparse
-from geogp.linalg.cholmod import as_columns
-from geogp.linalg.kdtree import build_tree, within
+from geogp.engines.sparse import Assembly, Sparse
+from geogp.linalg.search.kdtree import build_tree, within
+from geogp.linalg.sparse.cholmod import as_columns
 from tests.benchmarks.measuring import Field, best_time, geogp_command, gstat_nearest, process
 from tests.support import RAINFALL, covariance
 
@@ -82,8 +82,8 @@ def factorisation(folder, data):
     points, kernel = samples[["x", "y"]].to_numpy().copy(), covariance(model)
 
     def embedded():
-        layout = Layout(points, kernel)
-        return layout.flops, Sparse(layout, np.full(len(points), 0.1)).log_determinant
+        assembly = Assembly(points, kernel)
+        return assembly.flops, Sparse(assembly, np.full(len(points), 0.1)).log_determinant
 
     def peer():  # With geogp's own assembly, which is faster than SciPy's.
         ordered = points[build_tree(points).label]
@@ -92,8 +92,8 @@ def factorisation(folder, data):
         return cholesky(as_columns(upper, values), beta=0.1, mode="supernodal").logdet()
 
     ours, (flops, determinant) = best_time(embedded)
-    layout, square = Layout(points, kernel), np.ones((3000, 3000))
-    rate = flops / best_time(lambda: Sparse(layout, np.full(len(points), 0.1)), 5)[0] / 1e9
+    assembly, square = Assembly(points, kernel), np.ones((3000, 3000))
+    rate = flops / best_time(lambda: Sparse(assembly, np.full(len(points), 0.1)), 5)[0] / 1e9
     dgemm = 2 * len(square) ** 3 / best_time(lambda: square @ square)[0] / 1e9
     theirs, expected = best_time(peer)
     yield (

@@ -6,9 +6,9 @@ import pytest
 
 import geogp
 from geogp.engines.chooser import for_prediction
-from geogp.engines.contract import Targets
 from geogp.engines.request import Job, Request
-from geogp.inference.pursuit import single_index
+from geogp.engines.targets import Targets
+from geogp.inference.additive.pursuit import single_index
 from tests.support import covariance, layers, simulated, spread
 
 RNG = np.random.default_rng(0)
@@ -35,7 +35,7 @@ def answers(points, text, engine):
     columns = rng.normal(size=(count, 2))
     system = for_prediction(Job(points, own, None, model, Request(engine))).engine(model, own)
     places = np.vstack([points[:9], rng.uniform(-20, 120, (200, dimension))])
-    projection = system.predictor(columns)(Targets(places, np.zeros(len(places)), len(places)))
+    projection = system.predictor(columns)(Targets.at(places))
     gradient = system.gradient(columns)
     addresses = [(s, name, None) for s in range(len(model.structures)) for name in ("sill", "range")]
     return {

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from geogp.engines.chooser import for_prediction
-from geogp.engines.contract import Targets
 from geogp.engines.request import Job, Request
+from geogp.engines.targets import Targets
 from tests.support import CHOLMOD, covariance
 
 RNG = np.random.default_rng(0)
@@ -40,7 +40,7 @@ def problem(layout):
     rng = np.random.default_rng(1)
     count, dimension = points.shape
     places = np.vstack([points[:20], rng.uniform(-10, 110, (3000, dimension))])
-    targets = Targets(places, 0.03 * (np.arange(len(places)) < min(count, 10)), len(places))
+    targets = replace(Targets.at(places), spike=0.03 * (np.arange(len(places)) < min(count, 10)))
     return (
         np.ascontiguousarray(points),
         covariance(text, dimension),

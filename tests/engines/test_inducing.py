@@ -4,8 +4,8 @@ import pytest
 
 import geogp
 from geogp.engines.chooser import for_prediction
-from geogp.engines.contract import Targets
 from geogp.engines.request import Job, Request
+from geogp.engines.targets import Targets
 from tests.support import covariance, layers, simulated, spread
 
 RNG = np.random.default_rng(0)
@@ -34,7 +34,7 @@ def test_each_approximation_is_exact_kriging_with_its_own_matrix(approximation, 
     missed, joint = 2 - low.diagonal(), low + short * covariance(SHORT).between(both, both)
     inverse = np.linalg.inv(joint[:150, :150] + np.diag(OWN + missed[:150] * (approximation == "fitc")))
     found = system(f"{LONG} + {SHORT}" if short else LONG, approximation)
-    projection, cross = found.predictor(COLUMNS)(Targets(targets, np.zeros(30), 30)), joint[150:, :150]
+    projection, cross = found.predictor(COLUMNS)(Targets.at(targets)), joint[150:, :150]
     for ours, expected in (
         (found.log_determinant, -np.linalg.slogdet(inverse)[1]),
         (found.solve(COLUMNS), inverse @ COLUMNS),

@@ -56,5 +56,5 @@ def test_a_quota_for_each_hole():
     np.testing.assert_allclose(
         layers(found), layers(geogp.fit(table.iloc[[0, 3]], "value", model).predict(origin))
     )
-    with pytest.raises(geogp.GeogpError, match="--hole"):
+    with pytest.raises(geogp.GeogpError, match="`hole`"):
         geogp.fit(table, "value", model, per_hole=1)

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import geogp
-from geogp.inference.back_transform import BackTransform, normal_crps
+from geogp.inference.back_transform import BackTransform
+from geogp.inference.distributions import Normal
 from geogp.inference.transforms import Power
 from tests.support import layers, simulated, spread
 
@@ -93,8 +94,8 @@ def test_a_known_error_goes_through_the_slope_of_the_transform():
 def test_crps_by_quantiles_matches_the_closed_form():
     mean, variance, observed = np.full(9, 50.0), np.full(9, 4.0), np.linspace(45, 56, 9)
     np.testing.assert_allclose(
-        BackTransform(Power(1, 0)).crps(mean, variance, observed),
-        normal_crps(observed - mean, variance),
+        BackTransform(Power(1, 0)).distribution(Normal(mean, variance)).crps(observed),
+        Normal(mean, variance).crps(observed),
         rtol=1e-3,
     )
 

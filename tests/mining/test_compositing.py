@@ -126,7 +126,7 @@ def test_directions_on_the_assay_rows_and_names_in_portuguese():
     pd.testing.assert_frame_equal(composited(table, survey=None)[0], expected)
     odd = table.rename(columns={"DE": "start"})
     pd.testing.assert_frame_equal(composited(odd, survey=None, columns={"from": "start"})[0], expected)
-    with pytest.raises(geogp.GeogpError, match="pass one as --from"):
+    with pytest.raises(geogp.GeogpError, match=r'pass one as `columns\["from"\]`'):
         composited(odd)
 
 

@@ -1,0 +1,78 @@
+"""`geogp composite`."""
+
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+from geogp.runtime.report import Report
+
+_COLUMNS = {
+    "hole": "the hole's name",
+    "from": "the top of an interval",
+    "to": "its bottom",
+    "depth": "the depth of a survey",
+    "azimuth": "its azimuth",
+    "dip": "its dip",
+    "x": "the collar's easting",
+    "y": "its northing",
+    "z": "its height",
+}
+
+
+@options.command
+@click.option("--collar", required=True, metavar="FILE", help="One row a hole, with its x, y and z.")
+@click.option(
+    "--survey", metavar="FILE", help="Depth, azimuth and dip; unless they stand in the other tables."
+)
+@click.option("--assay", required=True, metavar="FILE", help="Intervals, with their values.")
+@options.value
+@click.option("--length", required=True, type=float, metavar="L", help="Of a composite.")
+@click.option(
+    "--min-length", type=float, metavar="L", help="The least assayed length to keep. Default: half."
+)
+@click.option("--domain", metavar="COL", help="No composite crosses a change in this column.")
+@options.top_cut
+@click.option(
+    "--down",
+    default="auto",
+    metavar="SIGN",
+    help="Which dips point down: positive, negative, both or auto (default).",
+)
+@options.outputs(plot=False)
+@options.together(
+    *(
+        click.option(f"--{role}", metavar="COL", help=f"The column of {text}, if its name is unusual.")
+        for role, text in _COLUMNS.items()
+    )
+)
+@options.reference
+@options.text
+def composite(**given: Any) -> None:
+    """Place drill holes in space, and average their assays to samples of equal length.
+
+    \b
+    geogp composite --collar collar.csv --survey survey.csv --assay assay.csv \\
+        --value fe --length 10 -o composites.csv
+    """
+    from geogp.cli.inputs import named_settings, read_values, take
+    from geogp.cli.outputs import outputs
+    from geogp.io.tables.points import read_typed
+    from geogp.io.writing import check_name
+    from geogp.runtime.messages import counted, note
+
+    check_name(given["output"])
+    paths = take(given, "collar", "survey", "assay").values()
+    with outputs(**take(given, "output", "report"), plot=None, inputs=paths) as files:
+        form = take(given, "nodata", "delimiter", "decimal", "encoding")
+        tables: Any = [None if path is None else read_typed(path, **form) for path in paths]
+        given["value"], given["top_cut"] = (
+            read_values(given["value"], tables[2]),
+            named_settings(given["top_cut"]),
+        )
+        result = geogp.composite(*tables, columns=take(given, *_COLUMNS), **given)
+        report = Report.of(result)
+        note(f"{counted(report.composites, 'composite')} in {counted(report.holes, 'hole')}")
+        files.write(result)
+        files.write_report(report)

@@ -1,0 +1,66 @@
+"""`geogp fill`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+from geogp.runtime.report import Report
+
+_SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
+
+
+@options.command
+@click.argument("grid", nargs=-1, required=True)
+@click.option("--var", metavar="NAME", help="The variable or band, if there are several.")
+@options.mask
+@click.option("--holes-only", is_flag=True, help="Leave gaps that connect to the border empty.")
+@click.option("--like", metavar="RASTER", help="Predict on this grid, or at its times, instead.")
+@click.option(
+    "--denoise", is_flag=True, help="Also replace the observed cells, by their estimate without noise."
+)
+@options.noise
+@click.option("--error", metavar="RASTER|VAR", help="Each cell's noise variance.")
+@options.output
+@options.reference
+@options.model
+@options.trend("linear, quadratic, seasonal, VAR or NAME=RASTER")
+@options.engine
+@options.cluster
+def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str | None, **given: Any) -> None:
+    """Fill the empty cells of a raster or a cube. Several files are joined along time.
+
+    \b
+    geogp fill temperature.nc -o filled.nc --plot filled.png
+    """
+    from geogp.cli.inputs import drift_files, read_drift, read_model, take
+    from geogp.cli.outputs import outputs, summarise
+    from geogp.io.writing import check_name
+    from geogp.rasters.chunked_filling import fits
+    from geogp.runtime.tasks import cluster
+
+    check_name(given["output"])
+    inputs = [*grid, mask, like, error, given["model"], *drift_files(given["drift"])]
+    with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
+        data = geogp.read_grid(grid, **take(given, "crs", "nodata"), lazy=True)
+        running = cluster(given.pop("workers"), given.pop("scheduler"))
+        given |= {
+            "model": read_model(given["model"]),
+            "mask": None if mask is None else geogp.read_area(mask),
+            "like": None if like is None else geogp.read_grid(like),
+            "error": geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,
+            "drift": read_drift(given["drift"], data),
+        }
+        with running:
+            if fits(data, given["var"], given["memory"]):
+                files.write(result := geogp.fill(data.load(), **given))
+                shown = result
+            else:
+                result = (tiles := geogp.fill_tiles(data, **given)).template
+                shown = files.write_and_preview(tiles, _SLICES_TO_DRAW_FROM if files.plot else 1)
+        if files.plot:
+            geogp.plot_fill(shown, data).savefig(files.plot)
+        summarise(report := Report.of(result), "cell")
+        files.write_report(report)

@@ -1,0 +1,55 @@
+"""`geogp inpaint`."""
+
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+from geogp.runtime.report import Report
+
+
+@options.command
+@click.argument("image")
+@click.option(
+    "--holes", metavar="MASK", help="A picture that is non-zero at each hole. Default: transparent pixels."
+)
+@click.option(
+    "--segments", metavar="LABELS", help="A picture of labels. Each is fitted by itself, so edges stay sharp."
+)
+@click.option("--upscale", type=int, default=1, metavar="N", help="Enlarge N times.")
+@options.noise
+@click.option(
+    "--uncertainty",
+    metavar="IMAGE",
+    help="Also write the standard deviation, in grey levels; exact in a .tif.",
+)
+@options.output
+@options.model
+@options.engine
+def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -> None:
+    """Fill the holes of a PNG, JPEG or TIFF picture, remove its noise, or enlarge it.
+
+    \b
+    geogp inpaint photo.png --holes scratches.png -o mended.png --plot compared.png
+    """
+    from geogp.cli.inputs import read_model, take
+    from geogp.cli.outputs import outputs, summarise
+    from geogp.io.rasters.images import check_format, write_uncertainty
+
+    names = take(given, "output", "plot", "report", "uncertainty")
+    with outputs(**names, inputs=[image, holes, segments, given["model"]]) as files:
+        picture, marks, labels = (
+            None if path is None else geogp.read_image(path) for path in (image, holes, segments)
+        )
+        assert picture is not None
+        for path in filter(None, (files.output, files.uncertainty)):
+            check_format(path, picture.dtype, has_alpha=False)
+        result = geogp.inpaint(picture, marks, read_model(given.pop("model")), segments=labels, **given)
+        summarise(report := Report.of(result), "pixel")
+        files.write(result)
+        if files.uncertainty:
+            write_uncertainty(result, files.uncertainty)
+        if files.plot:
+            geogp.plot_fill(result, picture, marks).savefig(files.plot)
+        files.write_report(report)

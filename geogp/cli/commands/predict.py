@@ -1,0 +1,41 @@
+"""`geogp predict`."""
+
+from typing import Any
+
+import click
+
+from geogp.cli import options
+
+
+@options.command
+@click.argument("model")
+@click.option(
+    "--add",
+    multiple=True,
+    metavar="SAMPLES",
+    help="First add these samples, without learning again. May be repeated.",
+)
+@options.target
+@options.blocks
+@options.times
+@options.mask
+@options.reach
+@options.outputs(required=False)
+@options.save_model
+@options.quantiles
+@options.exceedance
+@options.nodata
+@options.table
+@options.memory
+@options.cluster
+def predict(model: str, add: tuple[str, ...], **given: Any) -> None:
+    """Predict with a model that --save-model wrote, perhaps after adding samples to it.
+
+    \b
+    geogp predict rain.geogp --add today.csv --save-model rain.geogp --cell 1000 -o rain.tif
+    """
+    from geogp.cli.mapping import mapping_again
+
+    with mapping_again(model, add, given) as job:
+        if job:
+            job.predict()

@@ -1,0 +1,42 @@
+"""`geogp tonnage`."""
+
+from contextlib import suppress
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+from geogp.runtime.report import Report
+
+
+@options.command
+@click.argument("blocks")
+@click.option("--var", metavar="NAME", help="The layer of grades, if there are several.")
+@click.option(
+    "--cutoff", type=options.NumberList(), metavar="V,..", help="Default: about twenty round numbers."
+)
+@click.option("--density", metavar="T|LAYER", help="Tonnes in a unit of volume: a number, or a layer.")
+@options.outputs(required=False)
+def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: Any) -> None:
+    """Print the tonnes and the mean grade above each cut-off, from the .nc or .tif of krige or simulate.
+
+    \b
+    geogp tonnage blocks.nc --density 3.5 -o tonnage.csv --plot tonnage.png
+    """
+    from geogp.cli.outputs import outputs, table_or_picture
+
+    with outputs(**table_or_picture(given), inputs=[blocks]) as files:
+        with suppress(TypeError, ValueError):
+            density = float(density)
+        table = geogp.tonnage(geogp.read_grid(blocks), cutoff, density, var)
+        files.write(table)
+        if files.plot:
+            geogp.plot_tonnage(table).savefig(files.plot)
+        files.write_report(Report(value=table.value, density=density))
+        rows = table.to_dataframe().reset_index()
+        click.echo(
+            rows.to_string(
+                index=False, na_rep="", float_format=lambda v: f"{v:,.0f}" if abs(v) >= 1e3 else f"{v:.4g}"
+            )
+        )

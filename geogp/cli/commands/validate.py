@@ -1,0 +1,59 @@
+"""`geogp validate`."""
+
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+from geogp.runtime.report import ABSENT, Report
+
+_SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "crps": "CRPS", "coverage": "95% coverage"}
+_SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier score"}
+
+
+@options.command
+@click.argument("samples")
+@options.one_value
+@click.option(
+    "--folds", metavar="loo|K", help="Leave out one at a time, or K folds. Default: loo if cheap, else 10."
+)
+@click.option("--group", metavar="COL", help="Leave out whole groups, such as drill holes.")
+@click.option("--block-size", type=float, metavar="D", help="Leave out whole squares of this side.")
+@click.option("--refit", is_flag=True, help="Learn the model again in each fold.")
+@options.outputs(required=False)
+@options.series
+@options.classes
+@options.exposure
+@options.sampling
+@options.inputs
+@options.kriged
+def validate(samples: str, **given: Any) -> None:
+    """Predict each sample from the others, and print the scores beside those of simple baselines.
+
+    \b
+    geogp validate composites.csv --value fe --z z --group hole --plot validation.png
+    """
+    from geogp.cli.inputs import input_files, read_table, take
+    from geogp.cli.outputs import outputs, table_or_picture
+    from geogp.runtime.tasks import cluster
+
+    inputs = input_files(samples, given)
+    with outputs(**table_or_picture(take(given, "output", "plot", "report")), inputs=inputs) as files:
+        data, (value,) = read_table(samples, given)
+        with cluster(given.pop("workers"), given.pop("scheduler")):
+            result = geogp.validate(data, value, **given)
+        files.write(result)
+        if files.plot:
+            geogp.plot_validation(result).savefig(files.plot)
+        files.write_report(report := Report.of(result))
+        click.echo(_scores(report))
+
+
+def _scores(report: Report) -> str:
+    shown = [key for key in _SCORES if getattr(report, key) is not ABSENT]
+    lines = [f"{report.value}: {report.folds}", " " * 18 + "".join(f"{_SCORES[key]:>14}" for key in shown)]
+    for name, scores in {"geogp": report, **report.baselines}.items():
+        cells = (f"{score:>14.4g}" for key in shown if isinstance(score := getattr(scores, key), float))
+        lines.append(f"{name.replace('_', ' '):<18}{''.join(cells)}")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Where and when: coordinate systems, the frames that turn places into points, and clocks."""

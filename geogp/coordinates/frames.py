@@ -1,0 +1,155 @@
+"""From the user's coordinates to the points that a model sees, and the rules for longitude and latitude."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyproj import CRS
+
+from geogp.covariance.axes import GLOBE, Axes
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
+
+RADIUS_KM = 6371.0
+_SEMI_MAJOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014  # WGS 84
+# Up to here from their centre, samples are put on a plane, which allows anisotropy.
+_LOCAL_KM = 3000.0
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Points are centred on the samples.
+
+    Longitude and latitude become km, on a plane or through the globe.
+    """
+
+    axes: Axes
+    crs: CRS | None
+    origin: Floats
+    tolerance: float  # The distance that rounding of the coordinates can account for.
+    centre: tuple[float, float] | None = None  # Longitude and latitude of the local plane's centre.
+    stretch: float = 0.0  # The local plane's largest relative error in distance, among the samples.
+    projection: Floats | None = None  # Of the centred inputs onto the axes, after projection pursuit.
+
+    @classmethod
+    def around(
+        cls,
+        places: Floats,
+        crs: CRS | None,
+        source: str,
+        inputs: tuple[str, ...] | None = None,
+        timed: bool = False,
+    ) -> "Frame":
+        axes = Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1])
+        axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
+        centre, stretch = None, 0.0
+        if geographic := bool(crs and crs.is_geographic and places.shape[1] - timed > 1):
+            check_degrees(places, source)
+            middle = _unit_vectors(places).mean(axis=0)
+            centre = tuple(
+                np.degrees([np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))])
+            )
+            angle = np.arccos(
+                (_unit_vectors(places) @ _unit_vectors(np.array([centre]))[0]).clip(-1, 1)
+            ).max()
+            stretch = float(1 / np.sinc(angle / np.pi) - 1)
+            if angle * RADIUS_KM > _LOCAL_KM:
+                axes, centre, stretch = Axes(GLOBE + axes.names[2:]), None, 0.0
+        points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre).points(places)
+        rounding = 4 * np.spacing(RADIUS_KM * 8 if geographic else np.abs(points).max())
+        axes = replace(axes, half_widths=tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
+        origin = (points.min(axis=0) + points.max(axis=0)) / 2
+        return cls(axes, crs, origin, float(rounding + 1e-12 * np.ptp(points, axis=0).max()), centre, stretch)
+
+    @property
+    def geographic(self) -> bool:
+        return self.centre is not None or self.axes.on_globe
+
+    def points(self, places: Floats) -> Floats:
+        if self.geographic:
+            earth = _cartesian(places)
+            surface = earth if self.centre is None else _on_plane(earth, self.centre)
+            places = np.column_stack(
+                [
+                    surface,
+                    places[:, 2:]
+                    / np.where(np.array(self.axes.names[surface.shape[1] :], str) == "z", 1000, 1),
+                ]
+            )
+        points = places - self.origin
+        return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
+
+    def without_time(self) -> "Frame":
+        return replace(
+            self, axes=Axes(self.axes.names[:-1], self.axes.half_widths[:-1]), origin=self.origin[:-1]
+        )
+
+    def __str__(self) -> str:
+        if self.axes.tabular:
+            return f"ranges are in the units of {listed(self.axes.names)}"
+        height = "; z is taken as metres and converted to km" if "z" in self.axes.names else ""
+        if self.axes.on_globe:
+            return f"ranges are in km, as chords through the globe{height}"
+        if self.centre:
+            return (
+                f"ranges are in km, on an azimuthal equidistant plane at {self.centre[0]:.2f}°E "
+                f"{self.centre[1]:.2f}°N (distances true to {self.stretch:.2%}){height}"
+            )
+        unit = self.crs.axis_info[0].unit_name if self.crs else "as in the file"
+        return f"ranges are in the unit of the coordinates ({unit})"
+
+
+def check_degrees(places: Floats, source: str, projected: str = "pass their CRS as --crs") -> None:
+    (west, south), (east, north) = np.nanmin(places[:, :2], axis=0), np.nanmax(places[:, :2], axis=0)
+    if west < -360 or east > 540 or south < -90 or north > 90:
+        swapped = max(-west, east) <= 90 and max(-south, north) <= 360
+        remedy = (
+            "They look swapped; check --x and --y." if swapped else f"If they are projected, {projected}."
+        )
+        raise GeogpError(
+            f"{source} is taken as longitude and latitude, but x runs from {west:.10g} to {east:.10g} "
+            f"and y from {south:.10g} to {north:.10g}, and latitude must lie within ±90. {remedy}"
+        )
+
+
+def narrowest_longitudes(longitude: Floats) -> Floats:
+    """The same longitudes in the narrowest window that holds them: 179 and −179 become 179 and 181."""
+    ordered = np.sort(longitude % 360)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    if np.ptp(longitude) <= 360 - gaps.max() + 1e-9 or (gaps.max() < 60 and np.ptp(longitude) <= 360):
+        return longitude
+    west = (ordered[gaps.argmax()] + 180) % 360 - 180 - 1e-9
+    return longitude - 360 * np.floor((longitude - west) / 360)
+
+
+def _unit_vectors(places: Floats) -> Floats:
+    """The surface normals. One place has one vector, however its longitude is spelled."""
+    longitude = np.where(np.abs(places[:, 1]) == 90, 0.0, ((places[:, 0] + 180) % 360).round(12) % 360 - 180)
+    longitude, latitude = np.radians(longitude), np.radians(places[:, 1])
+    return np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+def _cartesian(places: Floats) -> Floats:
+    normal = _unit_vectors(places)
+    radius = _SEMI_MAJOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * normal[:, 2:] ** 2)
+    return radius * normal * [1, 1, 1 - _ECCENTRICITY_SQUARED]
+
+
+def _on_plane(earth: Floats, centre: tuple[float, float]) -> Floats:
+    """East and north: each point at its bearing from the centre, and at the arc that its chord spans."""
+    turn = np.radians(centre[0])
+    east = np.array([-np.sin(turn), np.cos(turn), 0.0])
+    north = np.cross(_unit_vectors(np.array([centre]))[0], east)
+    chord = earth - _cartesian(np.array([centre]))
+    arc = 2 * RADIUS_KM * np.arcsin((np.linalg.norm(chord, axis=1) / (2 * RADIUS_KM)).clip(max=1))
+    bearing = np.arctan2(np.einsum("ij,j->i", chord, east), np.einsum("ij,j->i", chord, north))
+    return np.column_stack([arc * np.sin(bearing), arc * np.cos(bearing)])
+
+
+def extent_of(places: Floats, crs: CRS | None) -> Floats:
+    """The lowest and the highest corner of the box that holds some places."""
+    if crs and crs.is_geographic and places.shape[1] > 1:
+        places = np.column_stack([narrowest_longitudes(places[:, 0]), places[:, 1:]])
+    return np.array([places.min(axis=0), places.max(axis=0)])

@@ -1,0 +1,81 @@
+"""The values of a raster at arbitrary places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geogp.coordinates.crs import converted, crs_of
+from geogp.coordinates.raster_axes import Raster, cell_edges, grid_axes
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
+
+
+def unpacked(layer: xr.DataArray) -> xr.DataArray:
+    """With its fill value as NaN and its scale applied, if whatever opened it left them as attributes."""
+    packing = {
+        key: layer.attrs[key]
+        for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
+        if key in layer.attrs
+    }
+    if not packing:
+        return layer
+    decoded = xr.decode_cf(xr.Dataset({"layer": (layer.dims, layer.to_numpy(), packing)}))["layer"]
+    result = layer.copy(deep=False, data=decoded.to_numpy())
+    result.attrs = {key: value for key, value in layer.attrs.items() if key not in packing}
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class RasterLookup:
+    """One layer of a raster. Each place gets the value of the cell that holds it, or NaN."""
+
+    source: str
+    crs: CRS | None
+    values: Floats
+    edges: tuple[Floats, ...]  # Of the cells along each axis, rising.
+
+    @classmethod
+    def of(cls, raster: Raster, name: str) -> "RasterLookup":
+        source = raster.encoding.get("source", f'the raster for "{name}"')
+        axes, crs = grid_axes(raster), crs_of(raster)
+        if isinstance(raster, xr.Dataset):
+            layers = [
+                str(key)
+                for key in raster.data_vars
+                if {axes["x"], axes.get("y", axes["x"])} <= set(raster[key].dims)
+            ]
+            if name not in layers and len(layers) != 1:
+                raise GeogpError(
+                    f'{source} has the layers {listed(layers)}; it needs just one, or one named "{name}".'
+                )
+            raster = raster[name if name in layers else layers[0]]
+        plane = [axes[axis] for axis in "xy" if axis in axes]
+        raster = raster.squeeze(
+            [d for d in raster.dims if d not in plane and raster.sizes[d] == 1], drop=True
+        )
+        dimensions = [dimension for dimension in axes.values() if dimension in raster.dims]
+        if others := set(raster.dims) - set(dimensions):
+            raise GeogpError(
+                f"{source} also varies along {listed(sorted(map(str, others)))}; give a single layer."
+            )
+        values = unpacked(raster).transpose(*dimensions).to_numpy()
+        values = values[np.ix_(*(np.argsort(raster[d].to_numpy()) for d in dimensions))]
+        return cls(str(source), crs, values, tuple(cell_edges(raster[d].sortby(d)) for d in dimensions))
+
+    def at(self, places: Floats, crs: CRS | None) -> Floats:
+        if places.shape[1] < len(self.edges):
+            raise GeogpError(
+                f"{self.source} has {len(self.edges)} axes, but the samples have only {places.shape[1]}."
+            )
+        places, system = converted(places, crs, self.crs), self.crs or crs
+        along, west = list(places.T[: len(self.edges)]), self.edges[0][0]
+        if system and system.is_geographic:
+            along[0] = along[0] - 360 * np.floor((along[0] - west) / 360)
+        cells = tuple(edges[1:-1].searchsorted(at) for edges, at in zip(self.edges, along))
+        inside = np.all(
+            [(edges[0] <= at) & (at <= edges[-1]) for edges, at in zip(self.edges, along)], axis=0
+        )
+        return np.where(inside, self.values[cells], np.nan)

@@ -1,0 +1,96 @@
+"""Which dimensions of a raster are x, y, z and time, and their steps."""
+
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.names import USUAL_NAMES, plain
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
+
+Raster: TypeAlias = xr.Dataset | xr.DataArray
+_DAYS = {
+    "second": 1 / 86400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "month": 365.25 / 12,
+    "year": 365.25,
+}
+_YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
+
+
+def grid_axes(raster: xr.Dataset | xr.DataArray) -> dict[str, str]:
+    """The dimensions that are x, and perhaps y and z, by their CF attributes or their names."""
+    found: dict[str, str] = {}
+    for name in (str(dimension) for dimension in raster.dims if dimension in raster.coords):
+        attributes = raster[name].attrs
+        clues = {str(attributes.get(key, "")).lower() for key in ("axis", "standard_name", "units")} | {
+            plain(name)
+        }
+        for axis, words in {
+            "x": {"projection_x_coordinate", "degrees_east"},
+            "y": {"projection_y_coordinate", "degrees_north"},
+            "z": set(),
+        }.items():
+            if clues & (words | {*USUAL_NAMES[axis]}):
+                found.setdefault(axis, name)
+    axes = "xyz"[: len(found)]
+    if not found or set(found) != set(axes):
+        source = raster.encoding.get("source", "the raster")
+        raise GeogpError(
+            f"{source} has the dimensions {listed(raster.dims) or 'of a single value'}; "
+            "a grid needs coordinates along x and y."
+        )
+    return {axis: found[axis] for axis in axes}
+
+
+def step_of(coordinate: xr.DataArray) -> float | None:
+    """The signed step of an axis, if it is regular to within single-precision rounding."""
+    centres = coordinate.to_numpy().astype(float)
+    if len(centres) < 2:
+        return coordinate.attrs.get("cell_size")
+    step = (centres[-1] - centres[0]) / (len(centres) - 1)
+    slack = min(max(1e-3 * abs(step), 2.4e-7 * np.abs(centres).max()), 0.2 * abs(step))
+    return (
+        float(step)
+        if step and np.abs(centres - centres[0] - step * np.arange(len(centres))).max() <= slack
+        else None
+    )
+
+
+def is_time(coordinate: xr.DataArray) -> bool:
+    marks = coordinate.attrs.get("axis") == "T" or " since " in str(coordinate.attrs.get("units", ""))
+    dated = coordinate.dtype.kind == "M" or (
+        coordinate.size and hasattr(coordinate.to_numpy().flat[0], "calendar")
+    )
+    return bool(dated or marks or plain(coordinate.name) == "time")
+
+
+def year_length(coordinate: xr.DataArray) -> float:
+    return _YEARS.get(
+        getattr(coordinate.to_index(), "calendar", coordinate.attrs.get("calendar", "")), 365.25
+    )
+
+
+def days_along(coordinate: xr.DataArray) -> Floats | None:
+    index = coordinate.to_index()
+    if isinstance(index, xr.CFTimeIndex):
+        return index.asi8 / 86400e6
+    if coordinate.dtype.kind in "mM":
+        return (coordinate.to_numpy() - np.zeros((), coordinate.dtype)) / np.timedelta64(1, "D")
+    length = days_in(str(coordinate.attrs.get("units", "")))
+    return None if length is None else coordinate.to_numpy() * length
+
+
+def days_in(unit: str) -> float | None:
+    return _DAYS.get(unit.partition(" ")[0].lower().removesuffix("s"))
+
+
+def cell_edges(axis: xr.DataArray, width: float = 0.0) -> Floats:
+    """Half way between the centres. A single cell has this `width`, unless it states its own."""
+    centres = axis.to_numpy().astype(float)
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([abs(step_of(axis) or width) / 2])
+    return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])

@@ -1,0 +1,1 @@
+"""The grid engine: samples on a lattice, or at stations and times."""

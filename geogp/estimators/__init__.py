@@ -1,0 +1,1 @@
+"""Each way from samples to a distribution at targets. All meet the contract in `estimator.py`."""

@@ -1,0 +1,116 @@
+"""Estimation by domain: each has its own samples and model, and no sample counts across a boundary."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.estimator import Estimator, Seeds
+from geogp.inference.distributions import Distribution, Stitched
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.messages import warn
+from geogp.runtime.report import Report
+from geogp.runtime.threads import cores
+from geogp.samples.samples import Samples
+from geogp.samples.schema import Domains
+from geogp.tables.labels import flags
+
+
+@dataclass(frozen=True, eq=False)
+class ByDomain(Estimator):
+    samples: Samples = field(init=False)
+    request: Request = field(init=False)
+    parts: tuple[Estimator, ...]  # The largest comes first.
+
+    def __post_init__(self) -> None:
+        first, *others = (part.samples for part in self.parts)
+        vars(self).update(samples=replace(first.joined(*others), domain=None), request=self.parts[0].request)
+
+    @property
+    def _domains(self) -> Domains:
+        assert self.samples.schema.domains
+        return self.samples.schema.domains
+
+    def _split(self, codes: Ints | None) -> Iterator[tuple[int, Estimator, Ints]]:
+        """The code, the estimator and the members of each domain that has samples and is among the codes."""
+        known = {part.samples.domain: part for part in self.parts}
+        for code, label in enumerate(self._domains.labels):
+            if label in known and len(members := np.flatnonzero(codes == code)):
+                yield code, known[label], members
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.parts[0].search_coordinates(self.samples.points))
+
+    def _codes(self, targets: Targets) -> Ints:
+        if targets.domains is not None:
+            return targets.domains
+        name = self._domains.name
+        warn(
+            "each target takes the domain of its nearest sample; "
+            f'to set them, give --domain {name}=RASTER, or an --at table with the column "{name}"'
+        )
+        nearest = self._tree.query(self.parts[0].search_coordinates(targets.points), workers=cores())[1]
+        return np.asarray(self.samples.domains)[nearest]
+
+    def predict(self, targets: Targets) -> Distribution:
+        parts, domain = [], np.full(len(targets), np.nan)
+        for code, part, members in self._split(self._codes(targets)):
+            parts.append((members, part.predict(targets[members])))
+            domain[members] = flags(self._domains.labels)["flag_values"][code]
+        return Stitched(len(targets), parts, domain=domain)
+
+    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
+        result = np.full((len(seeds), len(targets)), np.nan)
+        for code, part, members in self._split(self._codes(targets)):
+            result[:, members] = part.simulate(targets[members], [(*seed, code) for seed in seeds])
+        return result
+
+    def forecast(self, others: Samples) -> Distribution:
+        return Stitched(
+            len(others),
+            ((some, part.forecast(others[some])) for _, part, some in self._split(others.domains)),
+        )
+
+    def leave_out(self, fold_of_row: Ints) -> Distribution:
+        found = (
+            (self.samples.positions[part.samples.rows], part.leave_out(fold_of_row)) for part in self.parts
+        )
+        return Stitched(len(self.samples), found)
+
+    def has_closed_form(self, groups: bool) -> bool:
+        return all(part.has_closed_form(groups) for part in self.parts)
+
+    def given(self, samples: Samples, targets: int | None = None) -> Self:
+        own = {part.domain: part for part in samples.by_domain()}
+        return replace(
+            self,
+            parts=tuple(
+                p.given(own[p.samples.domain], targets) for p in self.parts if p.samples.domain in own
+            ),
+        )
+
+    def update(self, new: Samples) -> Self:
+        updated = {part: part.update(new[members]) for _, part, members in self._split(new.domains)}
+        return replace(self, parts=tuple(updated.get(part, part) for part in self.parts))
+
+    def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
+        return ByDomain(tuple(part.each(change) for part in self.parts))
+
+    def condition(self) -> None:
+        for part in self.parts:
+            part.condition()
+
+    def report(self) -> Report:
+        value, labels = self.samples.schema.value, self._domains.labels
+        reports = {labels[code]: part.report() for code, part, _ in self._split(self.samples.domains)}
+        whole = Report.combined({f"{value}/{label}": report for label, report in reports.items()})
+        return whole | Report(value=value, samples=len(self.samples), domains=reports)
+
+    def __str__(self) -> str:
+        return "\n".join(str(part) for _, part, _ in self._split(self.samples.domains))

@@ -1,0 +1,158 @@
+"""Station series, each time by itself under one model. Times with the same stations share a factorisation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.estimator import Estimator, Seeds
+from geogp.inference.distributions import Distribution, Stitched
+from geogp.inference.transforms import Transform
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, muted, warn
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+
+_SAMPLES_TO_LEARN_FROM = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class ByTime(Estimator):
+    samples: Samples = field(init=False)
+    request: Request = field(init=False)
+    template: Estimator  # It holds the samples of all times, and is only ever `given` those of one.
+
+    def __post_init__(self) -> None:
+        vars(self).update(samples=self.template.samples, request=self.template.request)
+
+    @cached_property
+    def _shared(self) -> Callable[[int], Estimator]:
+        return lru_cache(8)(self._at)
+
+    @cached_property
+    def _steps(self) -> dict[int, Samples]:
+        if repeats := int(self.samples.observations.repeats.sum()):
+            warn(
+                f"found {counted(repeats, 'sample')} with both the place and the time of another; "
+                "all are used"
+            )
+        return steps_of(self.samples)
+
+    @cached_property
+    def _times(self) -> Floats:
+        return np.unique(self.samples.points[:, -1])
+
+    @cached_property
+    def _patterns(self) -> dict[int, int]:
+        """For each step, the first one with the same pattern."""
+        first: dict[bytes, int] = {}
+        return {k: first.setdefault(self.template.pattern(step), k) for k, step in self._steps.items()}
+
+    @cached_property
+    def _pattern_count(self) -> int:
+        return len(set(self._patterns.values()))
+
+    def _at(self, step: int) -> Estimator:
+        with muted(warnings=True):
+            return self.template.given(self._steps[step], 1 + self.request.targets // self._pattern_count)
+
+    @cached_property
+    def _usual(self) -> Estimator:
+        return self._at(int(np.bincount(list(self._patterns.values())).argmax()))
+
+    def _split(self, points: Floats) -> Iterator[tuple[int, Ints]]:
+        """Each step that some of the points lie at, and those points."""
+        for time, members in zip(*_at_each_time(points)):
+            step = int(np.abs(self._times - time).argmin())
+            if abs(self._times[step] - time) < 1e-6 and step in self._steps:
+                yield step, members
+
+    def predict(self, targets: Targets) -> Distribution:
+        alike: dict[tuple[int, bytes], dict[int, Ints]] = {}
+        for step, members in self._split(targets.points):
+            places = np.hstack([targets.points[members, :-1], targets.variables[members]])
+            alike.setdefault((self._patterns[step], places.tobytes()), {})[step] = members
+        parts: list[tuple[Ints, Distribution]] = []
+        for (pattern, _), group in alike.items():
+            own, steps = targets[next(iter(group.values()))].without_time(), [self._steps[k] for k in group]
+            parts += zip(group.values(), self._shared(pattern).predict_each(steps, own))
+        return Stitched(len(targets), parts)
+
+    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
+        result = np.full((len(seeds), len(targets)), np.nan)
+        for step, members in self._split(targets.points):
+            own = targets[members].without_time()
+            result[:, members] = self._at(step).simulate(own, [(*seed, step) for seed in seeds])
+        return result
+
+    def forecast(self, others: Samples) -> Distribution:
+        found = (
+            (some, self._at(k).forecast(others[some].without_time()))
+            for k, some in self._split(others.points)
+        )
+        return Stitched(len(others), found)
+
+    def leave_out(self, fold_of_row: Ints) -> Distribution:
+        found = (
+            (self.samples.positions[own.rows], self._at(k).leave_out(fold_of_row))
+            for k, own in self._steps.items()
+        )
+        return Stitched(len(self.samples), found)
+
+    def has_closed_form(self, groups: bool) -> bool:
+        return all(self._at(step).has_closed_form(groups) for step in set(self._patterns.values()))
+
+    def given(self, samples: Samples, targets: int | None = None) -> Self:
+        return replace(
+            self, template=replace(self.template, samples=samples, request=self.request.for_targets(targets))
+        )
+
+    def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
+        return ByTime(self.template.each(change))
+
+    def search_coordinates(self, points: Floats) -> Floats:
+        return self._usual.search_coordinates(points[:, :-1])
+
+    def report(self) -> Report:
+        own = Report(each_time=True, times=len(self._steps), factorisations=self._pattern_count)
+        return self._usual.report() | self.samples.report() | own
+
+    def __str__(self) -> str:
+        times, sets = counted(len(self._steps), "time"), counted(self._pattern_count, "set")
+        return f"{times} by themselves, with {sets} of stations. At a usual one:\n{self._usual}"
+
+
+def _at_each_time(points: Floats) -> tuple[Floats, list[Ints]]:
+    """The distinct times, and the points of each."""
+    times, which = np.unique(points[:, -1], return_inverse=True)
+    return times, np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
+
+
+def steps_of(samples: Samples) -> dict[int, Samples]:
+    """The samples of each time that has enough for the drift, by its place among all times."""
+    every = [samples[members].without_time() for members in _at_each_time(samples.points)[1]]
+    if not (steps := {k: step for k, step in enumerate(every) if step.determine_drift}):
+        raise GeogpError(
+            "no time has enough stations for the drift; use a simpler --drift, or leave out --each-time."
+        )
+    if poor := len(every) - len(steps):
+        warn(f"left {counted(poor, 'time')} empty, with too few stations for the drift")
+    return steps
+
+
+def lessons_of(samples: Samples, transform: Transform) -> list[Samples]:
+    """The times to learn from: the fullest of each stretch.
+
+    The first has a fairly high variance, and sets the scales of learning.
+    """
+    steps, times = steps_of(samples), len(np.unique(samples.points[:, -1]))
+    count = int(np.clip(_SAMPLES_TO_LEARN_FROM * times / len(samples), 3, 40))
+    stretches = np.array_split(list(steps), min(count, len(steps)))
+    fullest = (max((steps[k] for k in stretch), key=len) for stretch in stretches)
+    lessons = sorted(fullest, key=lambda step: -step.scores(transform).values.var())
+    return [lessons.pop(len(lessons) // 3), *lessons]

@@ -1,0 +1,118 @@
+"""A fitted model in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance.anisotropy import principal_axes
+from geogp.covariance.axes import Axes
+from geogp.covariance.kernels import ANGLES, Ranged
+from geogp.inference.kriging import Kriging
+from geogp.runtime.messages import counted, tabulated
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+
+
+def describe(report: Report, samples: Samples, kriging: Kriging, exact: bool) -> str:
+    covariance = kriging.covariance
+    rows: list[tuple[str, Any]] = [("model", str(covariance.kernel))]
+    for structure in covariance.structures:
+        if isinstance(structure, Ranged) and isinstance(structure.range, tuple) and not samples.schema.inputs:
+            rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
+    error, block, declustered = report.log_likelihood_error, report.block, report.declustered
+    rows += [
+        ("distances", report.distances),
+        ("declustered", declustered and _declustered(**declustered)),
+        (
+            "transform",
+            report.transform != "none" and f"{report.transform}; the model and trend are of the scores",
+        ),
+        ("trend", _trend(samples, kriging)),
+        ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
+        ("likelihood", f"{kriging.trend.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
+        ("learned by", report.learning),
+        ("engine", f"{report.engine}, {'exact' if exact else 'approximate'}: {report.reason}"),
+        (
+            "compared",
+            ", ".join(f"{name} CRPS {score:.4g}" for name, score in (report.compared or {}).items()),
+        ),
+        ("sampling", _chains(report)),
+    ]
+    kind = f"Regression ({report.method})" if report.inputs else f"{report.kriging.capitalize()} kriging"
+    return tabulated(f"{kind} of {_subject(samples)} from {counted(report.samples, 'sample')}", rows)
+
+
+def describe_classes(report: Report, samples: Samples) -> str:
+    classes, steps = samples.schema.classes, _chains(report) or counted(report.sweeps, "sweep")
+    rows = {
+        "classes": ", ".join(f"{label} ({count:,})" for label, count in report.classes.items()),
+        "model": report.model,
+        "distances": report.distances,
+        "method": f"{report.method} with the {report.likelihood} likelihood, in {steps}",
+        "log Z": f"{report.log_likelihood:.2f}",
+        "learned by": report.learning,
+        "engine": f"{report.engine}: {report.reason}",
+    }
+    what = "Rate" if not classes else "Classes" if len(classes) > 2 else f'Probability of "{classes[1]}"'
+    return tabulated(
+        f"{what} for {_subject(samples)}, from {counted(report.samples, 'sample')}", rows.items()
+    )
+
+
+def _subject(samples: Samples) -> str:
+    return samples.schema.value + ("" if samples.domain is None else f" in domain {samples.domain}")
+
+
+def _chains(report: Report) -> str:
+    worst = [
+        f"{name}: R-hat {w['r_hat']:.2f}, {w['effective_draws']:.0f} effective"
+        for name, w in (report.convergence or {}).items()
+    ]
+    return f"{report.draws:,} draws ({'; '.join(worst)})" if worst else ""
+
+
+def _by(numbers: list[float]) -> str:
+    return " × ".join(f"{number:g}" for number in numbers)
+
+
+def _declustered(cell: list[float], mean: float, plain_mean: float) -> str:
+    return f"mean {mean:.5g} in cells of {_by(cell)}, against {plain_mean:.5g} unweighted"
+
+
+def _axes(structure: Any, axes: Axes) -> str:
+    """The direction of each range, which is where programs differ most in their conventions."""
+    rotating, directions = axes.rotating(structure), []
+    for east, north, up in principal_axes([getattr(structure, angle) or 0.0 for angle in ANGLES]).T[
+        :rotating
+    ]:
+        azimuth, dip = math.degrees(math.atan2(east, north)), math.degrees(math.asin(np.clip(up, -1, 1)))
+        slope = f", {abs(dip):.0f}° {'up' if dip > 0 else 'down'}" if abs(dip) >= 0.5 else ""
+        directions.append(
+            "vertically"
+            if abs(dip) > 89.5
+            else f"towards azimuth {round(azimuth) % (360 if slope else 180)}°{slope}"
+        )
+    names = dict(
+        zip(axes.range_of_axis(structure), (axes.names[column] for column in axes.columns(structure)))
+    )
+    directions += [
+        f"along {'the globe' if name == 'globe_z' else name}" for name in list(names.values())[rotating:]
+    ]
+    return "; ".join(f"{length:g} {direction}" for length, direction in zip(structure.range, directions))
+
+
+def _trend(samples: Samples, kriging: Kriging) -> str:
+    if samples.mean is not None:
+        return f"known mean {samples.mean:g}"
+    drift, trend = samples.drift, kriging.trend
+    coefficients = kriging.observations.least_squares + trend.coefficients
+    errors = np.linalg.norm(trend.root, axis=1)
+    parts = [
+        f"mean {coefficients[0]:.5g} ± {errors[0]:.2g}{' at the centre' if len(drift.terms) > 1 else ''}"
+    ]
+    for k, term in enumerate(drift.terms[1:], 1):
+        unit = drift.scale[list(term)].prod()
+        parts.append(f"{coefficients[k] / unit:+.3g} ± {errors[k] / unit:.2g} per unit of {drift.label(k)}")
+        parts[-1] = f"a curve in {drift.label(k)}" if term[0] in drift.curves else parts[-1]
+    return "; ".join(parts)

@@ -1,1 +1,0 @@
-"""What analysts do, on labelled data with coordinate systems."""

@@ -1,0 +1,1 @@
+"""Additive models beyond kriging: Gibbs sampling, and projection pursuit."""

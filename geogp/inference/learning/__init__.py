@@ -1,0 +1,1 @@
+"""The values that a model leaves open, learned by likelihood."""

@@ -1,0 +1,200 @@
+"""The parameters of a model that are to be learned, as one vector for the optimiser.
+
+Sills, ranges and periods are logarithms of their ratio to a scale of the data, and angles are radians.
+So the optimiser takes the same path whatever the units.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance import kernels
+from geogp.covariance.anisotropy import major_first
+from geogp.covariance.kernels import ANGLES, AUTO, Kernel, Linear, Noise, Nugget, Periodic, Ranged
+from geogp.covariance.model import Address, Covariance, Gradient
+from geogp.covariance.noise import basis_size
+from geogp.covariance.priors import Prior
+from geogp.inference.learning.scales import Scales
+from geogp.runtime.arrays import Floats
+from geogp.runtime.messages import warn
+
+_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Free:
+    """One learned parameter. Its value is scale·exp(x), or scale·x if it is not `logarithmic`."""
+
+    address: Address
+    scale: float
+    low: float = -math.inf
+    high: float = math.inf
+    prior: Prior | None = None  # The user's own.
+    logarithmic: bool = True
+
+    def value(self, x: float) -> float:
+        return self.scale * (math.exp(x) if self.logarithmic else float(x))
+
+    def position(self, value: float) -> float:
+        x = math.log(max(value / self.scale, 1e-300)) if self.logarithmic else value / self.scale
+        return min(max(x, self.low), self.high)
+
+
+def is_open(setting: object) -> bool:
+    """Whether a setting asks in so many words to be learned."""
+    return isinstance(setting, Prior) or setting == AUTO
+
+
+class Parameters:
+    """The free parameters of a model, on data of these scales."""
+
+    def __init__(self, kernel: Kernel, scales: Scales) -> None:
+        self.scales = scales
+        self.structures: list[Any] = [self._spelled_out(s) for s in kernels.structures(kernel)]
+        self.kernel = kernels.with_structures(kernel, self.structures)
+        self.terms = kernels.terms(kernel)
+        self.free = [*self._sills(), *(f for s in range(len(self.structures)) for f in self._geometry(s))]
+
+    def _spelled_out(self, structure: Any) -> Any:
+        """Angles and inputs ask for one range an axis, and a basis for one weight a function."""
+        if isinstance(structure, Noise) and (size := basis_size(structure, self.scales.axes)):
+            return replace(structure, weights=structure.weights or (AUTO,) * size)
+        if isinstance(structure, Ranged):
+            self.scales.axes.check(structure)
+            turned = self.scales.axes.tabular or any(
+                getattr(structure, angle) is not None for angle in self.scales.axes.angles(structure)
+            )
+            if turned and (
+                is_open(structure.range) or (structure.range is None and not isinstance(structure, Linear))
+            ):
+                count = self.scales.axes.range_of_axis(structure)[-1] + 1
+                setting: Any = structure.range
+                return replace(structure, range=(setting,) * count)
+        return structure
+
+    def _sills(self) -> list[Free]:
+        """A product has one sill: a factor's is learned only if no other factor of some term has one."""
+        sills = {
+            s: structure.sill for s, structure in enumerate(self.structures) if structure.sill is not None
+        }
+        for term in self.terms:
+            if not sills.keys() & set(term):
+                sills[min(term, key=lambda s: sum(s in other for other in self.terms))] = AUTO
+        free: list[Free] = []
+        for s in sorted(s for s, sill in sills.items() if is_open(sill)):
+            term = next(term for term in self.terms if s in term)
+            scale = self.scales.variance / math.prod(self._size(other, free) for other in term)
+            own = isinstance(self.structures[s], Nugget | Noise)
+            prior = sills[s] if isinstance(sills[s], Prior) else None
+            free.append(
+                self._bounded((s, "sill", None), scale, 1e-7 * scale, (1e2 if own else 1e4) * scale, prior)
+            )
+        return free
+
+    def _size(self, s: int, free: list[Free]) -> float:
+        """Roughly what a structure multiplies a term's variance by."""
+        structure = self.structures[s]
+        size = next((f.scale for f in free if f.address[0] == s), structure.sill)
+        size = size if isinstance(size, float) and size > 0 else 1.0
+        if isinstance(structure, Linear):
+            extent = self.scales.lengths(self.scales.axes.columns(structure))[1]
+            ranges = structure.range if isinstance(structure.range, tuple) else [structure.range or 1.0]
+            size *= np.mean([(extent / r) ** 2 if isinstance(r, float) else 1.0 for r in ranges]) / 12
+        return float(size)
+
+    @staticmethod
+    def _bounded(address: Address, scale: float, low: float, high: float, prior: Prior | None) -> Free:
+        if prior:  # The user's prior must be free to win.
+            low, high = min(low, prior._mode() / 100), max(high, prior._mode() * 100)
+        return Free(address, scale, math.log(low / scale), math.log(high / scale), prior)
+
+    def lengths(self, s: int, element: int | None) -> tuple[float, float]:
+        """The spacing and the extent of the samples, as they bear on one range of a structure."""
+        axes, structure = self.scales.axes, self.structures[s]
+        columns, rotating = axes.columns(structure), axes.rotating(structure)
+        if element is not None:
+            own = [c for c, e in zip(columns, axes.range_of_axis(structure)) if e == element]
+            columns = columns[:rotating] if element < rotating else own
+        return self.scales.lengths(columns, len(axes.columns(structure)))
+
+    def _geometry(self, s: int) -> list[Free]:
+        structure, free = self.structures[s], []
+        if not isinstance(structure, Ranged):
+            weights = enumerate(getattr(structure, "weights", None) or ())
+            return [
+                Free((s, "weights", k), 1.0, -20, 20, logarithmic=False)
+                for k, weight in weights
+                if weight == AUTO
+            ]
+        settings: list[tuple[str, int | None, Any]] = [("range", None, structure.range)]
+        if isinstance(structure.range, tuple):
+            settings = [("range", element, setting) for element, setting in enumerate(structure.range)]
+        if isinstance(structure, Periodic):
+            settings.append(("period", None, structure.period))
+        for field, element, setting in settings:
+            if is_open(setting) or (setting is None and not isinstance(structure, Linear)):
+                spacing, extent = self.lengths(s, element)
+                low, high = (2 * spacing, 4 * extent) if field == "period" else (spacing / 20, 50 * extent)
+                free.append(
+                    self._bounded(
+                        (s, field, element), extent, low, high, None if setting == AUTO else setting
+                    )
+                )
+        turning = [angle for angle in ANGLES if getattr(structure, angle) == AUTO]
+        return free + [Free((s, angle, None), math.degrees(1), logarithmic=False) for angle in turning]
+
+    def kernel_at(self, x: Floats) -> Kernel:
+        return self._assigned({free.address: free.value(position) for free, position in zip(self.free, x)})
+
+    def _assigned(self, values: dict[Address, float]) -> Kernel:
+        changes: list[dict[str, Any]] = [{} for _ in self.structures]
+        for (s, field, element), value in values.items():
+            if element is None:
+                changes[s][field] = value
+            else:
+                changes[s].setdefault(field, list(getattr(self.structures[s], field)))[element] = value
+        return kernels.with_structures(
+            self.kernel, (replace(s, **new) for s, new in zip(self.structures, changes))
+        )
+
+    def position_of(self, kernel: Kernel) -> Floats:
+        """The vector of a like model whose values are known. One range serves for all axes."""
+        structures, x = kernels.structures(kernel), []
+        for free in self.free:
+            s, field, element = free.address
+            value = getattr(structures[s], field)
+            x.append(free.position((value[element or 0] if isinstance(value, tuple) else value) or 0.0))
+        return np.array(x)
+
+    def chained(self, covariance: Covariance, gradient: Gradient, points: Floats) -> Floats:
+        """An engine's gradient, by the vector."""
+        slopes = covariance.derivatives(gradient, [free.address for free in self.free], points)
+        return slopes * [1 if free.logarithmic else free.scale for free in self.free]
+
+    def settled(self, x: Floats) -> Kernel:
+        """The model to report and use: major axis first where that is ours to choose, and values rounded."""
+        values = {free.address: free.value(position) for free, position in zip(self.free, x)}
+        for s, structure in enumerate(self.structures):
+            if isinstance(structure, Ranged) and (names := self.scales.axes.angles(structure)):
+                ranges: list[Address] = [(s, "range", e) for e in range(self.scales.axes.rotating(structure))]
+                angles: list[Address] = [(s, name, None) for name in names]
+                if all(address in values for address in ranges + angles):
+                    turn = [values[address] for address in angles] + [0.0] * (3 - len(angles))
+                    lengths, turn = major_first([values[address] for address in ranges], turn)
+                    values.update(zip(ranges + angles, lengths + turn))
+        return self._assigned({address: float(f"{value:.{_DIGITS}g}") for address, value in values.items()})
+
+    def warn_of_bounds(self, x: Floats) -> None:
+        for free, position in zip(self.free, x):
+            s, field, _ = free.address
+            low = position < free.low + 0.01
+            if low or position > free.high - 0.01:
+                meaning = {
+                    ("sill", True): "the data do not need it",
+                    ("range", True): "the samples lie too far apart to show it",
+                    ("range", False): "the data show no limit to it, so consider --drift linear",
+                }.get((field, low), "the data do not determine it")
+                bound = f"{'lower' if low else 'upper'} bound, {free.value(position):.3g}"
+                warn(f"the {field} of {self.structures[s]._name} ended at its {bound}: {meaning}")

@@ -1,0 +1,107 @@
+"""Reading and writing pictures. Pillow does 8 bits; GDAL does deeper ones, which Pillow would cut down."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.io.staging import PathLike, existing
+from geogp.rasters.pixels import MOST_PIXELS, image_deviation
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import warn
+
+SUFFIXES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "GTiff", ".tiff": "GTiff"}
+
+
+def read_image(path: PathLike) -> xr.DataArray:
+    """A PNG, JPEG or TIFF picture at its own bit depth, the way up that a viewer shows it."""
+    import rasterio
+    from PIL import Image, ImageOps
+
+    file, profile = existing(path), None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            with (
+                rasterio.Env(),
+                rasterio.io.DatasetReader(
+                    str(file.resolve()), driver=sorted(set(SUFFIXES.values()))
+                ) as raster,
+            ):
+                if raster.width * raster.height > MOST_PIXELS:
+                    raise GeogpError(
+                        f"{path} has {raster.width * raster.height:,} pixels; the limit is {MOST_PIXELS:,}."
+                    )
+                lossy = raster.driver == "JPEG"
+                if raster.crs:
+                    warn(f"{path} is georeferenced, which a picture does not keep; geogp fill does")
+                pixels = np.moveaxis(raster.read(), 0, -1) if raster.dtypes[0] != "uint8" else None
+            if pixels is None:
+                with Image.open(file) as opened:
+                    picture = ImageOps.exif_transpose(opened)
+                    mode = ("L" if picture.mode in ("1", "L", "LA") else "RGB") + (
+                        "A" if picture.has_transparency_data else ""
+                    )
+                    profile = None if picture.mode == "CMYK" else picture.info.get("icc_profile")
+                    pixels = np.atleast_3d(np.array(picture.convert(mode)))
+    except (rasterio.errors.RasterioError, OSError, SyntaxError, Image.DecompressionBombError) as error:
+        raise GeogpError(
+            f"cannot read {path} as a picture ({error.__cause__ or error}); "
+            "give a whole PNG, JPEG or TIFF file."
+        ) from None
+    image = xr.DataArray(pixels, dims=("y", "x", "channel"))
+    image = image.squeeze("channel") if pixels.shape[2] == 1 else image
+    image.encoding.update(source=str(path), icc_profile=profile, lossy=lossy)
+    return image
+
+
+def check_format(path: PathLike, kind: np.dtype, has_alpha: bool) -> str:
+    """The format that a name asks for, if it can hold such pixels."""
+    name = SUFFIXES.get(Path(path).suffix.lower())
+    if name is None:
+        raise GeogpError(
+            f"cannot tell a picture's format from the name {Path(path).name}; end it in .png, .tif or .jpg."
+        )
+    if (name == "JPEG" and (kind != np.uint8 or has_alpha)) or (
+        name == "PNG" and kind not in (np.uint8, np.uint16)
+    ):
+        raise GeogpError(
+            f"{name} cannot hold {kind} pixels{' with transparency' if has_alpha else ''}; "
+            "write .tif instead."
+        )
+    return name
+
+
+def write_image(values: np.ndarray, kind: np.dtype, path: Path, profile: bytes | None = None) -> None:
+    import rasterio
+    from PIL import Image
+
+    pixels = np.atleast_3d(values)
+    if kind.kind in "iu":
+        pixels = np.rint(pixels).clip(np.iinfo(kind).min, np.iinfo(kind).max)
+    pixels, count = pixels.astype(kind), pixels.shape[2]
+    name = check_format(path, kind, count in (2, 4) and pixels[..., -1].min() < 255)
+    if kind == np.uint8:
+        picture = Image.fromarray(pixels[..., 0] if count == 1 else pixels)
+        picture = picture.convert(picture.mode.removesuffix("A")) if name == "JPEG" else picture
+        quality: dict[str, Any] = {"quality": 97, "subsampling": 0} if name == "JPEG" else {}
+        picture.save(path, icc_profile=profile, **quality)
+        return
+    options: dict[str, Any] = (
+        {"photometric": "RGB" if count > 2 else "MINISBLACK", "compress": "deflate"}
+        if name == "GTiff"
+        else {}
+    )
+    options |= {"alpha": "YES"} if name == "GTiff" and count in (2, 4) else {}
+    with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver=name, width=pixels.shape[1], height=len(pixels), count=count, dtype=kind, **options
+        ) as raster:
+            raster.write(np.moveaxis(pixels, -1, 0))
+        path.write_bytes(memory.read())
+
+
+def write_uncertainty(result: xr.Dataset, path: Path) -> None:
+    kind = "float32" if SUFFIXES.get(path.suffix.lower()) == "GTiff" else result.attrs["image_type"]
+    write_image(image_deviation(result), np.dtype(kind), path)

@@ -1,0 +1,80 @@
+"""The file of a saved model: a ZIP archive of JSON and NumPy arrays, which holds data and never code."""
+
+import io
+import json
+import zipfile
+import zlib
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from geogp.estimators.estimator import conditioned
+from geogp.io.saved.state import packed, unpacked
+from geogp.io.saved.version_1 import upgraded
+from geogp.io.staging import PathLike, existing, staged
+from geogp.models.model import Model
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget, parse_size
+from geogp.runtime.messages import muted
+from geogp.runtime.version import __version__
+
+FORMAT, VERSION, _INDEX = "geogp model", 2, "model.json"
+
+
+def save(model: Model, path: PathLike) -> None:
+    """Write a model of `fit`, `regress` or `classify` to a file that `load` opens."""
+    with (
+        staged(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        index = {"format": FORMAT, "version": VERSION, "written_by": f"geogp {__version__}"}
+        index |= {"estimators": packed(model._estimators, archive, {}), "warnings": model._warnings}
+        archive.writestr(_INDEX, json.dumps(index, indent=1, ensure_ascii=False))
+
+
+def load(path: PathLike, *, memory: str | float | None = None) -> Model:
+    """A saved model. Its matrix is factored again, within this `memory`, but nothing is learned."""
+    budget = default_budget() if memory is None else parse_size(memory)
+    try:
+        with zipfile.ZipFile(existing(path)) as archive, muted(warnings=True):
+            index = _index(archive, path)
+            array = cache(
+                lambda name: np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+            )
+            old = index["version"] == 1
+            estimators = (
+                upgraded(index, array, budget) if old else unpacked(index["estimators"], array, budget)
+            )
+            return Model(conditioned(estimators), tuple(index["warnings"]))
+    except GeogpError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        EOFError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        AssertionError,
+    ) as error:
+        raise GeogpError(
+            f"{path} is not a saved model, or is damaged ({str(error)[:100]}); save it again."
+        ) from None
+
+
+def _index(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
+    if sum(member.file_size for member in archive.infolist()) > default_budget():
+        raise GeogpError(f"{path} would unpack to over half of this machine's memory.")
+    index = json.loads(archive.read(_INDEX))
+    if index["format"] != FORMAT or index["version"] < 1:
+        raise ValueError("it has another format")
+    if index["version"] > VERSION:
+        raise GeogpError(
+            f"{path} has format version {index['version']}, from {index.get('written_by')}, "
+            f"and this geogp reads up to {VERSION}; upgrade geogp."
+        )
+    return index

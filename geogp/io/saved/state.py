@@ -1,0 +1,112 @@
+"""An estimator's state as JSON and arrays. Only the types named here are ever made from a file.
+
+The names and their fields are the format. Renaming one needs a new version, and an upgrade from this one.
+"""
+
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from geogp.coordinates.frames import Frame
+from geogp.coordinates.lookup import RasterLookup
+from geogp.covariance.axes import Axes
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.text import parse_model
+from geogp.engines.request import Request
+from geogp.engines.targets import Blocks
+from geogp.estimators.by_domain import ByDomain
+from geogp.estimators.by_time import ByTime
+from geogp.estimators.classes import Classes
+from geogp.estimators.kriged import Kriged
+from geogp.estimators.sampled import Sampled
+from geogp.inference.additive.gibbs import Ladders
+from geogp.inference.convergence import Chains
+from geogp.inference.smoothing import Curve
+from geogp.inference.transforms import NormalScore, Power, Transform
+from geogp.runtime.report import Report
+from geogp.samples.drift import Drift
+from geogp.samples.outcomes import Outcome
+from geogp.samples.samples import Samples
+from geogp.samples.schema import Domains, Schema
+from geogp.tables.clock import Clock
+from geogp.tables.inputs import Inputs
+
+_TYPES: dict[str, type] = {
+    "kriged": Kriged,
+    "sampled": Sampled,
+    "classes": Classes,
+    "by_domain": ByDomain,
+    "by_time": ByTime,
+    "samples": Samples,
+    "schema": Schema,
+    "domains": Domains,
+    "outcome": Outcome,
+    "inputs": Inputs,
+    "clock": Clock,
+    "raster": RasterLookup,
+    "frame": Frame,
+    "axes": Axes,
+    "drift": Drift,
+    "curve": Curve,
+    "no_transform": Transform,
+    "power": Power,
+    "normal_score": NormalScore,
+    "request": Request,
+    "blocks": Blocks,
+    "chains": Chains,
+    "ladders": Ladders,
+}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+
+
+def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
+    """Arrays go into the archive, each once; `files` has those that are there."""
+    if isinstance(item, np.ndarray):
+        if id(item) not in files:
+            with archive.open(files.setdefault(id(item), f"{len(files)}.npy"), "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, item, allow_pickle=False)
+        return {"type": "array", "file": files[id(item)]}
+    if isinstance(item, Kernel | CRS):
+        return (
+            {"type": "crs", "text": item.to_wkt()}
+            if isinstance(item, CRS)
+            else {"type": "kernel", "text": str(item)}
+        )
+    if isinstance(item, Report):
+        return {"type": "report", "fields": item.to_dict()}
+    if isinstance(item, Mapping):
+        return {"type": "mapping", "items": packed(list(item.items()), archive, files)}
+    if isinstance(item, list | tuple):
+        return [packed(part, archive, files) for part in item]
+    if not is_dataclass(item):
+        return item.item() if isinstance(item, np.generic) else item
+    item = item.pinned() if isinstance(item, Request) else item
+    # The memory budget belongs to the machine that loads the model.
+    names = [own.name for own in fields(item) if own.init and own.name != "memory"]
+    return {
+        "type": _NAMES[type(item)],
+        "fields": {n: packed(getattr(item, n), archive, files) for n in names},
+    }
+
+
+def unpacked(item: Any, array: Callable[[str], np.ndarray], memory: float) -> Any:
+    """`array` reads a member of the archive."""
+    if not isinstance(item, dict):
+        return tuple(unpacked(part, array, memory) for part in item) if isinstance(item, list) else item
+    match item["type"]:
+        case "array":
+            return array(item["file"])
+        case "crs":
+            return CRS.from_wkt(item["text"])
+        case "kernel":
+            return parse_model(item["text"])
+        case "report":
+            return Report.from_dict(item["fields"])
+        case "mapping":
+            return dict(unpacked(item["items"], array, memory))
+    own = {name: unpacked(part, array, memory) for name, part in item["fields"].items()}
+    return _TYPES[item["type"]](**own, **({"memory": memory} if item["type"] == "request" else {}))

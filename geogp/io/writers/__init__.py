@@ -1,0 +1,1 @@
+"""One module a format. Each lists its endings in `WRITERS`."""

@@ -1,0 +1,43 @@
+"""Writing ESRI ASCII. It holds one layer, so the others go beside it, as NAME_variance.asc."""
+
+from pathlib import Path
+
+from geogp.io.writers.geotiff import plain_raster
+from geogp.runtime.errors import GeogpError
+from geogp.targets.tiles import Tiles
+
+_NODATA = -3.4e38
+
+
+def write_ascii_grid(tiles: Tiles, path: Path) -> None:
+    import rasterio
+    import rasterio.shutil
+
+    with plain_raster(tiles, path, "an ESRI ASCII file") as plain, rasterio.open(plain) as source:
+        if abs(source.res[0] - source.res[1]) > 1e-6 * source.res[0]:
+            raise GeogpError(
+                f"ESRI ASCII needs square cells, and these are {source.res[0]:g} by {source.res[1]:g}; "
+                "write .tif instead."
+            )
+        for band, name in enumerate(source.descriptions, 1):
+            lowest = min(
+                float(source.read(band, window=window, masked=True).filled(0).min())
+                for _, window in source.block_windows()
+            )
+            nodata, single = -9999.0 if lowest > -9000 else _NODATA, plain.with_name(f"{plain.name}{band}")
+            with rasterio.open(single, "w", **source.profile | {"count": 1, "nodata": nodata}) as layer:
+                layer.update_tags(**source.tags())
+                layer.descriptions, layer.units = [name], [source.units[band - 1] or ""]
+                for _, window in source.block_windows():
+                    layer.write(source.read(band, window=window, masked=True).filled(nodata), 1, window)
+            target = (
+                path
+                if band == 1
+                else path.with_stem(f"{path.stem}_{''.join(c if c.isalnum() else '_' for c in name)}")
+            )
+            rasterio.shutil.copy(
+                single, target, driver="AAIGrid", significant_digits=17, force_cellsize="YES"
+            )
+
+
+WRITERS = {".asc": write_ascii_grid}

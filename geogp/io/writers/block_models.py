@@ -1,0 +1,92 @@
+"""Writing GSLIB and VTK. Both run through a grid from its lowest corner: x fastest, then y, then z."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.io.writers.csv import frames
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed, warn
+from geogp.tables.columns import marked
+from geogp.targets.tiles import Tiles
+
+_MISSING = -999.0
+
+
+def _rising(tiles: Tiles, what: str) -> tuple[xr.Dataset, list[tuple[int, float, float]]]:
+    """The result in that order; and for a grid the count, first centre and cell size of x, y and z."""
+    data = tiles.load()
+    if len(data.dims) == 1 and not data[next(iter(data.dims))].attrs.get("axis"):
+        return data, []
+    names = list(grid_axes(data).values())
+    if not tiles.layers or set(data[tiles.layers[0]].dims) != set(names):
+        raise GeogpError(
+            f"{what} holds points or a grid in space, but the result has {listed(data.dims)}; write .nc."
+        )
+    data = data.sortby(names).transpose(*names[::-1], ...)
+    if not all(steps := [step_of(data[name]) for name in names]):
+        raise GeogpError(f"{what} needs evenly spaced cells, and this grid's are not; write .nc instead.")
+    lines = [(data.sizes[name], float(data[name][0]), abs(step or 0)) for name, step in zip(names, steps)]
+    if len(lines) == 2 and "z" in data.coords:
+        lines.append((1, float(data.z), data.z.attrs.get("cell_size", 1.0)))
+    return data, lines + [(1, 0.0, 1.0)] * (3 - len(lines))
+
+
+def _numeric(data: xr.Dataset, what: str) -> pd.DataFrame:
+    frame = pd.concat(frames(Tiles.of(data), labels=False))
+    if text := list(frame.select_dtypes(exclude=["number", "bool"])):
+        warn(f"{what} holds only numbers, so the columns {listed(text)} are left out")
+    return frame.drop(columns=text).astype(float)
+
+
+def write_gslib(tiles: Tiles, path: Path) -> None:
+    data, lines = _rising(tiles, "a GSLIB file")
+    frame = _numeric(data, "a GSLIB file")
+    missing = _MISSING if not (frame.to_numpy() <= _MISSING).any() else 1e31
+    grid = "".join(
+        f" n{a}={n} {a}mn={low:.12g} {a}siz={size:.12g}" for a, (n, low, size) in zip("xyz", lines)
+    )
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"{data.attrs.get('source', 'geogp')}:{grid} missing={missing:g}\n{frame.shape[1]}\n")
+        file.writelines(" ".join(str(name).split()) + "\n" for name in frame)
+        frame.to_csv(file, sep=" ", header=False, index=False, na_rep=f"{missing:g}", lineterminator="\n")
+
+
+def write_vtk(tiles: Tiles, path: Path) -> None:
+    """The legacy binary format, which every VTK program reads."""
+    data, lines = _rising(tiles, "a VTK file")
+    with path.open("wb") as file:
+
+        def put(header: str, numbers: np.ndarray | None = None) -> None:
+            file.write(f"{header}\n".encode() + (b"" if numbers is None else numbers.tobytes() + b"\n"))
+
+        put(f"# vtk DataFile Version 3.0\n{data.attrs.get('source', 'geogp')}\nBINARY")
+        if lines:
+            corners = zip(*((count + 1, first - size / 2, size) for count, first, size in lines))
+            put("DATASET STRUCTURED_POINTS")
+            for key, numbers in zip(("DIMENSIONS", "ORIGIN", "SPACING"), corners):
+                put(" ".join([key, *map(str, numbers)]))
+            layers = {name: data[name].to_numpy().ravel() for name in tiles.layers}
+            put(f"CELL_DATA {(size := data[tiles.layers[0]].size)}")
+        else:
+            frame, names = _numeric(data, "a VTK file"), list(marked(data).values())
+            if not names:
+                raise GeogpError("a VTK file needs coordinates, and the result has none; write .csv instead.")
+            points = np.pad(frame[names].to_numpy(), ((0, 0), (0, 3 - len(names))))
+            layers = {str(name): frame[name].to_numpy() for name in frame if name not in names}
+            size = len(frame)
+            put(f"DATASET POLYDATA\nPOINTS {size} double", points.astype(">f8"))
+            put(
+                f"VERTICES {size} {2 * size}", np.column_stack([np.ones(size), np.arange(size)]).astype(">i4")
+            )
+            put(f"POINT_DATA {size}")
+        put(f"FIELD layers {len(layers)}")
+        for name, layer in layers.items():
+            put(f"{quote(name)} 1 {size} double", layer.astype(">f8"))
+
+
+WRITERS = {".dat": write_gslib, ".gslib": write_gslib, ".vtk": write_vtk}

@@ -1,0 +1,72 @@
+"""Writing a table: one row a point or a cell."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from geogp.io.tables.spelling import FORMULA_STARTS
+from geogp.tables.columns import TYPED
+from geogp.tables.labels import labels_of
+from geogp.targets.tiles import Tiles
+
+
+def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
+    """A result as rows, a tile at a time. A grid's coordinates come first; a table keeps its column order.
+
+    With `labels`, a layer of codes is spelled out.
+    """
+    template = tiles.template
+    dimensions = tuple((template[tiles.layers[0]] if tiles.layers else template).dims)
+    is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") or d == "cutoff" for d in dimensions)
+    names = [
+        name
+        for name, v in template.variables.items()
+        if v.ndim and set(v.dims) <= set(dimensions) and name not in dimensions
+    ]
+    level = [name for name in template.coords if not template[name].ndim and template[name].attrs.get("axis")]
+    axes = dimensions[::-1] if is_grid else ()
+    if len(dimensions) == 2 and dimensions[0] == "time" and not template[dimensions[1]].attrs.get("axis"):
+        axes = ("time",)  # The other only numbers a table's rows.
+    names = [*axes, *level, *names]
+    for window, values in tiles.parts():
+        part = template.isel(dict(zip(dimensions, window)))
+        sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
+        frame = pd.DataFrame(
+            {
+                n: (values[n] if n in values else part[n].variable.set_dims(sizes).to_numpy()).ravel()
+                for n in names
+            }
+        )
+
+        for name in values if labels else ():
+            if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():
+                frame[name] = frame[name].map(labels_of(own))
+        yield frame
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which `read_points` removes."""
+    risky = (
+        isinstance(cell, str)
+        and cell.lstrip(" ").startswith(FORMULA_STARTS)
+        and not re.fullmatch(r"[-+][\d.]*([eE][-+]?\d+)?", cell)
+    )
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(tiles: Tiles, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        done = 0
+        for index, frame in enumerate(frames(tiles)):
+            for name, cells in tiles.template.encoding.get(TYPED, {}).items():
+                if name not in tiles.layers:
+                    frame[name] = cells[done : done + len(frame)]
+            done += len(frame)
+            for name in frame.select_dtypes(exclude=["number", "datetime", "bool"]):
+                frame[name] = frame[name].map(_inert, na_action="ignore")
+            frame.rename(columns=_inert).to_csv(file, header=index == 0, index=False, lineterminator="\n")
+
+
+WRITERS = {".csv": write_csv}

@@ -1,0 +1,64 @@
+"""Writing a GeoPackage: one point a row or a cell."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from geogp.coordinates.crs import crs_of
+from geogp.coordinates.raster_axes import grid_axes
+from geogp.io.writers.csv import frames
+from geogp.runtime.errors import GeogpError
+from geogp.tables.columns import marked
+from geogp.targets.tiles import Tiles
+
+
+def write_geopackage(tiles: Tiles, path: Path) -> None:
+    import geopandas
+    import pyogrio
+
+    template = tiles.template
+    names = grid_axes(template) if len(template.dims) > 1 else marked(template)
+    if "y" not in names:
+        raise GeogpError(
+            "a GeoPackage needs x and y, and the result lies on a line; write .csv or .nc instead."
+        )
+    metadata = {str(key): str(value) for key, value in template.attrs.items()}
+    for index, frame in enumerate(frames(tiles)):
+        places = [pd.to_numeric(frame[name]) for name in names.values()]
+        points = geopandas.points_from_xy(*places, crs=crs_of(template))
+        points[places[0].isna() | places[1].isna()] = None
+        frame.columns = _distinct([str(name) for name in frame], {"fid", "geom", "geometry"})
+        frame = frame.assign(
+            **{
+                name: frame[name].map(str, "ignore")
+                for name in frame
+                if frame[name].dtype == object or frame[name].dtype.kind == "m"
+            }
+        )
+        try:
+            with warnings.catch_warnings(action="ignore"):  # That there is no CRS has been said already.
+                pyogrio.write_dataframe(
+                    geopandas.GeoDataFrame(frame, geometry=points),
+                    path,
+                    path.stem,
+                    append=index > 0,
+                    dataset_metadata=metadata,
+                    dataset_options={"VERSION": "1.3"},
+                )
+        except RuntimeError as error:
+            raise OSError(str(error)) from None
+
+
+def _distinct(names: list[str], taken: set[str]) -> list[str]:
+    """SQLite's column names ignore case, and a few are the format's own."""
+    found = []
+    for name in names:
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        found.append(name)
+    return found
+
+
+WRITERS = {".gpkg": write_geopackage}

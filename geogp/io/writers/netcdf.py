@@ -1,0 +1,87 @@
+"""Writing CF NetCDF: xarray writes everything but the layers, which follow a tile at a time."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geogp.coordinates.crs import CRS_NAME, axis_attributes, crs_of
+from geogp.runtime.version import __version__
+from geogp.targets.tiles import MEMBER, Tiles
+
+
+def write_netcdf(tiles: Tiles, path: Path) -> None:
+    import cftime
+    import netCDF4
+
+    template = tiles.template
+    names = {name: re.sub(r"/|^\W|\s$", "_", str(name)) for name in template.variables}
+    frame = template.drop_vars(tiles.layers).copy()
+    origin = f"geogp {__version__}"
+    frame.attrs = (
+        {"title": "Estimates and their variance", "history": f"written by {origin}"}
+        | frame.attrs
+        | {"Conventions": "CF-1.11"}
+    )
+    along = [d for d in frame.dims if d not in (MEMBER, "time")]
+    if is_table := len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis"):
+        frame = frame.drop_vars(along, errors="ignore")
+        frame.attrs |= (
+            {} if MEMBER in frame.dims else {"featureType": "timeSeries" if "time" in frame.dims else "point"}
+        )
+    bounds = {variable.encoding.get("bounds") for variable in frame.variables.values()}
+    for name, variable in frame.variables.items():
+        if name in frame.dims or name in bounds:
+            variable.encoding["_FillValue"] = None
+        if is_table and (axis := variable.attrs.get("axis")):
+            variable.attrs = axis_attributes(axis.lower(), crs_of(frame)) | variable.attrs
+        if name not in (CRS_NAME, *bounds):
+            variable.attrs.setdefault("long_name", str(name))
+        if (
+            variable.dtype == object
+            and name not in frame.dims
+            and not isinstance(variable.to_numpy().flat[0], cftime.datetime)
+        ):
+            variable.values = (
+                np.where(pd.isna(variable.values), "", variable.values).astype(str).astype(object)
+            )
+    auxiliary = [
+        names[name]
+        for name in template.coords
+        if name not in template.dims and name not in (CRS_NAME, *bounds)
+    ]
+    frame = frame.reset_coords()
+    try:
+        frame.rename({name: names[name] for name in frame.variables if names[name] != name}).to_netcdf(
+            path, engine="netcdf4"
+        )
+        with netCDF4.Dataset(path, "a") as file:
+            for name in tiles.layers:
+                layer = template[name]
+                for dimension in set(layer.dims) - set(file.dimensions):
+                    file.createDimension(str(dimension), layer.sizes[dimension])
+                chunk = tiles.chunk if layer.size else None
+                stored = file.createVariable(
+                    names[name],
+                    layer.dtype,
+                    tuple(map(str, layer.dims)),
+                    compression="zlib",
+                    complevel=1,
+                    chunksizes=chunk,
+                    fill_value=np.nan,
+                )
+                stored.set_var_chunk_cache(size=1 << 22)
+                stored.setncatts({"long_name": name} | layer.attrs)
+                if auxiliary:
+                    stored.coordinates = " ".join(auxiliary)
+                if CRS_NAME in template.coords:
+                    stored.grid_mapping = CRS_NAME
+            for window, values in tiles.parts():
+                for name in tiles.layers:
+                    file[names[name]][window] = values[name]
+    except RuntimeError as error:  # How the NetCDF library reports a full disk.
+        raise OSError(str(error)) from None
+
+
+WRITERS = {".nc": write_netcdf}

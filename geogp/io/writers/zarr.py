@@ -1,0 +1,28 @@
+"""Zarr stores, which are folders."""
+
+import warnings
+from pathlib import Path
+
+from geogp.coordinates.crs import CRS_NAME
+from geogp.runtime.tasks import extra
+from geogp.targets.tiles import Tiles
+
+
+def write_zarr(tiles: Tiles, path: Path) -> None:
+    """xarray writes everything but the layers' values, which follow a tile at a time."""
+    zarr, array, frame = extra("zarr"), extra("dask.array"), tiles.template.drop_encoding()
+    for name in tiles.layers:
+        layer = frame[name]
+        frame[name] = layer.copy(
+            deep=False, data=array.empty(layer.shape, dtype=layer.dtype, chunks=tiles.chunk)
+        )
+        frame[name].attrs = layer.attrs | ({"grid_mapping": CRS_NAME} if CRS_NAME in frame.coords else {})
+    with warnings.catch_warnings(action="ignore"):
+        frame.to_zarr(path, compute=False, zarr_format=2, consolidated=True)
+        store = zarr.open_group(path, mode="r+")
+        for window, values in tiles.parts():
+            for name in tiles.layers:
+                store[name][window] = values[name]
+
+
+WRITERS = {".zarr": write_zarr}

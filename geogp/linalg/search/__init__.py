@@ -1,0 +1,1 @@
+"""Finding the points near a place."""

@@ -1,0 +1,77 @@
+"""One estimator for each value, from one for each of its domains and times."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.text import kernels_for
+from geogp.engines.request import Request
+from geogp.estimators.by_domain import ByDomain
+from geogp.estimators.by_time import ByTime
+from geogp.estimators.estimator import Estimator, conditioned
+from geogp.inference.learning.scales import Scales
+from geogp.models.model import Model
+from geogp.models.options import request_of
+from geogp.runtime.messages import counted
+from geogp.samples.samples import Samples
+from geogp.selection.search import is_settled
+
+_FEWEST_IN_A_DOMAIN = 20
+
+# From samples, the model as given, the request, the options and perhaps a domain to borrow a model from:
+# an estimator whose model is known, and which is not yet conditioned.
+Learn: TypeAlias = Callable[[Samples, Kernel | None, Request, Mapping[str, Any], Any], Estimator]
+
+
+def model_of(
+    values: Sequence[Samples],
+    model: str | Kernel | None,
+    options: Mapping[str, Any],
+    learn: Learn,
+    warnings: list[str],
+) -> Model:
+    """`warnings` is the list that is collecting them."""
+    request, parts = request_of(options, values[0]), [samples.by_domain() for samples in values]
+    given = kernels_for(model, [(part.schema.value, part.domain) for own in parts for part in own])
+    estimators = conditioned(composed(own, given, request, options, learn) for own in parts)
+    return Model(estimators, tuple(warnings))
+
+
+def composed(
+    parts: Sequence[Samples],
+    given: Mapping[tuple[str, str | None], Kernel | None],
+    request: Request,
+    options: Mapping[str, Any],
+    learn: Learn,
+) -> Estimator:
+    """The largest domain comes first, to lend its model to those with too little to learn from."""
+    drafts, total = list[Estimator](), sum(map(len, parts))
+    for part in sorted(
+        parts, key=lambda part: (bool(part.schema.outcome) and not np.ptp(part.values), -len(part))
+    ):
+        lender = (
+            drafts[0] if drafts and (len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)) else None
+        )
+        own = request.for_targets(round(len(part) / total * request.targets))
+        drafts.append(learn(part, given[part.schema.value, part.domain], own, options, lender))
+    return wrapped(drafts, bool(options.get("each_time")))
+
+
+def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:
+    parts = tuple(ByTime(draft) if each_time else draft.given(draft.samples) for draft in drafts)
+    return ByDomain(parts) if parts[0].samples.schema.domains else parts[0]
+
+
+def is_given(kernel: Kernel | None, samples: Samples, options: Mapping[str, Any]) -> bool:
+    """Whether the user's model leaves nothing to learn."""
+    own = samples.without_time() if options.get("each_time") else samples
+    return kernel is not None and is_settled(kernel, Scales(own.observations, latent=True))
+
+
+def borrowing(samples: Samples, lender: Estimator) -> str:
+    return (
+        f"{samples.label} has too little to learn from ({counted(len(samples), 'sample')}), so it takes "
+        f"the model of domain {lender.samples.domain}"
+    )

@@ -1,0 +1,116 @@
+"""`fit` and `regress`: from a table of samples to a model that predicts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+from geogp.covariance import kernels
+from geogp.covariance.kernels import Kernel
+from geogp.engines.request import Request
+from geogp.estimators.kriged import Kriged
+from geogp.models.composing import borrowing, is_given, model_of
+from geogp.models.kriging import learn_kriging
+from geogp.models.model import Model
+from geogp.models.options import Options, checked, samples_of, table_of
+from geogp.models.regression import check_method, learn_regression
+from geogp.runtime.messages import recorded_warnings, warn
+from geogp.samples.preparation import hint_at_skew, prepare
+from geogp.samples.samples import Samples
+from geogp.tables.columns import Table
+
+
+def fit(
+    data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **options: Unpack[Options]
+) -> Model:
+    """Fit a kriging model to the column `value` of a Dataset, DataFrame or GeoDataFrame.
+
+    Args:
+        value: A column, or several. Each gets its own model, and its name before its layers.
+        model: Model text or kernels. What it leaves open is learned; without it, the structures are
+            chosen too.
+        only: Keeps the rows with some labels, as in {"rock": ["ore"]}. It holds for `Model.update` too.
+        x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
+        time: The column of dates or times, for station series. Ranges in time are in days.
+        each_time: Krige each time by itself, under one spatial model.
+        inputs: Columns in place of coordinates, as `regress` takes them.
+        crs: The coordinates' reference system, in any form that pyproj reads.
+        mean: The known mean, for simple kriging. After a transform, it is that of the scores.
+        drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
+        smooth: Like a drift variable, but its effect may curve.
+        error: The column with each sample's error variance.
+        hole: The column that names each sample's drill hole, for `per_hole`.
+        domain: A column, or {column: raster}. Each domain is estimated from its own samples and model.
+        top_cut: A cap, a percentile such as "99%", or a mapping from values or domains to these.
+        decluster: A cell size or "auto". The weights serve the mean, percentiles and normal scores.
+        transform: "log", "boxcox", "boxcox(0.5)", "normal-score" or "auto".
+        block: The size of the block about each target, whose mean is to be predicted.
+        discretisation: The number of nodes along each of its edges; 4 if not given.
+        priors: False turns the weak default priors off, which leaves plain REML.
+        engine: "auto", or the name of the engine to force.
+        memory: The budget that the engine must keep to, in bytes or as text such as "4GB".
+        targets: Where you will predict, or at how many places (100,000 if not given). It only sizes the
+            choice of engine.
+        neighbours, radius, per_sector, per_hole: Any of these asks for the classic moving neighbourhood.
+        inducing, approximation, optimise_inducing: The number of inducing points; "fitc", "nystrom" or
+            "sor"; and whether to move the points from their clusters' centres up the likelihood.
+    """
+    with recorded_warnings() as warnings:
+        given = checked(options)
+        return model_of(samples_of(table_of(data, given), value, given), model, given, learn_values, warnings)
+
+
+def regress(
+    data: Table,
+    value: str,
+    model: str | Kernel | None = None,
+    *,
+    method: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    **options: Unpack[Options],
+) -> Model:
+    """Fit a model that predicts `value` from other columns, and shows their `effects`.
+
+    The options for errors, transforms, top cuts and engines are those of `fit`.
+
+    Args:
+        inputs: The columns; all the others if not given. Text becomes inputs of 0 and 1.
+        method: "additive", "gibbs" (the same, by sampling), "pursuit", "dense" or "inducing". The default
+            takes the best at predicting rows that it keeps aside.
+        draws, seed: For "gibbs".
+    """
+    own = {"inputs": options.get("inputs") or "all", "method": method, "draws": draws, "seed": seed}
+    with recorded_warnings() as warnings:
+        check_method(given := checked({**options, **own}, *own))
+        return model_of(samples_of(table_of(data, given), value, given), model, given, learn_values, warnings)
+
+
+def learn_values(
+    samples: Samples, kernel: Kernel | None, request: Request, options: Mapping[str, Any], lender: Any
+) -> Kriged:
+    """`lender` is the estimator of the largest domain, if these samples have too little to learn from."""
+    samples, transform = prepare(
+        samples, {**options, "transform": "none"} if lender and not kernel else options
+    )
+    if options.get("transform", "none") == "none" and not options.get("each_time"):
+        hint_at_skew(samples)
+    if samples.schema.inputs:
+        return learn_regression(samples, transform, kernel, request, options)
+    if lender and not is_given(kernel, samples, options):
+        spread = samples.scores(transform).values.var(ddof=1) if len(samples) > 1 else 0.0
+        spread = spread or lender.samples.values.var()
+        kernel = _scaled(lender.kernel, spread / (lender.scores.values.var() or 1.0))
+        warn(f"{borrowing(samples, lender)}, scaled to its own variance if it has one")
+    return learn_kriging(samples, transform, kernel, request, options)
+
+
+def _scaled(kernel: Kernel, factor: float) -> Kernel:
+    """Each term of the sum times a factor."""
+    if isinstance(kernel, kernels.Sum):
+        return kernels.Sum.of(_scaled(part, factor) for part in kernel.parts)
+    if isinstance(kernel, kernels.Product):
+        return kernels.Product.of([_scaled(kernel.parts[0], factor), *kernel.parts[1:]])
+    structure: Any = kernel
+    return replace(
+        structure, sill=float(f"{(1.0 if structure.sill is None else structure.sill) * factor:.6g}")
+    )

@@ -1,0 +1,264 @@
+"""A fitted model: immutable, and holding its factorisation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+import xarray as xr
+
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.text import parse_model
+from geogp.estimators.estimator import Estimator, conditioned
+from geogp.models.effects import effects_of
+from geogp.models.layers import Layers
+from geogp.models.options import blocks_of
+from geogp.models.predicting import Prediction
+from geogp.models.updating import further_samples, own_rows
+from geogp.runtime.arrays import Numbers
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget, spelled
+from geogp.runtime.messages import listed, recorded_warnings, warn
+from geogp.runtime.report import Report
+from geogp.runtime.version import __version__
+from geogp.samples.reading import as_table
+from geogp.tables.columns import TYPED, Table, as_dataset
+from geogp.targets.grid import Grid, grid_over
+from geogp.targets.layouts import GridOrTable, Layout, layout_of
+from geogp.targets.tiles import MEMBER, Tiles
+
+
+class PredictOptions(TypedDict, total=False):
+    """`Model.predict` describes them."""
+
+    max_distance: Numbers
+    times: Any
+    quantiles: Numbers
+    cutoff: Numbers
+    block: Numbers
+    discretisation: Numbers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """The result of `geogp.fit`. Printing it gives a summary. Of several values, `model["fe"]` gives one."""
+
+    _estimators: tuple[Estimator, ...]  # One a value.
+    _warnings: tuple[str, ...]
+
+    def __getitem__(self, value: str) -> "Model":
+        if value not in self._by_value:
+            raise GeogpError(f'the model has no value "{value}"; it has {listed(self._by_value)}.')
+        return Model((self._by_value[value],), self._warnings)
+
+    @property
+    def _by_value(self) -> dict[str, Estimator]:
+        return {estimator.samples.schema.value: estimator for estimator in self._estimators}
+
+    @property
+    def _first(self) -> Estimator:
+        """For what all values share, such as the axes and the block."""
+        return self._estimators[0]
+
+    @property
+    def _only(self) -> Estimator:
+        first, *others = self._by_value
+        if others:
+            raise GeogpError(
+                f'the model has the values {listed(self._by_value)}; pick one, as in model["{first}"].'
+            )
+        return self._first
+
+    @property
+    def _report(self) -> Report:
+        parts = {value: estimator.report() for value, estimator in self._by_value.items()}
+        whole = (
+            next(iter(parts.values())) if len(parts) == 1 else Report.combined(parts) | Report(values=parts)
+        )
+        return whole.finished(self._warnings)
+
+    @property
+    def kernel(self) -> Kernel:
+        """The covariance model, with every value known. `str` of it is the model text."""
+        if domains := (report := self._only.report()).domains:
+            raise GeogpError(
+                f'each of the domains {listed(domains)} has a model of its own; see model.report["domains"].'
+            )
+        return parse_model(str(report.model))
+
+    @property
+    def log_likelihood(self) -> float:
+        """The restricted (REML) log likelihood; for simple kriging, the plain one. Several values add up."""
+        return self.report["log_likelihood"]
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What was fitted and how, as the command's --report has it."""
+        return self._report.to_dict()
+
+    @property
+    def samples(self) -> xr.Dataset:
+        """The coordinates and values that the model holds, after any top cut, as a table for `plot_map`."""
+        return as_table([estimator.samples for estimator in self._estimators])
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that stand in for coordinates, if any do."""
+        return list(inputs.labels) if (inputs := self._first.samples.schema.inputs) else []
+
+    @property
+    def block(self) -> list[float] | None:
+        """The size of the blocks whose means it predicts, or None for points."""
+        return blocks.sizes if (blocks := self._first.request.blocks) else None
+
+    def for_blocks(self, block: Numbers, discretisation: Numbers = None) -> "Model":
+        """The same model for blocks of this size, as if it had been fitted with that `block`; None for points."""
+        blocks = blocks_of(self._first.samples, block, discretisation)
+        changed = (
+            own.each(lambda e: replace(e, request=replace(e.request, blocks=blocks)))
+            for own in self._estimators
+        )
+        return Model(tuple(changed), self._warnings)
+
+    def grid(self, cell: float | Sequence[float], bounds: Sequence[float] | None = None) -> Grid:
+        """As `Grid.around` for the table that was first fitted, so that `update` never moves the cells."""
+        samples = self._first.samples
+        if samples.schema.inputs or samples.schema.extent is None:
+            raise GeogpError(
+                "a model of inputs has no coordinates for --cell; give a table (--at), or layers (--like)."
+            )
+        return grid_over(samples.schema.extent, samples.frame.crs, cell, bounds)
+
+    def times(self, *span: str) -> np.ndarray:
+        """For `predict`: from a first time, perhaps to a last, perhaps by a step such as "6h" or "1month".
+
+        Without a step they are the samples' times, and beyond those their usual step.
+        """
+        if not (clock := (samples := self._first.samples).schema.clock):
+            raise GeogpError("--times needs a model that was fitted with --time.")
+        days = np.unique(samples.places[:, -1])
+        return clock.span(span, days) if span else clock.from_days(days)
+
+    def predict(
+        self, target: GridOrTable, mask: Any = None, *, chunks: Any = None, **options: Unpack[PredictOptions]
+    ) -> xr.Dataset:
+        """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table.
+
+        It runs on the Dask cluster whose client is open, if there is one.
+
+        Args:
+            mask: Polygons, or a raster that is non-zero inside. Targets outside stay empty.
+            max_distance: So do targets further than this from every sample. A second number is for height.
+            times: For a model in time, if the target has none; those of the samples if not given.
+            quantiles: Probabilities, each of which adds a layer such as `quantile_0.05`.
+            cutoff: Values, each of which adds the probability of exceeding it, such as `above_2.5`.
+            block, discretisation: Predict the means of blocks, as `for_blocks` does.
+            chunks: Gives a lazy result of Dask arrays: a size, a size by dimension, or "auto".
+        """
+        if chunks is None:
+            return self.predict_tiles(target, mask, **options).load()
+        job, template = self._prediction(target, mask, **options)
+        return job.lazily(template, chunks)
+
+    def predict_tiles(
+        self, target: GridOrTable, mask: Any = None, **options: Unpack[PredictOptions]
+    ) -> Tiles:
+        """As `predict`, but computed only as `geogp.write` takes it, so that memory stays flat."""
+        job, template = self._prediction(target, mask, **options)
+        return Tiles(template, tuple(job.names), job.parts)
+
+    def _prediction(
+        self,
+        target: GridOrTable,
+        mask: Any,
+        max_distance: Numbers = None,
+        times: Any = None,
+        quantiles: Numbers = None,
+        cutoff: Numbers = None,
+        block: Numbers = None,
+        discretisation: Numbers = None,
+    ) -> tuple[Prediction, xr.Dataset]:
+        model = self if block is discretisation is None else self.for_blocks(block, discretisation)
+        job = model._job(target, mask, max_distance, times, Layers.of(quantiles, cutoff))
+        empty = np.broadcast_to(np.nan, job.layout.shape)
+        layers = {name: xr.Variable(job.layout.dimensions, empty, own) for name, own in job.names.items()}
+        return job, model._template(job.layout, layers)
+
+    def _job(
+        self, target: GridOrTable, mask: Any, max_distance: Numbers, times: Any, layers: Layers
+    ) -> Prediction:
+        named = {f"{value}_" * (len(self._estimators) > 1): own for value, own in self._by_value.items()}
+        return Prediction(named, layout_of(target, self._first.samples, times), mask, max_distance, layers)
+
+    def simulate(
+        self,
+        target: GridOrTable,
+        count: int,
+        seed: int,
+        mask: Any = None,
+        *,
+        max_distance: Numbers = None,
+        times: Any = None,
+    ) -> xr.Dataset:
+        """`realization` along a dimension `member`: equally likely maps that honour the samples.
+
+        The same seed and targets give the same members, however many are asked for.
+        """
+        for name, number, least in (("count", count, 1), ("seed", seed, 0)):
+            if not (isinstance(number, int | np.integer) and number >= least):
+                raise GeogpError(f"--{name} is {number}; it must be a whole number, {least} or more.")
+        layout = (job := self._job(target, mask, max_distance, times, Layers({}, {}))).layout
+        if (size := 8.0 * count * layout.size * len(self._estimators)) > default_budget():
+            raise GeogpError(
+                f"the realisations would take {spelled(size)}; use a lower --count, or larger cells."
+            )
+        numbers = np.arange(1, count + 1, dtype=np.int32)
+        layers = {MEMBER: xr.Variable(MEMBER, numbers, {"standard_name": "realization", "units": "1"})}
+        for (prefix, estimator), members in zip(job.estimators.items(), job.realisations(count, seed)):
+            own = (schema := estimator.samples.schema).attributes
+            attributes = own | {"long_name": f"realisation of {own.get('long_name', schema.value)}"}
+            layers[prefix + "realization"] = xr.Variable(
+                (MEMBER, *layout.dimensions), members.reshape(count, *layout.shape), attributes
+            )
+        return self._template(layout, layers).assign_attrs(seed=str(seed))
+
+    def update(self, samples: Table) -> "Model":
+        """A new model that also has these samples, under the same parameters, top cut and transform."""
+        with recorded_warnings() as warnings:
+            table = own_rows(as_dataset(samples), self._first.samples.schema.only)
+            estimators = conditioned(
+                own.update(further_samples(table, own.samples)) for own in self._estimators
+            )
+        return Model(estimators, tuple(dict.fromkeys([*self._warnings, *warnings])))
+
+    def effects(self) -> xr.Dataset:
+        """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.
+
+        The others are held at their middle. In an additive model this is the input's component, plus a
+        constant. It is of the scores after a transform, and of the latent field for classes.
+        """
+        return effects_of(self._only)
+
+    def _template(self, layout: Layout, layers: dict[str, xr.Variable]) -> xr.Dataset:
+        template, report = layout.template.copy(), self._report
+        template.attrs = {
+            "source": f"geogp {__version__}",
+            "model": report.model,
+            "engine": report.engine,
+            "value": ", ".join(self._by_value),
+        }
+        if clock := self._first.samples.schema.clock:
+            template.attrs["time_column"] = clock.name
+        if block := self.block:
+            template.attrs["block"] = " ".join(f"{size:.12g}" for size in block)
+        template.encoding = {key: item for key, item in layout.template.encoding.items() if key == TYPED}
+        for name, layer in layers.items():
+            if name in layout.template.variables:
+                kept = next(f"{name}_{k}" for k in range(1, 1000) if f"{name}_{k}" not in template.variables)
+                warn(f'the targets already have a column "{name}", which is kept as "{kept}"')
+                template = template.rename({name: kept})
+            template[name] = layer
+        return template
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self._estimators))

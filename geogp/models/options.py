@@ -1,0 +1,134 @@
+"""The keywords that `fit`, `regress`, `classify`, `validate` and `variogram` share, and their checks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from geogp.engines.request import Request
+from geogp.engines.targets import Blocks
+from geogp.runtime.arrays import Numbers
+from geogp.runtime.errors import GeogpError
+from geogp.samples.declustering import CellSize
+from geogp.samples.drift import DriftTerm, check_mean, split_drift
+from geogp.samples.outcomes import Outcome
+from geogp.samples.reading import read_samples
+from geogp.samples.samples import Samples
+from geogp.samples.schema import schema_of
+from geogp.samples.top_cuts import TopCut, TopCuts
+from geogp.selection.transforms import check_transform
+from geogp.tables import columns
+from geogp.tables.columns import Table
+from geogp.tables.labels import selected
+from geogp.targets.grid import Grid
+from geogp.targets.layouts import GridOrTable, count_of
+
+
+class Options(TypedDict, total=False):
+    """`fit` describes them."""
+
+    only: Mapping[str, Any] | None
+    x: str | None
+    y: str | None
+    z: str | None
+    time: str | None
+    each_time: bool
+    crs: object
+    inputs: str | Sequence[str] | None
+    mean: float | None
+    drift: DriftTerm | Sequence[DriftTerm] | None
+    smooth: DriftTerm | Sequence[DriftTerm] | None
+    error: str | None
+    hole: str | None
+    domain: DriftTerm | None
+    top_cut: TopCut | None
+    decluster: CellSize | None
+    transform: str | None
+    block: Numbers
+    discretisation: int | Sequence[int] | None
+    priors: bool
+    engine: str | None
+    memory: str | float | None
+    targets: GridOrTable | int | None
+    neighbours: int | None
+    radius: float | None
+    per_sector: int | None
+    per_hole: int | None
+    inducing: int | None
+    approximation: str | None
+    optimise_inducing: bool
+
+
+class ClassOptions(Options, total=False):
+    """`classify` describes them."""
+
+    cutoff: float | None
+    method: str | None
+    likelihood: str | None
+    exposure: str | None
+    schedule: str | None
+    draws: int | None
+    seed: int | None
+
+
+def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
+    """Those that are given, of `Options` and some `more`. A clash fails here, before any work."""
+    if unknown := options.keys() - {*Options.__annotations__, *more}:
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    given = {name: setting for name, setting in options.items() if setting is not None}
+    request = request_of(given)
+    check_transform(given.get("transform", "none"))
+    (degree, variables), smooth = split_drift(given.get("drift")), split_drift(given.get("smooth"))
+    if smooth[0] or (smooth[1] and request.moving):
+        raise GeogpError("--smooth takes variables, and does not go with a moving neighbourhood.")
+    check_mean(given.get("mean"), degree or variables or smooth[1])
+    if given.get("inputs") and (variables or smooth[1] or given.get("domain")):
+        raise GeogpError("with --inputs, a --drift column or a --domain should be one of the inputs.")
+    if ("time" in given and given.get("inputs")) or (given.get("each_time") and "time" not in given):
+        raise GeogpError("--time does not go with --inputs, and --each-time needs --time.")
+    return given
+
+
+def request_of(options: Mapping[str, Any], samples: Samples | None = None) -> Request:
+    """What is asked of the engine. The blocks, and the number of times, depend on the samples."""
+    request = Request.of(
+        {**options, "targets": count_of(options["targets"]) if "targets" in options else None}
+    )
+    if samples is None:
+        return request
+    if samples.schema.clock and isinstance(options.get("targets"), Grid):
+        request = request.for_targets(request.targets * len(np.unique(samples.places[:, -1])))
+    return replace(request, blocks=blocks_of(samples, options.get("block"), options.get("discretisation")))
+
+
+def blocks_of(samples: Samples, size: Numbers, nodes: Numbers) -> Blocks | None:
+    if size is None and nodes is not None:
+        raise GeogpError("--discretisation goes with --block.")
+    return None if size is None else Blocks.of(size, nodes, len(samples.schema.coordinates))
+
+
+def table_of(data: Table, options: Mapping[str, Any]) -> xr.Dataset:
+    """The rows to use, with their coordinates marked."""
+    data, names = (
+        selected(columns.as_dataset(data), options.get("only")),
+        {axis: options.get(axis) for axis in "xyz"},
+    )
+    return columns.locate(data, names, options.get("crs"), required=not options.get("inputs"))
+
+
+def samples_of(
+    table: xr.Dataset, value: str | Sequence[str], options: Mapping[str, Any], outcome: Outcome | None = None
+) -> list[Samples]:
+    """Those of each value."""
+    degree, found = split_drift(options.get("drift"))[0], []
+    smooth = [columns.lookup(table, name) or name for name in split_drift(options.get("smooth"))[1]]
+    for name in columns.find_all(table, value):
+        samples = read_samples(table, schema_of(table, name, options, outcome))
+        found.append(samples.with_drift(degree, options.get("mean"), smooth, not options.get("each_time")))
+    domains = found[0].schema.domains
+    TopCuts(
+        options.get("top_cut"), [*(own.schema.value for own in found), *(domains.labels if domains else ())]
+    )
+    return found

@@ -1,0 +1,112 @@
+"""One prediction or simulation, in parts that can run anywhere."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.estimators.estimator import Estimator, conditioned
+from geogp.models.layers import Layers
+from geogp.runtime import tasks
+from geogp.runtime.arrays import Floats, Numbers
+from geogp.runtime.messages import muted, progress
+from geogp.runtime.threads import chunks
+from geogp.targets.layouts import Layout
+from geogp.targets.screening import Screen, Tally
+from geogp.targets.tiles import CELLS_A_TILE, Window, windows
+
+_FEWEST_CELLS_A_TASK = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    estimators: dict[str, Estimator]  # By what goes before the names of their layers.
+    layout: Layout
+    mask: Any
+    max_distance: Numbers
+    layers: Layers
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A worker conditions the estimators as it unpacks them, before its threads share them."""
+        vars(self).update(state)
+        with muted(warnings=True):
+            conditioned(self.estimators.values())
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.layout, self.mask, self.max_distance)
+
+    @cached_property
+    def names(self) -> dict[str, dict[str, Any]]:
+        """Of the result's layers, with their attributes."""
+        return {
+            prefix + name: attributes
+            for prefix, own in self.estimators.items()
+            for name, attributes in self.layers.attributes(own.samples.schema, own.request.blocks).items()
+            if name != "domain" or self.layout.domains is None
+        }
+
+    def window(self, window: Window) -> tuple[dict[str, Floats], Tally]:
+        shape, tally = [cut.stop - cut.start for cut in window], Tally()
+        found = {name: np.full(shape, np.nan) for name in self.names}
+        for prefix, estimator in self.estimators.items():
+            known, targets = self._screen.targets(window, estimator.samples, estimator.request.blocks, tally)
+            if len(known):
+                for name, layer in self.layers.read(distribution := estimator.predict(targets)).items():
+                    if prefix + name in found:
+                        found[prefix + name].reshape(-1)[known] = layer
+                tally[estimator.samples.schema.value, "done"] += int(np.isfinite(distribution.mean).sum())
+        return found, tally
+
+    def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
+        size, total = self.layout.size, Tally()
+        cells = int(np.clip(size / (4 * tasks.workers() or 1), _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
+        tiles = windows(self.layout.shape, cells)
+        with progress("kriging", size) as bar:
+            for window, (found, tally) in zip(tiles, tasks.each(self, "window", tiles)):
+                total.update(tally)
+                bar.update(math.prod(cut.stop - cut.start for cut in window))
+                yield window, found
+        self._screen.conclude(total, [own.samples for own in self.estimators.values()])
+
+    def lazily(self, template: xr.Dataset, sizes: Any) -> xr.Dataset:
+        dask, array, dimensions = tasks.extra("dask"), tasks.extra("dask.array"), self.layout.dimensions
+        sizes = tuple(sizes.get(d, -1) for d in dimensions) if isinstance(sizes, dict) else sizes
+        lengths = array.core.normalize_chunks(sizes, self.layout.shape, limit=8 * CELLS_A_TILE, dtype=float)
+        parcel = tasks.Parcel(self)
+        shared = dask.delayed(parcel, name=f"model-{parcel.token}", traverse=False)
+        blocks = np.empty(tuple(map(len, lengths)), object)
+        for index in np.ndindex(blocks.shape):
+            window = tuple(slice(sum(own[:k]), sum(own[: k + 1])) for own, k in zip(lengths, index))
+            shape = len(self.names), *(cut.stop - cut.start for cut in window)
+            blocks[index] = array.from_delayed(dask.delayed(_stacked)(shared, window), shape, float)
+        layers = array.block(blocks.tolist())
+        return template.assign(
+            {name: template[name].copy(deep=False, data=layers[k]) for k, name in enumerate(self.names)}
+        )
+
+    def members(self, numbers: list[tuple[int, int]]) -> tuple[list[Floats], Tally]:
+        """For each value, the realisations of these pairs of a seed and a member."""
+        found, tally, whole = [], Tally(), tuple(slice(0, n) for n in self.layout.shape)
+        for k, estimator in enumerate(self.estimators.values()):
+            known, targets = self._screen.targets(whole, estimator.samples, estimator.request.blocks, tally)
+            found.append(members := np.full((len(numbers), self.layout.size), np.nan))
+            if len(known):
+                members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
+            tally[estimator.samples.schema.value, "done"] += int(np.isfinite(members[0]).sum())
+        return found, tally
+
+    def realisations(self, count: int, seed: int) -> list[Floats]:
+        numbers = [(seed, member) for member in range(count)]
+        shares = [numbers[some] for some in chunks(count, -(-count // (tasks.workers() or 1)))]
+        parts, tallies = zip(*tasks.each(self, "members", shares))
+        self._screen.conclude(tallies[0], [own.samples for own in self.estimators.values()])
+        return [np.vstack(members) if len(members) > 1 else members[0] for members in zip(*parts)]
+
+
+def _stacked(parcel: tasks.Parcel, window: Window) -> Floats:
+    return np.stack(list(parcel.content().window(window)[0].values()))

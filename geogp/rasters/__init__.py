@@ -1,0 +1,1 @@
+"""Filling rasters, cubes and pictures."""

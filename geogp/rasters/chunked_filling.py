@@ -1,0 +1,202 @@
+"""Filling a grid that is larger than memory: in overlapping chunks, under one model."""
+
+import itertools
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from geogp.coordinates.grid_frames import GridFrame
+from geogp.coordinates.raster_axes import Raster
+from geogp.covariance.kernels import Kernel, Noise, structures
+from geogp.covariance.text import parse_model
+from geogp.rasters.chunks import Chunks, Seams, relative
+from geogp.rasters.covariates import is_aligned
+from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.filling import FillOptions, coordinates_of, domain_of, elsewhere, fill_within, values_of
+from geogp.rasters.intensity_noise import gain_and_floor
+from geogp.rasters.regridding import Regridded
+from geogp.runtime import tasks
+from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.memory import default_budget, parse_size
+from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.report import Report
+from geogp.samples.drift import split_drift
+from geogp.targets.tiles import Tiles, Window
+
+_BYTES_A_CELL, _RESERVE = 1700, 40e6
+_FEWEST_CELLS, _MOST_CELLS = 4000, 2_000_000
+_FEWEST_USED = 500
+_LAYERS = ("estimate", "variance")
+
+
+def fits(grid: Raster, var: str | None, memory: str | float | None) -> bool:
+    return layer_of(grid, var).size <= _room(memory)
+
+
+def _room(memory: str | float | None) -> float:
+    budget = default_budget() if memory is None else parse_size(memory)
+    return max(max(budget - _RESERVE, budget / 2) / _BYTES_A_CELL, _FEWEST_CELLS)
+
+
+@dataclass(frozen=True)
+class _Piece:
+    core: Window  # Among the cells that it gives.
+    data: xr.Dataset
+    domain: Flags
+    like: xr.DataArray | None  # Those cells, if they are not the ones that were read.
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    data: xr.Dataset
+    var: str
+    chunks: Chunks  # Of the result.
+    domain: xr.Variable  # On the map.
+
+    def inside(self, window: Window) -> xr.Variable:
+        return self.domain.isel(self.chunks.to_read(window), missing_dims="ignore")
+
+    def piece(self, core: Window) -> _Piece:
+        own = self.data.isel(self.chunks.to_read(window := self.chunks.widened(core))).load()
+        like = self.chunks.cube.layer[window] if isinstance(self.chunks, Regridded) else None
+        return _Piece(
+            relative(core, window), own, self.inside(window).set_dims(own[self.var].sizes).to_numpy(), like
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Filler:
+    var: str
+    kernel: Kernel
+    frame: GridFrame
+    options: FillOptions
+    fallback: tuple[float, float]  # The mean and variance of a gap that has nothing in its chunk.
+    reach: tuple[int, ...] | None  # If the observed cells stay as they are: the span of them that a gap sees.
+
+    def filled(self, piece: _Piece) -> tuple[Floats, int]:
+        """Both layers on all the cells that the piece gives, and how many had nothing to go by."""
+        layer, wanted = piece.data[self.var], piece.domain
+        used = known = np.isfinite(values := layer.to_numpy())
+        if piece.like is None:
+            near = np.zeros_like(known)
+            near[tuple(slice(cut.start, cut.stop + 1) for cut in piece.core)] = True
+            wanted = wanted & near & ~known
+        if self.reach and (close := known & ndimage.maximum_filter(wanted, self.reach)).sum() >= _FEWEST_USED:
+            used = close
+        if not used.any():
+            if piece.like is not None:
+                cube = Cube.of(layer_of(piece.data, self.var), self.frame.axes.beyond_the_map)
+                canvas = elsewhere(
+                    cube, cube.array(layer.copy(data=wanted)) > 0, piece.like, self.options.mask
+                )
+                wanted = canvas.cube.restored(canvas.wanted).to_numpy()
+            return np.array([np.where(wanted, number, np.nan) for number in self.fallback]), int(
+                wanted[piece.core].sum()
+            )
+        data = piece.data.assign({self.var: layer.copy(data=np.where(used, values, np.nan))})
+        with muted(warnings=True):
+            options = self.options._replace(like=piece.like)
+            found = fill_within(data, self.var, self.kernel, options, self.frame, layer.copy(data=wanted))
+        layers = np.array([found.estimate, found.variance])
+        return np.where(known & ~used, [values, 0 * values], layers) if self.reach else layers, 0
+
+
+def fill_tiles(
+    grid: Raster, var: str | None = None, model: str | Kernel | None = None, **options: Any
+) -> Tiles:
+    """As `fill`, but computed only as `geogp.write` takes it, and within `memory`.
+
+    `read_grid(path, lazy=True)` opens a grid without reading it. Once the result is written, the attribute
+    `report` of its `template` also says how far neighbouring chunks disagree.
+    """
+    cube, given = Cube.of(layer := layer_of(grid, var)), FillOptions(**options)
+    var, room, like = str(layer.name or "value"), _room(given.memory), given.like
+    data = grid if isinstance(grid, xr.Dataset) else layer.to_dataset(name=var)
+    if (
+        given.error is not None
+        and not isinstance(given.error, str)
+        and is_aligned(errors := layer_of(given.error, None, "--error"), cube)
+    ):
+        data, given = data.assign({f"{var} error": errors.variable}), given._replace(error=f"{var} error")
+    needed = {var, str(given.error), *split_drift(given.drift)[1]}
+    data = data.drop_vars([name for name in data.data_vars if name not in needed])
+    chunks = Chunks(cube, min(room, _MOST_CELLS))
+    seen, observed, gaps = chunks.survey()
+    domain = domain_of(cube, seen, given.mask, given.holes_only)[np.ix_(*map(np.argsort, cube.orders[:2]))]
+    source = _Source(data, var, chunks, xr.Variable(chunks.plane, domain))
+    given = given._replace(
+        like=None, mask=None if like is None else given.mask, memory=max(room * _BYTES_A_CELL, 1e7)
+    )
+    if isinstance(given.noise, str):  # One law, from a share of every chunk.
+        pieces = (values_of(Cube.of(layer[core])) for core in chunks.cores)
+        with muted(warnings=True):
+            given = given._replace(noise=gain_and_floor(given.noise, pieces, 1 + layer.size // int(5 * room)))
+
+    # The model comes from a chunk that has much to learn from, and gaps to be judged by.
+    lesson = source.piece(chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))])
+    frame = GridFrame.over(
+        tuple(cube.dimensions), cube.coordinates, bool(cube.crs and cube.crs.is_geographic)
+    )
+    first = fill_within(lesson.data, var, model, given, frame, lesson.data[var].copy(data=lesson.domain))
+    report, values = Report.of(first), lesson.data[var].astype(float)
+    kernel = parse_model(str(report.model))
+    noisy = any(isinstance(part, Noise) for part in structures(kernel))
+    plain = like is given.error is None and not (given.denoise or given.noise or noisy)
+    filler = _Filler(
+        var,
+        kernel,
+        frame,
+        given,
+        (float(values.mean()), float(values.var())),
+        chunks.reach if plain else None,
+    )
+    if like is not None:
+        source = replace(source, chunks=(chunks := Regridded(chunks, like)))
+    busy = [
+        not plain or (gaps[k] > 0 and bool(source.inside(core).any())) for k, core in enumerate(chunks.cores)
+    ]
+
+    shape, dimensions = chunks.cube.layer.shape, chunks.cube.layer.dims
+    empty = np.broadcast_to(np.array(np.nan, first.estimate.dtype), shape)
+    template = coordinates_of(chunks.cube, grid if like is None else None)
+    template = template.assign({name: (dimensions, empty, first[name].attrs) for name in _LAYERS})
+    report |= Report(exact=False, samples=int(observed.sum()), chunks=len(busy), log_likelihood=None)
+    template.attrs = first.attrs | {"report": report.to_json()}
+    warn(
+        f"the grid does not fit --memory, so it is filled in {len(busy):,} overlapping chunks, "
+        "with the model of one"
+    )
+
+    def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+        findings = yield from _parts(source, filler, busy)
+        template.attrs["report"] = (report | findings).to_json()
+
+    return Tiles(template, _LAYERS, parts, chunks.sizes)
+
+
+def _parts(
+    source: _Source, filler: _Filler, busy: list[bool]
+) -> Generator[tuple[Window, dict[str, Floats]], None, Report]:
+    """Each chunk's core in turn; and at the end, what the report lacks."""
+    chunks, filled, blind = source.chunks, 0, 0
+    seams = Seams(chunks.cube.layer.shape)
+    results = tasks.each(filler, "filled", map(source.piece, itertools.compress(chunks.cores, busy)))
+    with progress("filling", sum(busy)) as bar:
+        for core, flag in zip(chunks.cores, busy):
+            known = chunks.cube.layer.variable[core].to_numpy()
+            if flag:
+                (layers, unseen), read = next(results), chunks.widened(core)
+                seams.compare(core, read, layers)
+                layers, blind = layers[:, *relative(core, read)], blind + unseen
+                bar.update()
+            else:
+                layers = np.array([known, 0 * known])
+            filled += int((np.isfinite(layers[0]) & np.isnan(known)).sum())
+            yield core, dict(zip(_LAYERS, layers))
+    if blind:
+        warn(f"with no observed cell in their chunk, {counted(blind, 'gap')} took the mean; raise --memory")
+    return Report(filled=filled, seams=seams.concluded())

@@ -1,0 +1,304 @@
+"""`fill`: the gaps of a raster or a cube."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.area import Area
+from geogp.coordinates.crs import axis_attributes, converted, with_crs
+from geogp.coordinates.grid_frames import GridFrame
+from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.raster_axes import Raster
+from geogp.covariance import kernels
+from geogp.covariance.kernels import Kernel, Noise, Nugget
+from geogp.covariance.model import Covariance
+from geogp.covariance.text import kernels_for
+from geogp.engines.request import Request
+from geogp.models.layers import layer_attributes
+from geogp.rasters.covariates import Covariates, on_cube
+from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.gaps import open_to_the_edge
+from geogp.rasters.gridded import Gridded
+from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
+from geogp.rasters.regridding import target_cube
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, recorded_warnings, warn
+from geogp.runtime.report import Report
+from geogp.runtime.version import __version__
+from geogp.samples.drift import DriftTerm, check_mean, split_drift
+from geogp.tables.suspects import without_sentinels
+
+
+def fill(
+    grid: Raster,
+    var: str | None = None,
+    model: str | Kernel | None = None,
+    *,
+    mask: Any = None,
+    holes_only: bool = False,
+    like: Raster | None = None,
+    denoise: bool = False,
+    noise: NoiseLaw | None = None,
+    error: str | Raster | None = None,
+    mean: float | None = None,
+    drift: DriftTerm | Sequence[DriftTerm] | None = None,
+    priors: bool = True,
+    engine: str | None = None,
+    memory: str | float | None = None,
+) -> xr.Dataset:
+    """Fill the empty cells of a raster or a cube. The result has `estimate` and `variance` on the same grid.
+
+    Its attribute `report` is JSON text that says what was fitted, and how.
+
+    Args:
+        var: The variable, if there are several.
+        model: As for `fit`. Without it, the model that best fills hidden cells is taken.
+        mask: Polygons, or a raster that is non-zero inside. Only gaps inside are filled. Without it, the
+            cells of a cube that are empty in every slice stay empty.
+        holes_only: Leave the gaps that connect to the map's border empty.
+        like: Predict on this grid instead, or at its times.
+        denoise: Also replace the observed cells, by their estimate without noise.
+        noise: Its known variance: a constant, (gain, floor) for gain·value + floor, or "auto" to learn those.
+        error: Each cell's own noise variance, as a raster or the name of a variable.
+        drift: As for `fit`, or the name of a variable, or "seasonal".
+    """
+    options = FillOptions(mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory)
+    return fill_within(grid, var, model, options)
+
+
+class FillOptions(NamedTuple):
+    """As `fill` has them."""
+
+    mask: Any = None
+    holes_only: bool = False
+    like: Raster | None = None
+    denoise: bool = False
+    noise: NoiseLaw | None = None
+    error: str | Raster | None = None
+    mean: float | None = None
+    drift: DriftTerm | Sequence[DriftTerm] | None = None
+    priors: bool = True
+    engine: str | None = None
+    memory: str | float | None = None
+
+
+def fill_within(
+    grid: Raster,
+    var: str | None,
+    model: str | Kernel | None,
+    options: FillOptions,
+    frame: GridFrame | None = None,
+    inside: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """A chunk of a larger grid has that one's `frame`, and is told which of its cells are `inside`."""
+    mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory = options
+    request = Request.of({"engine": engine, "memory": memory, "chunk": frame is not None})
+    kernel = kernels_for(model, [("value", None)])["value", None]
+    check_mean(mean, any(split_drift(drift)))
+    with recorded_warnings() as warnings:
+        cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
+        values, covariates = values_of(cube), Covariates.of(drift, grid)
+        errors, law = _errors(cube, grid, values, noise, error)
+        frame = frame or GridFrame.over(
+            tuple(cube.dimensions), cube.coordinates, bool(cube.crs and cube.crs.is_geographic)
+        )
+        data = Gridded(frame, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean)
+        if not data.observed.any():
+            raise GeogpError(
+                f"{cube.layer.encoding.get('source', 'the grid')} has no observed cell to fill from; "
+                "check --var, --nodata and the drift."
+            )
+        if dropped := int((np.isfinite(values) & ~data.observed).sum()):
+            warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
+        seen = np.isfinite(values).reshape(*cube.shape[:2], -1).any(axis=2)
+        domain = (
+            cube.from_map(domain_of(cube, np.asarray(seen), mask, holes_only))
+            if inside is None
+            else cube.array(inside) > 0
+        )
+        if like is None and not denoise and not (domain & np.isnan(values)).any():
+            warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
+        if data.is_flat and kernel is None:
+            warn(
+                f"every observed cell is {values[data.observed][0]:g}, "
+                "so there is no spatial structure, and the result is flat"
+            )
+            data, kernel = replace(data, error=None, degree=0, variables={}, mean=None), Nugget(1e-99)
+        chosen = data.choose(
+            _denoising(kernel) if denoise and kernel and errors is None else kernel,
+            domain & np.isnan(values),
+            Noise() if denoise and errors is None else Nugget(),
+            request,
+            priors,
+            cube.year if _shows_seasons(cube) else None,
+        )
+        canvas = (
+            _in_place(cube, data, domain, denoise, chosen.kernel)
+            if like is None
+            else elsewhere(cube, domain, like, mask)
+        )
+        cells, places, variables = canvas.targets(cube, covariates if data.variables else Covariates())
+        canvas.layers.reshape(2, -1)[:, cells], report = data.predict(
+            chosen.kernel, request, places, variables
+        )
+    distances = f"{frame}{', and in time in days' if cube.year else ''}"
+    report |= Report(
+        learning=chosen.learning, dropped=dropped, filled=len(cells), noise=law, distances=distances
+    )
+    return _dataset(canvas, grid, cube, report.finished(warnings))
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The grid of the result, its layers so far, and the cells still to predict."""
+
+    cube: Cube
+    layers: Floats
+    wanted: Flags
+
+    def targets(self, source: Cube, covariates: Covariates) -> tuple[Ints, Floats, Floats]:
+        variables = list(covariates.on(self.cube).values())
+        on_map = converted(self.cube.map_places(), self.cube.crs, source.crs)
+        known = np.all(
+            [self.cube.from_map(np.isfinite(on_map.sum(axis=1))), *map(np.isfinite, variables)], axis=0
+        )
+        if lacking := int((self.wanted & ~known).sum()):
+            warn(f"left {counted(lacking, 'cell')} unfilled, for lack of a drift value")
+        cells = np.flatnonzero(self.wanted & known)
+        x, y, *others = np.unravel_index(cells, self.cube.shape)
+        columns = [values[index] for values, index in zip(self.cube.coordinates[2:], others)]
+        places = np.column_stack([on_map[x * self.cube.shape[1] + y], *columns])
+        return cells, places, np.column_stack([places[:, :0], *(v.reshape(-1)[cells] for v in variables)])
+
+
+def values_of(cube: Cube) -> Floats:
+    values = cube.array(cube.layer)
+    if (wild := np.abs(values) > 1e30).any():
+        warn(f"took {counted(wild.sum(), 'cell')} beyond ±1e30 as empty")
+        values[wild] = np.nan
+    if cube.crs is None:
+        warn(
+            f"{cube.layer.encoding.get('source', 'the grid')} has no CRS, "
+            "so its coordinates are taken as plane ones; --crs sets one"
+        )
+    return without_sentinels(values, cube.layer.encoding.get("source", "the grid"))
+
+
+def _errors(
+    cube: Cube, grid: Raster, values: Floats, noise: NoiseLaw | None, error: str | Raster | None
+) -> tuple[Floats | None, Any]:
+    if noise is not None and error is not None:
+        raise GeogpError("--noise and --error both give the noise; give one of them.")
+    if noise is not None:
+        law = gain_and_floor(noise, [values])
+        return noise_variance(*law, values), law
+    if error is None:
+        return None, None
+    errors = on_cube(layer_of(grid, error, "--error") if isinstance(error, str) else error, "error", cube)
+    if (errors < 0).any():
+        raise GeogpError(f"--error goes down to {np.nanmin(errors):g}; a variance cannot be negative.")
+    return errors, None
+
+
+def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
+    """The cells of the map to fill, from those that are ever observed."""
+    domain = ever if len(cube.shape) > 2 else np.ones_like(ever)
+    if mask is not None:
+        domain = Area(mask).holds(cube.map_places(), cube.crs).reshape(ever.shape)
+        if not domain.any():
+            raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
+    if holes_only or (mask is None and len(cube.shape) == 2):
+        wraps = (
+            bool(cube.crs and cube.crs.is_geographic)
+            and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
+        )
+        outside = open_to_the_edge(~ever, bool(wraps))
+        if holes_only:
+            domain = domain & ~outside
+        elif outside.sum() > 0.02 * outside.size:
+            warn(
+                f"{counted(outside.sum(), 'empty cell')} connect to the border, and are filled too; "
+                "if they are outside, pass --holes-only or --mask"
+            )
+    return domain
+
+
+def _shows_seasons(cube: Cube) -> bool:
+    if not cube.year:
+        return False
+    times = cube.coordinates[list(cube.dimensions).index("time")]
+    return bool(np.ptp(times) > 0.7 * cube.year and np.median(np.diff(times)) < 0.3 * cube.year)
+
+
+def _denoising(kernel: Kernel) -> Kernel:
+    """A nugget would keep the noise in, so it becomes noise if the model has none."""
+    parts = kernels.structures(kernel)
+    if any(isinstance(part, Noise) for part in parts):
+        return kernel
+    if not any(isinstance(part, Nugget) for part in parts):
+        raise GeogpError('--denoise needs noise to remove; add "noise" to the model, or pass --noise.')
+    warn("to denoise, the model's nugget is taken as noise")
+    return kernels.with_structures(
+        kernel, (Noise(part.sill) if isinstance(part, Nugget) else part for part in parts)
+    )
+
+
+def _in_place(cube: Cube, data: Gridded, domain: Flags, denoise: bool, kernel: Kernel) -> Canvas:
+    """An observed cell that is kept has the variance of its noise."""
+    kept = np.isfinite(data.values)
+    layers = np.stack([data.values, np.where(kept, 0.0 if data.error is None else data.error, np.nan)])
+    if any(isinstance(part, Noise) for part in kernels.structures(kernel)):
+        layers[1][kept] += Covariance(kernel, data.frame.axes).noise(
+            data.frame.points(data.places(np.flatnonzero(kept)))
+        )
+    return Canvas(cube, layers, domain & ~kept | (kept & denoise))
+
+
+def elsewhere(cube: Cube, domain: Flags, like: Raster, mask: Any) -> Canvas:
+    target = target_cube(cube, like)
+    if mask is not None:
+        wanted = Area(mask).holds(target.map_places(), target.crs)
+    else:
+        outside = ~domain.reshape(*cube.shape[:2], -1).any(axis=2)
+        on_map = xr.DataArray(outside.astype(float), dict(zip("xy", cube.coordinates)), ("x", "y"))
+        wanted = (
+            RasterLookup.of(with_crs(on_map, cube.crs), "outside").at(target.map_places(), target.crs) != 1
+        )
+    return Canvas(target, np.full((2, *target.shape), np.nan), target.from_map(wanted))
+
+
+def coordinates_of(cube: Cube, grid: Raster | None) -> xr.Dataset:
+    """A result's coordinates, with their bounds if the grid has those."""
+    result = xr.Dataset(coords=cube.layer.coords)
+    for axis in "xy":  # A GIS finds the map by these.
+        centres = result[name := cube.dimensions[axis]]
+        result = result.assign_coords({name: centres.variable.copy()})
+        result[name].attrs = axis_attributes(axis, cube.crs) | centres.attrs
+    if isinstance(grid, xr.Dataset):
+        bounds = {
+            result[name].encoding.get("bounds") or result[name].attrs.get("bounds") for name in result.coords
+        }
+        result = result.assign_coords(
+            {name: grid[name].variable for name in bounds if name in grid.variables}
+        )
+    return result
+
+
+def _dataset(canvas: Canvas, grid: Raster, source: Cube, report: Report) -> xr.Dataset:
+    layer, result = source.layer, coordinates_of(canvas.cube, grid if canvas.cube is source else None)
+    kind = np.float32 if layer.dtype == np.float32 else np.float64
+    attributes = layer_attributes(str(layer.name or "value"), layer.attrs)
+    for (name, described), values in zip(attributes.items(), canvas.layers):
+        result[name] = canvas.cube.restored(values.astype(kind))
+        result[name].attrs = described
+    return result.assign_attrs(
+        source=f"geogp {__version__}",
+        value=str(layer.name or "value"),
+        model=report.model,
+        engine=report.engine,
+        report=report.to_json(),
+    )

@@ -1,0 +1,148 @@
+"""Values on a grid, from choosing their model to predicting: what `fill` and `inpaint` share."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geogp.coordinates.grid_frames import GridFrame
+from geogp.covariance.kernels import Kernel, Nugget, Structure
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import check_request
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.kriged import Kriged
+from geogp.inference.learning.learner import Learned, learner_for
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations, canonical_order
+from geogp.inference.transforms import Transform
+from geogp.rasters.gaps import false_gaps, trial_cells
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+from geogp.samples.schema import Schema
+from geogp.selection.grids import Contest
+from geogp.selection.holding_out import Fold
+from geogp.selection.search import choose_model, is_settled
+
+_SCORED_A_FOLD = 800
+_FEWEST_TO_LEARN_FROM = 8
+
+
+class GridModel(NamedTuple):
+    kernel: Kernel
+    learning: str | None
+    fit: Learned | None = None  # If its form was chosen too.
+
+
+@dataclass(frozen=True)
+class Gridded:
+    frame: GridFrame
+    coordinates: tuple[Floats, ...]  # Each rising.
+    values: Floats  # NaN where not observed.
+    error: Floats | None = None
+    degree: int = 0
+    variables: dict[str, Floats] = field(default_factory=dict)
+    mean: float | None = None
+
+    @cached_property
+    def observed(self) -> Flags:
+        return np.all(
+            [np.isfinite(a) for a in (self.values, *self.variables.values(), self.error) if a is not None],
+            axis=0,
+        )
+
+    @cached_property
+    def is_flat(self) -> bool:
+        values = self.values[self.observed]
+        return bool(np.ptp(values) <= 1e-12 * max(np.abs(values).max(), 1e-100))
+
+    def places(self, cells: Ints) -> Floats:
+        indices = np.unravel_index(cells, self.values.shape)
+        return np.column_stack([values[index] for values, index in zip(self.coordinates, indices)])
+
+    def samples(self, flags: Flags) -> Samples:
+        """Of these cells. Their rows are the cells' flat indices."""
+        cells, schema = np.flatnonzero(flags), Schema("value", variables=dict.fromkeys(self.variables))
+        values, *variables = (layer.reshape(-1)[cells] for layer in (self.values, *self.variables.values()))
+        error = None if self.error is None else self.error.reshape(-1)[cells]
+        by_cell = np.column_stack([np.empty((len(cells), 0)), *variables])
+        found = Samples.of(
+            schema, self.frame, cells, self.places(cells), values, by_cell, error, in_order=True
+        )
+        if self.frame.axes.on_globe:  # Otherwise the cells are in order already.
+            found = found[canonical_order(found.points, cells.astype(float), np.zeros(len(cells)))]
+        return found.with_drift(self.degree, self.mean)
+
+    def _scores(self, flags: Flags) -> tuple[Observations, Ints]:
+        return (samples := self.samples(flags)).scores(Transform()), samples.rows
+
+    def choose(
+        self,
+        kernel: Kernel | None,
+        gaps: Flags,
+        own: Structure,
+        request: Request,
+        priors: bool,
+        year: float | None = None,
+    ) -> GridModel:
+        """Complete a model; or, without one, find the one that fills `gaps` best."""
+        trial = trial_cells(self.observed, gaps)
+        observations, cells = self._scores(trial)
+        scales = Scales(observations)
+        if kernel is not None and is_settled(kernel, scales):
+            return GridModel(kernel, None)
+        if _is_all_trend(observations, scales):
+            observations, cells = self._scores(trial := self.observed)
+            scales = Scales(observations)
+        if len(observations) < _FEWEST_TO_LEARN_FROM or _is_all_trend(observations, scales):
+            raise GeogpError(
+                f"the grid has {counted(len(observations), 'observed cell')}, "
+                "which show too little variation about their trend to learn from; "
+                'give a model with every value, such as --model "exponential(sill=1, range=100)".'
+            )
+        if request.engine != "auto":
+            check_request(self._scores(self.observed)[0].job(Covariance(Nugget(), self.frame.axes), request))
+        quick = replace(request, engine="auto")
+        if kernel is not None:
+            return GridModel(*choose_model(observations, scales, kernel, quick, priors))
+        folds = []
+        for hidden in (flags.reshape(-1)[cells] for flags in false_gaps(trial, gaps)):
+            folds.append(
+                Fold(hidden, np.random.default_rng(0).permutation(np.flatnonzero(hidden))[:_SCORED_A_FOLD])
+            )
+        best, how = Contest(observations, folds, quick, priors, own, year).winner()
+        best.parameters.warn_of_bounds(best.x)
+        best.warn_if_unfinished()
+        return GridModel(best.scaled(best.calibration), how, best)
+
+    def relearn(self, like: Learned, gaps: Flags, request: Request, priors: bool) -> Kernel:
+        """A model of the same form as one that was chosen for other data."""
+        observations = self._scores(trial_cells(self.observed, gaps))[0]
+        scales = Scales(observations)
+        if _is_all_trend(observations, scales):
+            return like.scaled(like.calibration)
+        learner = learner_for(observations, scales, like.kernel, replace(request, engine="auto"), priors)
+        start = like.scaled(scales.variance / like.parameters.scales.variance)
+        return learner.learn(like.parameters.kernel, [start]).scaled(like.calibration)
+
+    def predict(
+        self, kernel: Kernel, request: Request, places: Floats, variables: Floats | None = None
+    ) -> tuple[Floats, Report]:
+        """The estimate and the variance at some places, as two rows; and a report."""
+        request = replace(request, targets=len(places), gridded=True)
+        estimator, layers = Kriged(self.samples(self.observed), request, kernel, Report()), np.empty((2, 0))
+        if len(places):
+            found = estimator.predict(Targets.at(self.frame.points(places), variables=variables))
+            layers = np.array([found.mean, found.variance])
+        own = estimator.report()
+        engine = Report(model=own.model, engine=own.engine, reason=own.reason, exact=own.exact)
+        return layers, engine | Report(samples=own.samples, log_likelihood=own.log_likelihood)
+
+
+def _is_all_trend(observations: Observations, scales: Scales) -> bool:
+    """Whether what the trend leaves is only rounding."""
+    return bool(scales.variance <= 1e-24 * np.mean(observations.values**2))

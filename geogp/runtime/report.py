@@ -1,0 +1,145 @@
+"""What was done and what was found, as the command's --report has it."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from geogp.runtime.version import __version__
+
+
+class _Absent:
+    """A field that does not apply to a job, and is left out of its JSON. None is kept, as null."""
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __reduce__(self) -> str:
+        return "ABSENT"
+
+
+ABSENT: Any = _Absent()
+
+
+@dataclass(frozen=True)
+class Report:
+    value: str = ABSENT
+    model: str | None = ABSENT
+    kriging: str = ABSENT  # Simple, ordinary, universal or external drift.
+    method: str = ABSENT
+    likelihood: str = ABSENT
+    classes: dict[str, int] = ABSENT
+    top_cut: float | None = ABSENT
+    declustered: dict[str, Any] | None = ABSENT
+    transform: str = ABSENT
+    block: dict[str, list[float]] | None = ABSENT
+    engine: str = ABSENT
+    reason: str = ABSENT  # For that engine.
+    exact: bool = ABSENT
+    exact_engine: bool = ABSENT  # Where the method is approximate anyway.
+    learning: str | None = ABSENT  # What the model was learned from.
+    log_likelihood: float | None = ABSENT
+    log_likelihood_error: float = ABSENT
+    mean: float | None = ABSENT
+    drift: list[str] = ABSENT
+    inputs: list[str] = ABSENT
+    smooth: list[str] = ABSENT
+    samples: int = ABSENT
+    dropped: int = ABSENT
+    repeated: int = ABSENT
+    crs: str | None = ABSENT
+    distances: str = ABSENT
+    time: dict[str, str] = ABSENT
+    each_time: bool = ABSENT
+    times: int = ABSENT
+    factorisations: int = ABSENT
+    values: dict[str, "Report"] = ABSENT
+    domains: dict[str, "Report"] = ABSENT
+    # Regression, classes and sampling.
+    compared: dict[str, float] = ABSENT
+    directions: dict[str, dict[str, float]] = ABSENT
+    sweeps: int = ABSENT
+    draws: int = ABSENT
+    convergence: dict[str, dict[str, float]] = ABSENT
+    parameter_quantiles: dict[str, list[float]] = ABSENT
+    # Validation.
+    folds: str = ABSENT
+    refit: bool = ABSENT
+    scored: int = ABSENT
+    rmse: float | None = ABSENT
+    mae: float | None = ABSENT
+    bias: float | None = ABSENT
+    crps: float = ABSENT
+    coverage: float = ABSENT
+    calibration: dict[str, float] = ABSENT
+    error_rate: float = ABSENT
+    log_loss: float = ABSENT
+    brier: float = ABSENT
+    reliability: list[dict[str, float]] = ABSENT
+    baselines: dict[str, "Report"] = ABSENT
+    # Variograms.
+    fit: str = ABSENT
+    estimator: str = ABSENT
+    variance: float = ABSENT
+    # Grids and pictures.
+    filled: int = ABSENT
+    noise: Sequence[float] | None = ABSENT
+    segments: int = ABSENT
+    chunks: int = ABSENT
+    seams: dict[str, float] | None = ABSENT
+    # Mining.
+    holes: int = ABSENT
+    intervals: int = ABSENT
+    composites: int = ABSENT
+    faults: dict[str, Any] = ABSENT
+    density: float | str | None = ABSENT
+    warnings: list[str] = ABSENT
+    version: str = ABSENT
+
+    @classmethod
+    def of(cls, result: Any) -> "Report":
+        """The one that a result carries, as JSON in its attribute `report`."""
+        return cls.from_dict(json.loads(result.attrs["report"]))
+
+    @classmethod
+    def from_dict(cls, given: Mapping[str, Any]) -> "Report":
+        nested: dict[str, Any] = {
+            key: {name: cls.from_dict(part) for name, part in given[key].items()}
+            for key in given.keys() & {"values", "domains", "baselines"}
+        }
+        return cls(**dict(given) | nested)
+
+    @classmethod
+    def combined(cls, reports: Mapping[str, "Report"]) -> "Report":
+        """What the reports of several values, domains or channels have to say together."""
+        parts = reports.values()
+        engines = (name for part in parts for name in part.engine.split(", ") if name)
+        return cls(
+            model="; ".join(
+                f"{p.model}" if p.domains else f"{name}: {p.model}" for name, p in reports.items()
+            ),
+            engine=", ".join(dict.fromkeys(engines)),
+            exact=all(part.exact for part in parts),
+            samples=min((part.samples or 0 for part in parts), default=0),
+            dropped=max((part.dropped or 0 for part in parts), default=0),
+            log_likelihood=sum(part.log_likelihood or 0.0 for part in parts),
+        )
+
+    @property
+    def _present(self) -> dict[str, Any]:
+        return {key: item for key, item in vars(self).items() if item is not ABSENT}
+
+    def __or__(self, other: "Report") -> "Report":
+        return replace(self, **other._present)
+
+    def finished(self, warnings: Iterable[str]) -> "Report":
+        return replace(self, warnings=list(warnings), version=__version__)
+
+    def to_dict(self) -> dict[str, Any]:
+        return json.loads(self.to_json())
+
+    def to_json(self, indent: int | None = None) -> str:
+        def plain(item: Any) -> Any:
+            return item._present if isinstance(item, Report) else item.tolist()
+
+        return json.dumps(self, default=plain, ensure_ascii=False, indent=indent)

@@ -1,0 +1,1 @@
+"""Measurements in the user's units, and how a table becomes them."""

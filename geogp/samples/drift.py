@@ -1,0 +1,135 @@
+"""The trend's basis: a constant, a polynomial of the coordinates, and other variables."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from geogp.coordinates.raster_axes import Raster
+from geogp.covariance.axes import Axes
+from geogp.engines.targets import Targets
+from geogp.inference.smoothing import Curve
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed
+
+DriftTerm: TypeAlias = str | Mapping[str, Raster]
+DEGREES = {"linear": 1, "quadratic": 2}
+
+
+def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dict[str, Raster | None]]:
+    """The degree of the polynomial, and each external variable with its raster if it has one."""
+    terms = [drift] if isinstance(drift, str | Mapping) else drift or []
+    degree, variables = 0, dict[str, Raster | None]()
+    for term in terms:
+        if isinstance(term, Mapping):
+            variables.update(term)
+        elif term in DEGREES:
+            degree = max(degree, DEGREES[term])
+        else:
+            variables.setdefault(term, None)
+    return degree, variables
+
+
+def check_mean(mean: float | None, drift: object) -> None:
+    if mean is not None and drift:
+        raise GeogpError("--mean says that the mean is known, and --drift that it is not; give one of them.")
+    if mean is not None and not abs(mean) < 1e100:
+        raise GeogpError(f"--mean is {mean}; it must be a finite number.")
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Each term is a product of standardised inputs: first the coordinates, then the variables."""
+
+    names: tuple[str, ...]
+    terms: tuple[tuple[int, ...], ...]
+    centre: Floats
+    scale: Floats
+    curves: Mapping[int, Curve] = field(default_factory=dict)  # By input. Their columns follow the terms'.
+
+    @classmethod
+    def of(
+        cls, axes: Axes, points: Floats, degree: int, variables: dict[str, Floats], constant: bool = True
+    ) -> "Drift":
+        """Refuses terms that the samples cannot tell apart."""
+        dimension = points.shape[1]
+        terms = [
+            term
+            for d in range(degree + 1)
+            for term in itertools.combinations_with_replacement(range(dimension), d)
+        ]
+        if axes.on_globe:  # The three squares add up to the radius squared.
+            terms = [term for term in terms if term != (2, 2)]
+        terms = (terms if constant else []) + [(dimension + k,) for k in range(len(variables))]
+        inputs = np.column_stack([points, *variables.values()])
+        drift = cls((*axes.names, *variables), tuple(terms), inputs.mean(axis=0), inputs.std(axis=0))
+        drift = replace(
+            drift, scale=np.where(drift.scale > 1e-13 * np.abs(inputs).max(axis=0), drift.scale, np.inf)
+        )
+        drift.check(drift.basis(points, inputs[:, dimension:]))
+        return drift
+
+    def basis(self, points: Floats, variables: Floats) -> Floats:
+        """`variables` has one column each."""
+        basis = np.ones((len(points), len(self.terms)))
+        inputs = [*points.T[: len(self.names) - variables.shape[1]], *variables.T]
+        for column, term in zip(basis.T, self.terms):
+            for k in term:
+                column *= (inputs[k] - self.centre[k]) / self.scale[k]
+        bends = (
+            curve.features((inputs[k] - self.centre[k]) / self.scale[k]) for k, curve in self.curves.items()
+        )
+        return np.hstack([basis, *bends]) if self.curves else basis
+
+    def at(self, targets: Targets) -> Floats:
+        """The basis. Of a block it is the mean of a polynomial, while a variable is taken at its centre."""
+        if not targets.blocks or all(len(term) < 2 for term in self.terms):
+            return self.basis(targets.points, targets.variables)
+        nodes = targets.blocks.nodes(targets.points, coarse=True).swapaxes(0, 1)
+        return np.mean([self.basis(node, targets.variables) for node in nodes], axis=0)
+
+    def curved(self, variables: Mapping[str, Floats]) -> "Drift":
+        """With a curve in each of these variables."""
+        places = {
+            len(self.names) - 1 - self.names[::-1].index(name): values for name, values in variables.items()
+        }
+        return replace(
+            self, curves={k: Curve.of((v - self.centre[k]) / self.scale[k]) for k, v in places.items()}
+        )
+
+    @property
+    def curve_of(self) -> Ints:
+        """For each column of the basis, the input whose curve it belongs to, or −1."""
+        return np.repeat(
+            [-1, *self.curves], [len(self.terms), *(c.mixing.shape[1] for c in self.curves.values())]
+        )
+
+    def label(self, k: int) -> str:
+        return "·".join(self.names[i] for i in self.terms[k]) or "the constant"
+
+    def check(self, basis: Floats) -> None:
+        basis = basis[:, : len(self.terms)]
+        count, terms = basis.shape
+        if count < terms:
+            raise GeogpError(
+                f"the drift has {terms} terms, but there {'is' if count == 1 else 'are'} "
+                f"only {counted(count, 'sample')}; use a simpler --drift."
+            )
+        triangle = np.asarray(np.linalg.qr(basis, mode="r"))
+        for k in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6 * np.sqrt(count)).tolist():
+            weights = np.linalg.solve(triangle[:k, :k], triangle[:k, k])
+            others = [self.label(j) for j in np.flatnonzero(np.abs(weights) > 1e-4).tolist() if self.terms[j]]
+            cause = (
+                f"is collinear with {listed(others)}"
+                if others
+                else "is constant, and so collinear with the mean,"
+            )
+            raise GeogpError(
+                f"the drift term {self.label(k)} {cause} at the samples; use a --drift without it."
+            )
+
+
+NO_DRIFT = Drift((), (), np.empty(0), np.empty(0))

@@ -1,0 +1,106 @@
+"""Values that are classes, a side of a cut-off, or counts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+from geogp.tables import columns
+from geogp.tables.labels import categories, codes_among, texts
+
+_MOST_CLASSES = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    classes: tuple[str, ...]  # Empty for counts.
+    cutoff: float | None = None
+    exposure: str | None = None  # The column that counts are in proportion to.
+
+    @classmethod
+    def of(cls, data: xr.Dataset, value: str, options: Mapping[str, Any]) -> "Outcome":
+        """The options are those of `classify`."""
+        if options.get("likelihood") == "poisson" or "exposure" in options:
+            if "cutoff" in options or options.get("likelihood", "poisson") != "poisson":
+                raise GeogpError("counts and --exposure go with --likelihood poisson, and not with --cutoff.")
+            name = columns.find(data, options["exposure"], "--exposure") if "exposure" in options else None
+            if not np.nansum((outcome := cls((), exposure=name)).read(data, value)[0]):
+                raise GeogpError(f'every count of "{value}" is zero, so there is no rate to map.')
+            return outcome
+        if (cutoff := options.get("cutoff")) is None:
+            return cls(_labels(data, value))
+        values = columns.numbers(data, value)
+        if np.isfinite(values).any() and not np.nanmin(values) <= cutoff < np.nanmax(values):
+            raise GeogpError(
+                f'"{value}" runs from {np.nanmin(values):g} to {np.nanmax(values):g}, '
+                f"so --cutoff {cutoff:g} leaves one class only; choose one in between."
+            )
+        return cls((f"at most {cutoff:g}", f"above {cutoff:g}"), cutoff)
+
+    def read(self, data: xr.Dataset, value: str) -> tuple[Floats, Floats | None]:
+        """Each row's place among the classes, or its count, with NaN if it has none; and its exposure."""
+        if not self.classes:
+            return _counts(data, value, self.exposure)
+        if self.cutoff is not None:
+            values = columns.numbers(data, value)
+            return np.where(np.isnan(values), np.nan, values > self.cutoff), None
+        codes = codes_among(cells := texts(_without_codes(data, value), value), self.classes)
+        if (unknown := (codes < 0) & (cells != "")).any():
+            raise GeogpError(
+                f'{columns.source_of(data)} has the class "{cells[unknown][0]}" '
+                f"in row {columns.row_of(data, unknown)}, "
+                f"and the model knows only {listed(self.classes)}; correct it, or fit again with all samples."
+            )
+        return np.where(codes < 0, np.nan, codes), None
+
+
+def _without_codes(data: xr.Dataset, value: str) -> xr.Dataset:
+    """So that −999 is no class."""
+    if data[value].dtype.kind not in "fi":
+        return data
+    return data.assign({value: data[value].copy(data=columns.numbers(data, value))})
+
+
+def _labels(data: xr.Dataset, value: str) -> tuple[str, ...]:
+    labels = categories(_without_codes(data, value), value)[1]
+    if len(labels) > _MOST_CLASSES:
+        raise GeogpError(
+            f'"{value}" has {len(labels):,} different values, and the limit is {_MOST_CLASSES} classes; '
+            "for grades pass --cutoff, and for counts --likelihood poisson."
+        )
+    if len(labels) > 6 and data[value].dtype.kind in "fi":
+        warn(
+            f'each of the {len(labels)} numbers of "{value}" is taken as a class; '
+            f"for grades pass --cutoff, and for counts --likelihood poisson"
+        )
+    if len(labels) < 2:
+        raise GeogpError(
+            f'"{value}" has only {f"one class, {labels[0]}" if labels else "empty cells"}; '
+            "it needs two or more."
+        )
+    return labels
+
+
+def _counts(data: xr.Dataset, value: str, name: str | None) -> tuple[Floats, Floats]:
+    counts = columns.numbers(data, value)
+    exposure = (
+        np.ones(len(counts))
+        if name is None
+        else columns.numbers(data, columns.find(data, name, "--exposure"))
+    )
+    for wrong, fault in (
+        ((counts < 0) | (counts % 1 > 0), f'"{value}" is not a whole number from 0'),
+        ((exposure < 0) | ((exposure == 0) & (counts > 0)), f'the exposure "{name}" is not positive'),
+    ):
+        if wrong.any():
+            raise GeogpError(
+                f"in row {columns.row_of(data, wrong)} of {columns.source_of(data)}, {fault}; correct it."
+            )
+    if (lost := ~(exposure > 0) & np.isfinite(counts)).any():
+        warn(f"{counted(lost.sum(), 'count')} with no exposure are taken as empty")
+    return np.where(lost, np.nan, counts), exposure

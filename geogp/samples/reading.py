@@ -1,0 +1,106 @@
+"""From a table and its schema to samples. Whatever is dropped is counted, and said."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geogp.coordinates.crs import crs_of
+from geogp.coordinates.frames import Frame, extent_of
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+from geogp.samples.samples import Samples
+from geogp.samples.schema import Schema, with_column
+from geogp.tables import columns
+from geogp.tables.clock import SEASONS
+from geogp.tables.labels import codes_among, texts
+from geogp.tables.suspects import flag_coordinates
+
+
+def read_samples(data: xr.Dataset, schema: Schema) -> Samples:
+    """They have no drift yet."""
+    source, clock, crs = columns.source_of(data), schema.clock, None if schema.inputs else crs_of(data)
+    values, exposure = schema.measured(data)
+    if schema.inputs:
+        needed = {axis: along.to_numpy() for axis, along in schema.inputs.values(data).items()}
+    else:
+        needed = {name: columns.numbers(data, name) for name in schema.coordinates.values()}
+    needed |= {clock.name: clock.column(data)} if clock else {}
+    places, needed = np.column_stack(list(needed.values())), needed | {schema.value: values}
+    seasons = clock.seasons(places[:, -1]) if clock and SEASONS[0] in schema.variables else {}
+    for name, raster in schema.variables.items():
+        needed[name] = (
+            seasons[name] if name in seasons else columns.numbers(with_column(data, name, raster), name)
+        )
+    needed, codes = needed | schema.errors(data), None
+    if domains := schema.domains:
+        codes = codes_among(
+            texts(with_column(data, domains.name, domains.raster), domains.name), domains.labels
+        )
+    kept = complete_rows(
+        needed | ({domains.name: np.where(codes < 0, np.nan, 0)} if domains and codes is not None else {}),
+        source,
+    )
+    if not schema.inputs:
+        numbers = data[data[schema.value].dims[0]].to_numpy()[kept]
+        flag_coordinates(places[kept, : len(schema.coordinates)], numbers, crs, source)
+    frame = Frame.around(
+        places[kept], crs, source, tuple(schema.coordinates) if schema.inputs else None, bool(clock)
+    )
+    located = places[:, : len(schema.coordinates)]
+    samples = Samples.of(
+        replace(schema, extent=extent_of(located[np.isfinite(located).all(axis=1)], crs)),
+        frame,
+        kept,
+        places[kept],
+        values[kept],
+        np.array([needed[name][kept] for name in schema.variables]).reshape(-1, len(kept)).T,
+        error=needed[schema.error][kept] if schema.error else None,
+        holes=data[schema.hole].to_numpy()[kept] if schema.hole else None,
+        domains=None if codes is None else codes[kept],
+        exposure=None if exposure is None else exposure[kept],
+    )
+    if not schema.inputs and samples.observations.repeats.mean() > 0.3:
+        _hint_at_axes(data, schema.coordinates, bool(clock))
+    return replace(samples, dropped=len(places) - len(kept))
+
+
+def complete_rows(needed: dict[str, Floats], source: str) -> Ints:
+    empty = {name: np.isnan(column) for name, column in needed.items()}
+    incomplete = np.any(list(empty.values()), axis=0)
+    causes = listed(f'{gaps.sum():,} in "{name}"' for name, gaps in empty.items() if gaps.any())
+    if incomplete.all():
+        raise GeogpError(f"{source} has no complete row{f'; empty cells: {causes}' if causes else ''}.")
+    if incomplete.any():
+        warn(f"dropped {counted(incomplete.sum(), 'row')} of {len(incomplete):,} for empty cells: {causes}")
+    return np.flatnonzero(~incomplete)
+
+
+def _hint_at_axes(data: xr.Dataset, coordinates: dict[str, str], timed: bool) -> None:
+    said = f"many samples share their x and y, and {columns.source_of(data)} has a column"
+    if "z" not in coordinates and columns.lookup(data, "z"):
+        warn(f'{said} "z"; for 3-D, pass --z z')
+    elif not timed and (dates := [n for n in columns.column_names(data) if data[n].dtype.kind == "M"]):
+        warn(f"{said} of dates; for a series, pass --time {dates[0]}")
+
+
+def as_table(values: Sequence[Samples]) -> xr.Dataset:
+    """The reverse, for the coordinates and the values. Each value has rows of its own."""
+    schema, frames = values[0].schema, []
+    for samples in values:
+        cells = (
+            np.array(schema.classes, object)[samples.values.astype(int)] if schema.classes else samples.values
+        )
+        named: dict[str, Any] = dict(
+            zip(schema.coordinates if schema.inputs else schema.coordinates.values(), samples.places.T)
+        )
+        named |= {schema.clock.name: schema.clock.from_days(samples.places[:, -1])} if schema.clock else {}
+        frames.append(pd.DataFrame(named | {samples.schema.value: cells}, samples.rows).sort_index())
+    table = pd.concat(frames, ignore_index=True)
+    if schema.inputs:
+        return columns.as_dataset(table)
+    return columns.locate(table, {"y": "none", **schema.coordinates}, values[0].frame.crs)

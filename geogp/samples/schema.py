@@ -1,0 +1,176 @@
+"""What a table's columns mean. All guessing ends here, so targets and later samples are read alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.crs import crs_of, is_assumed
+from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.raster_axes import Raster
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import warn
+from geogp.samples.drift import DriftTerm, split_drift
+from geogp.samples.outcomes import Outcome
+from geogp.tables import columns
+from geogp.tables.clock import SEASONS, Clock
+from geogp.tables.inputs import Inputs
+from geogp.tables.labels import as_label, categories
+
+_MOST_DOMAINS = 200
+
+
+@dataclass(frozen=True)
+class Domains:
+    name: str
+    labels: tuple[str, ...]
+    raster: RasterLookup | None
+
+
+@dataclass(frozen=True)
+class Schema:
+    value: str
+    attributes: dict[str, Any] = field(default_factory=dict)
+    coordinates: dict[str, str] = field(default_factory=dict)  # The column for each of x, y and z.
+    inputs: Inputs | None = None  # If these stand in for the coordinates.
+    clock: Clock | None = None  # If so, the last column of the places is the time in days.
+    variables: dict[str, RasterLookup | None] = field(default_factory=dict)  # Of the drift.
+    domains: Domains | None = None
+    error: str | None = None
+    hole: str | None = None
+    only: dict[str, Sequence[str]] = field(default_factory=dict)  # The labels that a row must have.
+    outcome: Outcome | None = None  # If the values are classes or counts.
+    extent: Floats | None = None  # The corners of the first table's rows, with a value or without.
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.outcome.classes if self.outcome else ()
+
+    @property
+    def measures(self) -> list[str]:
+        """The columns of the value, its error and its exposure."""
+        return [self.value, *filter(None, [self.error, self.outcome.exposure if self.outcome else None])]
+
+    @property
+    def groupings(self) -> list[str]:
+        """The columns of the time and the domain."""
+        return [own.name for own in (self.clock, self.domains) if own]
+
+    def measured(self, data: xr.Dataset) -> tuple[Floats, Floats | None]:
+        """Each row's value, and the exposure of a count."""
+        value = columns.find(data, self.value, "--value")
+        return self.outcome.read(data, value) if self.outcome else (columns.numbers(data, value), None)
+
+    def errors(self, data: xr.Dataset) -> dict[str, Floats]:
+        """The column of error variances, by its name, if there is one."""
+        if self.error is None:
+            return {}
+        if ((error := columns.numbers(data, columns.find(data, self.error, "--error"))) < 0).any():
+            raise GeogpError(
+                f'{columns.source_of(data)} has {error[error < 0][0]:g} in column "{self.error}", '
+                f"row {columns.row_of(data, error < 0)}; an error variance cannot be negative."
+            )
+        return {self.error: error}
+
+
+def schema_of(
+    data: xr.Dataset, value: str, options: Mapping[str, Any], outcome: Outcome | None = None
+) -> Schema:
+    """`data` has its coordinates marked. The options are those of `fit`."""
+    error, hole = (
+        columns.find(data, options[key], f"--{key}") if key in options else None for key in ("error", "hole")
+    )
+    attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
+    only = {name: [*map(as_label, np.atleast_1d(labels))] for name, labels in options.get("only", {}).items()}
+    schema = Schema(
+        value, attributes, columns.marked(data), error=error, hole=hole, only={**only}, outcome=outcome
+    )
+    if options.get("inputs"):
+        usable = np.isfinite(schema.measured(data)[0])
+        inputs = Inputs.of(data, options["inputs"], [value, *filter(None, [error])], usable)
+        return replace(schema, coordinates=inputs.axes, inputs=inputs)
+    _announce_coordinates(data, value)
+    clock = Clock.of(data, options["time"]) if "time" in options else None
+    variables = _drift_variables(data, value, options, clock)
+    domains = _domains(data, options["domain"]) if "domain" in options else None
+    return replace(schema, clock=clock, variables=variables, domains=domains)
+
+
+def _source(
+    data: xr.Dataset, name: str, raster: Raster | None, option: str
+) -> tuple[str, RasterLookup | None]:
+    """The column of this name, which only a raster can stand in for."""
+    lookup = None if raster is None else RasterLookup.of(raster, name)
+    if lookup and not columns.lookup(data, name):
+        warn(f'{columns.source_of(data)} has no column "{name}", so the samples take it from {lookup.source}')
+        return name, lookup
+    return columns.find(data, name, option), lookup
+
+
+def _drift_variables(
+    data: xr.Dataset, value: str, options: Mapping[str, Any], clock: Clock | None
+) -> dict[str, RasterLookup | None]:
+    given, smooth = (split_drift(options.get(key))[1] for key in ("drift", "smooth"))
+    given |= {name: raster for name, raster in smooth.items() if raster is not None or name not in given}
+    if seasonal := clock and given.get("seasonal", 0) is None and not columns.lookup(data, "seasonal"):
+        del given["seasonal"]
+    found = dict(_source(data, name, raster, "--drift") for name, raster in given.items())
+    if value in found:
+        raise GeogpError(f'"{value}" is both the value and a drift; leave it out of --drift.')
+    if seasonal and clock and clock.year:
+        days = clock.column(data)
+        if np.nanmax(days) - np.nanmin(days) < 0.7 * clock.year:
+            raise GeogpError("--drift seasonal needs samples from most of a year; leave it out.")
+    return found | dict.fromkeys(SEASONS if seasonal else ())
+
+
+def _domains(data: xr.Dataset, given: DriftTerm) -> Domains:
+    name, raster = (given, None) if isinstance(given, str) else next(iter(given.items()))
+    name, lookup = _source(data, name, raster, "--domain")
+    labels = categories(with_column(data, name, lookup), name)[1]
+    if len(labels) > _MOST_DOMAINS:
+        raise GeogpError(
+            f'--domain "{name}" has {len(labels):,} different labels; the limit is {_MOST_DOMAINS}.'
+        )
+    return Domains(name, labels, lookup)
+
+
+def with_column(data: xr.Dataset, name: str, raster: RasterLookup | None) -> xr.Dataset:
+    """A table that lacks the column takes it from the raster."""
+    if raster is None or name in data.variables:
+        return data
+    places = np.column_stack([columns.numbers(data, column) for column in columns.marked(data).values()])
+    column = xr.Variable(
+        next(iter(data.dims)), raster.at(places, crs_of(data)), encoding={columns.SETTLED: True}
+    )
+    return data.assign({name: column})
+
+
+def _announce_coordinates(data: xr.Dataset, value: str) -> None:
+    source, coordinates = columns.source_of(data), columns.marked(data)
+    if value in coordinates.values():
+        raise GeogpError(
+            f'"{value}" is both the value and a coordinate. Name the coordinates with --x and --y; '
+            "for one dimension, pass --y none."
+        )
+    if "y" not in coordinates:
+        if "z" in coordinates:
+            raise GeogpError(f"{source} has no column with a usual name for y; pass it as --y.")
+        if not data.encoding.get(columns.ON_A_LINE):
+            warn(
+                f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
+                "for a map, name the other coordinate with --y"
+            )
+    elif is_assumed(data):
+        warn(
+            f'"{coordinates["x"]}" and "{coordinates["y"]}" are taken as degrees on WGS 84; '
+            "--crs sets another system"
+        )
+    elif crs_of(data) is None:
+        warn(
+            f'{source} has no CRS, so "{coordinates["x"]}" and "{coordinates["y"]}" '
+            "are taken as plane coordinates; --crs sets one"
+        )

@@ -1,0 +1,1 @@
+"""Choosing among models. Every choice is a `rank`."""

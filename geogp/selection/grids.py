@@ -1,0 +1,137 @@
+"""Choosing a model for a grid by how well it fills gaps like the real ones.
+
+Likelihood rewards the shortest lags, where most pairs of neighbours are. Gaps are crossed at longer ones.
+So each candidate is learned by likelihood, and then judged on observed cells that are hidden from it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance import kernels
+from geogp.covariance.kernels import AUTO, Constant, Exponential, Kernel, Linear, Matern, Periodic, Structure
+from geogp.engines.request import Request
+from geogp.inference.distributions import Normal
+from geogp.inference.learning.learner import Learned, Learner, learner_for
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations
+from geogp.runtime.messages import muted, progress
+from geogp.runtime.threads import parallel_map
+from geogp.selection.holding_out import Fold, forecast_errors
+from geogp.selection.ranking import akaike, misfit, rank
+from geogp.selection.search import anisotropic_trials, nested_trials
+
+_LARGEST_CALIBRATION = 16.0
+
+
+@dataclass(frozen=True)
+class Contest:
+    observations: Observations
+    folds: Sequence[Fold]
+    request: Request
+    priors: bool
+    own: Structure  # Nugget or noise.
+    year: float | None  # In days, if the time axis can show a seasonal cycle.
+
+    def winner(self) -> tuple[Learned, str]:
+        """The best candidate, and how it was found."""
+        with progress("choosing a model", 3) as bar, muted():
+            fits = self._cubes() if self.observations.axes.beyond_the_map else self._maps()
+            bar.update()
+            if self.folds:
+                best = rank(parallel_map(self._judged, fits), lambda judged: judged[1]).best[0]
+            else:
+                best = rank(fits, akaike).best
+            bar.update()
+            # As for scattered samples, the winner is refined on more of them.
+            parameters, kernel = best.parameters, best.kernel
+            learner = learner_for(
+                self.observations, parameters.scales, kernel, self.request, self.priors, refining=True
+            )
+            best = replace(learner.learn(parameters.kernel, [kernel]), calibration=best.calibration)
+            bar.update()
+        if not self.folds:
+            return best, f"the best likelihood of {len(fits)} models"
+        count = sum(len(fold.scored) for fold in self.folds)
+        scaled = f", with its variance times {best.calibration:.2f} to match" if best.calibration != 1 else ""
+        return (
+            best,
+            f"the best of {len(fits)} models at {count:,} observed cells hidden "
+            f"in gaps like the real ones{scaled}",
+        )
+
+    def _judged(self, fit: Learned) -> tuple[Learned, float]:
+        """With its calibration, and its CRPS after that."""
+        if (found := forecast_errors(self.observations, fit.kernel, self.folds, self.request)) is None:
+            return fit, np.inf
+        error, variance = found.mean, found.variance + 1e-12 * fit.parameters.scales.variance
+        # A known error variance cannot be scaled along with the rest.
+        ratio = (
+            1.0
+            if self.observations.error.any()
+            else float(np.clip(np.mean(error**2 / variance), 1 / _LARGEST_CALIBRATION, _LARGEST_CALIBRATION))
+        )
+        return replace(fit, calibration=ratio), float(Normal(0 * error, ratio * variance).crps(error).mean())
+
+    def _learner(self, kernel: Kernel, scales: Scales) -> Learner:
+        return learner_for(self.observations, scales, kernel, self.request, self.priors)
+
+    def _maps(self) -> list[Learned]:
+        """The roughest family and the likeliest: both anisotropic; then with a plane, and nested."""
+        learner = self._learner(self.own, Scales(self.observations))
+
+        def run(trials: list[tuple[Kernel, Sequence[Kernel]]]) -> list[Learned]:
+            return parallel_map(lambda trial: learner.learn(*trial, tries=1), trials)
+
+        plain = run(
+            [
+                (self.own + family, [])
+                for family in (Exponential(), Matern(nu=1), Matern(nu=1.5), Matern(nu=2.5))
+            ]
+        )
+        plain = [plain[0], rank(plain[1:], misfit).best]
+        turned = run([trial for fit in plain for trial in anisotropic_trials(learner, fit)[:1]])
+        rough, smooth = turned or plain
+        plane = [
+            (
+                rough.parameters.kernel + Linear(),
+                [rough.kernel + Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)],
+            )
+        ]
+        return [rough, smooth, *run(plane + nested_trials(learner, smooth, Exponential())[1:])]
+
+    def _cubes(self) -> list[Learned]:
+        """A map's kernel times one for each other axis, whose constant part is what all slices share."""
+        scales, axes = Scales(self.observations), self.observations.axes
+        shapes: list[Any] = [Exponential(), Matern(nu=1.5), Matern(nu=2.5)]
+
+        def across(shape: Any, seasonal: bool) -> Kernel:
+            factors: list[Kernel] = []
+            for name in axes.beyond_the_map:
+                cycle = [Periodic(on=name, period=self.year)] if seasonal and name == "time" else []
+                factors.append(
+                    kernels.Sum.of(
+                        [
+                            Constant(1.0 if factors else None),
+                            *cycle,
+                            replace(shape, on=name, sill=AUTO if factors else None),
+                        ]
+                    )
+                )
+            return kernels.Product.of(factors)
+
+        others = [across(shape, False) for shape in shapes] + [
+            across(shape, True) for shape in shapes[: 1 if self.year else 0]
+        ]
+        on_map = ("x", "y")
+        trials = [self.own + Exponential(on=on_map) * factor for factor in others]
+        trials += [self.own + Matern(on=on_map, nu=1.5) * factor for factor in others[-1:]]
+        # The first fit shows which neighbours matter, across the map and along the other axes.
+        first = self._learner(trials[0], scales).learn(trials[0], tries=1)
+        learner = self._learner(first.kernel, scales)
+        return parallel_map(
+            lambda kernel: learner.learn(kernel, [first.kernel] if kernel is trials[0] else [], tries=1),
+            trials,
+        )

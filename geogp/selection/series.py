@@ -1,0 +1,62 @@
+"""A model for station series, when the user gives none."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance.kernels import Exponential, Kernel, Matern, Nugget, Periodic
+from geogp.engines.grid.stations import split
+from geogp.engines.request import Request
+from geogp.inference.learning.learner import learner_for
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations
+from geogp.runtime.messages import muted, progress
+from geogp.runtime.threads import parallel_map
+from geogp.selection.ranking import misfit, rank
+from geogp.selection.search import opened
+
+
+def choose_for_series(
+    observations: Observations, scales: Scales, year: float | None, request: Request, priors: bool
+) -> tuple[Kernel, str]:
+    """The terms are weather, which passes quickly; what is peculiar to a station, and lasts; and climate.
+
+    Over two years or more the climate is seasonal, and otherwise it only changes slowly.
+    """
+    (stations, _), (times, _) = split(observations.points)
+    axes, variance, space = observations.axes, scales.variance, observations.axes.spatial
+    places = replace(observations[np.arange(len(stations))], points=stations)
+    spacing, extent = Scales(places).lengths(list(range(len(axes.names) - 1)))
+    step = float(np.median(np.diff(times[:, -1]))) if len(times) > 1 else 1.0
+    span = float(np.ptp(times[:, -1])) or 1.0
+    seasonal = year is not None and span > 1.9 * year and step < year / 3
+    climate = (
+        Periodic(range=year / 2, on="time", period=year)
+        if seasonal and year
+        else Matern(range=span, on="time", nu=2.5)
+    )
+    turned: dict[str, Any] = (
+        {"range": (extent,) * len(space), "azimuth": 0.0}
+        if space == ("x", "y") and not axes.on_globe
+        else {"range": extent}
+    )
+
+    def start(weather: Any) -> Kernel:
+        return (
+            Nugget(variance / 50)
+            + replace(weather, sill=variance / 3, on=space, **turned) * Exponential(range=5 * step, on="time")
+            + Exponential(variance / 50, spacing, on=space) * Exponential(range=span, on="time")
+            + Matern(variance / 2, 3 * extent, on=space) * climate
+        )
+
+    starts = [start(Exponential()), start(Matern(nu=1.5))]
+    with progress("choosing a model", 2) as bar, muted():
+        learner = learner_for(observations, scales, starts[0], request, priors)
+        best = rank(parallel_map(lambda kernel: learner.learn(opened(kernel), [kernel]), starts), misfit).best
+        bar.update()
+        learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
+        best = learner.learn(best.parameters.kernel, [best.kernel])
+        bar.update()
+    best.warn_if_unfinished()
+    return best.kernel, learner.choice.reason

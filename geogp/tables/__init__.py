@@ -1,0 +1,1 @@
+"""What the columns of a table hold: numbers, labels, times and codes."""

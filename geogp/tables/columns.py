@@ -1,0 +1,235 @@
+"""Tables as xarray Datasets: finding their coordinate columns, and reading a column as numbers."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geogp.coordinates.crs import CRS_NAME, crs_of, is_assumed, parse_crs, with_crs
+from geogp.coordinates.names import LATITUDE_NAMES, LONGITUDE_NAMES, PLANE_NAMES, USUAL_NAMES, plain
+from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+from geogp.tables.suspects import beyond_detection, without_sentinels
+
+Table: TypeAlias = xr.Dataset | pd.DataFrame
+
+DOUBT = "doubt"  # In a column's encoding: why its text could not be read as numbers.
+ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
+SETTLED = "settled"  # In a column's encoding: it holds the numbers that it means, so nothing is guessed.
+TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
+
+
+def source_of(data: xr.Dataset) -> str:
+    return str(data.encoding.get("source", "the table"))
+
+
+def as_dataset(table: Table) -> xr.Dataset:
+    """A table along one dimension. A GeoDataFrame's points become the coordinates, with their CRS."""
+    if isinstance(table, xr.Dataset):
+        if len(table.dims) != 1:
+            raise GeogpError(
+                f"{source_of(table)} has the dimensions {listed(table.dims)}; a table of points has one."
+            )
+        return table
+    if isinstance(table, pd.Series) and table.dtype == "geometry":
+        table = table.to_frame()
+    if not isinstance(table, pd.DataFrame):
+        raise GeogpError(
+            f"a table must be a Dataset or a DataFrame, not {type(table).__name__}; see geogp.read_points."
+        )
+    if table.columns.has_duplicates:
+        raise GeogpError(
+            f'the table has two columns named "{table.columns[table.columns.duplicated()][0]}"; rename one.'
+        )
+    shapes: Any = table.geometry if getattr(table, "active_geometry_name", None) else None
+    columns = {str(name): table[name].to_numpy() for name in table if shapes is None or name != shapes.name}
+    dimension = _unused("point", columns)
+    data = xr.Dataset(
+        {name: (dimension, values) for name, values in columns.items()}, {dimension: table.index.to_numpy()}
+    )
+    if shapes is None:
+        return data
+    if "MultiPoint" in set(shapes.geom_type) and shapes.count_geometries().max() == 1:
+        shapes = shapes.get_geometry(0)
+    if others := set(shapes.geom_type.dropna()) - {"Point"}:
+        raise GeogpError(f"the geometry holds a {min(others)}; samples and targets must be points.")
+    for axis in "xyz" if shapes.has_z.any() else "xy":
+        values = getattr(shapes, axis).to_numpy()
+        name = axis if axis in columns and np.array_equal(columns[axis], values) else _unused(axis, columns)
+        data[name] = (dimension, values, {} if axis == "z" else {"axis": axis.upper()})
+    return with_crs(data, shapes.crs)
+
+
+def _unused(name: str, taken: Iterable[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def column_names(data: xr.Dataset) -> list[str]:
+    return [
+        str(name) for name, column in data.variables.items() if column.ndim == 1 and name not in data.dims
+    ]
+
+
+def lookup(data: xr.Dataset, name: str) -> str | None:
+    """The column of this name, or the only one that differs just in case, spaces or a bracketed unit."""
+    if name in data.variables:
+        return name
+    for form in (
+        lambda text: " ".join(text.lower().split()),
+        lambda text: re.sub(r"\s*[(\[].*", "", text.lower()).strip(),
+        # GSLIB's "V variable, in ppm".
+        lambda text: text.lower().split()[0].rstrip(",") if ", " in text else "",
+    ):
+        if alike := [
+            column for column in column_names(data) if form(column) == " ".join(str(name).lower().split())
+        ]:
+            return alike[0] if len(alike) == 1 else None
+    return None
+
+
+def find(data: xr.Dataset, name: str, option: str) -> str:
+    """As `lookup`, but a miss is an error that names the option."""
+    if found := lookup(data, name):
+        return found
+    numeric = [
+        f'"{column}"' if "," in column else column
+        for column in column_names(data)
+        if data[column].dtype.kind in "iufb"
+    ]
+    others = (
+        f"Its numeric columns are {listed(numeric)}"
+        if numeric
+        else f"Its columns are {listed(column_names(data))}"
+    )
+    raise GeogpError(f'{source_of(data)} has no column "{name}". {others}; pass one as {option}.')
+
+
+def find_all(data: xr.Dataset, value: str | Iterable[str]) -> list[str]:
+    """The columns that --value names, each once."""
+    names = [find(data, name, "--value") for name in ([value] if isinstance(value, str) else value)]
+    if not names:
+        raise GeogpError("no value is named; pass a column as --value.")
+    return list(dict.fromkeys(names))
+
+
+def numbers(data: xr.Dataset, name: str) -> Floats:
+    """A column as floats, with NaN where it is empty. Text and infinities are errors that name their row."""
+    column = data[name].to_numpy()
+    if data[name].encoding.get(SETTLED):
+        return column
+    if column.dtype.kind in "mM":
+        raise GeogpError(f'column "{name}" of {source_of(data)} holds dates, where numbers are needed.')
+    if doubt := data[name].encoding.get(DOUBT):
+        raise GeogpError(doubt)
+    values = pd.to_numeric(column, errors="coerce").astype(float)
+    where = f'column "{name}" of {source_of(data)}'
+    if column.dtype.kind in "OUS":
+        column = pd.Series(column, dtype=object).replace("", None).to_numpy()
+        values = beyond_detection(column, values, where)
+    bad = np.flatnonzero((np.isnan(values) & ~pd.isna(column)) | (np.abs(values) > 1e100))
+    if len(bad):
+        row = data[data[name].dims[0]].to_numpy()[bad[0]]
+        more = f" (and {counted(len(bad) - 1, 'other such value')})" if len(bad) > 1 else ""
+        raise GeogpError(
+            f'{source_of(data)} has "{str(column[bad[0]])[:40]}" in column "{name}", row {row}{more}, '
+            "where a number is needed. Correct it, or pass it as --nodata."
+        )
+    return without_sentinels(values, where, coordinate="axis" in data[name].attrs)
+
+
+def marked(data: xr.Dataset) -> dict[str, str]:
+    """The columns that are marked as x, y and z, by CF's `axis` attribute."""
+    found = {
+        str(data[name].attrs.get("axis", "")).lower(): str(name)
+        for name in data.variables
+        if data[name].ndim == 1
+    }
+    return {axis: found[axis] for axis in "xyz" if axis in found}
+
+
+def usual(data: xr.Dataset, axis: str, names: Iterable[str] = ()) -> str | None:
+    """The column with the most usual name for an axis."""
+    for name in names or USUAL_NAMES[axis]:
+        alike = [column for column in column_names(data) if plain(column) == name]
+        if len(alike) > 1:
+            raise GeogpError(
+                f"{source_of(data)} has the columns {listed(alike)}; pass one of them as --{axis}."
+            )
+        if alike:
+            return alike[0]
+    return None
+
+
+def locate(
+    table: Table, given: dict[str, str | None], crs: object = None, required: bool = True
+) -> xr.Dataset:
+    """A table with its coordinates marked, and its CRS.
+
+    Given names win over marks, and marks over usual names.
+    """
+    data = as_dataset(table)
+    system = crs_of(data) if crs is None else parse_crs(crs)
+    if (
+        crs is not None
+        and (own := crs_of(data))
+        and not is_assumed(data)
+        and not own.equals(system, ignore_axis_order=True)
+    ):
+        warn(f"{source_of(data)} says that its CRS is {own.name}; --crs overrides that, and moves no point")
+    if crs is not None and is_assumed(data):
+        data = data.drop_vars(CRS_NAME)
+    names = marked(data) | {
+        axis: find(data, name, f"--{axis}") for axis, name in given.items() if name and name != "none"
+    }
+    _add_usual(data, names, geographic=bool(system and system.is_geographic))
+    on_a_line = given.get("y") == "none" or (not given.get("y") and data.encoding.get(ON_A_LINE, False))
+    if on_a_line:
+        names.pop("y", None)
+    if "x" not in names:
+        if not required:
+            return with_crs(data, system)
+        raise GeogpError(
+            f"{source_of(data)} has no column with a usual name for x (x, easting, lon, ...). "
+            f"Its columns are {listed(column_names(data))}; pass two as --x and --y."
+        )
+    if len(set(names.values())) < len(names):
+        raise GeogpError(f"the coordinates are {listed(names.values())}; each needs a column of its own.")
+    in_degrees = plain(names["x"]) in LONGITUDE_NAMES and plain(names.get("y", "")) in LATITUDE_NAMES
+    if plain(names["x"]) in LATITUDE_NAMES and plain(names.get("y", "")) in LONGITUDE_NAMES:
+        raise GeogpError(
+            f'--x is "{names["x"]}" and --y is "{names["y"]}"; x is the longitude, so swap them.'
+        )
+    located = data.copy()
+    located.encoding[ON_A_LINE] = on_a_line
+    for name in marked(data).values():
+        del located[name].attrs["axis"]
+    for axis, name in names.items():
+        located[name].attrs["axis"] = axis.upper()
+    located = with_crs(located.set_coords(list(names.values())), system)
+    return (
+        with_crs(located, parse_crs("EPSG:4326"), assumed=True) if in_degrees and system is None else located
+    )
+
+
+def _add_usual(data: xr.Dataset, names: dict[str, str], geographic: bool) -> None:
+    """Complete x and y, from one family: a longitude never pairs with a northing."""
+    families: list[dict[str, tuple[str, ...]]] = [PLANE_NAMES, {"x": LONGITUDE_NAMES, "y": LATITUDE_NAMES}][
+        :: -1 if geographic else 1
+    ]
+    families.sort(key=lambda family: not any(plain(names.get(axis, "")) in family[axis] for axis in "xy"))
+    options = [
+        {axis: names.get(axis) or usual(data, axis, family[axis]) for axis in "xy"} for family in families
+    ]
+    best = max(options, key=lambda option: (all(option.values()), bool(option["x"])))
+    names.update({axis: name for axis, name in best.items() if name and name not in names.values()})
+
+
+def row_of(data: xr.Dataset, flags: Flags) -> Any:
+    """The file's number for the first row that is flagged."""
+    return data[next(iter(data.dims))].to_numpy()[np.argmax(flags)]

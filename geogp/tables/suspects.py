@@ -1,0 +1,129 @@
+"""Numbers that are probably not what they seem: missing-value codes, detection limits, stray coordinates."""
+
+import re
+
+import numpy as np
+from pyproj import CRS
+
+from geogp.coordinates.crs import converted
+from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.messages import counted, listed, warn
+
+_SENTINELS = (
+    -99,
+    -99.9,
+    -99.99,
+    -999,
+    -999.25,
+    -999.9,
+    -999.99,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -32767,
+    -32768,
+    -99999,
+    -999999,
+)
+_HIGH_CODES = (999, 9999, 99999, 999.9, 9999.9)
+_LIMIT = re.compile(r"\s*([<≤>≥])=?\s*(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_STRAY = 25  # Times the distance that holds three quarters of the samples.
+
+
+def beyond_detection(cells: np.ndarray, values: Floats, where: str) -> Floats:
+    """The values, with "<0.01" as half its limit and ">10" as its limit."""
+    counts = {"below": 0, "above": 0}
+    for k in np.flatnonzero(np.isnan(values)):
+        if isinstance(cells[k], str) and (match := _LIMIT.fullmatch(cells[k])):
+            side = "below" if match[1] in "<≤" else "above"
+            values[k] = float(match[2] + (match[3] or "")) / (2 if side == "below" else 1)
+            counts[side] += 1
+    for side, rule in (("below", "half of it"), ("above", "the limit")):
+        if counts[side]:
+            warn(f"{where} has {counted(counts[side], 'value')} {side} a detection limit, taken as {rule}")
+    return values
+
+
+def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> Floats:
+    """With NaN for codes such as −999 that stand far below the rest, or are the only negative values."""
+    low = values <= -98
+    coded = np.zeros(values.shape, bool)
+    coded[low] = np.isin(values[low].astype(np.float32), np.array(_SENTINELS, np.float32))
+    rest = values[~coded & np.isfinite(values)]
+    if not len(rest):
+        return values
+    for code in np.unique(values[coded]):
+        gap, these = rest.min() - code, values == code
+        if (gap > (10 if coordinate else 1) * np.ptp(rest) and (np.ptp(rest) or gap > 50)) or (
+            rest.min() >= 0 and not coordinate
+        ):
+            warn(
+                f"{where} has {code:g} in {counted(these.sum(), 'cell')}, "
+                "far from its other values, and taken as missing"
+            )
+            values = np.where(these, np.nan, values)
+        elif gap > 0 and these.sum() > 1 and not coordinate:
+            warn(
+                f"{where} has {code:g} in {counted(these.sum(), 'cell')}, kept as a value; "
+                f"if it means missing, pass --nodata {code:g}"
+            )
+    top = rest.max()
+    if (
+        top in _HIGH_CODES
+        and not coordinate
+        and len(others := rest[rest < top])
+        and top - others.max() > 3 * np.ptp(others)
+    ):
+        warn(
+            f"{where} has {top:g}, far from its other values but kept; "
+            f"if it means missing, pass --nodata {top:g}"
+        )
+    return values
+
+
+def misplaced(
+    plane: Floats, swap_beyond: float = 5, stray_beyond: float = _STRAY, geographic: bool = False
+) -> tuple[Flags, Flags]:
+    """Which points lie far out but would fit with x and y swapped, and which others lie far out."""
+    middle = np.median(plane, axis=0)
+
+    def distances(points: Floats) -> Floats:
+        lags = points - middle
+        return np.hypot((lags[:, 0] + 180) % 360 - 180 if geographic else lags[:, 0], lags[:, 1])
+
+    given, turned = distances(plane), distances(plane[:, ::-1])
+    reach = np.quantile(np.minimum(given, turned), 0.75)
+    if len(plane) < 5 or not reach > 0:
+        reach = np.inf
+    swapped = (given > swap_beyond * reach) & (turned < max(3, swap_beyond / 2) * reach)
+    return swapped, (given > stray_beyond * reach) & ~swapped
+
+
+def flag_coordinates(places: Floats, rows: np.ndarray, crs: CRS | None, source: str) -> None:
+    """Say which rows lie wildly apart or look swapped. Nothing is changed."""
+    if places.shape[1] < 2:
+        return
+    plane = places[:, :2]
+    middle = np.median(plane, axis=0)
+    faults = ("x and y look swapped", "the coordinates lie far from all the others")
+    for flags, fault in zip(misplaced(plane, geographic=bool(crs and crs.is_geographic)), faults):
+        if flags.any():
+            warn(
+                f"{fault} in {counted(flags.sum(), 'row')} of {source} "
+                f"({listed(np.sort(rows[flags]), most=5)}); they are used as they are"
+            )
+    if crs and crs.is_projected and (area := crs.area_of_use) and area.west < area.east:
+        longitude, latitude = converted(np.array([middle, middle[::-1]]), crs, CRS("EPSG:4326")).T
+        fits = (np.abs(longitude - np.clip(longitude, area.west, area.east)) < 8) & (
+            np.abs(latitude - np.clip(latitude, area.south, area.north)) < 8
+        )
+        degrees = bool((np.abs(plane) <= (360, 90)).all())
+        if not fits[0] or degrees:
+            hint = (
+                "they look like degrees"
+                if degrees
+                else "x and y look swapped"
+                if fits[1]
+                else "they lie outside its area"
+            )
+            warn(f"the coordinates of {source} may not be in {crs.name}: {hint}; check --x, --y and --crs")

@@ -1,0 +1,166 @@
+"""Regular grids of cell centres."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geogp.coordinates.crs import axis_attributes, crs_of, with_crs
+from geogp.coordinates.frames import check_degrees, extent_of
+from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import commas, counted, listed, warn
+from geogp.tables import columns
+from geogp.tables.columns import Table
+from geogp.tables.suspects import flag_coordinates
+
+MOST_CELLS = 1_000_000_000
+MOST_CELLS_AN_AXIS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """Cell centres along x, and perhaps y and z. Make one with `Grid.around` or `Grid.like`."""
+
+    centres: tuple[Floats, ...]
+    cell: tuple[float, ...]
+    crs: CRS | None = None
+
+    @classmethod
+    def around(
+        cls, samples: Table, cell: float | Sequence[float], bounds: Sequence[float] | None = None
+    ) -> "Grid":
+        """Cells of this size over the samples, with edges at multiples of it; or within `bounds`.
+
+        `bounds` are outer edges: all the minima, then all the maxima. Both are in the samples' coordinates.
+        """
+        data = columns.locate(samples, {})
+        places = np.column_stack([columns.numbers(data, name) for name in columns.marked(data).values()])
+        complete = np.isfinite(places).all(axis=1)
+        places, crs = places[complete], crs_of(data)
+        if not len(places):
+            raise GeogpError(f"{columns.source_of(data)} has no row with all of its coordinates.")
+        flag_coordinates(
+            places, data[next(iter(data.dims))].to_numpy()[complete], crs, columns.source_of(data)
+        )
+        if crs and crs.is_geographic and places.shape[1] > 1:
+            check_degrees(places, columns.source_of(data))
+        return grid_over(extent_of(places, crs), crs, cell, bounds)
+
+    @classmethod
+    def like(cls, raster: xr.Dataset | xr.DataArray) -> "Grid":
+        """The cells and the CRS of a raster. A z axis counts if it is marked as one, or named z."""
+        names = grid_axes(raster)
+        centres = tuple(raster[name].to_numpy().astype(float) for name in names.values())
+        _check_count(np.array([len(c) for c in centres], float))
+        cell = tuple(abs(step_of(raster[name]) or math.nan) for name in names.values())
+        return cls(centres, cell, crs_of(raster))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """As arrays on this grid have it: z, y, x."""
+        return tuple(len(c) for c in self.centres[::-1])
+
+    def level(self, z: float) -> "Grid":
+        """The one layer of a 3-D grid's cells that holds this height."""
+        if len(self.centres) < 3:
+            raise GeogpError("--level needs a grid in three dimensions; pass --z, and --cell.")
+        heights, half = self.centres[2], np.nan_to_num(self.cell[2]) / 2
+        if not heights.min() - half <= z <= heights.max() + half:
+            raise GeogpError(
+                f"--level is {z:g}, "
+                f"but the grid reaches from {heights.min() - half:g} to {heights.max() + half:g}."
+            )
+        return replace(self, centres=(*self.centres[:2], heights[[np.abs(heights - z).argmin()]]))
+
+    def __repr__(self) -> str:
+        sizes = " × ".join(f"{size:g}" for size in self.cell)
+        return (
+            f"Grid({' × '.join(map(str, self.shape[::-1]))} cells of {sizes}, "
+            f"{self.crs.name if self.crs else 'no CRS'})"
+        )
+
+
+def grid_over(
+    places: Floats, crs: CRS | None, cell: float | Sequence[float], bounds: Sequence[float] | None
+) -> Grid:
+    dimension = places.shape[1]
+    sizes = _cell_sizes(cell, dimension)
+    geographic = bool(crs and crs.is_geographic and dimension > 1)
+    if geographic and max(sizes[:2]) > 90:
+        raise GeogpError(
+            f"--cell is {max(sizes[:2]):g}, but the coordinates are degrees; 0.01 is about 1 km."
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        low = np.floor(places.min(axis=0) / sizes + 1e-9) * sizes
+        high = np.maximum(np.ceil(places.max(axis=0) / sizes - 1e-9) * sizes, low + sizes)
+        if bounds is not None:
+            _apply_bounds(bounds, low, high, geographic)
+        counts = np.maximum(np.ceil((high - low) / sizes - 1e-6), 1)
+    _check_count(counts, high - low, sizes)
+    if bounds is not None and not np.allclose(counts, (high - low) / sizes, rtol=0, atol=1e-6):
+        warn(
+            "--bounds is not a whole number of cells, "
+            f"so the maxima grow to {listed(f'{v:.10g}' for v in low + counts * sizes)}"
+        )
+    centres = [start + (np.arange(count) + 0.5) * size for start, count, size in zip(low, counts, sizes)]
+    if geographic:
+        centres[1] = centres[1][np.abs(centres[1]) <= 90]
+    return Grid(
+        tuple(c[::-1] if axis == 1 else c for axis, c in enumerate(centres)), tuple(sizes.tolist()), crs
+    )
+
+
+def cells_of(grid: Grid) -> xr.Dataset:
+    """As coordinates, with no layers yet."""
+    coordinates = {
+        axis: (axis, centres, axis_attributes(axis, grid.crs) | ({"cell_size": size} if size > 0 else {}))
+        for axis, centres, size in zip("xyz", grid.centres, grid.cell)
+    }
+    return with_crs(xr.Dataset(coords=coordinates), grid.crs)
+
+
+def _cell_sizes(cell: float | Sequence[float], dimension: int) -> Floats:
+    sizes = np.atleast_1d(np.asarray(cell, float))
+    if len(sizes) not in (1, dimension):
+        raise GeogpError(
+            f"--cell has {len(sizes)} sizes, but the samples have {counted(dimension, 'coordinate')}; "
+            "give one size, or one for each."
+        )
+    if not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise GeogpError(f"--cell is {commas(sizes)}; a cell's size must be positive.")
+    return np.resize(sizes, dimension)
+
+
+def _apply_bounds(bounds: Sequence[float], low: Floats, high: Floats, geographic: bool) -> None:
+    given = len(bounds) // 2
+    if len(bounds) % 2 or given not in (len(low), min(len(low), 2)):
+        wanted = ",".join(f"{axis}{end}" for end in ("MIN", "MAX") for axis in "XYZ"[: len(low)])
+        raise GeogpError(f"--bounds has {counted(len(bounds), 'number')}; give {wanted}.")
+    low[:given], high[:given] = np.reshape(bounds, (2, given))
+    if geographic:
+        check_degrees(np.array([low, high]), "--bounds")
+        high[0] += 360 * (high[0] < low[0])  # Across 180°.
+    if not (np.isfinite(high - low) & (low < high)).all():
+        raise GeogpError(f"--bounds is {commas(bounds)}; give the minima first, each below its maximum.")
+
+
+def _check_count(counts: Floats, extent: Floats | None = None, sizes: Floats | None = None) -> None:
+    total = math.prod(counts.tolist())
+    if not total <= MOST_CELLS or counts.max() > MOST_CELLS_AN_AXIS:
+        cause = (
+            ""
+            if extent is None or sizes is None
+            else (
+                f" The area is {extent.max():.6g} across and --cell is {sizes.min():g}; "
+                "are they in the same unit?"
+            )
+        )
+        raise GeogpError(
+            f"the grid would have {' × '.join(f'{count:,.0f}' for count in counts)} = {total:,.0f} cells; "
+            f"the limit is {MOST_CELLS:,}, and {MOST_CELLS_AN_AXIS:,} along one axis.{cause}"
+        )

@@ -1,0 +1,262 @@
+"""Where to predict: the cells of a grid, or the rows of a table."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pyproj import CRS
+
+from geogp.coordinates.crs import converted, crs_of, is_assumed, with_crs
+from geogp.coordinates.frames import check_degrees
+from geogp.coordinates.raster_axes import grid_axes
+from geogp.engines.targets import Blocks, Targets
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+from geogp.samples.samples import Samples
+from geogp.tables import columns
+from geogp.tables.clock import SEASONS
+from geogp.tables.columns import Table
+from geogp.tables.inputs import Inputs
+from geogp.tables.labels import codes_among
+from geogp.targets.grid import MOST_CELLS, Grid, cells_of
+from geogp.targets.tiles import Window
+
+GridOrTable: TypeAlias = Grid | Table | xr.DataArray
+
+
+@dataclass(frozen=True)
+class Layout:
+    """It yields the targets, and shapes the result. `template` is the result, before its layers."""
+
+    template: xr.Dataset
+    dimensions: tuple[str, ...]
+    coordinates: tuple[xr.Variable, ...]
+    variables: dict[str, xr.Variable]  # The drift variables that a table has columns for.
+    crs: CRS | None
+    domains: xr.Variable | None = None  # If a table has a column of them.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.template.sizes[dimension] for dimension in self.dimensions)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def _flat(self, variable: xr.Variable, window: Window) -> np.ndarray:
+        cuts = dict(zip(self.dimensions, window))
+        sizes = {dimension: cut.stop - cut.start for dimension, cut in cuts.items()}
+        return variable[tuple(cuts[str(d)] for d in variable.dims)].set_dims(sizes).to_numpy().ravel()
+
+    def at(self, window: Window) -> Floats:
+        """The coordinates of each target in a window."""
+        return np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
+
+    def targets(
+        self, window: Window, some: Ints, samples: Samples, block: Blocks | None
+    ) -> tuple[Ints, Targets]:
+        """Which of these targets have coordinates and a drift, and those in the model's space."""
+        places, frame = self.at(window)[some], samples.frame
+        moved = converted(places, self.crs, frame.crs)
+        variables = np.column_stack([moved[:, :0], *self._variables(window, some, places, moved, samples)])
+        known = np.isfinite(np.hstack([moved, variables])).all(axis=1)
+        some, blocks, domains = some[known], None, None
+        if block and moved is not places and self.crs and frame.crs and not _same_unit(self.crs, frame.crs):
+            raise GeogpError(
+                f"the targets are in {self.crs.name} and the samples in {frame.crs.name}, "
+                "whose units differ; for --block, put both in one of them."
+            )
+        if block:
+            blocks = block.about(
+                places[known],
+                None
+                if moved is places and not frame.geographic
+                else lambda p: frame.points(converted(p, self.crs, frame.crs)),
+            )
+        if self.domains is not None:
+            domains = self._flat(self.domains, window)[some]
+        elif samples.schema.domains and samples.schema.domains.raster:
+            domains = codes_among(
+                samples.schema.domains.raster.at(places[known], self.crs), samples.schema.domains.labels
+            )
+        return some, Targets.at(
+            frame.points(moved[known]), self.size, variables[known], blocks=blocks, domains=domains
+        )
+
+    def _variables(
+        self, window: Window, some: Ints, places: Floats, moved: Floats, samples: Samples
+    ) -> list[Floats]:
+        named, variables = list(samples.schema.coordinates.values()), []
+        seasons = (
+            samples.schema.clock.seasons(places[:, -1])
+            if samples.schema.clock and SEASONS[0] in samples.schema.variables
+            else {}
+        )
+        for name, lookup in samples.schema.variables.items():
+            if name in self.variables:
+                variables.append(self._flat(self.variables[name], window)[some])
+            elif lookup:
+                variables.append(lookup.at(places[:, : len(named)], self.crs))
+            else:
+                variables.append(seasons[name] if name in seasons else moved[:, named.index(name)])
+        if (
+            samples.frame.geographic and named[0] in samples.schema.variables
+        ):  # As a drift, 255° must be −105°.
+            k = list(samples.schema.variables).index(named[0])
+            usual = samples.drift.centre[k - len(samples.schema.variables)]
+            variables[k] = variables[k] - 360 * np.round((variables[k] - usual) / 360)
+        return variables
+
+
+def _same_unit(first: CRS, second: CRS) -> bool:
+    return first.axis_info[0].unit_name == second.axis_info[0].unit_name
+
+
+def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layout:
+    """In time, a table keeps its own times. Other targets repeat at `times`, or else at the samples'."""
+    if times is not None and not samples.schema.clock:
+        raise GeogpError("--times needs a model that was fitted with --time.")
+    if samples.schema.inputs:
+        return _with_inputs(target, samples.schema.inputs)
+    if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
+        target = Grid.like(target)
+    layout = (
+        _cells(target, samples) if isinstance(target, Grid) else _rows(columns.as_dataset(target), samples)
+    )
+    for name, lookup in samples.schema.variables.items():
+        if (
+            name not in layout.variables
+            and not lookup
+            and name not in (*samples.schema.coordinates.values(), *SEASONS)
+        ):
+            raise GeogpError(
+                f'the drift "{name}" is not known at the targets; '
+                f"give it as a raster (--drift {name}=RASTER), or as a column of a table of targets (--at)."
+            )
+    return _in_time(layout, samples, times) if samples.schema.clock else layout
+
+
+def _in_time(layout: Layout, samples: Samples, times: Any) -> Layout:
+    clock, template = samples.schema.clock, layout.template
+    assert clock
+    if len(layout.dimensions) == 1 and columns.lookup(template, clock.name):
+        if times is not None:
+            raise GeogpError(f'the targets have their own times, in "{clock.name}"; leave out --times.')
+        return replace(
+            layout, coordinates=(*layout.coordinates, xr.Variable(layout.dimensions, clock.column(template)))
+        )
+    days = np.unique(samples.places[:, -1] if times is None else clock.days(clock.times(times)))
+    if not (len(days) and np.isfinite(days).all() and len(days) * layout.size <= 10 * MOST_CELLS):
+        raise GeogpError(
+            f"there are {len(days):,} times of {layout.size:,} targets; "
+            f"give some times, and at most {10 * MOST_CELLS:,} in all."
+        )
+    template = template.assign_coords(time=clock.axis(days)).drop_encoding()
+    return replace(
+        layout,
+        template=template,
+        dimensions=("time", *layout.dimensions),
+        coordinates=(*layout.coordinates, xr.Variable("time", days)),
+    )
+
+
+def _with_inputs(target: GridOrTable, inputs: Inputs) -> Layout:
+    """The rows of a table; or the cells of a grid, whose layers and coordinates hold the inputs."""
+    data = cells_of(target) if isinstance(target, Grid) else target
+    data = data.to_dataset(name=data.name or "value") if isinstance(data, xr.DataArray) else data
+    if not (isinstance(data, xr.Dataset) and len(data.dims) > 1):
+        data = columns.as_dataset(data)
+        return Layout(data, tuple(map(str, data.dims)), tuple(inputs.values(data).values()), {}, None)
+    values = tuple(inputs.values(data).values())
+    plane = list(grid_axes(data).values())[::-1]
+    others = dict.fromkeys(str(d) for layer in values for d in layer.dims if d not in plane)
+    return Layout(data.drop_vars(list(data.data_vars)), (*others, *plane), values, {}, None)
+
+
+def _shared_crs(own: CRS | None, samples: Samples, source: str) -> CRS | None:
+    theirs = samples.frame.crs
+    if own and not theirs:
+        if own.is_geographic:
+            raise GeogpError(
+                f"{source} is in longitude and latitude, but the samples have no CRS; "
+                "pass theirs as --crs (EPSG:4326 if they are degrees too)."
+            )
+        warn(f"the samples are taken to be in the CRS of {source}, {own.name}")
+    return own or theirs
+
+
+def _cells(grid: Grid, samples: Samples) -> Layout:
+    axes = tuple(samples.schema.coordinates)
+    if len(grid.centres) < len(axes):
+        raise GeogpError(
+            f"the grid has {counted(len(grid.centres), 'dimension')}, but the samples have {len(axes)}; "
+            "give a grid in all of them (--cell), or a table (--at)."
+        )
+    if len(axes) == 1 < len(grid.centres):
+        raise GeogpError(
+            "the grid has x and y, but the samples have only x; name their other coordinate with --y."
+        )
+    crs = _shared_crs(grid.crs, samples, "the grid")
+    if crs and not grid.crs:
+        warn(f"the grid has no CRS, and is taken to be in that of the samples, {crs.name}")
+    template = cells_of(Grid(grid.centres[: len(axes)], grid.cell[: len(axes)], crs))
+    if crs and crs.is_geographic and len(axes) > 1:
+        check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
+    return Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
+
+
+def _rows(table: xr.Dataset, samples: Samples) -> Layout:
+    source, names = columns.source_of(table), columns.marked(table)
+    # Columns named as the samples' coordinates are taken as they are, unless the table has its own CRS.
+    alike = {
+        axis: found
+        for axis, name in samples.schema.coordinates.items()
+        if (found := columns.lookup(table, name))
+    }
+    if len(alike) == len(samples.schema.coordinates) and (is_assumed(table) or not crs_of(table)):
+        names, own = alike, None
+    else:
+        table = columns.locate(table, {} if "x" in names else dict(alike))
+        names, own = alike | columns.marked(table), crs_of(table)
+        if "z" not in names and "z" in samples.schema.coordinates and (height := columns.usual(table, "z")):
+            names["z"] = height
+    if missing := [
+        f'{axis} ("{name}" in the samples)'
+        for axis, name in samples.schema.coordinates.items()
+        if axis not in names
+    ]:
+        raise GeogpError(f"{source} has no column for {listed(missing)}; give it the samples' column names.")
+    crs = _shared_crs(own, samples, source)
+    template = with_crs(columns.locate(table, {"y": "none", **names}), crs)
+    dimension = str(next(iter(table.dims)))
+    coordinates = tuple(
+        xr.Variable(dimension, columns.numbers(table, names[axis])) for axis in samples.schema.coordinates
+    )
+    if (
+        crs
+        and crs.is_geographic
+        and len(coordinates) > 1
+        and np.isfinite(coordinates[0] + coordinates[1]).any()
+    ):
+        check_degrees(np.column_stack(coordinates), source, "save them with their CRS, as a GeoPackage")
+    variables = {
+        name: xr.Variable(dimension, columns.numbers(table, found))
+        for name in samples.schema.variables
+        if (found := columns.lookup(table, name))
+    }
+    domains = None
+    if samples.schema.domains and (found := columns.lookup(table, samples.schema.domains.name)):
+        domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), samples.schema.domains.labels))
+    return Layout(template, (dimension,), coordinates, variables, crs, domains)
+
+
+def count_of(target: GridOrTable | int) -> int:
+    if isinstance(target, int | np.integer):
+        return int(target)
+    if isinstance(target, xr.Dataset):
+        return math.prod(target.sizes.values())
+    return len(target) if isinstance(target, pd.DataFrame) else math.prod(target.shape)

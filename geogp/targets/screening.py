@@ -1,0 +1,126 @@
+"""Which targets are to be estimated, and a count of those that could not be."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geogp.coordinates.area import Area
+from geogp.engines.targets import Blocks, Targets
+from geogp.runtime.arrays import Flags, Floats, Ints, Numbers
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import commas, counted, listed, note, warn
+from geogp.runtime.threads import cores
+from geogp.samples.samples import Samples
+from geogp.targets.layouts import Layout
+from geogp.targets.tiles import Window
+
+_FAR = 10  # Half extents.
+Tally: TypeAlias = Counter[tuple[str, str]]  # Of targets, by value and by what became of them.
+
+
+class Screen:
+    def __init__(self, layout: Layout, mask: Any, max_distance: Numbers) -> None:
+        self._layout, self._area, self._distance = layout, None if mask is None else Area(mask), max_distance
+        self._reaches: dict[str, _Reach] = {}
+
+    def targets(
+        self, window: Window, samples: Samples, block: Blocks | None, tally: Tally
+    ) -> tuple[Ints, Targets]:
+        """Those of a window that pass and have all that they need: their flat indices, and themselves."""
+        layout, value = self._layout, samples.schema.value
+        if samples.schema.inputs and (self._area or self._distance is not None or block):
+            raise GeogpError(
+                "--mask, --max-distance and --block need coordinates, and do not go with --inputs."
+            )
+        given = layout.at(window)
+        inside = self._area.holds(given, layout.crs) if self._area else np.ones(len(given), bool)
+        known, targets = layout.targets(window, np.flatnonzero(inside), samples, block)
+        tally[value, "inside"] += int(inside.sum())
+        tally[value, "lacking"] += int(inside.sum()) - len(known)
+        if self._distance is not None:
+            if value not in self._reaches:
+                self._reaches[value] = _Reach(samples, self._distance)
+            near = np.flatnonzero(self._reaches[value].holds(targets.points))
+            tally[value, "distant"] += len(known) - len(near)
+            known, targets = known[near], targets[near]
+        spatial = slice(-1 if samples.schema.clock else None)
+        extent = np.linalg.norm(samples.frame.axes.half_widths[spatial])
+        if (
+            not samples.schema.inputs
+            and len(samples) > 2
+            and (np.abs(targets.points[:, spatial]) > _FAR * extent).any()
+        ):
+            warn(
+                f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
+                "check that both are in the CRS that you mean"
+            )
+        return known, targets
+
+    def conclude(self, tally: Tally, values: Iterable[Samples]) -> None:
+        for own in values:
+            value = own.schema.value
+            inside, lacking, distant, done = (
+                tally[value, kind] for kind in ("inside", "lacking", "distant", "done")
+            )
+            if self._area and not inside:
+                raise GeogpError(
+                    "the mask covers no target; check that it and the samples have the right CRS."
+                )
+            if distant and not done:
+                raise GeogpError("no target lies within --max-distance of a sample; check it, and the CRSs.")
+            if distant:
+                note(
+                    f"left {counted(distant, 'target')} of {inside:,} empty, beyond --max-distance from "
+                    f'"{value}"'
+                )
+            for count, cause in zip((lacking, inside - lacking - distant - done), _causes(own)):
+                if count and not done:
+                    raise GeogpError(f'no target of "{value}" can be estimated: they lack {cause}.')
+                if count:
+                    warn(
+                        f'left {counted(count, "target")} of {inside:,} empty for "{value}": they lack '
+                        f"{cause}"
+                    )
+
+
+def _causes(samples: Samples) -> tuple[str, str]:
+    """What a target lacked that could not be placed, and one that could."""
+    if samples.schema.inputs:
+        return "an input, or a label that the samples have", "samples like them"
+    drift = (
+        f" or {listed(samples.schema.variables, 'or')} (check the drift's extent and CRS)"
+        if samples.schema.variables
+        else ""
+    )
+    needs = (
+        [f"a domain that has samples ({listed(samples.schema.domains.labels, 'or')})"]
+        if samples.schema.domains
+        else []
+    )
+    needs += ["samples at their time"] if samples.schema.clock else []
+    return f"a coordinate{drift}", listed([*needs, "enough samples in their neighbourhood"], "or")
+
+
+class _Reach:
+    """A distance, or one in plan and one in height. It is in the unit of the model's ranges."""
+
+    def __init__(self, samples: Samples, distance: float | Sequence[float]) -> None:
+        sizes, names = np.atleast_1d(np.asarray(distance, float)), samples.frame.axes.names
+        if len(sizes) not in (1, 1 + ("z" in names)) or not (sizes > 0).all():
+            raise GeogpError(
+                f"--max-distance is {commas(sizes)}; "
+                "give a positive distance, and in 3-D perhaps a second one for height."
+            )
+        points = samples.points
+        self._radii = np.where(np.array(names) == "z", sizes[-1], sizes[0])
+        self._radii[np.array(names) == "time"] = np.inf
+        self._tree = KDTree(
+            np.unique(points / self._radii, axis=0) if samples.schema.clock else points / self._radii
+        )
+
+    def holds(self, points: Floats) -> Flags:
+        found = self._tree.query(points / self._radii, distance_upper_bound=1 + 1e-12, workers=cores())
+        return np.isfinite(found[0])

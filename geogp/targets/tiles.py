@@ -1,0 +1,115 @@
+"""A result that is made, and can be written, a part at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.raster_axes import grid_axes
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget, spelled
+from geogp.runtime.threads import chunks
+
+Window = tuple[slice, ...]
+CELLS_A_TILE = 1 << 18
+MEMBER = "member"  # The dimension of realisations.
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """`template` is the result with placeholders for its `layers`. `parts()` computes them, in row order."""
+
+    template: xr.Dataset
+    layers: tuple[str, ...]
+    parts: Callable[[], Iterator[tuple[Window, dict[str, Floats]]]]
+    tile: tuple[int, ...] | None = None  # The shape of the parts, if they are not whole rows.
+
+    @property
+    def chunk(self) -> tuple[int, ...]:
+        return self.tile or tuple(
+            cut.stop - cut.start for cut in windows(self.template[self.layers[0]].shape)[0]
+        )
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> "Tiles":
+        """A finished result. Its layers are the variables that span the most dimensions."""
+        largest = max(data.data_vars.values(), key=lambda variable: variable.ndim, default=None)
+        if largest is None or not largest.ndim:
+            raise GeogpError("the dataset has no variable with a dimension, so there is nothing to write.")
+        if largest.ndim > 1:  # Cells may be empty, and so a grid's layers are floats.
+            whole = [
+                name
+                for name, layer in data.data_vars.items()
+                if layer.dims == largest.dims and layer.dtype.kind in "iub"
+            ]
+            data = data.assign({name: data[name].astype(float) for name in whole})
+        data = data.transpose(*largest.dims, ...)
+        layers = tuple(
+            str(name)
+            for name in data.data_vars
+            if data[name].dims == largest.dims and data[name].dtype.kind == "f"
+        )
+
+        def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+            for window in windows(largest.shape):
+                yield window, {name: data[name].variable[window].to_numpy() for name in layers}
+
+        return cls(data, layers, parts)
+
+    def previewed(self, cells: int, slices: int) -> tuple["Tiles", xr.Dataset]:
+        """The same tiles, and a copy small enough to draw, which is filled in as they are computed.
+
+        The copy has about so many `cells` of a grid, at so many `slices` of time or any other such axis.
+        """
+        sizes = dict(self.template[self.layers[0]].sizes)
+        is_grid = sum(self.template[d].attrs.get("axis") in ("X", "Y", "Z") for d in sizes) > 0
+        spatial = list(grid_axes(self.template).values()) if is_grid else []
+        picks = {d: np.arange(n) for d, n in sizes.items()}
+        for d in sizes.keys() - {*spatial} if is_grid else sizes.keys() & {"time"}:
+            picks[d] = np.unique((2 * np.arange(slices) + 1) * sizes[d] // (2 * slices))
+        long = sum(sizes[d] > 1 for d in spatial)
+        step = math.ceil((math.prod(map(len, picks.values())) / cells) ** (1 / long)) if long else 1
+        picks |= {d: picks[d][min(step, sizes[d]) // 2 :: step] for d in spatial}
+        kept = self.template.isel(picks).copy(deep=True)
+        for axis in (kept[d].attrs for d in spatial if "cell_size" in kept[d].attrs):
+            axis["cell_size"] *= step
+
+        def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+            for window, values in self.parts():
+                inside = [(cut.start <= own) & (own < cut.stop) for own, cut in zip(picks.values(), window)]
+                taken = np.ix_(
+                    *(own[some] - cut.start for own, some, cut in zip(picks.values(), inside, window))
+                )
+                for name in self.layers:
+                    kept[name].data[np.ix_(*inside)] = values[name][taken]
+                yield window, values
+
+        return replace(self, parts=parts), kept
+
+    def load(self) -> xr.Dataset:
+        size = sum(self.template[name].nbytes for name in self.layers)
+        if size > default_budget():
+            raise GeogpError(
+                f"the result would take {spelled(size)} of memory; "
+                "pass predict_tiles(...) to geogp.write instead."
+            )
+        arrays = {name: np.empty_like(self.template[name].data, order="C") for name in self.layers}
+        for window, values in self.parts():
+            for name in self.layers:
+                arrays[name][window] = values[name]
+        return self.template.assign(
+            {name: self.template[name].copy(deep=False, data=array) for name, array in arrays.items()}
+        )
+
+
+def windows(shape: tuple[int, ...], cells: int = CELLS_A_TILE) -> list[Window]:
+    """Windows of at most `cells` that cover an array in row order."""
+    inner = math.prod(shape[1:])
+    if inner <= cells:
+        return [
+            (rows, *(slice(0, n) for n in shape[1:])) for rows in chunks(shape[0], cells // max(inner, 1))
+        ]
+    return [(row, *rest) for row in chunks(shape[0], 1) for rest in windows(shape[1:], cells)]

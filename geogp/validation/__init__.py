@@ -1,0 +1,1 @@
+"""Predicting samples that are left out, and scoring the result."""

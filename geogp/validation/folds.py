@@ -1,0 +1,77 @@
+"""Which samples are left out together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from geogp.runtime.arrays import Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted
+from geogp.samples.samples import Samples
+from geogp.tables import columns
+from geogp.tables.labels import categories
+
+_USUAL_FOLDS, _FEW_UNITS = 10, 20
+
+
+@dataclass(frozen=True)
+class Units:
+    """The samples, groups or blocks that stay whole, numbered in the order that they are dealt to folds."""
+
+    of_sample: Ints
+    noun: str
+    asked: int | str | None
+
+    @classmethod
+    def of(
+        cls,
+        table: xr.Dataset,
+        samples: Samples,
+        folds: int | str | None,
+        group: str | None,
+        block_size: float | None,
+    ) -> "Units":
+        shuffled = np.random.default_rng(0).permutation
+        if group is not None and block_size is not None:
+            raise GeogpError("--group and --block-size each say what stays together; give one of them.")
+        if group is not None:
+            codes = categories(table, columns.find(table, group, "--group"))[0][samples.rows]
+            units, noun = np.unique(codes, return_inverse=True)[1], "group"
+        elif block_size is not None:
+            if samples.schema.inputs or not 0 < block_size < np.inf:
+                raise GeogpError(
+                    f"--block-size is {block_size:g}; it must be positive, and needs coordinates."
+                )
+            cells = np.floor((samples.places[:, :2] - samples.places[:, :2].min(axis=0)) / block_size)
+            distinct, which = np.unique(cells, axis=0, return_inverse=True)
+            units, noun = shuffled(len(distinct))[which.ravel()], "block"
+        else:
+            units, noun = shuffled(len(samples)), "sample"
+        count = int(units.max()) + 1
+        if count < 2:
+            raise GeogpError(
+                f"there is only one {noun}, so nothing is left to predict it from; validation needs two."
+            )
+        if folds not in (None, "loo"):
+            if not str(folds).isdecimal() or not 2 <= int(str(folds)) <= count:
+                raise GeogpError(
+                    f"--folds is {folds}; "
+                    f"give loo, or a whole number from 2 to the {counted(count, noun)} there are."
+                )
+            folds = int(str(folds))
+        return cls(units, noun, folds)
+
+    @property
+    def count(self) -> int:
+        return int(self.of_sample.max()) + 1
+
+    def dealt(self, closed_form: bool) -> tuple[Ints, str]:
+        """Each sample's fold, and the scheme in words.
+
+        Unless asked, units go singly only where that is cheap.
+        """
+        folds = self.asked or ("loo" if closed_form or self.count <= _FEW_UNITS else _USUAL_FOLDS)
+        if isinstance(folds, str):
+            return self.of_sample, f"each of {counted(self.count, self.noun)} left out in turn"
+        return self.of_sample % folds, f"{counted(self.count, self.noun)} left out in {folds} folds"

@@ -1,0 +1,73 @@
+"""How good the forecasts of samples are. Only those that are `done` count."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geogp.inference.distributions import Distribution
+from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+
+_LEVELS = np.arange(1, 20) / 20  # Of the central intervals whose coverage is counted.
+_BINS = 10
+
+
+def errors(found: Distribution, samples: Samples, done: Flags) -> Report:
+    """The scores that a plain estimate has too. The bias is the estimate less the value.
+
+    Brier's score is half the sum over the classes, which for two is that of either.
+    """
+    if not (done := done & np.isfinite(found.mean)).any():
+        return Report(rmse=None, mae=None, bias=None)
+    if not samples.schema.classes:
+        error = (found.mean - samples.values)[done]
+        return Report(
+            rmse=float(np.sqrt(np.mean(error**2))), mae=float(np.abs(error).mean()), bias=float(error.mean())
+        )
+    members, chances = _by_class(found, samples, done)
+    return Report(
+        error_rate=float(np.mean(chances.argmax(axis=0) != members.argmax(axis=0))),
+        log_loss=float(-np.log(chances[members].clip(1e-15)).mean()),
+        brier=float(((chances - members) ** 2).sum(axis=0).mean() / 2),
+    )
+
+
+def scores(found: Distribution, samples: Samples, done: Flags) -> Report:
+    """The errors, and how honest the distribution is."""
+    report = errors(found, samples, done)
+    if samples.schema.classes:
+        return report | Report(reliability=_reliability(*_by_class(found, samples, done)))
+    shares = found.covered(samples.values, _LEVELS)[:, done].mean(axis=1).tolist()
+    calibration = {f"{level:g}": share for level, share in zip(_LEVELS, shares)}
+    return report | Report(
+        crps=float(found.crps(samples.values)[done].mean()), coverage=shares[-1], calibration=calibration
+    )
+
+
+def chances_of(found: Distribution, classes: Sequence[str]) -> Floats:
+    """One row a class."""
+    layers = found.layers()
+    return np.array(
+        [1 - found.mean, found.mean] if len(classes) == 2 else [layers[f"probability_{c}"] for c in classes]
+    )
+
+
+def _by_class(found: Distribution, samples: Samples, done: Flags) -> tuple[np.ndarray, Floats]:
+    """Whether each sample is of each class, and the chance that was given to that."""
+    classes = samples.schema.classes
+    return samples.values[done] == np.arange(len(classes))[:, None], chances_of(found, classes)[:, done]
+
+
+def _reliability(members: np.ndarray, chances: Floats) -> list[dict[str, float]]:
+    """For each tenth of the probabilities: their mean, how often the class came, and their number."""
+    came, chances = (array[len(array) == 2 :].ravel() for array in (members, chances))
+    bins = (chances * _BINS).astype(int).clip(max=_BINS - 1)
+    return [
+        {
+            "probability": float(chances[bins == k].mean()),
+            "share": float(came[bins == k].mean()),
+            "count": int((bins == k).sum()),
+        }
+        for k in np.unique(bins)
+    ]

@@ -1,0 +1,1 @@
+"""Experimental variograms, and models fitted to them."""

@@ -1,0 +1,153 @@
+"""Saved models.
+
+This folder keeps files of every format version, with what they predicted when they were written.
+"""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import geogp
+from tests.support import series, simulated, spread
+
+SAVED, MODEL = Path(__file__).parent, "nugget(0.1) + spherical(1, 30)"
+TABLE = (
+    simulated(MODEL, 60)
+    .eval("grade = exp(value) * (value > -1)")
+    .assign(rock=lambda t: np.where(t.y > 50, "ore", "waste"))
+)
+RELIEF = xr.DataArray(
+    np.random.default_rng(0).normal(size=(5, 5)), {"y": np.arange(5) * 25.0, "x": np.arange(5) * 25.0}
+)
+KINDS = {
+    "plain": lambda: geogp.fit(TABLE, ["value", "grade"]),
+    "mining": lambda: geogp.fit(
+        TABLE,
+        "grade",
+        "nugget + spherical",
+        domain="rock",
+        top_cut="95%",
+        decluster="auto",
+        transform="normal-score",
+        block=10,
+    ),
+    "drift": lambda: (
+        geogp.fit(TABLE[:50], "grade", smooth={"relief": RELIEF}, transform="boxcox")
+        .update(TABLE[50:55])
+        .update(TABLE[55:])
+    ),
+    "degrees": lambda: geogp.fit(
+        TABLE.assign(x=TABLE.x / 10, y=TABLE.y / 10), "value", crs=4326, inducing=20
+    ),
+    "series": lambda: geogp.fit(
+        series(6, 8), "value", "nugget + exponential(on=[x, y]) * exponential(on=time)", time="date"
+    ),
+    "steps": lambda: geogp.fit(series(12, 4), "value", "nugget + exponential", time="date", each_time=True),
+    "classes": lambda: geogp.classify(TABLE, "rock"),
+    "pursuit": lambda: geogp.regress(TABLE, "grade", inputs=["x", "y", "rock"], method="pursuit"),
+}
+
+
+def predicted(model):
+    places = spread(6, side=100 if model.report.get("crs") is None else 10).assign(z=4.0)
+    result = model.predict(
+        pd.concat([places.assign(rock=rock) for rock in ("ore", "waste")], ignore_index=True)
+    )
+    result = result.isel(time=[0, -1], missing_dims="ignore")
+    return {
+        name: layer.values.ravel().tolist() for name, layer in result.items() if name not in ("rock", "z")
+    }
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_loaded_model_predicts_and_reports_the_same(kind, tmp_path):
+    model = KINDS[kind]()
+    geogp.save(model, tmp_path / "model.geogp")
+    loaded = geogp.load(tmp_path / "model.geogp")
+    pd.testing.assert_frame_equal(pd.DataFrame(predicted(loaded)), pd.DataFrame(predicted(model)), rtol=1e-9)
+    assert str(loaded) == str(model)
+    assert loaded.report["warnings"] == model.report["warnings"]
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.geogp")), ids=lambda path: path.stem)
+def test_files_of_every_version_still_predict_what_they_did(path):
+    expected = json.loads((SAVED / "predictions.json").read_text())[path.stem]
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(predicted(geogp.load(path))), pd.DataFrame(expected), rtol=1e-6
+    )
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(SAVED / "1_plain.geogp") as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(name, old.read(name)))
+    return path
+
+
+def test_a_newer_version_asks_for_an_upgrade(tmp_path):
+    path = rewritten(tmp_path / "new.geogp", lambda _, data: data.replace(b'"version": 1', b'"version": 3'))
+    with pytest.raises(geogp.GeogpError, match=r"format version 3.*upgrade geogp"):
+        geogp.load(path)
+
+
+def test_a_pickled_array_is_refused(tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([{}], object), allow_pickle=True)
+    path = rewritten(
+        tmp_path / "bad.geogp",
+        lambda name, data: (tmp_path / "objects.npy").read_bytes() if name == "0.npy" else data,
+    )
+    with pytest.raises(geogp.GeogpError, match="damaged"):
+        geogp.load(path)
+
+
+def test_damage_is_an_error_or_harmless(tmp_path):
+    whole, rng, refused = (SAVED / "1_plain.geogp").read_bytes(), np.random.default_rng(0), 0
+    expected = predicted(geogp.load(SAVED / "1_plain.geogp"))
+    for place in rng.integers(len(whole), size=40):
+        for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0xFF]) + whole[place + 1 :]):
+            (tmp_path / "bad.geogp").write_bytes(damaged)
+            try:
+                assert predicted(geogp.load(tmp_path / "bad.geogp")) == expected
+            except geogp.GeogpError:
+                refused += 1
+    assert refused > 65
+
+
+def test_the_commands_save_add_to_and_reuse_a_model(command):
+    for name, rows in (("all", TABLE), ("old", TABLE[:50]), ("new", TABLE[50:])):
+        rows.to_csv(f"{name}.csv", index=False)
+    command("krige", "old.csv", "--value", "value", "--cell", 20, "-o", "old.nc", "--save-model", "m.geogp")
+    command("predict", "m.geogp", "--add", "new.csv", "--save-model", "m.geogp")
+    command("predict", "m.geogp", "--cell", 20, "-o", "a.nc", "--plot", "a.png")
+    command("krige", "all.csv", "--value", "value", "--model", "m.geogp", "--cell", 20, "-o", "b.nc")
+    xr.testing.assert_allclose(xr.load_dataset("a.nc"), xr.load_dataset("b.nc"))
+
+
+def test_added_rows_pass_the_same_filter(command):
+    TABLE[:50].to_csv("old.csv", index=False)
+    TABLE[50:].to_csv("new.csv", index=False)
+    command(
+        "krige",
+        "old.csv",
+        "--value",
+        "value",
+        "--only",
+        "rock=ore",
+        "--model",
+        MODEL,
+        "--cell",
+        50,
+        "-o",
+        "a.nc",
+        "--save-model",
+        "m.geogp",
+    )
+    assert "without the labels of --only" in command(
+        "predict", "m.geogp", "--add", "new.csv", "--save-model", "m.geogp"
+    )
+    assert geogp.load("m.geogp").report["samples"] == (TABLE.rock == "ore").sum()

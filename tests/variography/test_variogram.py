@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geogp
+from geogp.covariance.text import parse_model
+from geogp.variography import lag_classes
+from tests.support import ROOT, simulated
+
+MODEL = "nugget(0.2) + spherical(1, 30)"
+
+
+def all_pairs(table):
+    first, second = np.triu_indices(len(table), 1)
+    changes = table.to_numpy()[first] - table.to_numpy()[second]
+    return (
+        pd.DataFrame(changes, columns=table.columns)
+        .eval("distance = sqrt(x**2 + y**2 + z**2)")
+        .eval("gamma = value**2 / 2")
+    )
+
+
+def check(found, pairs, width):
+    expected = (
+        pairs[pairs.distance <= width * found.lag.size]
+        .groupby(np.ceil(pairs.distance / width))
+        .gamma.agg(["size", "mean"])
+    )
+    filled = found.isel(lag=(found.pairs > 0).values)
+    np.testing.assert_allclose(np.column_stack([filled.pairs, filled.gamma]), expected)
+
+
+def test_a_dipping_direction_with_a_bandwidth():
+    table = simulated(MODEL, 300, 3)
+    found = geogp.variogram(
+        table, "value", z="z", azimuth=90, dip=-30, tolerance=30, bandwidth=15, lag=8, fit="none"
+    )
+    pairs = all_pairs(table).eval("along = abs(x * 0.75**0.5 - z / 2)")
+    check(
+        found.isel(direction=0),
+        pairs.query("along >= distance * 0.75**0.5 and distance**2 - along**2 <= 225"),
+        8,
+    )
+
+
+def test_down_the_holes_counts_only_pairs_in_one_hole():
+    collars = np.random.default_rng(0).uniform(0, 9, (12, 2))
+    table = simulated(
+        MODEL, 0, points=np.column_stack([collars.repeat(20, axis=0), np.tile(np.arange(20) * 2.0, 12)])
+    )
+    table["hole"] = np.arange(240) // 20
+    found = geogp.variogram(table, "value", z="z", hole="hole", fit="none").sel(direction="down the holes")
+    check(found, all_pairs(table).query("hole == 0"), 2.04)
+    np.testing.assert_allclose(found.distance, 2 * np.arange(1, 16))
+
+
+def test_the_map_shows_the_anisotropy_and_the_model_follows_each_direction():
+    model = "nugget(0.1) + spherical(1, [60, 10], azimuth=90)"
+    found = geogp.variogram(simulated(model, 1200), "value", model, azimuth=[0, 90], tolerance=0.5)
+    assert found["map"].sel(east=13, north=0, method="nearest") < 0.7 * found["map"].sel(
+        east=0, north=13, method="nearest"
+    )
+    r = (found.distance / np.array([[10], [60]])).clip(max=1)
+    np.testing.assert_allclose(found.model, 0.1 + 1.5 * r - 0.5 * r**3, rtol=2e-3)
+
+
+def test_least_squares_finds_the_fit_of_gstat():
+    """gstat/answers.R prints it."""
+    table = geogp.read_points(ROOT / "tests/estimators/gstat/samples.csv")
+    found = geogp.variogram(
+        table, "value", "nugget + spherical", lag=10, lags=8, drift=["relief", "linear"], fit="wls"
+    )
+    nugget, spherical = parse_model(json.loads(found.attrs["report"])["model"]).parts
+    np.testing.assert_allclose(
+        [nugget.sill, spherical.sill, spherical.range], [0.496364, 0.184873, 28.0469], rtol=5e-3
+    )
+
+
+def test_too_many_pairs_are_thinned_and_that_is_said(monkeypatch):
+    table = simulated(MODEL, 1500)
+    whole = geogp.variogram(table, "value", fit="none")
+    monkeypatch.setattr(lag_classes, "_MOST_PAIRS", 100_000)
+    thinned = geogp.variogram(table, "value", fit="none")
+    assert thinned.pairs.sum() == pytest.approx(100_000, rel=0.1)
+    assert "drawn at random" in thinned.attrs["report"]
+    np.testing.assert_allclose(thinned.gamma, whole.gamma, rtol=0.2)
