@@ -74,12 +74,8 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
             else term.split(",")
         ):
             name, has_raster, path = part.partition("=")
-            if (
-                not has_raster
-                and Path(part).suffix
-                and Path(part).is_file()
-                and not columns.lookup(samples, part)
-            ):
+            is_file = Path(part).suffix and Path(part).is_file()
+            if is_file and not has_raster and not columns.lookup(samples, part):
                 raise GeogpError(f"{option} is the file {part}; give it a name, as in {option} NAME={part}.")
             drift.append(
                 {name: read_grid(path)} if has_raster and not columns.lookup(samples, part) else part

@@ -45,7 +45,7 @@ class MapJob:
     def predict(self) -> None:
         tiles = self.model.predict_tiles(self.target, **self.limits, **self.layers)
         if self.files.plot and not self.model.inputs:
-            self.plot(self.files.write_and_preview(tiles, slices=1))
+            self.plot(self.files.write_for_plot(tiles, slices=1))
             return
         if self.files.plot:
             geogp.plot_effects(self.model.effects()).savefig(self.files.plot)
@@ -66,13 +66,8 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         ):  # Its errors are to name --block, even if it stands in for --cell.
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
         target = read_target(given, form, partial(Grid.around, data), has_inputs)
-        if (
-            isinstance(target, Grid)
-            and "z" in columns.marked(data)
-            and len(target.shape) > 2
-            and target.shape[0] > 1
-            and Path(names["output"]).suffix.lower() in _FLAT
-        ):
+        has_levels = isinstance(target, Grid) and len(target.shape) > 2 and target.shape[0] > 1
+        if has_levels and "z" in columns.marked(data) and Path(names["output"]).suffix.lower() in _FLAT:
             raise GeogpError(
                 f"{names['output']} would hold one level, but the grid has the dimensions x, y and z; "
                 "pick a --level, or write .nc, .csv, .dat or .vtk."

@@ -35,9 +35,9 @@ class Outputs:
         if self.output:
             write(result, self.output)
 
-    def write_and_preview(self, result: Tiles, slices: int) -> xr.Dataset:
-        """The result is written without being held. What comes back is as much as a plot can show."""
-        result, preview = result.previewed(_CELLS_A_PLOT, slices)
+    def write_for_plot(self, result: Tiles, slices: int) -> xr.Dataset:
+        """The result is written without being held. With --plot, as much as that can show comes back."""
+        result, preview = result.previewed(_CELLS_A_PLOT, slices) if self.plot else (result, result.template)
         self.write(result)
         return preview
 
@@ -91,14 +91,10 @@ def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
 
 def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
-    rows = {
-        "model": report.model,
-        "learning": report.learning,
-        "distances": report.distances,
-        "noise": report.noise and "variance {:g} × value + {:g}".format(*report.noise),
-        "engine": report.reason
-        and f"{report.engine}, {'exact' if report.exact else 'approximate'}: {report.reason}",
-    }
+    engine = f"{report.engine}, {'exact' if report.exact else 'approximate'}: {report.reason}"
+    noise = "variance {:g} × value + {:g}".format(*report.noise) if report.noise else None
+    rows = {"model": report.model, "learning": report.learning, "distances": report.distances}
+    rows |= {"noise": noise, "engine": engine if report.reason else None}
     title = f"Estimated {counted(report.filled, unit)} from {report.samples:,}"
     note(tabulated(title, rows.items()))
 

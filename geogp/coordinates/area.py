@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import converted
+from geogp.coordinates.crs import converted, in_degrees
 from geogp.coordinates.lookup import RasterLookup
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
@@ -40,5 +40,5 @@ class Area:
             )
         x, y = converted(places[:, :2], crs, self._crs).T
         system = self._crs or crs
-        turns = (0, -360, 360) if system and system.is_geographic else (0,)
+        turns = (0, -360, 360) if in_degrees(system) else (0,)
         return np.any([shapely.intersects_xy(self._region, x + turn, y) for turn in turns], axis=0)

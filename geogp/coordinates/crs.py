@@ -52,6 +52,10 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
     return parse_crs("EPSG:4326") if any(is_longitude(data[name]) for name in data.dims) else None
 
 
+def in_degrees(crs: CRS | None) -> bool:
+    return bool(crs and crs.is_geographic)
+
+
 def is_longitude(axis: xr.DataArray) -> bool:
     eastward = (
         str(axis.attrs.get("units", "")).lower().startswith(("degrees_e", "degree_e", "degreese", "degreee"))
@@ -104,12 +108,7 @@ def converted(places: Floats, source: CRS | None, target: CRS | None) -> Floats:
 
     An unknown CRS is the other.
     """
-    if (
-        source is None
-        or target is None
-        or places.shape[1] < 2
-        or source.equals(target, ignore_axis_order=True)
-    ):
+    if not (source and target) or places.shape[1] < 2 or source.equals(target, ignore_axis_order=True):
         return places
     moved = places.copy()
     moved[:, 0], moved[:, 1] = _transformer(source, target).transform(places[:, 0], places[:, 1])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS
 
+from geogp.coordinates.crs import in_degrees
 from geogp.covariance.axes import GLOBE, Axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -43,7 +44,7 @@ class Frame:
         axes = Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1])
         axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
         centre, stretch = None, 0.0
-        if geographic := bool(crs and crs.is_geographic and places.shape[1] - timed > 1):
+        if geographic := in_degrees(crs) and places.shape[1] - timed > 1:
             check_degrees(places, source)
             middle = _unit_vectors(places).mean(axis=0)
             centre = tuple(
@@ -69,13 +70,8 @@ class Frame:
         if self.geographic:
             earth = _cartesian(places)
             surface = earth if self.centre is None else _on_plane(earth, self.centre)
-            places = np.column_stack(
-                [
-                    surface,
-                    places[:, 2:]
-                    / np.where(np.array(self.axes.names[surface.shape[1] :], str) == "z", 1000, 1),
-                ]
-            )
+            is_height = np.array(self.axes.names[surface.shape[1] :], str) == "z"
+            places = np.column_stack([surface, places[:, 2:] / np.where(is_height, 1000, 1)])
         points = places - self.origin
         return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
 
@@ -150,6 +146,6 @@ def _on_plane(earth: Floats, centre: tuple[float, float]) -> Floats:
 
 def extent_of(places: Floats, crs: CRS | None) -> Floats:
     """The lowest and the highest corner of the box that holds some places."""
-    if crs and crs.is_geographic and places.shape[1] > 1:
+    if in_degrees(crs) and places.shape[1] > 1:
         places = np.column_stack([narrowest_longitudes(places[:, 0]), places[:, 1:]])
     return np.array([places.min(axis=0), places.max(axis=0)])

@@ -41,14 +41,8 @@ class GridFrame(Frame):
         if self.axes.on_globe:
             longitude, latitude = np.radians(places[:, :2]).T
             ring = RADIUS_KM * np.cos(latitude)
-            return np.column_stack(
-                [
-                    ring * np.cos(longitude),
-                    ring * np.sin(longitude),
-                    RADIUS_KM * np.sin(latitude),
-                    points[:, 2:],
-                ]
-            )
+            x, y, z = ring * np.cos(longitude), ring * np.sin(longitude), RADIUS_KM * np.sin(latitude)
+            return np.column_stack([x, y, z, points[:, 2:]])
         if self.centre:
             points[:, 0] -= 360 * np.round(points[:, 0] / 360)
             points[:, :2] *= np.radians(RADIUS_KM) * np.array([np.cos(np.radians(self.origin[1])), 1])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import converted, crs_of
+from geogp.coordinates.crs import converted, crs_of, in_degrees
 from geogp.coordinates.raster_axes import Raster, cell_edges, grid_axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -15,11 +15,8 @@ from geogp.runtime.messages import listed
 
 def unpacked(layer: xr.DataArray) -> xr.DataArray:
     """With its fill value as NaN and its scale applied, if whatever opened it left them as attributes."""
-    packing = {
-        key: layer.attrs[key]
-        for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
-        if key in layer.attrs
-    }
+    keys = layer.attrs.keys() & {"_FillValue", "missing_value", "scale_factor", "add_offset"}
+    packing = {key: layer.attrs[key] for key in keys}
     if not packing:
         return layer
     decoded = xr.decode_cf(xr.Dataset({"layer": (layer.dims, layer.to_numpy(), packing)}))["layer"]
@@ -42,11 +39,8 @@ class RasterLookup:
         source = raster.encoding.get("source", f'the raster for "{name}"')
         axes, crs = grid_axes(raster), crs_of(raster)
         if isinstance(raster, xr.Dataset):
-            layers = [
-                str(key)
-                for key in raster.data_vars
-                if {axes["x"], axes.get("y", axes["x"])} <= set(raster[key].dims)
-            ]
+            spanned = {axes["x"], axes.get("y", axes["x"])}
+            layers = [str(key) for key, layer in raster.items() if spanned <= set(layer.dims)]
             if name not in layers and len(layers) != 1:
                 raise GeogpError(
                     f'{source} has the layers {listed(layers)}; it needs just one, or one named "{name}".'
@@ -72,7 +66,7 @@ class RasterLookup:
             )
         places, system = converted(places, crs, self.crs), self.crs or crs
         along, west = list(places.T[: len(self.edges)]), self.edges[0][0]
-        if system and system.is_geographic:
+        if in_degrees(system):
             along[0] = along[0] - 360 * np.floor((along[0] - west) / 360)
         cells = tuple(edges[1:-1].searchsorted(at) for edges, at in zip(self.edges, along))
         inside = np.all(

@@ -5,17 +5,10 @@ from collections.abc import Hashable
 
 LONGITUDE_NAMES = ("longitude", "lon", "long", "lng", "decimallongitude")
 LATITUDE_NAMES = ("latitude", "lat", "decimallatitude")
-_FORMS = ("{}coord", "coord{}", "{}location", "{}loc", "utm{}", "{}utm")
+_FORMS = "{axis} {way}ing {way} {axis}coord coord{axis} {axis}location {axis}loc utm{axis} {axis}utm"
+_FORMS += " utm{way[0]} point{axis} {axis}c"
 PLANE_NAMES = {
-    axis: (
-        axis,
-        f"{way}ing",
-        way,
-        *(form.format(axis) for form in _FORMS),
-        f"utm{way[0]}",
-        f"point{axis}",
-        f"{axis}c",
-    )
+    axis: tuple(form.format(axis=axis, way=way) for form in _FORMS.split())
     for axis, way in (("x", "east"), ("y", "north"))
 }
 USUAL_NAMES = {

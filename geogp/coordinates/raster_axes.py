@@ -11,14 +11,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
 Raster: TypeAlias = xr.Dataset | xr.DataArray
-_DAYS = {
-    "second": 1 / 86400,
-    "minute": 1 / 1440,
-    "hour": 1 / 24,
-    "day": 1.0,
-    "month": 365.25 / 12,
-    "year": 365.25,
-}
+_DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0}
+_DAYS |= {"month": 365.25 / 12, "year": 365.25}
 _YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
 
 
@@ -30,11 +24,8 @@ def grid_axes(raster: xr.Dataset | xr.DataArray) -> dict[str, str]:
         clues = {str(attributes.get(key, "")).lower() for key in ("axis", "standard_name", "units")} | {
             plain(name)
         }
-        for axis, words in {
-            "x": {"projection_x_coordinate", "degrees_east"},
-            "y": {"projection_y_coordinate", "degrees_north"},
-            "z": set(),
-        }.items():
+        for axis, way in (("x", "east"), ("y", "north"), ("z", "")):
+            words = {f"projection_{axis}_coordinate", f"degrees_{way}"} if way else set()
             if clues & (words | {*USUAL_NAMES[axis]}):
                 found.setdefault(axis, name)
     axes = "xyz"[: len(found)]
@@ -54,11 +45,8 @@ def step_of(coordinate: xr.DataArray) -> float | None:
         return coordinate.attrs.get("cell_size")
     step = (centres[-1] - centres[0]) / (len(centres) - 1)
     slack = min(max(1e-3 * abs(step), 2.4e-7 * np.abs(centres).max()), 0.2 * abs(step))
-    return (
-        float(step)
-        if step and np.abs(centres - centres[0] - step * np.arange(len(centres))).max() <= slack
-        else None
-    )
+    misfit = np.abs(centres - centres[0] - step * np.arange(len(centres))).max()
+    return float(step) if step and misfit <= slack else None
 
 
 def is_time(coordinate: xr.DataArray) -> bool:

@@ -141,16 +141,8 @@ class Covariance:
 
         def part(runs: Ints) -> Floats:
             total = self.zero_gradient()
-            sweep(
-                self.program,
-                points,
-                points if others is None else others,
-                runs,
-                pairs.columns,
-                _NONE,
-                weights.reshape(-1),
-                total,
-            )
+            second = points if others is None else others
+            sweep(self.program, points, second, runs, pairs.columns, _NONE, weights.reshape(-1), total)
             return total
 
         return np.sum(parallel_map(part, pairs.tasks()), axis=0)
@@ -165,16 +157,13 @@ class Covariance:
                     by_log.sum(),
                     by_log @ noise.basis(structure, self.axes, points) if structure.basis else [],
                 )
-        return np.array(
-            [
-                self._derivative(gradient, (s, field, k))
-                if s not in by_noise
-                else by_noise[s][0]
-                if k is None
-                else by_noise[s][1][k]
-                for s, field, k in addresses
-            ]
-        )
+
+        def derivative(s: int, field: str, k: int | None) -> float:
+            if s not in by_noise:
+                return self._derivative(gradient, (s, field, k))
+            return by_noise[s][0] if k is None else by_noise[s][1][k]
+
+        return np.array([derivative(*address) for address in addresses])
 
     def _derivative(self, gradient: Gradient, address: Address) -> float:
         s, field, element = address
@@ -269,11 +258,8 @@ def _compile(kernel: Kernel, axes: Axes) -> Program:
             if any(getattr(structure, angle) is not None for angle in ANGLES):
                 live[s][:rotating, columns[:rotating]] = 1
     sill = np.array([_sill(structure) for structure in structures])
-    continuous = [
-        term
-        for term in kernels.terms(kernel)
-        if not isinstance(structures[term[0]], Nugget | Noise) and sill[list(term)].all()
-    ]
+    shared = (term for term in kernels.terms(kernel) if not isinstance(structures[term[0]], Nugget | Noise))
+    continuous = [term for term in shared if sill[list(term)].all()]
     factors = np.zeros((len(continuous), count), np.int64)
     for row, term in zip(factors, continuous):
         row[list(term)] = 1

@@ -38,15 +38,8 @@ def term_by_term(covariance: Covariance) -> list[tuple[Covariance, Groups]]:
         term.program = covariance.program._replace(
             factors=factors[None].copy(), sill=covariance.program.sill[k : k + 1]
         )
-        found.append(
-            (
-                term,
-                _merged(
-                    covariance,
-                    (link for s in np.flatnonzero(factors).tolist() for link in _links(covariance, s)),
-                ),
-            )
-        )
+        links = (link for s in np.flatnonzero(factors).tolist() for link in _links(covariance, s))
+        found.append((term, _merged(covariance, links)))
     return found
 
 

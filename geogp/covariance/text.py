@@ -54,11 +54,8 @@ def kernels_for(
         raise GeogpError(f"the model must be text or a kernel such as geogp.Spherical(), not {text!r}.")
     if ":" not in re.sub(r"#.*", "", text):
         return dict.fromkeys(parts, parse_model(text))
-    pieces = [
-        piece.rpartition(":")
-        for piece in re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE).split(";")
-        if piece.strip()
-    ]
+    uncommented = re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE)
+    pieces = [piece.rpartition(":") for piece in uncommented.split(";") if piece.strip()]
     models = {name.strip().lower(): parse_model(model) for name, _, model in pieces}
     names = {(v, d): [v] if d is None else [f"{v}/{d}", d, v] for v, d in parts}
     found = {

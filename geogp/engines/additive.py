@@ -228,30 +228,19 @@ def _inverse_root(precision: Floats) -> Floats:
 def additive_plan(job: Job) -> Plan | None:
     """None if the model is no sum of state-space processes, or if targets need more than its covariance."""
     covariance, components = job.covariance, components_of(job.covariance)
-    spikes = (
-        covariance.nugget
-        and not covariance.axes.tabular
-        and (job.error.any() or covariance.noise(job.points[:1]).any())
-    )
+    has_error = job.error.any() or covariance.noise(job.points[:1]).any()
+    spikes = covariance.nugget and has_error and not covariance.axes.tabular
     if not components or job.request.nodes > 1 or (spikes and not job.request.sweeps):
         return None
     count, several = len(job.points), len(components) > 1
     entries = sum(3 * len(c.process.output) ** 2 + 40 * several + 20 for c in components)
-    summary = (
-        f"backfitting of {len(components)} state-space components"
-        if several
-        else "a Kalman filter and smoother"
-    )
     learning = count * entries * (4 if several else 1) * _SECONDS_A_STATE
-    return Plan(
-        "additive" if several else "statespace",
-        not several,
-        summary + ("; exact estimates, and corrected variational variances" if several else ""),
-        8.0 * count * entries,
-        learning,
-        learning + job.request.targets * entries * _SECONDS_A_STATE,
-        lambda: additive_engine(job.points),
-    )
+    name, seconds = "statespace", learning + job.request.targets * entries * _SECONDS_A_STATE
+    summary, make = "a Kalman filter and smoother", partial(additive_engine, job.points)
+    if several:
+        name, summary = "additive", f"backfitting of {len(components)} state-space components"
+        summary += "; exact estimates, and corrected variational variances"
+    return Plan(name, not several, summary, 8.0 * count * entries, learning, seconds, make)
 
 
 def additive_engine(points: Floats, tolerance: float = 1e-9) -> Engine:

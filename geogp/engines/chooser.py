@@ -136,11 +136,10 @@ def for_row_updates(points: Floats, covariance: Covariance) -> tuple[Ints, Patte
         )
     assembly = Assembly(points, covariance)
     graph = within(assembly.tree, covariance.reduced(assembly.points), 1.0)
-    return (
-        assembly.order,
-        graph,
-        covariance.fill(assembly.points, assembly.points, Pairs.rows(*graph), np.empty(len(graph.columns))),
+    values = covariance.fill(
+        assembly.points, assembly.points, Pairs.rows(*graph), np.empty(len(graph.columns))
     )
+    return assembly.order, graph, values
 
 
 def for_extension(job: Job, fresh: Choice, old: System, positions: Ints) -> Choice:
@@ -162,22 +161,14 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
         )
         what = "variational bound" if request.by_components else "likelihood"
         return Choice("part", False, f"the {what} of {len(some):,} samples", engine, some)
-    if (
-        refining
-        and not request.moving
-        and (summed := additive_plan(job))
-        and summed.exact
-        and summed.seconds_to_learn < 1
-    ):
+    summed = additive_plan(job) if refining and not request.moving else None
+    if summed and summed.exact and summed.seconds_to_learn < 1:
         return Choice(summed.name, True, f"the likelihood of {len(points):,} samples", summed.make())
     forced = refining and request.engine not in ("auto", "grid") and not request.moving
     few = len(points) <= _SAMPLES_TO_CHOOSE_EXACTLY
     if request.engine != "neighbours":
-        options = (
-            [_forced(job)]
-            if forced
-            else [*complete_grid_plans(job), *([dense_plan(job)] if few or refining else [])]
-        )
+        dense = [dense_plan(job)] if few or refining else []
+        options = [_forced(job)] if forced else [*complete_grid_plans(job), *dense]
         limit = _SECONDS_TO_LEARN_IF_FORCED if forced else _SECONDS_TO_LEARN
         for plan in sorted(options, key=lambda plan: plan.seconds_to_learn):
             if plan.bytes <= request.memory and (few or plan.seconds_to_learn <= limit):
@@ -213,11 +204,8 @@ def for_leaving_out(job: Job, groups: bool) -> Choice | None:
     options = [dense_plan(job)] if request.engine in ("auto", "dense", "iterative") else []
     if request.engine in ("auto", "grid") and not groups:
         options += complete_grid_plans(job)[:1]
-    if (
-        (request.engine == "auto" or request.compact_only)
-        and job.covariance.support is not None
-        and not groups
-    ):
+    is_compact = job.covariance.support is not None
+    if is_compact and (request.engine == "auto" or request.compact_only) and not groups:
         options.append(sparse_plan(job, PATIENCE))
     if request.engine == "auto" and not groups and (summed := additive_plan(job)) and summed.exact:
         options.append(summed)

@@ -188,11 +188,8 @@ class Inducing:
         def predict(targets: Targets) -> Projection:
             result = Projection(np.empty((len(targets), width)), np.empty(len(targets)))
             for tile in chunks(len(targets), _TARGETS_AT_ONCE):
-                finish(
-                    targets[tile],
-                    by_rest(targets[tile]),
-                    Projection(result.products[tile], result.explained[tile]),
-                )
+                own = Projection(result.products[tile], result.explained[tile])
+                finish(targets[tile], by_rest(targets[tile]), own)
             return result
 
         def finish(targets: Targets, short: Projection, result: Projection) -> None:
@@ -202,11 +199,8 @@ class Inducing:
                 )
                 blas.divide_rows(features.factor, False, v)
                 result.products[some] = short.products[some, :width] + _product(v, weights)
-                carried = (
-                    targets[some].variance(features.covariance)
-                    if self._approximation == "sor"
-                    else _squares(v)
-                )
+                is_sor = self._approximation == "sor"
+                carried = targets[some].variance(features.covariance) if is_sor else _squares(v)
                 blas.divide_rows(self._inner, False, v)
                 result.explained[some] = (
                     short.explained[some] + carried - _squares(v - short.products[some, width:])

@@ -103,11 +103,8 @@ class Iterating:
         return (gram + gram.T) / 2
 
     def predictor(self, columns: Floats) -> Predictor:
-        weights, count, doublings = (
-            self.solve(columns),
-            len(self._points),
-            self._effort.sharing.doublings or 0,
-        )
+        weights, count = self.solve(columns), len(self._points)
+        doublings = self._effort.sharing.doublings or 0
 
         @cache
         def local() -> LocalPredictor:
@@ -193,24 +190,16 @@ class Iterative(Iterating):
             right, control = -self._approximation.solve(probes) / 2, self._approximation.gradient(probes)
             by_program = fit[0] + self._tiles.gradient(left, right) + control.program
             groups.append(Gradient(by_program, fit[1] + (left * right).sum(axis=1) + control.diagonal))
-        return Gradient(
-            np.mean([g.program for g in groups], axis=0),
-            np.mean([g.diagonal for g in groups], axis=0),
-            tuple(groups),
-        )
+        program = np.mean([g.program for g in groups], axis=0)
+        return Gradient(program, np.mean([g.diagonal for g in groups], axis=0), tuple(groups))
 
 
 def effort_for(
     job: Job, tolerance: float, seconds_a_column: float, patience: float
 ) -> tuple[Effort, float, str]:
     """The effort for products of this cost, the seconds that variances take, and both in words."""
-    effort = Effort(
-        tolerance,
-        patience / (STEPS * seconds_a_column * job.repeats),
-        affordable_sharing(job),
-        job.request.memory,
-        job.request.gridded,
-    )
+    affordable = patience / (STEPS * seconds_a_column * job.repeats)
+    effort = Effort(tolerance, affordable, affordable_sharing(job), job.request.memory, job.request.gridded)
     summary = f"estimates by conjugate gradients, to {tolerance:g} of a standard deviation"
     if job.request.targets <= effort.most_variances:
         return effort, job.request.targets * STEPS * seconds_a_column, f"{summary}, and variances too"
@@ -231,15 +220,8 @@ def iterative_plan(job: Job) -> Plan:
             Iterative, job.points, condition(job.covariance.search_coordinates(job.points)), effort
         )
 
-    return Plan(
-        "iterative",
-        False,
-        summary,
-        memory,
-        4 * solve,
-        solve + variances + job.request.targets * job.request.nodes * reach / PAIRS,
-        make,
-    )
+    seconds = solve + variances + job.request.targets * job.request.nodes * reach / PAIRS
+    return Plan("iterative", False, summary, memory, 4 * solve, seconds, make)
 
 
 ENGINES = {"iterative": iterative_plan}

@@ -76,11 +76,8 @@ class LocalPredictor:
         self._covariance, self._doublings = covariance, 0
         self._search = search = rule if isinstance(rule, Search) else None
         if search:
-            holes = (
-                np.zeros(0)
-                if search.holes is None
-                else np.unique(search.holes[order], return_inverse=True)[1]
-            )
+            named = np.zeros(0) if search.holes is None else search.holes[order]
+            holes = np.unique(named, return_inverse=True)[1]
             self._rule = Rule(
                 float(search.radius), search.per_sector, search.per_hole, holes.astype(np.int32)
             )
@@ -123,11 +120,8 @@ class LocalPredictor:
 
     def settle_variances(self, most_doublings: int, targets: Targets | None) -> None:
         """Size the neighbourhoods for the standard deviations of these very targets, or of usual ones."""
-        probes = (
-            targets[np.random.default_rng(0).permutation(len(targets))[:_PROBES]]
-            if targets
-            else self._probes()
-        )
+        rng = np.random.default_rng(0)
+        probes = targets[rng.permutation(len(targets))[:_PROBES]] if targets else self._probes()
         prior = probes.variance(self._covariance) + (0.0 if probes.blocks else self._covariance.nugget)
 
         def log_deviations() -> Floats:

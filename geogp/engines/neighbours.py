@@ -144,11 +144,8 @@ def neighbours_plan(job: Job) -> Plan:
     near = count if search and size == count else NEAR
     summary = f"each target uses {size} or more samples, near and far"
     if search:
-        limits = {
-            "within a radius of": search.radius,
-            "a sector at most": search.per_sector,
-            "a hole at most": search.per_hole,
-        }
+        words = "within a radius of", "a sector at most", "a hole at most"
+        limits = dict(zip(words, (search.radius, search.per_sector, search.per_hole)))
         summary = ", ".join(
             [f"the {size:,} nearest samples", *(f"{k} {v:g}" for k, v in limits.items() if 0 < v < np.inf)]
         )
@@ -156,12 +153,8 @@ def neighbours_plan(job: Job) -> Plan:
     learning = SECONDS_A_CONDITIONAL * count
 
     def make() -> Engine:
-        return partial(
-            Neighbours,
-            job.points,
-            condition(job.covariance.search_coordinates(job.points), near),
-            search or affordable_sharing(job),
-        )
+        sets = condition(job.covariance.search_coordinates(job.points), near)
+        return partial(Neighbours, job.points, sets, search or affordable_sharing(job))
 
     return Plan("neighbours", False, summary, memory, learning, learning + _local_seconds(job, size), make)
 

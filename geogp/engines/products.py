@@ -60,15 +60,8 @@ class TiledProducts:
             some = targets[part]
             reach = 1.0 if self._covariance.support is None else some.reach(self._covariance)
             for tile in self._reached(self._box(some.points), reach=reach):
-                blas.multiply(
-                    1.0,
-                    some.block(self._covariance, self._points[tile]),
-                    False,
-                    ordered[tile],
-                    False,
-                    1.0,
-                    result[part],
-                )
+                cross = some.block(self._covariance, self._points[tile])
+                blas.multiply(1.0, cross, False, ordered[tile], False, 1.0, result[part])
 
         parallel_map(share, chunks(len(targets), _TILE))
         return result

@@ -11,7 +11,7 @@ from geogp.covariance.model import Covariance
 from geogp.engines.local import Search
 from geogp.engines.targets import Blocks
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.errors import GeogpError
+from geogp.runtime.errors import GeogpError, check_whole
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import listed
 from geogp.runtime.plugins import collected
@@ -63,12 +63,8 @@ class Request:
                 raise GeogpError(f"the {self.engine} engine has no inducing points; leave out --engine.")
             object.__setattr__(self, "engine", "inducing")
         for name in ("neighbours", "per_sector", "per_hole", "inducing"):
-            if (count := getattr(self, name)) is not None and not (
-                isinstance(count, int | np.integer) and count >= 1
-            ):
-                raise GeogpError(
-                    f"--{name.replace('_', '-')} is {count}; it must be a whole number, 1 or more."
-                )
+            if (count := getattr(self, name)) is not None:
+                check_whole(name.replace("_", "-"), count)
         if self.radius is not None and not self.radius > 0:
             raise GeogpError(f"--radius is {self.radius}; it must be positive.")
         if self.moving and self.engine not in ("auto", "neighbours"):
@@ -104,11 +100,8 @@ class Request:
             return replace(
                 self, inducing=self.inducing or USUAL_INDUCING, approximation=self.approximation or "fitc"
             )
-        return (
-            replace(self, neighbours=self.neighbours or _USUAL_NEIGHBOURS)
-            if self.moving and not self.per_sector
-            else self
-        )
+        usual = _USUAL_NEIGHBOURS if self.moving and not self.per_sector else None
+        return replace(self, neighbours=self.neighbours or usual)
 
     def search(self, holes: Ints | None, samples: int, dimension: int) -> Search | None:
         if not self.moving:
@@ -118,16 +111,10 @@ class Request:
         # A search that can never be filled would go through every sample.
         by_sector = self.per_sector * 2 ** min(dimension, 3) if self.per_sector else samples
         by_hole = (
-            int(np.bincount(holes).clip(max=self.per_hole).sum())
-            if self.per_hole and holes is not None
-            else samples
+            samples if holes is None else int(np.bincount(holes).clip(max=self.per_hole or samples).sum())
         )
-        count = min(
-            self.neighbours or (by_sector if self.per_sector else _USUAL_NEIGHBOURS),
-            by_sector,
-            by_hole,
-            samples,
-        )
+        wanted = self.neighbours or (by_sector if self.per_sector else _USUAL_NEIGHBOURS)
+        count = min(wanted, by_sector, by_hole, samples)
         per_sector, per_hole = (int(min(quota or 0, samples)) for quota in (self.per_sector, self.per_hole))
         return Search(int(count), self.radius or np.inf, per_sector, per_hole, holes)
 

@@ -98,13 +98,8 @@ class Assembly:
     def band_bytes(self) -> float:
         """The entries of K⁻¹ between samples up to two ranges apart."""
         probes = self.covariance.reduced(self.points[:: 1 + len(self.points) // 64])
-        return (
-            _BYTES_A_BAND_ENTRY
-            * len(within(self.tree, probes, 2.0).columns)
-            / len(probes)
-            * len(self.points)
-            / 2
-        )
+        a_sample = len(within(self.tree, probes, 2.0).columns) / len(probes)
+        return _BYTES_A_BAND_ENTRY * a_sample * len(self.points) / 2
 
 
 class Sparse:

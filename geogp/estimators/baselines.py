@@ -33,11 +33,9 @@ class Mean(Estimator):
     def _sums(self, points: Floats, folds: Ints | None) -> Floats:
         """Of the columns, for each point. With `folds`, each point is a sample and skips its own fold."""
         total = np.tile(self._columns.sum(axis=0), (len(points), 1))
-        return (
-            total
-            if folds is None
-            else total - np.transpose([np.bincount(folds, c)[folds] for c in self._columns.T])
-        )
+        if folds is None:
+            return total
+        return total - np.transpose([np.bincount(folds, column)[folds] for column in self._columns.T])
 
     def _distribution(self, sums: Floats, exposure: Floats | None = None) -> Distribution:
         means = (sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)).T

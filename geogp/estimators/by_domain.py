@@ -88,12 +88,8 @@ class ByDomain(Estimator):
 
     def given(self, samples: Samples, targets: int | None = None) -> Self:
         own = {part.domain: part for part in samples.by_domain()}
-        return replace(
-            self,
-            parts=tuple(
-                p.given(own[p.samples.domain], targets) for p in self.parts if p.samples.domain in own
-            ),
-        )
+        kept = (part for part in self.parts if part.samples.domain in own)
+        return replace(self, parts=tuple(part.given(own[part.samples.domain], targets) for part in kept))
 
     def update(self, new: Samples) -> Self:
         updated = {part: part.update(new[members]) for _, part, members in self._split(new.domains)}

@@ -130,11 +130,9 @@ class Folds:
         known = self.known[self.fold_of_row[self.known.rows] != fold]
         hidden = np.flatnonzero(self.fold_of_row[self.scored.rows] == fold)
         with muted(warnings=True):
-            return (
-                [(hidden, self.fit(known, len(hidden)).forecast(self.scored[hidden]))]
-                if known.determine_drift
-                else []
-            )
+            if not known.determine_drift:
+                return []
+            return [(hidden, self.fit(known, len(hidden)).forecast(self.scored[hidden]))]
 
     def forecasts(self) -> Distribution:
         folds, parts = np.unique(self.fold_of_row[self.scored.rows]).tolist(), []

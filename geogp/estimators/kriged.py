@@ -173,13 +173,8 @@ class Kriged(GaussianProcess):
 
     def report(self) -> Report:
         samples, blocks = self.samples, self.request.blocks
-        kind = (
-            "external drift"
-            if samples.schema.variables
-            else "universal"
-            if len(samples.drift.terms) > 1
-            else "ordinary"
-        )
+        kind = "universal" if len(samples.drift.terms) > 1 else "ordinary"
+        kind = "external drift" if samples.schema.variables else kind
         own = Report(
             model=str(self.kernel),
             kriging=kind if samples.mean is None else "simple",
@@ -202,11 +197,7 @@ class Kriged(GaussianProcess):
 
 def usable(observations: Observations, kernel: Kernel | None) -> Observations:
     """The observations, merged where a model could not explain two values at one place."""
-    own = (
-        [Nugget()]
-        if kernel is None
-        else [s for s in kernels.structures(kernel) if isinstance(s, Nugget | Noise)]
-    )
+    own = [s for s in kernels.structures(kernel or Nugget()) if isinstance(s, Nugget | Noise)]
     explained = any(s.sill != 0 or (observations.axes.tabular and isinstance(s, Nugget)) for s in own)
     return observations if explained or not observations.repeats.any() else observations.merged()
 

@@ -33,11 +33,8 @@ class Sampled(Kriged):
         # The components' levels trade against each other, so their shapes are judged.
         shapes = np.diff(ladders.values[..., 96:161:16], axis=-1).reshape(*ladders.nuggets.shape, -1)
         checks = convergence({"field": shapes, "parameters": ladders.positions})
-        return replace(
-            new,
-            ladders=ladders,
-            findings=self.findings | Report(draws=ladders.nuggets.size, convergence=checks),
-        )
+        findings = self.findings | Report(draws=ladders.nuggets.size, convergence=checks)
+        return replace(new, ladders=ladders, findings=findings)
 
     def update(self, new: Samples) -> Self:
         return self.given(self.samples.added(new))

@@ -21,22 +21,18 @@ def describe(report: Report, samples: Samples, kriging: Kriging, exact: bool) ->
         if isinstance(structure, Ranged) and isinstance(structure.range, tuple) and not samples.schema.inputs:
             rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
     error, block, declustered = report.log_likelihood_error, report.block, report.declustered
+    transformed = report.transform != "none"
+    compared = (f"{name} CRPS {score:.4g}" for name, score in (report.compared or {}).items())
     rows += [
         ("distances", report.distances),
         ("declustered", declustered and _declustered(**declustered)),
-        (
-            "transform",
-            report.transform != "none" and f"{report.transform}; the model and trend are of the scores",
-        ),
+        ("transform", transformed and f"{report.transform}; the model and trend are of the scores"),
         ("trend", _trend(samples, kriging)),
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
-        ("likelihood", f"{kriging.trend.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
+        ("likelihood", f"{report.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
         ("learned by", report.learning),
         ("engine", f"{report.engine}, {'exact' if exact else 'approximate'}: {report.reason}"),
-        (
-            "compared",
-            ", ".join(f"{name} CRPS {score:.4g}" for name, score in (report.compared or {}).items()),
-        ),
+        ("compared", ", ".join(compared)),
         ("sampling", _chains(report)),
     ]
     kind = f"Regression ({report.method})" if report.inputs else f"{report.kriging.capitalize()} kriging"
@@ -88,11 +84,8 @@ def _axes(structure: Any, axes: Axes) -> str:
     ]:
         azimuth, dip = math.degrees(math.atan2(east, north)), math.degrees(math.asin(np.clip(up, -1, 1)))
         slope = f", {abs(dip):.0f}° {'up' if dip > 0 else 'down'}" if abs(dip) >= 0.5 else ""
-        directions.append(
-            "vertically"
-            if abs(dip) > 89.5
-            else f"towards azimuth {round(azimuth) % (360 if slope else 180)}°{slope}"
-        )
+        bearing = f"towards azimuth {round(azimuth) % (360 if slope else 180)}°{slope}"
+        directions.append("vertically" if abs(dip) > 89.5 else bearing)
     names = dict(
         zip(axes.range_of_axis(structure), (axes.names[column] for column in axes.columns(structure)))
     )

@@ -105,11 +105,9 @@ class Kriging:
         products[on[exact]], explained[on[exact]] = data.location_means[location[exact]], prior[on[exact]]
 
         unexplained = basis - products[:, sets:]
-        coefficients, root = (
-            (data.coefficients, self.trend.root)
-            if projection.grams is None
-            else local_trends(projection.grams, sets)
-        )
+        coefficients, root = data.coefficients, self.trend.root
+        if projection.grams is not None:
+            coefficients, root = local_trends(projection.grams, sets)
         estimates = products[:, :sets] + np.einsum("...j,...jk->...k", unexplained, coefficients)
         spread = np.einsum("...j,...jk->...k", unexplained, root)
         variance = prior - explained + np.einsum("ij,ij->i", spread, spread)

@@ -6,18 +6,8 @@ from typing import TypeAlias
 Nodata: TypeAlias = float | str | Sequence[float | str] | None
 
 _WORDS = ("na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#na", "<na>", "missing")
-SPELLINGS = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
-        "NaN",
-        *(form(word) for word in _WORDS for form in (str.lower, str.upper, str.title)),
-    }
-)
+_MARKS = ("", "-", "--", "–", "—", ".", "NaN")
+SPELLINGS = frozenset({*_MARKS, *(form(w) for w in _WORDS for form in (str.lower, str.upper, str.title))})
 HUGE = 1e30  # GSLIB's 1E31, and the fill values of NetCDF and Surfer, lie beyond this.
 
 

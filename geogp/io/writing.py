@@ -34,12 +34,8 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
         result = result.to_dataset(name=result.name or "value")
     with staged(path) as temporary:
         if isinstance(result, xr.Dataset) and "image_type" in result.attrs and suffix != ".nc":
-            write_image(
-                result.estimate.to_numpy(),
-                np.dtype(result.image_type),
-                temporary,
-                result.encoding.get("icc_profile"),
-            )
+            profile = result.encoding.get("icc_profile")
+            write_image(result.estimate.to_numpy(), np.dtype(result.image_type), temporary, profile)
         else:
             check_name(path)
             if isinstance(result, xr.Dataset) and suffix not in (".nc", ".zarr"):

@@ -50,11 +50,8 @@ def _fortran(_: Any, name: Any, arguments: Any) -> Any:
                         lead = builder.select(builder.icmp_signed("<", lead, least), least, lead)
                     pointers.append(integer(lead))
             else:
-                pointers.append(
-                    integer(value)
-                    if isinstance(kind, types.Integer)
-                    else cgutils.alloca_once_value(builder, value)
-                )
+                is_integer = isinstance(kind, types.Integer)
+                pointers.append(integer(value) if is_integer else cgutils.alloca_once_value(builder, value))
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
         routine = cgutils.get_or_insert_function(builder.module, signature, f"geogp_{name.literal_value}")
         builder.call(routine, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in pointers])

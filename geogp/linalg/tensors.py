@@ -40,11 +40,8 @@ class Full:
         last = range(-len(self.axes), 0)
         moved = np.moveaxis(array, self.axes, last)
         kept = moved.shape[: -len(self.axes)]
-        return np.moveaxis(
-            (moved.reshape(-1, self.matrix.shape[1]) @ self.matrix.T).reshape(*kept, *self.shape),
-            last,
-            self.axes,
-        )
+        product = moved.reshape(-1, self.matrix.shape[1]) @ self.matrix.T
+        return np.moveaxis(product.reshape(*kept, *self.shape), last, self.axes)
 
 
 class Convolution:
@@ -79,11 +76,8 @@ class Rings:
     def __call__(self, array: Floats) -> Floats:
         waves = np.moveaxis(fft.rfft(array, self.length, axis=1, workers=cores()), 0, -1)
         flat = np.ascontiguousarray(waves).reshape(*waves.shape[:2], -1)
-        mixed = (
-            self.spectrum @ flat
-            if np.iscomplexobj(self.spectrum)
-            else (self.spectrum @ flat.view(float)).view(complex)
-        )
+        is_real = not np.iscomplexobj(self.spectrum)
+        mixed = (self.spectrum @ flat.view(float)).view(complex) if is_real else self.spectrum @ flat
         result = fft.irfft(
             mixed.reshape(*mixed.shape[:2], *waves.shape[2:]), self.length, axis=0, workers=cores()
         )

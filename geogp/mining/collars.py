@@ -15,12 +15,9 @@ _IMPOSSIBLE = 200
 def collars(table: HoleTable, assays: HoleTable, faults: Faults) -> pd.DataFrame:
     """The name, x, y and z of each hole, by its key."""
     found = _rows(table)
-    faults.add(
-        "repeated collar",
-        found.name[found.index.duplicated() & ~found.reset_index().duplicated(["index", *_XYZ]).to_numpy()],
-        f"{table.source} gives several different collars",
-        "the first is used",
-    )
+    differs = found.index.duplicated() & ~found.reset_index().duplicated(["index", *_XYZ]).to_numpy()
+    fault = f"{table.source} gives several different collars"
+    faults.add("repeated collar", found.name[differs], fault, "the first is used")
     found = found[~found.index.duplicated()].copy()
     if found.empty:
         raise GeogpError(f"{table.source} has no row with a hole's name and all three coordinates.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.coordinates.crs import crs_of, parse_crs, with_crs
+from geogp.coordinates.crs import crs_of, in_degrees, parse_crs, with_crs
 from geogp.mining.collars import collars
 from geogp.mining.desurvey import desurvey
 from geogp.mining.intervals import SLIVER, Composites, composite_hole
@@ -61,7 +61,7 @@ def composite(
         starts, stations, assays = _tables(collar, survey, assay, columns or {})
         assert starts and assays
         system = crs_of(starts.data) if crs is None else parse_crs(crs)
-        if system and system.is_geographic:
+        if in_degrees(system):
             raise GeogpError(
                 f"{starts.source} is in longitude and latitude; "
                 "collars need projected coordinates, in the unit of the depths."
@@ -114,20 +114,11 @@ def _intervals(
     )
     assayed = np.isfinite(grades).any(axis=1)
     usable = assayed | (codes >= 0)
+    undefined, upside_down = ~(rows.top >= 0) | rows.bottom.isna(), rows.bottom < rows.top
     for kind, flags, fault, outcome in (
         ("no collar", ~rows.key.isin(places.index), "there are assays but no collar", "they are left out"),
-        (
-            "no depths",
-            ~(rows.top >= 0) | rows.bottom.isna(),
-            "a depth is empty or negative",
-            "that interval is left out",
-        ),
-        (
-            "reversed",
-            rows.bottom < rows.top,
-            "an interval is reversed, ending above its start,",
-            "it is left out",
-        ),
+        ("no depths", undefined, "a depth is empty or negative", "that interval is left out"),
+        ("reversed", upside_down, "an interval is reversed, ending above its start,", "it is left out"),
         ("no length", (rows.bottom == rows.top), "an interval has no length", "it is left out"),
     ):
         faults.add(kind, names[flags & usable], fault, outcome)
@@ -144,12 +135,8 @@ def _intervals(
             )
     rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
     deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
-    faults.add(
-        "overlap",
-        rows.name[rows.top < deepest - 1e-9].sort_index(),
-        "intervals overlap",
-        "their mean counts once there, or the deeper one's grade if their domains differ",
-    )
+    outcome = "their mean counts once there, or the deeper one's grade if their domains differ"
+    faults.add("overlap", rows.name[rows.top < deepest - 1e-9].sort_index(), "intervals overlap", outcome)
     return rows, labels
 
 

@@ -30,12 +30,9 @@ def surveys(
     for k, part in enumerate(parts):
         part = part[~part.key.isin(rows.key)]
         usable = (part.dip.abs() <= 90) & (part.azimuth.abs() <= 360) & (part.depth >= 0)
-        faults.add(
-            "bad survey",
-            part.name[~usable & (part.dip.notna() | (survey is not None and k == 0))],
-            "a survey has an empty cell, a negative depth, a dip beyond ±90° or an azimuth beyond 360°",
-            "that station is not used",
-        )
+        bad = part.name[~usable & (part.dip.notna() | (survey is not None and k == 0))]
+        fault = "a survey has an empty cell, a negative depth, a dip beyond ±90° or an azimuth beyond 360°"
+        faults.add("bad survey", bad, fault, "that station is not used")
         rows = pd.concat([rows, part[usable]]) if len(rows) else part[usable]
     if rows.empty:
         return {}
@@ -46,11 +43,9 @@ def surveys(
     depths, vectors = rows.depth.to_numpy(), unit_vectors(rows.azimuth.to_numpy(), _rises(rows, down, faults))
     found = {str(key): (depths[k], vectors[k]) for key, k in rows.groupby("key").indices.items()}
     sharp = [key for key, (_, directions) in found.items() if (bends(directions) > _SHARPEST).any()]
+    outcome = "only its first station is used; check the signs of its dips"
     faults.add(
-        "reversing survey",
-        rows.name[rows.key.isin(sharp)],
-        "the survey turns back on itself",
-        "only its first station is used; check the signs of its dips",
+        "reversing survey", rows.name[rows.key.isin(sharp)], "the survey turns back on itself", outcome
     )
     return found | {key: (found[key][0][:1], found[key][1][:1]) for key in sharp}
 

@@ -116,23 +116,14 @@ def learn_classes(
     if lender and not is_given(kernel, samples, options):
         kernel = lender.kernel
         warn(borrowing(samples, lender))
-    draft = Classes(
-        samples,
-        request,
-        kernel or Nugget(),
-        Report(learning=None),
-        method,
-        options["likelihood"],
-        options["schedule"],
-    )
+    way = method, options["likelihood"], options["schedule"]
+    draft = Classes(samples, request, kernel or Nugget(), Report(learning=None), *way)
     lessons = lessons_of(samples, Transform()) if options.get("each_time") else [samples]
     if not (kernel and is_given(kernel, samples, options)):
         draft, kernel = _learned(draft, lessons, kernel, options.get("priors", True))
-    return (
-        replace(draft, chains=chains_of(kernel, options), first_samples=lessons[0])
-        if method == "sampling"
-        else draft
-    )
+    if method != "sampling":
+        return draft
+    return replace(draft, chains=chains_of(kernel, options), first_samples=lessons[0])
 
 
 def _learned(

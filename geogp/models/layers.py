@@ -38,11 +38,8 @@ class Layers:
 
     def read(self, distribution: Distribution) -> dict[str, Floats]:
         quantiles = {name: distribution.quantile(p) for name, p in self.quantiles.items()}
-        return (
-            distribution.layers()
-            | quantiles
-            | {name: distribution.above(c) for name, c in self.cutoffs.items()}
-        )
+        chances = {name: distribution.above(c) for name, c in self.cutoffs.items()}
+        return distribution.layers() | quantiles | chances
 
     def attributes(self, schema: Schema, blocks: Blocks | None = None) -> Attributes:
         name, units = schema.attributes.get("long_name", schema.value), schema.attributes.get("units")

@@ -16,11 +16,10 @@ from geogp.models.options import blocks_of
 from geogp.models.predicting import Prediction
 from geogp.models.updating import further_samples, own_rows
 from geogp.runtime.arrays import Numbers
-from geogp.runtime.errors import GeogpError
+from geogp.runtime.errors import GeogpError, check_whole
 from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.runtime.version import __version__
 from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, Table, as_dataset
 from geogp.targets.grid import Grid, grid_over
@@ -112,7 +111,7 @@ class Model:
         return blocks.sizes if (blocks := self._first.request.blocks) else None
 
     def for_blocks(self, block: Numbers, discretisation: Numbers = None) -> "Model":
-        """The same model for blocks of this size, as if it had been fitted with that `block`; None for points."""
+        """The same model, as if it had been fitted with this `block`. None gives one for points."""
         blocks = blocks_of(self._first.samples, block, discretisation)
         changed = (
             own.each(lambda e: replace(e, request=replace(e.request, blocks=blocks)))
@@ -204,9 +203,8 @@ class Model:
 
         The same seed and targets give the same members, however many are asked for.
         """
-        for name, number, least in (("count", count, 1), ("seed", seed, 0)):
-            if not (isinstance(number, int | np.integer) and number >= least):
-                raise GeogpError(f"--{name} is {number}; it must be a whole number, {least} or more.")
+        check_whole("count", count)
+        check_whole("seed", seed, 0)
         layout = (job := self._job(target, mask, max_distance, times, Layers({}, {}))).layout
         if (size := 8.0 * count * layout.size * len(self._estimators)) > default_budget():
             raise GeogpError(
@@ -241,12 +239,7 @@ class Model:
 
     def _template(self, layout: Layout, layers: dict[str, xr.Variable]) -> xr.Dataset:
         template, report = layout.template.copy(), self._report
-        template.attrs = {
-            "source": f"geogp {__version__}",
-            "model": report.model,
-            "engine": report.engine,
-            "value": ", ".join(self._by_value),
-        }
+        template.attrs = report.attributes | {"value": ", ".join(self._by_value)}
         if clock := self._first.samples.schema.clock:
             template.attrs["time_column"] = clock.name
         if block := self.block:

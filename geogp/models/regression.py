@@ -123,15 +123,9 @@ def _directions(
     found, ridges, noise = pursue(scores.points[:, varies], scores.values)
     matrix, names = np.zeros((len(varies), len(ridges))), tuple(f"p{k + 1}" for k in range(len(ridges)))
     matrix[varies], variance = found, scores.values.var()
-    start = Sum.of(
-        [
-            Nugget(noise * variance + 1e-8 * variance),
-            *(
-                Matern(r.sill * variance, practical_scale(2.5) / r.rate, on=p, nu=2.5)
-                for p, r in zip(names, ridges)
-            ),
-        ]
-    )
+    scale = practical_scale(2.5)
+    parts = (Matern(r.sill * variance, scale / r.rate, on=p, nu=2.5) for p, r in zip(names, ridges))
+    start = Sum.of([Nugget(noise * variance + 1e-8 * variance), *parts])
     directions = {
         p: dict(zip(samples.frame.axes.names, column.tolist())) for p, column in zip(names, matrix.T)
     }

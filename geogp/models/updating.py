@@ -1,7 +1,6 @@
 """Further samples for a fitted model. They are placed as targets would be."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +57,7 @@ def further_samples(table: xr.Dataset, samples: Samples) -> Samples:
         )
     if lost := len(complete) - len(rows):
         warn(f"dropped {counted(lost, 'new row')} that lack a coordinate, a drift value or a known domain")
-    new = Samples.of(
+    return Samples.of(
         schema,
         samples.frame,
         rows + samples.rows.max() + 1,
@@ -67,13 +66,8 @@ def further_samples(table: xr.Dataset, samples: Samples) -> Samples:
         targets.variables,
         error=errors[schema.error][rows] if schema.error else None,
         holes=table[columns.find(table, schema.hole, "--hole")].to_numpy()[rows] if schema.hole else None,
+        first_hole=0 if samples.holes is None else samples.holes.max() + 1,  # They count as new holes.
         domains=targets.domains,
         exposure=None if exposure is None else exposure[rows],
         dropped=layout.size - len(rows),
-    )
-    # They count as new holes.
-    return (
-        new
-        if new.holes is None or samples.holes is None
-        else replace(new, holes=new.holes + samples.holes.max() + 1)
     )

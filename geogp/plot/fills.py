@@ -62,11 +62,8 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
                 {d: slice(None, None, 1 + layer.sizes[d] // _MOST_CELLS_A_SIDE) for d in layer.dims}
             )
             draw_map(panel, thinned, axes, np.empty((0, 2)), colours, text, norm)
-            when = "".join(
-                f", {str(layer[d].to_numpy())[:10]}"
-                for d in others
-                if d in layer.coords and result.sizes[d] > 1
-            )
+            varying = [d for d in others if d in layer.coords and result.sizes[d] > 1]
+            when = "".join(f", {str(layer[d].to_numpy())[:10]}" for d in varying)
             panel.set(title=title + when, facecolor="0.88")
             # A thin strip could not be read.
             if panel.get_data_ratio() * float(panel.get_aspect()) < _FLATTEST:
@@ -87,10 +84,9 @@ def _draw_picture(figure: Figure, result: xr.Dataset, before: np.ndarray, holes:
     ]
     shown[0][hole_flags(before, holes)[0]] = (1, 0, 1)
     panels = figure.subplots(1, 3)
+    has_holes = (shown[0] == (1, 0, 1)).all(axis=2).any()
     for panel, image, title in zip(
-        panels,
-        shown,
-        ("Before (holes in magenta)" if (shown[0] == (1, 0, 1)).all(axis=2).any() else "Before", "After"),
+        panels, shown, ("Before" + " (holes in magenta)" * int(has_holes), "After")
     ):
         panel.imshow(image)
         panel.set_title(title)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from geogp.coordinates.crs import converted, crs_of
+from geogp.coordinates.crs import converted, crs_of, in_degrees
 from geogp.plot.cuts import AXES, cut_places, in_slice
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
 from geogp.runtime.arrays import Floats
@@ -50,11 +50,8 @@ def plot_map(
         )
     table = None if samples is None else columns.locate(samples, {}, required=False)
     table = table if table is not None and "x" in columns.marked(table) else None
-    if (
-        table is not None
-        and "time" in result.coords
-        and (name := columns.lookup(table, result.attrs.get("time_column", "")))
-    ):
+    time = result.attrs.get("time_column", "")
+    if table is not None and "time" in result.coords and (name := columns.lookup(table, time)):
         table = table.isel({table[name].dims[0]: (table[name] == result.time.to_numpy()).to_numpy()})
     if "y" not in names:
         return _plot_lines(result, pairs, table, names["x"])
@@ -104,11 +101,8 @@ def _pairs(result: xr.Dataset) -> list[_Pair]:
             title = layer.attrs.get("long_name", "probability")
             titles = title[0].upper() + title[1:], "Standard deviation of the latent field"
             labels = "probability", "standard deviation"
-            found.append(
-                _Pair(
-                    result.attrs.get("value", ""), (layer, result[doubt] ** 0.5), titles, labels, chance=True
-                )
-            )
+            both = layer, result[doubt] ** 0.5
+            found.append(_Pair(result.attrs.get("value", ""), both, titles, labels, chance=True))
         elif kind == "realization" and MEMBER in layer.dims:
             first, last = layer.isel({MEMBER: 0}), layer.isel({MEMBER: -1})
             titles = f"Realisation {first[MEMBER].item()} of {value}", f"Realisation {last[MEMBER].item()}"
@@ -145,11 +139,8 @@ class _View:
 
     def draw(self, row: Sequence[Axes]) -> None:
         pair, points, where = self.pair, self.points, ""
-        when = (
-            f", {str(pair.layers[0].time.to_numpy())[:16].removesuffix('T00:00')}"
-            if "time" in pair.layers[0].coords
-            else ""
-        )
+        time = pair.layers[0].coords.get("time")
+        when = "" if time is None else f", {str(time.to_numpy())[:16].removesuffix('T00:00')}"
         norms = [colour_span(*(pair.layers if pair.alike else [layer])) for layer in pair.layers]
         norms[0] = Normalize(0, 1) if pair.chance else norms[0]
         layers = [
@@ -206,7 +197,7 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
     points = np.column_stack([*(columns.numbers(table, column) for column in names), values])
     points = converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result))
     crs = crs_of(result)
-    if crs and crs.is_geographic:
+    if in_degrees(crs):
         middle = np.nanmean(columns.numbers(result, columns.marked(result)["x"]))
         points[:, 0] = (points[:, 0] - middle + 180) % 360 + middle - 180
     return points

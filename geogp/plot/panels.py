@@ -9,7 +9,7 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from geogp.coordinates.crs import crs_of
+from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.coordinates.raster_axes import cell_edges
 from geogp.runtime.arrays import Floats
 from geogp.tables.labels import labels_of
@@ -51,29 +51,17 @@ def draw_map(
             x, y, c=values, s=np.clip(15_000 / max(layer.size, 1), 1, 40), marker="s", linewidths=0, **style
         )
     if len(points) > MOST_SAMPLES:  # More would hide the map.
-        panel.annotate(
-            f"{MOST_SAMPLES:,} of {len(points):,} samples shown",
-            (0.01, 0.01),
-            xycoords="axes fraction",
-            fontsize=8,
-            backgroundcolor="white",
-        )
+        shown = f"{MOST_SAMPLES:,} of {len(points):,} samples shown"
+        panel.annotate(shown, (0.01, 0.01), xycoords="axes fraction", fontsize=8, backgroundcolor="white")
         points = points[np.random.default_rng(0).choice(len(points), MOST_SAMPLES, replace=False)]
     size = float(np.clip(5000 / max(len(points), 1), 2, 24))
     if points.shape[1] == 3:
-        panel.scatter(
-            points[:, 0],
-            points[:, 1],
-            c=points[:, 2],
-            s=size,
-            edgecolors="white",
-            linewidths=size / 30,
-            **style,
-        )
+        rim: dict[str, Any] = {"edgecolors": "white", "linewidths": size / 30}
+        panel.scatter(points[:, 0], points[:, 1], c=points[:, 2], s=size, **rim, **style)
     else:
         panel.scatter(points[:, 0], points[:, 1], c="black", s=size / 4, linewidths=0)
     crs = crs_of(layer)
-    panel.set_aspect(1 / max(np.cos(np.radians(float(y.mean()))), 0.2) if crs and crs.is_geographic else 1)
+    panel.set_aspect(1 / max(np.cos(np.radians(float(y.mean()))), 0.2) if in_degrees(crs) else 1)
     panel.ticklabel_format(style="plain", useOffset=False)
     panel.xaxis.set_major_locator(MaxNLocator(5 if np.abs(x).max() < 1e5 else 3))
     if label and "flag_values" in layer.attrs:

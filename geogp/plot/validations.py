@@ -84,13 +84,8 @@ def _draw_swath(panel: Axes, scored: xr.Dataset, name: str) -> None:
     swaths = np.array_split(np.argsort(along), np.clip(len(along) // 10, 1, _SWATHS))
     for layer, style in (("observed", "ko-"), ("estimate", "C0s-"), ("inverse_distance", "C1--")):
         means = [scored[layer].to_numpy()[swath].mean() for swath in swaths]
-        panel.plot(
-            [along[swath].mean() for swath in swaths],
-            means,
-            style,
-            markersize=3,
-            label=layer.replace("_", " "),
-        )
+        middles = [along[swath].mean() for swath in swaths]
+        panel.plot(middles, means, style, markersize=3, label=layer.replace("_", " "))
     panel.set_xlabel(f"swaths along {axis_label(scored[name])}", parse_math=False)
     panel.ticklabel_format(style="plain", useOffset=False)
     panel.xaxis.set_major_locator(MaxNLocator(4))

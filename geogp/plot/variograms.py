@@ -21,11 +21,8 @@ def plot_variogram(variogram: xr.Dataset) -> Figure:
     report, count = Report.of(variogram), variogram.direction.size + ("map" in variogram)
     across = 2 if count == 4 else min(count, 3)
     down, parts = math.ceil(count / across), report.domains or {"": report}
-    figure = Figure(
-        (4.9 * across + 0.6, (3.9 * down + 0.7) * len(parts)),
-        layout="constrained",
-        dpi=min(120, 8000 / down / len(parts)),
-    )
+    width, height = 4.9 * across + 0.6, (3.9 * down + 0.7) * len(parts)
+    figure = Figure((width, height), layout="constrained", dpi=min(120, 30_000 / height))
     for (label, own), area in zip(parts.items(), figure.subfigures(len(parts), squeeze=False)[:, 0]):
         subject = replace(report | own, value=report.value + (f" in domain {label}" if label else ""))
         _draw_all(area, variogram.sel(domain=label) if label else variogram, subject, down, across)
@@ -71,9 +68,6 @@ def _draw_direction(panel: Axes, one: xr.Dataset, report: Report) -> None:
         )
         panel.annotate(text, (distance, gamma), (0, 6), textcoords="offset points", ha="center", fontsize=6)
     name = str(one.direction.item())
-    panel.set(
-        title=name[0].upper() + name[1:],
-        xlabel=f"lag in {report.time['unit']}" if name == IN_TIME else "distance",
-        ylabel="semivariance",
-    )
+    lag = f"lag in {report.time['unit']}" if name == IN_TIME else "distance"
+    panel.set(title=name[0].upper() + name[1:], xlabel=lag, ylabel="semivariance")
     panel.set_xlim(0, 1.12 * float(filled.distance.max()) or None if len(pairs) else None)

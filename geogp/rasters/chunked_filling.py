@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from geogp.coordinates.crs import in_degrees
 from geogp.coordinates.grid_frames import GridFrame
 from geogp.coordinates.raster_axes import Raster
 from geogp.covariance.kernels import Kernel, Noise, structures
@@ -116,11 +117,8 @@ def fill_tiles(
     cube, given = Cube.of(layer := layer_of(grid, var)), FillOptions(**options)
     var, room, like = str(layer.name or "value"), _room(given.memory), given.like
     data = grid if isinstance(grid, xr.Dataset) else layer.to_dataset(name=var)
-    if (
-        given.error is not None
-        and not isinstance(given.error, str)
-        and is_aligned(errors := layer_of(given.error, None, "--error"), cube)
-    ):
+    errors = None if isinstance(given.error, str | None) else layer_of(given.error, None, "--error")
+    if errors is not None and is_aligned(errors, cube):
         data, given = data.assign({f"{var} error": errors.variable}), given._replace(error=f"{var} error")
     needed = {var, str(given.error), *split_drift(given.drift)[1]}
     data = data.drop_vars([name for name in data.data_vars if name not in needed])
@@ -138,22 +136,14 @@ def fill_tiles(
 
     # The model comes from a chunk that has much to learn from, and gaps to be judged by.
     lesson = source.piece(chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))])
-    frame = GridFrame.over(
-        tuple(cube.dimensions), cube.coordinates, bool(cube.crs and cube.crs.is_geographic)
-    )
+    frame = GridFrame.over(tuple(cube.dimensions), cube.coordinates, in_degrees(cube.crs))
     first = fill_within(lesson.data, var, model, given, frame, lesson.data[var].copy(data=lesson.domain))
     report, values = Report.of(first), lesson.data[var].astype(float)
     kernel = parse_model(str(report.model))
     noisy = any(isinstance(part, Noise) for part in structures(kernel))
     plain = like is given.error is None and not (given.denoise or given.noise or noisy)
-    filler = _Filler(
-        var,
-        kernel,
-        frame,
-        given,
-        (float(values.mean()), float(values.var())),
-        chunks.reach if plain else None,
-    )
+    fallback = float(values.mean()), float(values.var())
+    filler = _Filler(var, kernel, frame, given, fallback, chunks.reach if plain else None)
     if like is not None:
         source = replace(source, chunks=(chunks := Regridded(chunks, like)))
     busy = [

@@ -95,12 +95,8 @@ class Seams:
         if not len(error):
             return None
         shares = np.abs(error) / np.sqrt(variance)
-        found = {
-            "cells": len(error),
-            "rms": math.sqrt(np.mean(error**2)),
-            "rms_share": math.sqrt(np.mean(shares**2)),
-            "largest_share": float(shares.max()),
-        }
+        found = {"cells": len(error), "rms": math.sqrt(np.mean(error**2))}
+        found |= {"rms_share": math.sqrt(np.mean(shares**2)), "largest_share": float(shares.max())}
         warn(
             f"at {counted(len(error), 'gap')} on the seams, neighbouring chunks differ by "
             f"{found['rms']:.3g} (RMS), which is {found['rms_share']:.2g} of a standard deviation, "

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import crs_of, with_crs
+from geogp.coordinates.crs import crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees
 from geogp.coordinates.lookup import unpacked
 from geogp.coordinates.raster_axes import days_along, grid_axes, is_time, step_of, year_length
@@ -24,11 +24,8 @@ def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "-
     layers = [
         str(key) for key in data.data_vars if plane <= set(data[key].dims) and data[key].dtype.kind in "fiub"
     ]
-    matching = (
-        layers
-        if name is None
-        else [key for key in layers if key == name] or [k for k in layers if k.lower() == name.lower()]
-    )
+    matching = [key for key in layers if name is None or key.lower() == name.lower()]
+    matching = [name] if name in matching else matching
     if len(matching) != 1:
         problem = "" if name is None else f'no variable "{name}", but '
         raise GeogpError(
@@ -68,40 +65,26 @@ class Cube:
             axis = layer[dimension]
             if name == "time" and (days := days_along(axis)) is not None:
                 axis, year = xr.DataArray(days), year_length(axis)
-            if (
-                axis.dtype.kind not in "fiu"
-                or not np.isfinite(axis).all()
-                or len(np.unique(axis)) < len(axis)
-            ):
+            is_numeric = axis.dtype.kind in "fiu" and np.isfinite(axis).all()
+            if not is_numeric or len(np.unique(axis)) < len(axis):
                 raise GeogpError(
                     f'the axis "{dimension}" of {source} must hold distinct numbers or dates; '
                     "mend it, or select one slice."
                 )
-            if name == "x" and crs and crs.is_geographic and np.ptp(axis.to_numpy()) <= 360:
+            if name == "x" and in_degrees(crs) and np.ptp(axis.to_numpy()) <= 360:
                 axis = xr.DataArray(np.unwrap(axis.to_numpy().astype(float), period=360))
             step, values = step_of(axis) if name != "time" else None, axis.to_numpy().astype(float)
-            if (
-                step
-                and name == "x"
-                and crs
-                and crs.is_geographic
-                and abs(abs(step) * round(360 / abs(step)) - 360) < 1e-3
-            ):
+            is_longitude = name == "x" and in_degrees(crs)
+            if step and is_longitude and abs(abs(step) * round(360 / abs(step)) - 360) < 1e-3:
                 # Single precision hid that it divides the circle.
                 step = np.copysign(360 / round(360 / abs(step)), step)
             coordinates.append(values[0] + step * np.arange(len(values)) if step else values)
-        if crs and crs.is_geographic:
+        if in_degrees(crs):
             check_degrees(np.array([[c.min(), c.max()] for c in coordinates[:2]]).T.round(4), source)
             coordinates[1] = coordinates[1].clip(-90, 90)
         orders = tuple(np.argsort(values) for values in coordinates)
-        return cls(
-            layer,
-            dimensions,
-            tuple(values[order] for values, order in zip(coordinates, orders)),
-            orders,
-            crs,
-            year,
-        )
+        rising = tuple(values[order] for values, order in zip(coordinates, orders))
+        return cls(layer, dimensions, rising, orders, crs, year)
 
     @property
     def shape(self) -> tuple[int, ...]:

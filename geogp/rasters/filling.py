@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.area import Area
-from geogp.coordinates.crs import axis_attributes, converted, with_crs
+from geogp.coordinates.crs import axis_attributes, converted, in_degrees, with_crs
 from geogp.coordinates.grid_frames import GridFrame
 from geogp.coordinates.lookup import RasterLookup
 from geogp.coordinates.raster_axes import Raster
@@ -28,7 +28,6 @@ from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.runtime.version import __version__
 from geogp.samples.drift import DriftTerm, check_mean, split_drift
 from geogp.tables.suspects import without_sentinels
 
@@ -103,9 +102,7 @@ def fill_within(
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
         values, covariates = values_of(cube), Covariates.of(drift, grid)
         errors, law = _errors(cube, grid, values, noise, error)
-        frame = frame or GridFrame.over(
-            tuple(cube.dimensions), cube.coordinates, bool(cube.crs and cube.crs.is_geographic)
-        )
+        frame = frame or GridFrame.over(tuple(cube.dimensions), cube.coordinates, in_degrees(cube.crs))
         data = Gridded(frame, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean)
         if not data.observed.any():
             raise GeogpError(
@@ -115,11 +112,10 @@ def fill_within(
         if dropped := int((np.isfinite(values) & ~data.observed).sum()):
             warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
         seen = np.isfinite(values).reshape(*cube.shape[:2], -1).any(axis=2)
-        domain = (
-            cube.from_map(domain_of(cube, np.asarray(seen), mask, holes_only))
-            if inside is None
-            else cube.array(inside) > 0
-        )
+        if inside is None:
+            domain = cube.from_map(domain_of(cube, np.asarray(seen), mask, holes_only))
+        else:
+            domain = cube.array(inside) > 0
         if like is None and not denoise and not (domain & np.isnan(values)).any():
             warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
         if data.is_flat and kernel is None:
@@ -128,14 +124,10 @@ def fill_within(
                 "so there is no spatial structure, and the result is flat"
             )
             data, kernel = replace(data, error=None, degree=0, variables={}, mean=None), Nugget(1e-99)
-        chosen = data.choose(
-            _denoising(kernel) if denoise and kernel and errors is None else kernel,
-            domain & np.isnan(values),
-            Noise() if denoise and errors is None else Nugget(),
-            request,
-            priors,
-            cube.year if _shows_seasons(cube) else None,
-        )
+        own = Noise() if denoise and errors is None else Nugget()
+        kernel = _denoising(kernel) if kernel and isinstance(own, Noise) else kernel
+        year = cube.year if _shows_seasons(cube) else None
+        chosen = data.choose(kernel, domain & np.isnan(values), own, request, priors, year)
         canvas = (
             _in_place(cube, data, domain, denoise, chosen.kernel)
             if like is None
@@ -212,10 +204,7 @@ def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
         if not domain.any():
             raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
     if holes_only or (mask is None and len(cube.shape) == 2):
-        wraps = (
-            bool(cube.crs and cube.crs.is_geographic)
-            and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
-        )
+        wraps = in_degrees(cube.crs) and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
         outside = open_to_the_edge(~ever, bool(wraps))
         if holes_only:
             domain = domain & ~outside
@@ -295,10 +284,4 @@ def _dataset(canvas: Canvas, grid: Raster, source: Cube, report: Report) -> xr.D
     for (name, described), values in zip(attributes.items(), canvas.layers):
         result[name] = canvas.cube.restored(values.astype(kind))
         result[name].attrs = described
-    return result.assign_attrs(
-        source=f"geogp {__version__}",
-        value=str(layer.name or "value"),
-        model=report.model,
-        engine=report.engine,
-        report=report.to_json(),
-    )
+    return result.assign_attrs(report.attributes, value=str(layer.name or "value"), report=report.to_json())

@@ -70,11 +70,8 @@ def false_gaps(trial: Flags, gaps: Flags) -> list[Flags]:
             gaps, [round(share * spans[axis]) for axis, share in move.items()], list(move)
         )
         enough = len(found) == _MOST_FOLDS or (found and gaps.ndim > 2 and 0 in move)
-        if (
-            not enough
-            and 0 < hidden.sum() <= 0.6 * trial.sum()
-            and not any((hidden == other).all() for other in found)
-        ):
+        is_new = not any((hidden == other).all() for other in found)
+        if is_new and not enough and 0 < hidden.sum() <= 0.6 * trial.sum():
             found.append(hidden)
     # Too few to judge by, or gaps that would hide nearly all.
     if sum(hidden.sum() for hidden in found) < 100:

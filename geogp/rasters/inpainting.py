@@ -19,7 +19,6 @@ from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.runtime.version import __version__
 
 _PIXELS_TO_LEARN_FROM = 60
 # Brightness and two colour differences are nearly independent, where red, green and blue are not.
@@ -75,13 +74,8 @@ def inpaint(
         )
         targets = np.ones(layers.shape[1:3], bool)
         targets[::upscale, ::upscale] = wanted | (known & (law is not None))
-        painter = _Painter(
-            upscale,
-            request,
-            priors,
-            wanted,
-            None if law is None else noise_variance(*law, values).mean(axis=2),
-        )
+        error = None if law is None else noise_variance(*law, values).mean(axis=2)
+        painter = _Painter(upscale, request, priors, wanted, error)
         basis = _OPPONENT if colours.shape[2] == 3 else np.eye(1)
         found, reports = painter.paint(
             np.moveaxis(values @ basis.T, 2, 0), kernels, targets, segment_labels(segments, shape, upscale)
@@ -94,12 +88,7 @@ def inpaint(
     report = _merged(reports) | Report(samples=int(known.sum()), filled=int(targets.sum()), noise=law)
     dimensions = ("y", "x", "channel")[: pixels.ndim]
     layers = layers.reshape(2, *targets.shape, *pixels.shape[2:])
-    attributes = {
-        "source": f"geogp {__version__}",
-        "image_type": pixels.dtype.name,
-        "model": report.model,
-        "engine": report.engine,
-    }
+    attributes = report.attributes | {"image_type": pixels.dtype.name}
     attributes["report"] = report.finished(warnings).to_json()
     result = xr.Dataset(
         {"estimate": (dimensions, layers[0]), "variance": (dimensions, layers[1])}, attrs=attributes
@@ -137,11 +126,8 @@ class _Painter:
                     wanted = targets[fine] & (labels[fine] == label)
                     if wanted.any() and part.observed.any():
                         large = len(boxes) > 1 and part.observed.sum() >= _PIXELS_TO_LEARN_FROM
-                        own = (
-                            self._model(part, kernel, chosen or first, self.holes[box] & member)
-                            if large
-                            else chosen
-                        )
+                        holes = self.holes[box] & member
+                        own = self._model(part, kernel, chosen or first, holes) if large else chosen
                         parts.append(self._predict(part, own, wanted, fine, layers))
                     bar.update()
                 if (left := targets & np.isnan(layers[0])).any():

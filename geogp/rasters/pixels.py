@@ -5,25 +5,20 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geogp.runtime.arrays import Flags, Floats, Ints
-from geogp.runtime.errors import GeogpError
+from geogp.runtime.errors import GeogpError, check_whole
 from geogp.runtime.messages import warn
 
 MOST_PIXELS, MOST_SEGMENTS = 200_000_000, 5000
 
 
 def check_picture(pixels: np.ndarray, upscale: int) -> None:
-    if (
-        pixels.ndim not in (2, 3)
-        or pixels.dtype.kind not in "iuf"
-        or not pixels.size
-        or pixels[0, 0].size > 4
-    ):
+    is_picture = pixels.ndim in (2, 3) and pixels.size and pixels[0, 0].size <= 4
+    if not is_picture or pixels.dtype.kind not in "iuf":
         raise GeogpError(
             f"the image has the shape {pixels.shape} and type {pixels.dtype}; "
             "give rows, columns and up to four channels of numbers."
         )
-    if not isinstance(upscale, int | np.integer) or upscale < 1:
-        raise GeogpError(f"--upscale is {upscale}; it must be a whole number, 1 or more.")
+    check_whole("upscale", upscale)
     if (count := pixels.shape[0] * pixels.shape[1] * int(upscale) ** 2) > MOST_PIXELS:
         raise GeogpError(f"the result would have {count:,} pixels; the limit is {MOST_PIXELS:,}.")
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from geogp.coordinates.crs import converted, crs_of, with_crs
+from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
 from geogp.coordinates.raster_axes import Raster, grid_axes, is_time, year_length
 from geogp.rasters.chunks import Chunks
 from geogp.rasters.cube import Cube
@@ -81,7 +81,7 @@ class Regridded(Chunks):
         """They are the nearest cells along each axis, and as many more as chunks overlap by."""
         source, tile = self._source.cube, Cube.of(self.cube.layer[window], tuple(self.cube.dimensions))
         x, y = converted(tile.map_places(), tile.crs, source.crs).T
-        if source.crs and source.crs.is_geographic:
+        if in_degrees(source.crs):
             x = x - 360 * np.round((x - source.coordinates[0].mean()) / 360)
         found, reach = (
             {d: np.arange(1) for d in source.layer.dims},

@@ -4,6 +4,7 @@ A message is written once, with the command's flags. In Python it names the keyw
 """
 
 import re
+from numbers import Integral
 
 _WORDS = "auto|all|none|z|linear|seasonal|iterative|sparse|dense|inducing|additive|pursuit|gibbs|ep|sampling"
 _WORDS += r"|poisson|log|boxcox(?:\(.*?\))?|GAIN,FLOOR|N|[.,](?= |$)"
@@ -41,3 +42,8 @@ class GeogpError(ValueError):
 
 class NotPositiveDefinite(GeogpError):
     """A covariance matrix could not be factored. Learning steps back from it; conditioning reports it."""
+
+
+def check_whole(option: str, number: object, least: int = 1) -> None:
+    if not (isinstance(number, Integral) and int(number) >= least):
+        raise GeogpError(f"--{option} is {number}; it must be a whole number, {least} or more.")

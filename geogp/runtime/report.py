@@ -114,10 +114,11 @@ class Report:
         """What the reports of several values, domains or channels have to say together."""
         parts = reports.values()
         engines = (name for part in parts for name in part.engine.split(", ") if name)
+        models = (
+            f"{part.model}" if part.domains else f"{name}: {part.model}" for name, part in reports.items()
+        )
         return cls(
-            model="; ".join(
-                f"{p.model}" if p.domains else f"{name}: {p.model}" for name, p in reports.items()
-            ),
+            model="; ".join(models),
             engine=", ".join(dict.fromkeys(engines)),
             exact=all(part.exact for part in parts),
             samples=min((part.samples or 0 for part in parts), default=0),
@@ -128,6 +129,11 @@ class Report:
     @property
     def _present(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if item is not ABSENT}
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a result says of how it was made."""
+        return {"source": f"geogp {__version__}", "model": self.model, "engine": self.engine}
 
     def __or__(self, other: "Report") -> "Report":
         return replace(self, **other._present)

@@ -107,20 +107,16 @@ def cluster(count: int | None, scheduler: str | None) -> Iterator[None]:
     if count is not None and (scheduler is not None or count < 1):
         raise GeogpError("give --workers, with 1 or more, or --scheduler; not both.")
     distributed, environment = extra("distributed"), dict(os.environ)
-    local = {
+    local: dict[str, Any] = {
         "n_workers": count,
         "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},  # Otherwise it takes port 8787.
         "memory_limit": None,
+        "silence_logs": 50,
     }
+    local |= {"host": "127.0.0.1", "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # Otherwise it takes port 8787.
     try:
-        opened = (
-            distributed.Client(scheduler, timeout=10)
-            if scheduler
-            else distributed.Client(**local, silence_logs=50)
-        )
+        opened = distributed.Client(**{"address": scheduler, "timeout": 10} if scheduler else local)
     except (OSError, ValueError) as error:
         raise GeogpError(
             f"cannot reach {f'the scheduler {scheduler}' if scheduler else 'the local workers'} ({error}); "

@@ -56,11 +56,8 @@ class Drift:
     ) -> "Drift":
         """Refuses terms that the samples cannot tell apart."""
         dimension = points.shape[1]
-        terms = [
-            term
-            for d in range(degree + 1)
-            for term in itertools.combinations_with_replacement(range(dimension), d)
-        ]
+        by_degree = (itertools.combinations_with_replacement(range(dimension), d) for d in range(degree + 1))
+        terms = list(itertools.chain(*by_degree))
         if axes.on_globe:  # The three squares add up to the radius squared.
             terms = [term for term in terms if term != (2, 2)]
         terms = (terms if constant else []) + [(dimension + k,) for k in range(len(variables))]
@@ -122,11 +119,8 @@ class Drift:
         for k in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6 * np.sqrt(count)).tolist():
             weights = np.linalg.solve(triangle[:k, :k], triangle[:k, k])
             others = [self.label(j) for j in np.flatnonzero(np.abs(weights) > 1e-4).tolist() if self.terms[j]]
-            cause = (
-                f"is collinear with {listed(others)}"
-                if others
-                else "is constant, and so collinear with the mean,"
-            )
+            constant = "is constant, and so collinear with the mean,"
+            cause = f"is collinear with {listed(others)}" if others else constant
             raise GeogpError(
                 f"the drift term {self.label(k)} {cause} at the samples; use a --drift without it."
             )

@@ -88,11 +88,8 @@ def _labels(data: xr.Dataset, value: str) -> tuple[str, ...]:
 
 def _counts(data: xr.Dataset, value: str, name: str | None) -> tuple[Floats, Floats]:
     counts = columns.numbers(data, value)
-    exposure = (
-        np.ones(len(counts))
-        if name is None
-        else columns.numbers(data, columns.find(data, name, "--exposure"))
-    )
+    name = name and columns.find(data, name, "--exposure")
+    exposure = columns.numbers(data, name) if name else np.ones(len(counts))
     for wrong, fault in (
         ((counts < 0) | (counts % 1 > 0), f'"{value}" is not a whole number from 0'),
         ((exposure < 0) | ((exposure == 0) & (counts > 0)), f'the exposure "{name}" is not positive'),

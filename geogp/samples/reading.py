@@ -16,7 +16,6 @@ from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema, with_column
 from geogp.tables import columns
-from geogp.tables.clock import SEASONS
 from geogp.tables.labels import codes_among, texts
 from geogp.tables.suspects import flag_coordinates
 
@@ -31,26 +30,20 @@ def read_samples(data: xr.Dataset, schema: Schema) -> Samples:
         needed = {name: columns.numbers(data, name) for name in schema.coordinates.values()}
     needed |= {clock.name: clock.column(data)} if clock else {}
     places, needed = np.column_stack(list(needed.values())), needed | {schema.value: values}
-    seasons = clock.seasons(places[:, -1]) if clock and SEASONS[0] in schema.variables else {}
+    seasons = schema.seasons(places)
     for name, raster in schema.variables.items():
-        needed[name] = (
-            seasons[name] if name in seasons else columns.numbers(with_column(data, name, raster), name)
-        )
+        own = with_column(data, name, raster)
+        needed[name] = seasons[name] if name in seasons else columns.numbers(own, name)
     needed, codes = needed | schema.errors(data), None
     if domains := schema.domains:
-        codes = codes_among(
-            texts(with_column(data, domains.name, domains.raster), domains.name), domains.labels
-        )
-    kept = complete_rows(
-        needed | ({domains.name: np.where(codes < 0, np.nan, 0)} if domains and codes is not None else {}),
-        source,
-    )
+        cells = texts(with_column(data, domains.name, domains.raster), domains.name)
+        codes = codes_among(cells, domains.labels)
+        needed.setdefault(domains.name, np.where(codes < 0, np.nan, 0))
+    kept, axes = complete_rows(needed, source), tuple(schema.coordinates) if schema.inputs else None
     if not schema.inputs:
         numbers = data[data[schema.value].dims[0]].to_numpy()[kept]
         flag_coordinates(places[kept, : len(schema.coordinates)], numbers, crs, source)
-    frame = Frame.around(
-        places[kept], crs, source, tuple(schema.coordinates) if schema.inputs else None, bool(clock)
-    )
+    frame = Frame.around(places[kept], crs, source, axes, bool(clock))
     located = places[:, : len(schema.coordinates)]
     samples = Samples.of(
         replace(schema, extent=extent_of(located[np.isfinite(located).all(axis=1)], crs)),
@@ -91,13 +84,11 @@ def _hint_at_axes(data: xr.Dataset, coordinates: dict[str, str], timed: bool) ->
 def as_table(values: Sequence[Samples]) -> xr.Dataset:
     """The reverse, for the coordinates and the values. Each value has rows of its own."""
     schema, frames = values[0].schema, []
+    names = schema.coordinates if schema.inputs else schema.coordinates.values()
+    labels = np.array(schema.classes, object)
     for samples in values:
-        cells = (
-            np.array(schema.classes, object)[samples.values.astype(int)] if schema.classes else samples.values
-        )
-        named: dict[str, Any] = dict(
-            zip(schema.coordinates if schema.inputs else schema.coordinates.values(), samples.places.T)
-        )
+        cells = labels[samples.values.astype(int)] if schema.classes else samples.values
+        named: dict[str, Any] = dict(zip(names, samples.places.T))
         named |= {schema.clock.name: schema.clock.from_days(samples.places[:, -1])} if schema.clock else {}
         frames.append(pd.DataFrame(named | {samples.schema.value: cells}, samples.rows).sort_index())
     table = pd.concat(frames, ignore_index=True)

@@ -59,19 +59,18 @@ class Samples:
         error: Floats | None = None,
         holes: np.ndarray | None = None,
         in_order: bool = False,
+        first_hole: int = 0,
         **more: Any,
     ) -> "Samples":
-        """From complete rows of a table or cells of a grid. `holes` may be names."""
+        """From complete rows of a table or cells of a grid. The names in `holes` are numbered."""
         error = np.zeros(len(rows)) if error is None else error
         found = cls(
             schema, frame, rows, places, frame.points(places), values, error, variables, holes, **more
         )
         found = found if in_order else found.ordered()
-        return (
-            found
-            if found.holes is None
-            else replace(found, holes=pd.factorize(found.holes, use_na_sentinel=False)[0])
-        )
+        if found.holes is None:
+            return found
+        return replace(found, holes=first_hole + pd.factorize(found.holes, use_na_sentinel=False)[0])
 
     def with_drift(
         self, degree: int = 0, mean: float | None = None, smooth: Iterable[str] = (), in_time: bool = True

@@ -59,6 +59,10 @@ class Schema:
         """The columns of the time and the domain."""
         return [own.name for own in (self.clock, self.domains) if own]
 
+    def seasons(self, places: Floats) -> dict[str, Floats]:
+        """The variables of a seasonal drift, if there is one."""
+        return self.clock.seasons(places[:, -1]) if self.clock and SEASONS[0] in self.variables else {}
+
     def measured(self, data: xr.Dataset) -> tuple[Floats, Floats | None]:
         """Each row's value, and the exposure of a count."""
         value = columns.find(data, self.value, "--value")
@@ -84,9 +88,9 @@ def schema_of(
         columns.find(data, options[key], f"--{key}") if key in options else None for key in ("error", "hole")
     )
     attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
-    only = {name: [*map(as_label, np.atleast_1d(labels))] for name, labels in options.get("only", {}).items()}
+    only: Any = {name: [*map(as_label, np.atleast_1d(own))] for name, own in options.get("only", {}).items()}
     schema = Schema(
-        value, attributes, columns.marked(data), error=error, hole=hole, only={**only}, outcome=outcome
+        value, attributes, columns.marked(data), error=error, hole=hole, only=only, outcome=outcome
     )
     if options.get("inputs"):
         usable = np.isfinite(schema.measured(data)[0])

@@ -21,7 +21,7 @@ from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 from geogp.selection.holding_out import Fold, forecast_errors
 from geogp.selection.ranking import akaike, misfit, rank
-from geogp.selection.search import anisotropic_trials, nested_trials
+from geogp.selection.search import Trial, anisotropic_trials, nested_trials
 
 _LARGEST_CALIBRATION = 16.0
 
@@ -56,11 +56,8 @@ class Contest:
             return best, f"the best likelihood of {len(fits)} models"
         count = sum(len(fold.scored) for fold in self.folds)
         scaled = f", with its variance times {best.calibration:.2f} to match" if best.calibration != 1 else ""
-        return (
-            best,
-            f"the best of {len(fits)} models at {count:,} observed cells hidden "
-            f"in gaps like the real ones{scaled}",
-        )
+        where = f"{count:,} observed cells hidden in gaps like the real ones"
+        return best, f"the best of {len(fits)} models at {where}{scaled}"
 
     def _judged(self, fit: Learned) -> tuple[Learned, float]:
         """With its calibration, and its CRPS after that."""
@@ -68,11 +65,8 @@ class Contest:
             return fit, np.inf
         error, variance = found.mean, found.variance + 1e-12 * fit.parameters.scales.variance
         # A known error variance cannot be scaled along with the rest.
-        ratio = (
-            1.0
-            if self.observations.error.any()
-            else float(np.clip(np.mean(error**2 / variance), 1 / _LARGEST_CALIBRATION, _LARGEST_CALIBRATION))
-        )
+        most = 1.0 if self.observations.error.any() else _LARGEST_CALIBRATION
+        ratio = float(np.clip(np.mean(error**2 / variance), 1 / most, most))
         return replace(fit, calibration=ratio), float(Normal(0 * error, ratio * variance).crps(error).mean())
 
     def _learner(self, kernel: Kernel, scales: Scales) -> Learner:
@@ -85,21 +79,13 @@ class Contest:
         def run(trials: list[tuple[Kernel, Sequence[Kernel]]]) -> list[Learned]:
             return parallel_map(lambda trial: learner.learn(*trial, tries=1), trials)
 
-        plain = run(
-            [
-                (self.own + family, [])
-                for family in (Exponential(), Matern(nu=1), Matern(nu=1.5), Matern(nu=2.5))
-            ]
-        )
+        families = Exponential(), Matern(nu=1), Matern(nu=1.5), Matern(nu=2.5)
+        plain = run([(self.own + family, []) for family in families])
         plain = [plain[0], rank(plain[1:], misfit).best]
         turned = run([trial for fit in plain for trial in anisotropic_trials(learner, fit)[:1]])
         rough, smooth = turned or plain
-        plane = [
-            (
-                rough.parameters.kernel + Linear(),
-                [rough.kernel + Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)],
-            )
-        ]
+        slope = Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)
+        plane: list[Trial] = [(rough.parameters.kernel + Linear(), [rough.kernel + slope])]
         return [rough, smooth, *run(plane + nested_trials(learner, smooth, Exponential())[1:])]
 
     def _cubes(self) -> list[Learned]:
@@ -111,15 +97,8 @@ class Contest:
             factors: list[Kernel] = []
             for name in axes.beyond_the_map:
                 cycle = [Periodic(on=name, period=self.year)] if seasonal and name == "time" else []
-                factors.append(
-                    kernels.Sum.of(
-                        [
-                            Constant(1.0 if factors else None),
-                            *cycle,
-                            replace(shape, on=name, sill=AUTO if factors else None),
-                        ]
-                    )
-                )
+                passing = replace(shape, on=name, sill=AUTO if factors else None)
+                factors.append(kernels.Sum.of([Constant(1.0 if factors else None), *cycle, passing]))
             return kernels.Product.of(factors)
 
         others = [across(shape, False) for shape in shapes] + [

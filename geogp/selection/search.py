@@ -157,28 +157,16 @@ def _search(learner: Learner, nothing: Learned, request: Request, turning: bool)
 
     with progress("choosing a model", 5) as bar, muted():
         run([(Nugget() + family, []) for family in families[:3]])
-        run(
-            [(Nugget() + families[3], [fits[0].kernel])]
-            if fits[0].parameters.structures[1] == families[2]
-            else []
-        )
+        is_smooth = fits[0].parameters.structures[1] == families[2]
+        run([(Nugget() + families[3], [fits[0].kernel])] if is_smooth else [])
         if max(fit.log_likelihood for fit in fits) - nothing.log_likelihood < _LEAST_GAIN:
             return nothing
-        run(
-            [
-                trial
-                for fit in fits[:2]
-                if turning and score(fit) < score(fits[0]) + 2 * _HANDICAP
-                for trial in anisotropic_trials(learner, fit)
-            ]
-        )
+        close = [fit for fit in fits[:2] if turning and score(fit) < score(fits[0]) + 2 * _HANDICAP]
+        run([trial for fit in close for trial in anisotropic_trials(learner, fit)])
         run(nested_trials(learner, fits[0], rough))
         # A short structure that dominates the fit can hide the anisotropy of a long one.
-        run(
-            anisotropic_trials(learner, fits[0])
-            if turning and many and len(fits[0].parameters.structures) > 2
-            else []
-        )
+        is_nested = len(fits[0].parameters.structures) > 2
+        run(anisotropic_trials(learner, fits[0]) if turning and many and is_nested else [])
     return rank(fits, score).best
 
 
@@ -187,11 +175,8 @@ def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:
     axes, opened = learner.observations.axes, list[Any](fit.parameters.structures)
     starts: list[list[Any]] = [kernels.structures(fit.kernel) for _ in _TURNS]
     for s, structure in enumerate(opened):
-        if (
-            isinstance(structure, Ranged)
-            and structure.range is None
-            and (count := axes.range_of_axis(structure)[-1] + 1) > 1
-        ):
+        is_open = isinstance(structure, Ranged) and structure.range is None
+        if is_open and (count := axes.range_of_axis(structure)[-1] + 1) > 1:
             angles = axes.angles(structure)
             opened[s] = replace(opened[s], range=(AUTO,) * count, **dict.fromkeys(angles, AUTO))
             for start, turn in zip(starts, _TURNS):
@@ -212,12 +197,8 @@ def nested_trials(learner: Learner, fit: Learned, family: Ranged) -> list[Trial]
     reach = ranges if family.range else np.exp(np.log(ranges).mean())
 
     def second(sill: float, stretch: float) -> Kernel:
-        return replace(
-            family,
-            sill=sill,
-            range=(reach * stretch).tolist(),
-            **{angle: getattr(first, angle) for angle in ANGLES},
-        )
+        angles = {angle: getattr(first, angle) for angle in ANGLES}
+        return replace(family, sill=sill, range=(reach * stretch).tolist(), **angles)
 
     shorter = replace(nugget, sill=nugget.sill / 2) + first + second(nugget.sill / 2 + first.sill / 20, 1 / 6)
     longer = (

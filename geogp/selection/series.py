@@ -31,16 +31,11 @@ def choose_for_series(
     step = float(np.median(np.diff(times[:, -1]))) if len(times) > 1 else 1.0
     span = float(np.ptp(times[:, -1])) or 1.0
     seasonal = year is not None and span > 1.9 * year and step < year / 3
-    climate = (
-        Periodic(range=year / 2, on="time", period=year)
-        if seasonal and year
-        else Matern(range=span, on="time", nu=2.5)
-    )
-    turned: dict[str, Any] = (
-        {"range": (extent,) * len(space), "azimuth": 0.0}
-        if space == ("x", "y") and not axes.on_globe
-        else {"range": extent}
-    )
+    climate: Kernel = Matern(range=span, on="time", nu=2.5)
+    if seasonal and year:
+        climate = Periodic(range=year / 2, on="time", period=year)
+    on_plane = space == ("x", "y") and not axes.on_globe
+    turned: dict[str, Any] = {"range": (extent, extent), "azimuth": 0.0} if on_plane else {"range": extent}
 
     def start(weather: Any) -> Kernel:
         return (

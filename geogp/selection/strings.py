@@ -34,11 +34,8 @@ class Strings:
             return None
         direction = np.linalg.eigh(units[lined, 0].T @ units[lined, 0])[1][:, -1]
         gap = np.median(distances[lined, first_off[lined]])
-        return cls(
-            direction * np.sign(direction[np.abs(direction).argmax()]),
-            float(np.median(distances[:, 0])),
-            float(gap),
-        )
+        direction *= np.sign(direction[np.abs(direction).argmax()])
+        return cls(direction, float(np.median(distances[:, 0])), float(gap))
 
     def averaged(self, observations: Observations, length: float) -> Observations:
         """The means of runs along each string, of at least two samples.

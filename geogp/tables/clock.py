@@ -98,11 +98,8 @@ class Clock:
         )
         by_months = months > 0 and (np.ptp(np.diff(known)) > 0 or usual in (31, 365))
         step = _step(given[2]) if len(given) > 2 else (months, True) if by_months else (usual, False)
-        if (
-            len(given) > 3
-            or not (step[0] > 0 and 0 <= (last - first) / step[0] < _MOST_STEPS)
-            or (step[1] and not self.calendar)
-        ):
+        is_step = step[0] > 0 and (self.calendar or not step[1])
+        if len(given) > 3 or not (is_step and 0 <= (last - first) / step[0] < _MOST_STEPS):
             raise GeogpError(
                 f"--times is {','.join(given)}; give FIRST, or FIRST,LAST, or FIRST,LAST,STEP "
                 "with a step such as 6h, 7d or, for dates, 1month."

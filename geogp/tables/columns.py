@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.coordinates.crs import CRS_NAME, crs_of, is_assumed, parse_crs, with_crs
+from geogp.coordinates.crs import CRS_NAME, crs_of, in_degrees, is_assumed, parse_crs, with_crs
 from geogp.coordinates.names import LATITUDE_NAMES, LONGITUDE_NAMES, PLANE_NAMES, USUAL_NAMES, plain
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
@@ -97,16 +97,9 @@ def find(data: xr.Dataset, name: str, option: str) -> str:
     """As `lookup`, but a miss is an error that names the option."""
     if found := lookup(data, name):
         return found
-    numeric = [
-        f'"{column}"' if "," in column else column
-        for column in column_names(data)
-        if data[column].dtype.kind in "iufb"
-    ]
-    others = (
-        f"Its numeric columns are {listed(numeric)}"
-        if numeric
-        else f"Its columns are {listed(column_names(data))}"
-    )
+    numeric = [column for column in column_names(data) if data[column].dtype.kind in "iufb"]
+    quoted = [f'"{column}"' if "," in column else column for column in numeric]
+    others = f"Its {'numeric ' if numeric else ''}columns are {listed(quoted or column_names(data))}"
     raise GeogpError(f'{source_of(data)} has no column "{name}". {others}; pass one as {option}.')
 
 
@@ -145,11 +138,7 @@ def numbers(data: xr.Dataset, name: str) -> Floats:
 
 def marked(data: xr.Dataset) -> dict[str, str]:
     """The columns that are marked as x, y and z, by CF's `axis` attribute."""
-    found = {
-        str(data[name].attrs.get("axis", "")).lower(): str(name)
-        for name in data.variables
-        if data[name].ndim == 1
-    }
+    found = {str(v.attrs.get("axis", "")).lower(): str(n) for n, v in data.variables.items() if v.ndim == 1}
     return {axis: found[axis] for axis in "xyz" if axis in found}
 
 
@@ -175,19 +164,15 @@ def locate(
     """
     data = as_dataset(table)
     system = crs_of(data) if crs is None else parse_crs(crs)
-    if (
-        crs is not None
-        and (own := crs_of(data))
-        and not is_assumed(data)
-        and not own.equals(system, ignore_axis_order=True)
-    ):
+    own = None if crs is None or is_assumed(data) else crs_of(data)
+    if own and not own.equals(system, ignore_axis_order=True):
         warn(f"{source_of(data)} says that its CRS is {own.name}; --crs overrides that, and moves no point")
     if crs is not None and is_assumed(data):
         data = data.drop_vars(CRS_NAME)
     names = marked(data) | {
         axis: find(data, name, f"--{axis}") for axis, name in given.items() if name and name != "none"
     }
-    _add_usual(data, names, geographic=bool(system and system.is_geographic))
+    _add_usual(data, names, geographic=in_degrees(system))
     on_a_line = given.get("y") == "none" or (not given.get("y") and data.encoding.get(ON_A_LINE, False))
     if on_a_line:
         names.pop("y", None)
@@ -200,7 +185,7 @@ def locate(
         )
     if len(set(names.values())) < len(names):
         raise GeogpError(f"the coordinates are {listed(names.values())}; each needs a column of its own.")
-    in_degrees = plain(names["x"]) in LONGITUDE_NAMES and plain(names.get("y", "")) in LATITUDE_NAMES
+    named_as_degrees = plain(names["x"]) in LONGITUDE_NAMES and plain(names.get("y", "")) in LATITUDE_NAMES
     if plain(names["x"]) in LATITUDE_NAMES and plain(names.get("y", "")) in LONGITUDE_NAMES:
         raise GeogpError(
             f'--x is "{names["x"]}" and --y is "{names["y"]}"; x is the longitude, so swap them.'
@@ -213,7 +198,9 @@ def locate(
         located[name].attrs["axis"] = axis.upper()
     located = with_crs(located.set_coords(list(names.values())), system)
     return (
-        with_crs(located, parse_crs("EPSG:4326"), assumed=True) if in_degrees and system is None else located
+        with_crs(located, parse_crs("EPSG:4326"), assumed=True)
+        if named_as_degrees and system is None
+        else located
     )
 
 

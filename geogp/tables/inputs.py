@@ -32,11 +32,8 @@ class Inputs:
         """With "all", every column but the `others`. Only the `usable` rows count."""
         everything = given == "all" and not columns.lookup(data, "all")
         wanted = [given] if isinstance(given, str) else given
-        names = (
-            [name for name in columns.column_names(data) if name not in others]
-            if everything
-            else [columns.find(data, name, "--inputs") for name in wanted]
-        )
+        rest = [name for name in columns.column_names(data) if name not in others]
+        names = rest if everything else [columns.find(data, name, "--inputs") for name in wanted]
         if clash := set(names) & set(others):
             raise GeogpError(f'"{clash.pop()}" is both the value and an input; leave it out of --inputs.')
         found: dict[str, tuple[str, ...]] = {}

@@ -5,26 +5,12 @@ import re
 import numpy as np
 from pyproj import CRS
 
-from geogp.coordinates.crs import converted
+from geogp.coordinates.crs import converted, in_degrees
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.messages import counted, listed, warn
 
-_SENTINELS = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.25,
-    -999.9,
-    -999.99,
-    -9999,
-    -9999.9,
-    -9999.99,
-    -32767,
-    -32768,
-    -99999,
-    -999999,
-)
+_SENTINELS = [-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99]
+_SENTINELS += [-32767, -32768, -99999, -999999]
 _HIGH_CODES = (999, 9999, 99999, 999.9, 9999.9)
 _LIMIT = re.compile(r"\s*([<≤>≥])=?\s*(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _STRAY = 25  # Times the distance that holds three quarters of the samples.
@@ -68,12 +54,8 @@ def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> F
                 f"if it means missing, pass --nodata {code:g}"
             )
     top = rest.max()
-    if (
-        top in _HIGH_CODES
-        and not coordinate
-        and len(others := rest[rest < top])
-        and top - others.max() > 3 * np.ptp(others)
-    ):
+    others = rest[rest < top] if top in _HIGH_CODES and not coordinate else rest[:0]
+    if len(others) and top - others.max() > 3 * np.ptp(others):
         warn(
             f"{where} has {top:g}, far from its other values but kept; "
             f"if it means missing, pass --nodata {top:g}"
@@ -106,7 +88,7 @@ def flag_coordinates(places: Floats, rows: np.ndarray, crs: CRS | None, source: 
     plane = places[:, :2]
     middle = np.median(plane, axis=0)
     faults = ("x and y look swapped", "the coordinates lie far from all the others")
-    for flags, fault in zip(misplaced(plane, geographic=bool(crs and crs.is_geographic)), faults):
+    for flags, fault in zip(misplaced(plane, geographic=in_degrees(crs)), faults):
         if flags.any():
             warn(
                 f"{fault} in {counted(flags.sum(), 'row')} of {source} "
@@ -119,11 +101,6 @@ def flag_coordinates(places: Floats, rows: np.ndarray, crs: CRS | None, source: 
         )
         degrees = bool((np.abs(plane) <= (360, 90)).all())
         if not fits[0] or degrees:
-            hint = (
-                "they look like degrees"
-                if degrees
-                else "x and y look swapped"
-                if fits[1]
-                else "they lie outside its area"
-            )
+            hint = "x and y look swapped" if fits[1] else "they lie outside its area"
+            hint = "they look like degrees" if degrees else hint
             warn(f"the coordinates of {source} may not be in {crs.name}: {hint}; check --x, --y and --crs")

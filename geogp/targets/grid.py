@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import axis_attributes, crs_of, with_crs
+from geogp.coordinates.crs import axis_attributes, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees, extent_of
 from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.runtime.arrays import Floats
@@ -47,7 +47,7 @@ class Grid:
         flag_coordinates(
             places, data[next(iter(data.dims))].to_numpy()[complete], crs, columns.source_of(data)
         )
-        if crs and crs.is_geographic and places.shape[1] > 1:
+        if in_degrees(crs) and places.shape[1] > 1:
             check_degrees(places, columns.source_of(data))
         return grid_over(extent_of(places, crs), crs, cell, bounds)
 
@@ -90,7 +90,7 @@ def grid_over(
 ) -> Grid:
     dimension = places.shape[1]
     sizes = _cell_sizes(cell, dimension)
-    geographic = bool(crs and crs.is_geographic and dimension > 1)
+    geographic = in_degrees(crs) and dimension > 1
     if geographic and max(sizes[:2]) > 90:
         raise GeogpError(
             f"--cell is {max(sizes[:2]):g}, but the coordinates are degrees; 0.01 is about 1 km."
@@ -152,14 +152,10 @@ def _apply_bounds(bounds: Sequence[float], low: Floats, high: Floats, geographic
 def _check_count(counts: Floats, extent: Floats | None = None, sizes: Floats | None = None) -> None:
     total = math.prod(counts.tolist())
     if not total <= MOST_CELLS or counts.max() > MOST_CELLS_AN_AXIS:
-        cause = (
-            ""
-            if extent is None or sizes is None
-            else (
-                f" The area is {extent.max():.6g} across and --cell is {sizes.min():g}; "
-                "are they in the same unit?"
-            )
-        )
+        cause = ""
+        if extent is not None and sizes is not None:
+            cause = f" The area is {extent.max():.6g} across and --cell is {sizes.min():g}; "
+            cause += "are they in the same unit?"
         raise GeogpError(
             f"the grid would have {' × '.join(f'{count:,.0f}' for count in counts)} = {total:,.0f} cells; "
             f"the limit is {MOST_CELLS:,}, and {MOST_CELLS_AN_AXIS:,} along one axis.{cause}"

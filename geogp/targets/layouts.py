@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import converted, crs_of, is_assumed, with_crs
-from geogp.coordinates.frames import check_degrees
+from geogp.coordinates.crs import converted, crs_of, in_degrees, is_assumed, with_crs
+from geogp.coordinates.frames import Frame, check_degrees
 from geogp.coordinates.raster_axes import grid_axes
 from geogp.engines.targets import Blocks, Targets
 from geogp.runtime.arrays import Floats, Ints
@@ -71,12 +72,8 @@ class Layout:
                 "whose units differ; for --block, put both in one of them."
             )
         if block:
-            blocks = block.about(
-                places[known],
-                None
-                if moved is places and not frame.geographic
-                else lambda p: frame.points(converted(p, self.crs, frame.crs)),
-            )
+            convert = None if moved is places and not frame.geographic else partial(self._points, frame)
+            blocks = block.about(places[known], convert)
         if self.domains is not None:
             domains = self._flat(self.domains, window)[some]
         elif samples.schema.domains and samples.schema.domains.raster:
@@ -87,15 +84,14 @@ class Layout:
             frame.points(moved[known]), self.size, variables[known], blocks=blocks, domains=domains
         )
 
+    def _points(self, frame: Frame, places: Floats) -> Floats:
+        return frame.points(converted(places, self.crs, frame.crs))
+
     def _variables(
         self, window: Window, some: Ints, places: Floats, moved: Floats, samples: Samples
     ) -> list[Floats]:
         named, variables = list(samples.schema.coordinates.values()), []
-        seasons = (
-            samples.schema.clock.seasons(places[:, -1])
-            if samples.schema.clock and SEASONS[0] in samples.schema.variables
-            else {}
-        )
+        seasons = samples.schema.seasons(places)
         for name, lookup in samples.schema.variables.items():
             if name in self.variables:
                 variables.append(self._flat(self.variables[name], window)[some])
@@ -128,11 +124,7 @@ def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layou
         _cells(target, samples) if isinstance(target, Grid) else _rows(columns.as_dataset(target), samples)
     )
     for name, lookup in samples.schema.variables.items():
-        if (
-            name not in layout.variables
-            and not lookup
-            and name not in (*samples.schema.coordinates.values(), *SEASONS)
-        ):
+        if not lookup and name not in (*layout.variables, *samples.schema.coordinates.values(), *SEASONS):
             raise GeogpError(
                 f'the drift "{name}" is not known at the targets; '
                 f"give it as a raster (--drift {name}=RASTER), or as a column of a table of targets (--at)."
@@ -156,12 +148,8 @@ def _in_time(layout: Layout, samples: Samples, times: Any) -> Layout:
             f"give some times, and at most {10 * MOST_CELLS:,} in all."
         )
     template = template.assign_coords(time=clock.axis(days)).drop_encoding()
-    return replace(
-        layout,
-        template=template,
-        dimensions=("time", *layout.dimensions),
-        coordinates=(*layout.coordinates, xr.Variable("time", days)),
-    )
+    dimensions, time = ("time", *layout.dimensions), xr.Variable("time", days)
+    return replace(layout, template=template, dimensions=dimensions, coordinates=(*layout.coordinates, time))
 
 
 def _with_inputs(target: GridOrTable, inputs: Inputs) -> Layout:
@@ -204,7 +192,7 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
     if crs and not grid.crs:
         warn(f"the grid has no CRS, and is taken to be in that of the samples, {crs.name}")
     template = cells_of(Grid(grid.centres[: len(axes)], grid.cell[: len(axes)], crs))
-    if crs and crs.is_geographic and len(axes) > 1:
+    if in_degrees(crs) and len(axes) > 1:
         check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
     return Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
 
@@ -212,11 +200,8 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
 def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     source, names = columns.source_of(table), columns.marked(table)
     # Columns named as the samples' coordinates are taken as they are, unless the table has its own CRS.
-    alike = {
-        axis: found
-        for axis, name in samples.schema.coordinates.items()
-        if (found := columns.lookup(table, name))
-    }
+    named = samples.schema.coordinates
+    alike = {axis: found for axis, name in named.items() if (found := columns.lookup(table, name))}
     if len(alike) == len(samples.schema.coordinates) and (is_assumed(table) or not crs_of(table)):
         names, own = alike, None
     else:
@@ -224,11 +209,7 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
         names, own = alike | columns.marked(table), crs_of(table)
         if "z" not in names and "z" in samples.schema.coordinates and (height := columns.usual(table, "z")):
             names["z"] = height
-    if missing := [
-        f'{axis} ("{name}" in the samples)'
-        for axis, name in samples.schema.coordinates.items()
-        if axis not in names
-    ]:
+    if missing := [f'{axis} ("{name}" in the samples)' for axis, name in named.items() if axis not in names]:
         raise GeogpError(f"{source} has no column for {listed(missing)}; give it the samples' column names.")
     crs = _shared_crs(own, samples, source)
     template = with_crs(columns.locate(table, {"y": "none", **names}), crs)
@@ -236,18 +217,10 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     coordinates = tuple(
         xr.Variable(dimension, columns.numbers(table, names[axis])) for axis in samples.schema.coordinates
     )
-    if (
-        crs
-        and crs.is_geographic
-        and len(coordinates) > 1
-        and np.isfinite(coordinates[0] + coordinates[1]).any()
-    ):
+    if in_degrees(crs) and len(coordinates) > 1 and np.isfinite(coordinates[0] + coordinates[1]).any():
         check_degrees(np.column_stack(coordinates), source, "save them with their CRS, as a GeoPackage")
-    variables = {
-        name: xr.Variable(dimension, columns.numbers(table, found))
-        for name in samples.schema.variables
-        if (found := columns.lookup(table, name))
-    }
+    own_columns = {name: columns.lookup(table, name) for name in samples.schema.variables}
+    variables = {n: xr.Variable(dimension, columns.numbers(table, c)) for n, c in own_columns.items() if c}
     domains = None
     if samples.schema.domains and (found := columns.lookup(table, samples.schema.domains.name)):
         domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), samples.schema.domains.labels))

@@ -48,11 +48,8 @@ class Screen:
             known, targets = known[near], targets[near]
         spatial = slice(-1 if samples.schema.clock else None)
         extent = np.linalg.norm(samples.frame.axes.half_widths[spatial])
-        if (
-            not samples.schema.inputs
-            and len(samples) > 2
-            and (np.abs(targets.points[:, spatial]) > _FAR * extent).any()
-        ):
+        is_a_map = not samples.schema.inputs and len(samples) > 2
+        if is_a_map and (np.abs(targets.points[:, spatial]) > _FAR * extent).any():
             warn(
                 f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
                 "check that both are in the CRS that you mean"
@@ -90,16 +87,9 @@ def _causes(samples: Samples) -> tuple[str, str]:
     """What a target lacked that could not be placed, and one that could."""
     if samples.schema.inputs:
         return "an input, or a label that the samples have", "samples like them"
-    drift = (
-        f" or {listed(samples.schema.variables, 'or')} (check the drift's extent and CRS)"
-        if samples.schema.variables
-        else ""
-    )
-    needs = (
-        [f"a domain that has samples ({listed(samples.schema.domains.labels, 'or')})"]
-        if samples.schema.domains
-        else []
-    )
+    variables, domains = listed(samples.schema.variables, "or"), samples.schema.domains
+    drift = f" or {variables} (check the drift's extent and CRS)" if variables else ""
+    needs = [f"a domain that has samples ({listed(domains.labels, 'or')})"] if domains else []
     needs += ["samples at their time"] if samples.schema.clock else []
     return f"a coordinate{drift}", listed([*needs, "enough samples in their neighbourhood"], "or")
 

@@ -40,17 +40,11 @@ class Tiles:
         if largest is None or not largest.ndim:
             raise GeogpError("the dataset has no variable with a dimension, so there is nothing to write.")
         if largest.ndim > 1:  # Cells may be empty, and so a grid's layers are floats.
-            whole = [
-                name
-                for name, layer in data.data_vars.items()
-                if layer.dims == largest.dims and layer.dtype.kind in "iub"
-            ]
+            whole = [name for name, v in data.items() if v.dims == largest.dims and v.dtype.kind in "iub"]
             data = data.assign({name: data[name].astype(float) for name in whole})
         data = data.transpose(*largest.dims, ...)
         layers = tuple(
-            str(name)
-            for name in data.data_vars
-            if data[name].dims == largest.dims and data[name].dtype.kind == "f"
+            str(name) for name, v in data.items() if v.dims == largest.dims and v.dtype.kind == "f"
         )
 
         def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:

@@ -63,11 +63,5 @@ def _reliability(members: np.ndarray, chances: Floats) -> list[dict[str, float]]
     """For each tenth of the probabilities: their mean, how often the class came, and their number."""
     came, chances = (array[len(array) == 2 :].ravel() for array in (members, chances))
     bins = (chances * _BINS).astype(int).clip(max=_BINS - 1)
-    return [
-        {
-            "probability": float(chances[bins == k].mean()),
-            "share": float(came[bins == k].mean()),
-            "count": int((bins == k).sum()),
-        }
-        for k in np.unique(bins)
-    ]
+    tenths = ((chances[bins == k], came[bins == k]) for k in np.unique(bins))
+    return [{"probability": p.mean(), "share": had.mean(), "count": len(p)} for p, had in tenths]

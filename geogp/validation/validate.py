@@ -125,11 +125,8 @@ class _Fit:
 
 def _baselines(estimator: Estimator, fold: Ints) -> dict[str, Distribution]:
     """Each takes the model's place within its domains and times. Classes are set against their shares."""
-    kinds = (
-        {"class_shares": Mean}
-        if estimator.samples.schema.classes
-        else collected("geogp.estimators", "BASELINES")
-    )
+    classes = estimator.samples.schema.classes
+    kinds = {"class_shares": Mean} if classes else collected("geogp.estimators", "BASELINES")
     rivals = {name: estimator.each(partial(_in_place_of, kind)) for name, kind in kinds.items()}
     return {name: rival.leave_out(fold) for name, rival in rivals.items()}
 

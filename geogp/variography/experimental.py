@@ -35,11 +35,7 @@ class Curves:
 def curves_of(scores: Observations, names: list[str], classes: LagClasses, in_time: bool) -> Curves:
     """In a series, each pair is of one time. A last curve `in_time` has pairs of one station instead."""
     points, residual, some = scores.points, np.ascontiguousarray(scores.columns[:, 0]), np.arange(len(scores))
-    times = (
-        np.unique(points[:, -1], return_inverse=True)[1]
-        if scores.axes.is_timed
-        else np.zeros(len(points), int)
-    )
+    times = np.unique(points[:, -1] * scores.axes.is_timed, return_inverse=True)[1]
     groups = times if times.any() else None
     if (share := affordable_share(points, classes.width * classes.lags, groups)) < 1:
         some = np.random.default_rng(0).permutation(some)[: round(share * len(some))]

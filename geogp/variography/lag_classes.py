@@ -45,11 +45,8 @@ def affordable_share(points: Floats, reach: float, groups: Ints | None = None) -
     """The share of the samples that leaves few enough pairs within reach."""
     points = points if groups is None else np.column_stack([points, 2 * reach * groups])
     chosen = points[np.random.default_rng(0).permutation(len(points))[:2000]]
-    pairs = (
-        (len(within(build_tree(chosen), chosen, reach).columns) - len(chosen))
-        / 2
-        * (len(points) / len(chosen)) ** 2
-    )
+    found = len(within(build_tree(chosen), chosen, reach).columns) - len(chosen)
+    pairs = found / 2 * (len(points) / len(chosen)) ** 2
     return min(1.0, np.sqrt(_MOST_PAIRS / max(pairs, 1.0)))
 
 
@@ -65,20 +62,11 @@ def sum_pairs(points: Floats, values: Floats, classes: LagClasses, groups: Ints 
 
     def part(k: int) -> Sums:
         shape = len(classes.directions), classes.lags
-        sums = Sums(
-            np.zeros((*shape, 4)),
-            np.full((*shape, _EXAMPLES, dimension), np.nan),
-            np.zeros((MAP_CELLS, MAP_CELLS, 4)),
-        )
+        examples = np.full((*shape, _EXAMPLES, dimension), np.nan)
+        sums = Sums(np.zeros((*shape, 4)), examples, np.zeros((MAP_CELLS, MAP_CELLS, 4)))
         for batch in batches[k::_PARTS]:
-            _add(
-                points,
-                values,
-                batch.start,
-                within(tree, apart[batch], reach * (1 + 1e-12), batch.start),
-                classes,
-                sums,
-            )
+            near = within(tree, apart[batch], reach * (1 + 1e-12), batch.start)
+            _add(points, values, batch.start, near, classes, sums)
             bar.update()
         return sums
 

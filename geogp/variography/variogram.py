@@ -83,16 +83,10 @@ def variogram(
         elif not is_given(kernel, samples, given):
             kernel = _least_squares(samples, scores, kernel, curves, robust) if fit == "wls" else None
         result = _dataset(curves, robust, scores)
-        return result.assign(
-            _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
-        ), Report(
-            model=str(kernel) if kernel else None,
-            top_cut=samples.cap,
-            declustered=samples.declustered,
-            transform=str(transform),
-            variance=Scales(scores).variance,
-            samples=len(samples),
-        )
+        modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
+        report = Report(model=str(kernel) if kernel else None, variance=Scales(scores).variance)
+        report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
+        return result.assign(modelled), report | Report(samples=len(samples))
 
     with recorded_warnings() as warnings:
         (whole,) = samples_of(table_of(data, given := checked(options)), value, given)
@@ -121,11 +115,8 @@ def _by_domain(
             failures[label] = error
             continue
         # Each domain has its own lags, so those of the map cannot be shared coordinates.
-        lags = {
-            f"lag_{name}": result[name].variable.to_base_variable()
-            for name in ("north", "east")
-            if name in result.dims
-        }
+        plan = [name for name in ("north", "east") if name in result.dims]
+        lags = {f"lag_{name}": result[name].variable.to_base_variable() for name in plan}
         results.append(result.drop_vars(["north", "east"], errors="ignore").assign(lags))
     if not results:
         raise next(iter(failures.values()))
@@ -156,14 +147,11 @@ def _least_squares(
 
 def _dataset(curves: Curves, robust: bool, scores: Observations) -> xr.Dataset:
     by_class, sums = ("direction", "lag"), curves.sums
-    result = xr.Dataset(
-        {
-            "distance": (by_class, curves.distances, {"long_name": "mean distance of the pairs"}),
-            "gamma": (by_class, sums.gamma(robust), {"long_name": "semivariance"}),
-            "pairs": (by_class, curves.pairs.astype(np.int64)),
-        },
-        {"direction": np.array(curves.names, object), "lag": np.arange(curves.pairs.shape[1]) + 1},
-    )
+    result = xr.Dataset()
+    result["distance"] = by_class, curves.distances, {"long_name": "mean distance of the pairs"}
+    result["gamma"] = by_class, sums.gamma(robust), {"long_name": "semivariance"}
+    result["pairs"] = by_class, curves.pairs.astype(np.int64)
+    result.coords.update({"direction": np.array(curves.names, object), "lag": np.arange(result.lag.size) + 1})
     if scores.axes.on_globe or scores.points.shape[1] - scores.axes.is_timed < 2:
         return result
     lags = (np.arange(MAP_CELLS) - MAP_CELLS // 2) * 2 * curves.widths[0] * result.lag.size / MAP_CELLS

@@ -5,9 +5,10 @@ import pytest
 from scipy import integrate, optimize, special
 
 import geogp
+from geogp.covariance import kernels
 from geogp.covariance.anisotropy import major_first, principal_axes
 from geogp.covariance.profiles import wendland_shape
-from tests.support import covariance
+from tests.support import covariance, layers, simulated, spread
 
 R = np.concatenate([[0, 1e-30, 1e-9], np.linspace(0.001, 1.5, 200), [7, 40, 1e6]])
 KERNELS = [
@@ -134,3 +135,22 @@ def test_covariance_is_zero_outside_the_support(text):
 
 def test_a_sum_with_an_unbounded_term_has_no_support():
     assert covariance("spherical(1, 1) + exponential(1, 1)").support is None
+
+
+def test_a_structure_that_only_states_its_correlation_is_kriged_and_learned(monkeypatch):
+    monkeypatch.setattr(kernels, "STRUCTURES", {})
+
+    class Decay(kernels.Ranged):
+        _name = "decay"
+
+        def _correlation(self, r):
+            return np.exp(-3 * r)
+
+    assert {"decay": Decay} == kernels.STRUCTURES
+    table = simulated("nugget(0.1) + exponential(1, 30)", 100)
+    found, expected = (
+        geogp.fit(table, "value", geogp.Nugget() + kind()) for kind in (Decay, geogp.Exponential)
+    )
+    np.testing.assert_allclose(
+        layers(found.predict(spread(9))), layers(expected.predict(spread(9))), atol=1e-5
+    )

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import geogp
+from geogp.coordinates.crs import parse_crs, with_crs
 from tests.support import layers
 
 
@@ -54,3 +55,65 @@ def test_chunks_give_nearly_the_whole_result_and_say_how_nearly(command, shape, 
     shares = ((found.estimate - expected.estimate) / np.sqrt(expected.variance)).values[~known]
     assert np.sqrt(np.nanmean(shares**2)) < 0.1
     assert 0 < report["seams"]["rms_share"] < 0.1
+
+
+MODEL = "nugget(0.003) + matern(1, 40)"
+MAP = gappy((80, 90), ("y", "x"))
+PROJECTED = with_crs(MAP.assign_coords(x=MAP.x * 1e3 + 4e5, y=MAP.y * 1e3 + 5e6), parse_crs(32632))
+CUBE = gappy((16, 20, 22), ("time", "y", "x"))
+GLOBE = gappy((50, 120), ("lat", "lon")).assign_coords(lat=np.arange(50) - 25.0, lon=np.arange(120) * 3.0)
+OTHER_GRIDS = {
+    "finer": (MAP, MODEL, {"y": np.arange(20, 70, 0.6), "x": np.arange(10, 60, 0.7)}),
+    "coarser": (MAP, MODEL, {"y": np.arange(3, 80, 7.3), "x": np.arange(2, 90, 6.1)}),
+    "in degrees": (
+        PROJECTED,
+        "nugget(0.003) + matern(1, 40000)",
+        {"lat": np.arange(45.2, 45.8, 0.01), "lon": np.arange(7.8, 8.8, 0.02)},
+    ),
+    "other times": (CUBE, "nugget(0.003) + exponential(1, 90)", {"time": np.arange(0.5, 15, 2)}),
+    "across 0°": (
+        GLOBE,
+        "nugget(0.003) + exponential(1, 9000)",
+        {"lat": np.arange(-20, 20.0), "lon": np.arange(-40, 40.0)},
+    ),
+}
+
+
+@pytest.mark.parametrize(("grid", "model", "axes"), OTHER_GRIDS.values(), ids=OTHER_GRIDS)
+def test_chunks_predict_on_another_grid_nearly_as_the_whole_does(grid, model, axes):
+    like = xr.Dataset(coords=axes)
+    tiles = geogp.fill_tiles(grid, model=model, like=like, memory="1MB", engine="neighbours")
+    found, expected = tiles.load(), geogp.fill(grid, model=model, like=like)
+    report = json.loads(tiles.template.report)
+    assert report["chunks"] > 1 and report["filled"] == json.loads(expected.report)["filled"]
+    xr.testing.assert_equal(found.estimate.isnull(), expected.estimate.isnull())
+    assert np.sqrt((((found.estimate - expected.estimate) ** 2) / (expected.variance + 1e-12)).mean()) < 0.15
+    np.testing.assert_allclose(found.variance.mean(), expected.variance.mean(), rtol=0.05)
+
+
+def test_one_noise_law_is_learned_from_all_chunks():
+    signal = 1 + np.indices((100, 140))[1] / 7.0
+    grid = gappy((100, 140), ("y", "x")) * 0 + np.random.default_rng(1).normal(signal, np.sqrt(0.02 * signal))
+    found = geogp.fill_tiles(grid, model="matern(50, 400)", noise="auto", memory="1MB").template
+    gain, floor = json.loads(found.report)["noise"]
+    np.testing.assert_allclose(gain * np.array([3, 20]) + floor, [0.06, 0.4], rtol=0.15)
+
+
+def test_a_raster_of_errors_equals_the_same_as_a_variable():
+    errors, options = CUBE.value.fillna(0) ** 2 / 100, {"model": "exponential(1, 90)", "memory": "1MB"}
+    found = geogp.fill_tiles(CUBE, error=errors, **options).load()
+    expected = geogp.fill_tiles(CUBE.assign(error=errors), "value", error="error", **options).load()
+    np.testing.assert_array_equal(layers(found), layers(expected))
+
+
+@pytest.mark.parametrize("name", ["coarser", "other times"])
+def test_the_command_regrids_learns_noise_and_draws_in_chunks(command, name):
+    grid, model, axes = OTHER_GRIDS[name]
+    geogp.write(grid, "in.nc")
+    geogp.write(grid.interp(axes), "like.nc")
+    chunked = "--memory", "1MB", "--like", "like.nc", "--noise", "auto"
+    assert "overlapping chunks" in command(
+        "fill", "in.nc", "--model", model, *chunked, "-o", "a.nc", "--plot", "a.png"
+    )
+    assert geogp.read_grid("a.nc").estimate.shape == geogp.read_grid("like.nc").value.shape
+    assert Path("a.png").stat().st_size > 20_000

@@ -7,7 +7,7 @@ import pytest
 import geogp
 from geogp.covariance.text import parse_model
 from geogp.variography import lag_classes
-from tests.support import ROOT, simulated
+from tests.support import ROOT, series, simulated
 
 MODEL = "nugget(0.2) + spherical(1, 30)"
 
@@ -86,3 +86,59 @@ def test_too_many_pairs_are_thinned_and_that_is_said(monkeypatch):
     assert thinned.pairs.sum() == pytest.approx(100_000, rel=0.1)
     assert "drawn at random" in thinned.attrs["report"]
     np.testing.assert_allclose(thinned.gamma, whole.gamma, rtol=0.2)
+
+
+def by_hand(table, alike, apart, edges):
+    """The semivariance in each class, of the pairs that agree in the columns `alike`."""
+    pairs = table.merge(table, on=alike)
+    distance = np.sqrt(sum((pairs[f"{name}_x"] - pairs[f"{name}_y"]) ** 2 for name in apart))
+    return ((pairs.value_x - pairs.value_y) ** 2 / 2).groupby(pd.cut(distance, edges), observed=False).mean()
+
+
+def test_a_series_pairs_the_stations_of_each_time_and_the_times_of_each_station():
+    model = "nugget(0.1) + exponential(1, 50, on=[x, y]) * exponential(range=5, on=time)"
+    table = series(25, 12).assign(day=lambda t: t.date.dt.day)
+    found = geogp.variogram(table, "value", model, time="date", lag=15, lags=4)
+    in_space, in_time = found.sel(direction="all directions"), found.sel(direction="in time")
+    np.testing.assert_allclose(in_space.gamma, by_hand(table, "day", "xy", np.arange(5) * 15))
+    np.testing.assert_allclose(in_time.gamma, by_hand(table, "station", ["day"], np.arange(5)))
+    np.testing.assert_allclose(in_space.model, 1.1 - np.exp(-3 * in_space.distance / 50))
+    np.testing.assert_allclose(in_time.model, 1.1 - np.exp(-3 * np.arange(1, 5) / 5))
+
+
+@pytest.mark.parametrize("each_time", [False, True])
+def test_the_model_of_a_series_is_the_one_that_kriging_learns(each_time):
+    table, options = series(20, 6), {"time": "date", "each_time": each_time}
+    found = geogp.variogram(table, "value", "nugget + exponential", **options)
+    assert json.loads(found.report)["model"] == str(
+        geogp.fit(table, "value", "nugget + exponential", **options).kernel
+    )
+    assert ("in time" in found.direction) != each_time
+
+
+def test_least_squares_fits_space_and_time_alike():
+    found = geogp.variogram(series(60, 40), "value", time="date", fit="wls", lags=8)
+    assert (np.abs(found.model / found.gamma - 1).mean("lag") < 0.06).all()
+
+
+def test_each_domain_has_the_variogram_of_its_own_rows(command):
+    table = simulated("nugget(0.1) + spherical(1, 30)", 200)
+    table["rock"] = np.where(table.index < 2, "dyke", np.where(table.y > 60, "ore", "waste"))
+    found = geogp.variogram(table, "value", domain="rock")
+    assert list(found.domain) == ["ore", "waste"]
+    for rock in ("ore", "waste"):
+        alone, own = geogp.variogram(table, "value", only={"rock": rock}), found.sel(domain=rock)
+        for name in ("distance", "gamma", "pairs", "model", "map"):
+            np.testing.assert_allclose(own[name], alone[name], rtol=1e-6)
+        np.testing.assert_allclose(own.lag_east, alone.east)
+    table.to_csv("in.csv", index=False)
+    fitting = "in.csv", "--value", "value", "--domain", "rock"
+    said = command("variogram", *fitting, "-o", "v.csv", "--plot", "v.png", "--report", "v.json")
+    assert "left out domain dyke" in said
+    assert (
+        pd.read_csv("v.csv").groupby("domain").pairs.sum().tolist()
+        == found.pairs.sum(["direction", "lag"]).values.tolist()
+    )
+    command("variogram", *fitting, "-o", "v.nc")
+    command("krige", *fitting, "--model", "v.json", "--cell", 20, "-o", "k.nc")
+    assert json.loads(found.report)["domains"]["ore"]["model"] in geogp.read_grid("k.nc").model

@@ -6,6 +6,7 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 
 
 @options.command
@@ -14,7 +15,7 @@ from geogp.cli import options
 @options.classes
 @options.inputs
 @options.exposure
-@click.option("--schedule", metavar="NAME", help="Of EP's updates: parallel (default) or sequential.")
+@option("--schedule NAME", "Of EP's updates: parallel (default) or sequential.")
 @options.sampling
 @options.mapped
 @options.series

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import click
-
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 from geogp.runtime.report import Report
 
 _COLUMNS = {
@@ -22,28 +21,19 @@ _COLUMNS = {
 
 
 @options.command
-@click.option("--collar", required=True, metavar="FILE", help="One row a hole, with its x, y and z.")
-@click.option(
-    "--survey", metavar="FILE", help="Depth, azimuth and dip; unless they stand in the other tables."
-)
-@click.option("--assay", required=True, metavar="FILE", help="Intervals, with their values.")
+@option("--collar FILE", "One row a hole, with its x, y and z.", required=True)
+@option("--survey FILE", "Depth, azimuth and dip; unless they stand in the other tables.")
+@option("--assay FILE", "Intervals, with their values.", required=True)
 @options.value
-@click.option("--length", required=True, type=float, metavar="L", help="Of a composite.")
-@click.option(
-    "--min-length", type=float, metavar="L", help="The least assayed length to keep. Default: half."
-)
-@click.option("--domain", metavar="COL", help="No composite crosses a change in this column.")
+@option("--length L", "Of a composite.", float, required=True)
+@option("--min-length L", "The least assayed length to keep. Default: half.", float)
+@option("--domain COL", "No composite crosses a change in this column.")
 @options.top_cut
-@click.option(
-    "--down",
-    default="auto",
-    metavar="SIGN",
-    help="Which dips point down: positive, negative, both or auto (default).",
-)
+@option("--down SIGN", "Which dips point down: positive, negative, both or auto (default).", default="auto")
 @options.outputs(plot=False)
 @options.together(
     *(
-        click.option(f"--{role}", metavar="COL", help=f"The column of {text}, if its name is unusual.")
+        option(f"--{role} COL", f"The column of {text}, if its name is unusual.")
         for role, text in _COLUMNS.items()
     )
 )

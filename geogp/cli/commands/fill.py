@@ -7,6 +7,7 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 from geogp.runtime.report import Report
 
 _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
@@ -14,15 +15,13 @@ _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
 
 @options.command
 @click.argument("grid", nargs=-1, required=True)
-@click.option("--var", metavar="NAME", help="The variable or band, if there are several.")
+@option("--var NAME", "The variable or band, if there are several.")
 @options.mask
-@click.option("--holes-only", is_flag=True, help="Leave gaps that connect to the border empty.")
-@click.option("--like", metavar="RASTER", help="Predict on this grid, or at its times, instead.")
-@click.option(
-    "--denoise", is_flag=True, help="Also replace the observed cells, by their estimate without noise."
-)
+@option("--holes-only", "Leave gaps that connect to the border empty.")
+@option("--like RASTER", "Predict on this grid, or at its times, instead.")
+@option("--denoise", "Also replace the observed cells, by their estimate without noise.")
 @options.noise
-@click.option("--error", metavar="RASTER|VAR", help="Each cell's noise variance.")
+@option("--error RASTER|VAR", "Each cell's noise variance.")
 @options.output
 @options.reference
 @options.model
@@ -59,7 +58,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
                 shown = result
             else:
                 result = (tiles := geogp.fill_tiles(data, **given)).template
-                shown = files.write_and_preview(tiles, _SLICES_TO_DRAW_FROM if files.plot else 1)
+                shown = files.write_for_plot(tiles, _SLICES_TO_DRAW_FROM)
         if files.plot:
             geogp.plot_fill(shown, data).savefig(files.plot)
         summarise(report := Report.of(result), "cell")

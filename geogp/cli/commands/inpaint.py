@@ -6,24 +6,17 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 from geogp.runtime.report import Report
 
 
 @options.command
 @click.argument("image")
-@click.option(
-    "--holes", metavar="MASK", help="A picture that is non-zero at each hole. Default: transparent pixels."
-)
-@click.option(
-    "--segments", metavar="LABELS", help="A picture of labels. Each is fitted by itself, so edges stay sharp."
-)
-@click.option("--upscale", type=int, default=1, metavar="N", help="Enlarge N times.")
+@option("--holes MASK", "A picture that is non-zero at each hole. Default: transparent pixels.")
+@option("--segments LABELS", "A picture of labels. Each is fitted by itself, so edges stay sharp.")
+@option("--upscale N", "Enlarge N times.", int, default=1)
 @options.noise
-@click.option(
-    "--uncertainty",
-    metavar="IMAGE",
-    help="Also write the standard deviation, in grey levels; exact in a .tif.",
-)
+@option("--uncertainty IMAGE", "Also write the standard deviation, in grey levels; exact in a .tif.")
 @options.output
 @options.model
 @options.engine

@@ -5,16 +5,12 @@ from typing import Any
 import click
 
 from geogp.cli import options
+from geogp.cli.options import option
 
 
 @options.command
 @click.argument("model")
-@click.option(
-    "--add",
-    multiple=True,
-    metavar="SAMPLES",
-    help="First add these samples, without learning again. May be repeated.",
-)
+@option("--add SAMPLES", "First add these samples, without learning again. May be repeated.", multiple=True)
 @options.target
 @options.blocks
 @options.times

@@ -6,22 +6,17 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 
 
 @options.command
 @click.argument("table")
 @options.one_value
-@click.option(
-    "--inputs", default="all", metavar="A,B,..", help="The columns to predict from. Default: all others."
-)
-@click.option(
-    "--method",
-    metavar="NAME",
-    help="additive, gibbs, pursuit, dense or inducing. Default: the best at validation.",
-)
+@option("--inputs A,B,..", "The columns to predict from. Default: all others.", default="all")
+@option("--method NAME", "additive, gibbs, pursuit, dense or inducing. Default: the best at validation.")
 @options.sampling
-@click.option("--at", metavar="TABLE", help="The rows of this table.")
-@click.option("--like", metavar="RASTER", help="The cells of this raster, whose layers are the inputs.")
+@option("--at TABLE", "The rows of this table.")
+@option("--like RASTER", "The cells of this raster, whose layers are the inputs.")
 @options.output
 @options.save_model
 @options.quantiles

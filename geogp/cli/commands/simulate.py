@@ -6,17 +6,14 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 
 
 @options.command
 @click.argument("samples")
 @options.value
-@click.option(
-    "--count", required=True, type=click.IntRange(1), metavar="N", help="The number of realisations."
-)
-@click.option(
-    "--seed", required=True, type=click.IntRange(0), metavar="S", help="The same seed gives the same ones."
-)
+@option("--count N", "The number of realisations.", click.IntRange(1), required=True)
+@option("--seed S", "The same seed gives the same ones.", click.IntRange(0), required=True)
 @options.mapped
 @options.series
 @options.times

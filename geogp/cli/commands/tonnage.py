@@ -7,16 +7,15 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import NUMBERS, option
 from geogp.runtime.report import Report
 
 
 @options.command
 @click.argument("blocks")
-@click.option("--var", metavar="NAME", help="The layer of grades, if there are several.")
-@click.option(
-    "--cutoff", type=options.NumberList(), metavar="V,..", help="Default: about twenty round numbers."
-)
-@click.option("--density", metavar="T|LAYER", help="Tonnes in a unit of volume: a number, or a layer.")
+@option("--var NAME", "The layer of grades, if there are several.")
+@option("--cutoff V,..", "Default: about twenty round numbers.", NUMBERS)
+@option("--density T|LAYER", "Tonnes in a unit of volume: a number, or a layer.")
 @options.outputs(required=False)
 def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: Any) -> None:
     """Print the tonnes and the mean grade above each cut-off, from the .nc or .tif of krige or simulate.

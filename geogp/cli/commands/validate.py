@@ -6,6 +6,7 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import option
 from geogp.runtime.report import ABSENT, Report
 
 _SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "crps": "CRPS", "coverage": "95% coverage"}
@@ -15,12 +16,10 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 @options.command
 @click.argument("samples")
 @options.one_value
-@click.option(
-    "--folds", metavar="loo|K", help="Leave out one at a time, or K folds. Default: loo if cheap, else 10."
-)
-@click.option("--group", metavar="COL", help="Leave out whole groups, such as drill holes.")
-@click.option("--block-size", type=float, metavar="D", help="Leave out whole squares of this side.")
-@click.option("--refit", is_flag=True, help="Learn the model again in each fold.")
+@option("--folds loo|K", "Leave out one at a time, or K folds. Default: loo if cheap, else 10.")
+@option("--group COL", "Leave out whole groups, such as drill holes.")
+@option("--block-size D", "Leave out whole squares of this side.", float)
+@option("--refit", "Learn the model again in each fold.")
 @options.outputs(required=False)
 @options.series
 @options.classes

@@ -6,33 +6,25 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.cli.options import NUMBERS, option
 from geogp.runtime.report import Report
 
 
 @options.command
 @click.argument("samples")
 @options.one_value
-@click.option(
-    "--lag", type=float, metavar="D", help="The width of a class. Default: to reach a third of the diagonal."
-)
-@click.option("--lags", type=int, default=15, show_default=True, metavar="N", help="The number of classes.")
-@click.option(
-    "--azimuth", type=options.NumberList(), metavar="A,..", help="Directions, clockwise from north."
-)
-@click.option(
-    "--dip", type=options.NumberList(), metavar="D,..", help="Their dip, positive up: one, or one each."
-)
-@click.option(
-    "--tolerance", type=float, default=22.5, show_default=True, metavar="DEG", help="About each direction."
-)
-@click.option("--bandwidth", type=float, metavar="D", help="The furthest that a pair may stray sideways.")
-@click.option("--hole", metavar="COL", help="Add the variogram down the holes that this column names.")
-@click.option("--robust", is_flag=True, help="Cressie and Hawkins's estimator, which outliers move less.")
-@click.option(
-    "--fit",
+@option("--lag D", "The width of a class. Default: to reach a third of the diagonal.", float)
+@option("--lags N", "The number of classes.", int, default=15, show_default=True)
+@option("--azimuth A,..", "Directions, clockwise from north.", NUMBERS)
+@option("--dip D,..", "Their dip, positive up: one, or one each.", NUMBERS)
+@option("--tolerance DEG", "About each direction.", float, default=22.5, show_default=True)
+@option("--bandwidth D", "The furthest that a pair may stray sideways.", float)
+@option("--hole COL", "Add the variogram down the holes that this column names.")
+@option("--robust", "Cressie and Hawkins's estimator, which outliers move less.")
+@option(
+    "--fit reml|wls|none",
+    "Find the model as krige does (default), by weighted least squares, or not at all.",
     default="reml",
-    metavar="reml|wls|none",
-    help="Find the model as krige does (default), by weighted least squares, or not at all.",
 )
 @options.output
 @options.series

@@ -68,11 +68,8 @@ class _Eigen:
     """The correlation among one group's locations, as vectors·diag(values)·vectorsᵀ."""
 
     def __init__(self, covariance: Covariance, locations: Floats) -> None:
-        self._covariance, self._locations, self.sill = (
-            covariance,
-            locations,
-            float(covariance.program.sill.sum()),
-        )
+        self._covariance, self._locations = covariance, locations
+        self.sill = float(covariance.program.sill.sum())
         values, self.vectors = np.linalg.eigh(covariance.between(locations, locations) / (self.sill or 1))
         self.values = values.clip(0)
 
@@ -125,11 +122,8 @@ class Kronecker:
             inner = flat @ flat.T - np.diag(
                 np.moveaxis(others / self._spectrum, g, 0).reshape(len(locations), -1).sum(axis=1)
             )
-            total += covariance.gradient(
-                locations,
-                Pairs.block(len(locations), len(locations)),
-                eigen.vectors @ inner @ eigen.vectors.T / 2,
-            )
+            weights = eigen.vectors @ inner @ eigen.vectors.T / 2
+            total += covariance.gradient(locations, Pairs.block(len(locations), len(locations)), weights)
         by_scale = (
             (((solved**2).sum(axis=0) - 1 / self._spectrum) * self._signal).sum() / 2 / (self._sill or 1)
         )
@@ -198,13 +192,8 @@ class IndependentMaps:
         return self._last[1]
 
     def gram(self, columns: Floats) -> Floats:
-        return np.sum(
-            [
-                s.gram(layer) / scale
-                for s, layer, scale in zip(self._systems, self._layers(columns), self._scales)
-            ],
-            axis=0,
-        )
+        maps = zip(self._systems, self._layers(columns), self._scales)
+        return np.sum([system.gram(layer) / scale for system, layer, scale in maps], axis=0)
 
     def predictor(self, columns: Floats) -> Predictor:
         predictors = [system.predictor(layer) for system, layer in zip(self._systems, self._layers(columns))]

@@ -53,14 +53,8 @@ class Lattice:
             return np.ascontiguousarray(coordinates)
         longitude, latitude = coordinates.T[:2]
         ring = self.radius * np.cos(latitude)
-        return np.column_stack(
-            [
-                ring * np.cos(longitude),
-                ring * np.sin(longitude),
-                self.radius * np.sin(latitude),
-                coordinates[:, 2:],
-            ]
-        )
+        x, y, z = ring * np.cos(longitude), ring * np.sin(longitude), self.radius * np.sin(latitude)
+        return np.column_stack([x, y, z, coordinates[:, 2:]])
 
     def companions(self, points: Floats, stepped: set[int]) -> list[tuple[Ints, "Lattice"]] | None:
         """Other points, on a few lattices that have this one's steps along the `stepped` axes; or None."""

@@ -57,15 +57,8 @@ def masked_grid_plan(job: Job) -> Plan | None:
         products = cache(partial(GridProducts, points, lattice))
         return lambda model, own: Iterating(points, sets, effort, products(model), model, own)
 
-    return Plan(
-        "grid",
-        False,
-        summary,
-        memory,
-        np.inf,
-        SECONDS_A_CONDITIONAL * len(points) + 2 * STEPS * product + variances,
-        make,
-    )
+    seconds = SECONDS_A_CONDITIONAL * len(points) + 2 * STEPS * product + variances
+    return Plan("grid", False, summary, memory, np.inf, seconds, make)
 
 
 def stations_plan(job: Job) -> Plan | None:
@@ -92,12 +85,8 @@ def complete_grid_plans(job: Job) -> list[Plan]:
     covariance, groups = job.covariance, separable_groups(job.covariance)
     noises = [structure for structure in covariance.structures if isinstance(structure, Noise)]
     # Its eigenvalues need one variance for all samples, and a nugget beside noise would need more than them.
-    if (
-        not groups
-        or np.ptp(job.error)
-        or any(n.basis for n in noises)
-        or (covariance.nugget and (noises or job.error.any()))
-    ):
+    uneven = np.ptp(job.error) or any(noise.basis for noise in noises)
+    if not groups or uneven or (covariance.nugget and (noises or job.error.any())):
         return []
     if (completion := Completion.of(job.points, groups)) is None:
         return []
@@ -110,26 +99,13 @@ def complete_grid_plans(job: Job) -> list[Plan]:
     layers = count // completion.shape[0]
     if layers <= min(_MOST_LAYERS, completion.shape[0]):
         locations = completion.locations[0]
-        on_map = Job(
-            locations,
-            np.zeros(len(locations)),
-            None,
-            covariance,
-            replace(job.request, targets=len(locations), engine="auto"),
-            layers,
-        )
+        request = replace(job.request, targets=len(locations), engine="auto")
+        on_map = Job(locations, np.zeros(len(locations)), None, covariance, request, layers)
         inner = masked_grid_plan(on_map) or neighbours_plan(on_map)
         summary = f"{layers} independent maps, by eigendecomposition across them; {inner.summary}"
+        costs = layers * inner.bytes, np.inf, layers * inner.seconds
         plans.append(
-            Plan(
-                "grid",
-                False,
-                summary,
-                layers * inner.bytes,
-                np.inf,
-                layers * inner.seconds,
-                lambda: partial(IndependentMaps, completion, inner.make()),
-            )
+            Plan("grid", False, summary, *costs, lambda: partial(IndependentMaps, completion, inner.make()))
         )
     return plans
 

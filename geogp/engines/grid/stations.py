@@ -17,12 +17,7 @@ def splits_in_time(covariance: Covariance) -> bool:
     """Whether time is the last axis, and no structure acts on both it and space."""
     live = covariance.program.live.sum(axis=1) > 0
     mixed = live[:, -1] & live[:, :-1].any(axis=1)
-    return (
-        covariance.axes.names[-1] == "time"
-        and not covariance.axes.tabular
-        and covariance.is_stationary
-        and not mixed.any()
-    )
+    return covariance.axes.is_timed and covariance.is_stationary and not mixed.any()
 
 
 def split(points: Floats) -> tuple[tuple[Floats, Ints], tuple[Floats, Ints]]:

@@ -106,18 +106,12 @@ class _Sampler:
             )
 
         structures = self._components[d].structures
-        self._move(
-            [k for k, free in enumerate(self._parameters.free) if learn and free.address[0] in structures],
-            0.35,
-            height,
-        )
+        moving = [k for k, free in enumerate(self._parameters.free) if free.address[0] in structures]
+        self._move(moving if learn else [], 0.35, height)
         sill, given = self._components[d].along.program.sill.sum(), chain(self._own)
         prior = chain(np.full(len(partial), _JITTER * sill)).coloured(self.rng.standard_normal(len(partial)))
-        miss = (
-            partial[:, 0]
-            - prior
-            - np.sqrt(self._own) * self.rng.standard_normal(len(partial)) * (np.arange(len(partial)) < count)
-        )
+        errors = np.sqrt(self._own) * self.rng.standard_normal(len(partial))
+        miss = partial[:, 0] - prior - errors * (np.arange(len(partial)) < count)
         self.values[d] = prior + given.at(self._places[d], given.sums(given.solve(miss[:, None])))[0][:, 0]
 
     def _shapes(self) -> None:
@@ -171,14 +165,8 @@ def gibbs(
         sampler, kept = _Sampler(observations, parameters, start, priors, [seed, number]), []
         for turn in range(settling + length):
             sampler.sweep(learn=turn >= 5)
-            kept.append(
-                (
-                    sampler.values[:, -_NODES:].copy(),
-                    sampler.coefficients,
-                    sampler.covariance.nugget,
-                    sampler.x,
-                )
-            )
+            at_nodes = sampler.values[:, -_NODES:].copy()
+            kept.append((at_nodes, sampler.coefficients, sampler.covariance.nugget, sampler.x))
             bar.update()
         return sampler, [np.array(part) for part in zip(*kept[settling:])]
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,11 +68,8 @@ def pursue(points: Floats, values: Floats) -> tuple[Floats, list[Ridge], float]:
             best = best if misses else (error, ridges)
             bar.update()
     ridges, _, residual = _refined(inputs, values, best[1], best[0])
-    return (
-        whitening @ np.column_stack([ridge.direction for ridge in ridges]),
-        ridges,
-        float(np.mean(residual**2)),
-    )
+    directions = whitening @ np.column_stack([ridge.direction for ridge in ridges])
+    return directions, ridges, float(np.mean(residual**2))
 
 
 def _new_ridge(inputs: Floats, residual: Floats, rng: np.random.Generator) -> tuple[Ridge, float]:
@@ -80,11 +78,8 @@ def _new_ridge(inputs: Floats, residual: Floats, rng: np.random.Generator) -> tu
     Once that is spent it points nowhere, so the most curved directions are tried too.
     """
     bends, turns = np.linalg.eigh((inputs.T * residual) @ inputs)
-    starts: list[Any] = [
-        inputs.T @ residual,
-        *turns.T[np.argsort(-np.abs(bends))[:2]],
-        rng.normal(size=inputs.shape[1]),
-    ]
+    most_bent = turns.T[np.argsort(-np.abs(bends))[:2]]
+    starts: list[Any] = [inputs.T @ residual, *most_bent, rng.normal(size=inputs.shape[1])]
     bins = (inputs.clip(-2.4, 2.4) * 2.5 + 6).astype(int).T
     shown = [(np.bincount(b, residual) ** 2 / np.bincount(b).clip(1)).sum() for b in bins]
     starts += list(np.eye(inputs.shape[1])[np.argsort(shown)[-1:]])
@@ -98,12 +93,8 @@ def _new_ridge(inputs: Floats, residual: Floats, rng: np.random.Generator) -> tu
     along = inputs @ direction
     inner = np.linspace(np.quantile(along, 0.005), np.quantile(along, 0.995), _KNOTS - 2)
     # Later ridges may ask more of this one than it shows alone.
-    ridge = Ridge(
-        direction,
-        max(rate, 0.7),
-        max(sill, 0.3) * spread**2,
-        np.array([along.min() - 0.5, *inner, along.max() + 0.5]),
-    )
+    knots = np.array([along.min() - 0.5, *inner, along.max() + 0.5])
+    ridge = Ridge(direction, max(rate, 0.7), max(sill, 0.3) * spread**2, knots)
     return ridge, noise * spread**2
 
 
@@ -130,14 +121,8 @@ def _learned(inputs: Floats, values: Floats, start: Floats) -> tuple[float, Floa
         [[0.3, math.log(0.3), math.log(0.7)], start / (np.linalg.norm(start) or 1.0) + 1e-9]
     )
     bounds = _BOUNDS + [(-np.inf, np.inf)] * len(start)
-    end = optimize.minimize(
-        lambda x: single_index(inputs, values, x),
-        first,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options={"maxiter": 30, "ftol": 1e-5},
-    )
+    objective, options = partial(single_index, inputs, values), {"maxiter": 30, "ftol": 1e-5}
+    end = optimize.minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return end.fun, end.x
 
 

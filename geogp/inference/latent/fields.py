@@ -65,11 +65,8 @@ def sampling_report(labels: Observations, parameters: Parameters, draws: Draws) 
     positions = draws.positions.reshape(draws.fields[..., 0].size, -1)
     distinct, which = np.unique(positions, axis=0, return_inverse=True)
     models = [parameters.settled(x) for x in distinct]
-    lags = (
-        labels.points.std(axis=0)
-        * np.random.default_rng(0).normal(size=(6, labels.points.shape[1]))
-        * _LAGS[:, None]
-    )
+    directions = np.random.default_rng(0).normal(size=(6, labels.points.shape[1]))
+    lags = labels.points.std(axis=0) * directions * _LAGS[:, None]
     shapes = np.array([Covariance(model, labels.axes).between(0 * lags[:1], lags)[0] for model in models])
     shapes = np.column_stack([shapes[:, :1], shapes[:, :1] - shapes[:, 1:]])
     quantities = {"field": draws.fields}

@@ -51,21 +51,13 @@ class Counts(Distribution):
     def crps(self, observed: Floats) -> Floats:
         """E|X − y| − E|X − X′|/2, the second from the order of the draws."""
         ranks = (2 * np.arange(_COUNT_DRAWS) + 1 - _COUNT_DRAWS) / _COUNT_DRAWS**2
-        return np.concatenate(
-            [
-                np.abs(draws - observed[some, None]).mean(axis=1) - draws @ ranks
-                for some, draws in self._draws()
-            ]
-        )
+        parts = (np.abs(x - observed[some, None]).mean(axis=1) - x @ ranks for some, x in self._draws())
+        return np.concatenate(list(parts))
 
     def covered(self, observed: Floats, levels: Floats) -> Floats:
         """A count spans a step of the distribution function. This is the share of that step inside."""
-        below, upto = np.hstack(
-            [
-                [(draws < observed[some, None] + more).mean(axis=1) for more in (0, 1)]
-                for some, draws in self._draws()
-            ]
-        )
+        excesses = (draws - observed[some, None] for some, draws in self._draws())
+        below, upto = np.hstack([[(e < 0).mean(axis=1), (e <= 0).mean(axis=1)] for e in excesses])
         inside = np.minimum(upto + 1e-9, (1 + levels[:, None]) / 2) - np.maximum(
             below, (1 - levels[:, None]) / 2
         )

@@ -56,11 +56,8 @@ class _Whitened:
         self._lower = np.linalg.cholesky(prior)
         scaled = self._lower * np.sqrt(sites.precision)[:, None]
         self._inner = np.linalg.cholesky(scaled.T @ scaled + np.eye(len(labels)))
-        self._centre = linalg.cho_solve(
-            (self._inner, True),
-            self._lower.T @ (sites.shift - sites.precision * self._offset),
-            check_finite=False,
-        )
+        pull = self._lower.T @ (sites.shift - sites.precision * self._offset)
+        self._centre = linalg.cho_solve((self._inner, True), pull, check_finite=False)
         self.origin = np.stack([0 * self._centre, self._centre, self._lower @ self._centre])
         self.log_volume = -float(np.log(self._inner.diagonal()).sum())
 
@@ -131,11 +128,8 @@ def sample(
 
     def state_at(x: Floats, white: Floats) -> tuple[_Whitened, Floats, float]:
         whitened = _Whitened(labels, likelihood, sites, parameters.kernel_at(x))
-        return (
-            whitened,
-            whitened.directions(white[None])[0],
-            whitened.log_volume + log_prior(parameters, x, guide.priors)[0],
-        )
+        weight = whitened.log_volume + log_prior(parameters, x, guide.priors)[0]
+        return whitened, whitened.directions(white[None])[0], weight
 
     def chain(number: int) -> tuple[Floats, Floats]:
         rng, x, steps = np.random.default_rng([seed, number]), guide.mode, [0.7, 0.7]

@@ -117,12 +117,8 @@ class Learner:
         mean, *probes = (
             parameters.chained(covariance, g, observations.points) for g in (gradient, *gradient.replicates)
         )
-        return Height(
-            height,
-            mean,
-            np.std(probes, axis=0, ddof=1) / np.sqrt(len(probes)) if probes else zero,
-            trend.contrasts,
-        )
+        error = np.std(probes, axis=0, ddof=1) / np.sqrt(len(probes)) if probes else zero
+        return Height(height, mean, error, trend.contrasts)
 
     def _climb(self, parameters: Parameters, measure: Objective, start: Floats) -> Learned:
         first = measure(start, True)
@@ -139,12 +135,8 @@ class Learner:
 
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
         gain = 1e-4 if self.choice.exact and not self.scales.axes.tabular else 1e-2
-        options = {
-            "maxiter": _MOST_STEPS,
-            "maxcor": 20,
-            "ftol": gain / scale,
-            "gtol": max(1e-2, 2 * first.error.max()) / scale,
-        }
+        flat = max(1e-2, 2 * first.error.max())
+        options = {"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": gain / scale, "gtol": flat / scale}
         bounds = [(free.low, free.high) for free in parameters.free]
         with progress("learning", _USUAL_STEPS) as bar:
             result = optimize.minimize(

@@ -123,11 +123,8 @@ class Parameters:
         structure, free = self.structures[s], []
         if not isinstance(structure, Ranged):
             weights = enumerate(getattr(structure, "weights", None) or ())
-            return [
-                Free((s, "weights", k), 1.0, -20, 20, logarithmic=False)
-                for k, weight in weights
-                if weight == AUTO
-            ]
+            learned = (k for k, weight in weights if weight == AUTO)
+            return [Free((s, "weights", k), 1.0, -20, 20, logarithmic=False) for k in learned]
         settings: list[tuple[str, int | None, Any]] = [("range", None, structure.range)]
         if isinstance(structure.range, tuple):
             settings = [("range", element, setting) for element, setting in enumerate(structure.range)]
@@ -137,11 +134,8 @@ class Parameters:
             if is_open(setting) or (setting is None and not isinstance(structure, Linear)):
                 spacing, extent = self.lengths(s, element)
                 low, high = (2 * spacing, 4 * extent) if field == "period" else (spacing / 20, 50 * extent)
-                free.append(
-                    self._bounded(
-                        (s, field, element), extent, low, high, None if setting == AUTO else setting
-                    )
-                )
+                prior = None if setting == AUTO else setting
+                free.append(self._bounded((s, field, element), extent, low, high, prior))
         turning = [angle for angle in ANGLES if getattr(structure, angle) == AUTO]
         return free + [Free((s, angle, None), math.degrees(1), logarithmic=False) for angle in turning]
 

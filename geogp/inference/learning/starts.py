@@ -18,12 +18,8 @@ _MOST_PERIODS = 200
 def guesses(parameters: Parameters) -> list[Floats]:
     """Distinct vectors that span short and long ranges, small and large nuggets, directions and periods."""
     periods = [k for k, free in enumerate(parameters.free) if free.address[1] == "period"]
-    found = [
-        np.array([_guess(parameters, free, *plan) for free in parameters.free])
-        for plan in itertools.product(
-            _REACHES[1:3] if parameters.scales.axes.tabular else _REACHES, _NUGGETS, _TURNS
-        )
-    ]
+    plans = itertools.product(_REACHES[1:3] if parameters.scales.axes.tabular else _REACHES, _NUGGETS, _TURNS)
+    found = [np.array([_guess(parameters, free, *plan) for free in parameters.free]) for plan in plans]
     for k in periods:  # The likelihood has a peak at each harmonic, about one cycle over the extent wide.
         free = parameters.free[k]
         for cycles in np.linspace(1, min(math.exp(-free.low), _MOST_PERIODS / 3), _MOST_PERIODS):

@@ -70,24 +70,15 @@ def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
     time = next((name for name in times[0] if name in parts[0].dims or name == "time"), times[0][0])
     for part, path in zip(parts[1:], paths[1:]):
         for name in parts[0].data_vars:
-            if (
-                name not in part
-                or part[name].attrs.get("units") != parts[0][name].attrs.get("units")
-                or crs_of(part) != crs_of(parts[0])
-            ):
+            alike = name in part and part[name].attrs.get("units") == parts[0][name].attrs.get("units")
+            if not alike or crs_of(part) != crs_of(parts[0]):
                 raise GeogpError(
                     f'{path} and {paths[0]} differ in their CRS, or in the variable "{name}" or its unit; '
                     "they must match."
                 )
     try:
-        data = xr.concat(
-            parts,
-            time,
-            data_vars="minimal" if time in parts[0].dims else "all",
-            coords="minimal",
-            compat="override",
-            join="exact",
-        )
+        joined: Any = "minimal" if time in parts[0].dims else "all"
+        data = xr.concat(parts, time, data_vars=joined, coords="minimal", compat="override", join="exact")
         return data.sortby(time)
     except (ValueError, TypeError) as error:
         raise GeogpError(
@@ -149,14 +140,10 @@ def _read_raster(file: Path, lazy: bool) -> xr.Dataset:
             units = {"units": raster.units[band]} if raster.units[band] else {}
             layers[name] = (("y", "x"), values if lazy else np.asarray(values), units)
         axes = {"x": (transform.c, transform.a, raster.width), "y": (transform.f, transform.e, raster.height)}
-    coordinates = {
-        axis: (
-            axis,
-            edge + (np.arange(count) + 0.5) * step,
-            axis_attributes(axis, system) | {"cell_size": abs(step)},
-        )
-        for axis, (edge, step, count) in axes.items()
-    }
+    coordinates = {}
+    for axis, (edge, step, count) in axes.items():
+        described = axis_attributes(axis, system) | {"cell_size": abs(step)}
+        coordinates[axis] = axis, edge + (np.arange(count) + 0.5) * step, described
     return with_crs(xr.Dataset(layers, coordinates), system)
 
 

@@ -23,12 +23,8 @@ def read_image(path: PathLike) -> xr.DataArray:
     file, profile = existing(path), None
     try:
         with warnings.catch_warnings(action="ignore"):
-            with (
-                rasterio.Env(),
-                rasterio.io.DatasetReader(
-                    str(file.resolve()), driver=sorted(set(SUFFIXES.values()))
-                ) as raster,
-            ):
+            drivers = sorted(set(SUFFIXES.values()))
+            with rasterio.Env(), rasterio.io.DatasetReader(str(file.resolve()), driver=drivers) as raster:
                 if raster.width * raster.height > MOST_PIXELS:
                     raise GeogpError(
                         f"{path} has {raster.width * raster.height:,} pixels; the limit is {MOST_PIXELS:,}."
@@ -88,11 +84,8 @@ def write_image(values: np.ndarray, kind: np.dtype, path: Path, profile: bytes |
         quality: dict[str, Any] = {"quality": 97, "subsampling": 0} if name == "JPEG" else {}
         picture.save(path, icc_profile=profile, **quality)
         return
-    options: dict[str, Any] = (
-        {"photometric": "RGB" if count > 2 else "MINISBLACK", "compress": "deflate"}
-        if name == "GTiff"
-        else {}
-    )
+    tiff = {"photometric": "RGB" if count > 2 else "MINISBLACK", "compress": "deflate"}
+    options: dict[str, Any] = tiff if name == "GTiff" else {}
     options |= {"alpha": "YES"} if name == "GTiff" and count in (2, 4) else {}
     with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
         with memory.open(

@@ -65,16 +65,10 @@ def _invalid(raw: xr.Variable) -> np.ndarray | None:
     It is in packed units, if of the packed type.
     """
     attributes = raw.attrs
-    limits = [
-        *np.ravel(attributes.get("valid_range", [])),
-        attributes.get("valid_min"),
-        attributes.get("valid_max"),
-    ][:2]
-    if (
-        raw.dtype.kind not in "fiu"
-        or "_Unsigned" in attributes
-        or not any(isinstance(limit, np.number) for limit in limits)
-    ):
+    ends = map(attributes.get, ("valid_min", "valid_max"))
+    limits = [*np.ravel(attributes.get("valid_range", [])), *ends][:2]
+    has_limit = any(isinstance(limit, np.number) for limit in limits)
+    if raw.dtype.kind not in "fiu" or "_Unsigned" in attributes or not has_limit:
         return None
     values = raw.to_numpy()
     if raw.dtype.kind != "f" and any(isinstance(limit, np.floating) for limit in limits):
@@ -88,11 +82,8 @@ def _invalid(raw: xr.Variable) -> np.ndarray | None:
 
 def _with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
     used = {variable.encoding.pop("grid_mapping", None) for variable in data.variables.values()} - {None}
-    mappings = [
-        name
-        for name, variable in data.variables.items()
-        if variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-    ]
+    marks = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+    mappings = [name for name, variable in data.variables.items() if variable.attrs.keys() & marks]
     if not mappings:
         in_degrees = any(is_longitude(data[name]) for name in data.variables if data[name].ndim == 1)
         return with_crs(data, parse_crs("EPSG:4326"), assumed=True) if in_degrees else data
@@ -107,19 +98,8 @@ def _with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
             "x",
             "y",
         )
-        if (
-            crs.is_projected
-            and projected
-            and (metres := _METRES.get(variable.attrs.get("units", "")))
-            and crs.axis_info[0].unit_conversion_factor == 1
-        ):
-            data = data.assign_coords(
-                {
-                    axis: (
-                        variable.dims,
-                        variable.to_numpy().astype(float) * metres,
-                        variable.attrs | {"units": "m"},
-                    )
-                }
-            )
+        in_metres = crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
+        if in_metres and projected and (metres := _METRES.get(variable.attrs.get("units", ""))):
+            scaled = variable.to_numpy().astype(float) * metres
+            data = data.assign_coords({axis: (variable.dims, scaled, variable.attrs | {"units": "m"})})
     return with_crs(data, crs)

@@ -20,6 +20,9 @@ from geogp.runtime.messages import muted
 from geogp.runtime.version import __version__
 
 FORMAT, VERSION, _INDEX = "geogp model", 2, "model.json"
+# What damage can raise.
+_OF_A_FILE = zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError
+_OF_ITS_CONTENT = LookupError, ValueError, TypeError, AttributeError, AssertionError
 
 
 def save(model: Model, path: PathLike) -> None:
@@ -49,18 +52,7 @@ def load(path: PathLike, *, memory: str | float | None = None) -> Model:
             return Model(conditioned(estimators), tuple(index["warnings"]))
     except GeogpError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        AssertionError,
-    ) as error:
+    except (*_OF_A_FILE, *_OF_ITS_CONTENT) as error:
         raise GeogpError(
             f"{path} is not a saved model, or is damaged ({str(error)[:100]}); save it again."
         ) from None

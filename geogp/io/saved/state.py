@@ -5,7 +5,7 @@ The names and their fields are the format. Renaming one needs a new version, and
 
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -35,32 +35,11 @@ from geogp.samples.schema import Domains, Schema
 from geogp.tables.clock import Clock
 from geogp.tables.inputs import Inputs
 
-_TYPES: dict[str, type] = {
-    "kriged": Kriged,
-    "sampled": Sampled,
-    "classes": Classes,
-    "by_domain": ByDomain,
-    "by_time": ByTime,
-    "samples": Samples,
-    "schema": Schema,
-    "domains": Domains,
-    "outcome": Outcome,
-    "inputs": Inputs,
-    "clock": Clock,
-    "raster": RasterLookup,
-    "frame": Frame,
-    "axes": Axes,
-    "drift": Drift,
-    "curve": Curve,
-    "no_transform": Transform,
-    "power": Power,
-    "normal_score": NormalScore,
-    "request": Request,
-    "blocks": Blocks,
-    "chains": Chains,
-    "ladders": Ladders,
+_ESTIMATORS = Kriged, Sampled, Classes, ByDomain, ByTime, Request, Blocks, Chains, Ladders
+_SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, RasterLookup, Frame, Axes, Drift, Curve
+_TYPES: dict[str, Any] = {
+    kind.__name__: kind for kind in (*_ESTIMATORS, *_SAMPLES, Transform, Power, NormalScore)
 }
-_NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
 def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
@@ -70,25 +49,23 @@ def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
             with archive.open(files.setdefault(id(item), f"{len(files)}.npy"), "w", force_zip64=True) as file:
                 np.lib.format.write_array(file, item, allow_pickle=False)
         return {"type": "array", "file": files[id(item)]}
-    if isinstance(item, Kernel | CRS):
-        return (
-            {"type": "crs", "text": item.to_wkt()}
-            if isinstance(item, CRS)
-            else {"type": "kernel", "text": str(item)}
-        )
+    if isinstance(item, Kernel):
+        return {"type": "kernel", "text": str(item)}
+    if isinstance(item, CRS):
+        return {"type": "crs", "text": item.to_wkt()}
     if isinstance(item, Report):
         return {"type": "report", "fields": item.to_dict()}
     if isinstance(item, Mapping):
         return {"type": "mapping", "items": packed(list(item.items()), archive, files)}
     if isinstance(item, list | tuple):
         return [packed(part, archive, files) for part in item]
-    if not is_dataclass(item):
+    if type(item).__name__ not in _TYPES:
         return item.item() if isinstance(item, np.generic) else item
     item = item.pinned() if isinstance(item, Request) else item
     # The memory budget belongs to the machine that loads the model.
     names = [own.name for own in fields(item) if own.init and own.name != "memory"]
     return {
-        "type": _NAMES[type(item)],
+        "type": type(item).__name__,
         "fields": {n: packed(getattr(item, n), archive, files) for n in names},
     }
 
@@ -109,4 +86,4 @@ def unpacked(item: Any, array: Callable[[str], np.ndarray], memory: float) -> An
         case "mapping":
             return dict(unpacked(item["items"], array, memory))
     own = {name: unpacked(part, array, memory) for name, part in item["fields"].items()}
-    return _TYPES[item["type"]](**own, **({"memory": memory} if item["type"] == "request" else {}))
+    return _TYPES[item["type"]](**own, **({"memory": memory} if item["type"] == "Request" else {}))

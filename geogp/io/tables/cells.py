@@ -38,17 +38,10 @@ def finished(
     filled = table.to_numpy() != ""
     table, filled = table[filled.any(axis=1)], filled[filled.any(axis=1)]
     notes, under_numbers = 0, filled.shape[1] > 0 and all(map(is_number, table[0][:-1][:3]))
-    while (
-        filled.shape[1] > 2
-        and notes < min(len(table) - 1, 20)
-        and _is_note(table.iloc[-1 - notes].tolist(), under_numbers, delimiter)
-    ):
+    most = min(len(table) - 1, 20) if filled.shape[1] > 2 else 0
+    while notes < most and _is_note(table.iloc[-1 - notes].tolist(), under_numbers, delimiter):
         notes += 1
-    again = (
-        (table[0] == names[0]).to_numpy() & (table[len(names) - 1] == names[-1]).to_numpy()
-        if len(names) > 1
-        else np.zeros(len(table), bool)
-    )
+    again = ((table[0] == names[0]) & (table[len(names) - 1] == names[-1])).to_numpy() & (len(names) > 1)
     titles = sum(any(cell.strip() for cell in row) for row in start[: header or 0])
     for count, what in (
         (titles, "above the header"),
@@ -73,12 +66,8 @@ def finished(
     for name in [name for name, count in Counter(names).items() if count > 1]:
         warn(f'{source} has several columns named "{name}", which are told apart by their position')
         names = [f"{name}_{k + 1}" if own == name else own for own, k in zip(names, kept)]
-    return Cells(
-        names,
-        [units[k].strip("()[]-= ") for k in kept],
-        table[kept].set_axis(range(len(kept)), axis=1),
-        delimiter,
-    )
+    rows = table[kept].set_axis(range(len(kept)), axis=1)
+    return Cells(names, [units[k].strip("()[]-= ") for k in kept], rows, delimiter)
 
 
 def _is_note(row: list[str], under_numbers: bool, delimiter: str | None) -> bool:

@@ -43,15 +43,8 @@ def text_cells(text: str, source: Path, delimiter: str | None = None) -> Cells:
         names = ["row", *names]
     width = len(names) or max(widths, default=1)
     table = _parsed(body, delimiter, width, skipped, source)
-    return finished(
-        rows,
-        header.names,
-        names,
-        [] if header.units is None else rows[header.units],
-        table,
-        source,
-        delimiter,
-    )
+    units = [] if header.units is None else rows[header.units]
+    return finished(rows, header.names, names, units, table, source, delimiter)
 
 
 def _start(text: str) -> list[str]:
@@ -103,12 +96,8 @@ def _delimiter(lines: list[str], source: Path) -> str:
             is_number(cell) and not re.search(r"\t|\s\s|[.,]\d+\s|\s\d{1,2}\b|\s\d{4}", cell.strip())
             for cell in cells
         )
-        return (
-            (count / len(rows)) ** 0.5
-            * (numbers / len(cells) + 0.01)
-            * (2 if named else 1)
-            * (0.6 if delimiter == BLANKS else 1)
-        )
+        favour = (2 if named else 1) * (0.6 if delimiter == BLANKS else 1)
+        return (count / len(rows)) ** 0.5 * (numbers / len(cells) + 0.01) * favour
 
     merits = {delimiter: merit(delimiter) for delimiter in ("\t", ";", ",", "|", BLANKS)}
     return max(merits, key=merits.__getitem__) if any(merits.values()) else ";"
@@ -127,12 +116,8 @@ def _without_comments(text: str, delimiter: str, source: Path) -> str:
     def replaced(match: re.Match[str]) -> str:
         nonlocal dropped
         row = _split([match[0]], delimiter, source)[0][0]
-        is_row = (
-            bool(data)
-            and len(row) == len(data[0])
-            and sum(map(is_number, row)) >= min(2, len(row) - 1)
-            and len(row) > 1
-        )
+        as_wide = bool(data) and len(row) == len(data[0]) > 1
+        is_row = as_wide and sum(map(is_number, row)) >= min(2, len(row) - 1)
         if is_row and starts_with_text:
             return match[0]
         dropped += is_row
@@ -190,14 +175,8 @@ def _parsed(body: str, delimiter: str, width: int, skipped: int, source: Path) -
             )
     if '"' in body and len(table) < body.rstrip("\n").count("\n") + 1:
         for column in table:
-            if len(
-                run := table.index[
-                    table[column].str.count(
-                        f"\n.*{re.escape(delimiter)}\\s*[-\\d.]+\\s*{re.escape(delimiter)}"
-                    )
-                    > 0
-                ]
-            ):
+            spilled = f"\n.*{re.escape(delimiter)}\\s*[-\\d.]+\\s*{re.escape(delimiter)}"
+            if len(run := table.index[table[column].str.count(spilled) > 0]):
                 raise GeogpError(
                     f"a quotation mark in row {run[0]} of {source} swallows the rows after it; "
                     "close it, or remove it."
@@ -215,11 +194,8 @@ def _gslib(text: str, source: Path) -> Cells | None:
     if len(names) < count or any(not name.strip() or all(map(is_number, name.split())) for name in names[:2]):
         return None
     first = body.lstrip().partition("\n")[0]
-    if (
-        len(first.replace(",", " ").split()) != count
-        and len(first.split()) != count
-        and match[0].split("\n")[1].strip() != match[1]
-    ):
+    miscounted = count not in (len(first.replace(",", " ").split()), len(first.split()))
+    if miscounted and match[0].split("\n")[1].strip() != match[1]:
         return None
     delimiter = "," if len(first.split()) < count == first.count(",") + 1 or ", " in first else BLANKS
     return finished(

@@ -21,12 +21,8 @@ def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            layer = one_of(
-                [name for name, _ in pyogrio.list_layers(file) if name != "layer_styles"],
-                layer,
-                file,
-                "layer",
-            )
+            layers = [name for name, _ in pyogrio.list_layers(file) if name != "layer_styles"]
+            layer = one_of(layers, layer, file, "layer")
             _check_count(pyogrio.read_info(file, layer)["features"], file)
             table = pyogrio.read_dataframe(file, layer)
     except (RuntimeError, UnicodeError) as error:

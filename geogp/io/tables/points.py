@@ -77,15 +77,8 @@ def _read(
     elif is_netcdf(file):
         data = read_stations(file)
     else:
-        data = _from_cells(
-            file,
-            magic in _WORKBOOKS,
-            [code for code in nodata_codes(nodata) if not nodata_numbers(code)],
-            sheet,
-            delimiter,
-            decimal,
-            encoding,
-        )
+        words = [code for code in nodata_codes(nodata) if not nodata_numbers(code)]
+        data = _from_cells(file, magic in _WORKBOOKS, words, sheet, delimiter, decimal, encoding)
     data.encoding["source"] = str(path)
     return data
 

@@ -100,11 +100,8 @@ def _narrowed(values: pd.Series, cells: pd.Series) -> pd.Series:
     joined = "\n".join(cells.dropna().to_numpy())
     if re.search(r"^(0\d+|\d{16,})$", joined, re.MULTILINE):
         return cells
-    return (
-        values.astype(np.int64)
-        if len(known) == len(values) and not re.search("[.eE]", joined) and known.abs().max() < 1e15
-        else values
-    )
+    is_whole = len(known) == len(values) and not re.search("[.eE]", joined) and known.abs().max() < 1e15
+    return values.astype(np.int64) if is_whole else values
 
 
 def _evidence(cells: pd.Series) -> tuple[set[str], str | None]:

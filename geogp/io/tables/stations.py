@@ -37,17 +37,12 @@ def read_stations(file: Path) -> xr.Dataset:
         if set(variable.dims) <= set(sizes):
             values = variable.set_dims(sizes).to_numpy().reshape(math.prod(sizes.values()))
             values = np.char.decode(values, "utf-8", "replace") if values.dtype.kind == "S" else values
-            attributes = {
-                key: variable.attrs[key]
-                for key in ("units", "long_name", "standard_name")
-                if key in variable.attrs
-            }
+            keys = [key for key in ("units", "long_name", "standard_name") if key in variable.attrs]
+            attributes = {key: variable.attrs[key] for key in keys}
             axis = _AXES.get(variable.attrs.get("standard_name", ""), variable.attrs.get("axis"))
-            if axis in ("X", "Y") and (
-                crs is None
-                or crs.is_geographic == (attributes.get("standard_name") in ("longitude", "latitude"))
-                or "standard_name" not in attributes
-            ):
+            is_angle = attributes.get("standard_name") in ("longitude", "latitude")
+            agrees = crs is None or crs.is_geographic == is_angle or "standard_name" not in attributes
+            if axis in ("X", "Y") and agrees:
                 attributes["axis"] = axis
             columns[str(name)] = (values, attributes)
     dimension = next(name for name in ("point", "point_", "point__") if name not in columns)

@@ -45,11 +45,8 @@ def one_of(names: list[str], wanted: str | None, source: Path, what: str) -> str
         name for k, name in enumerate(names, 1) if str(k) == key
     ]
     if not found:
-        raise GeogpError(
-            f"{source} has the {what}s {listed(names)}; pass one as --sheet."
-            if names
-            else f"{source} has no {what} with data."
-        )
+        several = f"{source} has the {what}s {listed(names)}; pass one as --sheet."
+        raise GeogpError(several if names else f"{source} has no {what} with data.")
     return found[0]
 
 

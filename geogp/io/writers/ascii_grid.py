@@ -30,11 +30,8 @@ def write_ascii_grid(tiles: Tiles, path: Path) -> None:
                 layer.descriptions, layer.units = [name], [source.units[band - 1] or ""]
                 for _, window in source.block_windows():
                     layer.write(source.read(band, window=window, masked=True).filled(nodata), 1, window)
-            target = (
-                path
-                if band == 1
-                else path.with_stem(f"{path.stem}_{''.join(c if c.isalnum() else '_' for c in name)}")
-            )
+            ending = "".join(c if c.isalnum() else "_" for c in name)
+            target = path if band == 1 else path.with_stem(f"{path.stem}_{ending}")
             rasterio.shutil.copy(
                 single, target, driver="AAIGrid", significant_digits=17, force_cellsize="YES"
             )

@@ -20,11 +20,8 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     template = tiles.template
     dimensions = tuple((template[tiles.layers[0]] if tiles.layers else template).dims)
     is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") or d == "cutoff" for d in dimensions)
-    names = [
-        name
-        for name, v in template.variables.items()
-        if v.ndim and set(v.dims) <= set(dimensions) and name not in dimensions
-    ]
+    others = {name: v for name, v in template.variables.items() if name not in dimensions}
+    names = [name for name, v in others.items() if v.ndim and set(v.dims) <= set(dimensions)]
     level = [name for name in template.coords if not template[name].ndim and template[name].attrs.get("axis")]
     axes = dimensions[::-1] if is_grid else ()
     if len(dimensions) == 2 and dimensions[0] == "time" and not template[dimensions[1]].attrs.get("axis"):
@@ -33,12 +30,8 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     for window, values in tiles.parts():
         part = template.isel(dict(zip(dimensions, window)))
         sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
-        frame = pd.DataFrame(
-            {
-                n: (values[n] if n in values else part[n].variable.set_dims(sizes).to_numpy()).ravel()
-                for n in names
-            }
-        )
+        given = {n: part[n].variable.set_dims(sizes).to_numpy() for n in names if n not in values} | values
+        frame = pd.DataFrame({name: given[name].ravel() for name in names})
 
         for name in values if labels else ():
             if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():

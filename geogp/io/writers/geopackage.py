@@ -29,23 +29,13 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
         points = geopandas.points_from_xy(*places, crs=crs_of(template))
         points[places[0].isna() | places[1].isna()] = None
         frame.columns = _distinct([str(name) for name in frame], {"fid", "geom", "geometry"})
-        frame = frame.assign(
-            **{
-                name: frame[name].map(str, "ignore")
-                for name in frame
-                if frame[name].dtype == object or frame[name].dtype.kind == "m"
-            }
-        )
+        texts = [name for name in frame if frame[name].dtype == object or frame[name].dtype.kind == "m"]
+        frame = frame.assign(**{name: frame[name].map(str, "ignore") for name in texts})
         try:
             with warnings.catch_warnings(action="ignore"):  # That there is no CRS has been said already.
-                pyogrio.write_dataframe(
-                    geopandas.GeoDataFrame(frame, geometry=points),
-                    path,
-                    path.stem,
-                    append=index > 0,
-                    dataset_metadata=metadata,
-                    dataset_options={"VERSION": "1.3"},
-                )
+                features = geopandas.GeoDataFrame(frame, geometry=points)
+                described = {"dataset_metadata": metadata, "dataset_options": {"VERSION": "1.3"}}
+                pyogrio.write_dataframe(features, path, path.stem, append=index > 0, **described)
         except RuntimeError as error:
             raise OSError(str(error)) from None
 

@@ -20,13 +20,8 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
 
     # The cloud-optimised layout can be made only from a finished raster.
     with plain_raster(tiles, path, "a GeoTIFF") as plain:
-        options = {
-            "compress": "DEFLATE",
-            "level": 1,
-            "predictor": "YES",
-            "resampling": "AVERAGE",
-            "bigtiff": "IF_SAFER",
-        }
+        options = {"compress": "DEFLATE", "level": 1, "predictor": "YES"}
+        options |= {"resampling": "AVERAGE", "bigtiff": "IF_SAFER"}
         rasterio.shutil.copy(plain, path, driver="COG", num_threads="ALL_CPUS", **options)
         _check_whole(path)
 
@@ -71,25 +66,16 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
         "width": len(x),
         "height": len(y),
         "count": len(tiles.layers),
-        "dtype": np.result_type(*(template[name].dtype for name in tiles.layers)),
-        "transform": rasterio.Affine(
-            width, 0, float(x.min()) - width / 2, 0, -height, float(y.max()) + height / 2
-        ),
-        "crs": crs.to_wkt() if crs else None,
+        "nodata": np.nan,
     }
+    profile["dtype"] = np.result_type(*(template[name].dtype for name in tiles.layers))
+    west, north = float(x.min()) - width / 2, float(y.max()) + height / 2
+    profile |= {"transform": rasterio.Affine(width, 0, west, 0, -height, north), "crs": crs and crs.to_wkt()}
+    profile |= {"interleave": "band", "bigtiff": "IF_SAFER", "blockysize": max(1, (1 << 17) // len(x))}
     plain = path.with_name(path.name + ".plain")
     try:
         with rasterio.Env(GDAL_CACHEMAX=64 << 20), warnings.catch_warnings(action="ignore"):
-            with rasterio.open(
-                plain,
-                "w",
-                "GTiff",
-                nodata=np.nan,
-                interleave="band",
-                bigtiff="IF_SAFER",
-                blockysize=max(1, (1 << 17) // len(x)),
-                **profile,
-            ) as raster:
+            with rasterio.open(plain, "w", "GTiff", **profile) as raster:
                 raster.update_tags(
                     **{key: str(value) for key, value in template.attrs.items() if str(key).isidentifier()}
                 )

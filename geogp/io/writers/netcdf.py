@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,8 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     names = {name: re.sub(r"/|^\W|\s$", "_", str(name)) for name in template.variables}
     frame = template.drop_vars(tiles.layers).copy()
     origin = f"geogp {__version__}"
-    frame.attrs = (
-        {"title": "Estimates and their variance", "history": f"written by {origin}"}
-        | frame.attrs
-        | {"Conventions": "CF-1.11"}
-    )
+    usual = {"title": "Estimates and their variance", "history": f"written by {origin}"}
+    frame.attrs = usual | frame.attrs | {"Conventions": "CF-1.11"}
     along = [d for d in frame.dims if d not in (MEMBER, "time")]
     if is_table := len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis"):
         frame = frame.drop_vars(along, errors="ignore")
@@ -38,19 +36,12 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
             variable.attrs = axis_attributes(axis.lower(), crs_of(frame)) | variable.attrs
         if name not in (CRS_NAME, *bounds):
             variable.attrs.setdefault("long_name", str(name))
-        if (
-            variable.dtype == object
-            and name not in frame.dims
-            and not isinstance(variable.to_numpy().flat[0], cftime.datetime)
-        ):
+        is_text = variable.dtype == object and name not in frame.dims
+        if is_text and not isinstance(variable.to_numpy().flat[0], cftime.datetime):
             variable.values = (
                 np.where(pd.isna(variable.values), "", variable.values).astype(str).astype(object)
             )
-    auxiliary = [
-        names[name]
-        for name in template.coords
-        if name not in template.dims and name not in (CRS_NAME, *bounds)
-    ]
+    auxiliary = [names[name] for name in template.coords if name not in (*template.dims, CRS_NAME, *bounds)]
     frame = frame.reset_coords()
     try:
         frame.rename({name: names[name] for name in frame.variables if names[name] != name}).to_netcdf(
@@ -62,15 +53,13 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
                 for dimension in set(layer.dims) - set(file.dimensions):
                     file.createDimension(str(dimension), layer.sizes[dimension])
                 chunk = tiles.chunk if layer.size else None
-                stored = file.createVariable(
-                    names[name],
-                    layer.dtype,
-                    tuple(map(str, layer.dims)),
-                    compression="zlib",
-                    complevel=1,
-                    chunksizes=chunk,
-                    fill_value=np.nan,
-                )
+                storage: Any = {
+                    "compression": "zlib",
+                    "complevel": 1,
+                    "chunksizes": chunk,
+                    "fill_value": np.nan,
+                }
+                stored = file.createVariable(names[name], layer.dtype, tuple(map(str, layer.dims)), **storage)
                 stored.set_var_chunk_cache(size=1 << 22)
                 stored.setncatts({"long_name": name} | layer.attrs)
                 if auxiliary:

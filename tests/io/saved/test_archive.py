@@ -50,6 +50,20 @@ KINDS = {
     "steps": lambda: geogp.fit(series(12, 4), "value", "nugget + exponential", time="date", each_time=True),
     "classes": lambda: geogp.classify(TABLE, "rock"),
     "pursuit": lambda: geogp.regress(TABLE, "grade", inputs=["x", "y", "rock"], method="pursuit"),
+    "gibbs": lambda: geogp.regress(TABLE, "grade", inputs=["x", "y"], method="gibbs", draws=32),
+    "sampled_counts": lambda: geogp.classify(
+        TABLE.eval("hits = grade // 1"), "hits", "matern", likelihood="poisson", method="sampling", draws=32
+    ),
+    "classes_by_time": lambda: geogp.classify(
+        series(16, 3).assign(rock=lambda t: np.where(t.y > 50, "ore", "waste")),
+        "value",
+        MODEL,
+        cutoff=0,
+        time="date",
+        each_time=True,
+        domain="rock",
+    ),
+    "moving": lambda: geogp.fit(TABLE.eval("e = x / 500"), "value", MODEL, radius=60, error="e", hole="rock"),
 }
 
 
@@ -74,16 +88,55 @@ def test_a_loaded_model_predicts_and_reports_the_same(kind, tmp_path):
     assert loaded.report["warnings"] == model.report["warnings"]
 
 
+@pytest.fixture
+def other_rules(monkeypatch):
+    """As if a later release read tables differently, and had other defaults."""
+    monkeypatch.setattr(
+        "geogp.tables.columns.beyond_detection", lambda cells, values, _: np.nan_to_num(values)
+    )
+    monkeypatch.setattr("geogp.tables.columns.without_sentinels", lambda values, *_, **__: np.abs(values))
+    monkeypatch.setattr("geogp.tables.clock.Clock.of", None)
+    monkeypatch.setattr("geogp.tables.inputs.Inputs.of", None)
+    monkeypatch.setattr("geogp.inference.learning.learner.Learner.learn", None)
+    monkeypatch.setattr("geogp.selection.transforms.shift_for_zeros", lambda _: 1.0)
+    monkeypatch.setattr("geogp.engines.targets._USUAL_NODES", 2)
+    monkeypatch.setattr("geogp.engines.request._USUAL_NEIGHBOURS", 5)
+
+
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.geogp")), ids=lambda path: path.stem)
-def test_files_of_every_version_still_predict_what_they_did(path):
+def test_files_of_every_version_predict_what_they_did_whatever_the_rules_are_now(path, other_rules):
     expected = json.loads((SAVED / "predictions.json").read_text())[path.stem]
     pd.testing.assert_frame_equal(
         pd.DataFrame(predicted(geogp.load(path))), pd.DataFrame(expected), rtol=1e-6
     )
 
 
-def rewritten(path, change):
-    with zipfile.ZipFile(SAVED / "1_plain.geogp") as old, zipfile.ZipFile(path, "w") as new:
+@pytest.mark.parametrize("name", ["1_limits", "1_domains", "1_packed_dates", "1_three_classes"])
+def test_an_upgraded_model_is_saved_in_the_new_version(name, tmp_path):
+    geogp.save(old := geogp.load(SAVED / f"{name}.geogp"), tmp_path / "new.geogp")
+    assert json.loads(zipfile.ZipFile(tmp_path / "new.geogp").read("model.json"))["version"] == 2
+    found = predicted(geogp.load(tmp_path / "new.geogp"))
+    pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(predicted(old)), rtol=1e-12)
+
+
+def test_the_memory_budget_is_the_loaders(tmp_path):
+    table = spread(600).eval("value = sin(x / 9)")
+    for saver in ("2MB", "1GB"):
+        geogp.save(
+            geogp.fit(table, "value", "nugget(0.1) + exponential(1, 30)", memory=saver), tmp_path / "m"
+        )
+        assert geogp.load(tmp_path / "m").report["engine"] == "dense"
+        assert geogp.load(tmp_path / "m", memory="2MB").report["engine"] != "dense"
+
+
+def test_only_the_listed_types_are_made(tmp_path):
+    path = rewritten(tmp_path / "bad.geogp", lambda _, data: data.replace(b'"Frame"', b'"Popen"'), "2_plain")
+    with pytest.raises(geogp.GeogpError, match="damaged"):
+        geogp.load(path)
+
+
+def rewritten(path, change, name="1_plain"):
+    with zipfile.ZipFile(SAVED / f"{name}.geogp") as old, zipfile.ZipFile(path, "w") as new:
         for name in old.namelist():
             new.writestr(name, change(name, old.read(name)))
     return path
@@ -95,19 +148,22 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
         geogp.load(path)
 
 
-def test_a_pickled_array_is_refused(tmp_path):
+@pytest.mark.parametrize("saved", ["1_plain", "2_plain"])
+def test_a_pickled_array_is_refused(saved, tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}], object), allow_pickle=True)
     path = rewritten(
         tmp_path / "bad.geogp",
         lambda name, data: (tmp_path / "objects.npy").read_bytes() if name == "0.npy" else data,
+        saved,
     )
     with pytest.raises(geogp.GeogpError, match="damaged"):
         geogp.load(path)
 
 
-def test_damage_is_an_error_or_harmless(tmp_path):
-    whole, rng, refused = (SAVED / "1_plain.geogp").read_bytes(), np.random.default_rng(0), 0
-    expected = predicted(geogp.load(SAVED / "1_plain.geogp"))
+@pytest.mark.parametrize("name", ["1_plain.geogp", "2_plain.geogp"])
+def test_damage_is_an_error_or_harmless(name, tmp_path):
+    whole, rng, refused = (SAVED / name).read_bytes(), np.random.default_rng(0), 0
+    expected = predicted(geogp.load(SAVED / name))
     for place in rng.integers(len(whole), size=40):
         for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0xFF]) + whole[place + 1 :]):
             (tmp_path / "bad.geogp").write_bytes(damaged)
