@@ -13,15 +13,13 @@ from geogp.engines.request import Request
 from geogp.inference.observations import Observations
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
-from geogp.runtime.errors import GeogpError, NotPositiveDefinite
+from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.messages import progress
 
 _STEPS = 40
 
 
 def with_moved_points(observations: Observations, covariance: Covariance, request: Request) -> Request:
-    if request.engine != "inducing":
-        raise GeogpError("--optimise-inducing goes with --inducing N.")
     start, own = inducing_places(observations.job(covariance, request)), observations.own_variance(covariance)
     # About the distance between two of them.
     unit = observations.points.std(axis=0).clip(1e-100) * len(start) ** (-1 / start.shape[1])

@@ -120,6 +120,8 @@ def learn_classes(
     draft = Classes(samples, request, kernel or Nugget(), Report(learning=None), *way)
     lessons = lessons_of(samples, Transform()) if options.get("each_time") else [samples]
     if not (kernel and is_given(kernel, samples, options)):
+        if not np.ptp(samples.values):
+            warn(f"{samples.label} is the same at every sample, so its model rests on the priors alone")
         draft, kernel = _learned(draft, lessons, kernel, options.get("priors", True))
     if method != "sampling":
         return draft
