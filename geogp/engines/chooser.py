@@ -161,20 +161,19 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
         )
         what = "variational bound" if request.by_components else "likelihood"
         return Choice("part", False, f"the {what} of {len(some):,} samples", engine, some)
+    whole = f"the likelihood of {len(points):,} samples"
     summed = additive_plan(job) if refining and not request.moving else None
     if summed and summed.exact and summed.seconds_to_learn < 1:
-        return Choice(summed.name, True, f"the likelihood of {len(points):,} samples", summed.make())
+        return Choice(summed.name, True, whole, summed.make())
     forced = refining and request.engine not in ("auto", "grid") and not request.moving
     few = len(points) <= _SAMPLES_TO_CHOOSE_EXACTLY
     if request.engine != "neighbours":
         dense = [dense_plan(job)] if few or refining else []
         options = [_forced(job)] if forced else [*complete_grid_plans(job), *dense]
-        limit = _SECONDS_TO_LEARN_IF_FORCED if forced else _SECONDS_TO_LEARN
+        limit = np.inf if few else _SECONDS_TO_LEARN_IF_FORCED if forced else _SECONDS_TO_LEARN
         for plan in sorted(options, key=lambda plan: plan.seconds_to_learn):
-            if plan.bytes <= request.memory and (few or plan.seconds_to_learn <= limit):
-                return Choice(
-                    plan.name, plan.exact, f"the likelihood of {len(points):,} samples", plan.make()
-                )
+            if plan.bytes <= request.memory and plan.seconds_to_learn < limit:
+                return Choice(plan.name, plan.exact, whole, plan.make())
     near = len(points) if (request.neighbours or 0) >= len(points) else NEAR
     terms = _TERMS_TO_REFINE if refining else _TERMS_TO_CHOOSE
     samples, sets = condition(job.covariance.search_coordinates(points), near, terms).compacted()

@@ -1,11 +1,13 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import geogp
 from geogp.engines.chooser import for_prediction
-from geogp.engines.request import Job, Request
+from geogp.engines.dense import Dense, Reordered, dense_plan
+from geogp.engines.request import Job, Request, engines
 from tests.support import covariance, layers, simulated, spread
 
 SHORT, LONG = "spherical(1, 0.02)", "spherical(1, 0.6)"
@@ -67,3 +69,17 @@ def test_a_small_budget_changes_the_engine_and_says_so_but_keeps_the_model():
     exact = geogp.fit(table, "value", model)
     np.testing.assert_allclose(layers(lean.predict(places)), layers(exact.predict(places)), atol=1e-6)
     assert abs(lean.log_likelihood - exact.log_likelihood) < 3 * lean.report["log_likelihood_error"] < 2
+
+
+def test_an_added_engine_that_cannot_learn_kriges_with_what_another_learned(monkeypatch):
+    def plan(job):
+        def engine(model, own):
+            return Reordered(Dense(job.points, model, own), np.arange(len(own)))  # It has no gradient.
+
+        return replace(dense_plan(job), name="added", seconds_to_learn=np.inf, make=lambda: engine)
+
+    monkeypatch.setitem(engines(), "added", plan)
+    samples = simulated("nugget(0.1) + exponential(1, 40)", 80)
+    added, dense = (geogp.fit(samples, "value", "nugget + exponential", engine=e) for e in ("added", "dense"))
+    assert added.report["engine"] == "added"
+    np.testing.assert_allclose(layers(added.predict(spread(9))), layers(dense.predict(spread(9))), rtol=1e-3)
