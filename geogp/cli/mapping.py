@@ -91,7 +91,7 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
     if names["output"]:
         check_name(names["output"])
     elif names["plot"] or given["block"] or not names["save_model"]:
-        raise GeogpError("give -o and a target to predict, or --save-model.")
+        raise GeogpError("give -o and a target to predict, or --save-model without --plot and --block.")
     with outputs(**names, inputs=inputs) as files:
         model, later = geogp.load(path, memory=given["memory"]), _for_predicting(given)
         form, sheet = take(given, "nodata", "delimiter", "decimal", "encoding"), given["sheet"]

@@ -53,7 +53,7 @@ class ByDomain(Estimator):
         name = self._domains.name
         warn(
             "each target takes the domain of its nearest sample; "
-            f'to set them, give --domain {name}=RASTER, or an --at table with the column "{name}"'
+            f'to set them, give --domain {name}=RASTER, or a table (--at) with the column "{name}"'
         )
         nearest = self._tree.query(self.parts[0].search_coordinates(targets.points), workers=cores())[1]
         return np.asarray(self.samples.domains)[nearest]

@@ -72,6 +72,8 @@ def read_classes(
             f"--{unsuited[0].replace('_', '-')} does not go with classes or counts; leave it out."
         )
     if options.get("method") == "additive" and not options.get("inputs"):
+        if clash := [name for name in ("time", "domain") if options.get(name)]:
+            raise GeogpError(f"--method additive takes every column as an input; leave out --{clash[0]}.")
         options = {**options, "inputs": "all"}
     table = table_of(data, given := checked(options, *ClassOptions.__annotations__))
     outcome = Outcome.of(table, value := columns.find(table, value, "--value"), given)

@@ -71,7 +71,8 @@ def is_given(kernel: Kernel | None, samples: Samples, options: Mapping[str, Any]
 
 
 def borrowing(samples: Samples, lender: Estimator) -> str:
-    return (
-        f"{samples.label} has too little to learn from ({counted(len(samples), 'sample')}), so it takes "
-        f"the model of domain {lender.samples.domain}"
+    few = counted(len(samples), "sample") + (
+        ", all alike" * (len(samples) > 1 and not np.ptp(samples.values))
     )
+    other = lender.samples.domain
+    return f"{samples.label} has too little to learn from ({few}), so it takes the model of domain {other}"

@@ -177,7 +177,8 @@ class Model:
         block: Numbers = None,
         discretisation: Numbers = None,
     ) -> tuple[Prediction, xr.Dataset]:
-        model = self if block is discretisation is None else self.for_blocks(block, discretisation)
+        size = self.block if block is None else block
+        model = self if block is discretisation is None else self.for_blocks(size, discretisation)
         job = model._job(target, mask, max_distance, times, Layers.of(quantiles, cutoff))
         empty = np.broadcast_to(np.nan, job.layout.shape)
         layers = {name: xr.Variable(job.layout.dimensions, empty, own) for name, own in job.names.items()}

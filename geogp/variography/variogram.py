@@ -70,6 +70,8 @@ def variogram(
     def of_part(samples: Samples, kernel: Kernel | None) -> tuple[xr.Dataset, Report]:
         samples, transform = prepare(samples, given)
         axes, each_time = (scores := samples.scores(transform)).axes, given.get("each_time", False)
+        if axes.is_timed and not (each_time or np.ptp(scores.points[:, -1])):
+            raise GeogpError(f"{samples.label} has only one time; leave out --time.")
         names, vectors = directions_of(azimuth, dip, axes)
         classes = classes_of(
             scores.points[:, : len(axes.names) - axes.is_timed], lag, lags, vectors, tolerance, bandwidth

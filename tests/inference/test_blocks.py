@@ -60,3 +60,10 @@ def test_blocks_in_degrees_narrow_towards_the_pole():
         [geogp.fit(table, "value", model).predict(nodes).estimate for nodes in corners], axis=0
     )
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_a_model_of_blocks_keeps_their_size_under_another_discretisation():
+    table, model, centres = simulated("nugget(0.1) + spherical(1, 30)", 40), "spherical(1, 30)", spread(5)
+    found = geogp.fit(table, "value", model, block=10).predict(centres, discretisation=2)
+    expected = geogp.fit(table, "value", model, block=10, discretisation=2).predict(centres)
+    np.testing.assert_allclose(found.variance, expected.variance)

@@ -142,3 +142,8 @@ def test_each_domain_has_the_variogram_of_its_own_rows(command):
     command("variogram", *fitting, "-o", "v.nc")
     command("krige", *fitting, "--model", "v.json", "--cell", 20, "-o", "k.nc")
     assert json.loads(found.report)["domains"]["ore"]["model"] in geogp.read_grid("k.nc").model
+
+
+def test_a_single_time_has_no_variogram_in_space_and_time():
+    with pytest.raises(geogp.GeogpError, match="only one time"):
+        geogp.variogram(series(20, 1), "value", time="date")

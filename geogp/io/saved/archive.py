@@ -12,6 +12,7 @@ import numpy as np
 from geogp.estimators.estimator import conditioned
 from geogp.io.saved.state import packed, unpacked
 from geogp.io.saved.version_1 import upgraded
+from geogp.io.saved.version_1_tables import tables_in
 from geogp.io.staging import PathLike, existing, staged
 from geogp.models.model import Model
 from geogp.runtime.errors import GeogpError
@@ -45,10 +46,10 @@ def load(path: PathLike, *, memory: str | float | None = None) -> Model:
             array = cache(
                 lambda name: np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
             )
-            old = index["version"] == 1
-            estimators = (
-                upgraded(index, array, budget) if old else unpacked(index["estimators"], array, budget)
-            )
+            if index["version"] == 1:
+                estimators = upgraded(tables_in(index, array), budget)
+            else:
+                estimators = unpacked(index["estimators"], array, budget)
             return Model(conditioned(estimators), tuple(index["warnings"]))
     except GeogpError:
         raise

@@ -3,11 +3,9 @@
 That release's defaults are spelled out here, and must never change.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Matern
@@ -19,7 +17,7 @@ from geogp.estimators.kriged import Kriged
 from geogp.estimators.sampled import Sampled
 from geogp.inference.convergence import Chains
 from geogp.inference.transforms import Power
-from geogp.io.saved.version_1_tables import column_named, schema_in, settled, tables_in
+from geogp.io.saved.version_1_tables import column_named, schema_in, settled
 from geogp.models.composing import wrapped
 from geogp.models.options import blocks_of
 from geogp.models.regression import chains_of, projected
@@ -36,9 +34,9 @@ _FINDINGS = ("learning", "method", "compared", "directions")
 _HAS_OUTCOME = {"fit": False, "regress": False, "classify": True}
 
 
-def upgraded(index: dict[str, Any], array: Callable[[str], np.ndarray], memory: float) -> Iterator[Estimator]:
-    """The estimator of each value."""
-    table, options, additions = (tables_in(index[key], array) for key in ("table", "options", "additions"))
+def upgraded(index: dict[str, Any], memory: float) -> Iterator[Estimator]:
+    """The estimator of each value, from an index whose tables have been read."""
+    table, options, additions = index["table"], index["options"], index["additions"]
     options = _DEFAULTS | options | {"memory": memory, "model": index["model"]}
     learned = {(own["value"], own["domain"]): own for own in index["learned"]}
     degree = split_drift(options.get("drift"))[0]

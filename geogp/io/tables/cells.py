@@ -41,7 +41,9 @@ def finished(
     most = min(len(table) - 1, 20) if filled.shape[1] > 2 else 0
     while notes < most and _is_note(table.iloc[-1 - notes].tolist(), under_numbers, delimiter):
         notes += 1
-    again = ((table[0] == names[0]) & (table[len(names) - 1] == names[-1])).to_numpy() & (len(names) > 1)
+    again = np.zeros(len(table), bool)
+    if len(names) > 1:
+        again = ((table[0] == names[0]) & (table[len(names) - 1] == names[-1])).to_numpy()
     titles = sum(any(cell.strip() for cell in row) for row in start[: header or 0])
     for count, what in (
         (titles, "above the header"),

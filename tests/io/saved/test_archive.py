@@ -4,6 +4,7 @@ This folder keeps files of every format version, with what they predicted when t
 """
 
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 import xarray as xr
 
 import geogp
+from geogp.io.saved.version_1_tables import tables_in
 from tests.support import series, simulated, spread
 
 SAVED, MODEL = Path(__file__).parent, "nugget(0.1) + spherical(1, 30)"
@@ -207,3 +209,15 @@ def test_added_rows_pass_the_same_filter(command):
         "predict", "m.geogp", "--add", "new.csv", "--save-model", "m.geogp"
     )
     assert geogp.load("m.geogp").report["samples"] == (TABLE.rock == "ore").sum()
+
+
+def test_the_names_in_a_pickle_of_the_first_release_still_make_a_model_and_a_grid():
+    restore, origin, grid = (
+        pickle.loads(f"cgeogp.geostat.{name}\n.".encode())
+        for name in ("restoring\nrestore", "origin\nOrigin", "grid\nGrid")
+    )
+    with zipfile.ZipFile(SAVED / "1_domains.geogp") as archive:
+        index = tables_in(json.loads(archive.read("model.json")), lambda name: np.load(archive.open(name)))
+    model = restore(origin(**index), index.pop("learned"), ())
+    assert predicted(model) == predicted(geogp.load(SAVED / "1_domains.geogp"))
+    assert grid is geogp.Grid

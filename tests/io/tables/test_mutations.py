@@ -54,3 +54,9 @@ def test_mutants(tmp_path, name, count=150):
             assert str(error).endswith((".", "?", ",")) and len(str(error)) < 700, data
             outcomes.add("error")
     assert outcomes == {"result", "error"}
+
+
+def test_a_table_with_no_header_gets_numbered_columns(tmp_path):
+    (tmp_path / "in.txt").write_text("1 2 3\n4 5 6\n7 8 9\n")
+    table = geogp.read_points(tmp_path / "in.txt", x="column_1", y="column_2")
+    assert table.column_3.values.tolist() == [3, 6, 9]
