@@ -12,8 +12,8 @@ MOST_PIXELS, MOST_SEGMENTS = 200_000_000, 5000
 
 
 def check_picture(pixels: np.ndarray, upscale: int) -> None:
-    is_picture = pixels.ndim in (2, 3) and pixels.size and pixels[0, 0].size <= 4
-    if not is_picture or pixels.dtype.kind not in "iuf":
+    has_pixels = pixels.ndim in (2, 3) and pixels.dtype.kind in "iuf" and pixels.size
+    if not has_pixels or pixels[0, 0].size > 4:
         raise GeogpError(
             f"the image has the shape {pixels.shape} and type {pixels.dtype}; "
             "give rows, columns and up to four channels of numbers."

@@ -37,7 +37,7 @@ _HAS_OUTCOME = {"fit": False, "regress": False, "classify": True}
 def upgraded(index: dict[str, Any], memory: float) -> Iterator[Estimator]:
     """The estimator of each value, from an index whose tables have been read."""
     table, options, additions = index["table"], index["options"], index["additions"]
-    options = _DEFAULTS | options | {"memory": memory, "model": index["model"]}
+    options = _DEFAULTS | options | {"memory": memory, "model": index["model"], "values": index["values"]}
     learned = {(own["value"], own["domain"]): own for own in index["learned"]}
     degree = split_drift(options.get("drift"))[0]
     smooth = [column_named(table, name) or name for name in split_drift(options.get("smooth"))[1]]
@@ -91,7 +91,8 @@ def _draft(samples: Samples, request: Request, options: dict[str, Any], learned:
 
 def _chains(samples: Samples, learned: Kernel, options: dict[str, Any]) -> Chains:
     """The draws were not stored, so the chains run again, from the learned model and the same seed."""
-    (given,) = kernels_for(options["model"], [(samples.schema.value, None)]).values()
+    parts = [(value, None) for value in options["values"]]
+    given = kernels_for(options["model"], parts)[samples.schema.value, None]
     if given is None:
         return chains_of(opened(learned), options)
     pairs: Any = zip(kernels.structures(given), kernels.structures(learned))
