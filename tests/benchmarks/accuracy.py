@@ -1,83 +1,111 @@
-"""The automatic fit on real data, beside each peer's automatic fit."""
+"""The automatic fit on real data, against the stored scores of each peer's own fit."""
 
-import subprocess
-import warnings
-
-import numpy as np
 import pandas as pd
 
-import geogp
-from tests.benchmarks.automatic_peers import PEERS
-from tests.benchmarks.measuring import HERE, coverage, crps, rmse
-from tests.support import RAINFALL, layers
+from tests.benchmarks.rows import Accuracy, Headline, Ranked
+from tests.benchmarks.suite.methods import BASELINES
+from tests.benchmarks.suite.scoring import THIRDS
+from tests.benchmarks.suite.stored import OURS, RELEASED, measured
+from tests.benchmarks.suite.summary import as_experts, by_method, geometric_mean, peers_in, relative
+from tests.benchmarks.suite.variables import BABBITT, HALVES, IRON, SIC97, TMAX
 
-MOST_SAMPLES = 600
-
-
-def ours(train, test):
-    return layers(geogp.fit(train, "value").predict(test[["x", "y"]]))
+_FOR_LARGE_JOBS = "gstat", "gstat, tuned", "GPBoost"
 
 
-def sic97(folder, data):
-    gauges = pd.read_csv(RAINFALL).rename(columns={"rainfall": "value"})
-    train, test = gauges.query("training == 1"), gauges.query("training == 0")
-
-    def scores(method):
-        estimate, variance = method(train, test)
-        return rmse(test.value, estimate), coverage(test.value, estimate, variance)
-
-    error, covered = scores(ours)
-    peers = {name: scores(method)[0] for name, method in PEERS.items()}
-    yield (
-        "SIC97, 100 gauges predict 367",
-        f"RMSE {error:.1f}, coverage {covered:.2f}",
-        ", ".join(f"{name} {value:.1f}" for name, value in peers.items()),
-        f"{error / min(peers.values()):.2f} of the best peer's RMSE",
-    )
+def _thirds(scores):
+    return ", ".join(f"{scores[third]:.2f}" for third in THIRDS)
 
 
-def cross_validated(method, table):
-    """The CRPS over five seeded folds; NaN if the method fails on any."""
-    fold = np.random.default_rng(0).permutation(len(table)) % 5
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return np.mean(
-                [crps(table.value[fold == k], *method(table[fold != k], table[fold == k])) for k in range(5)]
-            )
-    except (RuntimeError, ValueError):
-        if method is ours:
-            raise
-        return np.nan
+def _over(ratio):
+    """geogp's score beside a rival's, from the rival's over geogp's."""
+    share = 1 / ratio - 1
+    return "the same" if abs(share) < 5e-4 else f"{abs(share):.1%} {'higher' if share > 0 else 'lower'}"
 
 
-def real_sets(folder, data):
-    subprocess.run(["Rscript", HERE / "real_sets.R", folder], check=True)
-    for group, label in (
-        ("fresh", "variables never used in development"),
-        ("development", "variables that set the defaults"),
-    ):
-        scores = {}
-        for path in sorted((folder / group).glob("*.csv")):
-            table = pd.read_csv(path)
-            table = table.sample(min(len(table), MOST_SAMPLES), random_state=0)
-            scores[path.stem] = {
-                name: cross_validated(method, table) for name, method in {"geogp": ours, **PEERS}.items()
-            }
-        table = pd.DataFrame(scores).T
-        relative = table[list(PEERS)].div(table.geogp, axis=0)
-        against_best = 1 / relative.min(axis=1)
-        yield (
-            f"Five-fold CRPS on {len(table)} {label}",
-            "1",
-            ", ".join(
-                f"{name} {np.exp(np.log(column).mean()):.3f}"
-                + (f" (failed on {column.isna().sum()})" if column.hasnans else "")
-                for name, column in relative.items()
-            ),
-            f"{np.exp(np.log(against_best).mean()):.3f} of each variable's best peer; "
-            f"better on {(against_best < 1).sum()}, over 1% worse on {(against_best > 1.01).sum()}, "
-            f"at worst {against_best.max():.3f} ({against_best.idxmax()})",
+def _strongest(table, score):
+    means = table.groupby("method")[score].agg(geometric_mean)
+    return means.idxmin(), means.min()
+
+
+def _half(table, tuned):
+    for method, own in by_method(table).drop(RELEASED, errors="ignore").iterrows():
+        ratios = ("" if pd.isna(own[key]) else f"{own[key]:.3f}" for key in ("crps", "plain", "rmse", "bias"))
+        yield Ranked(f"**{method}**" if method == OURS else method, *ratios, _thirds(own), f"{own.miss:.3f}")
+    for survey, own in relative(table).groupby("survey", sort=False):
+        names = [name.removeprefix(f"{survey} ") for name in own.variable.unique()]
+        (rival, crps), (other, rmse) = (_strongest(as_experts(own), score) for score in ("crps", "rmse"))
+        yield Accuracy(
+            f"`{survey}`: {', '.join(names)}",
+            f"Coverage {_thirds(own[own.method == OURS][THIRDS].mean())}",
+            f"CRPS: {rival}, {crps:.3f}; RMSE: {other}, {rmse:.3f}",
+            "CRPS: {}, {:.3f}".format(*_strongest(own[own.method.isin(list(BASELINES))], "crps")),
+            f"CRPS {_over(crps)}, RMSE {_over(rmse)}",
+            tuned,
         )
 
 
-BENCHMARKS = [sic97, real_sets]
+def development_surveys(data):
+    yield from _half(measured(HALVES["development"], data), "Yes")
+
+
+def test_surveys(data):
+    yield from _half(table := measured(HALVES["test"], data), "No")
+    ratios = relative(table)
+    (rival, crps), (plain, raw) = (
+        _strongest(own, "crps")
+        for own in (as_experts(ratios), peers_in(ratios).query("~method.str.contains('log')"))
+    )
+    other, rmse = _strongest(as_experts(ratios), "rmse")
+    yield Headline(
+        f"{table.variable.nunique()} real variables of {table.survey.nunique()} surveys that set no default, "
+        "with no options",
+        f"CRPS {_over(crps)} than the best peer's ({rival}, with logarithms of skewed values), "
+        f"and {_over(raw)} "
+        f"than without logarithms ({plain}); RMSE {_over(rmse)} than the best peer's ({other})",
+    )
+
+
+def _one(table, case, form, tuned):
+    """The row of a single variable, in its own units. Each score has its own strongest rival."""
+    scores = table.set_index("method")
+    ours, rivals = scores.loc[OURS], {key: _strongest(peers_in(table), key) for key in ("rmse", "crps")}
+
+    def both(own):
+        return f"RMSE {own.rmse:{form}}, CRPS {own.crps:{form}}"
+
+    return Accuracy(
+        case,
+        f"{both(ours)}; coverage {_thirds(ours)}",
+        "; ".join(f"{key.upper()} {score:{form}} ({name})" for key, (name, score) in rivals.items()),
+        "; ".join(f"{name}: {both(scores.loc[name])}" for name in BASELINES),
+        ", ".join(f"{key.upper()} {_over(score / ours[key])}" for key, (_, score) in rivals.items()),
+        tuned,
+    )
+
+
+def sic97():
+    yield _one(measured([SIC97], None), "The SIC97 contest: 100 gauges predict 367", ".1f", "Yes")
+
+
+def hidden_holes(data):
+    case = "Babbitt copper, hole by hole over five folds"
+    row = _one(
+        measured([BABBITT], data, _FOR_LARGE_JOBS), case, ".4f", "Yes: two candidates were added for it"
+    )
+    yield row
+    yield Headline(
+        f"{case} (geogp was tuned on these holes)", f"{row.outcome} than the best peer's: {row.rival}"
+    )
+
+
+def hidden_iron(data):
+    table = measured([IRON], data, _FOR_LARGE_JOBS)
+    yield _one(table, "Iron ore by rock type, hole by hole over five folds", ".2f", "No")
+
+
+def hidden_stations(data):
+    case = "Daily maxima of 1993 in °F, with a fifth of the stations left out; the peers krige day by day"
+    yield _one(measured([TMAX], data, _FOR_LARGE_JOBS), case, ".2f", "Scored once before it was final")
+
+
+BENCHMARKS = [test_surveys, development_surveys, sic97, hidden_holes, hidden_iron, hidden_stations]

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
+from sklearn import ensemble, linear_model, model_selection, pipeline, preprocessing, svm
 
 import geogp
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_row_updates
 from geogp.linalg.sparse.ldl import identity_factor
-from tests.benchmarks.measuring import Field, best_time, geogp_command
+from tests.benchmarks.measuring import Field, best, geogp_command, timed
+from tests.benchmarks.rows import Accuracy, Speed
 
 
 def clusters(dimension, centres):
@@ -29,11 +31,11 @@ def _simulation(dimension, centres, counts):
     for count in counts:
 
         def run(kernel, count=count, **options):
-            seconds, model = best_time(
+            cost, model = timed(
                 lambda: geogp.classify(table[:count], "label", kernel, **axes, **options), 1 + (count < 1000)
             )
             return (
-                seconds,
+                cost,
                 float(np.mean((model.predict(hidden).probability > 0.5) != hidden.label.values)),
                 model,
             )
@@ -51,28 +53,28 @@ def _simulation(dimension, centres, counts):
             len(graph.columns) / count**2,
             (len(identity_factor(graph).rows) + count) / (count * (count + 1) / 2),
         )
-        sequential = (
-            f"; sequential {run(compact, schedule='sequential')[0]:.1f} s"
-            if count <= 4000 / dimension
-            else ""
+        in_turn = (
+            f"; sequential: {run(compact, schedule='sequential')[0]}" if count <= 4000 / dimension else ""
         )
-        yield (
-            f"{dimension}-D, {count:,} samples; K {fills[0]:.0%} and L {fills[1]:.0%} full",
-            f"sparse EP {sparse[0]:.2f} s, error {sparse[1]:.3f}{sequential}",
-            f"dense EP {dense[0]:.2f} s, error {dense[1]:.3f}; FIC {fic[0]:.2f} s, error {fic[1]:.3f}",
-            f"{dense[0] / sparse[0]:.1f}× faster than dense",
+        yield Speed(
+            f"Sparse EP in {dimension}-D, {count:,} samples; K is {fills[0]:.0%} and L {fills[1]:.0%} full",
+            "Learned beforehand",
+            f"{sparse[0]}{in_turn}",
+            f"geogp's dense EP: {dense[0]}; FIC: {fic[0]}",
+            f"{sparse[0].against(dense[0])} than dense",
+            f"Error {sparse[1]:.3f}; dense {dense[1]:.3f}; FIC {fic[1]:.3f}",
+            "No",
         )
     if dimension == 2:
-        short = run(replace(compact, range=1.2), engine="sparse")
-        yield (
+        cost, error, _ = run(replace(compact, range=1.2), engine="sparse")
+        case, outcome = (
             "The last, with the range that gives the paper's K, 4% full",
-            f"sparse EP {short[0]:.2f} s, error {short[1]:.3f}",
-            "as above",
-            f"{dense[0] / short[0]:.1f}× faster than dense",
+            f"{cost.against(dense[0])} than dense",
         )
+        yield Speed(case, "Given", str(cost), "As above", outcome, f"Error {error:.3f}", "No")
 
 
-def sparse_ep_2d(folder, data):
+def sparse_ep_2d():
     geogp.classify(
         clusters(2, 200)[:99],
         "label",
@@ -85,8 +87,25 @@ def sparse_ep_2d(folder, data):
     yield from _simulation(2, 200, (500, 2000, 10_000))
 
 
-def sparse_ep_5d(folder, data):
+def sparse_ep_5d():
     yield from _simulation(5, 1000, (500, 2000, 10_000))
+
+
+def _errors_of_rivals(table):
+    """Over ten folds. The support vector machine's settings are searched within each."""
+    settings = {"C": [0.3, 1, 3, 10, 100], "gamma": np.array([0.1, 0.3, 1, 3]) / (table.shape[1] - 1)}
+    rivals = {
+        "support vector machine": model_selection.GridSearchCV(svm.SVC(), settings),
+        "logistic regression": linear_model.LogisticRegression(C=10, max_iter=1000),
+        "random forest": ensemble.RandomForestClassifier(random_state=0),
+    }
+    folds = model_selection.KFold(10, shuffle=True, random_state=0)
+    for name, rival in rivals.items():
+        scaled = pipeline.make_pipeline(preprocessing.StandardScaler(), rival)
+        found = model_selection.cross_val_predict(
+            scaled, table.drop(columns="target"), table.target, cv=folds
+        )
+        yield f"scikit-learn, {name}", np.mean(found != table.target)
 
 
 def six_tables(folder, data):
@@ -98,61 +117,48 @@ def six_tables(folder, data):
         "pima": 0.23,
         "sonar": 0.13,
     }
-    for name, theirs in paper.items():
+    for name, published in paper.items():
+        table = pd.read_csv(path := data / "tables" / f"{name}.csv")
         geogp_command(
-            *(
-                "validate",
-                data / "tables" / f"{name}.csv",
-                "--value",
-                "target",
-                "--inputs",
-                "all",
-                "--folds",
-                10,
-                "--refit",
-            ),
-            *("--report", folder / "report.json"),
-            repeats=1,
+            "validate", path, "--refit", value="target", inputs="all", folds=10, report=folder / "report.json"
         )
         report = json.loads((folder / "report.json").read_text())
-        yield (
+        rival, error = min(_errors_of_rivals(table), key=lambda pair: pair[1])
+        least, others = best({"the paper, as published": published, rival: error}, "{:.3f}")
+        yield Accuracy(
             f"`{name}`, ten folds, each learned afresh",
-            f"error {report['error_rate']:.3f}, log loss {report['log_loss']:.3f}",
-            f"the paper, Gaussian kernel: {theirs:.2f}",
-            f"{report['error_rate'] - theirs:+.3f}",
+            f"Error {report['error_rate']:.3f}, log loss {report['log_loss']:.3f}",
+            others,
+            f"The commonest class: {1 - table.target.value_counts(normalize=True).max():.3f}",
+            f"{report['error_rate'] - least:+.3f}",
+            "Yes: the prior of the sill" if name == "crabs" else "No",
         )
 
 
-def many_labels(folder, data):
-    for label, reach in (("3%", 0.03), ("30%", 0.3)):
+def many_labels(folder):
+    for reach in (0.03, 0.3):
         field = Field(lambda h, reach=reach: (1 + 4.75 * h / reach) * np.exp(-4.75 * h / reach), 0.2, 2000)
         field.samples(100_000).to_csv(folder / "in.csv", index=False)
-        cost = geogp_command(
-            *(
-                "classify",
-                folder / "in.csv",
-                "--value",
-                "value",
-                "--cutoff",
-                0.5,
-                "--cell",
-                0.002,
-                "--bounds",
-                "0,0,1,1",
-            ),
-            *("-o", folder / "out.nc", "--report", folder / "report.json"),
-            repeats=1,
-        )
-        chance, truth = xr.load_dataset(folder / "out.nc").probability.values, field.cells(500) > 0.5
+        grid = {
+            "cell": 0.002,
+            "bounds": "0,0,1,1",
+            "output": folder / "out.nc",
+            "report": folder / "report.json",
+        }
+        cost = geogp_command("classify", folder / "in.csv", value="value", cutoff=0.5, **grid)
+        chance, truth = xr.load_dataset(grid["output"]).probability.values, field.cells(500) > 0.5
         field.nugget = 0
-        yield (
-            f"100,000 labels to 500×500, range {label} of the side, automatic fit included",
-            f"{cost}, {json.loads((folder / 'report.json').read_text())['engine']}; "
-            f"error {np.mean((chance > 0.5) != truth):.3f}",
-            f"knowing the field: error {np.mean((field.cells(500) > 0.5) != truth):.3f}",
-            f"it expects an error of {np.minimum(chance, 1 - chance).mean():.3f}",
+        yield Speed(
+            f"100,000 labels to 500×500 cells, whole command; the range is {reach:.0%} of the side",
+            "Learned",
+            f"{cost}; `{json.loads(grid['report'].read_text())['engine']}`",
+            "",
+            "",
+            f"Error {np.mean((chance > 0.5) != truth):.3f}, "
+            f"where it expects {np.minimum(chance, 1 - chance).mean():.3f}; "
+            f"knowing the field gives {np.mean((field.cells(500) > 0.5) != truth):.3f}",
+            "No",
         )
 
 
 BENCHMARKS = [sparse_ep_2d, sparse_ep_5d, six_tables, many_labels]
-NEED_DATA = {"six_tables"}

@@ -1,16 +1,17 @@
 """The experiments of Gilboa, Saatçi and Cunningham (2015) with additive and projection-pursuit models."""
 
 import json
-import warnings
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from sklearn import compose, ensemble, linear_model, neural_network, pipeline, preprocessing
 
 import geogp
 from geogp.linalg.kalman import Chain, Process
-from tests.benchmarks.measuring import best_time, coverage, geogp_command, rmse
+from tests.benchmarks.measuring import best, coverage, geogp_command, rmse, timed
+from tests.benchmarks.rows import Accuracy, Agreement, Speed
 from tests.support import layers, simulated
 
 
@@ -26,48 +27,38 @@ def synthetic(count, inputs=8):
     return pd.DataFrame(points, columns=[f"a{k}" for k in range(inputs)]).assign(value=values)
 
 
-def additive_run(count):
-    table = synthetic(count + 1000)
-    seconds, found = best_time(
-        lambda: geogp.regress(table[:count], "value", method="additive").predict(table[count:]), 1
-    )
-    return seconds, rmse(found.value, found.estimate), table
+def _additive(known, wanted):
+    return geogp.regress(known, "value", method="additive").predict(wanted).estimate
 
 
-def additive_scaling(folder, data):
-    additive_run(100)
-    counts = [1000, 8000, 60_000, 500_000]
-    seconds, errors, _ = zip(*map(additive_run, counts))
-    yield (
-        "8 inputs, 1,000 to 500,000 rows, learning and prediction, in process",
-        f"{', '.join(f'{s:.1f}' for s in seconds)} s; RMSE {errors[0]:.3f} to {errors[-1]:.3f}",
-        "the noise alone: 0.100",
-        f"log-log slope {np.polyfit(np.log(counts), np.log(seconds), 1)[0]:.2f}; "
-        f"{np.diff(np.log(seconds[-2:]))[0] / np.diff(np.log(counts[-2:]))[0]:.2f} over the last step",
-    )
+def _splines(known, wanted):
+    """An additive model too, though it gives no variance."""
+    basis = preprocessing.SplineTransformer(20, extrapolation="linear")
+    model = pipeline.make_pipeline(basis, linear_model.RidgeCV(np.logspace(-4, 1, 6)))
+    return model.fit(known.drop(columns="value"), known.value).predict(wanted.drop(columns="value"))
 
 
-def additive_against_dense(folder, data):
-    additive_run(100)
-    ours, error, table = additive_run(8000)
-    points, values = table.drop(columns="value").to_numpy(), table.value.to_numpy()
-    peer = GaussianProcessRegressor(
-        kernels.ConstantKernel() * kernels.RBF(2.0) + kernels.WhiteKernel(0.1), normalize_y=True
-    )
-    with warnings.catch_warnings(action="ignore"):
-        theirs, found = best_time(
-            lambda: peer.fit(points[:8000], values[:8000]).predict(points[8000:], return_std=True), 1
+def additive_scaling():
+    _additive(synthetic(100), synthetic(10))
+    for count in (8000, 60_000, 500_000):
+        known, wanted = (table := synthetic(count + 1000))[:count], table[count:]
+        (ours, found), (theirs, answer) = (
+            timed(partial(fit, known, wanted)) for fit in (_additive, _splines)
         )
-    yield (
-        "The same at 8,000 rows",
-        f"{ours:.1f} s, RMSE {error:.3f}",
-        f"scikit-learn, one Gaussian range: {theirs:.0f} s, RMSE {rmse(values[8000:], found[0]):.3f}",
-        f"{theirs / ours:.0f}× faster",
-    )
+        yield Speed(
+            f"An additive model of 8 inputs and {count:,} rows, in process; "
+            "the data are drawn from geogp's own model",
+            "Learned",
+            str(ours),
+            f"scikit-learn, additive splines: {theirs}",
+            ours.against(theirs),
+            f"RMSE {rmse(wanted.value, found):.3f}; the splines' is {rmse(wanted.value, answer):.3f}, "
+            "and the noise is 0.1",
+            "No",
+        )
 
 
-def additive_variances(folder, data):
-
+def additive_variances():
     model = "noise(0.1) + " + " + ".join(f"matern(1, 60, nu=2.5, on={axis})" for axis in "xyz")
     for label, apart in (("independent", 100), ("correlated at 0.9", 25)):
         rng = np.random.default_rng(0)
@@ -86,63 +77,75 @@ def additive_variances(folder, data):
             "{:.2f} to {:.2f}".format(*np.quantile(found / exact, [0, 1]))
             for found in (corrected, variance("gibbs"), plain)
         ]
-        yield (
-            f"Variance of the mean function over that of `dense`; 1,000 rows, 3 inputs, {label}",
-            f"`additive` {ratios[0]}; `gibbs` {ratios[1]}",
-            f"plain variational: {ratios[2]}",
-            "",
+        yield Agreement(
+            f"The variance of the mean function; 1,000 rows of 3 inputs, {label}",
+            "Ratios of {} by `additive`, {} by `gibbs`, and {} by the plain variational formula".format(
+                *ratios
+            ),
         )
 
 
-def _split(folder, data, name, every):
+def _split(command, folder, data, name, every, method):
+    """geogp's report and predictions, and the inputs and targets of the known rows and of the hidden ones."""
     table = pd.read_csv(data / "tables" / f"{name}.csv.gz")
-    table[table.index % every > 0].to_csv(folder / "known.csv", index=False)
-    table[table.index % every == 0].to_csv(folder / "hidden.csv", index=False)
-    return (
-        folder / "known.csv",
-        "--value",
-        "target",
-        "--at",
-        folder / "hidden.csv",
-        "-o",
-        folder / "out.csv",
-        "--report",
-        folder / "report.json",
-    )
+    known, hidden = table[table.index % every > 0], table[table.index % every == 0]
+    files = {"at": folder / "hidden.csv", "output": folder / "out.csv", "report": folder / "report.json"}
+    known.to_csv(folder / "known.csv", index=False)
+    hidden.to_csv(files["at"], index=False)
+    geogp_command(command, folder / "known.csv", value="target", method=method, **files)
+    pairs = [(own.drop(columns="target"), own.target.to_numpy()) for own in (known, hidden)]
+    return json.loads(files["report"].read_text()), pd.read_csv(files["output"]), *pairs
+
+
+def _scaled(model):
+    return pipeline.make_pipeline(preprocessing.StandardScaler(), model)
 
 
 def pursuit(folder, data):
+    network = neural_network.MLPRegressor((128, 128), early_stopping=True, alpha=0.01, random_state=0)
+    rivals = {
+        "scikit-learn, neural network": _scaled(network),
+        "scikit-learn, boosted trees": ensemble.HistGradientBoostingRegressor(
+            max_iter=1000, early_stopping=True, random_state=0
+        ),
+        "Linear regression": _scaled(linear_model.LinearRegression()),
+    }
     for name in ("elevators", "pumadyn32nm", "kin40k"):
-        cost = geogp_command("regress", *_split(folder, data, name, 10), "--method", "pursuit", repeats=1)
-        found, known = pd.read_csv(folder / "out.csv"), pd.read_csv(folder / "known.csv")
-        design = [
-            np.column_stack([np.ones(len(t)), t[known.columns[:-1]] / known.std()[:-1]])
-            for t in (known, found)
-        ]
-        errors = [
-            rmse(found.target, e) ** 2 / found.target.var()
-            for e in (found.estimate, design[1] @ np.linalg.lstsq(design[0], known.target)[0])
-        ]
-        yield (
+        report, found, known, (inputs, truth) = _split("regress", folder, data, name, 10, "pursuit")
+        errors = {}
+        for label, rival in rivals.items():
+            model = compose.TransformedTargetRegressor(rival, transformer=preprocessing.StandardScaler())
+            errors[label] = rmse(truth, model.fit(*known).predict(inputs)) ** 2 / truth.var()
+        ours, linear = rmse(truth, found.estimate) ** 2 / truth.var(), errors.pop("Linear regression")
+        least, others = best(errors, "{:.3f}")
+        yield Accuracy(
             f"`{name}`, every tenth row left out",
-            f"NMSE {errors[0]:.3f}, coverage {coverage(found.target, found.estimate, found.variance):.3f}; "
-            f"{len(json.loads((folder / 'report.json').read_text())['directions'])} directions, {cost}",
-            f"linear regression: {errors[1]:.3f}",
-            f"{errors[0] / errors[1]:.2f} of it",
+            f"NMSE {ours:.3f}; coverage {coverage(truth, found.estimate, found.variance):.3f}; "
+            f"{len(report['directions'])} directions",
+            others,
+            f"Linear regression: {linear:.3f}",
+            f"{ours / least:.2f} of the best NMSE",
+            "Not recorded",
         )
 
 
 def magic(folder, data):
-    cost = geogp_command("classify", *_split(folder, data, "magic", 5), "--method", "additive", repeats=1)
-    found = pd.read_csv(folder / "out.csv")
-    right = np.where(found.target == found.target.max(), found.probability, 1 - found.probability)
-    yield (
-        "`magic`, every fifth row left out, additive classifier",
-        f"error {np.mean(right < 0.5):.3f}, log loss {-np.log(right).mean():.3f}; {cost}",
-        "the paper: 0.14 and 0.34",
-        "",
+    _, found, known, (inputs, truth) = _split("classify", folder, data, "magic", 5, "additive")
+    trees = ensemble.HistGradientBoostingClassifier(random_state=0).fit(*known).predict_proba(inputs)[:, 1]
+    ours, theirs = (np.where(truth == truth.max(), own, 1 - own) for own in (found.probability, trees))
+
+    def scores(right):
+        return f"error {np.mean(right < 0.5):.3f}, log loss {-np.log(right).mean():.3f}"
+
+    yield Accuracy(
+        "`magic`, every fifth row left out",
+        f"Additive: {scores(ours)}",
+        f"scikit-learn, boosted trees: {scores(theirs)}; the paper's additive model, "
+        "as published: 0.14 and 0.34",
+        f"The commonest class: error {1 - pd.Series(truth).value_counts(normalize=True).max():.3f}",
+        f"{np.mean(ours < 0.5) - np.mean(theirs < 0.5):+.3f} in error",
+        "No",
     )
 
 
-BENCHMARKS = [additive_scaling, additive_against_dense, additive_variances, pursuit, magic]
-NEED_DATA = {"pursuit", "magic"}
+BENCHMARKS = [additive_scaling, additive_variances, pursuit, magic]

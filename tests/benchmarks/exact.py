@@ -1,9 +1,10 @@
-"""Exact sparse kriging: uniform samples, a spherical model with a nugget, and 50 samples in range."""
+"""Exact kriging under a given model, on uniform synthetic samples; and the README's first job."""
 
 import json
 import sys
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_info
 
 import geogp
@@ -11,66 +12,80 @@ from geogp.covariance.pairs import Pairs
 from geogp.engines.sparse import Assembly, Sparse
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.linalg.sparse.cholmod import as_columns
-from tests.benchmarks.measuring import Field, best_time, geogp_command, gstat_nearest, process
-from tests.support import RAINFALL, covariance
+from tests.benchmarks.measuring import Field, differences, fastest, geogp_command, process, timed
+from tests.benchmarks.peers import given
+from tests.benchmarks.rows import Headline, Speed
+from tests.support import RAINFALL, covariance, layers
+
+_LIBRARIES = "matplotlib.figure, numba, pyproj, rasterio, scipy.fft, scipy.optimize, scipy.spatial, xarray"
 
 
-def problem(count):
+def compact_problem(count):
+    """A spherical model with 50 samples in range, which is the sparse engine's best case."""
     reach = (50 / np.pi / count) ** 0.5
     field = Field(lambda h: np.where(h < reach, 1 - 1.5 * h / reach + 0.5 * (h / reach) ** 3, 0), 0.1, 1500)
     return field.samples(count), reach, f"nugget(0.1) + spherical(1, {reach})"
 
 
-def global_kriging(folder, data):
-    from pykrige import OrdinaryKriging
-
-    samples, reach, model = problem(5000)
-    grid = geogp.Grid.around(samples, 0.01, bounds=[0, 0, 1, 1])
-
-    def peer():
-        parameters = {"psill": 1.0, "range": reach, "nugget": 0.1}
-        return OrdinaryKriging(*samples.to_numpy().T, "spherical", parameters).execute("grid", *grid.centres)
-
-    ours, result = best_time(lambda: geogp.fit(samples, "value", model).predict(grid), 7)
-    theirs, answer = best_time(peer, 2)
-    difference = np.abs(np.array(answer) - [result.estimate, result.variance]).max()
-    yield (
-        "5,000 samples to 100×100, in process",
-        f"{ours:.2f} s",
-        f"PyKrige, global: {theirs:.1f} s",
-        f"{theirs / ours:.0f}× faster; layers agree to {difference:.0e}",
+def global_kriging():
+    samples, short, _ = compact_problem(5000)
+    targets, outcomes = given.cells(100), []
+    for kind, reach, case in (
+        ("spherical", short, "50 in the range of a spherical model, geogp's best case"),
+        ("exponential", 0.33, "an exponential model with a long range"),
+    ):
+        model = f"nugget(0.1) + {kind}(1, {reach})"
+        ours, found = timed(
+            lambda model=model: geogp.fit(samples, "value", model, targets=targets).predict(targets), 2
+        )
+        rivals = {"PyKrige": given.pykrige(samples, targets, kind, reach, 0.1)}
+        rivals["gstlearn"] = given.gstlearn(samples, targets, kind, reach, 0.1)
+        if kind == "exponential":  # It has no spherical model.
+            rivals["GPBoost"] = given.gpboost(samples, targets, reach, 0.1)
+        name, costs = fastest(rivals)
+        outcomes.append(f"{ours.against(rivals[name][0])} than {name}")
+        answers = differences(layers(found), rivals[name][1], samples.value.std())
+        yield Speed(
+            f"5,000 samples to 10,000 cells in process; {case}",
+            "Given",
+            str(ours),
+            costs,
+            outcomes[-1],
+            answers,
+            "No",
+        )
+    yield Headline(
+        "5,000 samples to 10,000 cells from all samples, with the model given",
+        f"{outcomes[1]} with a long range; {outcomes[0]} with a short compact one, "
+        "which is geogp's best case",
     )
 
 
-def whole_command(folder, data):
-    samples, reach, model = problem(100_000)
+def whole_command(folder):
+    samples, reach, model = compact_problem(100_000)
     samples.to_csv(folder / "in.csv", index=False)
-    ours = geogp_command(
-        *(
-            "krige",
-            folder / "in.csv",
-            "--value",
-            "value",
-            "--model",
-            model,
-            "--cell",
-            0.002,
-            "--bounds",
-            "0,0,1,1",
-        ),
-        *("-o", folder / "out.tif", "--report", folder / "report.json"),
+    grid = {
+        "cell": 0.002,
+        "bounds": "0,0,1,1",
+        "output": folder / "out.tif",
+        "report": folder / "report.json",
+    }
+    ours = geogp_command("krige", folder / "in.csv", value="value", model=model, **grid, repeats=2)
+    assert json.loads(grid["report"].read_text())["exact"]
+    theirs, answer = given.gstat(folder, samples, given.cells(500), f'vgm(1, "Sph", {reach}, 0.1)', 50)
+    answers = differences(layers(geogp.read_grid(grid["output"])), answer, samples.value.std())
+    case = "100,000 samples to 500×500 cells, whole command; a short spherical model, geogp's best case"
+    yield Speed(
+        case, "Given", f"{ours}; exact", f"gstat, 50 nearest: {theirs}", ours.against(theirs), answers, "No"
     )
-    report = json.loads((folder / "report.json").read_text())
-    theirs, _ = gstat_nearest(folder, folder / "in.csv", 500, f"Sph,1,{reach},0.1")
-    yield (
-        "100,000 samples to 500×500, whole command",
-        f"{ours}, {'exact' if report['exact'] else 'approximate'}",
-        f"gstat, 50 nearest: {theirs}",
-        f"{theirs.seconds / ours.seconds:.1f}× faster",
+    yield Headline(
+        "100,000 samples to 500×500 cells, with a short compact model given (geogp's best case)",
+        f"Exact, and {ours.against(theirs)} than gstat's 50 nearest, "
+        f"in {ours.gigabytes / theirs.gigabytes / theirs.cores:.1f} times the memory",
     )
 
 
-def factorisation(folder, data):
+def factorisation():
     from sksparse.cholmod import cholesky
 
     if not any(
@@ -78,12 +93,8 @@ def factorisation(folder, data):
         for pool in threadpool_info()
     ):
         raise RuntimeError("CHOLMOD is not linked to OpenBLAS, so the comparison would be unfair")
-    samples, reach, model = problem(100_000)
+    samples, reach, model = compact_problem(100_000)
     points, kernel = samples[["x", "y"]].to_numpy().copy(), covariance(model)
-
-    def embedded():
-        assembly = Assembly(points, kernel)
-        return assembly.flops, Sparse(assembly, np.full(len(points), 0.1)).log_determinant
 
     def peer():  # With geogp's own assembly, which is faster than SciPy's.
         ordered = points[build_tree(points).label]
@@ -91,48 +102,37 @@ def factorisation(folder, data):
         values = kernel.fill(ordered, ordered, Pairs.rows(*upper), np.empty(len(upper.columns)))
         return cholesky(as_columns(upper, values), beta=0.1, mode="supernodal").logdet()
 
-    ours, (flops, determinant) = best_time(embedded)
-    assembly, square = Assembly(points, kernel), np.ones((3000, 3000))
-    rate = flops / best_time(lambda: Sparse(assembly, np.full(len(points), 0.1)), 5)[0] / 1e9
-    dgemm = 2 * len(square) ** 3 / best_time(lambda: square @ square)[0] / 1e9
-    theirs, expected = best_time(peer)
-    yield (
-        "Assemble, order and factor those 100,000",
-        f"{ours:.2f} s ({flops / 1e9:.0f} GFLOP)",
-        f"CHOLMOD with OpenBLAS: {theirs:.2f} s",
-        f"{theirs / ours:.1f}× faster; log-determinants agree to {abs(determinant / expected - 1):.0e}",
+    ours, found = timed(
+        lambda: Sparse(Assembly(points, kernel), np.full(len(points), 0.1)).log_determinant, 3
     )
-    yield (
-        "The factorisation alone",
-        f"{rate:.0f} GFLOP/s",
-        f"dgemm: {dgemm:.0f} GFLOP/s",
-        f"{rate / dgemm:.2f} of its rate",
-    )
-
-
-def first_job(folder, data):
-    given = (
-        RAINFALL,
-        "--value",
-        "rainfall",
-        "--cell",
-        1000,
-        "-o",
-        folder / "rain.tif",
-        "--plot",
-        folder / "rain.png",
-    )
-    libraries = "matplotlib.figure, numba, pyproj, rasterio, scipy.fft, scipy.optimize, scipy.spatial, xarray"
-    ours, theirs = (
-        geogp_command("krige", *given, repeats=5),
-        process(sys.executable, "-c", f"import {libraries}", repeats=5),
-    )
-    yield (
-        "The README's first command",
+    theirs, expected = timed(peer, 3)
+    yield Speed(
+        "Assemble, order and factor the matrix of those 100,000",
+        "Given",
         str(ours),
-        f"importing its libraries: {theirs}",
-        f"{ours.seconds / theirs.seconds:.1f}× the time",
+        f"CHOLMOD with OpenBLAS: {theirs}",
+        ours.against(theirs),
+        f"Log-determinants agree to {abs(found / expected - 1):.0e}",
+        "No",
     )
 
 
-BENCHMARKS = [global_kriging, whole_command, factorisation, first_job]
+def first_job(folder):
+    files = {"output": folder / "rain.tif", "plot": folder / "rain.png"}
+    ours = geogp_command("krige", RAINFALL, value="rainfall", cell=1000, **files, repeats=5)
+    imports = process(sys.executable, "-c", f"import {_LIBRARIES}", repeats=5, threaded=False)
+    found, gauges = geogp.read_grid(files["output"]), pd.read_csv(RAINFALL).eval("value = rainfall")
+    fit = "automap::autofitVariogram(value ~ 1, sp::SpatialPointsDataFrame(samples[1:2], samples))$var_model"
+    theirs, answer = given.gstat(folder, gauges, found.estimate.to_dataframe().reset_index(), fit, 50)
+    yield Speed(
+        f"The README's first command: 467 gauges to {found.estimate.size:,} cells, with its picture",
+        "Learned",
+        f"{ours}; exact",
+        f"automap, 50 nearest, with no picture: {theirs}; importing geogp's libraries: {imports}",
+        f"{ours.against(theirs)}; {ours.seconds / imports.seconds:.1f} times its imports",
+        differences(layers(found), answer, gauges.value.std()),
+        "No",
+    )
+
+
+BENCHMARKS = [first_job, global_kriging, whole_command, factorisation]

@@ -10,25 +10,33 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, stats
 
-HERE = Path(__file__).parent
+from geogp.runtime.threads import cores
 
 
 class Cost(NamedTuple):
     seconds: float
-    gigabytes: float
+    cores: int  # That it may use, and can.
+    gigabytes: float | None = None  # Of its largest process.
 
     def __str__(self):
-        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+        seconds = f"{self.seconds:.{2 if self.seconds < 2 else 1 if self.seconds < 100 else 0}f} s"
+        memory = f", {self.gigabytes:.2f} GB" if self.gigabytes else ""
+        return f"{seconds} on {self.cores} core{'s' * (self.cores > 1)}{memory}"
+
+    def against(self, other):
+        ratio = other.seconds / self.seconds
+        times = max(ratio, 1 / ratio)
+        return f"{times:.{1 if times < 10 else 0}f}× {'faster' if ratio >= 1 else 'slower'}"
 
 
-def best_time(work, repeats=3):
-    """The shortest of several runs, and the last result."""
+def timed(work, repeats=1, threaded=True):
+    """The cost of the shortest of several runs, and the last result."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
-    return min(times), result
+    return Cost(min(times), cores() if threaded else 1), result
 
 
 # A child starts with its parent's peak memory, so a small process stands between it and this large one.
@@ -38,24 +46,47 @@ _LAUNCHER = (
 )
 
 
-def process(*arguments, repeats=1):
+def process(*arguments, repeats=1, threaded=True):
     """The wall time and peak memory of a whole command."""
     command = [sys.executable, "-c", _LAUNCHER, *map(str, arguments)]
-    seconds, done = best_time(lambda: subprocess.run(command, capture_output=True, text=True), repeats)
+    cost, done = timed(lambda: subprocess.run(command, capture_output=True, text=True), repeats, threaded)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return Cost(seconds, int(done.stdout) * 1024 / 1e9)
+    return cost._replace(gigabytes=int(done.stdout) * 1024 / 1e9)
 
 
-def geogp_command(*arguments, repeats=2):
-    """The installed command. Of two runs, the second finds the compiled code cached."""
-    return process(Path(sys.executable).with_name("geogp"), *arguments, repeats=repeats)
+def geogp_command(*arguments, repeats=1, **options):
+    """The installed command. A keyword such as max_distance=5 is the option --max-distance 5."""
+    flags = [part for key, setting in options.items() for part in (f"--{key.replace('_', '-')}", setting)]
+    return process(Path(sys.executable).with_name("geogp"), *arguments, *flags, repeats=repeats)
 
 
-def gstat_nearest(folder, samples, cells, model):
-    """gstat with nmax=50 on a grid of so many cells a side over the unit square: its cost, and its layers."""
-    cost = process("Rscript", HERE / "gstat_nearest.R", samples, cells, model, folder / "gstat.bin")
-    return cost, np.fromfile(folder / "gstat.bin").reshape(2, cells, cells)
+def fastest(rivals):
+    """Of rivals that each have a cost and an answer: its name, and words for them all, the fastest first."""
+    names = sorted(rivals, key=lambda name: rivals[name][0].seconds)
+    return names[0], "; ".join(f"{name}: {rivals[name][0]}" for name in names)
+
+
+def best(scores, form, lowest=True):
+    """Of rivals that each have a score: the best score, and words for them all, the best first."""
+    if not np.isfinite(list(scores.values())).all():
+        raise RuntimeError(f"a rival gave no answer: {scores}")
+    names = sorted(scores, key=scores.get, reverse=not lowest)
+    return scores[names[0]], "; ".join(f"{name}: {form.format(scores[name])}" for name in names)
+
+
+def differences(ours, theirs, deviation):
+    """Between two pairs of an estimate and a variance, where the values have this standard deviation."""
+    ours, theirs = (np.asarray(pair, float).reshape(2, -1) for pair in (ours, theirs))
+    if not np.isfinite(ours + theirs).all():
+        raise RuntimeError("an answer has gaps")
+    if (largest := np.abs(ours - theirs).max()) < 1e-6 * deviation:
+        return f"Both layers agree to {largest:.0e}"
+    spreads = np.sqrt(ours[1].clip(0)), np.sqrt(theirs[1].clip(0))
+    return (
+        f"Estimates differ by {rmse(ours[0], theirs[0]) / deviation:.1%} of the values' standard deviation, "
+        f"and standard deviations by {rmse(*spreads) / spreads[0].mean():.1%}"
+    )
 
 
 def rmse(truth, estimate):

@@ -1,120 +1,99 @@
-"""Two real deposits from their raw tables, and the comparison of kernels by Melkumyan and Ramos (2009)."""
-
-import json
+"""Two real deposits, and the comparison of kernels by Melkumyan and Ramos (2009)."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial import KDTree
 
 import geogp
 from geogp.covariance.kernels import structures
-from tests.benchmarks.measuring import HERE, coverage, geogp_command, process, rmse
-from tests.support import RAINFALL, covariance
+from tests.benchmarks.measuring import differences, geogp_command, rmse
+from tests.benchmarks.peers import given
+from tests.benchmarks.rows import Accuracy, Headline, Speed
+from tests.benchmarks.suite.variables import BABBITT, IRON
+from tests.support import RAINFALL, covariance, layers
+
+_XYZ = ["x", "y", "z"]
 
 
-def composites(folder, data, deposit):
-    tables = data / "drillholes" / deposit
-    given = {
-        "babbitt": ("--survey", tables / "survey.csv", "--assay", tables / "assay.csv", "--value", "CU"),
-        "iron": ("--assay", tables / "assays.csv", "--value", "FE", "--domain", "Lito_Final"),
-    }
-    path = folder / f"{deposit}.csv"
-    geogp_command(
-        "composite", "--collar", tables / "collar.csv", *given[deposit], "--length", 10, "-o", path, repeats=1
+def fit_of_holes(folder, data):
+    [(known, wanted), *_], truth = BABBITT.cases(BABBITT.samples(data))
+    files = {"at": folder / "wanted.csv", "output": folder / "out.csv"}
+    known.to_csv(folder / "known.csv", index=False)
+    wanted.to_csv(files["at"], index=False)
+    ours = geogp_command("krige", folder / "known.csv", value="value", z="z", **files)
+    fit = 'fit.variogram(variogram(value ~ 1, place, samples, cutoff = 1500), vgm(c("Sph", "Exp")))'
+    theirs, answer = given.gstat(folder, known, wanted, fit, 100)
+    errors = [
+        rmse(truth[: len(wanted)], found) for found in (pd.read_csv(files["output"]).estimate, answer[0])
+    ]
+    yield Speed(
+        f"Babbitt: {len(known):,} composites predict a fifth of the holes, whole command",
+        "Learned",
+        str(ours),
+        f"gstat, isotropic, 100 nearest: {theirs}",
+        ours.against(theirs),
+        "RMSE {:.4f}, and gstat's {:.4f}".format(*errors),
+        "Yes",
     )
-    return path
-
-
-def hidden_holes(folder, data):
-    table = pd.read_csv(composites(folder, data, "babbitt"), dtype={"hole": str})
-    hidden = pd.factorize(table.hole)[0] % 5 == 0
-    known, targets, result = folder / "known.csv", folder / "hidden.csv", folder / "out.csv"
-    table[~hidden].to_csv(known, index=False)
-    table[hidden].to_csv(targets, index=False)
-    ours = geogp_command(
-        "krige", known, "--value", "CU", "--z", "z", "--at", targets, "-o", result, repeats=1
-    )
-    theirs = process("Rscript", HERE / "gstat_holes.R", known, targets, folder / "gstat.bin")
-    found, answer = pd.read_csv(result), np.fromfile(folder / "gstat.bin").reshape(2, -1)
-    errors = rmse(found.CU, found.estimate), rmse(found.CU, answer[0])
-    yield (
-        "Babbitt copper, every fifth hole left out, automatic fit included",
-        f"RMSE {errors[0]:.4f}, coverage {coverage(found.CU, found.estimate, found.variance):.3f}; {ours}",
-        f"gstat, isotropic, 50 nearest: RMSE {errors[1]:.4f}, coverage {coverage(found.CU, *answer):.3f}; "
-        f"{theirs}",
-        f"RMSE {1 - errors[0] / errors[1]:.1%} lower",
+    yield Headline(
+        "Learning a model of those holes, and kriging a fifth of them",
+        f"{ours.against(theirs)} than gstat's isotropic fit",
     )
 
 
 def million_blocks(folder, data):
-    path, size = composites(folder, data, "babbitt"), (150, 150, 30)
+    samples, size = BABBITT.samples(data), (150, 150, 30)
+    samples.to_csv(folder / "in.csv", index=False)
     model = "nugget(0.002) + exponential(0.03, 66) + exponential(0.12, [1680, 420, 112], azimuth=56, rake=35)"
-    (folder / "model.R").write_text(
+    as_gstat = (
         'vgm(0.12, "Exp", 560, anis = c(56, 0, 35, 0.25, 1 / 15), add.to = vgm(0.03, "Exp", 22, 0.002))'
     )
+    grid = {"block": ",".join(map(str, size)), "bounds": "2288000,413500,-1000,2306750,425500,2000"}
     ours = geogp_command(
-        *("krige", path, "--value", "CU", "--z", "z", "--model", model, "--block", ",".join(map(str, size))),
-        *("--bounds", "2288000,413500,-1000,2306750,425500,2000", "-o", folder / "blocks.nc"),
-        repeats=1,
+        "krige", folder / "in.csv", value="value", z="z", model=model, **grid, output=folder / "out.nc"
     )
-    blocks = xr.load_dataset(folder / "blocks.nc").transpose("z", "y", "x")
+    blocks = xr.load_dataset(folder / "out.nc").transpose("z", "y", "x")
     tenth = blocks.isel(y=slice(5, None, 10)).to_dataframe().reset_index()
-    tenth[["x", "y", "z"]].to_csv(folder / "tenth.csv", index=False)
-    tenth.head(1)[["x", "y", "z"]].to_csv(folder / "one.csv", index=False)
-    start, part = (
-        process(
-            "Rscript",
-            HERE / "gstat_holes.R",
-            path,
-            folder / name,
-            folder / "gstat.bin",
-            folder / "model.R",
-            *size,
-        )
-        for name in ("one.csv", "tenth.csv")
+    (start, _), (part, answer) = (
+        given.gstat(folder, samples, own, as_gstat, 50, size) for own in (tenth[:2], tenth)
     )
-    seconds = start.seconds + 10 * (part.seconds - start.seconds)
-    yield (
+    theirs = part._replace(seconds=start.seconds + 10 * (part.seconds - start.seconds), gigabytes=None)
+    near, deviation = KDTree(samples[_XYZ]).query(tenth[_XYZ])[0] < 150, samples.value.std()
+    yield Speed(
         f"Babbitt to {blocks.estimate.size:,} blocks of 64 nodes, whole command",
+        "Given",
         str(ours),
-        f"gstat, 50 nearest, same model and nodes: {seconds:.0f} s, scaled from a tenth of the rows",
-        f"{seconds / ours.seconds:.1f}× faster",
+        f"gstat, 50 nearest: {theirs}, scaled from a tenth of the rows",
+        ours.against(theirs),
+        f"Within 150 ft of a sample: {differences(layers(tenth[near]), answer[:, near], deviation)}. "
+        "Elsewhere, where gstat falls back on a local mean: "
+        f"{differences(layers(tenth[~near]), answer[:, ~near], deviation)}",
+        "No",
+    )
+    yield Headline(
+        "A million blocks from those holes, with the model given",
+        f"{ours.against(theirs)} than gstat's 50 nearest, whose time is scaled from a tenth of the blocks",
     )
 
 
 def iron_blocks(folder, data):
-    path = composites(folder, data, "iron")
-    common = (path, "--value", "FE", "--z", "z", "--domain", "Lito_Final", "--report", folder / "report.json")
+    (samples := IRON.samples(data)).to_csv(folder / "in.csv", index=False)
+    options = {"domain": "domain", "block": "25,25,10", "max_distance": 100, "output": folder / "iron.nc"}
     cost = geogp_command(
-        "krige",
-        *common,
-        "--block",
-        "25,25,10",
-        "--max-distance",
-        100,
-        "-o",
-        folder / "iron.nc",
-        "--plot",
-        folder / "iron.png",
-        repeats=1,
+        "krige", folder / "in.csv", value="value", z="z", **options, plot=folder / "iron.png"
     )
-    geogp_command(
-        "validate",
-        *common,
-        "--model",
-        json.loads((folder / "report.json").read_text())["model"],
-        "--group",
-        "hole",
-        repeats=1,
-    )
-    report = json.loads((folder / "report.json").read_text())
-    baselines = {name: scores["rmse"] for name, scores in report["baselines"].items()}
-    yield (
-        f"Iron ore, {len(report['domains'])} domains, "
-        f"to {int(xr.load_dataset(folder / 'iron.nc').estimate.count()):,} blocks",
-        f"{cost}; hole by hole, RMSE {report['rmse']:.2f} and coverage {report['coverage']:.2f}",
-        f"inverse distance {baselines['inverse_distance']:.2f}, the domain's mean {baselines['mean']:.2f}",
-        f"{report['rmse'] / baselines['inverse_distance']:.2f} of inverse distance",
+    blocks = xr.load_dataset(folder / "iron.nc").estimate.to_dataframe().dropna().reset_index()
+    nearest = samples.value.to_numpy()[KDTree(samples[_XYZ]).query(blocks[_XYZ])[1]]
+    yield Speed(
+        f"Iron ore in {samples.domain.nunique()} domains to {len(blocks):,} blocks, whole command",
+        "Learned",
+        str(cost),
+        "",
+        "",
+        f"The blocks' mean is {blocks.estimate.mean():.1f}% iron, "
+        f"and that of their nearest samples {nearest.mean():.1f}%",
+        "No",
     )
 
 
@@ -123,10 +102,11 @@ def _compared(label, table, value, counts, repeats, axes):
     models = f"cosine({ranges})", f"gaussian({ranges})", f"cosine({ranges}) * gaussian({ranges})"
     rng = np.random.default_rng(0)
     for count in counts:
-        found = np.empty((repeats, len(models), 2))
+        found, flat = np.empty((repeats, len(models), 2)), []
         for repeat in found:
             order = rng.permutation(len(table))
             known, hidden = table.iloc[order[:count]], table.iloc[order[count:][:2000]]
+            flat.append(rmse(hidden[value], known[value].mean()) ** 2 / hidden[value].var())
             for scores, model in zip(repeat, models):
                 fitted = geogp.fit(
                     known, value, f"nugget + {model}", z="z" if "z" in axes else None, targets=hidden
@@ -143,25 +123,24 @@ def _compared(label, table, value, counts, repeats, axes):
                     rmse(hidden[value], fitted.predict(hidden).estimate) ** 2 / hidden[value].var(),
                     zeros,
                 )
-        (cosine, gaussian, product) = found.mean(axis=0)
-        yield (
+        cosine, gaussian, product = found.mean(axis=0)
+        yield Accuracy(
             f"{label}, {count:,} samples, {repeats} draws",
-            f"cosine: NMSE {cosine[0]:.3f}, {cosine[1]:.0%} zeros; product: "
-            f"{product[0]:.3f}, {product[1]:.0%}",
-            f"Gaussian: {gaussian[0]:.3f}",
-            f"cosine has {cosine[0] / gaussian[0]:.2f} of the Gaussian's error",
+            f"Cosine: NMSE {cosine[0]:.3f}, {cosine[1]:.0%} zeros; product: {product[0]:.3f}, "
+            f"{product[1]:.0%}",
+            f"geogp's Gaussian: {gaussian[0]:.3f}",
+            f"The mean: {np.mean(flat):.3f}",
+            f"The cosine has {cosine[0] / gaussian[0]:.2f} of the Gaussian's error",
+            "No",
         )
 
 
-def cosine_on_rain(folder, data):
+def cosine_on_rain():
     yield from _compared("SIC97", pd.read_csv(RAINFALL), "rainfall", (25, 100, 400), 20, "xy")
 
 
-def cosine_on_iron(folder, data):
-    yield from _compared(
-        "Iron ore", pd.read_csv(composites(folder, data, "iron")), "FE", (500, 1500, 4500), 3, "xyz"
-    )
+def cosine_on_iron(data):
+    yield from _compared("Iron ore", IRON.samples(data), "value", (500, 1500, 4500), 3, "xyz")
 
 
-BENCHMARKS = [hidden_holes, million_blocks, iron_blocks, cosine_on_rain, cosine_on_iron]
-NEED_DATA = {"hidden_holes", "million_blocks", "iron_blocks", "cosine_on_iron"}
+BENCHMARKS = [fit_of_holes, million_blocks, iron_blocks, cosine_on_rain, cosine_on_iron]
