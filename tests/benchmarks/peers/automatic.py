@@ -1,5 +1,6 @@
 """Each peer's own fit, with the settings that its expert would give it. Each gives a mean and a variance."""
 
+import math
 import subprocess
 import tempfile
 import warnings
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 MOST_FOR_ALL, NEAREST = 1000, 100  # With more samples than the first, kriging takes only the nearest.
+_MOST_TO_LEARN_FROM = 5000
 
 
 def points(table):
@@ -132,22 +134,33 @@ def gpboost(known, wanted):
     """By maximum likelihood and Akaike's criterion: two smoothnesses, then a range for each axis."""
     import gpboost as gpb
 
-    places, centre = points(known), points(known).mean(axis=0)
-    level, scale = known.value.mean(), known.value.std()
+    centre, level, scale = points(known).mean(axis=0), known.value.mean(), known.value.std()
     large = {"gp_approx": "vecchia", "num_neighbors": 20} if len(known) > MOST_FOR_ALL else {}
+    # Whole holes, so that the short lags stay.
+    unit = pd.factorize(known.hole)[0] if "hole" in known else np.arange(len(known))
+    some = known[unit % math.ceil(len(known) / _MOST_TO_LEARN_FROM) == 0]
+
+    def model_of(table, kind, shape):
+        model = gpb.GPModel(gp_coords=points(table) - centre, cov_function=kind, cov_fct_shape=shape, **large)
+        return model, {"y": (table.value.to_numpy() - level) / scale, "X": np.ones((len(table), 1))}
 
     def fitted(kind, shape):
-        model = gpb.GPModel(gp_coords=places - centre, cov_function=kind, cov_fct_shape=shape, **large)
+        model, given = model_of(some, kind, shape)
         with warnings.catch_warnings(action="ignore"):
-            model.fit(y=(known.value.to_numpy() - level) / scale, X=np.ones((len(known), 1)))
+            model.fit(**given)
         return (
-            model.get_current_neg_log_likelihood() + (places.shape[1] - 1) * (kind != "matern"),
+            model.get_current_neg_log_likelihood() + (len(centre) - 1) * (kind != "matern"),
+            kind,
             shape,
             model,
         )
 
     best = min((fitted("matern", shape) for shape in (0.5, 1.5)), key=lambda fit: fit[0])
-    model = min(best, fitted("matern_ard", best[1]), key=lambda fit: fit[0])[2]
+    _, kind, shape, model = min(best, fitted("matern_ard", best[2]), key=lambda fit: fit[0])
+    if len(some) < len(known):
+        learned = {"init_cov_pars": np.ravel(model.get_cov_pars()), "maxit": 0}
+        model, given = model_of(known, kind, shape)
+        model.fit(**given, params=learned)
     if large:
         model.set_prediction_data(num_neighbors_pred=NEAREST)
     found = model.predict(

@@ -6,6 +6,7 @@ A peer runs again if its rows are deleted from that file, or if a variable's sam
 import logging
 import multiprocessing
 import os
+import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from unittest.mock import patch
@@ -43,6 +44,7 @@ def _computed(jobs):
         for done in tqdm(as_completed(running), total=len(jobs), disable=None, leave=False):
             if done.exception():
                 failures.append(done.exception())
+                print(f"{failures[-1]}\n{failures[-1].__cause__}", file=sys.stderr, flush=True)
             else:
                 yield running[done], done.result()
     if failures:
