@@ -12,11 +12,11 @@ from .covariance.kernels import Wendland as Wendland
 from .covariance.priors import Gamma as Gamma
 from .covariance.priors import HalfStudentT as HalfStudentT
 from .covariance.priors import InverseGamma as InverseGamma
-from .io.rasters.grids import read_grid as read_grid
+from .io.areas import read_area as read_area
+from .io.grids import read_grid as read_grid
 from .io.rasters.images import read_image as read_image
 from .io.saved.archive import load as load
 from .io.saved.archive import save as save
-from .io.tables.features import read_area as read_area
 from .io.tables.points import read_points as read_points
 from .io.writing import write as write
 from .mining.compositing import composite as composite

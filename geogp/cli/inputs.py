@@ -9,17 +9,20 @@ from typing import Any
 
 import xarray as xr
 
-from geogp.io.rasters.grids import read_grid
+from geogp.io.grids import read_grid
+from geogp.io.layered import file_and_layer
 from geogp.io.saved.archive import load
 from geogp.io.staging import existing
 from geogp.io.tables.decoding import read_text
-from geogp.io.tables.points import read_points, read_typed
+from geogp.io.tables.points import Reader
 from geogp.runtime.errors import GeogpError
 from geogp.samples.drift import DriftTerm
 from geogp.tables import columns
 from geogp.tables.labels import codes_among, selected, texts
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
+
+READING = "nodata", "delimiter", "decimal", "encoding"
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -70,7 +73,7 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
     for term in terms:
         for part in (
             [term]
-            if columns.lookup(samples, term) or Path(term.partition("=")[2]).is_file()
+            if columns.lookup(samples, term) or file_and_layer(term.partition("=")[2])[0].is_file()
             else term.split(",")
         ):
             name, has_raster, path = part.partition("=")
@@ -90,7 +93,7 @@ def named_settings(settings: Sequence[str]) -> dict[str, str]:
 
 
 def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
-    files = [given.get(name) for name in ("like", "at", "mask", "model")]
+    files = [given.get(name) for name in ("like", "at", "mask", "model", "stations")]
     return [
         samples,
         *files,
@@ -100,12 +103,13 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
 
 def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
     """The table and its values. The options that are left in `given` become what `fit` takes."""
-    keys = ("x", "y", "z", "crs", "nodata", "sheet", "delimiter", "decimal", "encoding")
-    reading = take(given, *(name for name in keys if name in given))
-    data = read_points(path, **reading)
+    names = given.pop("value")
+    value = names if isinstance(names, str) else names[0]
+    reader = Reader(**take(given, *given.keys() & {*READING, "sheet", "stations"}), value=value)
+    spared = _without_values(given)
+    data = reader.samples(path, take(given, *given.keys() & {*"xyz"}), given.pop("crs", None), spared)
     given["only"] = dict(_rule(data, text) for text in given["only"]) or None
     data = selected(data, given["only"])
-    names = given.pop("value")
     names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
     values = read_values(names, data, given.pop("units", None))
     if (names := given.get("inputs")) and names != "all" and not columns.lookup(data, names):
@@ -120,6 +124,13 @@ def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]
     return data, values
 
 
+def _without_values(given: dict[str, Any]) -> list[str]:
+    """The columns that the options name as times or labels."""
+    texts = [given.get(key) for key in ("time", "hole", "domain", "group")] + list(given.get("only") or ())
+    parts = (part for text in texts if isinstance(text, str) for part in (text, *text.split(",")))
+    return [part.partition("=")[0] for part in parts]
+
+
 def _rule(data: xr.Dataset, text: str) -> tuple[str, list[str]]:
     name, has_labels, wanted = text.partition("=")
     if not has_labels:
@@ -129,7 +140,11 @@ def _rule(data: xr.Dataset, text: str) -> tuple[str, list[str]]:
 
 
 def read_target(
-    given: dict[str, Any], form: dict[str, Any], around: Callable[[Any, Any], Grid], has_inputs: bool
+    given: dict[str, Any],
+    form: dict[str, Any],
+    samples: xr.Dataset,
+    around: Callable[[Any, Any], Grid],
+    has_inputs: bool,
 ) -> GridOrTable:
     """`form` says how to read a table, and `around` makes a grid from a cell and bounds."""
     cell, bounds, like, at = (given.pop(name, None) for name in ("cell", "bounds", "like", "at"))
@@ -139,7 +154,9 @@ def read_target(
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
     if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
-    level = given.pop("level", None)
+    level, crs = given.pop("level", None), given.pop("at_crs", None)
+    if crs and at is None:
+        raise GeogpError("--at-crs goes with --at.")
     if like is not None and has_inputs:
         return read_grid(like)
     if at is None:
@@ -147,7 +164,8 @@ def read_target(
         return grid if level is None else grid.level(level)
     if level is not None:
         raise GeogpError("--level goes with a grid, and not with --at.")
-    table = read_typed(at, **form)
+    reader, spared = Reader(**form), [*columns.marked(samples).values(), *_without_values(given)]
+    table = reader.without_codes(reader.typed(at, crs), spared)
     if not any(table.sizes.values()):
         raise GeogpError(f"{at} has no rows to predict at.")
     return table

@@ -65,7 +65,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
             given.get("block") and not has_inputs
         ):  # Its errors are to name --block, even if it stands in for --cell.
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
-        target = read_target(given, form, partial(Grid.around, data), has_inputs)
+        target = read_target(given, form, data, partial(Grid.around, data), has_inputs)
         has_levels = isinstance(target, Grid) and len(target.shape) > 2 and target.shape[0] > 1
         if has_levels and "z" in columns.marked(data) and Path(names["output"]).suffix.lower() in _FLAT:
             raise GeogpError(
@@ -77,7 +77,10 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
                 f"{names['output']} would hold one time; pick it with --times, or write .nc, .zarr or .csv."
             )
         model = fit(data, values, targets=target, **given)
-        with _job(files, data, model, target, later) as job:
+        dated = (
+            data if not given.get("time") else model.samples
+        )  # With real dates, however they were spelled.
+        with _job(files, dated, model, target, later) as job:
             yield job
         if files.model:
             geogp.save(model, files.model)
@@ -92,14 +95,19 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         check_name(names["output"])
     elif names["plot"] or given["block"] or not names["save_model"]:
         raise GeogpError("give -o and a target to predict, or --save-model without --plot and --block.")
-    with outputs(**names, inputs=inputs) as files:
+    with outputs(**names, inputs=inputs, replaceable=path) as files:
         model, later = geogp.load(path, memory=given["memory"]), _for_predicting(given)
         form, sheet = take(given, "nodata", "delimiter", "decimal", "encoding"), given["sheet"]
         sheets = {file: sheet for file in (*additions, given["at"]) if file and has_sheets(file)}
         if sheet is not None and not sheets:
             raise GeogpError("--sheet goes with a workbook or a GeoPackage in --add or --at; leave it out.")
         for addition in additions:
-            model = model.update(geogp.read_points(addition, sheet=sheets.get(addition), **form))
+            own = {
+                "sheet": sheets.get(addition),
+                "stations": given["stations"],
+                "value": model.report.get("value", "value"),
+            }
+            model = model.update(geogp.read_points(addition, **own, **form))
         if files.model:  # Without the blocks of this one map.
             geogp.save(model, files.model)
         if given["block"] or given["discretisation"]:
@@ -108,7 +116,8 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         target: GridOrTable = data
         if names["output"]:
             form["sheet"] = sheets.get(given["at"])
-            target = read_target(given | {"block": model.block}, form, model.grid, bool(model.inputs))
+            own = {"block": model.block, "time": model.report.get("time", {}).get("column")}
+            target = read_target(given | own, form, data, model.grid, bool(model.inputs))
         with _job(files, data, model, target, later) as job:
             yield job if names["output"] else None
 

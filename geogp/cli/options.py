@@ -88,9 +88,12 @@ target = together(
     ),
     option("--like RASTER", "The cells of this raster."),
     option("--at POINTS", "The rows of this table."),
+    option("--at-crs CRS", "Reference system of that table, if it has its own and does not say so."),
 )
 mask = option("--mask AREA", "Work only inside these polygons, or this raster's non-zero cells.")
-nodata = option("--nodata V", "A value that means missing. May be repeated.", multiple=True)
+nodata = option(
+    "--nodata V", "A value that means missing; COL=V aims it at one column. May be repeated.", multiple=True
+)
 reference = together(option("--crs CRS", "Reference system of the input, such as EPSG:32633."), nodata)
 value = option("--value COL", "The column to use. May be repeated.", required=True, multiple=True)
 one_value = option("--value COL", "The column to use.", required=True)
@@ -98,7 +101,8 @@ reach = option("--max-distance D[,DZ]", "Leave targets this far from every sampl
 level = option("--level Z", "Of a 3-D grid, only the layer at this height.", float)
 section = option("--section AXIS=AT", "Where --plot cuts a 3-D grid, such as y=5200.", multiple=True)
 series = together(
-    option("--time COL", "The column of dates, for station series."),
+    option("--time COL", "The column of dates, for station series; or such as year,month,day."),
+    option("--date-format FORMAT", "How it spells them, such as %d/%m/%Y, %Y%m or spreadsheet."),
     option("--each-time", "Treat each time by itself, under one spatial model."),
 )
 times = option(
@@ -177,6 +181,10 @@ text = together(
     option("--decimal .|,", "Its decimal mark, likewise."),
     option("--encoding NAME", "Its encoding, likewise, such as cp1250."),
 )
+below_detection = option(
+    "--below-detection RULE", "half (default) takes <0.01 as 0.005; negative also reads -0.01 so."
+)
+stations = option("--stations FILE", "The stations' coordinates, if they stand in a table of their own.")
 table = together(option("--sheet NAME", "The sheet of a workbook, or the layer of a GeoPackage."), text)
 model = together(
     option("--model TEXT|FILE", 'Such as "nugget + spherical(range=100)". What it leaves out is learned.'),
@@ -227,6 +235,8 @@ output = outputs()
 samples = together(
     coordinates,
     measurement,
+    below_detection,
+    stations,
     reference,
     table,
     preparation,

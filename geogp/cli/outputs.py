@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import click
 import xarray as xr
 
-from geogp.io.staging import staged
+from geogp.cli.help import REPEATED
+from geogp.io.layered import file_and_layer
+from geogp.io.staging import companions, output_and_layer, staged
 from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated
+from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated, warn
 from geogp.runtime.report import Report
 from geogp.targets.tiles import Tiles
 
 PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+_OF_A_SHAPEFILE = ".shx", ".dbf", ".prj", ".cpg"
 _CELLS_A_PLOT = 2_000_000
 
 
@@ -55,26 +59,32 @@ def outputs(
     inputs: Iterable[str | None],
     uncertainty: str | None = None,
     save_model: str | None = None,
+    replaceable: str | None = None,
 ) -> Iterator[Outputs]:
-    """Checks the names before any work is done."""
+    """Checks the names before any work is done. Only `save_model` may be the input that is `replaceable`."""
     if plot is not None and Path(plot).suffix.lower() not in PICTURES:
         raise GeogpError(f"--plot is {plot}; end it in {listed(PICTURES, 'or')}.")
     paths = [path for path in (output, plot, report, uncertainty, save_model) if path is not None]
-    if len({Path(path).resolve() for path in paths}) < len(paths):
+    if len({output_and_layer(path)[0].expanduser().resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
-    for source in filter(None, inputs):
-        for path in paths:
-            if _same_file(source, path) or _is_companion(source, path):
-                raise GeogpError(
-                    f"{path} would overwrite the input {source}, or a file that belongs to it; "
-                    "write to another name."
-                )
+    guarded = [(source, path) for source in filter(None, inputs) for path in paths]
+    guarded += [(replaceable, path) for path in paths if replaceable and path is not save_model]
+    for source, path in guarded:
+        if _harms(path, source):
+            raise GeogpError(
+                f"{path} would overwrite the input {source}, or a file that belongs to it; "
+                "write to another name."
+            )
     with ExitStack() as stack:
-        main, picture, summary, doubt, model = (
+        # The main result moves into place first, since a database can still refuse it.
+        model, doubt, summary, picture, main = (
             None if path is None else stack.enter_context(staged(path))
-            for path in (output, plot, report, uncertainty, save_model)
+            for path in (save_model, uncertainty, report, plot, output)
         )
-        yield Outputs(main, picture, summary, doubt, model, stack.enter_context(recorded_warnings()))
+        files = Outputs(main, picture, summary, doubt, model, stack.enter_context(recorded_warnings()))
+        for flag in click.get_current_context().meta[REPEATED]:
+            warn(f"{flag} takes one setting and is given several times, so all but the last are ignored")
+        yield files
     if paths:
         note(f"wrote {listed(paths)}")
 
@@ -99,17 +109,30 @@ def summarise(report: Report, unit: str) -> None:
     note(tabulated(title, rows.items()))
 
 
-def _is_companion(source: str, path: str) -> bool:
-    """ESRI ASCII also writes NAME.prj, and a file for each further layer."""
-    given, written = Path(source), Path(path)
+def _harms(path: str, source: str) -> bool:
+    """One layer of a GeoPackage may be made from another, if both are named."""
+    (written, new), (given, old) = output_and_layer(path), file_and_layer(source)
+    if new and old and new.lower() != old.lower() and not old.isdigit():
+        return False
+    with suppress(OSError, ValueError):
+        parts = [given.with_suffix(ending) for ending in _OF_A_SHAPEFILE if given.suffix.lower() == ".shp"]
+        theirs, ours = (
+            [given, *parts, *companions(given)],
+            [written, *companions(written), *written.resolve().parents],
+        )
+        return any(_same_file(str(a), str(b)) for a in theirs for b in ours) or _is_companion(given, written)
+    return False
+
+
+def _is_companion(given: Path, written: Path) -> bool:
+    """ESRI ASCII also writes a file for each further layer."""
     beside = written.suffix.lower() == ".asc" and _same_file(str(given.parent), str(written.parent))
-    shares_prj = given.stem == written.stem and given.suffix.lower() in (".shp", ".grd", ".bil")
     is_layer = given.suffix == written.suffix and re.fullmatch(
         re.escape(written.stem)
         + "_(.*_)?(estimate|variance|domain|likeliest|(latent|quantile|above|realization|probability)_.*)",
         given.stem,
     )
-    return beside and bool(shares_prj or is_layer)
+    return beside and bool(is_layer)
 
 
 def _same_file(first: str, second: str) -> bool:

@@ -9,6 +9,7 @@ import xarray as xr
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from geogp.coordinates.units import height_unit, spelled_unit
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 
@@ -82,14 +83,14 @@ def axis_attributes(axis: str, crs: CRS | None) -> dict[str, str]:
     """CF's description of the x, y or z axis."""
     attributes = {"axis": axis.upper(), "long_name": f"{axis} coordinate"}
     if axis == "z":
-        return attributes | {"positive": "up"}
+        unit = height_unit(crs)
+        return attributes | {"positive": "up"} | ({"units": spelled_unit(unit)} if unit else {})
     if crs and crs.is_geographic:
         name, units = ("longitude", "degrees_east") if axis == "x" else ("latitude", "degrees_north")
         return attributes | {"standard_name": name, "long_name": name, "units": units}
     attributes["standard_name"] = f"projection_{axis}_coordinate"
     if crs:
-        metres = crs.axis_info[0].unit_conversion_factor
-        attributes["units"] = {1.0: "m", 1000.0: "km"}.get(metres, f"{metres!r} m")
+        attributes["units"] = spelled_unit(crs.axis_info[0].unit_conversion_factor)
     return attributes
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from geogp.coordinates.crs import in_degrees
+from geogp.coordinates.units import named_unit
 from geogp.covariance.axes import GLOBE, Axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -31,6 +32,7 @@ class Frame:
     centre: tuple[float, float] | None = None  # Longitude and latitude of the local plane's centre.
     stretch: float = 0.0  # The local plane's largest relative error in distance, among the samples.
     projection: Floats | None = None  # Of the centred inputs onto the axes, after projection pursuit.
+    height_unit: float = 1.0  # In metres. It counts only beside longitude and latitude.
 
     @classmethod
     def around(
@@ -40,6 +42,7 @@ class Frame:
         source: str,
         inputs: tuple[str, ...] | None = None,
         timed: bool = False,
+        height_unit: float = 1.0,
     ) -> "Frame":
         axes = Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1])
         axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
@@ -56,11 +59,22 @@ class Frame:
             stretch = float(1 / np.sinc(angle / np.pi) - 1)
             if angle * RADIUS_KM > _LOCAL_KM:
                 axes, centre, stretch = Axes(GLOBE + axes.names[2:]), None, 0.0
-        points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre).points(places)
+        points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre, height_unit=height_unit).points(
+            places
+        )
         rounding = 4 * np.spacing(RADIUS_KM * 8 if geographic else np.abs(points).max())
         axes = replace(axes, half_widths=tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
         origin = (points.min(axis=0) + points.max(axis=0)) / 2
-        return cls(axes, crs, origin, float(rounding + 1e-12 * np.ptp(points, axis=0).max()), centre, stretch)
+        return cls(
+            axes,
+            crs,
+            origin,
+            float(rounding + 1e-12 * np.ptp(points, axis=0).max()),
+            centre,
+            stretch,
+            None,
+            height_unit,
+        )
 
     @property
     def geographic(self) -> bool:
@@ -71,7 +85,9 @@ class Frame:
             earth = _cartesian(places)
             surface = earth if self.centre is None else _on_plane(earth, self.centre)
             is_height = np.array(self.axes.names[surface.shape[1] :], str) == "z"
-            places = np.column_stack([surface, places[:, 2:] / np.where(is_height, 1000, 1)])
+            places = np.column_stack(
+                [surface, places[:, 2:] / np.where(is_height, 1000 / self.height_unit, 1)]
+            )
         points = places - self.origin
         return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
 
@@ -83,7 +99,8 @@ class Frame:
     def __str__(self) -> str:
         if self.axes.tabular:
             return f"ranges are in the units of {listed(self.axes.names)}"
-        height = "; z is taken as metres and converted to km" if "z" in self.axes.names else ""
+        unit = "metres" if self.height_unit == 1 else named_unit(self.height_unit)
+        height = f"; z is taken as {unit} and converted to km" if "z" in self.axes.names else ""
         if self.axes.on_globe:
             return f"ranges are in km, as chords through the globe{height}"
         if self.centre:

@@ -25,6 +25,20 @@ def unpacked(layer: xr.DataArray) -> xr.DataArray:
     return result
 
 
+def layer_named(raster: Raster, name: str) -> xr.DataArray:
+    """The one of this name, or the only one."""
+    if isinstance(raster, xr.DataArray):
+        return raster
+    axes, source = grid_axes(raster), raster.encoding.get("source", f'the raster for "{name}"')
+    layers = [str(key) for key, own in raster.items() if {axes["x"], axes.get("y", axes["x"])} <= {*own.dims}]
+    if name not in layers and len(layers) != 1:
+        raise GeogpError(
+            f'{source} has the layers {listed(layers)}; it needs just one, or one named "{name}". '
+            "Name one after the file, as in FILE:LAYER."
+        )
+    return raster[name if name in layers else layers[0]]
+
+
 @dataclass(frozen=True, eq=False)
 class RasterLookup:
     """One layer of a raster. Each place gets the value of the cell that holds it, or NaN."""
@@ -37,15 +51,7 @@ class RasterLookup:
     @classmethod
     def of(cls, raster: Raster, name: str) -> "RasterLookup":
         source = raster.encoding.get("source", f'the raster for "{name}"')
-        axes, crs = grid_axes(raster), crs_of(raster)
-        if isinstance(raster, xr.Dataset):
-            spanned = {axes["x"], axes.get("y", axes["x"])}
-            layers = [str(key) for key, layer in raster.items() if spanned <= set(layer.dims)]
-            if name not in layers and len(layers) != 1:
-                raise GeogpError(
-                    f'{source} has the layers {listed(layers)}; it needs just one, or one named "{name}".'
-                )
-            raster = raster[name if name in layers else layers[0]]
+        axes, crs, raster = grid_axes(raster), crs_of(raster), layer_named(raster, name)
         plane = [axes[axis] for axis in "xy" if axis in axes]
         raster = raster.squeeze(
             [d for d in raster.dims if d not in plane and raster.sizes[d] == 1], drop=True

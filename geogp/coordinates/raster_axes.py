@@ -11,6 +11,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
 Raster: TypeAlias = xr.Dataset | xr.DataArray
+BOUNDS = "bounds", "climatology"  # The attributes by which an axis names the variable of its cells' limits.
 _DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0}
 _DAYS |= {"month": 365.25 / 12, "year": 365.25}
 _YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
@@ -41,7 +42,7 @@ def grid_axes(raster: xr.Dataset | xr.DataArray) -> dict[str, str]:
 def step_of(coordinate: xr.DataArray) -> float | None:
     """The signed step of an axis, if it is regular to within single-precision rounding."""
     centres = coordinate.to_numpy().astype(float)
-    if len(centres) < 2:
+    if centres.size < 2:
         return coordinate.attrs.get("cell_size")
     step = (centres[-1] - centres[0]) / (len(centres) - 1)
     slack = min(max(1e-3 * abs(step), 2.4e-7 * np.abs(centres).max()), 0.2 * abs(step))

@@ -58,6 +58,9 @@ class ByDomain(Estimator):
         nearest = self._tree.query(self.parts[0].search_coordinates(targets.points), workers=cores())[1]
         return np.asarray(self.samples.domains)[nearest]
 
+    def with_domains(self, targets: Targets) -> Targets:
+        return replace(targets, domains=self._codes(targets))
+
     def predict(self, targets: Targets) -> Distribution:
         parts, domain = [], np.full(len(targets), np.nan)
         for code, part, members in self._split(self._codes(targets)):

@@ -34,6 +34,10 @@ class Estimator:
     def predict(self, targets: Targets) -> Distribution:
         raise NotImplementedError
 
+    def with_domains(self, targets: Targets) -> Targets:
+        """With the domain of each, if the estimator has domains."""
+        return targets
+
     def given(self, samples: Samples, targets: int | None = None) -> Self:
         """The same model, conditioned on other samples; perhaps for another number of targets."""
         return replace(self, samples=samples, request=self.request.for_targets(targets))

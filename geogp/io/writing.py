@@ -1,12 +1,10 @@
 """`write`: a result to the format that the file's name asks for."""
 
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
 from geogp.io.rasters.images import write_image
-from geogp.io.staging import PathLike, staged
+from geogp.io.staging import PathLike, output_and_layer, staged
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 from geogp.runtime.plugins import collected
@@ -16,8 +14,12 @@ from geogp.targets.tiles import MEMBER, Tiles
 _WRITERS = collected("geogp.io.writers", "WRITERS")
 
 
+def suffix_of(path: PathLike) -> str:
+    return output_and_layer(path)[0].suffix.lower()
+
+
 def check_name(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in _WRITERS:
+    if suffix_of(path) not in _WRITERS:
         raise GeogpError(
             f"cannot tell a format from the name {path}; end it in {listed(_WRITERS, 'or', 99)}."
         )
@@ -27,9 +29,9 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
     The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB) and .vtk; for a result of `inpaint`,
-    .png, .tif, .jpg and .nc.
+    .png, .tif, .jpg and .nc. A GeoPackage keeps its other layers, and FILE.gpkg:LAYER names the new one.
     """
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
     with staged(path) as temporary:

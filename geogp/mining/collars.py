@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.mining.tables import Faults, HoleTable
+from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 from geogp.tables.suspects import misplaced
 
@@ -21,6 +22,8 @@ def collars(table: HoleTable, assays: HoleTable, faults: Faults) -> pd.DataFrame
     found = found[~found.index.duplicated()].copy()
     if found.empty:
         raise GeogpError(f"{table.source} has no row with a hole's name and all three coordinates.")
+    fault = "the collar's height is far from that of the others"
+    faults.add("odd height", found.name[_odd_heights(found.z.to_numpy())], fault, "it is used as it is")
     plane = found[["x", "y"]].to_numpy()
     swapped, stray = misplaced(plane)
     sure, impossible = misplaced(plane, swap_beyond=25, stray_beyond=_IMPOSSIBLE)
@@ -47,6 +50,20 @@ def collars(table: HoleTable, assays: HoleTable, faults: Faults) -> pd.DataFrame
         lost = lost[~mended]
     faults.add("misplaced", lost.name, fault, "it is not used")
     return found
+
+
+def _odd_heights(heights: Floats) -> Flags:
+    """Zero often stands for a collar that was never levelled."""
+    low, middle, high = np.quantile(heights, [0.25, 0.5, 0.75], method="nearest")
+    return np.abs(heights - middle) > np.where(heights == 0, 5, 20) * (high - low) + 50
+
+
+def ends(table: HoleTable) -> pd.Series:
+    """The total depth of each hole that states one, by its key."""
+    if not (name := table.optional("end")) or table.data[name].dtype.kind not in "fi":
+        return pd.Series([], dtype=float)
+    depths = pd.Series(table.numbers("end")).groupby(table.holes()[1])
+    return depths.max()[(depths.nunique() == 1) & (depths.max() > 0)]
 
 
 def _rows(table: HoleTable) -> pd.DataFrame:

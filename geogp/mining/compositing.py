@@ -8,9 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of, in_degrees, parse_crs, with_crs
-from geogp.mining.collars import collars
+from geogp.coordinates.units import factor, height_unit, spelled_unit
+from geogp.mining.collars import collars, ends
+from geogp.mining.depths import Units
 from geogp.mining.desurvey import desurvey
 from geogp.mining.intervals import SLIVER, Composites, composite_hole
+from geogp.mining.keys import with_keys
 from geogp.mining.surveys import surveys
 from geogp.mining.tables import ROLES, Faults, HoleTable
 from geogp.runtime.arrays import Floats
@@ -20,7 +23,8 @@ from geogp.runtime.report import Report
 from geogp.samples.top_cuts import TopCut, TopCuts
 from geogp.tables import columns as finding
 from geogp.tables.columns import Table
-from geogp.tables.labels import categories
+from geogp.tables.labels import categories, warn_of_slips
+from geogp.tables.suspects import check_below_detection
 
 _MOST_COMPOSITES = 20_000_000
 _VERTICAL = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
@@ -39,6 +43,9 @@ def composite(
     down: str = "auto",
     columns: Mapping[str, str | None] | None = None,
     crs: object = None,
+    depth_unit: str | None = None,
+    collar_unit: str | None = None,
+    below_detection: str | None = None,
 ) -> xr.Dataset:
     """Composites with their `hole`, `from`, `to`, the `x`, `y` and `z` of their middle, and the values.
 
@@ -46,31 +53,43 @@ def composite(
 
     Args:
         survey: None if the directions stand on the assay rows or the collar rows.
-        min_length: The least assayed length that a composite needs; half of `length` if not given.
+        length: In the unit of the depths.
+        min_length: The least assayed length that a composite needs. Without it no metal is lost: a residual
+            under half of `length` joins the composite above it in its domain, or else stays.
         domain: A column of the assays. No composite crosses a change in it.
         top_cut: Caps the assays first: a value, a percentile such as "99%", or one for each value or domain.
-        down: The sign of a dip that points down: "positive", "negative", "both" or "auto".
+        down: The sign of a dip that points down: "positive", "negative", "both" or "auto". With
+            "inclination", the angles are from straight down.
         columns: Names for any of hole, from, to, depth, azimuth, dip, x, y and z, if they are unusual.
+        depth_unit, collar_unit: Such as "ft", if the headers and the CRS do not say.
+        below_detection: As for `fit`.
     """
-    least = length / 2 if min_length is None else min_length
+    least, residual = (0.0, length / 2) if min_length is None else (min_length, 0.0)
+    check_below_detection(below_detection)
     if not 0 < length < np.inf:
         raise GeogpError(f"--length is {length:g}; it must be positive.")
     if not 0 <= least <= length:
         raise GeogpError(f"--min-length is {least:g}; it must lie between 0 and --length, {length:g}.")
     with recorded_warnings() as warnings:
         starts, stations, assays = _tables(collar, survey, assay, columns or {})
-        assert starts and assays
         system = crs_of(starts.data) if crs is None else parse_crs(crs)
         if in_degrees(system):
             raise GeogpError(
-                f"{starts.source} is in longitude and latitude; "
-                "collars need projected coordinates, in the unit of the depths."
+                f"{starts.source} is in longitude and latitude; collars need projected coordinates."
             )
+        units = Units.of(starts, stations, assays, system, depth_unit, collar_unit)
+        starts, assays = (units.given_to(own, depth_unit is not None) for own in (starts, assays))
+        stations = stations and units.given_to(stations, depth_unit is not None)
         values = finding.find_all(assays.data, value)
         domain = domain and finding.find(assays.data, domain, "--domain")
         faults = Faults()
         places = collars(starts, assays, faults)
-        rows, labels = _intervals(assays, values, domain, places, faults)
+        places["z"] *= factor(units.height, units.plane)
+        rows, labels = _intervals(assays, values, domain, places, faults, below_detection or "half")
+        beyond = rows.name[rows.bottom > 1.001 * rows.key.map(ends(starts)).astype(float) + 0.1]
+        faults.add(
+            "beyond the end", beyond, "an assay lies below the collar table's total depth", "it is used"
+        )
         grades = _capped(rows, values, labels, TopCuts(top_cut, [*values, *labels]))
         if rows.groupby("key").bottom.max().sum() / length > _MOST_COMPOSITES:
             raise GeogpError(
@@ -80,10 +99,15 @@ def composite(
         paths = surveys(stations, starts, assays, down, faults)
         faults.add("no survey", rows.name[~rows.key.isin(paths)], "there is no survey", "taken as vertical")
         faults.add("no assays", places.name[~places.index.isin(rows.key)], "there is no assay", "left out")
-        table = _composited(rows, grades, places, paths, length)
+        table = _composited(rows, grades, places, paths, length, residual, factor(units.depth, units.plane))
         result = _dataset(*table, values, least - SLIVER * length, domain, labels)
     for name in values:
         result[name].attrs = {k: v for k, v in assays.data[name].attrs.items() if k in ("units", "long_name")}
+    for names, unit in (("xyz", units.plane), (("from", "to"), units.depth)):
+        for name in names if unit else ():
+            result[name].attrs["units"] = spelled_unit(unit or 1.0)
+    if system and factor(height_unit(system), units.plane) != 1:
+        system = system.to_2d()
     holes = len(set(result.hole.to_numpy()))
     report = Report(holes=holes, intervals=len(rows), composites=result.hole.size, faults=faults.holes)
     result.attrs = {"title": "Drill-hole composites", "report": report.finished(warnings).to_json()}
@@ -92,23 +116,31 @@ def composite(
 
 def _tables(
     collar: Table, survey: Table | None, assay: Table, given: Mapping[str, str | None]
-) -> list[HoleTable | None]:
-    tables = [None if t is None else HoleTable(finding.as_dataset(t), given) for t in (collar, survey, assay)]
+) -> tuple[HoleTable, HoleTable | None, HoleTable]:
+    tables: Any = [
+        None if t is None else HoleTable(finding.as_dataset(t), given) for t in (collar, survey, assay)
+    ]
     for role, name in given.items():
         if role not in ROLES:
             raise GeogpError(f'columns has the key "{role}"; the keys are {listed(ROLES)}.')
         if name and not any(finding.lookup(table.data, name) for table in tables if table):
             raise GeogpError(f'--{role} is "{name}", but none of the tables has such a column.')
-    return tables
+    return with_keys(*tables)
 
 
 def _intervals(
-    assays: HoleTable, values: list[str], domain: str | None, places: pd.DataFrame, faults: Faults
+    assays: HoleTable,
+    values: list[str],
+    domain: str | None,
+    places: pd.DataFrame,
+    faults: Faults,
+    below_detection: str,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The usable rows in order of depth, with the values in columns 0, 1, ..; and the domains' labels."""
     names, keys = assays.holes()
     codes, labels = categories(assays.data, domain) if domain else (np.zeros(len(names), np.int64), ())
-    grades = np.column_stack([finding.numbers(assays.data, name) for name in values])
+    warn_of_slips(codes, labels, str(domain))
+    grades = np.column_stack([finding.numbers(assays.data, name, below_detection) for name in values])
     rows = pd.DataFrame(grades).assign(
         name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
     )
@@ -127,12 +159,15 @@ def _intervals(
         raise GeogpError(
             f"{assays.source} has no assayed interval in a hole with a collar; check --hole, --from and --to."
         )
-    for name, count in zip(values, (grades[usable] < 0).sum(axis=0)):
+    metal = np.abs(grades * (rows.bottom - rows.top).to_numpy()[:, None])
+    for name, count, own in zip(values, (grades[usable] < 0).sum(axis=0), np.nan_to_num(metal).T):
         if count:
             warn(
                 f'"{name}" is negative in {counted(count, "interval")}, and used so; '
-                "--nodata leaves a code out"
+                "--below-detection negative reads −0.01 as <0.01"
             )
+        if lost := own[~usable].sum():
+            warn(f'the intervals that are left out hold {lost / own.sum():.1%} of the metal of "{name}"')
     rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
     deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
     outcome = "their mean counts once there, or the deeper one's grade if their domains differ"
@@ -151,16 +186,25 @@ def _capped(rows: pd.DataFrame, values: list[str], labels: tuple[str, ...], cuts
 
 
 def _composited(
-    rows: pd.DataFrame, grades: Floats, places: pd.DataFrame, paths: dict[str, Any], length: float
+    rows: pd.DataFrame,
+    grades: Floats,
+    places: pd.DataFrame,
+    paths: dict[str, Any],
+    length: float,
+    residual: float,
+    scale: float,
 ) -> tuple[np.ndarray, Floats, Composites]:
-    """The hole and the position of every composite, in the collars' order; and the composites."""
+    """The hole and the position of every composite, in the collars' order; and the composites.
+
+    `scale` takes a depth to the collars' unit.
+    """
     top, bottom, domain = (rows[name].to_numpy() for name in ("top", "bottom", "domain"))
     members, names, positions, parts = rows.groupby("key").indices, [], [], []
     for key, name, *start in places[places.index.isin(rows.key)].itertuples():
         k = members[key]
-        parts.append(part := composite_hole(top[k], bottom[k], domain[k], grades[k], length))
+        parts.append(part := composite_hole(top[k], bottom[k], domain[k], grades[k], length, residual))
         stations, directions = paths.get(key, _VERTICAL)
-        positions.append(start + desurvey(stations, directions, (part.top + part.bottom) / 2))
+        positions.append(start + scale * desurvey(stations, directions, (part.top + part.bottom) / 2))
         names.append(np.full(len(part.top), name, object))
     return np.concatenate(names), np.vstack(positions), Composites(*map(np.concatenate, zip(*parts)))
 
@@ -181,11 +225,11 @@ def _dataset(
         raise GeogpError(
             f"no composite has an assayed length of {least:.3g}; lower --length or --min-length."
         )
-    for name, flags, recovered in zip(values, short.T, found.recovered.T):
+    for name, flags, metal in zip(values, short.T, np.nan_to_num(np.abs(found.grades) * found.recovered).T):
         if flags.any():
             warn(
                 f'left out {counted(flags.sum(), "composite")} of "{name}" with less than {least:.3g} '
-                f"assayed, {recovered[flags].sum() / recovered.sum():.1%} of the assayed length; "
+                f"assayed, which hold {metal[flags].sum() / (metal.sum() or 1):.1%} of the metal; "
                 "--min-length sets that"
             )
     table: dict[str, Any] = {"hole": holes, "from": found.top.round(9), "to": found.bottom.round(9)}

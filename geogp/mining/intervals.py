@@ -17,8 +17,12 @@ class Composites(NamedTuple):
     recovered: Floats  # Likewise: the length that was assayed.
 
 
-def composite_hole(top: Floats, bottom: Floats, domain: Ints, grades: Floats, length: float) -> Composites:
+def composite_hole(
+    top: Floats, bottom: Floats, domain: Ints, grades: Floats, length: float, residual: float
+) -> Composites:
     """Intervals are sorted by their top. Composites start again wherever the domain changes.
+
+    What is left at the end of a domain joins the composite above it, if it is shorter than `residual`.
 
     Where intervals overlap they share the length, so that no part of the hole counts twice. If their domains
     differ, the one that starts deeper has it all.
@@ -31,7 +35,9 @@ def composite_hole(top: Floats, bottom: Floats, domain: Ints, grades: Floats, le
     kinds = domain[owner[covered]]
     first = np.flatnonzero(np.diff(kinds, prepend=kinds[0] - 1))
     starts, ends = cuts[covered[first]], cuts[covered[np.append(first[1:], len(kinds)) - 1] + 1]
-    counts = np.ceil((ends - starts) / length - SLIVER).astype(np.int64).clip(1)
+    counts = (
+        np.ceil((ends - starts) / length - max(residual / length - SLIVER, SLIVER)).astype(np.int64).clip(1)
+    )
     run, step = _expanded(counts)
     tops, kinds = starts[run] + step * length, kinds[first][run]
     bottoms = np.where(step == counts[run] - 1, ends[run], starts[run] + (step + 1) * length)

@@ -1,5 +1,6 @@
 """The columns of drill-hole tables, and faults reported by hole."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.units import factor, metres_in, stated_unit
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.tables import columns
 from geogp.tables.labels import label_key, texts
+from geogp.tables.suspects import without_sentinels
 
 _USUAL = {
     "hole": "bhid holeid hole dhid drillhole holename holeno holenumber boreholeid borehole ddh furo "
@@ -24,9 +27,14 @@ _USUAL = {
     "x": "xcollar collarx " + " ".join(columns.USUAL_NAMES["x"]) + " este leste",
     "y": "ycollar collary " + " ".join(columns.USUAL_NAMES["y"]) + " norte",
     "z": "zcollar collarz " + " ".join(columns.USUAL_NAMES["z"]) + " zcoord coordz cota altitude",
+    "end": "maxdepth totaldepth finaldepth enddepth holedepth eoh eohdepth td depth length prof profundidade "
+    "profundidad",
 }
 
-ROLES = tuple(_USUAL)
+ROLES = tuple(role for role in _USUAL if role != "end")
+_OF_A_HOLE = re.compile("hole|bhid|dhid|furo|sonda|well")
+_OF_A_DEPTH = "from", "to", "depth", "end"
+_DEGREES = dict.fromkeys(("gon", "grad", "grads"), 0.9) | dict.fromkeys(("rad", "radians"), 180 / np.pi)
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class HoleTable:
 
     data: xr.Dataset
     given: Mapping[str, str | None]
+    depth_unit: float | None = None  # In metres. Depths that state another unit are converted to it.
 
     @property
     def source(self) -> str:
@@ -55,17 +64,61 @@ class HoleTable:
             f"Its columns are {listed(columns.column_names(self.data))}; pass one as --{role}."
         )
 
+    def candidates(self) -> list[str]:
+        """The columns that may name the hole, the most usual first."""
+        if self.given.get("hole") and columns.lookup(self.data, str(self.given["hole"])):
+            return [self.column("hole")]
+        names, usual = columns.column_names(self.data), _USUAL["hole"].split()
+        found = [name for own in usual for name in names if _plain(name) == own]
+        found += [
+            name
+            for name in names
+            if _OF_A_HOLE.search(_plain(name)) and name not in found and self._is_a_label(name)
+        ]
+        return found or [self.column("hole")]
+
+    def _is_a_label(self, name: str) -> bool:
+        return self.data[name].dtype.kind in "iOU" and name not in map(self.optional, _USUAL)
+
+    def unit(self, role: str, strict: bool = True) -> float | None:
+        """In metres, if its header states one. If `strict`, one that is no known length is refused."""
+        if (name := self.optional(role)) is None or (unit := stated_unit(name, self.data[name])) is None:
+            return None
+        if strict and not metres_in(unit):
+            raise GeogpError(
+                f'column "{name}" of {self.source} has the unit "{unit}", which is no known length; '
+                "pass that of the depths as --depth-unit."
+            )
+        return metres_in(unit)
+
     def numbers(self, role: str) -> Floats:
         name = self.column(role)
         # As a coordinate, a value such as −99 is a code only if it is very far from the rest.
         marked = self.data.assign({name: self.data[name].assign_attrs(axis="")})
-        return columns.numbers(marked if role in ("x", "y", "z") else self.data, name)
+        if role in ("x", "y", "z"):
+            return columns.numbers(marked, name)
+        values = without_sentinels(columns.numbers(marked, name), f'column "{name}" of {self.source}')
+        if role in _OF_A_DEPTH and self.depth_unit:
+            return values * factor(self.unit(role, role != "end"), self.depth_unit)
+        stated = (stated_unit(name, self.data[name]) or "").lower()
+        return values * _DEGREES.get(stated, 1) if role in ("azimuth", "dip") else values
 
     def holes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's hole: as it is spelled, and in the form that matches it across the tables."""
         names = texts(self.data, self.column("hole"))
         distinct, which = np.unique(names, return_inverse=True)
         return names, np.array([label_key(name) for name in distinct], object)[which]
+
+
+def depths_and_angles(data: xr.Dataset) -> list[str]:
+    """The columns of such, if it is a table of intervals or of surveys."""
+    table, found = HoleTable(data, {}), list[str]()
+    for pair in (("from", "to"), ("azimuth", "dip")):
+        if all(map(table.optional, pair)) and any(
+            _OF_A_HOLE.search(_plain(n)) for n in columns.column_names(data)
+        ):
+            found += filter(None, map(table.optional, (*pair, "depth")))
+    return found
 
 
 def _plain(name: str) -> str:

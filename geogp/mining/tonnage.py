@@ -1,5 +1,6 @@
 """`tonnage`: how much lies above each cut-off, and at what grade."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from scipy.stats import mstats
 
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
@@ -39,13 +41,14 @@ def tonnage(
         raise GeogpError(
             "the blocks are in degrees, which give no volume; krige to a projected grid, with --like."
         )
-    axes = list(grid_axes(blocks).values())
-    sizes = [step_of(blocks[axis]) for axis in axes]
-    if set(layer.dims) - {MEMBER} != set(axes) or not all(sizes):
+    names = grid_axes(blocks)
+    axes, layer = (
+        list(names.values()),
+        layer.squeeze([d for d in layer.dims if layer.sizes[d] == 1 and d not in (*names.values(), MEMBER)]),
+    )
+    if set(layer.dims) - {MEMBER} != set(axes):
         raise GeogpError(f"grade-tonnage needs a regular grid, but the dimensions are {listed(layer.dims)}.")
-    volume = abs(float(np.prod(np.array(sizes, float))))
-    if "z" in blocks.coords and "z" not in axes:  # One level of a block model.
-        volume *= blocks.z.attrs.get("cell_size", 1.0)
+    volume = _volume(blocks, names, density)
     grades = layer.transpose(..., *axes).to_numpy().reshape(layer.sizes.get(MEMBER, 1), -1)
     weights = volume * _densities(blocks, density, axes, grades.shape[1])
     known = np.isfinite(grades).all(axis=0)
@@ -70,6 +73,33 @@ def tonnage(
     result.grade.attrs = {key: item for key, item in layer.attrs.items() if key == "units"}
     value = str(layer.name).rpartition("_")[0] or blocks.attrs.get("value", layer.name)
     return result.assign_attrs(title="Grade and tonnage", value=str(value))
+
+
+def _volume(blocks: xr.Dataset, names: dict[str, str], density: float | str | None) -> float:
+    """Of one block, in the unit of x."""
+    names = names | ({"z": "z"} if "z" in blocks.coords and "z" not in names else {})  # One level of a model.
+    sizes = {axis: step_of(blocks[name]) for axis, name in names.items()}
+    if (
+        len(stated := str(blocks.attrs.get("block", "")).split()) == 3
+        and not sizes.get("z")
+        and blocks.sizes.get(names.get("z"), 1) == 1
+    ):
+        sizes["z"] = float(stated[2])
+    if lacking := [names[axis] for axis, size in sizes.items() if not size]:
+        raise GeogpError(
+            f'grade-tonnage needs a regular grid, but the size of the blocks along "{lacking[0]}" is uneven '
+            "or unknown; "
+            f"a table can state it in a column d{lacking[0]}."
+        )
+    units = units_of(blocks, names, crs_of(blocks))
+    if (unit := units.get("x", 1.0)) != 1 and density is not None:
+        warn(
+            f"the blocks are measured in {named_unit(unit)}, "
+            f"so --density must be tonnes a cubic {named_unit(unit)}: 2.7 t/m³ is {2.7 * unit**3:.4g}"
+        )
+    return abs(
+        math.prod(float(size or 0) * factor(units.get(axis), units.get("x")) for axis, size in sizes.items())
+    )
 
 
 def _with_members(blocks: xr.Dataset) -> xr.Dataset:

@@ -48,9 +48,7 @@ def composed(
 ) -> Estimator:
     """The largest domain comes first, to lend its model to those with too little to learn from."""
     drafts, total = list[Estimator](), sum(map(len, parts))
-    for part in sorted(
-        parts, key=lambda part: (bool(part.schema.outcome) and not np.ptp(part.values), -len(part))
-    ):
+    for part in sorted(parts, key=lambda part: (not np.ptp(part.values), -len(part))):
         lender = (
             drafts[0] if drafts and (len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)) else None
         )
@@ -74,5 +72,5 @@ def borrowing(samples: Samples, lender: Estimator) -> str:
     few = counted(len(samples), "sample") + (
         ", all alike" * (len(samples) > 1 and not np.ptp(samples.values))
     )
-    other = lender.samples.domain
-    return f"{samples.label} has too little to learn from ({few}), so it takes the model of domain {other}"
+    lent = f"the shape of the model of domain {lender.samples.domain}"
+    return f"{samples.label} has too little to learn from ({few}), so it takes {lent}"

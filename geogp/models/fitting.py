@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
@@ -18,6 +20,9 @@ from geogp.samples.preparation import hint_at_skew, prepare
 from geogp.samples.samples import Samples
 from geogp.tables.columns import Table
 
+_NO_VARIANCE = 1e-30
+_SAMPLES_A_RATIO = 4  # So a domain of 40 samples may have an anisotropy of 10 to 1.
+
 
 def fit(
     data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **options: Unpack[Options]
@@ -30,7 +35,10 @@ def fit(
             chosen too.
         only: Keeps the rows with some labels, as in {"rock": ["ore"]}. It holds for `Model.update` too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
-        time: The column of dates or times, for station series. Ranges in time are in days.
+        time: The column of dates or times, for station series. Ranges in time are in days. Several
+            columns are the year, the month and so on.
+        date_format: How that column spells its dates: as for strptime, "spreadsheet" for Excel's serial
+            numbers, or such as "hours since 2020-01-01".
         each_time: Krige each time by itself, under one spatial model.
         inputs: Columns in place of coordinates, as `regress` takes them.
         crs: The coordinates' reference system, in any form that pyproj reads.
@@ -38,6 +46,7 @@ def fit(
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
         smooth: Like a drift variable, but its effect may curve.
         error: The column with each sample's error variance.
+        below_detection: "half" takes <0.01 as 0.005. "negative" also reads −0.01 as <0.01.
         hole: The column that names each sample's drill hole, for `per_hole`.
         domain: A column, or {column: raster}. Each domain is estimated from its own samples and model.
         top_cut: A cap, a percentile such as "99%", or a mapping from values or domains to these.
@@ -89,19 +98,40 @@ def learn_values(
     samples: Samples, kernel: Kernel | None, request: Request, options: Mapping[str, Any], lender: Any
 ) -> Kriged:
     """`lender` is the estimator of the largest domain, if these samples have too little to learn from."""
-    samples, transform = prepare(
-        samples, {**options, "transform": "none"} if lender and not kernel else options
-    )
+    is_flat = samples.domain is not None and not np.ptp(samples.values)
+    borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
+    samples, transform = prepare(samples, {**options, "transform": "none"} if borrows else options)
     if options.get("transform", "none") == "none" and not options.get("each_time"):
         hint_at_skew(samples)
     if samples.schema.inputs:
         return learn_regression(samples, transform, kernel, request, options)
-    if lender and not is_given(kernel, samples, options):
-        spread = samples.scores(transform).values.var(ddof=1) if len(samples) > 1 else 0.0
-        spread = spread or lender.samples.values.var()
-        kernel = _scaled(lender.kernel, spread / (lender.scores.values.var() or 1.0))
-        warn(f"{borrowing(samples, lender)}, scaled to its own variance if it has one")
-    return learn_kriging(samples, transform, kernel, request, options)
+    if borrows and lender and np.ptp(lender.samples.values):
+        kernel = _scaled(lender.kernel, _own_variance(samples) / lender.scores.values.var())
+        warn(f"{borrowing(samples, lender)}, at its own scale")
+    elif borrows:
+        kernel = kernels.Nugget(_own_variance(samples))
+        warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
+    found = learn_kriging(samples, transform, kernel, request, options)
+    may_be_absurd = kernel is None and samples.domain is not None and not samples.schema.clock
+    if may_be_absurd and (ratio := _stretch(found.kernel)) > len(samples) / _SAMPLES_A_RATIO:
+        warn(
+            f"{samples.label} has too few samples for the anisotropy of {ratio:.0f} to 1 that fits them, "
+            "so it gets none"
+        )
+        return learn_kriging(samples, transform, kernels.Nugget() + kernels.Exponential(), request, options)
+    return found
+
+
+def _stretch(kernel: Kernel) -> float:
+    """The largest ratio of two ranges of one structure."""
+    ranges = [np.ravel(getattr(structure, "range", 1.0)) for structure in kernels.structures(kernel)]
+    return max(own.max() / own.min() for own in ranges)
+
+
+def _own_variance(samples: Samples) -> float:
+    """If the values are all alike, another is taken to differ by their size over their number."""
+    values = samples.values
+    return float(values.var(ddof=1) if np.ptp(values) else (values[0] / len(values)) ** 2) or _NO_VARIANCE
 
 
 def _scaled(kernel: Kernel, factor: float) -> Kernel:

@@ -22,6 +22,7 @@ from geogp.selection.transforms import check_transform
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
+from geogp.tables.suspects import check_below_detection
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
 
@@ -33,7 +34,8 @@ class Options(TypedDict, total=False):
     x: str | None
     y: str | None
     z: str | None
-    time: str | None
+    time: str | Sequence[str] | None
+    date_format: str | None
     each_time: bool
     crs: object
     inputs: str | Sequence[str] | None
@@ -41,6 +43,7 @@ class Options(TypedDict, total=False):
     drift: DriftTerm | Sequence[DriftTerm] | None
     smooth: DriftTerm | Sequence[DriftTerm] | None
     error: str | None
+    below_detection: str | None
     hole: str | None
     domain: DriftTerm | None
     top_cut: TopCut | None
@@ -88,6 +91,9 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise GeogpError("with --inputs, a --drift column or a --domain should be one of the inputs.")
     if ("time" in given and given.get("inputs")) or (given.get("each_time") and "time" not in given):
         raise GeogpError("--time does not go with --inputs, and --each-time needs --time.")
+    if "date_format" in given and "time" not in given:
+        raise GeogpError("--date-format goes with --time.")
+    check_below_detection(given.get("below_detection"))
     return given
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.models.layers import Layers
 from geogp.runtime import tasks
-from geogp.runtime.arrays import Floats, Numbers
+from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import chunks
 from geogp.targets.layouts import Layout
@@ -50,16 +51,24 @@ class Prediction:
             if name != "domain" or self.layout.domains is None
         }
 
+    def _targets(self, window: Window, estimator: Estimator, tally: Tally) -> tuple[Ints, Targets]:
+        return self._screen.targets(
+            window, estimator.samples, estimator.request.blocks, estimator.with_domains, tally
+        )
+
     def window(self, window: Window) -> tuple[dict[str, Floats], Tally]:
         shape, tally = [cut.stop - cut.start for cut in window], Tally()
         found = {name: np.full(shape, np.nan) for name in self.names}
         for prefix, estimator in self.estimators.items():
-            known, targets = self._screen.targets(window, estimator.samples, estimator.request.blocks, tally)
+            known, targets = self._targets(window, estimator, tally)
             if len(known):
                 for name, layer in self.layers.read(distribution := estimator.predict(targets)).items():
                     if prefix + name in found:
                         found[prefix + name].reshape(-1)[known] = layer
-                tally[estimator.samples.schema.value, "done"] += int(np.isfinite(distribution.mean).sum())
+                value, values = estimator.samples.schema.value, estimator.samples.values
+                tally[value, "done"] += int(np.isfinite(distribution.mean).sum())
+                if values.min() >= 0:
+                    tally[value, "negative"] += int((distribution.mean < -1e-6 * values.max()).sum())
         return found, tally
 
     def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
@@ -93,7 +102,7 @@ class Prediction:
         """For each value, the realisations of these pairs of a seed and a member."""
         found, tally, whole = [], Tally(), tuple(slice(0, n) for n in self.layout.shape)
         for k, estimator in enumerate(self.estimators.values()):
-            known, targets = self._screen.targets(whole, estimator.samples, estimator.request.blocks, tally)
+            known, targets = self._targets(whole, estimator, tally)
             found.append(members := np.full((len(numbers), self.layout.size), np.nan))
             if len(known):
                 members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])

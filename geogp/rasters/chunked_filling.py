@@ -17,9 +17,10 @@ from geogp.covariance.text import parse_model
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.filling import FillOptions, coordinates_of, domain_of, elsewhere, fill_within, values_of
+from geogp.rasters.filling import FillOptions, domain_of, elsewhere, fill_within, values_of
 from geogp.rasters.intensity_noise import gain_and_floor
 from geogp.rasters.regridding import Regridded
+from geogp.rasters.results import coordinates_of, warn_of_others
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.memory import default_budget, parse_size
@@ -120,6 +121,7 @@ def fill_tiles(
     errors = None if isinstance(given.error, str | None) else layer_of(given.error, None, "--error")
     if errors is not None and is_aligned(errors, cube):
         data, given = data.assign({f"{var} error": errors.variable}), given._replace(error=f"{var} error")
+    warn_of_others(grid, layer)
     needed = {var, str(given.error), *split_drift(given.drift)[1]}
     data = data.drop_vars([name for name in data.data_vars if name not in needed])
     chunks = Chunks(cube, min(room, _MOST_CELLS))
@@ -152,7 +154,7 @@ def fill_tiles(
 
     shape, dimensions = chunks.cube.layer.shape, chunks.cube.layer.dims
     empty = np.broadcast_to(np.array(np.nan, first.estimate.dtype), shape)
-    template = coordinates_of(chunks.cube, grid if like is None else None)
+    template = coordinates_of(chunks.cube, grid, like is None)
     template = template.assign({name: (dimensions, empty, first[name].attrs) for name in _LAYERS})
     report |= Report(exact=False, samples=int(observed.sum()), chunks=len(busy), log_likelihood=None)
     template.attrs = first.attrs | {"report": report.to_json()}

@@ -24,6 +24,7 @@ def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "-
     layers = [
         str(key) for key in data.data_vars if plane <= set(data[key].dims) and data[key].dtype.kind in "fiub"
     ]
+    name = name and name.lstrip("/").removeprefix(f"{data.encoding.get('group')}/")
     matching = [key for key in layers if name is None or key.lower() == name.lower()]
     matching = [name] if name in matching else matching
     if len(matching) != 1:

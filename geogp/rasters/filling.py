@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.area import Area
-from geogp.coordinates.crs import axis_attributes, converted, in_degrees, with_crs
+from geogp.coordinates.crs import converted, in_degrees, with_crs
 from geogp.coordinates.grid_frames import GridFrame
 from geogp.coordinates.lookup import RasterLookup
 from geogp.coordinates.raster_axes import Raster
@@ -17,13 +17,13 @@ from geogp.covariance.kernels import Kernel, Noise, Nugget
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import kernels_for
 from geogp.engines.request import Request
-from geogp.models.layers import layer_attributes
 from geogp.rasters.covariates import Covariates, on_cube
 from geogp.rasters.cube import Cube, layer_of
 from geogp.rasters.gaps import open_to_the_edge
 from geogp.rasters.gridded import Gridded
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.rasters.regridding import target_cube
+from geogp.rasters.results import keep_valid, result_of, warn_of_others
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, recorded_warnings, warn
@@ -137,11 +137,13 @@ def fill_within(
         canvas.layers.reshape(2, -1)[:, cells], report = data.predict(
             chosen.kernel, request, places, variables
         )
+        keep_valid(canvas.layers[0], cube.layer)
+        warn_of_others(grid, cube.layer)
     distances = f"{frame}{', and in time in days' if cube.year else ''}"
     report |= Report(
         learning=chosen.learning, dropped=dropped, filled=len(cells), noise=law, distances=distances
     )
-    return _dataset(canvas, grid, cube, report.finished(warnings))
+    return result_of(canvas.cube, canvas.layers, grid, cube, report.finished(warnings))
 
 
 @dataclass(frozen=True)
@@ -258,30 +260,3 @@ def elsewhere(cube: Cube, domain: Flags, like: Raster, mask: Any) -> Canvas:
             RasterLookup.of(with_crs(on_map, cube.crs), "outside").at(target.map_places(), target.crs) != 1
         )
     return Canvas(target, np.full((2, *target.shape), np.nan), target.from_map(wanted))
-
-
-def coordinates_of(cube: Cube, grid: Raster | None) -> xr.Dataset:
-    """A result's coordinates, with their bounds if the grid has those."""
-    result = xr.Dataset(coords=cube.layer.coords)
-    for axis in "xy":  # A GIS finds the map by these.
-        centres = result[name := cube.dimensions[axis]]
-        result = result.assign_coords({name: centres.variable.copy()})
-        result[name].attrs = axis_attributes(axis, cube.crs) | centres.attrs
-    if isinstance(grid, xr.Dataset):
-        bounds = {
-            result[name].encoding.get("bounds") or result[name].attrs.get("bounds") for name in result.coords
-        }
-        result = result.assign_coords(
-            {name: grid[name].variable for name in bounds if name in grid.variables}
-        )
-    return result
-
-
-def _dataset(canvas: Canvas, grid: Raster, source: Cube, report: Report) -> xr.Dataset:
-    layer, result = source.layer, coordinates_of(canvas.cube, grid if canvas.cube is source else None)
-    kind = np.float32 if layer.dtype == np.float32 else np.float64
-    attributes = layer_attributes(str(layer.name or "value"), layer.attrs)
-    for (name, described), values in zip(attributes.items(), canvas.layers):
-        result[name] = canvas.cube.restored(values.astype(kind))
-        result[name].attrs = described
-    return result.assign_attrs(report.attributes, value=str(layer.name or "value"), report=report.to_json())

@@ -8,6 +8,7 @@ from numbers import Integral
 
 _WORDS = "auto|all|none|z|linear|seasonal|iterative|sparse|dense|inducing|additive|pursuit|gibbs|ep|sampling"
 _WORDS += r"|poisson|log|boxcox(?:\(.*?\))?|GAIN,FLOOR|N|[.,](?= |$)"
+_WORDS += r"|negative|positive|inclination|spreadsheet|%[%\w/:.-]*\w"
 _FLAG = re.compile(
     rf'(?<![\w"/-])--([a-z]+(?:-[a-z]+)*)(?: ("[^"]*"|\S+=RASTER|-?\d+(?:\.\d+)?(?:e.\d+)?|{_WORDS})(?!\w))?'
 )

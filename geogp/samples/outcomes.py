@@ -42,12 +42,14 @@ class Outcome:
             )
         return cls((f"at most {cutoff:g}", f"above {cutoff:g}"), cutoff)
 
-    def read(self, data: xr.Dataset, value: str) -> tuple[Floats, Floats | None]:
+    def read(
+        self, data: xr.Dataset, value: str, below_detection: str = "half"
+    ) -> tuple[Floats, Floats | None]:
         """Each row's place among the classes, or its count, with NaN if it has none; and its exposure."""
         if not self.classes:
             return _counts(data, value, self.exposure)
         if self.cutoff is not None:
-            values = columns.numbers(data, value)
+            values = columns.numbers(data, value, below_detection)
             return np.where(np.isnan(values), np.nan, values > self.cutoff), None
         codes = codes_among(cells := texts(_without_codes(data, value), value), self.classes)
         if (unknown := (codes < 0) & (cells != "")).any():

@@ -43,7 +43,7 @@ def read_samples(data: xr.Dataset, schema: Schema) -> Samples:
     if not schema.inputs:
         numbers = data[data[schema.value].dims[0]].to_numpy()[kept]
         flag_coordinates(places[kept, : len(schema.coordinates)], numbers, crs, source)
-    frame = Frame.around(places[kept], crs, source, axes, bool(clock))
+    frame = Frame.around(places[kept], crs, source, axes, bool(clock), schema.units.get("z", 1.0))
     located = places[:, : len(schema.coordinates)]
     samples = Samples.of(
         replace(schema, extent=extent_of(located[np.isfinite(located).all(axis=1)], crs)),

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, is_assumed
-from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.lookup import RasterLookup, layer_named
 from geogp.coordinates.raster_axes import Raster
-from geogp.runtime.arrays import Floats
+from geogp.coordinates.units import factor, named_unit, units_of
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.samples.drift import DriftTerm, split_drift
@@ -18,7 +21,7 @@ from geogp.samples.outcomes import Outcome
 from geogp.tables import columns
 from geogp.tables.clock import SEASONS, Clock
 from geogp.tables.inputs import Inputs
-from geogp.tables.labels import as_label, categories
+from geogp.tables.labels import as_label, categories, codes_among, labels_of, warn_of_slips
 
 _MOST_DOMAINS = 200
 
@@ -28,6 +31,13 @@ class Domains:
     name: str
     labels: tuple[str, ...]
     raster: RasterLookup | None
+    meanings: dict[float, str] = field(default_factory=dict)  # Of its numbers, unless they are the labels.
+
+    def at(self, places: Floats, crs: CRS | None) -> Ints:
+        """From the raster."""
+        assert self.raster
+        cells = pd.Series(self.raster.at(places, crs))
+        return codes_among((cells.map(self.meanings) if self.meanings else cells).to_numpy(), self.labels)
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,8 @@ class Schema:
     only: dict[str, Sequence[str]] = field(default_factory=dict)  # The labels that a row must have.
     outcome: Outcome | None = None  # If the values are classes or counts.
     extent: Floats | None = None  # The corners of the first table's rows, with a value or without.
+    below_detection: str = "half"
+    units: dict[str, float] = field(default_factory=dict)  # In metres, of the coordinates that state one.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -66,7 +78,11 @@ class Schema:
     def measured(self, data: xr.Dataset) -> tuple[Floats, Floats | None]:
         """Each row's value, and the exposure of a count."""
         value = columns.find(data, self.value, "--value")
-        return self.outcome.read(data, value) if self.outcome else (columns.numbers(data, value), None)
+        return (
+            self.outcome.read(data, value, self.below_detection)
+            if self.outcome
+            else (columns.numbers(data, value, self.below_detection), None)
+        )
 
     def errors(self, data: xr.Dataset) -> dict[str, Floats]:
         """The column of error variances, by its name, if there is one."""
@@ -92,12 +108,20 @@ def schema_of(
     schema = Schema(
         value, attributes, columns.marked(data), error=error, hole=hole, only=only, outcome=outcome
     )
+    units = {} if options.get("inputs") else units_of(data, schema.coordinates, crs_of(data))
+    schema = replace(schema, below_detection=options.get("below_detection", "half"), units=units)
     if options.get("inputs"):
         usable = np.isfinite(schema.measured(data)[0])
         inputs = Inputs.of(data, options["inputs"], [value, *filter(None, [error])], usable)
         return replace(schema, coordinates=inputs.axes, inputs=inputs)
     _announce_coordinates(data, value)
-    clock = Clock.of(data, options["time"]) if "time" in options else None
+    if factor(units.get("z"), units.get("x")) != 1:
+        warn(
+            f"z is in {named_unit(units['z'])} and x and y are in {named_unit(units['x'])}. Each keeps its "
+            "unit, "
+            "so ranges, cells and blocks along z are in the first, and an isotropic model is not round"
+        )
+    clock = Clock.of(data, options["time"], options.get("date_format")) if "time" in options else None
     variables = _drift_variables(data, value, options, clock)
     domains = _domains(data, options["domain"]) if "domain" in options else None
     return replace(schema, clock=clock, variables=variables, domains=domains)
@@ -134,12 +158,17 @@ def _drift_variables(
 def _domains(data: xr.Dataset, given: DriftTerm) -> Domains:
     name, raster = (given, None) if isinstance(given, str) else next(iter(given.items()))
     name, lookup = _source(data, name, raster, "--domain")
-    labels = categories(with_column(data, name, lookup), name)[1]
+    codes, labels = categories(with_column(data, name, lookup), name)
     if len(labels) > _MOST_DOMAINS:
         raise GeogpError(
             f'--domain "{name}" has {len(labels):,} different labels; the limit is {_MOST_DOMAINS}.'
         )
-    return Domains(name, labels, lookup)
+    warn_of_slips(codes, labels, name)
+    # A layer such as geogp's own `domain` holds numbers, and its attributes say which label each stands for.
+    described = {} if raster is None else layer_named(raster, name).attrs
+    meanings = labels_of(described) if {"flag_values", "flag_meanings"} <= described.keys() else {}
+    by_number = (codes_among(np.array([*meanings]), labels) >= 0).any()
+    return Domains(name, labels, lookup, {} if by_number else meanings)
 
 
 def with_column(data: xr.Dataset, name: str, raster: RasterLookup | None) -> xr.Dataset:

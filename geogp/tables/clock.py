@@ -1,6 +1,7 @@
 """A column of times, and the days that a model sees."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from geogp.coordinates.raster_axes import days_in, year_length
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
-from geogp.tables import columns
+from geogp.tables import columns, dates
 
 _MOST_STEPS = 1_000_000
 _KINDS: dict[str | None, Any] = {None: float, "standard": "M8[us]"}
@@ -25,11 +26,25 @@ class Clock:
     calendar: str | None  # None for plain numbers.
     units: str  # Of plain numbers.
     year: float | None  # In days; None if the numbers have no known unit, and so are taken as they are.
+    form: str | None = None  # How the column spells its dates, if a reader cannot know.
+    parts: tuple[str, ...] = ()  # The columns of the year, the month and so on, if there are several.
 
     @classmethod
-    def of(cls, data: xr.Dataset, name: str) -> "Clock":
-        name = columns.find(data, name, "--time")
+    def of(cls, data: xr.Dataset, given: str | Sequence[str], form: str | None = None) -> "Clock":
+        if isinstance(given, str):
+            given = [given] if columns.lookup(data, given) else given.split(",")
+        name, *others = names = tuple(columns.find(data, own.strip(), "--time") for own in given)
+        if others and (form or len(names) > len(dates.PARTS)):
+            raise GeogpError(
+                "--time takes one column, or those of the year down to the second without --date-format."
+            )
+        if others:
+            return cls(",".join(names), "standard", "", 365.25, parts=names)
         cells, units = pd.Series(data[name].to_numpy()).dropna(), str(data[name].attrs.get("units", ""))
+        if not form and len(cells) and isinstance(cells.iloc[0], str):
+            form = dates.format_of(cells.to_numpy(), name)
+        if form:
+            return cls(name, "standard", "", 365.25, form)
         if len(cells) and hasattr(cells.iloc[0], "calendar"):
             return cls(
                 name, cells.iloc[0].calendar, "", year_length(xr.DataArray(cells.to_numpy()[:1], dims="time"))
@@ -38,7 +53,7 @@ class Clock:
             warn(f'"{name}" holds numbers such as {cells.iloc[0]:.0f}, which are read as year, month and day')
         if packed or cells.dtype.kind not in "fiu":
             return cls(name, "standard", "", 365.25)
-        if days_in(units) is None:
+        if days_in(units) is None and not dates.hint_at_format(cells.to_numpy(), name):
             warn(f'"{name}" holds numbers with no unit of time, so ranges in time are in those numbers')
         return cls(name, None, units, 365.25 if days_in(units) else None)
 
@@ -64,7 +79,7 @@ class Clock:
                 return pd.to_datetime(text, format="ISO8601", utc=True).tz_localize(None)
             return xr.date_range(text, periods=1, calendar=self.calendar, use_cftime=True)[0]
         except (ValueError, TypeError, AttributeError):
-            wanted = f"dates of the {self.calendar} calendar, with the year first, as in 2024-01-30"
+            wanted = f"dates of the {self.calendar} calendar, as in 2024-01-30 or as --date-format says"
             raise GeogpError(
                 f'cannot read "{cell}" as a time for "{self.name}"; '
                 f"they must be {wanted if self.calendar else 'numbers'}."
@@ -86,8 +101,26 @@ class Clock:
 
         return cftime.num2date(np.rint(days * 86400), "seconds since 1970-01-01", self.calendar)
 
+    def is_in(self, data: xr.Dataset) -> bool:
+        return all(columns.lookup(data, name) for name in self.parts or [self.name])
+
     def column(self, data: xr.Dataset) -> Floats:
-        return self.days(self.times(data[columns.find(data, self.name, "--time")].to_numpy()))
+        """Another table may have real dates, however the first one spelled them."""
+        names = [columns.find(data, name, "--time") for name in self.parts or [self.name]]
+        cells = data[names[0]].to_numpy()
+        if self.parts:
+            cells = dates.dates_of_parts([columns.numbers(data, name) for name in names], self.name)
+        elif self.form and cells.dtype.kind != "M":
+            cells = dates.dates_in(cells, self.form, self.name)
+        return self.days(self.times(cells))
+
+    def dated(self, data: xr.Dataset) -> xr.Dataset:
+        """The table with real dates under this clock's name, if it spells them otherwise."""
+        if not ((self.form or self.parts) and self.is_in(data)):
+            return data
+        days = self.column(data)
+        found = np.where(np.isnan(days), np.datetime64("NaT"), self.from_days(np.nan_to_num(days)))
+        return data.assign({columns.lookup(data, self.name) or self.name: (next(iter(data.dims)), found)})
 
     def span(self, given: tuple[str, ...], known: Floats) -> np.ndarray:
         """From FIRST[,LAST[,STEP]]. Without a step: the known days, and beyond them their usual step."""
@@ -116,14 +149,14 @@ class Clock:
         count = int(np.clip((stop - start) / step / (28 if months else 1) + 1e-9, 0, _MOST_STEPS)) + 1
         if not months:
             return start + step * np.arange(count)
-        date, dates = pd.Series(self.from_days(np.array([start]))).iloc[0], []
+        date, found = pd.Series(self.from_days(np.array([start]))).iloc[0], []
         for year, month in (
             divmod(12 * date.year + date.month - 1 + k * int(step), 12) for k in range(count)
         ):
             opening = date.replace(year=year, month=month + 1, day=1)
             length = opening.days_in_month if isinstance(opening, pd.Timestamp) else opening.daysinmonth
-            dates.append(opening.replace(day=min(date.day, length)))
-        days = self.days(self.times(dates))
+            found.append(opening.replace(day=min(date.day, length)))
+        days = self.days(self.times(found))
         return days[(stop - days) * step >= -1e-9]
 
     def axis(self, days: Floats) -> xr.Variable:

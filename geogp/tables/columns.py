@@ -7,13 +7,24 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pyproj import CRS
 
 from geogp.coordinates.crs import CRS_NAME, crs_of, in_degrees, is_assumed, parse_crs, with_crs
-from geogp.coordinates.names import LATITUDE_NAMES, LONGITUDE_NAMES, PLANE_NAMES, USUAL_NAMES, plain
+from geogp.coordinates.names import (
+    LATITUDE_NAMES,
+    LONGITUDE_NAMES,
+    PLANE_NAMES,
+    USUAL_NAMES,
+    has_word,
+    paired_names,
+    plain,
+)
+from geogp.coordinates.units import factor, metres_of, named_unit, plane_unit
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, listed, warn
-from geogp.tables.suspects import beyond_detection, without_sentinels
+from geogp.runtime.messages import listed, warn
+from geogp.tables.suspects import with_negative_limits, without_sentinels
+from geogp.tables.words import SPELLINGS, read_angles, read_words
 
 Table: TypeAlias = xr.Dataset | pd.DataFrame
 
@@ -21,6 +32,10 @@ DOUBT = "doubt"  # In a column's encoding: why its text could not be read as num
 ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
 SETTLED = "settled"  # In a column's encoding: it holds the numbers that it means, so nothing is guessed.
 TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
+_REMEDY_FOR_VALUES = (
+    "Correct them. Write a value below detection with its limit, as in <0.01; "
+    "only for a sample that was never measured, pass its text as --nodata."
+)
 
 
 def source_of(data: xr.Dataset) -> str:
@@ -36,7 +51,7 @@ def as_dataset(table: Table) -> xr.Dataset:
             )
         return table
     if isinstance(table, pd.Series) and table.dtype == "geometry":
-        table = table.to_frame()
+        table = table.to_frame("geometry")
     if not isinstance(table, pd.DataFrame):
         raise GeogpError(
             f"a table must be a Dataset or a DataFrame, not {type(table).__name__}; see geogp.read_points."
@@ -111,9 +126,9 @@ def find_all(data: xr.Dataset, value: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def numbers(data: xr.Dataset, name: str) -> Floats:
-    """A column as floats, with NaN where it is empty. Text and infinities are errors that name their row."""
-    column = data[name].to_numpy()
+def numbers(data: xr.Dataset, name: str, below_detection: str = "half") -> Floats:
+    """A column as floats, with NaN where it is empty. Text and infinities are errors that name their rows."""
+    column, is_place = data[name].to_numpy(), "axis" in data[name].attrs
     if data[name].encoding.get(SETTLED):
         return column
     if column.dtype.kind in "mM":
@@ -121,19 +136,24 @@ def numbers(data: xr.Dataset, name: str) -> Floats:
     if doubt := data[name].encoding.get(DOUBT):
         raise GeogpError(doubt)
     values = pd.to_numeric(column, errors="coerce").astype(float)
-    where = f'column "{name}" of {source_of(data)}'
-    if column.dtype.kind in "OUS":
-        column = pd.Series(column, dtype=object).replace("", None).to_numpy()
-        values = beyond_detection(column, values, where)
-    bad = np.flatnonzero((np.isnan(values) & ~pd.isna(column)) | (np.abs(values) > 1e100))
-    if len(bad):
-        row = data[data[name].dims[0]].to_numpy()[bad[0]]
-        more = f" (and {counted(len(bad) - 1, 'other such value')})" if len(bad) > 1 else ""
-        raise GeogpError(
-            f'{source_of(data)} has "{str(column[bad[0]])[:40]}" in column "{name}", row {row}{more}, '
-            "where a number is needed. Correct it, or pass it as --nodata."
+    where, odd = f'column "{name}" of {source_of(data)}', np.abs(values) > 1e100
+    if column.dtype.kind in "OUS" and is_place:
+        odd |= np.isnan(values) & ~pd.isna(column) & ~pd.Series(column).isin(SPELLINGS).to_numpy()
+    elif column.dtype.kind in "OUS":
+        values, unknown = read_words(column, values, where)
+        odd |= unknown
+    if odd.any():
+        rows = pd.Series(data[data[name].dims[0]].to_numpy()[odd]).groupby(
+            column[odd].astype(str), sort=False
         )
-    return without_sentinels(values, where, coordinate="axis" in data[name].attrs)
+        cells = [
+            f'"{text[:40]}" in row {own.iloc[0]}' + f" and {len(own) - 1:,} more" * (len(own) > 1)
+            for text, own in rows
+        ]
+        remedy = "Correct them, or empty them to leave their rows out." if is_place else _REMEDY_FOR_VALUES
+        raise GeogpError(f"{where} needs numbers, but has {listed(cells, most=8)}. {remedy}")
+    values = without_sentinels(values, where, coordinate=is_place)
+    return values if is_place else with_negative_limits(values, where, below_detection == "negative")
 
 
 def marked(data: xr.Dataset) -> dict[str, str]:
@@ -185,12 +205,17 @@ def locate(
         )
     if len(set(names.values())) < len(names):
         raise GeogpError(f"the coordinates are {listed(names.values())}; each needs a column of its own.")
-    named_as_degrees = plain(names["x"]) in LONGITUDE_NAMES and plain(names.get("y", "")) in LATITUDE_NAMES
+    named_as_degrees = has_word(names["x"], LONGITUDE_NAMES) and has_word(names.get("y", ""), LATITUDE_NAMES)
     if plain(names["x"]) in LATITUDE_NAMES and plain(names.get("y", "")) in LONGITUDE_NAMES:
         raise GeogpError(
             f'--x is "{names["x"]}" and --y is "{names["y"]}"; x is the longitude, so swap them.'
         )
     located = data.copy()
+    for axis in names.keys() - {"z"}:
+        column = data[names[axis]].variable
+        if column.dtype == object and (angles := read_angles(column.to_numpy(), axis)) is not None:
+            located[names[axis]], named_as_degrees = (column.dims, angles, column.attrs), "y" in names
+    _check_units(located, names, system)
     located.encoding[ON_A_LINE] = on_a_line
     for name in marked(data).values():
         del located[name].attrs["axis"]
@@ -215,6 +240,25 @@ def _add_usual(data: xr.Dataset, names: dict[str, str], geographic: bool) -> Non
     ]
     best = max(options, key=lambda option: (all(option.values()), bool(option["x"])))
     names.update({axis: name for axis, name in best.items() if name and name not in names.values()})
+    if not names.keys() & {"x", "y"} and (pair := paired_names(column_names(data))):
+        names.update(zip("xy", pair))
+        warn(
+            f'"{pair[0]}" and "{pair[1]}" of {source_of(data)} are taken as x and y; --x and --y name others'
+        )
+
+
+def _check_units(data: xr.Dataset, names: dict[str, str], crs: CRS | None) -> None:
+    """x and y must share a unit, which must be that of their CRS."""
+    stated = {names[a]: own for a in "xy" if a in names and (own := metres_of(names[a], data[names[a]]))}
+    unit = plane_unit(crs) or next(iter(stated.values()), None)
+    for name, own in stated.items():
+        if factor(own, unit) != 1 and unit:
+            other = f"{crs.name} is" if crs and plane_unit(crs) else f'"{next(iter(stated))}" is'
+            raise GeogpError(
+                f'column "{name}" of {source_of(data)} is in {named_unit(own)}, '
+                f"but {other} in {named_unit(unit)}; "
+                "convert the column, or correct its unit."
+            )
 
 
 def row_of(data: xr.Dataset, flags: Flags) -> Any:

@@ -11,8 +11,10 @@ import xarray as xr
 
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, warn
+from geogp.runtime.messages import counted, listed, warn
 from geogp.tables.columns import TYPED, find, source_of
+
+_RARE = 5  # A label is rare beside one that has this many times its rows.
 
 
 def as_label(cell: Any) -> str:
@@ -51,6 +53,33 @@ def categories(data: xr.Dataset, name: str) -> tuple[Ints, tuple[str, ...]]:
     labels = sorted((alike[0] for alike in spellings.values()), key=_sorting)
     places = {other: k for k, label in enumerate(labels) for other in spellings[label_key(label)]}
     return pd.Series(cells).map(places).fillna(-1).to_numpy(np.int64), tuple(labels)
+
+
+def warn_of_slips(codes: Ints, labels: Sequence[str], name: str) -> None:
+    """A rare label that is one letter from a common one may be mistyped."""
+    counts, keys = np.bincount(codes[codes >= 0], minlength=len(labels)), [label_key(own) for own in labels]
+    for rare, common in zip(*np.nonzero(_RARE * counts[:, None] <= counts)):
+        if counts[rare] and _is_a_slip(keys[rare], keys[common]):
+            warn(
+                f'"{labels[rare]}" in column "{name}" has {counted(counts[rare], "row")}, '
+                "and is one letter from "
+                f'"{labels[common]}", which has {counts[common]:,}; it is kept apart, '
+                "so correct it if it is a slip"
+            )
+
+
+def _shared(first: str, second: str) -> int:
+    """The length of their common start."""
+    return next((k for k, (a, b) in enumerate(zip(first, second)) if a != b), min(len(first), len(second)))
+
+
+def _is_a_slip(first: str, second: str) -> bool:
+    """A letter added, lost, changed, or swapped with the next. Labels that differ in a digit are numbered."""
+    start = _shared(first, second)
+    end = _shared(first[start:][::-1], second[start:][::-1])
+    a, b = (label[start : len(label) - end] for label in (first, second))
+    is_near = max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1])
+    return is_near and len(second) > 2 and not any(map(str.isdigit, a + b)) and not {a, b} <= {*"ivx", ""}
 
 
 def codes_among(cells: np.ndarray, labels: Sequence[str]) -> Ints:

@@ -7,26 +7,46 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import converted, in_degrees
 from geogp.runtime.arrays import Flags, Floats
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 
 _SENTINELS = [-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99]
 _SENTINELS += [-32767, -32768, -99999, -999999]
-_HIGH_CODES = (999, 9999, 99999, 999.9, 9999.9)
-_LIMIT = re.compile(r"\s*([<≤>≥])=?\s*(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_NINES = re.compile(r"99+(\.9+)?")
+_MOST_LIMITS = 8
 _STRAY = 25  # Times the distance that holds three quarters of the samples.
 
 
-def beyond_detection(cells: np.ndarray, values: Floats, where: str) -> Floats:
-    """The values, with "<0.01" as half its limit and ">10" as its limit."""
-    counts = {"below": 0, "above": 0}
-    for k in np.flatnonzero(np.isnan(values)):
-        if isinstance(cells[k], str) and (match := _LIMIT.fullmatch(cells[k])):
-            side = "below" if match[1] in "<≤" else "above"
-            values[k] = float(match[2] + (match[3] or "")) / (2 if side == "below" else 1)
-            counts[side] += 1
-    for side, rule in (("below", "half of it"), ("above", "the limit")):
-        if counts[side]:
-            warn(f"{where} has {counted(counts[side], 'value')} {side} a detection limit, taken as {rule}")
+def check_below_detection(rule: str | None) -> None:
+    if rule not in (None, "half", "negative"):
+        raise GeogpError(f'--below-detection is "{rule}"; give half or negative.')
+
+
+def with_negative_limits(values: Floats, where: str, as_limits: bool) -> Floats:
+    """If `as_limits`, −0.01 means <0.01. Otherwise, say if the negative values look like codes."""
+    negative = values < 0
+    if not negative.any():
+        return values
+    if as_limits:
+        warn(
+            f"{where} has {counted(negative.sum(), 'negative value')}, taken as below a limit of that size, "
+            "and as half of it"
+        )
+        return np.where(negative, -values / 2, values)
+    codes, rest = np.unique(values[negative]), values[values >= 0]
+    if len(codes) > _MOST_LIMITS or negative.sum() < 2 * len(codes) or not (len(rest) and rest.max() > 0):
+        return values
+    # Values that merely cross zero come in the same steps on both sides of it, and are not piled up there.
+    step = np.diff(np.unique(np.append(rest, 0))).min()
+    piled = negative.sum() > 2 * (rest <= -codes[0]).sum() and len(rest) > 2 * len(codes)
+    if piled or (codes[-1] < -2 * step and negative.sum() >= 3 * len(codes)):
+        first, *others = (f"{code:g}" for code in codes)
+        warn(
+            f"{where} is negative only by {listed([first, *others])}, in {counted(negative.sum(), 'cell')}, "
+            "which "
+            "look like codes but are kept as values. If they are minus a detection limit, pass "
+            f"--below-detection negative; only if they were never measured, pass --nodata {first}"
+        )
     return values
 
 
@@ -54,7 +74,7 @@ def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> F
                 f"if it means missing, pass --nodata {code:g}"
             )
     top = rest.max()
-    others = rest[rest < top] if top in _HIGH_CODES and not coordinate else rest[:0]
+    others = rest[rest < top] if _NINES.fullmatch(f"{top:.7g}") and not coordinate else rest[:0]
     if len(others) and top - others.max() > 3 * np.ptp(others):
         warn(
             f"{where} has {top:g}, far from its other values but kept; "

@@ -1,8 +1,8 @@
 """Regular grids of cell centres."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from pyproj import CRS
 from geogp.coordinates.crs import axis_attributes, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees, extent_of
 from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.coordinates.units import units_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted, listed, warn
@@ -29,6 +30,7 @@ class Grid:
     centres: tuple[Floats, ...]
     cell: tuple[float, ...]
     crs: CRS | None = None
+    _units: Mapping[str, float] | None = field(default=None, kw_only=True)  # In metres, where a raster says.
 
     @classmethod
     def around(
@@ -58,7 +60,7 @@ class Grid:
         centres = tuple(raster[name].to_numpy().astype(float) for name in names.values())
         _check_count(np.array([len(c) for c in centres], float))
         cell = tuple(abs(step_of(raster[name]) or math.nan) for name in names.values())
-        return cls(centres, cell, crs_of(raster))
+        return cls(centres, cell, crs_of(raster), _units=units_of(raster, names, crs_of(raster)))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
 """Where to predict: the cells of a grid, or the rows of a table."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -13,6 +14,7 @@ from pyproj import CRS
 from geogp.coordinates.crs import converted, crs_of, in_degrees, is_assumed, with_crs
 from geogp.coordinates.frames import Frame, check_degrees
 from geogp.coordinates.raster_axes import grid_axes
+from geogp.coordinates.units import factor, height_unit, named_unit, plane_unit, spelled_unit, units_of
 from geogp.engines.targets import Blocks, Targets
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -39,6 +41,7 @@ class Layout:
     variables: dict[str, xr.Variable]  # The drift variables that a table has columns for.
     crs: CRS | None
     domains: xr.Variable | None = None  # If a table has a column of them.
+    rescaled: bool = False  # Whether its coordinates are converted from a unit that the samples do not have.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,10 +69,9 @@ class Layout:
         variables = np.column_stack([moved[:, :0], *self._variables(window, some, places, moved, samples)])
         known = np.isfinite(np.hstack([moved, variables])).all(axis=1)
         some, blocks, domains = some[known], None, None
-        if block and moved is not places and self.crs and frame.crs and not _same_unit(self.crs, frame.crs):
+        if block and (self.rescaled or (self.crs and frame.crs and not _same_unit(self.crs, frame.crs))):
             raise GeogpError(
-                f"the targets are in {self.crs.name} and the samples in {frame.crs.name}, "
-                "whose units differ; for --block, put both in one of them."
+                "the units of the targets and of the samples differ; for --block, put both in one of them."
             )
         if block:
             convert = None if moved is places and not frame.geographic else partial(self._points, frame)
@@ -77,9 +79,7 @@ class Layout:
         if self.domains is not None:
             domains = self._flat(self.domains, window)[some]
         elif samples.schema.domains and samples.schema.domains.raster:
-            domains = codes_among(
-                samples.schema.domains.raster.at(places[known], self.crs), samples.schema.domains.labels
-            )
+            domains = samples.schema.domains.at(places[known], self.crs)
         return some, Targets.at(
             frame.points(moved[known]), self.size, variables[known], blocks=blocks, domains=domains
         )
@@ -112,6 +112,33 @@ def _same_unit(first: CRS, second: CRS) -> bool:
     return first.axis_info[0].unit_name == second.axis_info[0].unit_name
 
 
+def _in_the_samples_units(
+    layout: Layout, units: Mapping[str, float], samples: Samples, source: str
+) -> Layout:
+    """x and y are left to the CRSs, if both have one. A height with no unit has that of its own x and y."""
+    theirs, crs, coordinates = samples.schema.units, samples.frame.crs, list(layout.coordinates)
+    rescaled = False
+    for k, axis in enumerate(samples.schema.coordinates):
+        own, wanted = units.get(axis), theirs.get(axis)
+        if axis == "z" and layout.crs and crs and layout.crs != crs:
+            own, wanted = (
+                own or plane_unit(layout.crs) or 1.0,
+                wanted or height_unit(crs) or plane_unit(crs) or 1.0,
+            )
+        if (
+            own
+            and wanted
+            and (scale := factor(own, wanted)) != 1
+            and (axis == "z" or not (layout.crs and crs))
+        ):
+            warn(
+                f"{axis} of {source} is taken to be in {named_unit(own)}, "
+                f"and is converted to {named_unit(wanted)}"
+            )
+            coordinates[k], rescaled = coordinates[k] * scale, True
+    return replace(layout, coordinates=tuple(coordinates), rescaled=rescaled)
+
+
 def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layout:
     """In time, a table keeps its own times. Other targets repeat at `times`, or else at the samples'."""
     if times is not None and not samples.schema.clock:
@@ -135,7 +162,7 @@ def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layou
 def _in_time(layout: Layout, samples: Samples, times: Any) -> Layout:
     clock, template = samples.schema.clock, layout.template
     assert clock
-    if len(layout.dimensions) == 1 and columns.lookup(template, clock.name):
+    if len(layout.dimensions) == 1 and clock.is_in(template):
         if times is not None:
             raise GeogpError(f'the targets have their own times, in "{clock.name}"; leave out --times.')
         return replace(
@@ -194,7 +221,12 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
     template = cells_of(Grid(grid.centres[: len(axes)], grid.cell[: len(axes)], crs))
     if in_degrees(crs) and len(axes) > 1:
         check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
-    return Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
+    # A grid around the samples is in their units.
+    units = samples.schema.units if grid._units is None and crs == samples.frame.crs else grid._units or {}
+    for axis in units.keys() & {*axes}:
+        template[axis].attrs.setdefault("units", spelled_unit(units[axis]))
+    layout = Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
+    return _in_the_samples_units(layout, units_of(template, {a: a for a in axes}, crs), samples, "the grid")
 
 
 def _rows(table: xr.Dataset, samples: Samples) -> Layout:
@@ -215,7 +247,7 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     template = with_crs(columns.locate(table, {"y": "none", **names}), crs)
     dimension = str(next(iter(table.dims)))
     coordinates = tuple(
-        xr.Variable(dimension, columns.numbers(table, names[axis])) for axis in samples.schema.coordinates
+        xr.Variable(dimension, columns.numbers(template, names[axis])) for axis in samples.schema.coordinates
     )
     if in_degrees(crs) and len(coordinates) > 1 and np.isfinite(coordinates[0] + coordinates[1]).any():
         check_degrees(np.column_stack(coordinates), source, "save them with their CRS, as a GeoPackage")
@@ -224,7 +256,8 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     domains = None
     if samples.schema.domains and (found := columns.lookup(table, samples.schema.domains.name)):
         domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), samples.schema.domains.labels))
-    return Layout(template, (dimension,), coordinates, variables, crs, domains)
+    layout = Layout(template, (dimension,), coordinates, variables, crs, domains)
+    return _in_the_samples_units(layout, units_of(table, names, own), samples, source)
 
 
 def count_of(target: GridOrTable | int) -> int:

@@ -1,7 +1,7 @@
 """Which targets are to be estimated, and a count of those that could not be."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from geogp.coordinates.area import Area
 from geogp.engines.targets import Blocks, Targets
-from geogp.runtime.arrays import Flags, Floats, Ints, Numbers
+from geogp.runtime.arrays import Flags, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted, listed, note, warn
 from geogp.runtime.threads import cores
@@ -27,7 +27,12 @@ class Screen:
         self._reaches: dict[str, _Reach] = {}
 
     def targets(
-        self, window: Window, samples: Samples, block: Blocks | None, tally: Tally
+        self,
+        window: Window,
+        samples: Samples,
+        block: Blocks | None,
+        with_domains: Callable[[Targets], Targets],
+        tally: Tally,
     ) -> tuple[Ints, Targets]:
         """Those of a window that pass and have all that they need: their flat indices, and themselves."""
         layout, value = self._layout, samples.schema.value
@@ -43,7 +48,7 @@ class Screen:
         if self._distance is not None:
             if value not in self._reaches:
                 self._reaches[value] = _Reach(samples, self._distance)
-            near = np.flatnonzero(self._reaches[value].holds(targets.points))
+            near = np.flatnonzero(self._reaches[value].holds(targets := with_domains(targets)))
             tally[value, "distant"] += len(known) - len(near)
             known, targets = known[near], targets[near]
         spatial = slice(-1 if samples.schema.clock else None)
@@ -66,12 +71,20 @@ class Screen:
                 raise GeogpError(
                     "the mask covers no target; check that it and the samples have the right CRS."
                 )
-            if distant and not done:
+            if distant and not done and own.schema.domains:
+                warn("no target lies within --max-distance of a sample of its own domain")
+            elif distant and not done:
                 raise GeogpError("no target lies within --max-distance of a sample; check it, and the CRSs.")
             if distant:
                 note(
                     f"left {counted(distant, 'target')} of {inside:,} empty, beyond --max-distance from "
                     f'"{value}"'
+                )
+            if negative := tally[value, "negative"]:
+                warn(
+                    f'the estimate of "{value}" is negative at {counted(negative, "target")} of {done:,}, '
+                    "though no "
+                    "sample is; if it cannot be, use --transform boxcox"
                 )
             for count, cause in zip((lacking, inside - lacking - distant - done), _causes(own)):
                 if count and not done:
@@ -95,7 +108,10 @@ def _causes(samples: Samples) -> tuple[str, str]:
 
 
 class _Reach:
-    """A distance, or one in plan and one in height. It is in the unit of the model's ranges."""
+    """A distance, or one in plan and one in height. It is in the unit of the model's ranges.
+
+    Only the samples of a target's own domain count.
+    """
 
     def __init__(self, samples: Samples, distance: float | Sequence[float]) -> None:
         sizes, names = np.atleast_1d(np.asarray(distance, float)), samples.frame.axes.names
@@ -104,13 +120,20 @@ class _Reach:
                 f"--max-distance is {commas(sizes)}; "
                 "give a positive distance, and in 3-D perhaps a second one for height."
             )
-        points = samples.points
         self._radii = np.where(np.array(names) == "z", sizes[-1], sizes[0])
         self._radii[np.array(names) == "time"] = np.inf
-        self._tree = KDTree(
-            np.unique(points / self._radii, axis=0) if samples.schema.clock else points / self._radii
-        )
+        points, self._trees = samples.points / self._radii, {}
+        for code in [None] if samples.domains is None else np.unique(samples.domains):
+            own = points if code is None else points[samples.domains == code]
+            self._trees[code] = KDTree(np.unique(own, axis=0) if samples.schema.clock else own)
 
-    def holds(self, points: Floats) -> Flags:
-        found = self._tree.query(points / self._radii, distance_upper_bound=1 + 1e-12, workers=cores())
-        return np.isfinite(found[0])
+    def holds(self, targets: Targets) -> Flags:
+        """A target whose domain has no samples passes, to be counted for that."""
+        near = np.ones(len(targets), bool)
+        for code, tree in self._trees.items():
+            some = slice(None) if code is None else targets.domains == code
+            found = tree.query(
+                targets.points[some] / self._radii, distance_upper_bound=1 + 1e-12, workers=cores()
+            )
+            near[some] = np.isfinite(found[0])
+        return near

@@ -156,6 +156,7 @@ def _table(
         layers |= class_layers(chances_of(found, schema.classes), schema.classes)
     else:
         layers |= found.layers() | {"inverse_distance": baselines["inverse_distance"].mean}
+    table = schema.clock.dated(table) if schema.clock else table
     others = [schema.clock.name if schema.clock else None, group, *schema.groupings]
     kept = [
         own for name in filter(None, others) if (own := columns.lookup(table, name)) and own not in layers

@@ -41,7 +41,7 @@ def test_a_domain_with_two_samples_borrows_a_model():
     table = TABLE.copy()
     table.loc[:1, "rock"] = "dyke"
     model = geogp.fit(table, "value", domain="rock")
-    assert "takes the model of domain" in str(model.report["warnings"])
+    assert "takes the shape of the model of domain" in str(model.report["warnings"])
     np.testing.assert_allclose(model.predict(table).estimate, table.value)
 
 
@@ -78,3 +78,45 @@ def test_targets_far_from_the_samples_stay_empty():
     found = geogp.fit(table, "value", MODEL, z="z").predict(targets, max_distance=(30, 10))
     lags = (targets.to_numpy()[:, None] - table[["x", "y", "z"]].to_numpy()) / (30, 30, 10)
     np.testing.assert_array_equal(np.isfinite(found.estimate), np.linalg.norm(lags, axis=2).min(axis=1) <= 1)
+
+
+def ore_beside(waste):
+    ore = simulated("nugget(0.1) + spherical(1, 30)", 40).eval("value = value + 3").assign(rock="ore")
+    return pd.concat([ore, spread(len(waste), seed=2).eval("x = x + 100").assign(value=waste, rock="waste")])
+
+
+@pytest.mark.parametrize("waste", [[0.0] * 80, [0.005] * 30, [0.01], [0.0], [0.01, 0.02, 0.01]])
+@pytest.mark.parametrize("model", [None, "nugget + spherical"])
+@pytest.mark.parametrize("options", [{}, {"block": 10}, {"transform": "log"}])
+def test_a_degenerate_domain_borrows_a_shape_and_never_a_scale(waste, model, options):
+    target = pd.DataFrame({"x": [199.0], "y": 99.0, "rock": "waste"})
+    found = geogp.fit(ore_beside(waste), "value", model, domain="rock", **options).predict(target, cutoff=0.5)
+    assert found["above_0.5"] < 1e-9 and found.estimate.item() == pytest.approx(np.mean(waste), abs=0.005)
+
+
+def test_domains_that_are_all_constant_are_flat():
+    table = ore_beside([2.7] * 9).assign(value=lambda t: np.where(t.rock == "ore", 3.4, 2.7))
+    np.testing.assert_allclose(
+        geogp.fit(table, "value", domain="rock").predict(table.eval("y = y + 1")).estimate, table.value
+    )
+
+
+def test_a_small_domain_gets_no_absurd_anisotropy():
+    table = (
+        spread(60).eval("value = sin(y / 9)").assign(rock=["ore", "waste"] * 30)
+    )  # Nothing changes along x.
+    assert "[" in geogp.fit(table[::2], "value").report["model"]
+    assert "[" not in geogp.fit(table, "value", domain="rock").report["model"]
+
+
+def test_only_the_samples_of_its_own_domain_keep_a_target_within_reach():
+    table = ore_beside(np.arange(30.0))
+    targets = table[-2:].assign(rock=["ore", "waste"], x=lambda t: t.x.clip(150))
+    found = geogp.fit(table, "value", "spherical(1, 30)", domain="rock").predict(targets, max_distance=45)
+    assert found.estimate.isnull().values.tolist() == [True, False]
+
+
+def test_negative_estimates_of_values_that_never_are_get_counted(caplog):
+    table = spread(40).assign(value=[0.0] * 36 + [90.0] * 4)
+    found = geogp.fit(table, "value", "gaussian(200, 40) + nugget(1)").predict(spread(99, seed=3))
+    assert f"is negative at {int((found.estimate < -9e-5).sum())} targets" in caplog.text

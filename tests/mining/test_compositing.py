@@ -37,7 +37,7 @@ def test_length_times_grade_is_conserved_in_each_hole_and_domain(seed):
             pd.DataFrame({"BHID": hole, "FROM": edges[:-1], "TO": edges[1:], "CU": grades, "ROCK": rock})
         )
     table = pd.concat(parts, ignore_index=True).sample(frac=0.9, random_state=seed)
-    found = composited(table, length=rng.uniform(1, 15), min_length=0, domain="ROCK")[0]
+    found = composited(table, length=rng.uniform(1, 15), domain="ROCK")[0]
     expected = (table.CU * (table.TO - table.FROM)).groupby([table.BHID, table.ROCK]).sum()
     np.testing.assert_allclose(
         (found.CU * found.length).groupby([found.hole, found.ROCK]).sum(), expected[expected > 0], rtol=1e-8
@@ -46,7 +46,7 @@ def test_length_times_grade_is_conserved_in_each_hole_and_domain(seed):
 
 def test_an_unassayed_length_is_not_zero_and_a_short_composite_is_left_out():
     found, report = composited(
-        assays(("A", 0, 2, 1.0), ("A", 2, 4, np.nan), ("A", 6, 12, 4.0), ("A", 12, 28, np.nan))
+        assays(("A", 0, 2, 1.0), ("A", 2, 4, np.nan), ("A", 6, 12, 4.0), ("A", 12, 28, np.nan)), min_length=5
     )
     assert found[["from", "to", "CU", "length"]].values.tolist() == [[0, 10, 3, 6]]
     np.testing.assert_allclose(

@@ -23,6 +23,8 @@ from geogp.cli.options import option
 @options.domain
 @options.quantiles
 @options.coordinates
+@options.below_detection
+@options.stations
 @options.reference
 @options.table
 @options.model

@@ -26,10 +26,18 @@ _COLUMNS = {
 @option("--assay FILE", "Intervals, with their values.", required=True)
 @options.value
 @option("--length L", "Of a composite.", float, required=True)
-@option("--min-length L", "The least assayed length to keep. Default: half.", float)
+@option("--min-length L", "Leave out composites with less assayed. Default: short ones join or stay.", float)
 @option("--domain COL", "No composite crosses a change in this column.")
 @options.top_cut
-@option("--down SIGN", "Which dips point down: positive, negative, both or auto (default).", default="auto")
+@option(
+    "--down SIGN",
+    "Which dips point down: positive, negative, both or auto (default); or inclination, "
+    "if from the vertical.",
+    default="auto",
+)
+@option("--depth-unit UNIT", "Of the depths and --length, such as ft. Default: as the headers say.")
+@option("--collar-unit UNIT", "Of the collars. Default: as the headers or the CRS say.")
+@options.below_detection
 @options.outputs(plot=False)
 @options.together(
     *(
@@ -46,21 +54,24 @@ def composite(**given: Any) -> None:
     geogp composite --collar collar.csv --survey survey.csv --assay assay.csv \\
         --value fe --length 10 -o composites.csv
     """
-    from geogp.cli.inputs import named_settings, read_values, take
+    from geogp.cli.inputs import READING, named_settings, read_values, take
     from geogp.cli.outputs import outputs
-    from geogp.io.tables.points import read_typed
+    from geogp.io.tables.points import Reader
     from geogp.io.writing import check_name
     from geogp.runtime.messages import counted, note
 
     check_name(given["output"])
     paths = take(given, "collar", "survey", "assay").values()
     with outputs(**take(given, "output", "report"), plot=None, inputs=paths) as files:
-        form = take(given, "nodata", "delimiter", "decimal", "encoding")
-        tables: Any = [None if path is None else read_typed(path, **form) for path in paths]
-        given["value"], given["top_cut"] = (
-            read_values(given["value"], tables[2]),
-            named_settings(given["top_cut"]),
-        )
+        reader = Reader(**take(given, *READING))
+        tables: Any = [None if path is None else reader.typed(path) for path in paths]
+        given |= {
+            "value": read_values(given["value"], tables[2]),
+            "top_cut": named_settings(given["top_cut"]),
+        }
+        reader.check_aims(*(present := [table for table in tables if table is not None]))
+        for table in present:
+            reader.without_codes(table, set(table.variables) - set(given["value"] * (table is tables[2])))
         result = geogp.composite(*tables, columns=take(given, *_COLUMNS), **given)
         report = Report.of(result)
         note(f"{counted(report.composites, 'composite')} in {counted(report.holes, 'hole')}")

@@ -15,7 +15,7 @@ _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
 
 @options.command
 @click.argument("grid", nargs=-1, required=True)
-@option("--var NAME", "The variable or band, if there are several.")
+@option("--var NAME", "The variable or band, if there are several; in a group, GROUP/NAME.")
 @options.mask
 @option("--holes-only", "Leave gaps that connect to the border empty.")
 @option("--like RASTER", "Predict on this grid, or at its times, instead.")
@@ -36,6 +36,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     """
     from geogp.cli.inputs import drift_files, read_drift, read_model, take
     from geogp.cli.outputs import outputs, summarise
+    from geogp.io.grids import is_hierarchical
     from geogp.io.writing import check_name
     from geogp.rasters.chunked_filling import fits
     from geogp.runtime.tasks import cluster
@@ -43,6 +44,8 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     check_name(given["output"])
     inputs = [*grid, mask, like, error, given["model"], *drift_files(given["drift"])]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
+        if group := (given["var"] or "").rpartition("/")[0].strip("/"):
+            grid = tuple(f"{path}:{group}" if is_hierarchical(path) else path for path in grid)
         data = geogp.read_grid(grid, **take(given, "crs", "nodata"), lazy=True)
         running = cluster(given.pop("workers"), given.pop("scheduler"))
         given |= {

@@ -20,6 +20,7 @@ from geogp.cli.options import option
 @options.save_model
 @options.quantiles
 @options.exceedance
+@options.stations
 @options.nodata
 @options.table
 @options.memory

@@ -23,6 +23,7 @@ from geogp.cli.options import option
 @options.exceedance
 @options.only
 @options.measurement
+@options.below_detection
 @options.nodata
 @options.table
 @options.top_cut

@@ -18,17 +18,18 @@ from geogp.runtime.report import Report
 @option("--density T|LAYER", "Tonnes in a unit of volume: a number, or a layer.")
 @options.outputs(required=False)
 def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: Any) -> None:
-    """Print the tonnes and the mean grade above each cut-off, from the .nc or .tif of krige or simulate.
+    """Print the tonnes and the mean grade above each cut-off, from any grid that krige or simulate wrote.
 
     \b
     geogp tonnage blocks.nc --density 3.5 -o tonnage.csv --plot tonnage.png
     """
     from geogp.cli.outputs import outputs, table_or_picture
+    from geogp.io.grids import read_whole_result
 
     with outputs(**table_or_picture(given), inputs=[blocks]) as files:
         with suppress(TypeError, ValueError):
             density = float(density)
-        table = geogp.tonnage(geogp.read_grid(blocks), cutoff, density, var)
+        table = geogp.tonnage(read_whole_result(blocks), cutoff, density, var)
         files.write(table)
         if files.plot:
             geogp.plot_tonnage(table).savefig(files.plot)

@@ -1,12 +1,24 @@
 """Reading and writing pictures. Pillow does 8 bits; GDAL does deeper ones, which Pillow would cut down."""
 
+import base64
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from geogp.io.rasters.picture_tags import (
+    ORIENTATION,
+    Tags,
+    as_shown,
+    ends_in_alpha_or_colour,
+    is_grey,
+    tiff_tags,
+    warn_of_inks,
+)
 from geogp.io.staging import PathLike, existing
 from geogp.rasters.pixels import MOST_PIXELS, image_deviation
 from geogp.runtime.errors import GeogpError
@@ -18,30 +30,31 @@ SUFFIXES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "GTiff", ".t
 def read_image(path: PathLike) -> xr.DataArray:
     """A PNG, JPEG or TIFF picture at its own bit depth, the way up that a viewer shows it."""
     import rasterio
-    from PIL import Image, ImageOps
 
-    file, profile = existing(path), None
+    file = existing(path)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            drivers = sorted(set(SUFFIXES.values()))
-            with rasterio.Env(), rasterio.io.DatasetReader(str(file.resolve()), driver=drivers) as raster:
-                if raster.width * raster.height > MOST_PIXELS:
+        with warnings.catch_warnings(action="ignore"), rasterio.Env():
+            with rasterio.io.DatasetReader(
+                str(file.resolve()), driver=sorted({*SUFFIXES.values()})
+            ) as raster:
+                _check_picture(raster, path)
+                lossy, is_shallow = raster.driver == "JPEG", raster.dtypes[0] == "uint8"
+                tags = tiff_tags(file) if raster.driver == "GTiff" else None
+                if tags and not ends_in_alpha_or_colour(tags, raster.count):
                     raise GeogpError(
-                        f"{path} has {raster.width * raster.height:,} pixels; the limit is {MOST_PIXELS:,}."
+                        f"{path} has {raster.count} bands, which are more than colours and alpha; "
+                        "geogp fill takes each as a raster, with --var."
                     )
-                lossy = raster.driver == "JPEG"
-                if raster.crs:
-                    warn(f"{path} is georeferenced, which a picture does not keep; geogp fill does")
-                pixels = np.moveaxis(raster.read(), 0, -1) if raster.dtypes[0] != "uint8" else None
-            if pixels is None:
-                with Image.open(file) as opened:
-                    picture = ImageOps.exif_transpose(opened)
-                    mode = ("L" if picture.mode in ("1", "L", "LA") else "RGB") + (
-                        "A" if picture.has_transparency_data else ""
-                    )
-                    profile = None if picture.mode == "CMYK" else picture.info.get("icc_profile")
-                    pixels = np.atleast_3d(np.array(picture.convert(mode)))
-    except (rasterio.errors.RasterioError, OSError, SyntaxError, Image.DecompressionBombError) as error:
+                # Pillow knows no grey picture of three bands.
+                deep = (
+                    None
+                    if is_shallow and not (tags and is_grey(tags) and raster.count > 2)
+                    else raster.read()
+                )
+                if deep is not None:
+                    found = as_shown(np.moveaxis(deep, 0, -1), raster, tags or _png_tags(file))
+            pixels, profile = _by_pillow(file) if deep is None else found
+    except (rasterio.errors.RasterioError, OSError, SyntaxError) as error:
         raise GeogpError(
             f"cannot read {path} as a picture ({error.__cause__ or error}); "
             "give a whole PNG, JPEG or TIFF file."
@@ -50,6 +63,55 @@ def read_image(path: PathLike) -> xr.DataArray:
     image = image.squeeze("channel") if pixels.shape[2] == 1 else image
     image.encoding.update(source=str(path), icc_profile=profile, lossy=lossy)
     return image
+
+
+def _check_picture(raster: Any, path: PathLike) -> None:
+    if raster.width * raster.height > MOST_PIXELS:
+        raise GeogpError(f"{path} has {raster.width * raster.height:,} pixels; the limit is {MOST_PIXELS:,}.")
+    if raster.subdatasets:
+        raise GeogpError(f"{path} has {len(raster.subdatasets)} pages; save each as a picture of its own.")
+    if "complex" in raster.dtypes[0]:
+        raise GeogpError(f"{path} holds complex numbers, which are no picture; save their amplitude.")
+    if raster.crs:
+        warn(f"{path} is georeferenced, which a picture does not keep; geogp fill does")
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[Any]:
+    """From a stream, since Pillow cuts the rows of a turned TIFF wrongly when it maps the file."""
+    from PIL import Image
+
+    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None  # geogp's own has been checked.
+    try:
+        with file.open("rb") as stream, Image.open(stream) as picture:
+            if picture.format == "PNG" and picture.n_frames > 1:  # type: ignore[attr-defined]
+                raise GeogpError(f"{file} is an animation; save each frame as a picture of its own.")
+            yield picture
+    finally:
+        Image.MAX_IMAGE_PIXELS = limit
+
+
+def _by_pillow(file: Path) -> tuple[np.ndarray, bytes | None]:
+    from PIL import ImageOps
+
+    with _opened(file) as opened:
+        picture = ImageOps.exif_transpose(opened)
+        mode = ("L" if picture.mode in ("1", "L", "LA") else "RGB") + "A" * picture.has_transparency_data
+        if is_inked := picture.mode == "CMYK":
+            warn_of_inks()
+        return np.atleast_3d(np.array(picture.convert(mode))), None if is_inked else picture.info.get(
+            "icc_profile"
+        )
+
+
+def _png_tags(file: Path) -> Tags:
+    with _opened(file) as picture:
+        orientation = picture.getexif().get(ORIENTATION, 1)
+        return Tags(
+            orientation=orientation,
+            profile=picture.info.get("icc_profile"),
+            clear=picture.info.get("transparency"),
+        )
 
 
 def check_format(path: PathLike, kind: np.dtype, has_alpha: bool) -> str:
@@ -87,6 +149,7 @@ def write_image(values: np.ndarray, kind: np.dtype, path: Path, profile: bytes |
     tiff = {"photometric": "RGB" if count > 2 else "MINISBLACK", "compress": "deflate"}
     options: dict[str, Any] = tiff if name == "GTiff" else {}
     options |= {"alpha": "YES"} if name == "GTiff" and count in (2, 4) else {}
+    options |= {"source_icc_profile": base64.b64encode(profile).decode()} if profile else {}
     with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
         with memory.open(
             driver=name, width=pixels.shape[1], height=len(pixels), count=count, dtype=kind, **options

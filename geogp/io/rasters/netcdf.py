@@ -2,19 +2,27 @@
 
 import warnings
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.crs import crs_of, is_longitude, parse_crs, with_crs
+from geogp.coordinates.raster_axes import BOUNDS
+from geogp.io.layered import one_of
+from geogp.io.missing import Codes
+from geogp.io.rasters.grid_mapping import with_its_crs
 from geogp.io.rasters.lazy import without
+from geogp.io.rasters.masking import may_have_more, missing_in, with_unpacked_range
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed, warn
 from geogp.runtime.tasks import extra
 from geogp.targets.grid import MOST_CELLS
 
-_LIMITS = {"valid_range", "valid_min", "valid_max"}
-_METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometers": 1000.0, "kilometres": 1000.0}
+# Each is named, since xarray's open_groups ignores decode_cf.
+_DECODERS = "mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords"
+_UNDECODED: dict[str, Any] = dict.fromkeys(_DECODERS, False)
 
 
 def is_netcdf(file: Path) -> bool:
@@ -22,20 +30,14 @@ def is_netcdf(file: Path) -> bool:
         return stream.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def open_netcdf(file: Path, lazy: bool = False) -> xr.Dataset:
-    """Or a Zarr store. If `lazy`, variables of several dimensions are read only when they are used."""
-    if file.is_dir():
-        extra("zarr")
+def open_netcdf(file: Path, codes: Codes, layer: str | None = None, lazy: bool = False) -> xr.Dataset:
+    """Or a Zarr store. If `lazy`, variables of several dimensions are read only when they are used.
+
+    `layer` may be a group, or a variable after its group's name. The encoding `group` says which was read.
+    """
     with warnings.catch_warnings(action="ignore"):
         try:
-            raw = xr.open_dataset(
-                file, engine="zarr" if file.is_dir() else "netcdf4", decode_cf=False, cache=False
-            )
-            if not lazy:
-                with raw:
-                    if (count := sum(variable.size for variable in raw.variables.values())) > MOST_CELLS:
-                        raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
-                    raw.load()
+            raw, group = _group(file, layer, lazy)
             data = xr.decode_cf(raw, decode_coords="all", decode_times=False)
             data = data if lazy else data.load()
         except GeogpError:
@@ -45,61 +47,69 @@ def open_netcdf(file: Path, lazy: bool = False) -> xr.Dataset:
                 f"cannot read {file} as {'Zarr' if file.is_dir() else 'NetCDF'} ({error}); "
                 "check that it is whole."
             ) from None
-        # Times in "months since" have no dates, and stay numbers with their unit.
-        with suppress(ValueError, OverflowError):
-            dated = xr.decode_cf(data, mask_and_scale=False, decode_timedelta=False, decode_coords=False)
-            data = dated if lazy else dated.load()
-    for name in data.data_vars.keys() & {n for n in raw.variables if raw[n].attrs.keys() & _LIMITS}:
-        data[name] = without(
-            data[name], lambda window, _, own=raw[name].variable: _invalid(own[window]), lazy
+        for name in map(str, data.variables.keys() - set(data.dims)):
+            is_packed = name in data.data_vars and raw[name].attrs.keys() & {"scale_factor", "add_offset"}
+            own = codes.of_values(name) if is_packed else []  # The caller compares the unpacked values.
+            if (stored := raw[name].variable).ndim and may_have_more(stored, own):
+                data[name] = without(data[name], partial(_missing, stored, own), lazy).variable
+                data[name].attrs = with_unpacked_range(data[name].attrs, stored)
+        data = _with_dates(data)
+    data.encoding["group"] = group
+    return with_its_crs(data, file)
+
+
+def _missing(raw: xr.Variable, codes: list[str], window: tuple[slice, ...], _: np.ndarray) -> np.ndarray:
+    return missing_in(raw[window], codes)
+
+
+def _group(file: Path, layer: str | None, lazy: bool) -> tuple[xr.Dataset, str]:
+    """Undecoded, with what it inherits from the groups above it; and its name, which is "" for the root."""
+    engine = "zarr" if file.is_dir() and extra("zarr") else "netcdf4"
+    opened = xr.open_groups(file, engine=engine, cache=False, **_UNDECODED)
+    groups = {path.strip("/"): group for path, group in opened.items()}
+    widest = {path: max((v.ndim for v in own.data_vars.values()), default=0) for path, own in groups.items()}
+    full = [path for path in groups if widest[path] >= min(2, max(widest.values()))]
+    wanted = (layer or "").strip("/").lower()
+    named = [
+        path for key in (wanted, wanted.rpartition("/")[0]) for path in groups if key and path.lower() == key
+    ]
+    if not (name := next(iter(named), "")) and "" not in full:
+        holding = [path for path in full if wanted in map(str.lower, map(str, groups[path]))]
+        name = one_of(holding or full, None, file, "group")
+    elif not layer and len(full) > 1:
+        warn(
+            f"{file} also has the groups {listed(full[1:])}, which are not read; "
+            f"name one as in {file}:{full[1]}"
         )
-    for variable in data.variables.values():
-        if variable.encoding.get("bounds") not in data.variables:
-            variable.encoding.pop("bounds", None)
-    return _with_its_crs(data, file)
+    raw = groups[name]
+    for above in (groups[str(path).strip(".")] for path in PurePosixPath(name).parents):
+        shared = {
+            k: v for k, v in above.variables.items() if k not in raw.variables and {*v.dims} <= {*raw.dims}
+        }
+        raw = raw.assign(shared).assign_attrs(above.attrs | raw.attrs)
+    if not lazy:
+        try:
+            if (count := sum(variable.size for variable in raw.variables.values())) > MOST_CELLS:
+                raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
+            raw.load()
+        finally:
+            for group in groups.values():
+                group.close()
+    return raw, name
 
 
-def _invalid(raw: xr.Variable) -> np.ndarray | None:
-    """Cells outside CF's valid range, which xarray does not apply.
-
-    It is in packed units, if of the packed type.
-    """
-    attributes = raw.attrs
-    ends = map(attributes.get, ("valid_min", "valid_max"))
-    limits = [*np.ravel(attributes.get("valid_range", [])), *ends][:2]
-    has_limit = any(isinstance(limit, np.number) for limit in limits)
-    if raw.dtype.kind not in "fiu" or "_Unsigned" in attributes or not has_limit:
-        return None
-    values = raw.to_numpy()
-    if raw.dtype.kind != "f" and any(isinstance(limit, np.floating) for limit in limits):
-        values = values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
-    low, high = (
-        limit if isinstance(limit, np.number) else end for limit, end in zip(limits, (-np.inf, np.inf))
+def _with_dates(data: xr.Dataset) -> xr.Dataset:
+    """Times in "months since" have no dates, and stay numbers with their unit."""
+    timed = data.copy()
+    for name, axis in data.variables.items():
+        for key in axis.encoding.keys() & BOUNDS:
+            if (limits := axis.encoding[key]) not in data.variables:
+                del axis.encoding[key], timed[name].encoding[key]
+            elif " since " in str(axis.attrs.get("units")):  # They are in their axis's unit and calendar.
+                timed[limits].attrs |= {k: axis.attrs[k] for k in axis.attrs.keys() & {"units", "calendar"}}
+    with suppress(ValueError, OverflowError):
+        data = xr.decode_cf(timed, mask_and_scale=False, decode_timedelta=False, decode_coords=False)
+    # Whatever is small, or was read already, is decoded now.
+    return data.assign(
+        {n: v.load() for n, v in data.variables.items() if v.ndim < 2 and n not in data.coords}
     )
-    invalid = (values < low) | (values > high)
-    return invalid if invalid.any() else None
-
-
-def _with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
-    used = {variable.encoding.pop("grid_mapping", None) for variable in data.variables.values()} - {None}
-    marks = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-    mappings = [name for name, variable in data.variables.items() if variable.attrs.keys() & marks]
-    if not mappings:
-        in_degrees = any(is_longitude(data[name]) for name in data.variables if data[name].ndim == 1)
-        return with_crs(data, parse_crs("EPSG:4326"), assumed=True) if in_degrees else data
-    holder = xr.Dataset(
-        {name: data[name].variable for name in mappings if name in used or not used & set(mappings)}
-    )
-    holder.encoding["source"] = str(file)
-    crs, data = crs_of(holder), data.drop_vars(mappings)
-    assert crs
-    for axis, variable in list(data.variables.items()):  # Climate models give km, beside a CRS in metres.
-        projected = str(variable.attrs.get("standard_name", "")).startswith("projection_") or axis in (
-            "x",
-            "y",
-        )
-        in_metres = crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
-        if in_metres and projected and (metres := _METRES.get(variable.attrs.get("units", ""))):
-            scaled = variable.to_numpy().astype(float) * metres
-            data = data.assign_coords({axis: (variable.dims, scaled, variable.attrs | {"units": "m"})})
-    return with_crs(data, crs)

@@ -16,11 +16,12 @@ from geogp.io.saved.version_1_tables import tables_in
 from geogp.io.staging import PathLike, existing, staged
 from geogp.models.model import Model
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.memory import default_budget, parse_size
+from geogp.runtime.memory import default_budget, parse_size, spelled
 from geogp.runtime.messages import muted
 from geogp.runtime.version import __version__
 
 FORMAT, VERSION, _INDEX = "geogp model", 2, "model.json"
+_MOST_INDEX_BYTES = 100_000_000
 # What damage can raise.
 _OF_A_FILE = zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError
 _OF_ITS_CONTENT = LookupError, ValueError, TypeError, AttributeError, AssertionError
@@ -61,7 +62,15 @@ def load(path: PathLike, *, memory: str | float | None = None) -> Model:
 
 def _index(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
     if sum(member.file_size for member in archive.infolist()) > default_budget():
-        raise GeogpError(f"{path} would unpack to over half of this machine's memory.")
+        raise GeogpError(
+            f"{path} would unpack to over half of this machine's memory; load it on a larger one."
+        )
+    if (size := archive.getinfo(_INDEX).file_size) > _MOST_INDEX_BYTES:
+        raise GeogpError(
+            f"{_INDEX} in {path} would unpack to {spelled(size)}, "
+            f"and the limit is {spelled(_MOST_INDEX_BYTES)}; "
+            "geogp did not write that, so save the model again."
+        )
     index = json.loads(archive.read(_INDEX))
     if index["format"] != FORMAT or index["version"] < 1:
         raise ValueError("it has another format")

@@ -16,12 +16,17 @@ LINES_TO_JUDGE_BY = 400
 BLANKS = " "
 
 
+class Number(str):
+    """A cell that its file holds as a number, in Python's spelling. Nothing about it is guessed."""
+
+
 @dataclass(frozen=True)
 class Cells:
     names: list[str]
     units: list[str]
     rows: pd.DataFrame  # Text, with the columns numbered from zero.
     delimiter: str | None = None
+    has_types: bool = False  # If so, some cells may be a `Number`.
 
 
 def finished(

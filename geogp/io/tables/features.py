@@ -1,25 +1,27 @@
-"""Reading what a GIS saves: points, and areas given as polygons or as a raster."""
+"""Reading what a GIS saves: points and polygons."""
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from geogp.io.rasters.grids import read_grid
-from geogp.io.staging import PathLike, existing
+from geogp.io.layered import check_unpacked, one_of
 from geogp.io.tables.cells import MOST_ROWS
-from geogp.io.tables.workbooks import one_of
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import spelled
 
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".fgb")
+_MOST_PARQUET_BYTES = 8_000_000_000
 
 
 def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
     """A GeoDataFrame, or a DataFrame if the layer has no geometry. Its index counts from 1."""
     import pyogrio
 
+    check_unpacked(file)
+    sidecars = pyogrio.get_gdal_config_option("GDAL_PAM_ENABLED")
     try:
+        pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": False})  # Or GDAL writes one beside the input.
         with warnings.catch_warnings(action="ignore"):
             layers = [name for name, _ in pyogrio.list_layers(file) if name != "layer_styles"]
             layer = one_of(layers, layer, file, "layer")
@@ -29,6 +31,8 @@ def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
         raise GeogpError(
             f"cannot read {file} as features ({error}); check that it, and any companion file, is whole."
         ) from None
+    finally:
+        pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": sidecars})
     return table.set_axis(table.index + 1)
 
 
@@ -40,19 +44,17 @@ def read_parquet(file: Path) -> pd.DataFrame:
     try:
         described = pyarrow.parquet.read_metadata(file)
         _check_count(described.num_rows, file)
+        size = sum(described.row_group(k).total_byte_size for k in range(described.num_row_groups))
+        if size > _MOST_PARQUET_BYTES:
+            raise GeogpError(
+                f"{file} would unpack to {spelled(size)}, and the limit is {spelled(_MOST_PARQUET_BYTES)}; "
+                "save only the columns that you need."
+            )
         table = (geopandas if b"geo" in (described.metadata or {}) else pd).read_parquet(file)
     except (pyarrow.ArrowException, OSError) as error:
         raise GeogpError(f"cannot read {file} as Parquet ({error}); check that it is whole.") from None
     table = table.reset_index(drop=table.index.names == [None])
     return table.set_axis(table.index + 1)
-
-
-def read_area(path: PathLike) -> Any:
-    """An area for `mask=`: polygons from a GeoPackage, Shapefile, GeoJSON or GeoParquet file, or a raster."""
-    file = existing(path)
-    if file.suffix.lower() in (".parquet", ".geoparquet"):
-        return read_parquet(file)
-    return read_features(file) if file.suffix.lower() in SUFFIXES else read_grid(path)
 
 
 def _check_count(rows: int, file: Path) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from geogp.coordinates.names import USUAL_NAMES, plain
-from geogp.io.missing import SPELLINGS
+from geogp.tables.words import SPELLINGS
 
 Rows = list[list[str]]
 _NUMBER = re.compile(r"[<>≤≥]?\s*[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eEdD][-+]?\d+)?")
@@ -15,6 +15,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _COORDINATES = {*USUAL_NAMES["x"], *USUAL_NAMES["y"]}
+_TIMES = {"date", "time", "datetime", "timestamp", "year", "month", "day", "datum", "fecha", "data"}
 
 
 def is_number(cell: str) -> bool:
@@ -46,7 +47,10 @@ def find_header(rows: Rows) -> Header:
         return [cell.strip() for cell in rows[k] if cell.strip() not in SPELLINGS and not is_number(cell)]
 
     def named_coordinates(k: int) -> int:
-        return min(sum(plain(word) in _COORDINATES for word in words(k)), 2)
+        """A column of times counts as both: the rest of such a header may be the numbers of stations."""
+        names = [plain(word) for word in words(k)]
+        is_of_series = k == filled[0] and len(rows[k]) == len(late[-1]) and bool(_TIMES & {*names})
+        return 2 if is_of_series else min(sum(name in _COORDINATES for name in names), 2)
 
     def is_data(k: int) -> bool:
         # Years may be the names of columns, so a row of numbers can still be the header.

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geogp.io.missing import SPELLINGS
-from geogp.io.tables.cells import Cells
+from geogp.io.tables.cells import Cells, Number
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
+from geogp.tables.words import SPELLINGS
 
 _LIMIT = r"([<>≤≥]=?\s*)?[-+]?"
 _EXPONENT = r"([eEdD][-+]?\d+)?"
@@ -37,12 +37,20 @@ def typed_columns(
     """The table; and, for each column that could be read in two ways, what to tell whoever uses it."""
     if decimal not in (None, ".", ","):
         raise GeogpError(f'--decimal is "{decimal}"; give "." or ",".')
-    columns = {name: _cleaned(cells.rows[k], codes) for k, name in enumerate(cells.names)}
+    given = {name: cells.rows[k] for k, name in enumerate(cells.names)}
+    numbers = {name: own[own.map(type) == Number] for name, own in given.items() if cells.has_types}
+    columns = {name: _cleaned(own, codes) for name, own in given.items()}
+    columns |= {name: columns[name].drop(own.index) for name, own in numbers.items()}  # Only text is guessed.
+    counts = {name: len(numbers.get(name, ())) for name in columns}
     plain = {name: _floats(column) for name, column in columns.items()}
     # A column that reads as it stands needs a second look only if others show a decimal comma.
-    evidence = {name: _evidence(column) for name, column in columns.items() if plain[name] is None}
+    evidence = {
+        name: _evidence(column, counts[name]) for name, column in columns.items() if plain[name] is None
+    }
     if decimal == "," or any("," in marks for marks, _ in evidence.values()) or cells.delimiter == ";":
-        evidence |= {name: _evidence(column) for name, column in columns.items() if name not in evidence}
+        evidence |= {
+            name: _evidence(column, counts[name]) for name, column in columns.items() if name not in evidence
+        }
     shown = set().union(*(marks for marks, _ in evidence.values()))
     typed, doubts = {}, {}
     for name, column in columns.items():
@@ -64,10 +72,22 @@ def typed_columns(
                     f'the times in "{name}" have a zone, and are converted to UTC, as are those of the result'
                 )
         else:
-            typed[name] = _respelled(column, mark)
-            if mark == "," and not decimal and typed[name].dtype != object and (marks or twofold):
+            typed[name] = _respelled(column, mark, counts[name])
+            is_numeric = typed[name].dtype != object or counts[name] > 0
+            if mark == "," and not decimal and is_numeric and (marks or twofold):
                 warn(f"{source} is read with decimal commas; --decimal sets the mark")
+    typed |= {name: _beside(own, typed[name]) for name, own in numbers.items() if len(own)}
     return pd.DataFrame(typed, cells.rows.index), doubts
+
+
+def _beside(numbers: pd.Series, others: pd.Series) -> pd.Series:
+    """A column of a workbook, from its numbers and from what was made of its text."""
+    whole = (
+        pd.concat([numbers.map(str), others.dropna().map(str)])
+        .astype(object)
+        .reindex(numbers.index.union(others.index))
+    )
+    return whole if (values := _floats(whole)) is None else _narrowed(values, whole)
 
 
 def _cleaned(cells: pd.Series, codes: list[str]) -> pd.Series:
@@ -104,7 +124,7 @@ def _narrowed(values: pd.Series, cells: pd.Series) -> pd.Series:
     return values.astype(np.int64) if is_whole else values
 
 
-def _evidence(cells: pd.Series) -> tuple[set[str], str | None]:
+def _evidence(cells: pd.Series, other_numbers: int) -> tuple[set[str], str | None]:
     """The decimal marks that a column's numbers prove, and a number such as 1,234 that proves neither."""
     marks, twofold, numbers, distinct = set(), None, 0, cells.dropna().unique()
     for cell in distinct[:: 1 + len(distinct) // 5000]:
@@ -114,7 +134,7 @@ def _evidence(cells: pd.Series) -> tuple[set[str], str | None]:
             marks.update(fits)
         elif fits and ("," in cell or "." in cell):
             twofold = cell
-    return (marks, twofold) if 2 * numbers >= min(len(distinct), 2500) else (set(), None)
+    return (marks, twofold) if 2 * numbers + other_numbers >= min(len(distinct), 2500) else (set(), None)
 
 
 def _decimal_mark(
@@ -141,7 +161,7 @@ def _decimal_mark(
     return _GROUPS[seen] if shown == {_GROUPS[seen]} and not (always and seen == ".") else None
 
 
-def _respelled(cells: pd.Series, mark: str) -> pd.Series:
+def _respelled(cells: pd.Series, mark: str, other_numbers: int) -> pd.Series:
     """With its numbers as Python spells them. If anything else is in the column, it stays text."""
     pattern = _NUMBERS[mark]
     changes = str.maketrans(
@@ -153,7 +173,7 @@ def _respelled(cells: pd.Series, mark: str) -> pd.Series:
             spellings[cell] = signed.translate(changes)
         elif _NUMBERS[_GROUPS[mark]].fullmatch(signed):
             spellings[cell], misfit = f"{cell} (the other decimal mark)", True
-    if not spellings or (not misfit and 2 * len(spellings) < cells.nunique()):
+    if not spellings or (not misfit and 2 * len(spellings) + other_numbers < cells.nunique()):
         return cells
     respelled = cells.map(lambda cell: spellings.get(cell, cell), na_action="ignore").astype(object)
     values = _floats(respelled)

@@ -1,21 +1,24 @@
 """The cells of a spreadsheet."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geogp.io.tables.cells import LINES_TO_JUDGE_BY, Cells, finished
+from geogp.io.layered import check_unpacked, one_of
+from geogp.io.tables.cells import LINES_TO_JUDGE_BY, Cells, Number, finished
 from geogp.io.tables.header import find_header, is_number
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, warn
+from geogp.runtime.messages import warn
 
 
 def sheet_cells(source: Path, sheet: str | None) -> Cells:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    check_unpacked(source)
     try:
         with source.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
@@ -33,21 +36,7 @@ def sheet_cells(source: Path, sheet: str | None) -> Cells:
     header = find_header(rows[:LINES_TO_JUDGE_BY])
     table = pd.DataFrame(rows[header.data :], np.arange(header.data, len(rows)) + 1, dtype=object).fillna("")
     names, units = ([] if k is None else rows[k] for k in (header.names, header.units))
-    return finished(rows, header.names, names, units, table, source, None)
-
-
-def one_of(names: list[str], wanted: str | None, source: Path, what: str) -> str:
-    """A sheet or a layer, by its name or its number from 1; or the only one."""
-    if wanted is None and len(names) == 1:
-        return names[0]
-    key = str(wanted).strip().lower()
-    found = [name for name in names if name.strip().lower() == key] or [
-        name for k, name in enumerate(names, 1) if str(k) == key
-    ]
-    if not found:
-        several = f"{source} has the {what}s {listed(names)}; pass one as --sheet."
-        raise GeogpError(several if names else f"{source} has no {what} with data.")
-    return found[0]
+    return replace(finished(rows, header.names, names, units, table, source, None), has_types=True)
 
 
 def _holds_numbers(rows: list[list[Any]]) -> bool:
@@ -55,4 +44,4 @@ def _holds_numbers(rows: list[list[Any]]) -> bool:
 
 
 def _spelled(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return Number(repr(cell).removesuffix(".0")) if type(cell) in (float, int) else str(cell)

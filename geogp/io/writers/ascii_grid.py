@@ -26,7 +26,9 @@ def write_ascii_grid(tiles: Tiles, path: Path) -> None:
             )
             nodata, single = -9999.0 if lowest > -9000 else _NODATA, plain.with_name(f"{plain.name}{band}")
             with rasterio.open(single, "w", **source.profile | {"count": 1, "nodata": nodata}) as layer:
-                layer.update_tags(**source.tags())
+                # So that whatever replaces the first file can tell which others go with it.
+                layer.update_tags(**source.tags(), **{"beside": path.name.encode().hex()} if band > 1 else {})
+                layer.update_tags(1, **source.tags(band))
                 layer.descriptions, layer.units = [name], [source.units[band - 1] or ""]
                 for _, window in source.block_windows():
                     layer.write(source.read(band, window=window, masked=True).filled(nodata), 1, window)

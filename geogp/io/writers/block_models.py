@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geogp.coordinates.crs import crs_of
 from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
+from geogp.runtime.version import __version__
 from geogp.tables.columns import marked
+from geogp.tables.labels import as_label, labels_of
 from geogp.targets.tiles import Tiles
 
 _MISSING = -999.0
@@ -20,6 +23,10 @@ _MISSING = -999.0
 def _rising(tiles: Tiles, what: str) -> tuple[xr.Dataset, list[tuple[int, float, float]]]:
     """The result in that order; and for a grid the count, first centre and cell size of x, y and z."""
     data = tiles.load()
+    for name in (name for name in tiles.layers if "flag_meanings" in data[name].attrs):
+        if any(as_label(number) != label for number, label in labels_of(data[name].attrs).items()):
+            meanings = (f"{number:g} is {label}" for number, label in labels_of(data[name].attrs).items())
+            warn(f'{what} holds only numbers, so in "{name}" {listed(meanings, most=200)}')
     if len(data.dims) == 1 and not data[next(iter(data.dims))].attrs.get("axis"):
         return data, []
     names = list(grid_axes(data).values())
@@ -43,6 +50,14 @@ def _numeric(data: xr.Dataset, what: str) -> pd.DataFrame:
     return frame.drop(columns=text).astype(float)
 
 
+def _title(data: xr.Dataset) -> str:
+    """Neither format has a place for a CRS or a unit, so the title states them."""
+    crs, axes = crs_of(data), [axis for axis in "xz" if axis in data.variables]
+    stated = {"crs": ":".join(crs.to_authority(min_confidence=100) or ()) if crs else ""}
+    stated |= {f"{axis}unit": quote(str(data[axis].attrs.get("units", ""))) for axis in axes}
+    return f"geogp {__version__}:" + "".join(f" {key}={text}" for key, text in stated.items() if text)
+
+
 def write_gslib(tiles: Tiles, path: Path) -> None:
     data, lines = _rising(tiles, "a GSLIB file")
     frame = _numeric(data, "a GSLIB file")
@@ -51,7 +66,7 @@ def write_gslib(tiles: Tiles, path: Path) -> None:
         f" n{a}={n} {a}mn={low:.12g} {a}siz={size:.12g}" for a, (n, low, size) in zip("xyz", lines)
     )
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(f"{data.attrs.get('source', 'geogp')}:{grid} missing={missing:g}\n{frame.shape[1]}\n")
+        file.write(f"{_title(data)}{grid} missing={missing:g}\n{frame.shape[1]}\n")
         file.writelines(" ".join(str(name).split()) + "\n" for name in frame)
         frame.to_csv(file, sep=" ", header=False, index=False, na_rep=f"{missing:g}", lineterminator="\n")
 
@@ -64,7 +79,7 @@ def write_vtk(tiles: Tiles, path: Path) -> None:
         def put(header: str, numbers: np.ndarray | None = None) -> None:
             file.write(f"{header}\n".encode() + (b"" if numbers is None else numbers.tobytes() + b"\n"))
 
-        put(f"# vtk DataFile Version 3.0\n{data.attrs.get('source', 'geogp')}\nBINARY")
+        put(f"# vtk DataFile Version 3.0\n{_title(data)}\nBINARY")
         if lines:
             corners = zip(*((count + 1, first - size / 2, size) for count, first, size in lines))
             put("DATASET STRUCTURED_POINTS")

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from geogp.coordinates.units import factor, units_of
 from geogp.io.tables.spelling import FORMULA_STARTS
+from geogp.runtime.messages import warn
 from geogp.tables.columns import TYPED
 from geogp.tables.labels import labels_of
 from geogp.targets.tiles import Tiles
@@ -15,7 +17,7 @@ from geogp.targets.tiles import Tiles
 def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     """A result as rows, a tile at a time. A grid's coordinates come first; a table keeps its column order.
 
-    With `labels`, a layer of codes is spelled out.
+    With `labels`, a layer of codes is spelled out, and so is the cell size of an axis of one cell.
     """
     template = tiles.template
     dimensions = tuple((template[tiles.layers[0]] if tiles.layers else template).dims)
@@ -27,12 +29,16 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     if len(dimensions) == 2 and dimensions[0] == "time" and not template[dimensions[1]].attrs.get("axis"):
         axes = ("time",)  # The other only numbers a table's rows.
     names = [*axes, *level, *names]
+    # The rows of a single level cannot show how thick its blocks are.
+    single = [
+        name for name in (*axes, *level) if template[name].size == 1 and "cell_size" in template[name].attrs
+    ]
+    thickness = {f"d{name}": template[name].attrs["cell_size"] for name in single}
     for window, values in tiles.parts():
         part = template.isel(dict(zip(dimensions, window)))
         sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
         given = {n: part[n].variable.set_dims(sizes).to_numpy() for n in names if n not in values} | values
-        frame = pd.DataFrame({name: given[name].ravel() for name in names})
-
+        frame = pd.DataFrame({name: given[name].ravel() for name in names} | (thickness if labels else {}))
         for name in values if labels else ():
             if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():
                 frame[name] = frame[name].map(labels_of(own))
@@ -50,6 +56,9 @@ def _inert(cell: object) -> object:
 
 
 def write_csv(tiles: Tiles, path: Path) -> None:
+    units = units_of(tiles.template, {axis: axis for axis in "xz" if axis in tiles.template.coords}, None)
+    if factor(units.get("z"), units.get("x")) != 1:
+        warn("z and x are in different units, which a CSV file does not say; for tonnes, write .nc")
     with path.open("w", encoding="utf-8", newline="") as file:
         done = 0
         for index, frame in enumerate(frames(tiles)):

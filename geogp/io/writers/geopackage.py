@@ -1,5 +1,6 @@
 """Writing a GeoPackage: one point a row or a cell."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -24,6 +25,8 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
             "a GeoPackage needs x and y, and the result lies on a line; write .csv or .nc instead."
         )
     metadata = {str(key): str(value) for key, value in template.attrs.items()}
+    # The format keeps some names for itself.
+    layer = "layer_" * bool(re.match(r"gpkg|sqlite_|rtree_|\W", path.stem, re.IGNORECASE)) + path.stem
     for index, frame in enumerate(frames(tiles)):
         places = [pd.to_numeric(frame[name]) for name in names.values()]
         points = geopandas.points_from_xy(*places, crs=crs_of(template))
@@ -35,7 +38,7 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
             with warnings.catch_warnings(action="ignore"):  # That there is no CRS has been said already.
                 features = geopandas.GeoDataFrame(frame, geometry=points)
                 described = {"dataset_metadata": metadata, "dataset_options": {"VERSION": "1.3"}}
-                pyogrio.write_dataframe(features, path, path.stem, append=index > 0, **described)
+                pyogrio.write_dataframe(features, path, layer, append=index > 0, **described)
         except RuntimeError as error:
             raise OSError(str(error)) from None
 

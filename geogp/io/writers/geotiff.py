@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.raster_axes import grid_axes, step_of
@@ -76,14 +77,11 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
     try:
         with rasterio.Env(GDAL_CACHEMAX=64 << 20), warnings.catch_warnings(action="ignore"):
             with rasterio.open(plain, "w", "GTiff", **profile) as raster:
-                raster.update_tags(
-                    **{key: str(value) for key, value in template.attrs.items() if str(key).isidentifier()}
-                )
+                raster.update_tags(**_tags(template.attrs | _place_of_the_map(template)))
                 raster.descriptions = tiles.layers
                 raster.units = [template[name].attrs.get("units", "") for name in tiles.layers]
                 for band, name in enumerate(tiles.layers, 1):
-                    own = template[name].attrs
-                    raster.update_tags(band, **{key: str(own[key]) for key in own if key.startswith("flag_")})
+                    raster.update_tags(band, **_tags(template[name].attrs))
                 for window, values in tiles.parts():
                     block, (rows, columns) = np.stack([values[name] for name in tiles.layers]), window
                     if dimensions[0] == x.name:
@@ -100,6 +98,26 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
         for file in path.parent.iterdir():
             if file.name.startswith(plain.name):
                 file.unlink()
+
+
+def _tags(attributes: dict[Any, Any]) -> dict[str, str]:
+    names = (
+        key for key in attributes if str(key).isidentifier() and key not in ("bidx", "ns")
+    )  # rasterio's own.
+    return {key: " ".join(map(str, np.ravel(attributes[key]).tolist())) for key in names}
+
+
+def _place_of_the_map(template: xr.Dataset) -> dict[str, Any]:
+    """Its height, with the thickness of its cells; and its time."""
+    found: dict[str, Any] = {}
+    if "z" in template.coords and not template.z.ndim:
+        found = {
+            f"level_{key}": template.z.attrs[key] for key in template.z.attrs.keys() & {"cell_size", "units"}
+        }
+        found["level"] = float(template.z)
+    if "time" in template.coords and not template.time.ndim:
+        found["map_time"] = str(template.time.to_numpy())
+    return found
 
 
 def _as_a_map(tiles: Tiles) -> Tiles:

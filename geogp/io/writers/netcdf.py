@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.crs import CRS_NAME, axis_attributes, crs_of
+from geogp.coordinates.raster_axes import BOUNDS
 from geogp.runtime.version import __version__
 from geogp.targets.tiles import MEMBER, Tiles
 
@@ -28,7 +29,14 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
         frame.attrs |= (
             {} if MEMBER in frame.dims else {"featureType": "timeSeries" if "time" in frame.dims else "point"}
         )
-    bounds = {variable.encoding.get("bounds") for variable in frame.variables.values()}
+    bounds = set()
+    for variable in frame.variables.values():  # None may name a variable that the result lacks.
+        for own in (variable.encoding, variable.attrs):
+            for key in own.keys() & {*BOUNDS, "formula_terms", "cell_measures"}:
+                if key in BOUNDS and own[key] in frame.variables:
+                    bounds.add(own[key])
+                else:
+                    del own[key]
     for name, variable in frame.variables.items():
         if name in frame.dims or name in bounds:
             variable.encoding["_FillValue"] = None

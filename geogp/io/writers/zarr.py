@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 from geogp.coordinates.crs import CRS_NAME
+from geogp.coordinates.raster_axes import BOUNDS
 from geogp.runtime.tasks import extra
 from geogp.targets.tiles import Tiles
 
@@ -11,6 +12,13 @@ from geogp.targets.tiles import Tiles
 def write_zarr(tiles: Tiles, path: Path) -> None:
     """xarray writes everything but the layers' values, which follow a tile at a time."""
     zarr, array, frame = extra("zarr"), extra("dask.array"), tiles.template.drop_encoding()
+    for name, variable in tiles.template.variables.items():
+        own = {key: variable.encoding[key] for key in variable.encoding.keys() & BOUNDS}
+        frame[name].attrs |= {key: limits for key, limits in own.items() if limits in frame.variables}
+        # Times and their bounds must share a unit.
+        frame[name].encoding = {
+            key: variable.encoding[key] for key in variable.encoding.keys() & {"units", "calendar"}
+        }
     for name in tiles.layers:
         layer = frame[name]
         frame[name] = layer.copy(

@@ -91,7 +91,7 @@ def test_lines_and_solids(command, dimension, options):
         (["--cell", "-5"], "must be positive"),
         ([], "exactly one target"),
         (["--like", "nowhere.tif"], "cannot read nowhere.tif"),
-        (["--like", RAINFALL], "as a raster"),
+        (["--like", RAINFALL], "not the cells of a grid"),
         (["--at", RAINFALL], "write .nc or .csv"),
         (["--cell", "9000", "--bounds", "5,5,0,0"], "minima first"),
         (["--cell", "9000", "--drift", "id"], "id=RASTER"),

@@ -48,7 +48,7 @@ def test_a_sheet_is_taken_from_the_workbooks_among_the_tables(command):
         TABLE[60:].to_excel(book, sheet_name="new", index=False)
         spread(7).to_excel(book, sheet_name="planned", index=False)
     spread(7).to_csv("planned.csv", index=False)
-    assert "pass one as --sheet" in command(
+    assert "as in book.xlsx:new" in command(
         "predict", "m.geogp", "--at", "book.xlsx", "-o", "a.csv", status=2
     )
     command("predict", "m.geogp", "--at", "book.xlsx", "--sheet", "planned", "-o", "a.csv")

@@ -93,9 +93,8 @@ def test_a_loaded_model_predicts_and_reports_the_same(kind, tmp_path):
 @pytest.fixture
 def other_rules(monkeypatch):
     """As if a later release read tables differently, and had other defaults."""
-    monkeypatch.setattr(
-        "geogp.tables.columns.beyond_detection", lambda cells, values, _: np.nan_to_num(values)
-    )
+    monkeypatch.setattr("geogp.tables.columns.read_words", None)
+    monkeypatch.setattr("geogp.tables.columns.with_negative_limits", lambda values, *_: values.clip(0))
     monkeypatch.setattr("geogp.tables.columns.without_sentinels", lambda values, *_, **__: np.abs(values))
     monkeypatch.setattr("geogp.tables.clock.Clock.of", None)
     monkeypatch.setattr("geogp.tables.inputs.Inputs.of", None)

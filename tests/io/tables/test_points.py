@@ -115,7 +115,7 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
         (TABLE * 2).to_excel(book, sheet_name="old")
         TABLE.to_excel(book, sheet_name="New")
-    with pytest.raises(geogp.GeogpError, match="the sheets old and New; pass one as `sheet`"):
+    with pytest.raises(geogp.GeogpError, match="the sheets old and New; name one"):
         geogp.read_points(path)
     np.testing.assert_array_equal(numbers(geogp.read_points(path, sheet="new")), TABLE)
 
@@ -128,7 +128,7 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
         ("x,y,rain\n1,2,3\n\n4,5,6,5\n", "4 cells in row 4, but 3 columns"),
         ("x,y,rain\n1,2,3,5\n4,5,6,5\n", "4 cells in row 2"),
         ("x y rain\n1 2 3\n4 6\n7 8 9\n", "fewer than 3 cells in row 3"),
-        ("title\nx;y;rain\n1;2;3,5\n\n4;5;dry\n6;7;8,5\n", '"dry" in column "rain", row 5'),
+        ("title\nx;y;rain\n1;2;3,5\n\n4;5;dry\n6;7;8,5\n", '"dry" in row 5'),
         ("x;y;rain\n1;2;3,5\n4;5;4.5\n6;7;8,5\n", "row 3"),
         ("x,y,rain,rain\n1,2,3,4\n", "rain_3 and rain_4"),
         ('s,x,y,rain\n"a,1,2,3\nb,4,5,6\n"c,7,8,9\n', "quotation mark"),

@@ -1,0 +1,142 @@
+"""Reading a raster or a cube."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.crs import crs_of, is_assumed, parse_crs, with_crs
+from geogp.coordinates.names import plain
+from geogp.coordinates.raster_axes import grid_axes, is_time
+from geogp.io.layered import file_and_layer, one_of
+from geogp.io.missing import HUGE, Codes, Nodata, coded
+from geogp.io.rasters.bands import read_bands
+from geogp.io.rasters.lazy import without
+from geogp.io.rasters.netcdf import is_netcdf, open_netcdf
+from geogp.io.staging import PathLike, existing, further_layers, is_zarr
+from geogp.io.tables.block_models import is_vtk, read_gslib_grid, read_vtk, stated, title_of
+from geogp.io.tables.rows import is_rows, read_rows
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed, warn
+
+_DEGREES = ("lon", "lat", "longitude", "latitude", "navlon", "navlat", "xlong", "xlat")
+
+
+def read_grid(
+    path: PathLike | Sequence[PathLike], *, crs: object = None, nodata: Nodata = None, lazy: bool = False
+) -> xr.Dataset:
+    """A raster or a cube as a Dataset of floats, with NaN for no data and coordinates at cell centres.
+
+    FILE:LAYER is one variable, band or group. Several files are joined along time. Cells equal to `nodata`,
+    as stored or once unpacked, become empty too. If `lazy`, a single file is read only as it is used.
+    """
+    paths, codes = [path] if isinstance(path, str | os.PathLike) else list(path), Codes.of(nodata)
+    lazy = lazy and len(paths) == 1
+    parts = [_read_one(one, codes, lazy) for one in paths]
+    data = parts[0] if len(parts) == 1 else _joined(parts, paths)
+    if strays := {name for name, _ in codes.aimed if name.lower() not in {str(key).lower() for key in data}}:
+        raise GeogpError(f'--nodata names "{min(strays)}", but {paths[0]} has the variables {listed(data)}.')
+    for name, layer in list(data.data_vars.items()):
+        if layer.dtype.kind in "fiu":
+            data[name] = without(layer, partial(_missing, codes.of_values(str(name))), lazy)
+    own = None if crs is None or is_assumed(data) else crs_of(data)
+    if own and not own.equals(parse_crs(crs), ignore_axis_order=True):
+        warn(f"{paths[0]} says that its CRS is {own.name}; --crs overrides that, and moves no cell")
+    data = with_crs(data, None if crs is None else parse_crs(crs))
+    data.encoding["source"] = str(paths[0])
+    return data
+
+
+def read_whole_result(path: PathLike) -> xr.Dataset:
+    """As `read_grid`, but ESRI ASCII comes with the further layers that geogp wrote beside it."""
+    data = read_grid(path)
+    for other in further_layers(Path(path).expanduser()):
+        data = data.assign({name: layer.variable for name, layer in read_grid(other).items()})
+    return data
+
+
+def _missing(codes: list[str], _: tuple[slice, ...], values: np.ndarray) -> np.ndarray:
+    return coded(values, codes) | (np.abs(values) >= HUGE)
+
+
+def is_hierarchical(path: PathLike) -> bool:
+    """Whether it is a whole file of a format that may have groups."""
+    return is_zarr(file := Path(path).expanduser()) or (file.is_file() and is_netcdf(file))
+
+
+def _read_one(path: PathLike, codes: Codes, lazy: bool) -> xr.Dataset:
+    file, layer = file_and_layer(path)
+    if is_zarr(file) or is_netcdf(existing(file)):
+        data = _unless_curved(open_netcdf(file, codes, layer, lazy), file)
+        is_group = (layer := (layer or "").strip("/")).lower() == data.encoding["group"].lower()
+        layer = None if is_group else layer.rpartition("/")[2]
+    elif is_vtk(file):
+        data = read_vtk(file)
+    elif stated(title_of(file), "nx"):
+        data = read_gslib_grid(file)
+    elif is_rows(file):
+        has_tables = file.suffix.lower() == ".gpkg"
+        data, layer = (read_rows(path), None) if has_tables else (read_rows(file), layer)
+    else:
+        data = read_bands(file, codes, lazy)
+    if layer:
+        names = [str(name) for name in data]
+        names.remove(one_of(names, layer, file, "layer"))
+        return data.drop_vars(names)
+    return data
+
+
+def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
+    times = [
+        [name for name in part.coords if part[name].dims in ((), (name,)) and is_time(part[name])]
+        for part in parts
+    ]
+    if not parts or not all(times):
+        raise GeogpError(
+            "several grids are joined along time, so each needs a time coordinate; "
+            "give one file, or NetCDF files with one."
+        )
+    time = next((name for name in times[0] if name in parts[0].dims or name == "time"), times[0][0])
+    for part, path in zip(parts[1:], paths[1:]):
+        for name in (*parts[0].data_vars, *part.data_vars):
+            alike = (
+                name in part
+                and name in parts[0]
+                and part[name].attrs.get("units") == parts[0][name].attrs.get("units")
+            )
+            if not alike or crs_of(part) != crs_of(parts[0]):
+                raise GeogpError(
+                    f'{path} and {paths[0]} differ in their CRS, or in the variable "{name}" or its unit; '
+                    "they must match."
+                )
+    try:
+        joined: Any = "minimal" if time in parts[0].dims else "all"
+        data = xr.concat(parts, time, data_vars=joined, coords="minimal", compat="override", join="exact")
+        return data.sortby(time)
+    except (ValueError, TypeError) as error:
+        raise GeogpError(
+            f"cannot join {listed(paths)} along time ({error}); they must share one grid and calendar."
+        ) from None
+
+
+def _unless_curved(data: xr.Dataset, file: Path) -> xr.Dataset:
+    curved = [
+        str(name)
+        for name, variable in data.variables.items()
+        if variable.ndim > 1 and (plain(name) in _DEGREES or variable.attrs.get("standard_name") in _DEGREES)
+    ]
+    if curved:
+        try:
+            regular = "y" in grid_axes(data) and crs_of(data) is not None
+        except GeogpError:
+            regular = False
+        if not regular:
+            raise GeogpError(
+                f"{file} is a curvilinear grid: {listed(curved)} vary along both axes. "
+                "Regrid it, or read it as points."
+            )
+    return data

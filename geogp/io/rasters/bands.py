@@ -1,0 +1,141 @@
+"""Reading the bands of GeoTIFF and the other rasters that GDAL opens."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.crs import axis_attributes, parse_crs, with_crs
+from geogp.io.missing import Codes, coded
+from geogp.io.rasters.lazy import lazy_array
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, warn
+from geogp.targets.grid import MOST_CELLS
+
+# Only formats that hold their own cells: a virtual raster could name any file or address.
+_DRIVERS = ["GTiff", "AAIGrid", "GSAG", "GSBG", "GS7BG", "HFA", "EHdr", "ENVI", "PNG"]
+# Tags that say how the cells were stored, or sum them up, and so do not hold for what is made from them.
+_OF_THE_FILE = re.compile(
+    "AREA_OR_POINT|OVR_|STATISTICS_|NETCDF_|_FillValue|_Unsigned|missing_value|scale_factor|add_offset"
+    "|valid_|grid_mapping|coordinates|beside"
+)
+
+
+@contextmanager
+def opened_raster(file: Path) -> Iterator[Any]:
+    import rasterio
+
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+            rasterio.io.DatasetReader(str(file.resolve()), driver=_DRIVERS) as raster,
+        ):
+            yield raster
+    except rasterio.errors.RasterioError as error:
+        raise GeogpError(
+            f"cannot read {file} as a raster ({error.__cause__ or error}); "
+            "give GeoTIFF, NetCDF, ESRI ASCII or Surfer."
+        ) from None
+
+
+def _read_band(
+    file: Path, band: int, alphas: list[int], codes: list[str], window: tuple[slice, ...]
+) -> np.ndarray:
+    """GDAL's mask is only one of a mask band, the no-data value and alpha of 8 or 16 bits. Here all count."""
+    with opened_raster(file) as raster:
+        spans = tuple((cut.start, cut.stop) for cut in window)
+        values, nodata = raster.read(band + 1, masked=True, window=spans), raster.nodatavals[band]
+        missing = values.mask | coded(values.data, codes if nodata is None else [*codes, repr(nodata)])
+        for alpha in alphas:
+            missing |= ~(raster.read(alpha + 1, window=spans) > 0)
+        values = np.where(missing, np.nan, values.data.astype(np.result_type(values.dtype, np.float32)))
+        return values * raster.scales[band] + raster.offsets[band]
+
+
+def _check(raster: Any, file: Path, lazy: bool) -> None:
+    if raster.transform.b or raster.transform.d:
+        raise GeogpError(
+            f"{file} is a rotated grid, which is not supported; warp it to north-up with gdalwarp."
+        )
+    if raster.transform.is_identity and (raster.gcps[0] or raster.rpcs):
+        raise GeogpError(
+            f"{file} is placed by control points, not as a grid; warp it to north-up with gdalwarp."
+        )
+    if (count := raster.width * raster.height * raster.count) > MOST_CELLS * (10 if lazy else 1):
+        raise GeogpError(f"{file} has {count:,} values; the limit is {MOST_CELLS:,}.")
+    if any("complex" in kind for kind in raster.dtypes):
+        raise GeogpError(
+            f"{file} holds complex numbers; save their amplitude, or each part, as a raster of its own."
+        )
+    if pages := len(raster.subdatasets):
+        warn(f"{file} has {counted(pages, 'page')}, and only the first is read")
+    if any(kind.name == "palette" for kind in raster.colorinterp):
+        warn(
+            f"{file} has a colour table, so its cells may be classes; "
+            "they are read as the numbers that it indexes"
+        )
+
+
+def _attributes(tags: dict[str, str]) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        k: text for k, text in tags.items() if k.isidentifier() and not _OF_THE_FILE.match(k)
+    }
+    with suppress(KeyError, ValueError):
+        found["flag_values"] = np.array(
+            found.pop("flag_values").strip("[]{}").replace(",", " ").split(), float
+        )
+    return found
+
+
+def _place_of_the_map(attributes: dict[str, Any]) -> dict[str, xr.Variable]:
+    """Its height and its time, which geogp's own files have among their tags. Those tags are taken out."""
+    found = {}
+    with suppress(KeyError, ValueError):
+        own: dict[str, Any] = {key: attributes.pop(f"level_{key}", None) for key in ("cell_size", "units")}
+        own = {key: float(text) if key == "cell_size" else text for key, text in own.items() if text}
+        found["z"] = xr.Variable((), float(attributes.pop("level")), axis_attributes("z", None) | own)
+    with suppress(KeyError, ValueError):
+        moment = np.datetime64(attributes["map_time"], "us")
+        found["time"] = xr.Variable((), moment, {"axis": "T", "standard_name": "time"})
+        del attributes["map_time"]
+    return found
+
+
+def read_bands(file: Path, codes: Codes, lazy: bool) -> xr.Dataset:
+    import rasterio
+
+    with opened_raster(file) as raster:
+        _check(raster, file, lazy)
+        if (transform := raster.transform).is_identity:
+            warn(
+                f"{file} has no coordinates, so its cells are taken as 1 apart, with its first row at the top"
+            )
+            transform = rasterio.Affine(1, 0, 0, 0, -1, raster.height)
+        system, attributes = (
+            parse_crs(raster.crs.to_wkt()) if raster.crs else None,
+            _attributes(raster.tags()),
+        )
+        coordinates, layers = _place_of_the_map(attributes), dict[str, tuple]()
+        if alphas := [band for band, kind in enumerate(raster.colorinterp) if kind.name == "alpha" and band]:
+            warn(f"band {alphas[0] + 1} of {file} is alpha, so its transparent cells are taken as empty")
+        for band in (band for band in range(raster.count) if band not in alphas):
+            name = raster.descriptions[band]
+            name = name if name and name not in (*layers, *coordinates, "x", "y") else f"band_{band + 1}"
+            kind, own = np.result_type(raster.dtypes[band], np.float32), _attributes(raster.tags(band + 1))
+            values = lazy_array(
+                raster.shape, kind, partial(_read_band, file, band, alphas, codes.of_values(name))
+            )
+            own |= {"units": raster.units[band]} if raster.units[band] else {}
+            layers[name] = (("y", "x"), values if lazy else np.asarray(values), own)
+        axes = {"x": (transform.c, transform.a, raster.width), "y": (transform.f, transform.e, raster.height)}
+    for axis, (edge, step, count) in axes.items():
+        described = axis_attributes(axis, system) | {"cell_size": abs(step)}
+        coordinates[axis] = xr.Variable(axis, edge + (np.arange(count) + 0.5) * step, described)
+    return with_crs(xr.Dataset(layers, coordinates, attributes), system)

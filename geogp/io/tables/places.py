@@ -1,0 +1,104 @@
+"""Giving a table of observations the places of its stations, which stand in another table."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geogp.coordinates.crs import crs_of, with_crs
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, warn
+from geogp.tables.columns import DOUBT, column_names, source_of
+from geogp.tables.labels import label_key, texts
+
+
+def _keys(data: xr.Dataset, name: str) -> pd.Series:
+    which, distinct = pd.factorize(texts(data, name))
+    return pd.Series(np.array([label_key(label) for label in distinct], object)[which])
+
+
+def with_places(data: xr.Dataset, stations: xr.Dataset, value: str) -> xr.Dataset:
+    """One row an observation. A table with one column a station becomes long, with a column `value`.
+
+    The stations' names are in whichever of their columns best matches a column of the table, or its header.
+    """
+    stations, headers = stations.reset_coords(), pd.Series([label_key(name) for name in column_names(data)])
+    candidates = {
+        name: _keys(stations, name) for name in column_names(stations) if not _is_measured(stations[name])
+    }
+    own = {
+        name: _keys(data, name).drop_duplicates()
+        for name in column_names(data)
+        if not _is_measured(data[name])
+    }
+    matches = [
+        (
+            min(found.isin(keys).mean(), found.isin(keys).sum() / 3),
+            found.isin(keys).sum(),
+            name == key,
+            key,
+            name,
+        )
+        for key, keys in candidates.items()
+        for name, found in [("", headers), *own.items()]
+    ]
+    share, _, _, key, name = max(
+        matches, key=lambda match: (match[0] >= 0.5, *match[1:3]), default=(0, 0, 0, "", "")
+    )
+    if share < 0.5:
+        raise GeogpError(
+            f"no column of {source_of(stations)} holds the stations that {source_of(data)} names, "
+            "in a column or in its header; check that both spell them alike."
+        )
+    stations, keys = _distinct(stations, candidates[key], key)
+    if not name:
+        data, name = _long(data, headers.isin(keys).to_numpy(), key, value), key
+    rows = pd.Index(keys).get_indexer(_keys(data, name))
+    if len(unknown := pd.unique(texts(data, name)[rows < 0])):
+        warn(
+            f"{source_of(stations)} lacks {counted(len(unknown), 'station')} of {source_of(data)} "
+            f"({listed(unknown, most=5)})"
+        )
+    dimension = next(iter(data.dims))
+    for column in (column for column in column_names(stations) if column != key):
+        if column in data.variables:
+            warn(f'both tables have a column "{column}", and that of {source_of(data)} is used')
+            continue
+        cells = pd.Series(stations[column].to_numpy()).reindex(rows).to_numpy()
+        data[column] = xr.Variable(dimension, cells, stations[column].attrs, stations[column].encoding)
+    return with_crs(data, crs_of(stations))
+
+
+def _is_measured(column: xr.DataArray) -> bool:
+    return column.dtype.kind == "M" or (column.dtype.kind == "f" and bool((column % 1 > 0).any()))
+
+
+def _distinct(stations: xr.Dataset, keys: pd.Series, key: str) -> tuple[xr.Dataset, pd.Series]:
+    rows = pd.DataFrame({name: stations[name].to_numpy() for name in column_names(stations)} | {key: keys})
+    kept = (~rows.duplicated() & (keys != "")).to_numpy()
+    if len(twice := pd.unique(texts(stations, key)[kept][keys[kept].duplicated()])):
+        raise GeogpError(
+            f"{source_of(stations)} has several different rows for {listed(twice, most=5)}; "
+            "keep one a station."
+        )
+    return stations.isel({next(iter(stations.dims)): kept}), keys[kept]
+
+
+def _long(data: xr.Dataset, is_station: np.ndarray, key: str, value: str) -> xr.Dataset:
+    """Each observation keeps the number of its row in the file."""
+    names, dimension = np.array(column_names(data), object), next(iter(data.dims))
+    wide, others = list(names[is_station]), list(names[~is_station])
+    if clash := {key, value} & {*others}:
+        raise GeogpError(
+            f'{source_of(data)} has one column a station, and also one named "{min(clash)}"; rename it.'
+        )
+    warn(
+        f"{source_of(data)} is read as one column for each of {counted(len(wide), 'station')}, "
+        f"beside {listed(others) or 'no other'}"
+    )
+    rows = np.repeat(np.arange(data.sizes[dimension]), len(wide))
+    long = data.drop_vars(wide).isel({dimension: rows})
+    doubts = [data[name].encoding[DOUBT] for name in wide if DOUBT in data[name].encoding]
+    cells = np.column_stack([data[name].to_numpy() for name in wide]).ravel()
+    long[key] = dimension, np.tile(np.array(wide, object), data.sizes[dimension])
+    long[value] = xr.Variable(dimension, cells, data[wide[0]].attrs, {DOUBT: doubts[0]} if doubts else None)
+    return long

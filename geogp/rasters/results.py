@@ -1,0 +1,94 @@
+"""What the result of `fill` keeps of its input: coordinates, bounds, attributes and the valid range."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.crs import axis_attributes
+from geogp.coordinates.raster_axes import BOUNDS, Raster
+from geogp.models.layers import layer_attributes
+from geogp.rasters.cube import Cube
+from geogp.runtime.arrays import Floats
+from geogp.runtime.messages import counted, listed, warn
+from geogp.runtime.report import Report
+
+_LIMITS = "valid_range", "valid_min", "valid_max"
+# These name other variables, or describe the input's own numbers or how they were stored.
+_NOT_OF_THE_ESTIMATE = {"actual_range", "ancillary_variables", "cell_measures", "coordinates", "grid_mapping"}
+_NOT_OF_THE_ESTIMATE |= {
+    "flag_values",
+    "flag_masks",
+    "flag_meanings",
+    "flag_labels",
+    "least_significant_digit",
+}
+_OF_THE_EXTENT = "geospatial_", "time_coverage_", "Conventions"
+
+
+def _valid_range(layer: xr.DataArray) -> Floats:
+    """xarray leaves it in packed units, where it is of the packed type."""
+    given = [*np.ravel(layer.attrs.get("valid_range", [])), *map(layer.attrs.get, _LIMITS[1:])][:2]
+    ends = np.array([end if isinstance(end, np.number | int | float) else np.nan for end in given], float)
+    if "_Unsigned" in layer.encoding and any(isinstance(end, np.signedinteger) and end < 0 for end in given):
+        ends = np.full(2, np.nan)
+    if any(isinstance(end, np.integer) for end in given):
+        ends = ends * layer.encoding.get("scale_factor", 1) + layer.encoding.get("add_offset", 0)
+    return np.sort(np.where(np.isnan(ends), [-np.inf, np.inf], ends))
+
+
+def keep_valid(estimate: Floats, layer: xr.DataArray) -> None:
+    """A program that honours the range would take an estimate beyond it for a gap."""
+    low, high = _valid_range(layer)
+    if beyond := int(((estimate < low) | (estimate > high)).sum()):
+        warn(
+            f"{counted(beyond, 'estimate')} lay outside the valid range of {low:g} to {high:g}, "
+            "and took its nearer end"
+        )
+        estimate.clip(low, high, estimate)
+
+
+def warn_of_others(grid: Raster, layer: xr.DataArray) -> None:
+    names = grid.data_vars if isinstance(grid, xr.Dataset) else {}
+    if others := [
+        name
+        for name, own in names.items()
+        if name != layer.name and own.ndim > 1 and {*own.dims} <= {*layer.dims}
+    ]:
+        warn(f'the result holds only what is made of "{layer.name}", and not {listed(others, "or")}')
+
+
+def coordinates_of(cube: Cube, grid: Raster, in_place: bool) -> xr.Dataset:
+    """A result's coordinates, with the bounds of those that it shares with the grid."""
+    result = xr.Dataset(coords=cube.layer.coords)
+    for axis in "xy":  # A GIS finds the map by these.
+        centres = result[name := cube.dimensions[axis]]
+        result = result.assign_coords({name: centres.variable.copy()})
+        result[name].attrs = axis_attributes(axis, cube.crs) | centres.attrs
+    for label, own in dict(result.coords).items() if isinstance(grid, xr.Dataset) else ():
+        if label in grid.coords and (in_place or own.variable.equals(grid[label].variable)):
+            limits = {(own.attrs | own.encoding).get(key) for key in BOUNDS} & grid.variables.keys()
+            result = result.assign_coords({key: grid[key].variable for key in limits})
+    return result
+
+
+def result_of(target: Cube, layers: Floats, grid: Raster, source: Cube, report: Report) -> xr.Dataset:
+    layer, result = source.layer, coordinates_of(target, grid, target is source)
+    value, kind = str(layer.name or "value"), np.float32 if layer.dtype == np.float32 else np.float64
+    attributes, ends = layer_attributes(value, layer.attrs), _valid_range(layer).astype(kind)
+    carried: dict[Any, Any] = {
+        k: v for k, v in layer.attrs.items() if k not in {*_NOT_OF_THE_ESTIMATE, *_LIMITS} and k[:1] != "_"
+    }
+    limits = {key: end for key, end in zip(_LIMITS[1:], ends) if np.isfinite(end)}
+    attributes["estimate"] = (
+        carried | attributes["estimate"] | ({"valid_range": ends} if len(limits) == 2 else limits)
+    )
+    for (name, described), values in zip(attributes.items(), layers):
+        result[name] = target.restored(values.astype(kind))
+        result[name].attrs = described
+    own = grid.attrs if isinstance(grid, xr.Dataset) else {}
+    result.attrs = {k: v for k, v in own.items() if target is source or not str(k).startswith(_OF_THE_EXTENT)}
+    result.attrs |= {f"input_{key}": own[key] for key in ("source", "model") if key in own}
+    if "history" in own:
+        result.attrs["history"] = f"{own['history']}\nfilled by {report.attributes['source']}"
+    return result.assign_attrs(report.attributes, value=value, report=report.to_json())

@@ -1,0 +1,115 @@
+"""Dates that a reader cannot know for dates: numbers, ambiguous text, and several columns."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from geogp.coordinates.raster_axes import days_in
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed, warn
+from geogp.tables.labels import as_label
+
+SPREADSHEET = "spreadsheet"  # Days, as Excel and LibreOffice count them.
+PARTS = "year", "month", "day", "hour", "minute", "second"
+_PACKED = {6: "%Y%m", 7: "%Y%j", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_FEWEST_IN_A_SEQUENCE = 4
+
+
+def _attempt(cells: np.ndarray, form: str) -> pd.DatetimeIndex:
+    """NaT where a cell does not fit."""
+    unit, counts, origin = ("days since 1899-12-30" if form == SPREADSHEET else form).partition(" since ")
+    try:
+        if counts and (days := days_in(unit)) and days <= 1:
+            seconds = (pd.to_numeric(cells, errors="coerce") * days * 86400.0).round()
+            return pd.Timestamp(origin).as_unit("s") + pd.to_timedelta(seconds, "s")
+        if "%" in form:
+            # A number such as 2019.10 has lost its last zero.
+            texts = [
+                f"{c:.2f}" if isinstance(c, float) and re.search(r"\.%[md]$", form) else as_label(c)
+                for c in cells
+            ]
+            return pd.to_datetime(texts, format=form, errors="coerce", utc=True).tz_localize(None)
+    except (ValueError, OverflowError, re.error):
+        pass
+    raise GeogpError(
+        f'--date-format is "{form}"; give one such as %d/%m/%Y, %Y%m, '
+        f'{SPREADSHEET} or "hours since 2020-01-01".'
+    )
+
+
+def dates_in(cells: np.ndarray, form: str, name: str) -> np.ndarray:
+    which, distinct = pd.factorize(cells)
+    if (dates := _attempt(np.asarray(distinct), form)).hasnans:
+        odd = listed((f'"{as_label(cell)}"' for cell in distinct[dates.isna()]), most=5)
+        raise GeogpError(f'column "{name}" has {odd}, which --date-format "{form}" does not fit.')
+    return np.append(dates.to_numpy("M8[us]"), np.datetime64("NaT"))[which]
+
+
+def dates_of_parts(parts: Sequence[np.ndarray], name: str) -> np.ndarray:
+    """The year comes first, and each further column is the next smaller unit."""
+    table = pd.DataFrame({"day": 1.0} | dict(zip(PARTS, parts)))
+    whole, dates = table.notna().all(axis=1), pd.Series(pd.NaT, table.index, "M8[us]")
+    dates[whole] = pd.to_datetime(table[whole], errors="coerce")
+    if len(odd := table[whole & (dates.isna() | (table[["year", "month", "day"]] % 1 > 0).any(axis=1))]):
+        example = ", ".join(f"{odd[part].iloc[0]:g}" for part in PARTS[: len(parts)])
+        raise GeogpError(
+            f"--time {name} gives {example}, which is no date; name the columns from the year down."
+        )
+    return dates.to_numpy()
+
+
+def hint_at_format(numbers: np.ndarray, name: str) -> bool:
+    """Whether they look like dates, which is then said."""
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    if not len(distinct):
+        return False
+    form = _PACKED.get(len(f"{distinct[0]:.0f}")) if not (distinct % 1).any() else None
+    form = SPREADSHEET if distinct[0] > 15_000 and distinct[-1] < 60_000 else form
+    if (
+        not form
+        or (dates := _attempt(distinct, form)).hasnans
+        or not 1600 < dates[0].year <= dates[-1].year < 2300
+    ):
+        return False
+    warn(
+        f'"{name}" holds numbers such as {as_label(distinct[0])}, '
+        f"which look like dates ({dates[0]:%Y-%m-%d}) "
+        f"but are taken as plain numbers; --date-format {form} reads them as dates"
+    )
+    return True
+
+
+def _is_a_sequence(dates: pd.DatetimeIndex) -> bool:
+    """Whether they step evenly, by days or by months, but for a few short gaps."""
+    steps = np.diff(dates.normalize().unique().sort_values()) / np.timedelta64(1, "D")
+    return len(steps) >= _FEWEST_IN_A_SEQUENCE - 1 and steps.max() <= 4.5 * steps.min()
+
+
+def format_of(cells: np.ndarray, name: str) -> str | None:
+    """Of text such as 01/02/2024: the only reading that fits, or the only one that is a sequence."""
+    distinct = pd.unique(cells)
+    if not (
+        found := re.fullmatch(
+            r"\d\d?([-/. ])\d\d?\1(\d\d|\d{4})( \d\d?:\d\d(:\d\d)?)?", str(distinct[0]).strip()
+        )
+    ):
+        return None
+    rest = ["%Y" if len(found[2]) == 4 else "%y", " %H:%M" * bool(found[3]), ":%S" * bool(found[4])]
+    forms = [found[1].join([*order, "".join(rest)]) for order in (("%d", "%m"), ("%m", "%d"))]
+    forms += [found[1].join(["%y", "%m", "".join(["%d", *rest[1:]])])] * (len(found[2]) == 2)
+    readings = {form: dates for form in forms if not (dates := _attempt(distinct, form)).hasnans}
+    likely = [form for form, dates in readings.items() if len(readings) == 1 or _is_a_sequence(dates)]
+    spelled = {form: f'"{form}"' if " " in form else form for form in forms}
+    if len(likely) != 1:
+        raise GeogpError(
+            f'"{distinct[0]}" in column "{name}" '
+            f"{'could be read in several ways' if readings else 'is not like its other dates'}; "
+            f"pass {listed((f'--date-format {spelled[form]}' for form in readings or forms), 'or')}."
+        )
+    warn(
+        f'the dates in "{name}" are read as with --date-format {spelled[likely[0]]}, '
+        "the only way that makes them a sequence"
+    )
+    return likely[0]
