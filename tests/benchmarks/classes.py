@@ -61,7 +61,7 @@ def _simulation(dimension, centres, counts):
             "Learned beforehand",
             f"{sparse[0]}{in_turn}",
             f"geogp's dense EP: {dense[0]}; FIC: {fic[0]}",
-            f"{sparse[0].against(dense[0])} than dense",
+            sparse[0].against(dense[0], "dense"),
             f"Error {sparse[1]:.3f}; dense {dense[1]:.3f}; FIC {fic[1]:.3f}",
             "No",
         )
@@ -69,7 +69,7 @@ def _simulation(dimension, centres, counts):
         cost, error, _ = run(replace(compact, range=1.2), engine="sparse")
         case, outcome = (
             "The last, with the range that gives the paper's K, 4% full",
-            f"{cost.against(dense[0])} than dense",
+            cost.against(dense[0], "dense"),
         )
         yield Speed(case, "Given", str(cost), "As above", outcome, f"Error {error:.3f}", "No")
 
@@ -88,7 +88,7 @@ def sparse_ep_2d():
 
 
 def sparse_ep_5d():
-    yield from _simulation(5, 1000, (500, 2000, 10_000))
+    yield from _simulation(5, 1000, (500, 2000, 5000))
 
 
 def _errors_of_rivals(table):

@@ -39,11 +39,11 @@ def global_kriging():
             lambda model=model: geogp.fit(samples, "value", model, targets=targets).predict(targets), 2
         )
         rivals = {"PyKrige": given.pykrige(samples, targets, kind, reach, 0.1)}
-        rivals["gstlearn"] = given.gstlearn(samples, targets, kind, reach, 0.1)
+        rivals["plain SciPy"] = given.by_hand(samples, targets, kind, reach, 0.1)
         if kind == "exponential":  # It has no spherical model.
             rivals["GPBoost"] = given.gpboost(samples, targets, reach, 0.1)
         name, costs = fastest(rivals)
-        outcomes.append(f"{ours.against(rivals[name][0])} than {name}")
+        outcomes.append(ours.against(rivals[name][0], name))
         answers = differences(layers(found), rivals[name][1], samples.value.std())
         yield Speed(
             f"5,000 samples to 10,000 cells in process; {case}",
@@ -80,7 +80,7 @@ def whole_command(folder):
     )
     yield Headline(
         "100,000 samples to 500×500 cells, with a short compact model given (geogp's best case)",
-        f"Exact, and {ours.against(theirs)} than gstat's 50 nearest, "
+        f"Exact, and {ours.against(theirs, 'gstat')} with the 50 nearest, "
         f"in {ours.gigabytes / theirs.gigabytes / theirs.cores:.1f} times the memory",
     )
 

@@ -23,10 +23,13 @@ class Cost(NamedTuple):
         memory = f", {self.gigabytes:.2f} GB" if self.gigabytes else ""
         return f"{seconds} on {self.cores} core{'s' * (self.cores > 1)}{memory}"
 
-    def against(self, other):
+    def against(self, other, name=None):
+        """Timings vary too much for a smaller difference to count."""
         ratio = other.seconds / self.seconds
-        times = max(ratio, 1 / ratio)
-        return f"{times:.{1 if times < 10 else 0}f}× {'faster' if ratio >= 1 else 'slower'}"
+        if (times := max(ratio, 1 / ratio)) < 1.15:
+            return "about as fast" + f" as {name}" * bool(name)
+        words = f"{times:.{1 if times < 10 else 0}f}× {'faster' if ratio >= 1 else 'slower'}"
+        return words + f" than {name}" * bool(name)
 
 
 def timed(work, repeats=1, threaded=True):

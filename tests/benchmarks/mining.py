@@ -38,7 +38,7 @@ def fit_of_holes(folder, data):
     )
     yield Headline(
         "Learning a model of those holes, and kriging a fifth of them",
-        f"{ours.against(theirs)} than gstat's isotropic fit",
+        f"{ours.against(theirs, 'gstat')} with an isotropic model",
     )
 
 
@@ -60,20 +60,23 @@ def million_blocks(folder, data):
     )
     theirs = part._replace(seconds=start.seconds + 10 * (part.seconds - start.seconds), gigabytes=None)
     near, deviation = KDTree(samples[_XYZ]).query(tenth[_XYZ])[0] < 150, samples.value.std()
+    few, some = samples[::20], tenth[near][:: near.sum() // 100][_XYZ]
+    exact = layers(geogp.fit(few, "value", model, z="z", block=size, engine="dense").predict(some))
+    same = differences(exact, given.gstat(folder, few, some, as_gstat, block=size)[1], deviation)
     yield Speed(
         f"Babbitt to {blocks.estimate.size:,} blocks of 64 nodes, whole command",
         "Given",
         str(ours),
         f"gstat, 50 nearest: {theirs}, scaled from a tenth of the rows",
         ours.against(theirs),
-        f"Within 150 ft of a sample: {differences(layers(tenth[near]), answer[:, near], deviation)}. "
-        "Elsewhere, where gstat falls back on a local mean: "
-        f"{differences(layers(tenth[~near]), answer[:, ~near], deviation)}",
+        f"From all of {len(few):,} samples: {same}. In this job, where gstat's nearest come from few holes, "
+        f"and within 150 ft of a sample: {differences(layers(tenth[near]), answer[:, near], deviation)}",
         "No",
     )
     yield Headline(
         "A million blocks from those holes, with the model given",
-        f"{ours.against(theirs)} than gstat's 50 nearest, whose time is scaled from a tenth of the blocks",
+        f"{ours.against(theirs, 'gstat')} with the 50 nearest, "
+        "whose time is scaled from a tenth of the blocks and whose estimates differ",
     )
 
 

@@ -43,13 +43,13 @@ def long_range(folder):
         "Learned by geogp; the peers are given the true one",
         f"{ours}; `{engine}`",
         f"With the 50 nearest, {costs}",
-        f"{ours.against(theirs)} than {name}",
+        ours.against(theirs, name),
         f"Against the truth, {_against(truth, found)}; {name} has {_against(truth.ravel(), answer)}",
         "No",
     )
     yield Headline(
         "The same with a long range, where geogp learns the model and the peers are given the true one",
-        f"Approximate, and {ours.against(theirs)} than {name}'s 50 nearest, "
+        f"Approximate, and {ours.against(theirs, name)} with the 50 nearest, "
         f"with {rmse(truth, found[0]) / rmse(truth.ravel(), answer[0]):.3f} of its RMSE",
     )
 

@@ -6,10 +6,12 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from geogp.runtime.threads import cores
 from tests.benchmarks.measuring import process, timed
-from tests.benchmarks.peers.automatic import gstlearn_kriging, gstlearn_table, points
+from tests.benchmarks.peers.automatic import points
 
 
 def cells(count):
@@ -40,17 +42,24 @@ def pykrige(samples, targets, kind, reach, nugget):
     return timed(work)
 
 
-def gstlearn(samples, targets, kind, reach, nugget, nearest=None):
-    import gstlearn as gl
+def by_hand(samples, targets, kind, reach, nugget):
+    """Ordinary kriging as a few lines of SciPy, with one Cholesky factor."""
+
+    def between(first, second):
+        h = cdist(points(first), points(second)) / reach
+        return np.exp(-3 * h) if kind == "exponential" else (h < 1) * (1 - h * (1.5 - 0.5 * h * h))
 
     def work():
-        known, scale = gstlearn_table(samples), reach / 3 if kind == "exponential" else reach
-        model = gl.Model.createFromParam(getattr(gl.ECov, kind.upper()), scale, 1.0, flagRange=False)
-        model.addCovFromParam(gl.ECov.NUGGET, sill=nugget)
-        model.setDriftIRF(0)
-        return gstlearn_kriging(known, gstlearn_table(targets), model, nearest)
+        lower = linalg.cholesky(between(samples, samples) + nugget * np.eye(len(samples)), lower=True)
+        ones, values, cross = (
+            linalg.solve_triangular(lower, own, lower=True, check_finite=False)
+            for own in (np.ones(len(samples)), samples.value.to_numpy(), between(targets, samples).T)
+        )
+        left = 1 - ones @ cross
+        estimate = values @ cross + left * (ones @ values) / (ones @ ones)
+        return estimate, 1 + nugget - np.einsum("ij,ij->j", cross, cross) + left**2 / (ones @ ones)
 
-    return timed(work, threaded=False)
+    return timed(work)
 
 
 def gpboost(samples, targets, reach, nugget, nearest=None):
