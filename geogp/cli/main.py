@@ -59,7 +59,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         message = (
             "error: the machine ran out of memory; "
-            "pass a smaller --memory, so that a leaner engine is chosen."
+            "make the job smaller, or if the command has --memory, "
+            "lower that so that a leaner engine is chosen."
         )
     except click.Abort:
         click.echo("interrupted; nothing was written", err=True)

@@ -77,10 +77,9 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
                 f"{names['output']} would hold one time; pick it with --times, or write .nc, .zarr or .csv."
             )
         model = fit(data, values, targets=target, **given)
-        dated = (
-            data if not given.get("time") else model.samples
-        )  # With real dates, however they were spelled.
-        with _job(files, dated, model, target, later) as job:
+        # The model's own samples have real dates and no negative limits, however the table spelled them.
+        shown = model.samples if given.get("time") or given.get("below_detection") else data
+        with _job(files, shown, model, target, later) as job:
             yield job
         if files.model:
             geogp.save(model, files.model)

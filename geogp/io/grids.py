@@ -15,6 +15,7 @@ from geogp.coordinates.raster_axes import grid_axes, is_time
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.missing import HUGE, Codes, Nodata, coded
 from geogp.io.rasters.bands import read_bands
+from geogp.io.rasters.grid_mapping import with_given_crs
 from geogp.io.rasters.lazy import without
 from geogp.io.rasters.netcdf import is_netcdf, open_netcdf
 from geogp.io.staging import PathLike, existing, further_layers, is_zarr
@@ -46,7 +47,8 @@ def read_grid(
     own = None if crs is None or is_assumed(data) else crs_of(data)
     if own and not own.equals(parse_crs(crs), ignore_axis_order=True):
         warn(f"{paths[0]} says that its CRS is {own.name}; --crs overrides that, and moves no cell")
-    data = with_crs(data, None if crs is None else parse_crs(crs))
+    if crs is not None:
+        data = (with_crs if crs_of(data) else with_given_crs)(data, parse_crs(crs))
     data.encoding["source"] = str(paths[0])
     return data
 

@@ -64,12 +64,14 @@ def _copy_layer(source: Path, target: Path) -> None:
         )
         if tables.get(name, "features") not in ("features", "attributes"):
             raise RuntimeError(f'"{name}" is a raster in it')
+        is_alone = list(tables) == [name]  # Then the file's own metadata describes the layer that goes.
         with pyogrio.open_arrow(source) as (about, rows):
             shapes = {"geometry_name": about["geometry_name"], "geometry_type": about["geometry_type"]}
-            metadata = described["dataset_metadata"]
-            pyogrio.write_arrow(
-                rows, target, name, "GPKG", **shapes, crs=about["crs"], layer_metadata=metadata
-            )
+            shapes |= {
+                f"{own}_metadata": described["dataset_metadata"]
+                for own in ("layer", "dataset")[: 1 + is_alone]
+            }
+            pyogrio.write_arrow(rows, target, name, "GPKG", **shapes, crs=about["crs"])
     with closing(sqlite3.connect(target)) as database:
         if lost := tables.keys() - {
             name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")

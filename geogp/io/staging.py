@@ -17,8 +17,9 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # A GIS would lay the statistics, overviews, mask or journal of an earlier file over the new one.
 _AFTER_THE_NAME = ".aux.xml", ".ovr", ".msk", ".aux", ".vat.dbf", "-wal", "-shm", "-journal"
-_IN_PLACE_OF_THE_ENDING = {".tif": (".tfw", ".tifw"), ".asc": (".prj",), ".csv": (".csvt", ".prj")}
-_WITH_A_PRJ = ".shp", ".asc", ".grd", ".bil", ".flt"
+_IN_PLACE_OF_THE_ENDING = {".tif": (".tfw", ".tifw"), ".asc": (".prj",), ".csv": (".csvt",)}
+_ALWAYS_WITH_A_PRJ = ".shp", ".asc", ".grd", ".bil", ".flt", ".sdat"
+_WITH_A_PRJ = *_ALWAYS_WITH_A_PRJ, ".tif", ".tiff", ".png", ".jpg", ".img", ".dxf"
 
 
 def output_and_layer(path: PathLike) -> tuple[Path, str | None]:
@@ -76,8 +77,12 @@ def _check_place(target: Path, path: PathLike) -> None:
         )
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise GeogpError(f"{path} is not a regular file; give another name.")
-    if target.suffix.lower() == ".asc" and (others := owners_of_prj(target)):
-        raise GeogpError(f"{path} would share its .prj file with {others[0].name}; give another name.")
+    if target.suffix.lower() == ".asc":
+        others = [other for other in owners_of_prj(target) if other.suffix in _ALWAYS_WITH_A_PRJ]
+        if (prj := target.with_suffix(".prj")).exists() and not target.exists():
+            others += [other for other in target.parent.glob(f"{glob.escape(target.stem)}.*") if other != prj]
+        if others:
+            raise GeogpError(f"{path} would share its .prj file with {others[0].name}; give another name.")
 
 
 def owners_of_prj(file: Path) -> list[Path]:
@@ -91,7 +96,7 @@ def companions(file: Path) -> list[Path]:
     found = [file.with_name(file.name + ending) for ending in _AFTER_THE_NAME]
     if file.is_file():
         endings = _IN_PLACE_OF_THE_ENDING.get(file.suffix.lower(), ())
-        found += [file.with_suffix(own) for own in endings if own != ".prj" or not owners_of_prj(file)]
+        found += [file.with_suffix(own) for own in endings]
     for layer in further_layers(file):
         found += [layer, *companions(layer)]
     return [own for own in found if own.is_file()]

@@ -60,7 +60,9 @@ def _odd_heights(heights: Floats) -> Flags:
 
 def ends(table: HoleTable) -> pd.Series:
     """The total depth of each hole that states one, by its key."""
-    if not (name := table.optional("end")) or table.data[name].dtype.kind not in "fi":
+    name = table.optional("end")
+    is_of_a_sample = table.optional("to") and str(name).lower().startswith("length")
+    if not name or is_of_a_sample or table.data[name].dtype.kind not in "fi":
         return pd.Series([], dtype=float)
     depths = pd.Series(table.numbers("end")).groupby(table.holes()[1])
     return depths.max()[(depths.nunique() == 1) & (depths.max() > 0)]

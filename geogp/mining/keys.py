@@ -27,8 +27,9 @@ def _names_each_collar(collar: HoleTable) -> bool:
     return rows.key.nunique() >= 0.5 * len(rows.drop_duplicates())
 
 
-def _best(rows: HoleTable, collars: list[HoleTable]) -> tuple[HoleTable, HoleTable]:
-    pairs = [(_keyed(rows, name), collar) for name in rows.candidates() for collar in collars]
+def _best(rows: HoleTable, collars: list[HoleTable], first: str = "") -> tuple[HoleTable, HoleTable]:
+    names = sorted(rows.candidates(), key=lambda name: name != first)
+    pairs = [(_keyed(rows, name), collar) for name in names for collar in collars]
     merits = [_joined(*pair) for pair in pairs] if len(pairs) > 1 else [(1.0, True)]
     most = max(share for share, _ in merits)
     k = max(range(len(pairs)), key=lambda k: (merits[k][0] > most - _CLEARLY, merits[k][1], -k))
@@ -44,8 +45,7 @@ def with_keys(
         assays, [own for own in collars if len(collars) == 1 or _names_each_collar(own)] or collars
     )
     if survey:
-        name = start.column("hole")
-        stations = _keyed(survey, name) if name in survey.candidates() else _best(survey, [start])[0]
+        stations = _best(survey, [start], start.column("hole"))[0]
     for old, new in ((collar, start), (assays, found), *([(survey, stations)] if survey else [])):
         if new.column("hole") != old.optional("hole"):
             warn(

@@ -38,7 +38,7 @@ def surveys(
         fault = "a survey has an empty cell, a negative depth, a dip beyond ±90° or an azimuth beyond 360°"
         bad = part.name[new & ~usable & (part.dip.notna() | (table is survey))]
         faults.add("bad survey", bad, fault, "that station is not used")
-        parts = rows, part[new & usable], _in_the_manner_of(rows, part[above & usable])
+        parts = rows, part[new & usable], _in_the_manner_of(rows, part[above & usable], faults)
         rows = pd.concat([own for own in parts if len(own)] or [rows], ignore_index=True)
     if rows.empty:
         return {}
@@ -55,17 +55,21 @@ def surveys(
     return {key: (depths[k], vectors[k]) for key, k in stations.items()}
 
 
-def _in_the_manner_of(rows: pd.DataFrame, collars: pd.DataFrame) -> pd.DataFrame:
+def _in_the_manner_of(rows: pd.DataFrame, collars: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """Collars' directions for holes that have stations. The tables may differ in the sign of down."""
     if collars.empty:
         return collars
     first = rows.sort_values("depth").drop_duplicates("key").set_index("key").loc[collars.key]
     differs = np.mean(first.dip.to_numpy() * collars.dip.to_numpy() < 0) > 0.5
-    # A vertical collar above an inclined hole is a default, and no measurement.
-    is_default = (collars.dip.abs() == 90) & (first.dip.abs().to_numpy() < 90 - _FLAT)
-    return collars.assign(dip=collars.dip * (-1 if differs else 1), settled=first.settled.to_numpy())[
-        ~is_default
-    ]
+    collars = collars.assign(dip=collars.dip * (-1 if differs else 1), settled=first.settled.to_numpy())
+    ways = [unit_vectors(own.azimuth.to_numpy(float), own.dip.to_numpy(float)) for own in (collars, first)]
+    # Such as 0/0 or 0/−90 above an inclined hole, which a database puts where nothing was measured.
+    placeholder = (ways[0] * ways[1]).sum(axis=1) < np.cos(_SHARP)
+    is_inclined = np.abs(first.dip.abs().to_numpy() - 45) < 45 - _FLAT
+    placeholder |= (collars.dip % 90 == 0).to_numpy() & is_inclined
+    fault = "the collar's direction is far from that of the first survey"
+    faults.add("collar direction", collars.name[placeholder], fault, "it is not used")
+    return collars[~placeholder]
 
 
 def _without_wild_ones(
@@ -106,11 +110,13 @@ def _rows(table: HoleTable, depth: Floats | float, down: str) -> pd.DataFrame:
 
 def _is_inclination(table: HoleTable, angles: Floats, down: str) -> bool:
     """Whether the angles are from straight down, as in wells. Mines also call a dip an inclination."""
-    if not len(angles) or angles.min() < 0 or down not in ("auto", "inclination"):
+    if not len(angles) or np.median(angles) < 0 or down not in ("auto", "inclination"):
         return False
     name, usual = table.column("dip"), np.median(angles)
     is_named = name.lower().startswith("inc")
-    if down == "auto" and is_named and (usual < _FLAT or 90 < angles.max() <= 180):
+    if down == "auto" and angles.min() < 0:
+        return False
+    if down == "auto" and is_named and (usual < _FLAT or np.mean(angles > 90) > 0.2):
         warn(
             f'"{name}" of {table.source} is taken as an inclination from the vertical; '
             "--down positive takes it as a dip"

@@ -113,7 +113,8 @@ class HoleTable:
 def depths_and_angles(data: xr.Dataset) -> list[str]:
     """The columns of such, if it is a table of intervals or of surveys."""
     table, found = HoleTable(data, {}), list[str]()
-    for pair in (("from", "to"), ("azimuth", "dip")):
+    # A table with coordinates can be mapped as it is, and then a depth or a dip may be the value.
+    for pair in () if columns.marked(data) else (("from", "to"), ("azimuth", "dip")):
         if all(map(table.optional, pair)) and any(
             _OF_A_HOLE.search(_plain(n)) for n in columns.column_names(data)
         ):

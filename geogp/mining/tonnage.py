@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import le
 
 import numpy as np
 import xarray as xr
@@ -91,7 +92,12 @@ def _volume(blocks: xr.Dataset, names: dict[str, str], density: float | str | No
             "or unknown; "
             f"a table can state it in a column d{lacking[0]}."
         )
-    units = units_of(blocks, names, crs_of(blocks))
+    units, ends = (
+        units_of(blocks, names, crs_of(blocks)),
+        (abs(blocks[name]).max() for name in names.values()),
+    )
+    if not units and all(map(le, ends, (360, 90))) and len(sizes) > 1 and abs(sizes["x"] or 0) <= 1:
+        warn("the blocks have no CRS; if x and y are degrees, as they could be, these are no tonnes")
     if (unit := units.get("x", 1.0)) != 1 and density is not None:
         warn(
             f"the blocks are measured in {named_unit(unit)}, "

@@ -21,7 +21,6 @@ from geogp.samples.samples import Samples
 from geogp.tables.columns import Table
 
 _NO_VARIANCE = 1e-30
-_SAMPLES_A_RATIO = 4  # So a domain of 40 samples may have an anisotropy of 10 to 1.
 
 
 def fit(
@@ -113,7 +112,8 @@ def learn_values(
         warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
     found = learn_kriging(samples, transform, kernel, request, options)
     may_be_absurd = kernel is None and samples.domain is not None and not samples.schema.clock
-    if may_be_absurd and (ratio := _stretch(found.kernel)) > len(samples) / _SAMPLES_A_RATIO:
+    # So 40 samples may have an anisotropy of 11 to 1, and 120 samples one of 100 to 1.
+    if may_be_absurd and (ratio := _stretch(found.kernel)) > max(10, (len(samples) / 12) ** 2):
         warn(
             f"{samples.label} has too few samples for the anisotropy of {ratio:.0f} to 1 that fits them, "
             "so it gets none"

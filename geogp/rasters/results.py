@@ -37,10 +37,18 @@ def _valid_range(layer: xr.DataArray) -> Floats:
     return np.sort(np.where(np.isnan(ends), [-np.inf, np.inf], ends))
 
 
+def _holds(layer: xr.DataArray) -> bool:
+    """Arithmetic on a variable can leave it with the range of other units."""
+    (low, high), values = _valid_range(layer), layer.to_numpy()
+    return not ((values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))).any()
+
+
 def keep_valid(estimate: Floats, layer: xr.DataArray) -> None:
     """A program that honours the range would take an estimate beyond it for a gap."""
     low, high = _valid_range(layer)
-    if beyond := int(((estimate < low) | (estimate > high)).sum()):
+    if not _holds(layer):
+        warn(f"observed cells lie outside the valid range of {low:g} to {high:g}, so that is ignored")
+    elif beyond := int(((estimate < low) | (estimate > high)).sum()):
         warn(
             f"{counted(beyond, 'estimate')} lay outside the valid range of {low:g} to {high:g}, "
             "and took its nearer end"
@@ -79,7 +87,7 @@ def result_of(target: Cube, layers: Floats, grid: Raster, source: Cube, report: 
     carried: dict[Any, Any] = {
         k: v for k, v in layer.attrs.items() if k not in {*_NOT_OF_THE_ESTIMATE, *_LIMITS} and k[:1] != "_"
     }
-    limits = {key: end for key, end in zip(_LIMITS[1:], ends) if np.isfinite(end)}
+    limits = {key: end for key, end in zip(_LIMITS[1:], ends) if np.isfinite(end) and _holds(layer)}
     attributes["estimate"] = (
         carried | attributes["estimate"] | ({"valid_range": ends} if len(limits) == 2 else limits)
     )

@@ -34,7 +34,7 @@ class Outcome:
             return outcome
         if (cutoff := options.get("cutoff")) is None:
             return cls(_labels(data, value))
-        values = columns.numbers(data, value)
+        values = columns.numbers(data, value, options.get("below_detection", "half"))
         if np.isfinite(values).any() and not np.nanmin(values) <= cutoff < np.nanmax(values):
             raise GeogpError(
                 f'"{value}" runs from {np.nanmin(values):g} to {np.nanmax(values):g}, '

@@ -115,12 +115,13 @@ def schema_of(
         inputs = Inputs.of(data, options["inputs"], [value, *filter(None, [error])], usable)
         return replace(schema, coordinates=inputs.axes, inputs=inputs)
     _announce_coordinates(data, value)
-    if factor(units.get("z"), units.get("x")) != 1:
-        warn(
-            f"z is in {named_unit(units['z'])} and x and y are in {named_unit(units['x'])}. Each keeps its "
-            "unit, "
-            "so ranges, cells and blocks along z are in the first, and an isotropic model is not round"
-        )
+    for axis in "yz":
+        if factor(units.get(axis), units.get("x")) != 1:
+            warn(
+                f"{axis} is in {named_unit(units[axis])} and x is in {named_unit(units['x'])}. Each keeps "
+                "its "
+                "unit, in ranges, cells and blocks too, so an isotropic model is not round"
+            )
     clock = Clock.of(data, options["time"], options.get("date_format")) if "time" in options else None
     variables = _drift_variables(data, value, options, clock)
     domains = _domains(data, options["domain"]) if "domain" in options else None

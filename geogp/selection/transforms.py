@@ -48,7 +48,7 @@ def choose_transform(name: str, observations: Observations, weights: Floats, lab
     if values.min() < 0 and name != "auto":
         raise GeogpError(
             f"{label} goes down to {values.min():g}, and --transform {name} needs values of zero or more; "
-            "use normal-score, or --nodata if that is a code."
+            "use normal-score, or --below-detection negative if that is minus a detection limit."
         )
     if name not in ("boxcox", "auto"):
         return Power(0.0 if name == "log" else float(name[7:-1]), shift_for_zeros(values))

@@ -22,7 +22,7 @@ from geogp.coordinates.names import (
 from geogp.coordinates.units import factor, metres_of, named_unit, plane_unit
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, warn
+from geogp.runtime.messages import counted, listed, warn
 from geogp.tables.suspects import with_negative_limits, without_sentinels
 from geogp.tables.words import SPELLINGS, read_angles, read_words
 
@@ -32,6 +32,7 @@ DOUBT = "doubt"  # In a column's encoding: why its text could not be read as num
 ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
 SETTLED = "settled"  # In a column's encoding: it holds the numbers that it means, so nothing is guessed.
 TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
+_MOST_TEXTS = 20
 _REMEDY_FOR_VALUES = (
     "Correct them. Write a value below detection with its limit, as in <0.01; "
     "only for a sample that was never measured, pass its text as --nodata."
@@ -126,8 +127,11 @@ def find_all(data: xr.Dataset, value: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def numbers(data: xr.Dataset, name: str, below_detection: str = "half") -> Floats:
-    """A column as floats, with NaN where it is empty. Text and infinities are errors that name their rows."""
+def numbers(data: xr.Dataset, name: str, below_detection: str | None = None) -> Floats:
+    """A column as floats, with NaN where it is empty. Text and infinities are errors that name their rows.
+
+    Only a column of values has a rule for what is `below_detection`.
+    """
     column, is_place = data[name].to_numpy(), "axis" in data[name].attrs
     if data[name].encoding.get(SETTLED):
         return column
@@ -143,17 +147,22 @@ def numbers(data: xr.Dataset, name: str, below_detection: str = "half") -> Float
         values, unknown = read_words(column, values, where)
         odd |= unknown
     if odd.any():
-        rows = pd.Series(data[data[name].dims[0]].to_numpy()[odd]).groupby(
-            column[odd].astype(str), sort=False
-        )
+        texts, first, counts = np.unique(column[odd].astype(str), return_index=True, return_counts=True)
+        rows, shown = data[data[name].dims[0]].to_numpy()[odd], np.argsort(first)[:_MOST_TEXTS]
         cells = [
-            f'"{text[:40]}" in row {own.iloc[0]}' + f" and {len(own) - 1:,} more" * (len(own) > 1)
-            for text, own in rows
+            f'"{texts[k][:40]}" in row {rows[first[k]]}'
+            + f" (and {counts[k] - 1:,} more)" * bool(counts[k] > 1)
+            for k in shown
         ]
+        cells += [counted(len(texts) - len(shown), "other text")] * (len(texts) > len(shown))
         remedy = "Correct them, or empty them to leave their rows out." if is_place else _REMEDY_FOR_VALUES
-        raise GeogpError(f"{where} needs numbers, but has {listed(cells, most=8)}. {remedy}")
+        raise GeogpError(f"{where} needs numbers, but has {listed(cells, most=99)}. {remedy}")
     values = without_sentinels(values, where, coordinate=is_place)
-    return values if is_place else with_negative_limits(values, where, below_detection == "negative")
+    return (
+        values
+        if below_detection is None
+        else with_negative_limits(values, where, below_detection == "negative")
+    )
 
 
 def marked(data: xr.Dataset) -> dict[str, str]:
@@ -215,7 +224,7 @@ def locate(
         column = data[names[axis]].variable
         if column.dtype == object and (angles := read_angles(column.to_numpy(), axis)) is not None:
             located[names[axis]], named_as_degrees = (column.dims, angles, column.attrs), "y" in names
-    _check_units(located, names, system)
+    check_units(located, names, system)
     located.encoding[ON_A_LINE] = on_a_line
     for name in marked(data).values():
         del located[name].attrs["axis"]
@@ -247,17 +256,13 @@ def _add_usual(data: xr.Dataset, names: dict[str, str], geographic: bool) -> Non
         )
 
 
-def _check_units(data: xr.Dataset, names: dict[str, str], crs: CRS | None) -> None:
-    """x and y must share a unit, which must be that of their CRS."""
-    stated = {names[a]: own for a in "xy" if a in names and (own := metres_of(names[a], data[names[a]]))}
-    unit = plane_unit(crs) or next(iter(stated.values()), None)
-    for name, own in stated.items():
-        if factor(own, unit) != 1 and unit:
-            other = f"{crs.name} is" if crs and plane_unit(crs) else f'"{next(iter(stated))}" is'
+def check_units(data: xr.Dataset, names: dict[str, str], crs: CRS | None) -> None:
+    """x and y must be in the unit of their CRS."""
+    for name in (names[axis] for axis in "xy" if axis in names):
+        if crs and (own := metres_of(name, data[name])) and factor(own, unit := plane_unit(crs)) != 1:
             raise GeogpError(
-                f'column "{name}" of {source_of(data)} is in {named_unit(own)}, '
-                f"but {other} in {named_unit(unit)}; "
-                "convert the column, or correct its unit."
+                f'column "{name}" of {source_of(data)} is in {named_unit(own)}, but {crs.name} is in '
+                f"{named_unit(unit or 1.0)}; convert the column, or correct its unit."
             )
 
 

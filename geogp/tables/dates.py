@@ -84,7 +84,11 @@ def hint_at_format(numbers: np.ndarray, name: str) -> bool:
 def _is_a_sequence(dates: pd.DatetimeIndex) -> bool:
     """Whether they step evenly, by days or by months, but for a few short gaps."""
     steps = np.diff(dates.normalize().unique().sort_values()) / np.timedelta64(1, "D")
-    return len(steps) >= _FEWEST_IN_A_SEQUENCE - 1 and steps.max() <= 4.5 * steps.min()
+    return (
+        len(steps) >= _FEWEST_IN_A_SEQUENCE - 1
+        and steps.max() <= 4.5 * steps.min()
+        and np.mean(steps < 1.12 * steps.min()) > 0.7
+    )
 
 
 def format_of(cells: np.ndarray, name: str) -> str | None:

@@ -27,6 +27,14 @@ def with_negative_limits(values: Floats, where: str, as_limits: bool) -> Floats:
     negative = values < 0
     if not negative.any():
         return values
+    if as_limits and (coded := np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))).any():
+        warn(f"{where} has {listed(f'{code:g}' for code in np.unique(values[coded]))}, taken as missing")
+        return with_negative_limits(np.where(coded, np.nan, values), where, as_limits)
+    if as_limits and -np.nanmin(values) > np.nanmax(values) > 0:
+        raise GeogpError(
+            f"{where} has {np.nanmin(values):g}, which is too large for a detection limit; "
+            "if it means missing, pass it as --nodata."
+        )
     if as_limits:
         warn(
             f"{where} has {counted(negative.sum(), 'negative value')}, taken as below a limit of that size, "

@@ -13,21 +13,7 @@ _MARKS = ("", "-", "--", "–", "—", ".", "NaN", "#DIV/0!", "#VALUE!", "#REF!"
 # These are missing in any column.
 SPELLINGS = frozenset({*_MARKS, *(form(w) for w in _WORDS for form in (str.lower, str.upper, str.title))})
 # These are missing only among numbers: no sample, insufficient sample, listed but not received, and so on.
-_NOT_MEASURED = {
-    "ns",
-    "is",
-    "nss",
-    "ins",
-    "iss",
-    "lnr",
-    "snr",
-    "nr",
-    "nsr",
-    "nc",
-    "m",
-    "nosample",
-    "notsampled",
-}
+_NOT_MEASURED = {"ns", "is", "nss", "ins", "iss", "lnr", "snr", "nr", "nc", "m", "nosample", "notsampled"}
 _TRACES = {"t", "tr", "trace"}
 _UNDETECTED = {"bdl", "bld", "blod", "<dl", "<lod", "<ld", "<loq", "<mdl"}
 _LIMIT = re.compile(r"([<≤>≥])=?\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import mul
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -218,13 +219,18 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
     crs = _shared_crs(grid.crs, samples, "the grid")
     if crs and not grid.crs:
         warn(f"the grid has no CRS, and is taken to be in that of the samples, {crs.name}")
+        scales = [factor((grid._units or {}).get(axis), plane_unit(crs)) for axis in "xy"] + [1.0]
+        grid = replace(
+            grid, centres=tuple(map(mul, grid.centres, scales)), cell=tuple(map(mul, grid.cell, scales))
+        )
     template = cells_of(Grid(grid.centres[: len(axes)], grid.cell[: len(axes)], crs))
     if in_degrees(crs) and len(axes) > 1:
         check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
     # A grid around the samples is in their units.
     units = samples.schema.units if grid._units is None and crs == samples.frame.crs else grid._units or {}
     for axis in units.keys() & {*axes}:
-        template[axis].attrs.setdefault("units", spelled_unit(units[axis]))
+        if axis == "z" or not crs:
+            template[axis].attrs["units"] = spelled_unit(units[axis])
     layout = Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
     return _in_the_samples_units(layout, units_of(template, {a: a for a in axes}, crs), samples, "the grid")
 
@@ -245,6 +251,7 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
         raise GeogpError(f"{source} has no column for {listed(missing)}; give it the samples' column names.")
     crs = _shared_crs(own, samples, source)
     template = with_crs(columns.locate(table, {"y": "none", **names}), crs)
+    columns.check_units(template, names, crs)
     dimension = str(next(iter(table.dims)))
     coordinates = tuple(
         xr.Variable(dimension, columns.numbers(template, names[axis])) for axis in samples.schema.coordinates

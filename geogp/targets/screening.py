@@ -84,7 +84,7 @@ class Screen:
                 warn(
                     f'the estimate of "{value}" is negative at {counted(negative, "target")} of {done:,}, '
                     "though no "
-                    "sample is; if it cannot be, use --transform boxcox"
+                    "sample is; if it cannot be, fit the model with --transform boxcox"
                 )
             for count, cause in zip((lacking, inside - lacking - distant - done), _causes(own)):
                 if count and not done:

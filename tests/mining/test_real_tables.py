@@ -147,3 +147,20 @@ def test_a_rare_label_one_letter_from_a_common_one_is_named():
     assert not any(
         "one letter" in warnings(*pair) for pair in (("ore", "waste"), ("zone2", "zone1"), ("HC", "HF"))
     )
+
+
+def test_a_placeholder_on_the_collar_and_one_wild_angle_change_no_other_station():
+    survey = SURVEY.assign(depth=30.0, azimuth=180)
+    found, report = composited(COLLAR.assign(azimuth=0, dip=0), survey)
+    pd.testing.assert_frame_equal(found, composited(survey=survey)[0])
+    assert len(report["faults"]["collar direction"]) == 6
+    wild = SURVEY.assign(dip=[60, 60, 60, 60, 60, 160]).rename(columns={"dip": "Inclination"})
+    pd.testing.assert_frame_equal(composited(survey=wild)[0][:25], composited()[0][:25])
+
+
+def test_the_survey_s_key_is_checked_too():
+    numbers = dict(zip("ABCDEF", range(1, 7)))
+    collar, assay = (table.replace(numbers).rename(columns={"hole": "ID"}) for table in (COLLAR, ASSAY))
+    survey = pd.concat([SURVEY, SURVEY.assign(depth=9.0, azimuth=20)]).sort_values("hole")
+    found = composited(collar, survey.replace(numbers).assign(ID=np.arange(12) + 1), assay)[0]
+    np.testing.assert_array_equal(found.x, composited(survey=survey)[0].x)

@@ -64,13 +64,16 @@ def composite(**given: Any) -> None:
     paths = take(given, "collar", "survey", "assay").values()
     with outputs(**take(given, "output", "report"), plot=None, inputs=paths) as files:
         reader = Reader(**take(given, *READING))
-        tables: Any = [None if path is None else reader.typed(path) for path in paths]
+        read = {
+            path: reader.typed(path) for path in dict.fromkeys(paths) if path
+        }  # One file may serve twice.
+        tables: Any = [read.get(path) for path in paths]
         given |= {
             "value": read_values(given["value"], tables[2]),
             "top_cut": named_settings(given["top_cut"]),
         }
-        reader.check_aims(*(present := [table for table in tables if table is not None]))
-        for table in present:
+        reader.check_aims(*read.values())
+        for table in read.values():
             reader.without_codes(table, set(table.variables) - set(given["value"] * (table is tables[2])))
         result = geogp.composite(*tables, columns=take(given, *_COLUMNS), **given)
         report = Report.of(result)

@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, is_longitude, parse_crs, with_crs
 from geogp.coordinates.names import PLANE_NAMES, plain
-from geogp.coordinates.units import factor, length_of, plane_unit, spelled_unit
+from geogp.coordinates.units import factor, length_of, metres_of, plane_unit, spelled_unit
 
 _RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "microradian": 1e-6, "urad": 1e-6}
 _OFFSETS = {"x": "false_easting", "y": "false_northing"}
@@ -35,6 +35,16 @@ def with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
         metres = {axes[name]: length for name, length in lengths.items() if length}
         parameters |= {key: parameters.get(key, 0) * metres.get(axis, 1) for axis, key in _OFFSETS.items()}
         crs = _crs_in({"crs": xr.Variable((), 0, parameters)}, True, file)[0]
+    return _rescaled(data, lengths, crs)
+
+
+def with_given_crs(data: xr.Dataset, crs: CRS) -> xr.Dataset:
+    """For a grid that has none of its own, though its axes may state a unit."""
+    lengths = {name: metres_of(name, data[name]) for name in _plane_axes(data)}
+    return _rescaled(data, {} if crs.is_geographic else lengths, crs)
+
+
+def _rescaled(data: xr.Dataset, lengths: dict[str, float | None], crs: CRS) -> xr.Dataset:
     unit = plane_unit(crs) or 1.0
     for name, length in lengths.items():
         if (scale := factor(length, unit)) != 1:
@@ -64,8 +74,11 @@ def _plane_axes(data: xr.Dataset) -> dict[str, str]:
     found = {}
     for name, variable in data.variables.items():
         standard, mark = (str(variable.attrs.get(key, "")).lower() for key in ("standard_name", "axis"))
+        is_an_axis = variable.ndim == 1 and (name in data.coords or name in ("x", "y"))
         for axis in "xy":
-            is_named = standard.startswith(f"projection_{axis}_") or plain(name) in PLANE_NAMES[axis]
+            is_named = standard.startswith(f"projection_{axis}_") or (
+                is_an_axis and plain(name) in PLANE_NAMES[axis]
+            )
             if (is_named or mark == axis) and not str(variable.attrs.get("units")).startswith("degree"):
                 found[str(name)] = axis
     return found

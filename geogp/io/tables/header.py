@@ -49,7 +49,7 @@ def find_header(rows: Rows) -> Header:
     def named_coordinates(k: int) -> int:
         """A column of times counts as both: the rest of such a header may be the numbers of stations."""
         names = [plain(word) for word in words(k)]
-        is_of_series = k == filled[0] and len(rows[k]) == len(late[-1]) and bool(_TIMES & {*names})
+        is_of_series = k == filled[0] and sum(map(bool, rows[k])) >= len(late[-1]) and bool(_TIMES & {*names})
         return 2 if is_of_series else min(sum(name in _COORDINATES for name in names), 2)
 
     def is_data(k: int) -> bool:

@@ -8,6 +8,7 @@ from geogp.coordinates.crs import crs_of, with_crs
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.tables.columns import DOUBT, column_names, source_of
+from geogp.tables.dates import PARTS
 from geogp.tables.labels import label_key, texts
 
 
@@ -22,32 +23,25 @@ def with_places(data: xr.Dataset, stations: xr.Dataset, value: str) -> xr.Datase
     The stations' names are in whichever of their columns best matches a column of the table, or its header.
     """
     stations, headers = stations.reset_coords(), pd.Series([label_key(name) for name in column_names(data)])
-    candidates = {
-        name: _keys(stations, name) for name in column_names(stations) if not _is_measured(stations[name])
-    }
-    own = {
-        name: _keys(data, name).drop_duplicates()
-        for name in column_names(data)
-        if not _is_measured(data[name])
-    }
-    matches = [
-        (
-            min(found.isin(keys).mean(), found.isin(keys).sum() / 3),
-            found.isin(keys).sum(),
-            name == key,
-            key,
-            name,
-        )
+    candidates = {name: _keys(stations, name) for name in _labels(stations, value)}
+    own = {"": headers} | {name: _keys(data, name).drop_duplicates() for name in _labels(data, value)}
+    merits = {
+        (key, name): (label_key(name) == label_key(key), found.isin(keys).mean(), found.isin(keys).sum())
         for key, keys in candidates.items()
-        for name, found in [("", headers), *own.items()]
-    ]
-    share, _, _, key, name = max(
-        matches, key=lambda match: (match[0] >= 0.5, *match[1:3]), default=(0, 0, 0, "", "")
-    )
-    if share < 0.5:
+        for name, found in own.items()
+        if 2 * keys.nunique() >= len(keys) and found.isin(keys).mean() >= 0.5
+    }
+    if not merits:
         raise GeogpError(
             f"no column of {source_of(stations)} holds the stations that {source_of(data)} names, "
             "in a column or in its header; check that both spell them alike."
+        )
+    # A header of stations is beyond chance, and so is a column of the same name.
+    key, name = max(merits, key=lambda pair: (merits[pair][0], not pair[1], *merits[pair][1:]))
+    if name and not merits[key, name][0]:
+        warn(
+            f'"{name}" of {source_of(data)} is joined to "{key}" of {source_of(stations)}; if that is wrong, '
+            "give the right two one name"
         )
     stations, keys = _distinct(stations, candidates[key], key)
     if not name:
@@ -68,8 +62,10 @@ def with_places(data: xr.Dataset, stations: xr.Dataset, value: str) -> xr.Datase
     return with_crs(data, crs_of(stations))
 
 
-def _is_measured(column: xr.DataArray) -> bool:
-    return column.dtype.kind == "M" or (column.dtype.kind == "f" and bool((column % 1 > 0).any()))
+def _labels(data: xr.Dataset, value: str) -> list[str]:
+    """The columns that could name a station."""
+    whole = (n for n in column_names(data) if data[n].dtype.kind != "f" or not (data[n] % 1 > 0).any())
+    return [n for n in whole if data[n].dtype.kind != "M" and n.lower() not in (value.lower(), *PARTS)]
 
 
 def _distinct(stations: xr.Dataset, keys: pd.Series, key: str) -> tuple[xr.Dataset, pd.Series]:

@@ -116,11 +116,7 @@ class Reader:
             data = read_vtk(file)
             data = data if len(data.dims) == 1 else as_dataset(data.to_dataframe().reset_index())
         else:
-            words = [
-                code
-                for code in (*codes.general, *(code for _, code in codes.aimed))
-                if not as_numbers([code])
-            ]
+            words = [code for code in codes.general if not as_numbers([code])]
             form = sheet, self.delimiter, self.decimal, self.encoding
             data = _as_stated(_from_cells(file, magic in _WORKBOOKS, words, *form), file)
         data.encoding["source"] = str(path)
@@ -160,8 +156,11 @@ def _as_stated(data: xr.Dataset, file: Path) -> xr.Dataset:
         if data[name].dtype.kind in "fi" and (missing := coded(data[name].to_numpy(), [str(code)])).any():
             data[name] = data[name].where(~missing)
     if (crs := stated(title, "crs")) is None and beside.is_file() and not owners_of_prj(file):
-        crs = beside.read_text("utf-8", "replace")
-        warn(f"{file} takes its CRS from {beside}")
+        try:
+            data = with_crs(data, parse_crs(beside.read_text("utf-8", "replace")))
+            warn(f"{file} takes its CRS from {beside}")
+        except GeogpError:
+            warn(f"{beside} holds no CRS that geogp can read, and is passed over")
     return with_crs(data, parse_crs(crs) if crs else None)
 
 

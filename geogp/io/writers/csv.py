@@ -29,6 +29,9 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     if len(dimensions) == 2 and dimensions[0] == "time" and not template[dimensions[1]].attrs.get("axis"):
         axes = ("time",)  # The other only numbers a table's rows.
     names = [*axes, *level, *names]
+    units = units_of(template, {axis: axis for axis in "xz" if axis in template.coords and is_grid}, None)
+    if labels and factor(units.get("z"), units.get("x")) != 1:
+        warn("z and x are in different units, which a table's rows do not say; for tonnes, write .nc")
     # The rows of a single level cannot show how thick its blocks are.
     single = [
         name for name in (*axes, *level) if template[name].size == 1 and "cell_size" in template[name].attrs
@@ -56,9 +59,6 @@ def _inert(cell: object) -> object:
 
 
 def write_csv(tiles: Tiles, path: Path) -> None:
-    units = units_of(tiles.template, {axis: axis for axis in "xz" if axis in tiles.template.coords}, None)
-    if factor(units.get("z"), units.get("x")) != 1:
-        warn("z and x are in different units, which a CSV file does not say; for tonnes, write .nc")
     with path.open("w", encoding="utf-8", newline="") as file:
         done = 0
         for index, frame in enumerate(frames(tiles)):

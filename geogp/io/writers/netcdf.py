@@ -1,6 +1,8 @@
 """Writing CF NetCDF: xarray writes everything but the layers, which follow a tile at a time."""
 
+import json
 import re
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,16 @@ from geogp.runtime.version import __version__
 from geogp.targets.tiles import MEMBER, Tiles
 
 
+def _storable(attributes: dict[Any, Any]) -> dict[Any, Any]:
+    """Zarr's and Python's attributes may be anything, and NetCDF's only text and numbers."""
+
+    def stored(item: Any) -> Any:
+        is_plain = not isinstance(item, list | tuple) or all(isinstance(part, str | Real) for part in item)
+        return item if is_plain and np.asarray(item).dtype.kind in "iufUS" else json.dumps(item, default=str)
+
+    return {key: stored(item) for key, item in attributes.items()}
+
+
 def write_netcdf(tiles: Tiles, path: Path) -> None:
     import cftime
     import netCDF4
@@ -22,7 +34,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     frame = template.drop_vars(tiles.layers).copy()
     origin = f"geogp {__version__}"
     usual = {"title": "Estimates and their variance", "history": f"written by {origin}"}
-    frame.attrs = usual | frame.attrs | {"Conventions": "CF-1.11"}
+    frame.attrs = usual | _storable(frame.attrs) | {"Conventions": "CF-1.11"}
     along = [d for d in frame.dims if d not in (MEMBER, "time")]
     if is_table := len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis"):
         frame = frame.drop_vars(along, errors="ignore")
@@ -69,7 +81,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
                 }
                 stored = file.createVariable(names[name], layer.dtype, tuple(map(str, layer.dims)), **storage)
                 stored.set_var_chunk_cache(size=1 << 22)
-                stored.setncatts({"long_name": name} | layer.attrs)
+                stored.setncatts({"long_name": name} | _storable(layer.attrs))
                 if auxiliary:
                     stored.coordinates = " ".join(auxiliary)
                 if CRS_NAME in template.coords:

@@ -203,3 +203,20 @@ def test_the_bounds_of_times_are_carried_even_from_files_with_different_origins(
         ["2001-01", "2001-02"],
         ["2002-01", "2002-02"],
     ]
+
+
+def test_axes_in_km_take_the_unit_of_a_crs_that_is_given_or_inherited(tmp_path):
+    axes = {"y": (5200 + np.arange(6), "km"), "x": (500 + np.arange(7), "km")}
+    path = write_netcdf(tmp_path / "a.nc", np.arange(42.0).reshape(SHAPE), axes=axes)
+    samples = geogp.read_grid(path, crs=32632).t.to_dataframe().reset_index()
+    found = geogp.fit(samples, "t", MODEL, crs=32632).predict(geogp.read_grid(path).t)
+    assert found.x[0] == samples.x[0] == 5e5
+    np.testing.assert_allclose(found.estimate, np.arange(42).reshape(SHAPE), atol=1e-9)
+
+
+def test_a_stale_range_and_attributes_that_netcdf_cannot_hold_do_no_harm(tmp_path):
+    layer = ("y", "x"), gappy(), {"valid_min": 271.15, "checked": True}
+    data = xr.Dataset({"t": layer}, {"y": np.arange(6), "x": np.arange(7)}, {"made": {"by": None}})
+    geogp.write(geogp.fill(data, model=MODEL), tmp_path / "a.nc")
+    found = geogp.read_grid(tmp_path / "a.nc")
+    assert found.estimate[0, 0] == 0 and found.made == '{"by": null}'

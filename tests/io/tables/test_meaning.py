@@ -23,7 +23,7 @@ SERIES = "--value", "t", "--cell", 0.5, "--model", IN_TIME
 
 
 def column(cells):
-    return numbers(xr.Dataset({"v": ("row", np.array(cells, object))}), "v").tolist()
+    return numbers(xr.Dataset({"v": ("row", np.array(cells, object))}), "v", "half").tolist()
 
 
 @pytest.mark.parametrize("text", ["<0,05", "<0.05", "0,025"])
@@ -42,7 +42,7 @@ def test_words_among_numbers():
 
 
 def test_one_error_names_every_odd_cell_and_its_advice_suits_the_column():
-    with pytest.raises(geogp.GeogpError, match=r'"ND" in row 1 and 1 more and "lost" in row 3.*<0\.01'):
+    with pytest.raises(geogp.GeogpError, match=r'"ND" in row 1 \(and 1 more\) and "lost" in row 3.*<0\.01'):
         column([1, "ND", "ND", "lost"])
     with pytest.raises(geogp.GeogpError, match='"T" in row 1') as error:
         geogp.fit(pd.DataFrame({"x": [1, "T", 3], "y": 1, "v": 2}), "v")
@@ -214,3 +214,40 @@ def test_an_archive_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
     ):
         with pytest.raises(geogp.GeogpError, match=r"would unpack to .* the limit is"):
             read(tmp_path / name)
+
+
+def test_stations_are_not_joined_by_a_column_that_only_counts(tmp_path):
+    places = spread(40).assign(id=np.arange(40) + 1)
+    rows = pd.DataFrame({"station": [3, 5]}).merge(pd.DataFrame({"day": np.arange(31) + 1}), how="cross")
+    rows.assign(rain=rows.day % 29).to_csv(tmp_path / "a.csv", index=False)
+    found = geogp.read_points(tmp_path / "a.csv", stations=places, value="rain")
+    np.testing.assert_array_equal(found.x, places.x[rows.station - 1])
+
+
+def test_a_missing_code_is_no_detection_limit():
+    table = xr.Dataset({"cu": ("row", [-5, -9999, 20_000, 30.0])})
+    np.testing.assert_array_equal(numbers(table, "cu", "negative"), [2.5, np.nan, 20_000, 30])
+
+
+def test_an_aimed_code_leaves_other_columns_alone_and_a_title_is_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text("Date:,12/03/2020,,\nstate,from,to,au\nND,0,1,ND\nSD,1,2,3\nSD,2,3,4\n")
+    (tmp_path / "a.prj").write_text("Projection UTM")
+    found = geogp.read_points(tmp_path / "a.csv", nodata={"au": "ND"})
+    assert found.state[0] == "ND" and np.nansum(numbers(found, "au")) == 7
+
+
+def test_a_section_may_have_a_unit_for_each_axis_but_targets_may_not_contradict_a_crs():
+    table = simulated(MODEL, 9)
+    assert "not round" in str(
+        geogp.fit(table.rename(columns={"x": "x_km", "y": "y_m"}), "value", MODEL).report
+    )
+    with pytest.raises(geogp.GeogpError, match="is in km"):
+        geogp.fit(table, "value", MODEL, crs=32632).predict(
+            table.rename(columns={"x": "x (km)", "y": "y (km)"})
+        )
+
+
+def test_irregular_dates_are_no_sequence():
+    table = LONG[:4].assign(date=["05/01/2024", "03/02/2024", "10/02/2024", "08/06/2024"])
+    with pytest.raises(geogp.GeogpError, match="several ways"):
+        geogp.fit(table, "t", IN_TIME, time="date")

@@ -12,6 +12,7 @@ import pytest
 import rasterio
 import shapely
 import xarray as xr
+from pyproj import CRS
 
 import geogp
 from geogp.coordinates.crs import crs_of
@@ -188,3 +189,26 @@ def test_a_map_of_one_time_keeps_its_time(tmp_path):
         geogp.read_grid([tmp_path / "1.tif", tmp_path / "0.tif"]).time.values.tolist()
         == cube.time.values.astype("M8[us]").tolist()
     )
+
+
+def test_a_table_keeps_its_own_prj_file(project):
+    Path("in.prj").write_text(CRS(32632).to_wkt())
+    assert "share its .prj" in project(*KRIGE, "--cell", 25, "-o", "in.asc", status=2)
+
+
+def test_a_geopackage_that_is_written_again_describes_the_new_model(project):
+    project(*MAP, "-o", "a.gpkg")
+    project(
+        "krige", "in.csv", "--value", "value", "--model", "exponential(1, 9)", "--cell", 25, "-o", "a.gpkg"
+    )
+    assert pyogrio.read_info("a.gpkg")["dataset_metadata"]["model"].startswith("exponential")
+
+
+def test_a_grid_around_the_samples_has_their_unit_of_height():
+    table = TABLE.rename(columns={"z": "z_ft"})
+    model = geogp.fit(table, "value", MODEL, z="z_ft", crs="EPSG:32632+5703", block=50)
+    found, expected = (
+        own.predict(own.grid(50)) for own in (model, geogp.fit(TABLE, "value", MODEL, z="z", block=50))
+    )
+    np.testing.assert_allclose(layers(found), layers(expected))
+    assert found.z.units == "ft"
