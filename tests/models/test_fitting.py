@@ -20,7 +20,7 @@ TABLE = simulated(MODEL, 80)
         (TABLE.rename(columns={"x": "a", "y": "b"}), {}, "`x` and `y`"),
         (TABLE.assign(value=3.0), {}, "is constant (3)"),
         (TABLE.assign(value=np.nan), {}, "no complete row"),
-        (TABLE.assign(value=[1, "wet"] * 40), {}, '"wet" in column "value", row 1'),
+        (TABLE.assign(value=[1, "wet"] * 40), {}, 'needs numbers, but has "wet" in row 1'),
         (TABLE.assign(x=1.0, y=2.0), {}, "one location"),
         (TABLE[:3], {}, "learning needs at least 4"),
         (TABLE[:4], {"drift": "quadratic"}, "6 terms, but there are only 4 samples"),
