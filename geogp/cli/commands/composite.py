@@ -74,7 +74,8 @@ def composite(**given: Any) -> None:
         }
         reader.check_aims(*read.values())
         for table in read.values():
-            reader.without_codes(table, set(table.variables) - set(given["value"] * (table is tables[2])))
+            values = given["value"] if table is tables[2] else []
+            reader.without_codes(table, [str(name) for name in table.variables if name not in values])
         result = geogp.composite(*tables, columns=take(given, *_COLUMNS), **given)
         report = Report.of(result)
         note(f"{counted(report.composites, 'composite')} in {counted(report.holes, 'hole')}")
