@@ -102,7 +102,9 @@ def _scaled(model):
 
 
 def pursuit(folder, data):
-    network = neural_network.MLPRegressor((128, 128), early_stopping=True, alpha=0.01, random_state=0)
+    network = neural_network.MLPRegressor(
+        hidden_layer_sizes=(128, 128), early_stopping=True, alpha=0.01, random_state=0
+    )
     rivals = {
         "scikit-learn, neural network": _scaled(network),
         "scikit-learn, boosted trees": ensemble.HistGradientBoostingRegressor(
