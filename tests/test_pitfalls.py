@@ -51,12 +51,12 @@ def test_many_samples_take_no_step_over_all_pairs():
 def test_a_materially_negative_variance_is_an_error(monkeypatch):
     model = geogp.fit(TABLE, "value", MODEL)
     kriging = model._only.kriging
-    predictor = kriging._data.predictor
+    predictor = kriging.data.predictor
 
     def overexplaining(targets):
         return replace(predictor(targets), explained=np.full(len(targets), 2.0))
 
-    monkeypatch.setattr(kriging, "_data", kriging._data._replace(predictor=overexplaining))
+    monkeypatch.setattr(kriging, "data", kriging.data._replace(predictor=overexplaining))
     with pytest.raises(geogp.GeogpError, match="came out negative"):
         model.predict(spread(3))
 

@@ -129,7 +129,13 @@ top_cut = option(
     "Cap high values: at a number, or a percentile such as 99%. NAME is a value or a domain.",
     multiple=True,
 )
-transform = option("--transform NAME", "log, boxcox, normal-score or auto.")
+transform = option("--transform NAME", "none, log, boxcox, normal-score or auto.")
+distribution = together(
+    option("--limits LOW,HIGH", 'The physical range of the value; either end may be left out, as in "0,".'),
+    option(
+        "--variance constant|local", "Whether it follows the level and the scatter of the samples nearby."
+    ),
+)
 preparation = together(
     top_cut,
     option(
@@ -245,4 +251,4 @@ samples = together(
     smooth,
 )
 mapped = together(target, mask, reach, blocks, output, save_model)
-kriged = together(samples, domain, engine, inducing, neighbourhood, cluster)
+kriged = together(samples, distribution, domain, engine, inducing, neighbourhood, cluster)

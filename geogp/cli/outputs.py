@@ -101,9 +101,16 @@ def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
 
 def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
+    from geogp.estimators.summary import gain
+
     engine = f"{report.engine}, {'exact' if report.exact else 'approximate'}: {report.reason}"
     noise = "variance {:g} × value + {:g}".format(*report.noise) if report.noise else None
-    rows = {"model": report.model, "learning": report.learning, "distances": report.distances}
+    rows = {
+        "model": report.model,
+        "learning": report.learning,
+        "gain": gain(report),
+        "distances": report.distances,
+    }
     rows |= {"noise": noise, "engine": engine if report.reason else None}
     title = f"Estimated {counted(report.filled, unit)} from {report.samples:,}"
     note(tabulated(title, rows.items()))

@@ -4,9 +4,9 @@ import ast
 import difflib
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import MISSING, fields
-from typing import Any
+from typing import Any, TypeVar
 
 from geogp.covariance.kernels import STRUCTURES, Kernel, Product, Sum, structures
 from geogp.covariance.priors import PRIORS
@@ -16,11 +16,17 @@ from geogp.runtime.messages import listed
 MOST_CHARACTERS = 10_000
 MOST_NESTING = 20
 MOST_STRUCTURES = 64
+Parsed = TypeVar("Parsed")
 _EXAMPLE = '"nugget(0.1) + spherical(sill=1, range=100)"'
 
 
 def parse_model(text: str) -> Kernel:
-    """The kernel that a model text describes."""
+    """The kernel of a model text that has nothing else."""
+    return parse_terms(text, {})[0]
+
+
+def parse_terms(text: str, known: dict[str, Any]) -> tuple[Kernel, dict[str, Any]]:
+    """The kernel, and by name the terms that follow it, each after a bar."""
     if len(text) > MOST_CHARACTERS:
         raise GeogpError(f"the model text has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}.")
     source = re.sub(r"#.*", "", text)
@@ -35,28 +41,41 @@ def parse_model(text: str) -> Kernel:
         raise GeogpError(
             f'cannot read the model "{source[:200]}": {cause}. Write it like {_EXAMPLE}.'
         ) from None
-    kernel = _kernel(tree.body)
+    node, terms = tree.body, dict[str, Any]()
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr):
+        if not known:
+            raise GeogpError('this job takes only a kernel; leave out the model text from its first "|" on.')
+        term, node = _call(node.right, known, "term"), node.left
+        if terms.setdefault(term._name, term) is not term:
+            raise GeogpError(f"the model has {term._name} twice; give it once.")
+    kernel = _kernel(node)
     if len(structures(kernel)) > MOST_STRUCTURES:
         raise GeogpError(f"the model has over {MOST_STRUCTURES} structures, which is the limit.")
-    return kernel
+    return kernel, terms
 
 
 def kernels_for(
     text: str | Kernel | None, parts: Sequence[tuple[str, str | None]]
 ) -> dict[tuple[str, str | None], Kernel | None]:
+    return models_for(text, parts, lambda own: parse_model(own) if isinstance(own, str) else own)
+
+
+def models_for(
+    text: str | Kernel | None,
+    parts: Sequence[tuple[str, str | None]],
+    parse: Callable[[str | Kernel | None], Parsed],
+) -> dict[tuple[str, str | None], Parsed]:
     """For each value and domain: one model for all; or "fe: model; sio2/ore: model; waste: model".
 
     Those that the text leaves out are to be chosen.
     """
-    if isinstance(text, Kernel | None):
-        return dict.fromkeys(parts, text)
-    if not isinstance(text, str):
+    if not isinstance(text, str | Kernel | None):
         raise GeogpError(f"the model must be text or a kernel such as geogp.Spherical(), not {text!r}.")
-    if ":" not in re.sub(r"#.*", "", text):
-        return dict.fromkeys(parts, parse_model(text))
+    if not isinstance(text, str) or ":" not in re.sub(r"#.*", "", text):
+        return dict.fromkeys(parts, parse(text))
     uncommented = re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE)
     pieces = [piece.rpartition(":") for piece in uncommented.split(";") if piece.strip()]
-    models = {name.strip().lower(): parse_model(model) for name, _, model in pieces}
+    models = {name.strip().lower(): parse(model) for name, _, model in pieces}
     names = {(v, d): [v] if d is None else [f"{v}/{d}", d, v] for v, d in parts}
     found = {
         part: next((models[name.lower()] for name in options if name.lower() in models), None)
@@ -68,7 +87,7 @@ def kernels_for(
             f"the model text names {listed(models)}, but the values are {listed(known)}; "
             f'write "{known[0]}: model; ...".'
         )
-    return found
+    return {part: parse(None) if own is None else own for part, own in found.items()}
 
 
 def _check_size(source: str) -> None:
@@ -77,7 +96,7 @@ def _check_size(source: str) -> None:
         depth += (character in "([") - (character in ")]")
         if depth > MOST_NESTING:
             raise GeogpError(f"the model text nests brackets over {MOST_NESTING} deep, which is the limit.")
-    if len(re.findall(r"(?<![eE])\+|\*", source)) > 2 * MOST_STRUCTURES:
+    if len(re.findall(r"(?<![eE])\+|\*|\|", source)) > 2 * MOST_STRUCTURES:
         raise GeogpError(f"the model has over {MOST_STRUCTURES} structures, which is the limit.")
 
 
@@ -112,7 +131,7 @@ def _call(node: ast.expr, known: dict[str, Any], what: str) -> Any:
             )
         if key in arguments:
             raise GeogpError(f"{name} is given {key} twice; give it once.")
-        arguments[key] = _value(keyword.value)
+        arguments[key] = _kernel(keyword.value) if key == "kernel" else _value(keyword.value)
     if missing := [f.name for f in parameters if f.default is MISSING and f.name not in arguments]:
         raise GeogpError(f"{name} needs a value for {listed(missing)}.")
     return known[name](**arguments)

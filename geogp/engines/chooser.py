@@ -32,6 +32,7 @@ _PATIENCE_TO_ITERATE = 20.0
 _SWEEPS, _PATIENCE_FOR_SWEEPS, SAMPLES_A_PART = 10, 90.0, 250
 _ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 3000, 1200
 _INDUCING_COUNTS, _MISSED = (125, 250, 500), 0.02
+_SAMPLES_FOR_EXACT_RESIDUALS = 1000
 _POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
 _SAMPLES_TO_CHOOSE_EXACTLY = 500
@@ -212,6 +213,17 @@ def for_leaving_out(job: Job, groups: bool) -> Choice | None:
     if plan and plan.bytes <= request.memory and plan.seconds_to_learn <= PATIENCE:
         return _chosen(plan, "closed form")
     return None if groups else _vecchia(job, 2 * NEAR, "closed form, from Vecchia's precision matrix")
+
+
+def engine_for_residuals(count: int) -> str:
+    return "dense" if count <= _SAMPLES_FOR_EXACT_RESIDUALS else "neighbours"
+
+
+def for_residuals(job: Job) -> Choice:
+    """A quick engine that leaves out each sample in closed form. Nothing but their number decides it."""
+    if engine_for_residuals(len(job.points)) == "dense":
+        return Choice("dense", True, "", partial(Dense, job.points))
+    return _vecchia(job, NEAR, "")
 
 
 def for_drawing(job: Job) -> Choice:

@@ -118,6 +118,12 @@ class Reordered:
     def gram(self, columns: Floats) -> Floats:
         return self.system.gram(columns[self.order])
 
+    def solve(self, columns: Floats) -> Floats:
+        return self.system.solve(columns[self.order])[np.argsort(self.order)]
+
+    def inverse_diagonal(self) -> Floats:
+        return self.system.inverse_diagonal()[np.argsort(self.order)]
+
     def predictor(self, columns: Floats) -> Predictor:
         return self.system.predictor(columns[self.order])
 

@@ -101,6 +101,10 @@ class ByDomain(Estimator):
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
         return ByDomain(tuple(part.each(change) for part in self.parts))
 
+    @property
+    def has_limits(self) -> bool:
+        return all(part.has_limits for part in self.parts)
+
     def condition(self) -> None:
         for part in self.parts:
             part.condition()

@@ -118,6 +118,14 @@ class ByTime(Estimator):
     def search_coordinates(self, points: Floats) -> Floats:
         return self._usual.search_coordinates(points[:, :-1])
 
+    @property
+    def has_limits(self) -> bool:
+        return self.template.has_limits
+
+    def condition(self) -> None:
+        self.template.check(self.samples)
+        self._usual.condition()
+
     def report(self) -> Report:
         own = Report(each_time=True, times=len(self._steps), factorisations=self._pattern_count)
         return self._usual.report() | self.samples.report() | own

@@ -88,6 +88,13 @@ class Estimator:
         """With a change to each estimator inside a wrapper."""
         return change(self)
 
+    def check(self, samples: Samples) -> None:
+        """Refuse samples that the model rules out."""
+
+    @property
+    def has_limits(self) -> bool:
+        return False
+
     def search_coordinates(self, points: Floats) -> Floats:
         """Those in which plain distance says which sample is nearest."""
         return points

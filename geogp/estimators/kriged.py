@@ -1,6 +1,6 @@
 """One variable in one domain, kriged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -28,6 +28,7 @@ from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
 
 _FEW_FOLDS = 10  # So many large folds are quicker one by one than in closed form.
+LeaveOut = Callable[[Floats], tuple[Floats, Floats]]  # From values at the samples, to a mean and a variance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,9 @@ class Kriged(GaussianProcess):
         job = larger.scores.job(self.covariance, self.request)
         positions = samples.positions[np.append(self.samples.rows, new.rows)]
         return larger._using(for_extension(job, larger.choice, self.kriging.system, positions))
+
+    def condition(self) -> None:
+        _ = self.kriging.data
 
     def _kriged(self, targets: Targets, honour: bool = True) -> Normal:
         """The scores. Rows with the same inputs are different things, so only a place honours its samples."""
@@ -142,14 +146,22 @@ class Kriged(GaussianProcess):
         if not choice.exact:
             warn(f"leaving out is approximate, by the {choice.name} engine: {choice.reason}")
         system = choice.engine(self.covariance, self.scores.own_variance(self.covariance))
-        mean, variance = left_out(self.scores, system, folds)
-        return BackTransform(self.transform).distribution(Normal(mean + self._mean, variance, choice.exact))
+        return self._left_out(
+            lambda values: left_out(replace(self.scores, values=values), system, folds), folds, choice.exact
+        )
+
+    def _left_out(self, krige: LeaveOut, folds: Ints, exact: bool) -> Distribution:
+        mean, variance = krige(self.scores.values)
+        return BackTransform(self.transform).distribution(Normal(mean + self._mean, variance, exact))
+
+    def _from_scores(self, nodes: Targets, of_blocks: bool) -> Callable[[Floats], Floats]:
+        """What takes a realisation of the scores to one of the values."""
+        return self._back(self.covariance.nugget if of_blocks else 0.0).value
 
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
         """A block is the mean of its nodes, each taken back from its score."""
         nodes, result = targets.nodes(), np.empty((len(seeds), len(targets)))
-        back = self._back(self.covariance.nugget if targets.blocks else 0.0)
-        basis = self.samples.drift.at(nodes)
+        back, basis = self._from_scores(nodes, bool(targets.blocks)), self.samples.drift.at(nodes)
         simulation = Simulation(self.kriging, nodes.points, basis, not targets.blocks, self.request)
         if simulation.choice.exact:
             note(f"drawing exactly, by {simulation.choice.reason}")
@@ -158,7 +170,7 @@ class Kriged(GaussianProcess):
         with progress("simulating", len(seeds)) as bar:
             for some, scores in simulation.batches(seeds):
                 for row, column in zip(result[some], scores.T):
-                    row[:] = back.value(column + self._mean).reshape(len(row), -1).mean(axis=1)
+                    row[:] = back(column + self._mean).reshape(len(row), -1).mean(axis=1)
                 bar.update(scores.shape[1])
         return result
 

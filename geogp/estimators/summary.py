@@ -7,16 +7,19 @@ import numpy as np
 
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
-from geogp.covariance.kernels import ANGLES, Ranged
+from geogp.covariance.kernels import ANGLES, Ranged, as_text
+from geogp.inference.form import Form, Spread
 from geogp.inference.kriging import Kriging
-from geogp.runtime.messages import counted, tabulated
+from geogp.runtime.messages import counted, listed, tabulated
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 
 
-def describe(report: Report, samples: Samples, kriging: Kriging, exact: bool) -> str:
+def describe(
+    report: Report, samples: Samples, kriging: Kriging, exact: bool, form: Form | None = None
+) -> str:
     covariance = kriging.covariance
-    rows: list[tuple[str, Any]] = [("model", str(covariance.kernel))]
+    rows: list[tuple[str, Any]] = [("model", report.model)]
     for structure in covariance.structures:
         if isinstance(structure, Ranged) and isinstance(structure.range, tuple) and not samples.schema.inputs:
             rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
@@ -27,6 +30,8 @@ def describe(report: Report, samples: Samples, kriging: Kriging, exact: bool) ->
         ("distances", report.distances),
         ("declustered", declustered and _declustered(**declustered)),
         ("transform", transformed and f"{report.transform}; the model and trend are of the scores"),
+        ("distribution", form and _in_words(form, bool(block) and not report.exact and exact)),
+        ("gain", gain(report)),
         ("trend", _trend(samples, kriging)),
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{report.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
@@ -37,6 +42,29 @@ def describe(report: Report, samples: Samples, kriging: Kriging, exact: bool) ->
     ]
     kind = f"Regression ({report.method})" if report.inputs else f"{report.kriging.capitalize()} kriging"
     return tabulated(f"{kind} of {_subject(samples)} from {counted(report.samples, 'sample')}", rows)
+
+
+def _in_words(form: Form, approximate: bool) -> str:
+    spread, floor = form.spread or Spread(), form.boxcox.floor if form.boxcox else None
+    low, high = (form.limits.low, form.limits.high) if form.limits else (None, None)
+    low = floor if low is None else low
+    follows = ["level"] * (max(spread.factor) > 1.2 * min(spread.factor)) + ["scatter"] * bool(spread.scatter)
+    facts = {
+        f"the variance follows the local {listed(follows)}": follows,
+        "the variance is rescaled": form.spread and not follows,
+        "heavy tails": spread.tails > 1.1,
+        "outliers are pulled in": form.outliers,
+        f"not below {as_text(low)}": low is not None,
+        f"not above {as_text(high)}": high is not None,
+        f"{form.blend.share if form.blend else 0:.0%} of the estimate is linear kriging": form.blend,
+        "that of a block is approximate": approximate,
+    }
+    return "; ".join(fact for fact, holds in facts.items() if holds)
+
+
+def gain(report: Report) -> str:
+    words = "CRPS {crps:.4g} at {hidden:,} hidden samples, against {plain_crps:.4g} for plain kriging"
+    return words.format(**report.distribution) if report.distribution else ""
 
 
 def describe_classes(report: Report, samples: Samples) -> str:

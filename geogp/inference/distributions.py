@@ -8,6 +8,8 @@ from scipy.special import erf, ndtr, ndtri
 
 from geogp.runtime.arrays import Floats, Ints
 
+_CELLS = 40
+
 
 class Distribution:
     mean: Floats
@@ -34,6 +36,19 @@ class Distribution:
         low, high = (np.array([self.quantile(p) for p in (1 + side * levels) / 2]) for side in (-1, 1))
         slack = 1e-12 * np.abs(observed)
         return ((low <= observed + slack) & (observed - slack <= high)).astype(float)
+
+    def shares(self, observed: Floats, spans: Floats) -> Floats:
+        """For each span of probabilities: 1 where the value lies between their quantiles, or else 0.
+
+        A value that ties with several quantiles, as a dry day does, is shared out among their probabilities
+        (Czado, Gneiting and Held 2009). The spans' ends are to be fortieths.
+        """
+        first, last = np.zeros((2, len(observed)))
+        for probability in np.arange(1, _CELLS) / _CELLS:
+            quantile = self.quantile(probability)
+            first, last = first + (quantile < observed), last + (quantile <= observed)
+        low, high = np.round(_CELLS * spans.T[:, :, None])
+        return (np.minimum(last + 1, high) - np.maximum(first, low)).clip(0) / (last + 1 - first)
 
 
 class Normal(Distribution):

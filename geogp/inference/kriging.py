@@ -45,7 +45,11 @@ class Kriging:
         with self._explained_failure():
             self.system = engine(covariance, observations.own_variance(covariance))
             self.trend = Trend(observations, self.system)
-            self._data = self._prepared(observations.columns, self.trend.coefficients[:, None])
+
+    @cached_property
+    def data(self) -> _Data:
+        """The samples' own values, made ready when they are first needed."""
+        return self._prepared(self.observations.columns, self.trend.coefficients[:, None])
 
     @contextmanager
     def _explained_failure(self) -> Iterator[None]:
@@ -60,14 +64,15 @@ class Kriging:
         return np.add.reduceat(columns, self._first, axis=0) / self._sizes[:, None]
 
     def _prepared(self, columns: Floats, coefficients: Floats) -> _Data:
-        return _Data(self.system.predictor(columns), self.location_means(columns), coefficients)
+        with self._explained_failure():
+            return _Data(self.system.predictor(columns), self.location_means(columns), coefficients)
 
     def predict(self, targets: Targets, basis: Floats, honour: bool = True) -> tuple[Floats, Floats]:
         """The estimate and its variance where the trend has this basis.
 
         Unless it is to `honour` the samples, a target has a nugget of its own even where it lies on one.
         """
-        estimates, variance = self._kriged(self._data, targets, basis, honour and not targets.blocks)
+        estimates, variance = self._kriged(self.data, targets, basis, honour and not targets.blocks)
         return estimates[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares), variance
 
     def forecast(self, others: Observations) -> Normal:
@@ -75,18 +80,27 @@ class Kriging:
         estimate, variance = self.predict(Targets.at(others.points), others.basis, honour=False)
         return Normal(estimate, variance + self.covariance.noise(others.points) + others.error)
 
-    def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats]]:
-        """Krige other columns of values alike. The function takes the targets, their basis and `honour`."""
+    def beside(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
+        """As `predict`, with the estimates of other columns of values between its two results."""
         # The real values lead, since an engine may size its neighbourhoods by the first column.
         sets, root = values.shape[1] + 1, self.trend.root
         columns = np.column_stack([self.observations.columns[:, 0], values, self.observations.basis])
-        data = self._prepared(columns, root @ root.T @ self.system.gram(columns)[sets:, :sets])
+        if sets > 1:
+            data = self._prepared(columns, root @ root.T @ self.system.gram(columns)[sets:, :sets])
+        else:
+            data = self.data
 
-        def interpolate(targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
-            estimates, variance = self._kriged(data, targets, basis, honour)
-            return estimates[:, 1:], variance
+        def krige(targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats, Floats]:
+            estimates, variance = self._kriged(data, targets, basis, honour and not targets.blocks)
+            own = estimates[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares)
+            return own, estimates[:, 1:], variance
 
-        return interpolate
+        return krige
+
+    def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats]]:
+        """Krige other columns of values alike. The function takes the targets, their basis and `honour`."""
+        krige = self.beside(values)
+        return lambda targets, basis, honour: krige(targets, basis, honour)[1:]
 
     def _kriged(self, data: _Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
         on, location = self.on_locations(targets.points if honour else targets.points[:0])

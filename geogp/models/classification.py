@@ -11,6 +11,7 @@ from geogp.covariance.kernels import Kernel, Nugget
 from geogp.engines.request import Request
 from geogp.estimators.by_time import lessons_of
 from geogp.estimators.classes import Classes
+from geogp.inference.form import Stated
 from geogp.inference.latent.learner import LatentLearner
 from geogp.inference.learning.scales import Scales
 from geogp.inference.transforms import Transform
@@ -111,8 +112,13 @@ def _method(value: str, outcome: Outcome, given: Mapping[str, Any]) -> dict[str,
 
 
 def learn_classes(
-    samples: Samples, kernel: Kernel | None, request: Request, options: Mapping[str, Any], lender: Any
+    samples: Samples, stated: Stated, request: Request, options: Mapping[str, Any], lender: Any
 ) -> Classes:
+    kernel = stated.kernel
+    if stated.form or options.keys() & {"limits", "variance"}:
+        raise GeogpError(
+            'classes and counts take no --limits or --variance, and no "|" in the model text; leave that out.'
+        )
     if (method := options["method"]) == "additive":
         kernel, request = kernel or additive_model(samples.frame.axes), replace(request, engine="additive")
     if lender and not is_given(kernel, samples, options):

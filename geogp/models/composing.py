@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geogp.covariance.kernels import Kernel
-from geogp.covariance.text import kernels_for
+from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
 from geogp.models.model import Model
 from geogp.models.options import request_of
@@ -22,7 +23,7 @@ _FEWEST_IN_A_DOMAIN = 20
 
 # From samples, the model as given, the request, the options and perhaps a domain to borrow a model from:
 # an estimator whose model is known, and which is not yet conditioned.
-Learn: TypeAlias = Callable[[Samples, Kernel | None, Request, Mapping[str, Any], Any], Estimator]
+Learn: TypeAlias = Callable[[Samples, Stated, Request, Mapping[str, Any], Any], Estimator]
 
 
 def model_of(
@@ -34,14 +35,14 @@ def model_of(
 ) -> Model:
     """`warnings` is the list that is collecting them."""
     request, parts = request_of(options, values[0]), [samples.by_domain() for samples in values]
-    given = kernels_for(model, [(part.schema.value, part.domain) for own in parts for part in own])
+    given = models_for(model, [(part.schema.value, part.domain) for own in parts for part in own], Stated.of)
     estimators = conditioned(composed(own, given, request, options, learn) for own in parts)
     return Model(estimators, tuple(warnings))
 
 
 def composed(
     parts: Sequence[Samples],
-    given: Mapping[tuple[str, str | None], Kernel | None],
+    given: Mapping[tuple[str, str | None], Stated],
     request: Request,
     options: Mapping[str, Any],
     learn: Learn,

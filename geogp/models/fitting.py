@@ -10,11 +10,15 @@ from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.estimators.kriged import Kriged
+from geogp.inference.form import Form, Stated
+from geogp.inference.transforms import Transform
 from geogp.models.composing import borrowing, is_given, model_of
+from geogp.models.forming import Forming, Wish
 from geogp.models.kriging import learn_kriging
 from geogp.models.model import Model
 from geogp.models.options import Options, checked, samples_of, table_of
 from geogp.models.regression import check_method, learn_regression
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import recorded_warnings, warn
 from geogp.samples.preparation import hint_at_skew, prepare
 from geogp.samples.samples import Samples
@@ -30,8 +34,8 @@ def fit(
 
     Args:
         value: A column, or several. Each gets its own model, and its name before its layers.
-        model: Model text or kernels. What it leaves open is learned; without it, the structures are
-            chosen too.
+        model: Model text or kernels. What it leaves open is learned; without it, the structures and the
+            form of the distribution are chosen too.
         only: Keeps the rows with some labels, as in {"rock": ["ore"]}. It holds for `Model.update` too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
         time: The column of dates or times, for station series. Ranges in time are in days. Several
@@ -50,7 +54,11 @@ def fit(
         domain: A column, or {column: raster}. Each domain is estimated from its own samples and model.
         top_cut: A cap, a percentile such as "99%", or a mapping from values or domains to these.
         decluster: A cell size or "auto". The weights serve the mean, percentiles and normal scores.
-        transform: "log", "boxcox", "boxcox(0.5)", "normal-score" or "auto".
+        transform: "none", "log", "boxcox", "boxcox(0.5)", "normal-score" or "auto". Without `model` and
+            `mean`, the default is "auto", which chooses the whole distribution; with either it is "none".
+        variance: "local" makes it follow the level and the scatter of the samples nearby, and "constant"
+            leaves it as kriging gives it. The automatic distribution takes "local" where that pays.
+        limits: The lowest and the highest value that can be, as in (0, 100) or (0, None).
         block: The size of the block about each target, whose mean is to be predicted.
         discretisation: The number of nodes along each of its edges; 4 if not given.
         priors: False turns the weak default priors off, which leaves plain REML.
@@ -94,32 +102,44 @@ def regress(
 
 
 def learn_values(
-    samples: Samples, kernel: Kernel | None, request: Request, options: Mapping[str, Any], lender: Any
+    samples: Samples, stated: Stated, request: Request, options: Mapping[str, Any], lender: Any
 ) -> Kriged:
     """`lender` is the estimator of the largest domain, if these samples have too little to learn from."""
+    kernel, wish = stated.kernel, Wish.of(stated, options)
     is_flat = samples.domain is not None and not np.ptp(samples.values)
     borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
-    samples, transform = prepare(samples, {**options, "transform": "none"} if borrows else options)
-    if options.get("transform", "none") == "none" and not options.get("each_time"):
+    has_own_transform = borrows or wish.automatic or wish.form.boxcox
+    samples, transform = prepare(samples, {**options, "transform": "none"} if has_own_transform else options)
+    if options.get("transform", "none") == "none" and not (options.get("each_time") or wish.shapes):
         hint_at_skew(samples)
-    if samples.schema.inputs:
-        return learn_regression(samples, transform, kernel, request, options)
-    if borrows and lender and np.ptp(lender.samples.values):
-        kernel = _scaled(lender.kernel, _own_variance(samples) / lender.scores.values.var())
+    if borrows:
+        kernel, wish = _borrowed(samples, lender), Wish(Form(limits=wish.form.limits), False, False)
+    if options.get("method") == "gibbs" and (wish.form or wish.local):
+        raise GeogpError('--method gibbs takes no --limits, local variance or "|"; use --method additive.')
+
+    def learn(some: Samples, transform: Transform) -> Kriged:
+        if some.schema.inputs:
+            return learn_regression(some, transform, kernel, request, options)
+        found = learn_kriging(some, transform, kernel, request, options)
+        may_be_absurd = kernel is None and some.domain is not None and not some.schema.clock
+        # So 40 samples may have an anisotropy of 11 to 1, and 120 samples one of 100 to 1.
+        if may_be_absurd and (ratio := _stretch(found.kernel)) > max(10, (len(some) / 12) ** 2):
+            warn(
+                f"{some.label} has too few samples for the anisotropy of {ratio:.0f} to 1 that fits them, "
+                "so it gets none"
+            )
+            return learn_kriging(some, transform, kernels.Nugget() + kernels.Exponential(), request, options)
+        return found
+
+    return Forming(samples, learn, bool(options.get("each_time"))).estimator(wish, transform)
+
+
+def _borrowed(samples: Samples, lender: Any) -> Kernel:
+    if lender and np.ptp(lender.samples.values):
         warn(f"{borrowing(samples, lender)}, at its own scale")
-    elif borrows:
-        kernel = kernels.Nugget(_own_variance(samples))
-        warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
-    found = learn_kriging(samples, transform, kernel, request, options)
-    may_be_absurd = kernel is None and samples.domain is not None and not samples.schema.clock
-    # So 40 samples may have an anisotropy of 11 to 1, and 120 samples one of 100 to 1.
-    if may_be_absurd and (ratio := _stretch(found.kernel)) > max(10, (len(samples) / 12) ** 2):
-        warn(
-            f"{samples.label} has too few samples for the anisotropy of {ratio:.0f} to 1 that fits them, "
-            "so it gets none"
-        )
-        return learn_kriging(samples, transform, kernels.Nugget() + kernels.Exponential(), request, options)
-    return found
+        return _scaled(lender.kernel, _own_variance(samples) / lender.scores.values.var())
+    warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
+    return kernels.Nugget(_own_variance(samples))
 
 
 def _stretch(kernel: Kernel) -> float:

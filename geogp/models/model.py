@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, cast
 
 import numpy as np
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
-from geogp.covariance.text import parse_model
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.inference.form import Stated
 from geogp.models.effects import effects_of
 from geogp.models.layers import Layers
 from geogp.models.options import blocks_of
@@ -78,12 +78,12 @@ class Model:
 
     @property
     def kernel(self) -> Kernel:
-        """The covariance model, with every value known. `str` of it is the model text."""
+        """The covariance model, with every value known. `str` of it is the model text, up to any "|"."""
         if domains := (report := self._only.report()).domains:
             raise GeogpError(
                 f'each of the domains {listed(domains)} has a model of its own; see model.report["domains"].'
             )
-        return parse_model(str(report.model))
+        return cast(Kernel, Stated.of(str(report.model)).kernel)
 
     @property
     def log_likelihood(self) -> float:

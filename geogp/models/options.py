@@ -9,6 +9,7 @@ import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
+from geogp.inference.form import Limits
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.samples.declustering import CellSize
@@ -49,6 +50,8 @@ class Options(TypedDict, total=False):
     top_cut: TopCut | None
     decluster: CellSize | None
     transform: str | None
+    variance: str | None
+    limits: Sequence[float | None] | str | None
     block: Numbers
     discretisation: int | Sequence[int] | None
     priors: bool
@@ -82,7 +85,7 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
     given = {name: setting for name, setting in options.items() if setting is not None}
     request = request_of(given)
-    check_transform(given.get("transform", "none"))
+    check_form(given)
     (degree, variables), smooth = split_drift(given.get("drift")), split_drift(given.get("smooth"))
     if smooth[0] or (smooth[1] and request.moving):
         raise GeogpError("--smooth takes variables, and does not go with a moving neighbourhood.")
@@ -95,6 +98,14 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise GeogpError("--date-format goes with --time.")
     check_below_detection(given.get("below_detection"))
     return given
+
+
+def check_form(given: Mapping[str, Any]) -> None:
+    check_transform(given.get("transform", "none"))
+    if given.get("variance") not in (None, "constant", "local"):
+        raise GeogpError(f'--variance is "{given["variance"]}"; give constant or local.')
+    if "limits" in given:
+        Limits.of(given["limits"])
 
 
 def request_of(options: Mapping[str, Any], samples: Samples | None = None) -> Request:

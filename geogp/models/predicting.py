@@ -11,6 +11,7 @@ import xarray as xr
 
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.models.impossible import impossible, warn_of_impossible
 from geogp.models.layers import Layers
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats, Ints, Numbers
@@ -62,14 +63,24 @@ class Prediction:
         for prefix, estimator in self.estimators.items():
             known, targets = self._targets(window, estimator, tally)
             if len(known):
-                for name, layer in self.layers.read(distribution := estimator.predict(targets)).items():
+                layers = self.layers.read(distribution := estimator.predict(targets))
+                for name, layer in layers.items():
                     if prefix + name in found:
                         found[prefix + name].reshape(-1)[known] = layer
-                value, values = estimator.samples.schema.value, estimator.samples.values
-                tally[value, "done"] += int(np.isfinite(distribution.mean).sum())
-                if values.min() >= 0:
-                    tally[value, "negative"] += int((distribution.mean < -1e-6 * values.max()).sum())
+                tally[estimator.samples.schema.value, "done"] += int(np.isfinite(distribution.mean).sum())
+                names = layers.keys() & {"estimate", *self.layers.quantiles}
+                _count_impossible({name: layers[name] for name in names}, estimator, tally)
         return found, tally
+
+    def _conclude(self, tally: Tally) -> None:
+        self._screen.conclude(tally, samples := [own.samples for own in self.estimators.values()])
+        for value in (own.schema.value for own in samples):
+            counts = {
+                kind: count
+                for (own, kind), count in tally.items()
+                if own == value and isinstance(kind, tuple)
+            }
+            warn_of_impossible(counts, f'"{value}"', tally[value, "done"])
 
     def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
         size, total = self.layout.size, Tally()
@@ -80,7 +91,7 @@ class Prediction:
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))
                 yield window, found
-        self._screen.conclude(total, [own.samples for own in self.estimators.values()])
+        self._conclude(total)
 
     def lazily(self, template: xr.Dataset, sizes: Any) -> xr.Dataset:
         dask, array, dimensions = tasks.extra("dask"), tasks.extra("dask.array"), self.layout.dimensions
@@ -107,14 +118,23 @@ class Prediction:
             if len(known):
                 members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
             tally[estimator.samples.schema.value, "done"] += int(np.isfinite(members[0]).sum())
+            _count_impossible({"realisation": members}, estimator, tally)
         return found, tally
 
     def realisations(self, count: int, seed: int) -> list[Floats]:
         numbers = [(seed, member) for member in range(count)]
         shares = [numbers[some] for some in chunks(count, -(-count // (tasks.workers() or 1)))]
         parts, tallies = zip(*tasks.each(self, "members", shares))
-        self._screen.conclude(tallies[0], [own.samples for own in self.estimators.values()])
+        self._conclude(tallies[0])
         return [np.vstack(members) if len(members) > 1 else members[0] for members in zip(*parts)]
+
+
+def _count_impossible(layers: dict[str, Floats], estimator: Estimator, tally: Tally) -> None:
+    """The user who gives limits has said what is possible."""
+    samples = estimator.samples
+    if not (samples.schema.outcome or estimator.has_limits):
+        for kind, count in impossible(layers, samples.values).items():
+            tally[samples.schema.value, kind] += count
 
 
 def _stacked(parcel: tasks.Parcel, window: Window) -> Floats:

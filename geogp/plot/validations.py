@@ -20,13 +20,18 @@ def plot_validation(validation: xr.Dataset) -> Figure:
     if report.reliability:
         return _plot_reliability(report)
     scored = validation.dropna(str(validation.estimate.dims[0]), subset=["estimate"])
-    figure = Figure((12, 8 if names else 5), layout="constrained", dpi=120)
-    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(5, 3 if names else 0.01))[:, 0]
+    rows = [4.5, *[3] * bool(report.pit), *[3] * bool(names)]
+    figure = Figure((12, sum(rows)), layout="constrained", dpi=120)
+    upper, *others = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=rows)[:, 0]
     scatter, calibration = upper.subplots(1, 2)
     _draw_scatter(scatter, scored, report)
     _draw_calibration(calibration, report)
+    if report.pit:
+        histogram, levels = others[0].subplots(1, 2)
+        _draw_pit(histogram, report)
+        _draw_levels(levels, report)
     for k, name in enumerate(names):
-        _draw_swath(panel := lower.add_subplot(1, len(names), k + 1), scored, name)
+        _draw_swath(panel := others[-1].add_subplot(1, len(names), k + 1), scored, name)
         if not k:
             panel.set_ylabel(f"mean {report.value}", parse_math=False)
             panel.legend(fontsize=8)
@@ -76,6 +81,28 @@ def _draw_calibration(panel: Axes, report: Report) -> None:
         xlim=(0, 1), ylim=(0, 1), xlabel="probability of the interval", ylabel="share of samples inside"
     )
     panel.set_title(f"The 95% intervals hold {report.coverage:.1%}")
+
+
+def _draw_pit(panel: Axes, report: Report) -> None:
+    count, spread = len(report.pit), 2 * np.sqrt(0.09 / report.scored)
+    panel.bar(np.arange(count) / count, report.pit, 0.95 / count, align="edge")
+    panel.axhspan(max(0.1 - spread, 0), 0.1 + spread, color="grey", alpha=0.3, linewidth=0)
+    panel.set(xlim=(0, 1), xlabel="predicted probability below the observed value", ylabel="share of samples")
+    panel.set_title("PIT histogram: right if it is level, within the grey band")
+
+
+def _draw_levels(panel: Axes, report: Report) -> None:
+    estimate, share, count = (
+        np.array([row[key] for row in report.coverage_by_level]) for key in ("estimate", "coverage", "count")
+    )
+    places, spread = np.arange(len(share)), 2 * np.sqrt(0.16 / count.mean())
+    panel.bar_label(
+        panel.bar(places, share, 0.6), [f"{own:.0%}" for own in share], label_type="center", color="white"
+    )
+    panel.axhspan(0.8 - spread, 0.8 + spread, color="grey", alpha=0.3, linewidth=0)
+    panel.set_xticks(places, [f"{own:.4g}" for own in estimate])
+    panel.set(ylim=(0, 1), xlabel="mean of each third of the estimates", ylabel="share of samples inside")
+    panel.set_title("80% intervals by level: right within the grey band")
 
 
 def _draw_swath(panel: Axes, scored: xr.Dataset, name: str) -> None:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from geogp.coordinates.crs import in_degrees
 from geogp.coordinates.grid_frames import GridFrame
 from geogp.coordinates.raster_axes import Raster
 from geogp.covariance.kernels import Kernel, Noise, structures
-from geogp.covariance.text import parse_model
+from geogp.inference.form import Stated
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of
@@ -73,7 +73,7 @@ class _Source:
 @dataclass(frozen=True, eq=False)
 class _Filler:
     var: str
-    kernel: Kernel
+    model: str
     frame: GridFrame
     options: FillOptions
     fallback: tuple[float, float]  # The mean and variance of a gap that has nothing in its chunk.
@@ -102,7 +102,7 @@ class _Filler:
         data = piece.data.assign({self.var: layer.copy(data=np.where(used, values, np.nan))})
         with muted(warnings=True):
             options = self.options._replace(like=piece.like)
-            found = fill_within(data, self.var, self.kernel, options, self.frame, layer.copy(data=wanted))
+            found = fill_within(data, self.var, self.model, options, self.frame, layer.copy(data=wanted))
         layers = np.array([found.estimate, found.variance])
         return np.where(known & ~used, [values, 0 * values], layers) if self.reach else layers, 0
 
@@ -141,11 +141,18 @@ def fill_tiles(
     frame = GridFrame.over(tuple(cube.dimensions), cube.coordinates, in_degrees(cube.crs))
     first = fill_within(lesson.data, var, model, given, frame, lesson.data[var].copy(data=lesson.domain))
     report, values = Report.of(first), lesson.data[var].astype(float)
-    kernel = parse_model(str(report.model))
+    kernel = cast(Kernel, Stated.of(report.model).kernel)
     noisy = any(isinstance(part, Noise) for part in structures(kernel))
     plain = like is given.error is None and not (given.denoise or given.noise or noisy)
     fallback = float(values.mean()), float(values.var())
-    filler = _Filler(var, kernel, frame, given, fallback, chunks.reach if plain else None)
+    filler = _Filler(
+        var,
+        str(report.model),
+        frame,
+        given._replace(transform=None, variance=None),
+        fallback,
+        chunks.reach if plain else None,
+    )
     if like is not None:
         source = replace(source, chunks=(chunks := Regridded(chunks, like)))
     busy = [

@@ -1,6 +1,6 @@
 """`fill`: the gaps of a raster or a cube."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,8 +15,12 @@ from geogp.coordinates.raster_axes import Raster
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Nugget
 from geogp.covariance.model import Covariance
-from geogp.covariance.text import kernels_for
+from geogp.covariance.text import models_for
 from geogp.engines.request import Request
+from geogp.inference.form import Stated
+from geogp.models.forming import Wish
+from geogp.models.impossible import impossible, warn_of_impossible
+from geogp.models.options import check_form
 from geogp.rasters.covariates import Covariates, on_cube
 from geogp.rasters.cube import Cube, layer_of
 from geogp.rasters.gaps import open_to_the_edge
@@ -29,6 +33,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.drift import DriftTerm, check_mean, split_drift
+from geogp.selection.forms import box_cox
+from geogp.selection.transforms import power_in
 from geogp.tables.suspects import without_sentinels
 
 
@@ -45,6 +51,9 @@ def fill(
     error: str | Raster | None = None,
     mean: float | None = None,
     drift: DriftTerm | Sequence[DriftTerm] | None = None,
+    transform: str | None = None,
+    variance: str | None = None,
+    limits: Sequence[float | None] | str | None = None,
     priors: bool = True,
     engine: str | None = None,
     memory: str | float | None = None,
@@ -64,8 +73,25 @@ def fill(
         noise: Its known variance: a constant, (gain, floor) for gain·value + floor, or "auto" to learn those.
         error: Each cell's own noise variance, as a raster or the name of a variable.
         drift: As for `fit`, or the name of a variable, or "seasonal".
+        transform: "auto", "none", "log" or such as "boxcox(0.5)". With noise, "auto" is "none".
+        variance, limits: As for `fit`.
     """
-    options = FillOptions(mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory)
+    options = FillOptions(
+        mask,
+        holes_only,
+        like,
+        denoise,
+        noise,
+        error,
+        mean,
+        drift,
+        priors,
+        engine,
+        memory,
+        transform,
+        variance,
+        limits,
+    )
     return fill_within(grid, var, model, options)
 
 
@@ -83,6 +109,9 @@ class FillOptions(NamedTuple):
     priors: bool = True
     engine: str | None = None
     memory: str | float | None = None
+    transform: str | None = None
+    variance: str | None = None
+    limits: Sequence[float | None] | str | None = None
 
 
 def fill_within(
@@ -94,9 +123,11 @@ def fill_within(
     inside: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """A chunk of a larger grid has that one's `frame`, and is told which of its cells are `inside`."""
-    mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory = options
+    mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory, *_ = options
     request = Request.of({"engine": engine, "memory": memory, "chunk": frame is not None})
-    kernel = kernels_for(model, [("value", None)])["value", None]
+    stated = models_for(model, [("value", None)], Stated.of)["value", None]
+    kernel, given = stated.kernel, {name: own for name, own in options._asdict().items() if own is not None}
+    check_form(given)
     check_mean(mean, any(split_drift(drift)))
     with recorded_warnings() as warnings:
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
@@ -127,23 +158,40 @@ def fill_within(
         own = Noise() if denoise and errors is None else Nugget()
         kernel = _denoising(kernel) if kernel and isinstance(own, Noise) else kernel
         year = cube.year if _shows_seasons(cube) else None
-        chosen = data.choose(kernel, domain & np.isnan(values), own, request, priors, year)
+        wish = _wish(stated._replace(kernel=kernel), given, data, is_noisy=denoise or errors is not None)
+        chosen = data.choose(kernel, domain & np.isnan(values), own, request, priors, year, wish)
         canvas = (
             _in_place(cube, data, domain, denoise, chosen.kernel)
             if like is None
             else elsewhere(cube, domain, like, mask)
         )
         cells, places, variables = canvas.targets(cube, covariates if data.variables else Covariates())
-        canvas.layers.reshape(2, -1)[:, cells], report = data.predict(
-            chosen.kernel, request, places, variables
-        )
+        canvas.layers.reshape(2, -1)[:, cells], report = data.predict(chosen, request, places, variables)
+        if chosen.form.limits:  # For the noisy cells that are kept.
+            canvas.layers[0].clip(*chosen.form.limits.ends, canvas.layers[0])
+        else:
+            counts = impossible({"estimate": canvas.layers[0].reshape(-1)[cells]}, values[data.observed])
+            warn_of_impossible(counts, "the grid", len(cells))
         keep_valid(canvas.layers[0], cube.layer)
         warn_of_others(grid, cube.layer)
     distances = f"{frame}{', and in time in days' if cube.year else ''}"
-    report |= Report(
-        learning=chosen.learning, dropped=dropped, filled=len(cells), noise=law, distances=distances
-    )
+    report |= chosen.findings | Report(dropped=dropped, filled=len(cells), noise=law, distances=distances)
     return result_of(canvas.cube, canvas.layers, grid, cube, report.finished(warnings))
+
+
+def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
+    """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
+    name, values = given.get("transform"), data.values[data.observed]
+    wish = Wish.of(stated, {**given, "transform": "none"} if is_noisy and name in (None, "auto") else given)
+    if name in (None, "none") or (name == "auto" and stated.kernel is None) or data.is_flat:
+        return wish
+    if (power := power_in(name)) is None or values.min() < 0:
+        raise GeogpError(
+            f"--transform is {name}. For a grid, give none; auto, without --model; "
+            "or for values of zero or more, log or such as boxcox(0.5)."
+        )
+    named = box_cox(values, power)
+    return replace(wish, form=replace(wish.form, boxcox=named and replace(named, pivot=1.0)))
 
 
 @dataclass(frozen=True)

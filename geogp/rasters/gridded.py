@@ -1,7 +1,7 @@
 """Values on a grid, from choosing their model to predicting: what `fill` and `inpaint` share."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,15 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_request
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
+from geogp.estimators.estimator import conditioned
+from geogp.estimators.formed import Formed, formed
 from geogp.estimators.kriged import Kriged
+from geogp.inference.form import Form
 from geogp.inference.learning.learner import Learned, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations, canonical_order
 from geogp.inference.transforms import Transform
+from geogp.models.forming import Forming, Wish
 from geogp.rasters.gaps import false_gaps, trial_cells
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -25,7 +29,7 @@ from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema
 from geogp.selection.grids import Contest
-from geogp.selection.holding_out import Fold
+from geogp.selection.holding_out import Fold, usual_folds
 from geogp.selection.search import choose_model, is_settled
 
 _SCORED_A_FOLD = 800
@@ -34,8 +38,9 @@ _FEWEST_TO_LEARN_FROM = 8
 
 class GridModel(NamedTuple):
     kernel: Kernel
-    learning: str | None
-    fit: Learned | None = None  # If its form was chosen too.
+    findings: Report
+    fit: Learned | None = None  # If its structures were chosen too.
+    form: Form = Form()
 
 
 @dataclass(frozen=True)
@@ -77,8 +82,8 @@ class Gridded:
             found = found[canonical_order(found.points, cells.astype(float), np.zeros(len(cells)))]
         return found.with_drift(self.degree, self.mean)
 
-    def _scores(self, flags: Flags) -> tuple[Observations, Ints]:
-        return (samples := self.samples(flags)).scores(Transform()), samples.rows
+    def _scores(self, flags: Flags) -> Observations:
+        return self.samples(flags).scores(Transform())
 
     def choose(
         self,
@@ -88,61 +93,79 @@ class Gridded:
         request: Request,
         priors: bool,
         year: float | None = None,
+        wish: Wish | None = None,
     ) -> GridModel:
         """Complete a model; or, without one, find the one that fills `gaps` best."""
-        trial = trial_cells(self.observed, gaps)
-        observations, cells = self._scores(trial)
-        scales = Scales(observations)
-        if kernel is not None and is_settled(kernel, scales):
-            return GridModel(kernel, None)
-        if _is_all_trend(observations, scales):
-            observations, cells = self._scores(trial := self.observed)
-            scales = Scales(observations)
-        if len(observations) < _FEWEST_TO_LEARN_FROM or _is_all_trend(observations, scales):
+        samples = self.samples(trial := trial_cells(self.observed, gaps))
+        is_given = kernel is not None and is_settled(kernel, Scales(samples.observations))
+        if not is_given:
+            if _is_all_trend(samples.observations):
+                samples = self.samples(trial := self.observed)
+            self._check_learnable(samples.observations, request)
+        quick, fits = replace(request, engine="auto"), list[Learned]()
+        hiding = cache(partial(false_gaps, trial, gaps))
+
+        def folds_of(some: Samples) -> list[Fold]:
+            return [
+                Fold(hidden, np.random.default_rng(0).permutation(np.flatnonzero(hidden))[:_SCORED_A_FOLD])
+                for hidden in (flags.reshape(-1)[some.rows] for flags in hiding())
+            ]
+
+        def learn(some: Samples, transform: Transform) -> Kriged:
+            found, how, scores = kernel, None, some.scores(transform)
+            if found is None:
+                best, how = Contest(scores, folds_of(some), quick, priors, own, year).winner()
+                best.parameters.warn_of_bounds(best.x)
+                best.warn_if_unfinished()
+                found, fits[:] = best.scaled(best.calibration), [best]
+            elif not is_given:
+                found, how = choose_model(scores, Scales(scores), found, quick, priors)
+            return Kriged(some, quick, found, Report(learning=how), transform)
+
+        forming = Forming(samples, learn, folds=lambda some: folds_of(some) or usual_folds(some.observations))
+        chosen = forming.estimator(wish or Wish(Form(), False, False), Transform())
+        form = chosen.form if isinstance(chosen, Formed) else Form()
+        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), form)
+
+    def _check_learnable(self, observations: Observations, request: Request) -> None:
+        if len(observations) < _FEWEST_TO_LEARN_FROM or _is_all_trend(observations):
             raise GeogpError(
                 f"the grid has {counted(len(observations), 'observed cell')}, "
                 "which show too little variation about their trend to learn from; "
                 'give a model with every value, such as --model "exponential(sill=1, range=100)".'
             )
         if request.engine != "auto":
-            check_request(self._scores(self.observed)[0].job(Covariance(Nugget(), self.frame.axes), request))
-        quick = replace(request, engine="auto")
-        if kernel is not None:
-            return GridModel(*choose_model(observations, scales, kernel, quick, priors))
-        folds = []
-        for hidden in (flags.reshape(-1)[cells] for flags in false_gaps(trial, gaps)):
-            folds.append(
-                Fold(hidden, np.random.default_rng(0).permutation(np.flatnonzero(hidden))[:_SCORED_A_FOLD])
-            )
-        best, how = Contest(observations, folds, quick, priors, own, year).winner()
-        best.parameters.warn_of_bounds(best.x)
-        best.warn_if_unfinished()
-        return GridModel(best.scaled(best.calibration), how, best)
+            check_request(self._scores(self.observed).job(Covariance(Nugget(), self.frame.axes), request))
 
     def relearn(self, like: Learned, gaps: Flags, request: Request, priors: bool) -> Kernel:
         """A model of the same form as one that was chosen for other data."""
-        observations = self._scores(trial_cells(self.observed, gaps))[0]
+        observations = self._scores(trial_cells(self.observed, gaps))
         scales = Scales(observations)
-        if _is_all_trend(observations, scales):
+        if _is_all_trend(observations):
             return like.scaled(like.calibration)
         learner = learner_for(observations, scales, like.kernel, replace(request, engine="auto"), priors)
         start = like.scaled(scales.variance / like.parameters.scales.variance)
         return learner.learn(like.parameters.kernel, [start]).scaled(like.calibration)
 
     def predict(
-        self, kernel: Kernel, request: Request, places: Floats, variables: Floats | None = None
+        self, model: GridModel, request: Request, places: Floats, variables: Floats | None = None
     ) -> tuple[Floats, Report]:
         """The estimate and the variance at some places, as two rows; and a report."""
         request = replace(request, targets=len(places), gridded=True)
-        estimator, layers = Kriged(self.samples(self.observed), request, kernel, Report()), np.empty((2, 0))
+        draft = Kriged(
+            self.samples(self.observed), request, model.kernel, Report(), model.form.boxcox or Transform()
+        )
+        (estimator,), layers = conditioned([formed(draft, model.form)]), np.empty((2, 0))
         if len(places):
             found = estimator.predict(Targets.at(self.frame.points(places), variables=variables))
             layers = np.array([found.mean, found.variance])
         own = estimator.report()
-        engine = Report(model=own.model, engine=own.engine, reason=own.reason, exact=own.exact)
+        engine = Report(
+            model=own.model, engine=own.engine, reason=own.reason, exact=own.exact, limits=own.limits
+        )
         return layers, engine | Report(samples=own.samples, log_likelihood=own.log_likelihood)
 
 
-def _is_all_trend(observations: Observations, scales: Scales) -> bool:
+def _is_all_trend(observations: Observations) -> bool:
     """Whether what the trend leaves is only rounding."""
-    return bool(scales.variance <= 1e-24 * np.mean(observations.values**2))
+    return bool(Scales(observations).variance <= 1e-24 * np.mean(observations.values**2))

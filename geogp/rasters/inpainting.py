@@ -136,7 +136,7 @@ class _Painter:
                         "hole are filled from the whole image"
                     )
                     parts.append(self._predict(data, chosen, left, (slice(0, None), slice(0, None)), layers))
-                model, learning = chosen[:2] if chosen else ("nugget(0)", None)
+                model, learning = (chosen.kernel, chosen.findings.learning) if chosen else ("nugget(0)", None)
                 own_report = Report(model=str(model), learning=learning, segments=len(boxes))
                 reports[name] = _merged(dict(enumerate(parts))) | own_report
         return found[:, :, targets], reports
@@ -157,9 +157,8 @@ class _Painter:
         if data.is_flat or np.nanmax(np.abs(data.values)) < 1e-9:
             return None
         if like and like.fit and kernel is None:
-            return GridModel(
-                data.relearn(like.fit, _upright(holes), self.request, self.priors), "the likelihood", like.fit
-            )
+            kernel = data.relearn(like.fit, _upright(holes), self.request, self.priors)
+            return GridModel(kernel, Report(learning="the likelihood"), like.fit)
         return data.choose(kernel, _upright(holes), Nugget(), self.request, self.priors)
 
     def _predict(
@@ -171,7 +170,7 @@ class _Painter:
             layers[:, rows, columns] = [[data.values[data.observed].mean()], [0.0]]
             return Report(model="", engine="", exact=True)
         layers[:, rows, columns], report = data.predict(
-            chosen.kernel, self.request, np.column_stack([columns, -rows]) / self.upscale
+            chosen, self.request, np.column_stack([columns, -rows]) / self.upscale
         )
         return report
 

@@ -93,7 +93,7 @@ def listed(items: Iterable[object], conjunction: str = "and", most: int = 12) ->
 
 def tabulated(title: str, rows: Iterable[tuple[str, Any]]) -> str:
     """Rows with nothing to say are left out."""
-    return "\n".join([title, *(f"  {label:<12}{text}" for label, text in rows if text)])
+    return "\n".join([title, *(f"  {label:<14}{text}" for label, text in rows if text)])
 
 
 def commas(numbers: Iterable[float]) -> str:

@@ -32,6 +32,8 @@ class Report:
     top_cut: float | None = ABSENT
     declustered: dict[str, Any] | None = ABSENT
     transform: str = ABSENT
+    limits: list[float | None] = ABSENT
+    distribution: dict[str, float] = ABSENT  # Its CRPS at hidden samples, beside plain kriging's.
     block: dict[str, list[float]] | None = ABSENT
     engine: str = ABSENT
     reason: str = ABSENT  # For that engine.
@@ -72,6 +74,8 @@ class Report:
     crps: float = ABSENT
     coverage: float = ABSENT
     calibration: dict[str, float] = ABSENT
+    pit: list[float] = ABSENT
+    coverage_by_level: list[dict[str, float]] = ABSENT
     error_rate: float = ABSENT
     log_loss: float = ABSENT
     brier: float = ABSENT

@@ -1,9 +1,10 @@
 """How far a candidate model misses samples that are hidden from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
@@ -12,14 +13,43 @@ from geogp.engines.request import Request
 from geogp.inference.distributions import Normal
 from geogp.inference.kriging import Kriging
 from geogp.inference.observations import Observations
-from geogp.runtime.arrays import Flags, Ints
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
+from geogp.selection.strings import Strings
+
+_FEW, _MANY, _MOST_SCORED, _NEAREST = 200, 100_000, 2000, 32
 
 
 @dataclass(frozen=True)
 class Fold:
     hidden: Flags
     scored: Ints  # Some of the hidden samples.
+
+
+def usual_folds(observations: Observations) -> list[Fold]:
+    """A location is hidden with all its times, and a drill hole whole. Of many samples, some are scored."""
+    count, points, rng = len(observations), observations.points, np.random.default_rng(0)
+    folds = 10 if count <= _FEW else 5
+    if strings := Strings.of(observations):
+        numbers = strings.folds(points, folds)
+    else:
+        places = points[:, :-1] if observations.axes.is_timed else points
+        locations = np.append(0, np.diff(places, axis=0).any(axis=1).cumsum())
+        numbers = rng.permutation(locations[-1] + 1)[locations] % folds
+    hidden = [numbers == k for k in range(folds if count <= _MANY else 2)]
+    scored = (np.sort(rng.permutation(np.flatnonzero(own))[: _MOST_SCORED // len(hidden)]) for own in hidden)
+    return [Fold(*pair) for pair in zip(hidden, scored) if pair[0].any() and not pair[0].all()]
+
+
+def known_for(fold: Fold, points: Floats, search_coordinates: Callable[[Floats], Floats]) -> Ints:
+    """The samples that the fold leaves. Of many, only those near the scored ones, and a few others."""
+    known = np.flatnonzero(~fold.hidden)
+    if len(known) <= _NEAREST * len(fold.scored):
+        return known
+    reduced = search_coordinates(points)
+    tree = KDTree(reduced[known], balanced_tree=False, compact_nodes=False)
+    far = np.random.default_rng(0).integers(len(known), size=_MOST_SCORED)
+    return known[np.union1d(tree.query(reduced[fold.scored], _NEAREST)[1], far)]
 
 
 def forecast_errors(

@@ -37,7 +37,7 @@ _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
 _TURNS = ({"azimuth": 0.0, "dip": 0.0, "rake": 0.0}, {"azimuth": 45.0, "dip": 20.0, "rake": 30.0})
 # Gains in log likelihood over pure nugget: the least that keeps a structure, and what chance can give.
 _LEAST_GAIN, _CHANCE_GAIN = 1.0, 3.0
-# What a model without the rough family must gain. On real data a smoother kernel, or a spherical one,
+# What a model without the rough family must gain. On real data a smoother kernel
 # that wins by less than this predicts worse on average: the rough one forgives being wrong.
 _HANDICAP = 3.0
 _MOST_COMPONENTS = 63
@@ -138,7 +138,7 @@ def _open_smoothness(structure: object) -> bool:
 
 def _search(learner: Learner, nothing: Learned, request: Request, turning: bool) -> Learned:
     """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
-    families: list[Ranged] = [Exponential(), Spherical(), Matern(nu=1.5), Matern(nu=2.5)]
+    families: list[Ranged] = [Exponential(), Matern(nu=1.5), Matern(nu=2.5)]
     if request.by_components:
         families = [Exponential(), Matern(nu=3.5), Matern(nu=1.5), Matern(nu=2.5)]
     if request.compact_only:
@@ -156,9 +156,9 @@ def _search(learner: Learner, nothing: Learned, request: Request, turning: bool)
         bar.update()
 
     with progress("choosing a model", 5) as bar, muted():
-        run([(Nugget() + family, []) for family in families[:3]])
-        is_smooth = fits[0].parameters.structures[1] == families[2]
-        run([(Nugget() + families[3], [fits[0].kernel])] if is_smooth else [])
+        run([(Nugget() + family, []) for family in families[:-1]])
+        is_smooth = fits[0].parameters.structures[1] == families[-2]
+        run([(Nugget() + families[-1], [fits[0].kernel])] if is_smooth else [])
         if max(fit.log_likelihood for fit in fits) - nothing.log_likelihood < _LEAST_GAIN:
             return nothing
         close = [fit for fit in fits[:2] if turning and score(fit) < score(fits[0]) + 2 * _HANDICAP]

@@ -31,9 +31,14 @@ _PILOT_SAMPLES, _FEWEST, _FOLDS = 500, 10, 5
 _WORTHWHILE = 0.01  # The share of the CRPS that a less simple transform must gain.
 
 
-def check_transform(name: str) -> None:
+def power_in(name: str) -> float | None:
+    """The power that a name such as "log" or "boxcox(0.5)" states."""
     given = re.fullmatch(r"boxcox\((\d+\.?\d*|\.\d+)\)", str(name))
-    if name not in _NAMES and not (given and float(given[1]) <= _POWERS[-1]):
+    return 0.0 if name == "log" else float(given[1]) if given and float(given[1]) <= _POWERS[-1] else None
+
+
+def check_transform(name: str) -> None:
+    if name not in _NAMES and power_in(name) is None:
         raise GeogpError(
             f'--transform is "{name}"; give {listed(_NAMES, "or")}, or a power from 0 to 3 as in boxcox(0.5).'
         )
@@ -50,8 +55,8 @@ def choose_transform(name: str, observations: Observations, weights: Floats, lab
             f"{label} goes down to {values.min():g}, and --transform {name} needs values of zero or more; "
             "use normal-score, or --below-detection negative if that is minus a detection limit."
         )
-    if name not in ("boxcox", "auto"):
-        return Power(0.0 if name == "log" else float(name[7:-1]), shift_for_zeros(values))
+    if (power := power_in(name)) is not None:
+        return Power(power, shift_for_zeros(values))
     pilot = _Pilot(observations)
     if len(pilot.observations) < _FEWEST + observations.basis.shape[1] or not np.ptp(
         pilot.observations.values

@@ -1,7 +1,7 @@
 """Which targets are to be estimated, and a count of those that could not be."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +18,7 @@ from geogp.targets.layouts import Layout
 from geogp.targets.tiles import Window
 
 _FAR = 10  # Half extents.
-Tally: TypeAlias = Counter[tuple[str, str]]  # Of targets, by value and by what became of them.
+Tally: TypeAlias = Counter[tuple[str, Hashable]]  # Of targets, by value and by what became of them.
 
 
 class Screen:
@@ -79,12 +79,6 @@ class Screen:
                 note(
                     f"left {counted(distant, 'target')} of {inside:,} empty, beyond --max-distance from "
                     f'"{value}"'
-                )
-            if negative := tally[value, "negative"]:
-                warn(
-                    f'the estimate of "{value}" is negative at {counted(negative, "target")} of {done:,}, '
-                    "though no "
-                    "sample is; if it cannot be, fit the model with --transform boxcox"
                 )
             for count, cause in zip((lacking, inside - lacking - distant - done), _causes(own)):
                 if count and not done:

@@ -40,9 +40,23 @@ def scores(found: Distribution, samples: Samples, done: Flags) -> Report:
         return report | Report(reliability=_reliability(*_by_class(found, samples, done)))
     shares = found.covered(samples.values, _LEVELS)[:, done].mean(axis=1).tolist()
     calibration = {f"{level:g}": share for level, share in zip(_LEVELS, shares)}
+    if not samples.schema.outcome:
+        report |= _calibration(found, samples.values, done)
     return report | Report(
         crps=float(found.crps(samples.values)[done].mean()), coverage=shares[-1], calibration=calibration
     )
+
+
+def _calibration(found: Distribution, values: Floats, done: Flags) -> Report:
+    """The share of the values in each tenth of their distributions; and the 80% intervals, by their level."""
+    edges = np.arange(_BINS + 1) / _BINS
+    tenths, means = found.shares(values, np.column_stack([edges[:-1], edges[1:]]))[:, done], found.mean[done]
+    thirds = (some for some in np.array_split(np.argsort(means, kind="stable"), 3) if len(some))
+    by_level = [
+        {"estimate": means[some].mean(), "coverage": tenths[1:-1, some].sum() / len(some), "count": len(some)}
+        for some in thirds
+    ]
+    return Report(pit=tenths.mean(axis=1).tolist(), coverage_by_level=by_level)
 
 
 def chances_of(found: Distribution, classes: Sequence[str]) -> Floats:

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
-from geogp.covariance.text import kernels_for
+from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.baselines import Mean
 from geogp.estimators.estimator import Estimator, Folds
 from geogp.inference.distributions import Distribution
+from geogp.inference.form import Stated
 from geogp.inference.latent.responses import class_layers
 from geogp.models.classification import METHODS, learn_classes, read_classes
 from geogp.models.composing import Learn, composed
@@ -119,7 +120,7 @@ class _Fit:
 
     def __call__(self, samples: Samples, _: int = 0) -> Estimator:
         parts = samples.by_domain()
-        given = kernels_for(self.model, [(part.schema.value, part.domain) for part in parts])
+        given = models_for(self.model, [(part.schema.value, part.domain) for part in parts], Stated.of)
         return composed(parts, given, self.request, self.options, self.learn)
 
 

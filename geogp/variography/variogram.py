@@ -10,10 +10,12 @@ import xarray as xr
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.covariance.text import kernels_for
+from geogp.covariance.text import models_for
+from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.models.composing import is_given
+from geogp.models.forming import Wish
 from geogp.models.kriging import check_learnable, learn_kriging
 from geogp.models.options import Options, checked, request_of, samples_of, table_of
 from geogp.runtime.arrays import Numbers
@@ -67,8 +69,9 @@ def variogram(
     if not isinstance(value, str):
         raise GeogpError("a variogram is of one value.")
 
-    def of_part(samples: Samples, kernel: Kernel | None) -> tuple[xr.Dataset, Report]:
-        samples, transform = prepare(samples, given)
+    def of_part(samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
+        (samples, transform), kernel = prepare(samples, given), stated.kernel
+        transform = Wish.of(stated, given).form.boxcox or transform
         axes, each_time = (scores := samples.scores(transform)).axes, given.get("each_time", False)
         if axes.is_timed and not (each_time or np.ptp(scores.points[:, -1])):
             raise GeogpError(f"{samples.label} has only one time; leave out --time.")
@@ -86,14 +89,14 @@ def variogram(
             kernel = _least_squares(samples, scores, kernel, curves, robust) if fit == "wls" else None
         result = _dataset(curves, robust, scores)
         modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
-        report = Report(model=str(kernel) if kernel else None, variance=Scales(scores).variance)
+        report = Report(model=stated.form.after(kernel) if kernel else None, variance=Scales(scores).variance)
         report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
         return result.assign(modelled), report | Report(samples=len(samples))
 
     with recorded_warnings() as warnings:
         (whole,) = samples_of(table_of(data, given := checked(options)), value, given)
         value, parts = whole.schema.value, whole.by_domain()
-        models = kernels_for(model, [(value, part.domain) for part in parts])
+        models = models_for(model, [(value, part.domain) for part in parts], Stated.of)
         jobs = {str(part.domain): partial(of_part, part, models[value, part.domain]) for part in parts}
         result, report = (
             _by_domain(value, jobs) if whole.schema.domains else of_part(whole, models[value, None])

@@ -24,6 +24,8 @@ _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
 @option("--error RASTER|VAR", "Each cell's noise variance.")
 @options.output
 @options.reference
+@options.transform
+@options.distribution
 @options.model
 @options.trend("linear, quadratic, seasonal, VAR or NAME=RASTER")
 @options.engine

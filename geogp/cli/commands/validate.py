@@ -55,4 +55,9 @@ def _scores(report: Report) -> str:
     for name, scores in {"geogp": report, **report.baselines}.items():
         cells = (f"{score:>14.4g}" for key in shown if isinstance(score := getattr(scores, key), float))
         lines.append(f"{name.replace('_', ' '):<18}{''.join(cells)}")
+    if report.coverage_by_level:
+        shares = ", ".join(f"{third['coverage']:.0%}" for third in report.coverage_by_level)
+        lines.append(
+            f"From the lowest third of the estimates to the highest, the 80% intervals hold {shares}."
+        )
     return "\n".join(lines)

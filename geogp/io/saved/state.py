@@ -21,10 +21,12 @@ from geogp.engines.targets import Blocks
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.classes import Classes
+from geogp.estimators.formed import Formed
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.sampled import Sampled
 from geogp.inference.additive.gibbs import Ladders
 from geogp.inference.convergence import Chains
+from geogp.inference.form import TERMS, Form
 from geogp.inference.smoothing import Curve
 from geogp.inference.transforms import NormalScore, Power, Transform
 from geogp.runtime.report import Report
@@ -35,10 +37,10 @@ from geogp.samples.schema import Domains, Schema
 from geogp.tables.clock import Clock
 from geogp.tables.inputs import Inputs
 
-_ESTIMATORS = Kriged, Sampled, Classes, ByDomain, ByTime, Request, Blocks, Chains, Ladders
+_ESTIMATORS = Kriged, Formed, Sampled, Classes, ByDomain, ByTime, Request, Blocks, Chains, Ladders
 _SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, RasterLookup, Frame, Axes, Drift, Curve
 _TYPES: dict[str, Any] = {
-    kind.__name__: kind for kind in (*_ESTIMATORS, *_SAMPLES, Transform, Power, NormalScore)
+    kind.__name__: kind for kind in (*_ESTIMATORS, *_SAMPLES, Transform, Power, NormalScore, Form, *TERMS)
 }
 
 

@@ -1,0 +1,246 @@
+"""Kriging whose distribution has a form: bounded, skewed, or with a variance that follows the data.
+
+The scores, the local scatter and the values themselves are columns under one set of weights, so one
+factorisation serves them all, on any engine.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geogp.covariance.kernels import Noise, structures
+from geogp.engines.chooser import engine_for_residuals, for_residuals
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.kriged import Kriged, LeaveOut, usable
+from geogp.estimators.summary import describe
+from geogp.inference.distributions import Distribution
+from geogp.inference.form import Form, Limits, Spread
+from geogp.inference.residuals import Residuals
+from geogp.inference.shaping import Local, Shape
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, listed, muted, warn
+from geogp.runtime.report import ABSENT, Report
+from geogp.samples.samples import Samples
+from geogp.selection.holding_out import Fold, known_for
+
+_FOLDS_FOR_SCATTER, _FURTHEST_DEVIATE, _NAMED = 5, 5.0, 5
+Columns = dict[str, Floats]  # Those of "excess", "scatter" and "value" that the form needs, at the samples.
+Locals = Callable[[Targets, bool], list[Local]]  # From targets, and whether to honour the samples.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Formed(Kriged):
+    form: Form
+
+    @cached_property
+    def shape(self) -> Shape:
+        form = self.form
+        low, high = form.limits.ends if form.limits else (-np.inf, np.inf)
+        if form.boxcox and form.boxcox.floor is not None:  # It gives way to a sample that is added later.
+            low = max(low, min(form.boxcox.floor, self.samples.values.min()))
+        return Shape(
+            self.transform, form.spread or Spread(), (low, high), form.blend.share if form.blend else 0
+        )
+
+    @cached_property
+    def _linear(self) -> Kriged | None:
+        """Of the values themselves, if they have a kernel of their own."""
+        if not (self.form.blend and self.form.blend.kernel):
+            return None
+        return Kriged(self.samples, self.request, self.form.blend.kernel, Report()).given(self.samples)
+
+    def _residuals(self) -> Residuals:
+        """The same whatever engine predicts, so that engines differ only as they do without a form."""
+        if self.choice.name == engine_for_residuals(len(self.scores)):
+            return Residuals(self.scores, self.covariance, self.kriging.system)
+        engine = for_residuals(self.scores.job(self.covariance, self.request)).engine
+        return Residuals(
+            self.scores, self.covariance, engine(self.covariance, self.scores.own_variance(self.covariance))
+        )
+
+    def _columns_of(self, alike: Sequence[Samples]) -> list[Columns]:
+        """For sets of samples that have the pattern of its own."""
+        form, found = self.form, [Columns() for _ in alike]
+        if form.outliers or self.shape.spread.scatter:
+            residuals = self._residuals()
+            scores = np.array([usable(s.scores(self.transform), self.kernel).columns[:, 0] for s in alike])
+        if form.outliers:
+            excess = np.array([residuals.excess(own, form.outliers.beyond) for own in scores])
+            found, scores = [{"excess": own} if excess.any() else {} for own in excess], scores - excess
+        if self.shape.spread.scatter:
+            found = [own | {"scatter": column} for own, column in zip(found, residuals.scatter(scores.T).T)]
+        if (form.blend or form.outliers) and not self._linear:
+            for own, samples in zip(found, alike):
+                own["value"] = usable(samples.observations, self.kernel).values
+        return found
+
+    @cached_property
+    def _columns(self) -> Columns:
+        return self._columns_of([self.samples])[0]
+
+    def _locals_of(self, sets: Sequence[Columns]) -> Locals:
+        """A set without a column "score" has the estimator's own scores."""
+        table = np.column_stack([np.empty((len(self.scores), 0)), *(c for own in sets for c in own.values())])
+        # The mean that simple kriging knows is that of the scores, so the other columns lose their own.
+        middles = table.mean(axis=0) * [name in ("scatter", "value") for own in sets for name in own]
+        krige = self.kriging.beside(table - middles)
+
+        def at(targets: Targets, honour: bool) -> list[Local]:
+            basis = self.samples.drift.at(targets)
+            scores, others, variance = krige(targets, basis, honour and not self.samples.schema.inputs)
+            columns = iter((others + middles).T)
+            kriged = [{"score": scores} | {name: next(columns) for name in own} for own in sets]
+            if self._linear:
+                kriged[0]["value"] = self._linear._kriged(targets, honour).mean
+            return [self._local(found, own, variance, self.choice.exact) for found, own in zip(kriged, sets)]
+
+        return at
+
+    def _local(self, kriged: Columns, at_samples: Columns, variance: Floats, exact: bool) -> Local:
+        score, scatter = kriged["score"] + self._mean - kriged.get("excess", 0.0), np.zeros(len(variance))
+        if "scatter" in kriged:
+            scatter = kriged["scatter"].clip(at_samples["scatter"].min(), at_samples["scatter"].max())
+        value = kriged["value"] if "value" in kriged else self.transform.backward(score)
+        if "excess" in kriged:  # The map still honours an outlier at its own place.
+            score = np.where(variance == 0, self.transform.forward(value), score)
+        return Local(score, variance, scatter, value, exact)
+
+    @cached_property
+    def _locals(self) -> Locals:
+        return self._locals_of([self._columns])
+
+    @property
+    def has_limits(self) -> bool:
+        return self.form.limits is not None
+
+    def check(self, samples: Samples) -> None:
+        if self.form.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
+            check_within(samples, self.form.limits)
+
+    def condition(self) -> None:
+        self.check(self.samples)
+        if len(moved := np.flatnonzero(self._columns.get("excess", []))):
+            values = usable(self.samples.observations, self.kernel).values[moved]
+            named = listed([f"{value:g}" for value in values[:_NAMED]] + ["others"] * (len(moved) > _NAMED))
+            warn(
+                f"{self.samples.label} has {counted(len(moved), 'outlier')}, far from what the neighbours "
+                f"suggest ({named}); the map honours each, but gives it little weight nearby"
+            )
+        with muted(warnings=True):
+            if self._linear:
+                self._linear.condition()
+        _ = self._locals
+
+    def predict(self, targets: Targets) -> Distribution:
+        (local,) = self._locals(targets, True)
+        if not targets.blocks:
+            return self.shape.at(local)
+        if self.shape.is_linear:  # The mean of many points is nearly normal.
+            return replace(self.shape, spread=replace(self.shape.spread, skew=0.0, tails=1.0)).at(local)
+        return self._of_blocks(local, self._locals(targets.nodes(coarse=True), False)[0])
+
+    def _of_blocks(self, blocks: Local, nodes: Local) -> Distribution:
+        """The discrete Gaussian model: a block is a usual point of it, with all that cancels averaged out.
+
+        Its mean is that of its nodes.
+        """
+
+        def by_block(layer: Floats) -> Floats:
+            return layer.reshape(len(blocks.score), -1).mean(axis=1)
+
+        score = self.transform.forward(by_block(self.transform.backward(nodes.score)))
+        variance = np.maximum(by_block(nodes.variance), blocks.variance) + 1e-300
+        wanted = by_block(self.shape.at(nodes).mean)
+        if share := self.shape.share:  # The linear part has all the nodes.
+            wanted += share * (blocks.value - by_block(nodes.value))
+        usual = replace(blocks, score=score, variance=variance)
+        return self.shape.at(usual, 1 - blocks.variance / variance, wanted)
+
+    def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
+        if (
+            len(self.scores) < len(self.samples)
+            or targets.blocks
+            or self.samples.drift.curves
+            or self._linear
+        ):
+            return [self.given(samples).predict(targets) for samples in alike]
+        sets = zip(self._columns_of(alike), alike)
+        locate = self._locals_of([own | {"score": s.scores(self.transform).values} for own, s in sets])
+        return [self.shape.at(local) for local in locate(targets, True)]
+
+    def forecast(self, others: Samples) -> Distribution:
+        return self.shape.at(self._forecast(others))
+
+    def _forecast(self, others: Samples) -> Local:
+        (local,) = self._locals(targets := self._as_targets(others), False)
+        error = self.covariance.noise(targets.points) + self.transform.errors(others.observations)
+        return replace(local, variance=local.variance + error)
+
+    def tried(self, folds: Sequence[Fold]) -> tuple[Ints, Local]:
+        """Which samples the folds score, and what a quick engine says of each when its fold is hidden."""
+        scored, found = [np.zeros(0, int)], [Local(*np.zeros((4, 0)))]
+        for fold in folds:
+            known = self.samples[known_for(fold, self.samples.points, self.search_coordinates)]
+            if known.determine_drift:
+                trial = replace(self, samples=known, request=Request(targets=len(fold.scored)))
+                with muted(warnings=True):
+                    trial._using(for_residuals(trial.scores.job(trial.covariance, trial.request)))
+                    found.append(trial._forecast(self.samples[fold.scored]))
+                scored.append(fold.scored)
+        return np.concatenate(scored), Local.joined(found)
+
+    def _left_out(self, krige: LeaveOut, folds: Ints, exact: bool) -> Distribution:
+        """The scatter about a sample would tell of that sample, so it comes from a few real folds."""
+        kriged, (score, variance) = Columns(), krige(self.scores.values - self._columns.get("excess", 0.0))
+        if "value" in self._columns:
+            kriged["value"] = krige((values := self._columns["value"]) - values.mean())[0] + values.mean()
+        elif self._linear:
+            fold_of_row = np.zeros(self.samples.rows.max() + 1, int)
+            fold_of_row[self.samples.rows] = folds
+            kriged["value"] = self._linear.leave_out(fold_of_row).mean
+        if "scatter" in self._columns:
+            units = np.unique(folds, return_inverse=True)[1]
+            dealt = np.random.default_rng(0).permutation(units.max() + 1)[units] % _FOLDS_FOR_SCATTER
+            few = [Fold(dealt == k, np.flatnonzero(dealt == k)) for k in np.unique(dealt)]
+            scored, local = replace(self, form=replace(self.form, blend=None)).tried(few)
+            kriged["scatter"] = np.full(len(folds), self._columns["scatter"].mean())
+            kriged["scatter"][scored] = local.scatter
+        return self.shape.at(self._local(kriged | {"score": score}, kriged, variance, exact))
+
+    def _from_scores(self, nodes: Targets, of_blocks: bool) -> Callable[[Floats], Floats]:
+        """A realisation keeps its deviates. The nodes of blocks have the nugget averaged out."""
+        (local,) = self._locals(nodes, not of_blocks)
+        drawn = (local.variance - of_blocks * self.covariance.nugget).clip(0)
+        shaped = self.shape.at(local, 1 - drawn / (local.variance + 1e-300) if of_blocks else None)
+        mean, deviation = self._kriged(nodes, not of_blocks).mean, np.sqrt(np.where(drawn > 0, drawn, np.inf))
+        return lambda scores: shaped.values(
+            ((scores - mean) / deviation).clip(-_FURTHEST_DEVIATE, _FURTHEST_DEVIATE)
+        )
+
+    def report(self) -> Report:
+        form, own = self.form, super().report()
+        is_exact = self.choice.exact and (not self.request.blocks or self.shape.is_linear)
+        limits = [form.limits.low, form.limits.high] if form.limits else ABSENT
+        return own | Report(model=form.after(self.kernel), exact=is_exact, limits=limits)
+
+    def __str__(self) -> str:
+        return describe(self.report(), self.samples, self.kriging, self.choice.exact, self.form)
+
+
+def formed(draft: Kriged, form: Form) -> Kriged:
+    """With no term in the form, the draft stays classical."""
+    return Formed(**draft.state(), form=form) if form else draft
+
+
+def check_within(samples: Samples, limits: Limits) -> None:
+    """Only a sample with a measurement error may lie outside."""
+    (low, high), exact = limits.ends, samples.values[samples.error == 0]
+    if len(outside := exact[(exact < low) | (exact > high)]):
+        raise GeogpError(
+            f"{samples.label} has {counted(len(outside), 'value')} outside --limits, such as {outside[0]:g}; "
+            "widen the limits, or correct the values. A code for a missing value goes in --nodata."
+        )

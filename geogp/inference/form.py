@@ -1,0 +1,210 @@
+"""The form of a predictive distribution: the terms of model text that follow the kernel, each after a bar."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from geogp.covariance.kernels import Kernel, as_text
+from geogp.covariance.text import parse_terms
+from geogp.inference.transforms import Transform
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+
+Pair = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One call in the text. Its numbers are checked as it is made."""
+
+    _name: ClassVar[str]
+    _pairs: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for name, given in self._given.items():
+            numbers = given if name in self._pairs and isinstance(given, list | tuple) else [given]
+            if name != "kernel":
+                is_finite = all(isinstance(n, int | float) and abs(n) < 1e300 for n in numbers)
+                wanted = 1 + (name in self._pairs)
+                self._require(
+                    is_finite and len(numbers) == wanted, name, ("a number", "two numbers")[wanted - 1]
+                )
+                object.__setattr__(self, name, tuple(map(float, numbers)) if wanted > 1 else float(given))
+        self._check()
+
+    def _check(self) -> None:
+        raise NotImplementedError
+
+    def _require(self, holds: bool, name: str, rule: str) -> None:
+        if not holds:
+            raise GeogpError(f"{self._name} has {name}={as_text(getattr(self, name))}; give {rule}.")
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default}
+
+    @property
+    def text(self) -> str:
+        return f"{self._name}({', '.join(f'{name}={as_text(value)}' for name, value in self._given.items())})"
+
+
+@dataclass(frozen=True)
+class BoxCox(Term, Transform):
+    """Box and Cox's transform of the value plus `shift`, with a slope of 1 at `pivot`, and so in its unit.
+
+    Outside the values `within` it goes on as a straight line, so that no mean can blow up and no new value is
+    refused. No value is predicted below `floor`.
+    """
+
+    _name, _pairs = "boxcox", ("within",)
+    power: float
+    pivot: float
+    within: Pair
+    shift: float = 0.0
+    floor: float | None = None
+
+    def _check(self) -> None:
+        self._require(0 <= self.power <= 3, "power", "one from 0 to 3")
+        self._require(self.pivot > 0, "pivot", "a positive one")
+        self._require(-self.shift < self.within[0] < self.within[1], "within", "rising values above −shift")
+
+    def __str__(self) -> str:
+        return {0.0: "log", 1.0: "none"}.get(self.power, f"boxcox({self.power:g})")
+
+    @property
+    def _lowest(self) -> float:
+        return -np.inf if self.floor is None else self.floor
+
+    def slope(self, values: Floats) -> Floats:
+        return ((np.clip(values, *self.within) + self.shift) / self.pivot) ** (self.power - 1)
+
+    def forward(self, values: Floats) -> Floats:
+        inside = np.clip(values, *self.within)
+        logs = np.log((inside + self.shift) / self.pivot)
+        bent = np.expm1(self.power * logs) / self.power if self.power else logs
+        return self.pivot * (1 + bent) - self.shift + (values - inside) * self.slope(inside)
+
+    def backward(self, scores: Floats) -> Floats:
+        ends = np.array(self.within)
+        inside = np.clip(scores, *self.forward(ends))
+        bent = (inside + self.shift) / self.pivot - 1
+        ratio = (1 + self.power * bent).clip(0) ** (1 / self.power) if self.power else np.exp(bent)
+        return (
+            self.pivot * ratio - self.shift + (scores - inside) / np.where(scores < inside, *self.slope(ends))
+        )
+
+
+@dataclass(frozen=True)
+class Spread(Term):
+    """How the errors of the scores differ from the normal ones that kriging expects.
+
+    Their standard deviation is kriging's times a `factor`, and their mean is an `offset` times kriging's.
+    Each has a value at the two estimated scores in `levels`, and stays as it is beyond them. The standard
+    deviation also follows the local scatter to the power `scatter`. `skew` and `tails` are those of Jones and
+    Pewsey's (2009) sinh-arcsinh distribution.
+    """
+
+    _name, _pairs = "spread", ("levels", "factor", "offset")
+    levels: Pair = (0.0, 1.0)
+    factor: Pair = (1.0, 1.0)
+    offset: Pair = (0.0, 0.0)
+    scatter: float = 0.0
+    skew: float = 0.0
+    tails: float = 1.0
+
+    def _check(self) -> None:
+        self._require(self.levels[0] < self.levels[1], "levels", "rising scores")
+        self._require(min(self.factor) > 0, "factor", "positive numbers")
+        self._require(0 <= self.scatter <= 2, "scatter", "one from 0 to 2")
+        self._require(abs(self.skew) <= 2, "skew", "one from −2 to 2")
+        self._require(0.3 <= self.tails <= 3, "tails", "one from 0.3 to 3")
+
+
+@dataclass(frozen=True)
+class Outliers(Term):
+    """A sample that its neighbours miss by more than `beyond` standard deviations is pulled in."""
+
+    _name = "outliers"
+    beyond: float
+
+    def _check(self) -> None:
+        self._require(self.beyond >= 3, "beyond", "3 or more")
+
+
+@dataclass(frozen=True)
+class Blend(Term):
+    """The `share` of the estimate that is linear kriging of the values, perhaps by its own `kernel`."""
+
+    _name = "blend"
+    share: float
+    kernel: Kernel | None = None
+
+    def _check(self) -> None:
+        self._require(0 <= self.share <= 1, "share", "one from 0 to 1")
+        self._require(isinstance(self.kernel, Kernel | None), "kernel", "one such as nugget(1)")
+
+
+@dataclass(frozen=True)
+class Limits(Term):
+    """The physical range of the values. What a distribution has beyond a limit lies on that limit."""
+
+    _name = "limits"
+    low: float | None = None
+    high: float | None = None
+
+    @classmethod
+    def of(cls, given: Any) -> "Limits":
+        """From the option: two ends, either of which may be None or infinite; or the command's "0,"."""
+        try:
+            ends = given.split(",") if isinstance(given, str) else given
+            low, high = (None if end is None or str(end).strip() == "" else float(end) for end in ends)
+            return cls(None if low == -math.inf else low, None if high == math.inf else high)
+        except (TypeError, ValueError, GeogpError):
+            raise GeogpError(
+                f"--limits is {given}; give the low end, a comma and a higher end, as in 0,100. "
+                'Either may be left out, as in "0,".'
+            ) from None
+
+    def _check(self) -> None:
+        self._require(self.ends[0] < self.ends[1] and bool(self._given), "high", "one above the low end")
+
+    @property
+    def ends(self) -> Pair:
+        return -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
+
+
+@dataclass(frozen=True)
+class Form:
+    """With no term, it is classical kriging's."""
+
+    boxcox: BoxCox | None = None
+    spread: Spread | None = None
+    outliers: Outliers | None = None
+    blend: Blend | None = None
+    limits: Limits | None = None
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def after(self, kernel: Kernel) -> str:
+        """The whole model text."""
+        return " | ".join([str(kernel), *(term.text for term in vars(self).values() if term)])
+
+
+class Stated(NamedTuple):
+    """A model as the user gave it."""
+
+    kernel: Kernel | None = None
+    form: Form = Form()
+
+    @classmethod
+    def of(cls, model: str | Kernel | None) -> "Stated":
+        if not isinstance(model, str):
+            return cls(model)
+        kernel, terms = parse_terms(model, {kind._name: kind for kind in TERMS})
+        return cls(kernel, Form(**terms))
+
+
+TERMS = BoxCox, Spread, Outliers, Blend, Limits

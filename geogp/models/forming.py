@@ -1,0 +1,181 @@
+"""Learning the whole predictive distribution, around whatever learns the kernel."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geogp.covariance.kernels import Kernel
+from geogp.estimators.by_time import lessons_of
+from geogp.estimators.formed import Formed, check_within, formed
+from geogp.estimators.kriged import Kriged
+from geogp.inference.form import Blend, Form, Limits, Spread, Stated
+from geogp.inference.learning.scales import Scales
+from geogp.inference.shaping import Local
+from geogp.inference.transforms import Transform
+from geogp.runtime.arrays import Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted, warn
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+from geogp.selection.forms import OUTLIERS, Trials, box_cox, screened
+from geogp.selection.holding_out import Fold, usual_folds
+from geogp.selection.ranking import rank
+from geogp.selection.search import is_settled
+from geogp.selection.strings import Strings
+
+_FEWEST = 20
+# The values get a kernel of their own if they are this unlike their scores, and few enough to krige twice.
+_UNLIKE, _MOST_FOR_TWO_KERNELS = 0.93, 2000
+_CLEARLY = 0.01  # The share of the CRPS by which the values must beat the likeliest scores.
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the model text and the options settle of the form, and what they leave to be chosen."""
+
+    form: Form
+    automatic: bool  # Whether the transform, the outliers and the blend are left open.
+    local: bool | None  # Whether the variance is to follow the data; None if that is left open.
+
+    @classmethod
+    def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
+        form, transform, variance = stated.form, options.get("transform", "auto"), options.get("variance")
+        if form.boxcox and transform != "auto":
+            raise GeogpError(
+                "the model text has its own transform; leave out --transform, or the text's boxcox."
+            )
+        form = replace(form, limits=Limits.of(options["limits"])) if "limits" in options else form
+        is_open = (
+            stated.kernel is options.get("mean") is None and not options.get("inputs") and transform == "auto"
+        )
+        local = {"local": not form.spread, "constant": False}.get(str(variance), None if is_open else False)
+        return cls(replace(form, spread=None) if variance == "constant" else form, is_open, local)
+
+    @property
+    def shapes(self) -> bool:
+        """Whether anything sees to skewed values."""
+        return bool(self.automatic or self.local or self.form.boxcox or self.form.spread)
+
+
+@dataclass(frozen=True)
+class Forming:
+    samples: Samples
+    learn: Callable[[Samples, Transform], Kriged]  # The kernel of some of them.
+    each_time: bool = False
+    folds: Callable[[Samples], list[Fold]] | None = None  # If the targets are not like hidden samples.
+
+    def estimator(self, wish: Wish, transform: Transform) -> Kriged:
+        """The result is not yet conditioned. `transform` is the one that an option names."""
+        samples, form = self.samples, wish.form
+        if (
+            form.blend
+            and form.blend.kernel
+            and not is_settled(form.blend.kernel, Scales(samples.observations))
+        ):
+            raise GeogpError("the kernel in blend needs every value; give them, or leave that kernel out.")
+        if wish.automatic and form.limits:
+            check_within(samples, form.limits)
+        if wish.automatic and self._is_enough(samples):
+            boxcox, wild = screened(samples.observations, form.limits)
+            return self._automatic(replace(wish, form=replace(form, boxcox=boxcox)), wild)
+        draft = self.learn(samples, form.boxcox or transform)
+        if wish.local and (trials := self._trials(draft, wish, samples.rows[:0])):
+            return _with_gain(*_completed(draft, replace(wish, automatic=False), trials), trials)
+        return formed(draft, form)
+
+    def _automatic(self, wish: Wish, wild: Ints) -> Kriged:
+        """The kernel is learned without the outliers."""
+        form, tame = wish.form, self.samples
+        if len(wild):
+            tame, form = tame[np.delete(np.arange(len(tame)), wild)], replace(form, outliers=OUTLIERS)
+            if form.boxcox and (own := box_cox(tame.values, form.boxcox.power, form.limits)):
+                form = replace(form, boxcox=replace(form.boxcox, pivot=own.pivot))
+        draft = replace(self.learn(tame, form.boxcox or Transform()), samples=self.samples)
+        if form:
+            form = replace(form, blend=Blend(0.5, self._linear_kernel if self._needs_two(draft) else None))
+        if not (trials := self._trials(draft, chosen := replace(wish, form=form), self.samples.rows[wild])):
+            return formed(draft, form)
+        candidates = [first := _completed(draft, chosen, trials)]
+        if len(wild) and trials.outliers_inform(first.estimator.shape):
+            return self._automatic(wish, wild[:0])
+        if form.boxcox and form.blend and not (form.outliers or form.blend.kernel):
+            candidates.append(_untransformed(draft, chosen, trials))
+        return _with_gain(*rank(candidates, lambda candidate: candidate.crps, _CLEARLY).best, trials)
+
+    @staticmethod
+    def _is_enough(samples: Samples) -> bool:
+        distinct = samples.observations.without_copies()
+        if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
+            return False
+        return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
+
+    def _needs_two(self, draft: Kriged) -> bool:
+        """The highest values rule a linear estimate, and they may vary in quite another way than the rest."""
+        samples, values = self.samples, self.samples.values
+        if len(samples) > _MOST_FOR_TWO_KERNELS or samples.schema.clock or self.folds:
+            return False
+        likeness = np.corrcoef(values, draft.transform.forward(values))[0, 1]
+        return likeness < _UNLIKE and not Strings.of(samples.observations)
+
+    @cached_property
+    def _linear_kernel(self) -> Kernel:
+        with muted(warnings=True):
+            return self.learn(self.samples, Transform()).kernel
+
+    def _trials(self, draft: Kriged, wish: Wish, wild_rows: Ints) -> Trials | None:
+        # Whatever the form, the values are kriged too, to show what it gains.
+        spread, blend = None if wish.local is False else Spread(scatter=1.0), wish.form.blend or Blend(0.0)
+        trial, found = _as_formed(draft, replace(wish.form, spread=spread, blend=blend)), []
+        for own in lessons_of(draft.samples, draft.transform) if self.each_time else [draft.samples]:
+            folds = self.folds(own) if self.folds else usual_folds(own.observations)
+            scored, local = replace(trial, samples=own).tried(folds)
+            uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
+            found.append((own[scored[uncertain]], local[uncertain]))
+        values, rows = (
+            np.concatenate([getattr(own, name) for own, _ in found]) for name in ("values", "rows")
+        )
+        if len(values) >= _FEWEST:
+            return Trials(values, Local.joined(local for _, local in found), np.isin(rows, wild_rows))
+        if wish.local:
+            warn(
+                f"{self.samples.label} has too few samples for --variance local, so the variance is kriging's"
+            )
+        return None
+
+
+class _Candidate(NamedTuple):
+    estimator: Formed
+    crps: float
+
+
+def _as_formed(draft: Kriged, form: Form) -> Formed:
+    return Formed(**draft.state(), form=form)
+
+
+def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
+    """With the spread and the blend that the trials show."""
+    form = wish.form
+    if wish.local is not False:
+        form = replace(form, spread=trials.spread(_as_formed(draft, form).shape, always=bool(wish.local)))
+    if wish.automatic and form.blend:
+        share = trials.share(_as_formed(draft, form).shape)
+        form = replace(form, blend=replace(form.blend, share=share) if share else None)
+    return _Candidate(found := _as_formed(draft, form), trials.crps(found.shape))
+
+
+def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
+    """The values have the variance of the scores, so the same kernel serves them."""
+    floored = box_cox(draft.samples.values, 1.0, wish.form.limits)
+    form = replace(wish.form, boxcox=floored, blend=wish.form.blend if floored or wish.form.limits else None)
+    trials = replace(trials, local=replace(trials.local, score=trials.local.value))
+    return _completed(replace(draft, transform=floored or Transform()), replace(wish, form=form), trials)
+
+
+def _with_gain(estimator: Formed, crps: float, trials: Trials) -> Kriged:
+    if not estimator.form:
+        return Kriged(**{name: own for name, own in estimator.state().items() if name != "form"})
+    gain = {"crps": crps, "plain_crps": trials.plain_crps(), "hidden": len(trials.values)}
+    return replace(estimator, findings=estimator.findings | Report(distribution=gain))

@@ -1,0 +1,181 @@
+"""Choosing the form of the distribution: a power by likelihood, and the rest at hidden samples."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+from scipy.special import log_ndtr
+
+from geogp.covariance.kernels import Exponential, Nugget
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import for_residuals
+from geogp.engines.request import Request
+from geogp.inference.distributions import Normal
+from geogp.inference.form import BoxCox, Limits, Outliers, Pair, Spread
+from geogp.inference.learning.learner import learner_for
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations
+from geogp.inference.residuals import Residuals
+from geogp.inference.shaping import Local, Shape, moments_of_bent
+from geogp.inference.transforms import Transform, shift_for_zeros
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.messages import muted
+from geogp.selection.ranking import rank
+
+OUTLIERS = Outliers(6.0)
+_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0, 1.5, 2.0, 3.0)
+_PILOT_SAMPLES, _MOST_SEEN, _EXTREMES = 300, 20_000, 20
+_SOME_ZEROS, _MANY_ZEROS = 0.02, 0.25
+# What a power, and a spread, must gain in log likelihood: a constant, and so much for each sample.
+_FOR_A_POWER, _FOR_A_SPREAD = (2.0, 0.005), (5.0, 0.003)
+# The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
+_PRIOR = np.array([1.0, 0.2, 0.3, 0.2, 0.3, 0.5, 0.15])
+_FAR_BETTER = 0.8
+_LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
+
+
+def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCox | None:
+    """The one whose scores have the values' own variance, so that a kernel's sills mean what they did.
+
+    Zero is taken for a floor only where the values pile up on it, or their spread shrinks towards it.
+    """
+    low, high = values.min(), values.max()
+    origin = 0.0 if low >= 0 else low - values.std() / 4
+    origin = limits.low if limits and limits.low is not None and limits.low <= low else origin
+    has_floor = origin == 0 and (power <= 0.5 or np.mean(values == 0) > _SOME_ZEROS)
+    if power == 1 and not has_floor:
+        return None
+    shift = shift_for_zeros(values - origin) - origin
+    shift, within = _rounded(shift, low + shift), (low / 10 if has_floor else low, high)
+    plain = BoxCox(
+        power, 1.0, (float(f"{within[0]:.9g}"), float(f"{within[1]:.9g}")), shift, 0.0 if has_floor else None
+    )
+    pivot = (values.std() / plain.forward(values).std()) ** (1 / (1 - power)) if power != 1 else high + shift
+    return replace(plain, pivot=float(f"{pivot:.4g}"))
+
+
+def _rounded(number: float, size: float) -> float:
+    """To a ten-thousandth of a size, or finer."""
+    return round(float(number), 4 - math.floor(math.log10(size)))
+
+
+def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox | None, Ints]:
+    """The likeliest transform, and the outliers among its scores, under a pilot model.
+
+    The most extreme values have no say in the power or the pilot.
+    """
+    values, order = observations.values, np.random.default_rng(0).permutation(len(observations))
+    some = np.sort(order[:_MOST_SEEN])
+    if len(values) > _MOST_SEEN:
+        some = np.union1d(
+            some, values.argpartition([_EXTREMES, -_EXTREMES])[np.arange(-_EXTREMES, _EXTREMES)]
+        )
+    seen = replace(observations[some], error=np.zeros(len(some)), trend_variance=None)
+    tame = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
+    if tame[0] == tame[1]:
+        return box_cox(values, 1.0, limits), some[:0]
+    # The likelihood of a pile of zeros grows without end as the power falls.
+    zeros, tamed = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*tame)
+    least = 0.5 if zeros > _MANY_ZEROS else 0.25 if zeros > _SOME_ZEROS else 0.0
+    transforms = [box_cox(seen.values, power, limits) for power in _POWERS if power >= least]
+    scores = np.column_stack([own.forward(tamed) if own else tamed for own in transforms])
+    scores -= seen.basis @ np.linalg.lstsq(seen.basis, scores)[0]
+    slopes = np.array([np.log(own.slope(tamed)).sum() if own else 0.0 for own in transforms])
+
+    def likeliest(misfits: Floats) -> int:
+        losses = len(seen) / 2 * np.log(misfits.clip(1e-300)) - slopes
+        losses[0] -= _FOR_A_POWER[0] + _FOR_A_POWER[1] * len(seen)
+        return rank(range(len(losses)), lambda k: round(losses[k] - losses[0], 3)).best
+
+    covariance = _pilot(replace(seen, values=scores[:, likeliest((scores**2).sum(axis=0))]))
+    system = for_residuals(seen.job(covariance, Request())).engine(covariance, seen.own_variance(covariance))
+    gram, terms = system.gram(np.hstack([seen.basis, scores])), seen.basis.shape[1]
+    by_trend = gram[terms:, :terms] @ np.linalg.lstsq(gram[:terms, :terms], gram[:terms, terms:])[0]
+    best = transforms[likeliest((gram[terms:, terms:] - by_trend).diagonal())]
+    raw = (best or Transform()).forward(seen.values)
+    wild = Residuals(seen, covariance, system).excess(raw - raw.mean(), OUTLIERS.beyond, 0.5) != 0
+    return best, some[wild & bool(np.ptp(seen.values[~wild]))]
+
+
+def _pilot(scores: Observations) -> Covariance:
+    few = scores[np.sort(np.random.default_rng(0).permutation(len(scores))[:_PILOT_SAMPLES])].without_copies()
+    kernel = Nugget() + Exponential()
+    with muted(warnings=True):
+        return Covariance(
+            learner_for(few, Scales(few), kernel, Request(), True).learn(kernel, tries=1).kernel, few.axes
+        )
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Hidden samples, and what was forecast of them."""
+
+    values: Floats
+    local: Local
+    wild: Flags  # Whether each is an outlier.
+
+    def spread(self, shape: Shape, always: bool) -> Spread | None:
+        """By penalised likelihood, in which a value on a limit is censored. None if that gains too little."""
+        local, (low, high) = self.local, shape.ends
+        errors = (shape.transform.forward(self.values) - local.score) / np.sqrt(local.variance)
+        ends = np.quantile(local.score, [0.01, 0.99])
+        unit = float(local.score.std()) or 1.0
+        level, middle = (local.score.clip(*ends) - local.score.mean()) / unit, local.scatter.mean()
+        side = 1.0 * (self.values <= low) - (self.values >= high)
+        free: Flags = np.arange(len(_PRIOR)) < (7 if np.mean(side != 0) > _SOME_ZEROS else 5)
+        # An outlier is not to set the tails of all the others.
+        errors = errors.clip(*(5 * np.quantile(np.abs(errors), 0.95) * np.array([-1, 1])))
+
+        def loss(x: Floats) -> float:
+            factor, by_level, by_scatter, skew, log_tails, offset, drift = x
+            mean, deviation = moments_of_bent(skew, tails := math.exp(log_tails))
+            log_scale = (
+                factor + by_level * level + by_scatter * (local.scatter - middle) - math.log(deviation)
+            )
+            bent = (errors - offset - drift * level) * np.exp(-log_scale) + mean
+            deviates = np.sinh(np.arcsinh(bent) / tails - skew).clip(-1e3, 1e3)
+            density = np.log((1 + deviates**2) / (1 + bent**2)) / 2 - deviates**2 / 2 - log_tails - log_scale
+            density[side != 0] = log_ndtr((side * deviates)[side != 0])
+            return (((x / _PRIOR) ** 2).sum() / 2 - density.sum()) / len(errors)
+
+        def fitted() -> optimize.OptimizeResult:
+            spans = [(-5, 5), (-1, 1), (0, 1.5), (-1, 1), (-0.5, 0.8), (-3, 3), (-1, 1)]
+            bounds = [span if is_free else (0, 0) for span, is_free in zip(spans, free)]
+            return optimize.minimize(loss, 0 * _PRIOR, method="L-BFGS-B", bounds=bounds, tol=1e-9)
+
+        if (best := fitted()).x[2] < _LEAST_SCATTER:
+            free[2] = False
+            best = fitted()
+        if not always and loss(0 * _PRIOR) - best.fun < _FOR_A_SPREAD[0] / len(errors) + _FOR_A_SPREAD[1]:
+            return None
+        factor, by_level, by_scatter, skew, log_tails, offset, drift = best.x
+        at_ends = (ends - local.score.mean()) / unit
+        factors = [float(f"{own:.3g}") for own in np.exp(factor + by_level * at_ends - by_scatter * middle)]
+        levels: Pair = _rounded(ends[0], unit), _rounded(max(ends[1], ends[0] + unit / 100), unit)
+        offsets = (offset + drift * at_ends).round(2)
+        rest = (round(float(own), 2) for own in (by_scatter, skew, math.exp(log_tails)))
+        return Spread(levels, (factors[0], factors[1]), (offsets[0], offsets[1]), *rest)
+
+    def share(self, shape: Shape) -> float:
+        """Of linear kriging in the best blend of the two means; near a half where the errors cannot tell."""
+        own = replace(shape, share=0.0).at(self.local).mean
+        gaps, errors = (self.local.value - own)[~self.wild], (self.values - own)[~self.wild]
+        if not (size := gaps @ gaps) > 0:
+            return 0.5
+        best = errors @ gaps / size
+        doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
+        return round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20
+
+    def outliers_inform(self, shape: Shape) -> bool:
+        """Whether linear kriging does far better with them, as it does if they are the samples of a plume."""
+        errors = self.values - [self.local.value, replace(shape, share=0.0).at(self.local).mean]
+        return bool(errors[0] @ errors[0] < _FAR_BETTER * errors[1] @ errors[1])
+
+    def crps(self, shape: Shape) -> float:
+        return float(shape.at(self.local).crps(self.values).mean())
+
+    def plain_crps(self) -> float:
+        """Of linear kriging with normal errors, whose variance is right on average."""
+        ratio = np.mean((self.values - self.local.value) ** 2) / np.mean(self.local.variance)
+        return float(Normal(self.local.value, ratio * self.local.variance).crps(self.values).mean())
