@@ -90,8 +90,16 @@ class Iterating:
 
     def solve(self, columns: Floats) -> Floats:
         if self._last is None or self._last[0] is not columns:
-            # An estimate errs by at most √gap standard deviations, and bᵀK⁻¹b is about the number of samples.
-            self._last = columns, self._solved(columns, self._effort.tolerance**2 / len(columns))
+            solved, new = np.empty(columns.shape), np.ones(columns.shape[1], bool)
+            # Further columns come between the values and the basis, whose solutions are at hand.
+            for old, solution in zip(*(own.T for own in self._last or ())):
+                same = (columns == old[:, None]).all(axis=0)
+                solved[:, same], new = solution[:, None], new & ~same
+            if new.any():
+                # An estimate errs by at most √gap standard deviations, and bᵀK⁻¹b is near the sample count.
+                tolerance = self._effort.tolerance**2 / len(columns)
+                solved[:, new] = self._solved(np.ascontiguousarray(columns[:, new]), tolerance)
+            self._last = columns, solved
         return self._last[1]
 
     def inverse_diagonal(self) -> Floats:

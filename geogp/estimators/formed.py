@@ -42,9 +42,7 @@ class Formed(Kriged):
         low, high = form.limits.ends if form.limits else (-np.inf, np.inf)
         if form.boxcox and form.boxcox.floor is not None:  # It gives way to a sample that is added later.
             low = max(low, min(form.boxcox.floor, self.samples.values.min()))
-        return Shape(
-            self.transform, form.spread or Spread(), (low, high), form.blend.share if form.blend else 0
-        )
+        return Shape(self.transform, form.spread or Spread(), (low, high), form.blend)
 
     @cached_property
     def _linear(self) -> Kriged | None:
@@ -73,7 +71,7 @@ class Formed(Kriged):
             found, scores = [{"excess": own} if excess.any() else {} for own in excess], scores - excess
         if self.shape.spread.scatter:
             found = [own | {"scatter": column} for own, column in zip(found, residuals.scatter(scores.T).T)]
-        if (form.blend or form.outliers) and not self._linear:
+        if form.blend and not self._linear:
             for own, samples in zip(found, alike):
                 own["value"] = usable(samples.observations, self.kernel).values
         return found
@@ -101,12 +99,12 @@ class Formed(Kriged):
         return at
 
     def _local(self, kriged: Columns, at_samples: Columns, variance: Floats, exact: bool) -> Local:
-        score, scatter = kriged["score"] + self._mean - kriged.get("excess", 0.0), np.zeros(len(variance))
+        # The map still honours an outlier at its own place.
+        score = kriged["score"] + self._mean - (variance > 0) * kriged.get("excess", 0.0)
+        scatter = np.zeros(len(variance))
         if "scatter" in kriged:
             scatter = kriged["scatter"].clip(at_samples["scatter"].min(), at_samples["scatter"].max())
         value = kriged["value"] if "value" in kriged else self.transform.backward(score)
-        if "excess" in kriged:  # The map still honours an outlier at its own place.
-            score = np.where(variance == 0, self.transform.forward(value), score)
         return Local(score, variance, scatter, value, exact)
 
     @cached_property
@@ -155,8 +153,8 @@ class Formed(Kriged):
         score = self.transform.forward(by_block(self.transform.backward(nodes.score)))
         variance = np.maximum(by_block(nodes.variance), blocks.variance) + 1e-300
         wanted = by_block(self.shape.at(nodes).mean)
-        if share := self.shape.share:  # The linear part has all the nodes.
-            wanted += share * (blocks.value - by_block(nodes.value))
+        if blend := self.form.blend:  # The linear part has all the nodes.
+            wanted += blend.at(variance) * (blocks.value - by_block(nodes.value))
         usual = replace(blocks, score=score, variance=variance)
         return self.shape.at(usual, 1 - blocks.variance / variance, wanted)
 

@@ -56,7 +56,8 @@ def _in_words(form: Form, approximate: bool) -> str:
         "outliers are pulled in": form.outliers,
         f"not below {as_text(low)}": low is not None,
         f"not above {as_text(high)}": high is not None,
-        f"{form.blend.share if form.blend else 0:.0%} of the estimate is linear kriging": form.blend,
+        f"{form.blend.share if form.blend else 0:.0%} of the estimate is linear kriging": form.blend
+        and form.blend.share,
         "that of a block is approximate": approximate,
     }
     return "; ".join(fact for fact, holds in facts.items() if holds)

@@ -135,13 +135,24 @@ class Outliers(Term):
 
 @dataclass(frozen=True)
 class Blend(Term):
-    """The `share` of the estimate that is linear kriging of the values, perhaps by its own `kernel`."""
+    """The `share` of the estimate that is linear kriging of the values, perhaps by its own `kernel`.
+
+    Where the scores' variance exceeds `reach`, the rest shrinks in proportion: a skewed mean grows with that
+    variance, and would run away beyond the samples.
+    """
 
     _name = "blend"
     share: float
     kernel: Kernel | None = None
+    reach: float | None = None
+
+    def at(self, variance: Floats) -> Floats:
+        """The share at each target."""
+        rest = self.reach / variance.clip(self.reach) if self.reach else np.ones(len(variance))
+        return 1 - (1 - self.share) * rest
 
     def _check(self) -> None:
+        self._require(self.reach is None or self.reach > 0, "reach", "a positive variance")
         self._require(0 <= self.share <= 1, "share", "one from 0 to 1")
         self._require(isinstance(self.kernel, Kernel | None), "kernel", "one such as nugget(1)")
 

@@ -15,7 +15,7 @@ from geogp.runtime.threads import chunks, parallel_map
 
 _NEAREST, _SAMPLES_AT_ONCE = 24, 8192
 _PULLED_TO, _MOST_PASSES = 2.0, 8
-_USUAL_SIZE, _CALMEST = np.sqrt(2 / np.pi), 0.1
+_USUAL_SIZE, _CALMEST = np.sqrt(2 / np.pi), 0.03
 
 
 class Residuals:

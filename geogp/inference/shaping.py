@@ -5,14 +5,14 @@ quantiles at once, and lets a Gaussian realisation become one with just these di
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from geogp.inference.distributions import Distribution
-from geogp.inference.form import Pair, Spread
+from geogp.inference.form import Blend, Pair, Spread
 from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
@@ -68,13 +68,13 @@ class Shape:
     transform: Transform
     spread: Spread
     ends: Pair
-    share: float  # Of linear kriging in the mean.
+    blend: Blend | None
 
     @property
     def is_linear(self) -> bool:
         """Whether the mean is the kriged score itself."""
         is_unbounded = bool(np.isinf(self.ends).all())
-        return self.transform.is_identity and is_unbounded and not (self.share or any(self.spread.offset))
+        return self.transform.is_identity and is_unbounded and not (self.blend or any(self.spread.offset))
 
     def errors(self, deviates: Floats) -> Floats:
         """Of mean 0 and variance 1."""
@@ -91,8 +91,9 @@ class Shape:
             np.interp(local.score, spread.levels, pair) for pair in (spread.offset, np.log(spread.factor))
         )
         centre, scale = local.score + offset * deviation, np.exp(factor + spread.scatter * local.scatter)
-        shape, goal = (self, local.value) if wanted is None else (replace(self, share=1.0), wanted)
-        return Shaped(shape, centre, scale * deviation, goal, averaged, local.exact)
+        blend, goal = (self.blend, local.value) if wanted is None else (Blend(1.0), wanted)
+        share = blend.at(local.variance) if blend else None
+        return Shaped(self, centre, scale * deviation, goal, share, averaged, local.exact)
 
 
 class Shaped(Distribution):
@@ -102,9 +103,16 @@ class Shaped(Distribution):
     """
 
     def __init__(
-        self, shape: Shape, centre: Floats, scale: Floats, goal: Floats, averaged: Floats | None, exact: bool
+        self,
+        shape: Shape,
+        centre: Floats,
+        scale: Floats,
+        goal: Floats,
+        share: Floats | None,
+        averaged: Floats | None,
+        exact: bool,
     ) -> None:
-        self._shape, self._averaged, self.exact = shape, averaged, exact
+        self._shape, self._share, self._averaged, self.exact = shape, share, averaged, exact
         self._centre, self._scale, self._goal = centre[:, None], scale[:, None], goal[:, None]
         self._knee, self._stretch = np.zeros((2, len(centre), 1))
         self.mean, self.variance = centre.copy(), scale**2
@@ -136,9 +144,9 @@ class Shaped(Distribution):
 
     def _settle(self, some: slice) -> None:
         values = self._unstretched(some, _NODES)
-        if share := self._shape.share:
+        if self._share is not None:
             self._knee[some] = knee = self._unstretched(some, np.array([_TAIL]))
-            lack = share * (self._goal[some, 0] - np.einsum("ij,j->i", values, _WEIGHTS))
+            lack = self._share[some] * (self._goal[some, 0] - np.einsum("ij,j->i", values, _WEIGHTS))
             tail = np.einsum("ij,j->i", (values - knee).clip(0), _WEIGHTS)
             self._stretch[some, 0] = np.divide(lack, tail, out=0 * tail, where=tail > 0).clip(*_STRETCHES)
         values = self._stretched(some, values)

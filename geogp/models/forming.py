@@ -162,7 +162,14 @@ def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
         form = replace(form, spread=trials.spread(_as_formed(draft, form).shape, always=bool(wish.local)))
     if wish.automatic and form.blend:
         share = trials.share(_as_formed(draft, form).shape)
-        form = replace(form, blend=replace(form.blend, share=share) if share else None)
+        # Linear kriging would spread an outlier over all the distant ground.
+        reach = (
+            trials.reach
+            if form.boxcox and form.boxcox.power < 1 and share < 1 and not form.outliers
+            else None
+        )
+        blend = Blend(share, form.blend.kernel if share else None, reach)
+        form = replace(form, blend=blend if share or reach else None)
     return _Candidate(found := _as_formed(draft, form), trials.crps(found.shape))
 
 

@@ -30,7 +30,7 @@ _SOME_ZEROS, _MANY_ZEROS = 0.02, 0.25
 # What a power, and a spread, must gain in log likelihood: a constant, and so much for each sample.
 _FOR_A_POWER, _FOR_A_SPREAD = (2.0, 0.005), (5.0, 0.003)
 # The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
-_PRIOR = np.array([1.0, 0.2, 0.3, 0.2, 0.3, 0.5, 0.15])
+_PRIOR = np.array([1.0, 0.2, 0.5, 0.2, 0.3, 0.5, 0.15])
 _FAR_BETTER = 0.8
 _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
 
@@ -159,7 +159,7 @@ class Trials:
 
     def share(self, shape: Shape) -> float:
         """Of linear kriging in the best blend of the two means; near a half where the errors cannot tell."""
-        own = replace(shape, share=0.0).at(self.local).mean
+        own = replace(shape, blend=None).at(self.local).mean
         gaps, errors = (self.local.value - own)[~self.wild], (self.values - own)[~self.wild]
         if not (size := gaps @ gaps) > 0:
             return 0.5
@@ -167,9 +167,14 @@ class Trials:
         doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
         return round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20
 
+    @property
+    def reach(self) -> float:
+        """The variance up to which they show how a mean does."""
+        return float(f"{np.quantile(self.local.variance, 0.9):.3g}")
+
     def outliers_inform(self, shape: Shape) -> bool:
         """Whether linear kriging does far better with them, as it does if they are the samples of a plume."""
-        errors = self.values - [self.local.value, replace(shape, share=0.0).at(self.local).mean]
+        errors = self.values - [self.local.value, replace(shape, blend=None).at(self.local).mean]
         return bool(errors[0] @ errors[0] < _FAR_BETTER * errors[1] @ errors[1])
 
     def crps(self, shape: Shape) -> float:

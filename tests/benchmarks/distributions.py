@@ -42,7 +42,8 @@ def gaussian_fields():
         f"CRPS {geometric_mean(automatic):.4f}",
         f"{_CLASSICAL}: {geometric_mean(classical):.4f}",
         f"The mean: {geometric_mean(mean):.4f}",
-        f"{geometric_mean(automatic / classical):.3f} of its CRPS, and at worst {max(automatic / classical):.3f}",
+        f"{geometric_mean(automatic / classical):.3f} of its CRPS, "
+        f"and at worst {max(automatic / classical):.3f}",
         "No",
     )
 
@@ -51,8 +52,15 @@ def one_outlier():
     found = []
     for seed in range(8):
         clean, truth = _case(_FIELDS[seed % 4], 200, seed, 10)
-        spoilt = clean._replace(known=clean.known.assign(value=clean.known.value * np.where(np.arange(200), 1, 10)))
-        forecasts = ours([spoilt]), ours([spoilt], transform="none"), BASELINES["the mean"]([clean]), ours([clean])
+        spoilt = clean._replace(
+            known=clean.known.assign(value=clean.known.value * np.where(np.arange(200), 1, 10))
+        )
+        forecasts = (
+            ours([spoilt]),
+            ours([spoilt], transform="none"),
+            BASELINES["the mean"]([clean]),
+            ours([clean]),
+        )
         found.append([rmse(truth, own.mean) for own in forecasts])
     automatic, classical, mean, unspoilt = map(geometric_mean, np.transpose(found))
     yield Accuracy(
@@ -66,7 +74,9 @@ def one_outlier():
 
 
 def walker_blocks():
-    script = 'library(sp); data(walker, package="gstat"); write.csv(as.data.frame(walker.exh), row.names=FALSE)'
+    script = (
+        'library(sp); data(walker, package="gstat"); write.csv(as.data.frame(walker.exh), row.names=FALSE)'
+    )
     cells = pd.read_csv(io.BytesIO(subprocess.check_output(["Rscript", "-e", script])))
     samples = pd.read_csv(SAMPLE_DATA / "walker_lake.csv")
     models = geogp.fit(samples, "v"), geogp.fit(samples, "v", transform="none")
