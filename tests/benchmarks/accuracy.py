@@ -5,7 +5,7 @@ import pandas as pd
 from tests.benchmarks.rows import Accuracy, Headline, Ranked
 from tests.benchmarks.suite.methods import BASELINES
 from tests.benchmarks.suite.scoring import THIRDS
-from tests.benchmarks.suite.stored import OURS, RELEASED, measured
+from tests.benchmarks.suite.stored import OURS, measured
 from tests.benchmarks.suite.summary import as_experts, by_method, geometric_mean, peers_in, relative
 from tests.benchmarks.suite.variables import BABBITT, HALVES, IRON, SIC97, TMAX
 
@@ -28,7 +28,7 @@ def _strongest(table, score):
 
 
 def _half(table, tuned):
-    for method, own in by_method(table).drop(RELEASED, errors="ignore").iterrows():
+    for method, own in by_method(table).iterrows():
         ratios = ("" if pd.isna(own[key]) else f"{own[key]:.3f}" for key in ("crps", "plain", "rmse", "bias"))
         yield Ranked(f"**{method}**" if method == OURS else method, *ratios, _thirds(own), f"{own.miss:.3f}")
     for survey, own in relative(table).groupby("survey", sort=False):
