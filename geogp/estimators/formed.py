@@ -7,6 +7,7 @@ factorisation serves them all, on any engine.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
+from geogp.selection.forms import OUTLIERS
 from geogp.selection.holding_out import Fold, known_for
 
 _FOLDS_FOR_SCATTER, _FURTHEST_DEVIATE, _NAMED = 5, 5.0, 5
@@ -40,8 +42,9 @@ class Formed(Kriged):
     def shape(self) -> Shape:
         form = self.form
         low, high = form.limits.ends if form.limits else (-np.inf, np.inf)
-        if form.boxcox and form.boxcox.floor is not None:  # It gives way to a sample that is added later.
-            low = max(low, min(form.boxcox.floor, self.samples.values.min()))
+        if form.boxcox:  # Its floor and its ceiling give way to a sample that is added later.
+            (floor, ceiling), values = form.boxcox.ends, self.samples.values
+            low, high = max(low, min(floor, values.min())), min(high, max(ceiling, values.max()))
         return Shape(self.transform, form.spread or Spread(), (low, high), form.blend)
 
     @cached_property
@@ -133,6 +136,13 @@ class Formed(Kriged):
                 self._linear.condition()
         _ = self._locals
 
+    def update(self, new: Samples) -> Self:
+        """A value far above those that set the transform has a score far out, and may be an outlier."""
+        larger, boxcox = super().update(new), self.form.boxcox
+        if boxcox and not self.form.outliers and new.values.max() > boxcox.within[1] + np.ptp(boxcox.within):
+            return replace(larger, form=replace(self.form, outliers=OUTLIERS))
+        return larger
+
     def predict(self, targets: Targets) -> Distribution:
         (local,) = self._locals(targets, True)
         if not targets.blocks:
@@ -147,15 +157,18 @@ class Formed(Kriged):
         Its mean is that of its nodes.
         """
 
-        def by_block(layer: Floats) -> Floats:
-            return layer.reshape(len(blocks.score), -1).mean(axis=1)
+        def by_block(layer: Floats, own: Floats) -> Floats:
+            """A node beyond the radius of a moving neighbourhood takes the block's own number."""
+            layer = layer.reshape(len(own), -1)
+            return np.where(np.isnan(layer), own[:, None], layer).mean(axis=1) + 0 * own
 
-        score = self.transform.forward(by_block(self.transform.backward(nodes.score)))
-        variance = np.maximum(by_block(nodes.variance), blocks.variance) + 1e-300
-        wanted = by_block(self.shape.at(nodes).mean)
+        back = self.transform.backward
+        score = self.transform.forward(by_block(back(nodes.score), back(blocks.score)))
+        variance = np.maximum(by_block(nodes.variance, blocks.variance), blocks.variance) + 1e-300
+        usual, means = replace(blocks, score=score, variance=variance), self.shape.at(nodes).mean
+        wanted = by_block(means, self.shape.at(usual).mean if np.isnan(means).any() else blocks.value)
         if blend := self.form.blend:  # The linear part has all the nodes.
-            wanted += blend.at(variance) * (blocks.value - by_block(nodes.value))
-        usual = replace(blocks, score=score, variance=variance)
+            wanted += blend.weights(variance)[1] * (blocks.value - by_block(nodes.value, blocks.value))
         return self.shape.at(usual, 1 - blocks.variance / variance, wanted)
 
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
@@ -213,7 +226,9 @@ class Formed(Kriged):
         """A realisation keeps its deviates. The nodes of blocks have the nugget averaged out."""
         (local,) = self._locals(nodes, not of_blocks)
         drawn = (local.variance - of_blocks * self.covariance.nugget).clip(0)
-        shaped = self.shape.at(local, 1 - drawn / (local.variance + 1e-300) if of_blocks else None)
+        shaped = self.shape.at(local)
+        if of_blocks:
+            shaped = self.shape.at(local, 1 - drawn / (local.variance + 1e-300), shaped.mean)
         mean, deviation = self._kriged(nodes, not of_blocks).mean, np.sqrt(np.where(drawn > 0, drawn, np.inf))
         return lambda scores: shaped.values(
             ((scores - mean) / deviation).clip(-_FURTHEST_DEVIATE, _FURTHEST_DEVIATE)

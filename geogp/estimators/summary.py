@@ -45,17 +45,19 @@ def describe(
 
 
 def _in_words(form: Form, approximate: bool) -> str:
-    spread, floor = form.spread or Spread(), form.boxcox.floor if form.boxcox else None
-    low, high = (form.limits.low, form.limits.high) if form.limits else (None, None)
-    low = floor if low is None else low
+    spread, ends = form.spread or Spread(), [term.ends for term in (form.boxcox, form.limits) if term]
+    low, high = (
+        max((own[0] for own in ends), default=-math.inf),
+        min((own[1] for own in ends), default=math.inf),
+    )
     follows = ["level"] * (max(spread.factor) > 1.2 * min(spread.factor)) + ["scatter"] * bool(spread.scatter)
     facts = {
         f"the variance follows the local {listed(follows)}": follows,
         "the variance is rescaled": form.spread and not follows,
         "heavy tails": spread.tails > 1.1,
         "outliers are pulled in": form.outliers,
-        f"not below {as_text(low)}": low is not None,
-        f"not above {as_text(high)}": high is not None,
+        f"not below {as_text(low)}": math.isfinite(low),
+        f"not above {as_text(high)}": math.isfinite(high),
         f"{form.blend.share if form.blend else 0:.0%} of the estimate is linear kriging": form.blend
         and form.blend.share,
         "that of a block is approximate": approximate,

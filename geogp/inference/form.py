@@ -9,7 +9,7 @@ import numpy as np
 from geogp.covariance.kernels import Kernel, as_text
 from geogp.covariance.text import parse_terms
 from geogp.inference.transforms import Transform
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 
 Pair = tuple[float, float]
@@ -55,7 +55,7 @@ class BoxCox(Term, Transform):
     """Box and Cox's transform of the value plus `shift`, with a slope of 1 at `pivot`, and so in its unit.
 
     Outside the values `within` it goes on as a straight line, so that no mean can blow up and no new value is
-    refused. No value is predicted below `floor`.
+    refused. No value is predicted below `floor`, or above `ceiling`.
     """
 
     _name, _pairs = "boxcox", ("within",)
@@ -64,36 +64,47 @@ class BoxCox(Term, Transform):
     within: Pair
     shift: float = 0.0
     floor: float | None = None
+    ceiling: float | None = None
 
     def _check(self) -> None:
         self._require(0 <= self.power <= 3, "power", "one from 0 to 3")
+        self._require(self.ends[0] < self.ends[1], "ceiling", "one above the floor")
         self._require(self.pivot > 0, "pivot", "a positive one")
         self._require(-self.shift < self.within[0] < self.within[1], "within", "rising values above −shift")
+
+    @property
+    def ends(self) -> Pair:
+        return (
+            -math.inf if self.floor is None else self.floor,
+            math.inf if self.ceiling is None else self.ceiling,
+        )
 
     def __str__(self) -> str:
         return {0.0: "log", 1.0: "none"}.get(self.power, f"boxcox({self.power:g})")
 
     @property
     def _lowest(self) -> float:
-        return -np.inf if self.floor is None else self.floor
+        return self.ends[0]
 
     def slope(self, values: Floats) -> Floats:
         return ((np.clip(values, *self.within) + self.shift) / self.pivot) ** (self.power - 1)
+
+    def _beyond(self, is_below: Flags) -> Floats:
+        """Near zero the curve is too steep or too flat to go on from, so below it the slope is 1."""
+        return np.where(is_below, 1.0, self.slope(np.array(self.within[1])))
 
     def forward(self, values: Floats) -> Floats:
         inside = np.clip(values, *self.within)
         logs = np.log((inside + self.shift) / self.pivot)
         bent = np.expm1(self.power * logs) / self.power if self.power else logs
-        return self.pivot * (1 + bent) - self.shift + (values - inside) * self.slope(inside)
+        return self.pivot * (1 + bent) - self.shift + (values - inside) * self._beyond(values < inside)
 
     def backward(self, scores: Floats) -> Floats:
         ends = np.array(self.within)
         inside = np.clip(scores, *self.forward(ends))
         bent = (inside + self.shift) / self.pivot - 1
         ratio = (1 + self.power * bent).clip(0) ** (1 / self.power) if self.power else np.exp(bent)
-        return (
-            self.pivot * ratio - self.shift + (scores - inside) / np.where(scores < inside, *self.slope(ends))
-        )
+        return self.pivot * ratio - self.shift + (scores - inside) / self._beyond(scores < inside)
 
 
 @dataclass(frozen=True)
@@ -138,21 +149,25 @@ class Blend(Term):
     """The `share` of the estimate that is linear kriging of the values, perhaps by its own `kernel`.
 
     Where the scores' variance exceeds `reach`, the rest shrinks in proportion: a skewed mean grows with that
-    variance, and would run away beyond the samples.
+    variance, and would run away beyond the samples. The rest is also multiplied by `scale`, which fades out
+    close to a sample.
     """
 
     _name = "blend"
     share: float
     kernel: Kernel | None = None
     reach: float | None = None
+    scale: float = 1.0
 
-    def at(self, variance: Floats) -> Floats:
-        """The share at each target."""
-        rest = self.reach / variance.clip(self.reach) if self.reach else np.ones(len(variance))
-        return 1 - (1 - self.share) * rest
+    def weights(self, variance: Floats) -> Floats:
+        """Two rows: that of the distribution's own mean, and that of linear kriging."""
+        ratio = variance / self.reach if self.reach else np.ones(len(variance))
+        rest = (1 - self.share) / ratio.clip(1)
+        return np.array([rest * self.scale ** (4 * ratio).clip(max=1), 1 - rest])
 
     def _check(self) -> None:
         self._require(self.reach is None or self.reach > 0, "reach", "a positive variance")
+        self._require(self.scale > 0, "scale", "a positive one")
         self._require(0 <= self.share <= 1, "share", "one from 0 to 1")
         self._require(isinstance(self.kernel, Kernel | None), "kernel", "one such as nugget(1)")
 

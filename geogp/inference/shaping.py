@@ -25,6 +25,7 @@ _TAIL, _STRETCHES = (
     0.5,
     (-0.8, 200.0),
 )  # The deviate where the upper tail begins, and how far that may change.
+_MOST_OF_THE_ROOM = 0.5
 _TARGETS_AT_ONCE = 1024
 
 
@@ -49,6 +50,11 @@ class Local:
     def joined(cls, parts: Iterable["Local"]) -> "Local":
         score, variance, scatter, value = np.hstack([list(part._arrays.values()) for part in parts])
         return cls(score, variance, scatter, value)
+
+
+def _mean(values: Floats) -> Floats:
+    """Over the nodes, as a column."""
+    return np.einsum("ij,j->i", values, _WEIGHTS)[:, None]
 
 
 def bent(deviates: Floats, skew: float, tails: float) -> Floats:
@@ -92,14 +98,15 @@ class Shape:
         )
         centre, scale = local.score + offset * deviation, np.exp(factor + spread.scatter * local.scatter)
         blend, goal = (self.blend, local.value) if wanted is None else (Blend(1.0), wanted)
-        share = blend.at(local.variance) if blend else None
-        return Shaped(self, centre, scale * deviation, goal, share, averaged, local.exact)
+        weights = blend.weights(local.variance) if blend else None
+        return Shaped(self, centre, scale * deviation, goal, weights, averaged, local.exact)
 
 
 class Shaped(Distribution):
     """The upper tail stretches or shrinks until the mean is the blend that is asked for.
 
-    That is where a skewed mean is least certain, and it leaves the body of the distribution alone.
+    That is where a skewed mean is least certain, and it leaves the body of the distribution alone. If that is
+    not enough for a block, its whole distribution moves, in proportion to its room before the limits.
     """
 
     def __init__(
@@ -108,13 +115,13 @@ class Shaped(Distribution):
         centre: Floats,
         scale: Floats,
         goal: Floats,
-        share: Floats | None,
+        weights: Floats | None,
         averaged: Floats | None,
         exact: bool,
     ) -> None:
-        self._shape, self._share, self._averaged, self.exact = shape, share, averaged, exact
+        self._shape, self._weights, self._averaged, self.exact = shape, weights, averaged, exact
         self._centre, self._scale, self._goal = centre[:, None], scale[:, None], goal[:, None]
-        self._knee, self._stretch = np.zeros((2, len(centre), 1))
+        self._knee, self._stretch, self._move = np.zeros((3, len(centre), 1))
         self.mean, self.variance = centre.copy(), scale**2
         if not shape.is_linear or averaged is not None:
             parallel_map(self._settle, self._parts)
@@ -138,17 +145,40 @@ class Shaped(Distribution):
         return np.average(values, axis=0, weights=_INNER_WEIGHTS)
 
     def _stretched(self, some: slice, values: Floats) -> Floats:
-        values = values + self._stretch[some] * (values - self._knee[some]).clip(0)
+        ends = self._shape.ends
+        if self._weights is not None:
+            values = (values + self._stretch[some] * (values - self._knee[some]).clip(0)).clip(*ends)
+            values += 0.0 if self._averaged is None else self._move[some] * self._room(values)
         # Where the value is certain, the way there and back through the transform is not to cost it a digit.
-        return np.where(self._scale[some] == 0, self._goal[some], values).clip(*self._shape.ends)
+        return np.where(self._scale[some] == 0, self._goal[some], values).clip(*ends)
+
+    def _room(self, values: Floats) -> Floats:
+        """Zero at each limit, with a slope of at most 1; and 1 if there is none."""
+        low, high = self._shape.ends
+        if np.isfinite(high - low):
+            return (values - low) * (high - values) / (high - low)
+        return (
+            np.minimum(values - low, high - values)
+            if np.isfinite([low, high]).any()
+            else np.ones_like(values)
+        )
+
+    def _blend(self, some: slice, values: Floats, wanted: Floats) -> None:
+        self._knee[some] = knee = self._unstretched(some, np.array([_TAIL]))
+        tail, lack = _mean((values - knee).clip(0)), wanted - _mean(values)
+        self._stretch[some] = np.divide(lack, tail, out=0 * tail, where=tail > 0).clip(*_STRETCHES)
+        if self._averaged is None:
+            return
+        values = self._stretched(some, values)
+        room, lack = _mean(self._room(values)), wanted - _mean(values)
+        down, up = np.where(np.isfinite(self._shape.ends), _MOST_OF_THE_ROOM, np.inf)
+        self._move[some] = np.divide(lack, room, out=0 * room, where=room > 0).clip(-down, up)
 
     def _settle(self, some: slice) -> None:
         values = self._unstretched(some, _NODES)
-        if self._share is not None:
-            self._knee[some] = knee = self._unstretched(some, np.array([_TAIL]))
-            lack = self._share[some] * (self._goal[some, 0] - np.einsum("ij,j->i", values, _WEIGHTS))
-            tail = np.einsum("ij,j->i", (values - knee).clip(0), _WEIGHTS)
-            self._stretch[some, 0] = np.divide(lack, tail, out=0 * tail, where=tail > 0).clip(*_STRETCHES)
+        if self._weights is not None:
+            own, linear = self._weights[:, some, None]
+            self._blend(some, values, own * _mean(values) + linear * self._goal[some])
         values = self._stretched(some, values)
         middle = values[:, len(_NODES) // 2]  # Taken off, so that a variance of zero stays exactly that.
         excess = np.einsum("ij,j->i", values := values - middle[:, None], _WEIGHTS)

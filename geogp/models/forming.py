@@ -43,7 +43,7 @@ class Wish:
     @classmethod
     def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
         form, transform, variance = stated.form, options.get("transform", "auto"), options.get("variance")
-        if form.boxcox and transform != "auto":
+        if form.boxcox and transform not in ("auto", str(form.boxcox)):
             raise GeogpError(
                 "the model text has its own transform; leave out --transform, or the text's boxcox."
             )
@@ -83,7 +83,7 @@ class Forming:
             return self._automatic(replace(wish, form=replace(form, boxcox=boxcox)), wild)
         draft = self.learn(samples, form.boxcox or transform)
         if wish.local and (trials := self._trials(draft, wish, samples.rows[:0])):
-            return _with_gain(*_completed(draft, replace(wish, automatic=False), trials), trials)
+            return _with_gain(*_completed(draft, replace(wish, automatic=False), trials))
         return formed(draft, form)
 
     def _automatic(self, wish: Wish, wild: Ints) -> Kriged:
@@ -98,17 +98,23 @@ class Forming:
             form = replace(form, blend=Blend(0.5, self._linear_kernel if self._needs_two(draft) else None))
         if not (trials := self._trials(draft, chosen := replace(wish, form=form), self.samples.rows[wild])):
             return formed(draft, form)
-        candidates = [first := _completed(draft, chosen, trials)]
-        if len(wild) and trials.outliers_inform(first.estimator.shape):
+        best = _completed(draft, chosen, trials)
+        if len(wild) and trials.outliers_inform(best.estimator.shape):
             return self._automatic(wish, wild[:0])
-        if form.boxcox and form.blend and not (form.outliers or form.blend.kernel):
-            candidates.append(_untransformed(draft, chosen, trials))
-        return _with_gain(*rank(candidates, lambda candidate: candidate.crps, _CLEARLY).best, trials)
+        if form.boxcox and form.boxcox.power != 1 and form.blend:
+            if not (form.outliers or form.blend.kernel):
+                best = rank([best, _untransformed(draft, chosen, trials)], _Candidate.loss, _CLEARLY).best
+            elif best.loss() > trials.plain_crps():  # The values need a kernel that was learned from them.
+                floored = box_cox(self.samples.values, 1.0, form.limits)
+                return self._automatic(replace(wish, form=replace(wish.form, boxcox=floored)), wild)
+        return _with_gain(*best)
 
     @staticmethod
     def _is_enough(samples: Samples) -> bool:
         distinct = samples.observations.without_copies()
-        if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
+        if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1] or len(
+            np.unique(distinct.values[:9999])
+        ) < 3:
             return False
         return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
 
@@ -148,7 +154,10 @@ class Forming:
 
 class _Candidate(NamedTuple):
     estimator: Formed
-    crps: float
+    trials: Trials  # In its own scores.
+
+    def loss(self) -> float:
+        return self.trials.loss(self.estimator.shape)
 
 
 def _as_formed(draft: Kriged, form: Form) -> Formed:
@@ -159,18 +168,18 @@ def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
     """With the spread and the blend that the trials show."""
     form = wish.form
     if wish.local is not False:
-        form = replace(form, spread=trials.spread(_as_formed(draft, form).shape, always=bool(wish.local)))
+        plain = replace(_as_formed(draft, form).shape, blend=None)
+        spread = trials.spread(plain, always=bool(wish.local))
+        # Ties can give a likelihood that the CRPS does not bear out.
+        if spread and (
+            wish.local or trials.crps(replace(plain, spread=spread)) < (1 + _CLEARLY) * trials.crps(plain)
+        ):
+            form = replace(form, spread=spread)
     if wish.automatic and form.blend:
-        share = trials.share(_as_formed(draft, form).shape)
-        # Linear kriging would spread an outlier over all the distant ground.
-        reach = (
-            trials.reach
-            if form.boxcox and form.boxcox.power < 1 and share < 1 and not form.outliers
-            else None
-        )
-        blend = Blend(share, form.blend.kernel if share else None, reach)
-        form = replace(form, blend=blend if share or reach else None)
-    return _Candidate(found := _as_formed(draft, form), trials.crps(found.shape))
+        # Linear kriging would spread an outlier over all the ground, so then it is no yardstick.
+        is_skewed = bool(form.boxcox and form.boxcox.power < 1 and not form.outliers)
+        form = replace(form, blend=trials.blend(_as_formed(draft, form).shape, form.blend.kernel, is_skewed))
+    return _Candidate(_as_formed(draft, form), trials)
 
 
 def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
@@ -181,8 +190,12 @@ def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
     return _completed(replace(draft, transform=floored or Transform()), replace(wish, form=form), trials)
 
 
-def _with_gain(estimator: Formed, crps: float, trials: Trials) -> Kriged:
+def _with_gain(estimator: Formed, trials: Trials) -> Kriged:
     if not estimator.form:
         return Kriged(**{name: own for name, own in estimator.state().items() if name != "form"})
-    gain = {"crps": crps, "plain_crps": trials.plain_crps(), "hidden": len(trials.values)}
+    gain = {
+        "crps": trials.crps(estimator.shape),
+        "plain_crps": trials.plain_crps(),
+        "hidden": len(trials.values),
+    }
     return replace(estimator, findings=estimator.findings | Report(distribution=gain))

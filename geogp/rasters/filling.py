@@ -127,7 +127,7 @@ def fill_within(
     request = Request.of({"engine": engine, "memory": memory, "chunk": frame is not None})
     stated = models_for(model, [("value", None)], Stated.of)["value", None]
     kernel, given = stated.kernel, {name: own for name, own in options._asdict().items() if own is not None}
-    check_form(given)
+    check_form(given | {"transform": "none"})  # A grid takes fewer transforms, and has its own message.
     check_mean(mean, any(split_drift(drift)))
     with recorded_warnings() as warnings:
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
@@ -182,8 +182,14 @@ def fill_within(
 def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
     """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
     name, values = given.get("transform"), data.values[data.observed]
-    wish = Wish.of(stated, {**given, "transform": "none"} if is_noisy and name in (None, "auto") else given)
-    if name in (None, "none") or (name == "auto" and stated.kernel is None) or data.is_flat:
+    if (wish := Wish.of(stated, given)).automatic and is_noisy:
+        wish = Wish(wish.form, False, bool(wish.local))
+    if (
+        name in (None, "none")
+        or (name == "auto" and stated.kernel is None)
+        or data.is_flat
+        or wish.form.boxcox
+    ):
         return wish
     if (power := power_in(name)) is None or values.min() < 0:
         raise GeogpError(

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import optimize
 from scipy.special import log_ndtr
 
-from geogp.covariance.kernels import Exponential, Nugget
+from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
 from geogp.inference.distributions import Normal
-from geogp.inference.form import BoxCox, Limits, Outliers, Pair, Spread
+from geogp.inference.form import Blend, BoxCox, Limits, Outliers, Pair, Spread
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
@@ -31,6 +31,9 @@ _SOME_ZEROS, _MANY_ZEROS = 0.02, 0.25
 _FOR_A_POWER, _FOR_A_SPREAD = (2.0, 0.005), (5.0, 0.003)
 # The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
 _PRIOR = np.array([1.0, 0.2, 0.5, 0.2, 0.3, 0.5, 0.15])
+_FEWEST_BETWEEN_LIMITS = 10
+_SCALES = 0.7, 1.4
+_PILE = 0.1
 _FAR_BETTER = 0.8
 _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
 
@@ -38,21 +41,26 @@ _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
 def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCox | None:
     """The one whose scores have the values' own variance, so that a kernel's sills mean what they did.
 
-    Zero is taken for a floor only where the values pile up on it, or their spread shrinks towards it.
+    A pile of values at either end is a bound. So is zero, if some lie on it or their spread shrinks to it.
     """
     low, high = values.min(), values.max()
     origin = 0.0 if low >= 0 else low - values.std() / 4
     origin = limits.low if limits and limits.low is not None and limits.low <= low else origin
     has_floor = origin == 0 and (power <= 0.5 or np.mean(values == 0) > _SOME_ZEROS)
-    if power == 1 and not has_floor:
+    floor, ceiling = (float(end) if _is_piled(values, end) else None for end in (low, high))
+    floor = 0.0 if floor is None and has_floor else floor
+    if power == 1 and floor is ceiling is None:
         return None
     shift = shift_for_zeros(values - origin) - origin
     shift, within = _rounded(shift, low + shift), (low / 10 if has_floor else low, high)
-    plain = BoxCox(
-        power, 1.0, (float(f"{within[0]:.9g}"), float(f"{within[1]:.9g}")), shift, 0.0 if has_floor else None
-    )
-    pivot = (values.std() / plain.forward(values).std()) ** (1 / (1 - power)) if power != 1 else high + shift
-    return replace(plain, pivot=float(f"{pivot:.4g}"))
+    ends, size = (float(f"{within[0]:.12g}"), float(f"{within[1]:.12g}")), high + shift
+    plain = BoxCox(power, size, ends, shift, floor, ceiling)
+    ratio = (values.std() / plain.forward(values).std()) ** (1 / (1 - power)) if power != 1 else 1.0
+    return replace(plain, pivot=float(f"{size * ratio:.4g}"))
+
+
+def _is_piled(values: Floats, end: float) -> bool:
+    return bool((values == end).sum() >= max(_PILE * len(values), 5))
 
 
 def _rounded(number: float, size: float) -> float:
@@ -75,10 +83,11 @@ def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox 
     tame = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
     if tame[0] == tame[1]:
         return box_cox(values, 1.0, limits), some[:0]
-    # The likelihood of a pile of zeros grows without end as the power falls.
+    # The likelihood of a pile of equal values at either end favours any power that is steep there.
     zeros, tamed = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*tame)
     least = 0.5 if zeros > _MANY_ZEROS else 0.25 if zeros > _SOME_ZEROS else 0.0
-    transforms = [box_cox(seen.values, power, limits) for power in _POWERS if power >= least]
+    most = 1.0 if np.mean(values == values.max()) > max(_SOME_ZEROS, 1 / len(values)) else 3.0
+    transforms = [box_cox(seen.values, power, limits) for power in _POWERS if least <= power <= most]
     scores = np.column_stack([own.forward(tamed) if own else tamed for own in transforms])
     scores -= seen.basis @ np.linalg.lstsq(seen.basis, scores)[0]
     slopes = np.array([np.log(own.slope(tamed)).sum() if own else 0.0 for own in transforms])
@@ -118,6 +127,8 @@ class Trials:
     def spread(self, shape: Shape, always: bool) -> Spread | None:
         """By penalised likelihood, in which a value on a limit is censored. None if that gains too little."""
         local, (low, high) = self.local, shape.ends
+        if ((self.values > low) & (self.values < high)).sum() < _FEWEST_BETWEEN_LIMITS:
+            return None
         errors = (shape.transform.forward(self.values) - local.score) / np.sqrt(local.variance)
         ends = np.quantile(local.score, [0.01, 0.99])
         unit = float(local.score.std()) or 1.0
@@ -157,20 +168,22 @@ class Trials:
         rest = (round(float(own), 2) for own in (by_scatter, skew, math.exp(log_tails)))
         return Spread(levels, (factors[0], factors[1]), (offsets[0], offsets[1]), *rest)
 
-    def share(self, shape: Shape) -> float:
-        """Of linear kriging in the best blend of the two means; near a half where the errors cannot tell."""
-        own = replace(shape, blend=None).at(self.local).mean
-        gaps, errors = (self.local.value - own)[~self.wild], (self.values - own)[~self.wild]
-        if not (size := gaps @ gaps) > 0:
-            return 0.5
-        best = errors @ gaps / size
-        doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
-        return round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20
+    def blend(self, shape: Shape, kernel: Kernel | None, is_skewed: bool) -> Blend | None:
+        """The share of least squared error, or near a half where the errors cannot tell.
 
-    @property
-    def reach(self) -> float:
-        """The variance up to which they show how a mean does."""
-        return float(f"{np.quantile(self.local.variance, 0.9):.3g}")
+        A skewed mean is first scaled to linear kriging's total. It is trusted as far as these samples reach.
+        """
+        own, scale, reach = replace(shape, blend=None).at(self.local).mean, 1.0, None
+        if is_skewed:
+            reach = float(f"{np.quantile(self.local.variance, 0.9):.3g}")
+            if shape.ends[0] >= 0 and own.sum() > 0:
+                scale = round(float(np.clip(self.local.value.sum() / own.sum(), *_SCALES)), 2)
+        gaps, errors = (self.local.value - scale * own)[~self.wild], (self.values - scale * own)[~self.wild]
+        best = errors @ gaps / (size := gaps @ gaps or np.inf)
+        doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
+        if (share := round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20) == 1:
+            return Blend(share, kernel)
+        return Blend(share, kernel if share else None, reach, scale) if share or reach else None
 
     def outliers_inform(self, shape: Shape) -> bool:
         """Whether linear kriging does far better with them, as it does if they are the samples of a plume."""
@@ -179,6 +192,13 @@ class Trials:
 
     def crps(self, shape: Shape) -> float:
         return float(shape.at(self.local).crps(self.values).mean())
+
+    def loss(self, shape: Shape) -> float:
+        """The CRPS, times as much as the RMSE is above linear kriging's."""
+        own, linear = (
+            (self.values - mean)[~self.wild] for mean in (shape.at(self.local).mean, self.local.value)
+        )
+        return self.crps(shape) * math.sqrt(max(float(own @ own / (linear @ linear + 1e-300)), 1.0))
 
     def plain_crps(self) -> float:
         """Of linear kriging with normal errors, whose variance is right on average."""

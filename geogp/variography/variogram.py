@@ -70,8 +70,9 @@ def variogram(
         raise GeogpError("a variogram is of one value.")
 
     def of_part(samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
-        (samples, transform), kernel = prepare(samples, given), stated.kernel
-        transform = Wish.of(stated, given).form.boxcox or transform
+        kernel, own = stated.kernel, Wish.of(stated, given).form.boxcox
+        samples, transform = prepare(samples, given | ({"transform": "none"} if own else {}))
+        transform = own or transform
         axes, each_time = (scores := samples.scores(transform)).axes, given.get("each_time", False)
         if axes.is_timed and not (each_time or np.ptp(scores.points[:, -1])):
             raise GeogpError(f"{samples.label} has only one time; leave out --time.")

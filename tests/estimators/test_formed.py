@@ -140,6 +140,33 @@ def test_mostly_zeros_keep_their_mean_and_their_share():
     assert result["quantile_0.05"].min() == 0
 
 
+KINDS = {
+    "skewed to the left": lambda z: 72 - np.exp(1.5 * z),
+    "piled at the top": lambda z: (90 + 60 * z).clip(0, 100),
+    "piled at a detection limit": lambda z: np.exp(1.5 * z).clip(1),
+    "two values": lambda z: 1.0 * (z > 0.3),
+    "tiny": lambda z: 1e-12 * np.exp(z),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_kind_of_value_does_much_worse_than_classical_kriging(kind):
+    table = FIELD.assign(value=KINDS[kind](FIELD.value - FIELD.value.mean()))
+    models, hidden = [geogp.fit(table[:150], "value", transform=name) for name in (None, "none")], table[900:]
+    found, classical = (scores(hidden.value.to_numpy(), forecast(model, hidden)) for model in models)
+    assert found["crps"] < 1.02 * classical["crps"] and found["rmse"] < 1.1 * classical["rmse"]
+    blocks, linear = (float(own.predict(hidden[["x", "y"]], block=10).estimate.mean()) for own in models)
+    assert abs(blocks - linear) < 0.06 * hidden.value.std()
+
+
+def test_a_form_empties_no_block_that_a_radius_leaves():
+    found, plain = (
+        geogp.fit(KNOWN, "value", text, radius=4, block=10).predict(PLACES).estimate.isnull()
+        for text in (COMPACT, COMPACT.partition("|")[0])
+    )
+    assert (found == plain).all() and 0 < plain.sum() < len(plain)
+
+
 def test_limits_on_a_given_model_give_the_censored_normal():
     table = FIELD[:100].assign(value=FIELD.value.clip(0))
     mean, variance = layers(geogp.fit(table, "value", KERNEL).predict(PLACES))
@@ -216,6 +243,13 @@ def test_an_update_may_bring_any_value(automatic):
     np.testing.assert_allclose(automatic.update(new).predict(PLACES[:3]).estimate, new.value, atol=1e-9)
 
 
+def test_an_odd_value_in_an_update_spoils_little(automatic):
+    before = automatic.predict(PLACES).estimate
+    for value in (-1.0, 1e4):
+        after = automatic.update(pd.DataFrame({"x": [50.0], "y": [50.0], "value": [value]})).predict(PLACES)
+        assert (after.variance > 0).all() and np.median(np.abs(after.estimate / before - 1)) < 0.05
+
+
 def test_the_unit_of_the_values_changes_nothing(automatic):
     found = layers(geogp.fit(KNOWN.assign(value=1e4 * KNOWN.value), "value").predict(PLACES))
     np.testing.assert_allclose(found / [[1e4], [1e8]], layers(automatic.predict(PLACES)), rtol=1e-2)
@@ -262,7 +296,7 @@ def test_validation_shows_the_calibration():
         ({"limits": (0, 5)}, "values outside `limits`"),
         ({"limits": (1, None), "model": KERNEL}, "values outside `limits`"),
         ({"variance": "wide"}, "give constant or local"),
-        ({"model": COMPACT, "transform": "log"}, "its own transform"),
+        ({"model": COMPACT, "transform": "boxcox"}, "its own transform"),
         ({"model": f"{KERNEL} | spread(tails=9)"}, "tails=9; give one from 0.3 to 3"),
         ({"model": f"{KERNEL} | spread(factor=2)"}, "give two numbers"),
         ({"model": f"{KERNEL} | limits(0) | limits(1)"}, "limits twice"),

@@ -49,3 +49,11 @@ def test_a_named_transform_is_lognormal_kriging():
     mean, variance = layers(geogp.fill(FIELD.where(~GAPS), model=model))[:, GAPS]
     found = geogp.fill(np.exp(FIELD).where(~GAPS), model=model, transform="log").estimate.to_numpy()[GAPS]
     assert np.median(np.abs(found / np.exp(mean + variance / 2) - 1)) < 1e-6
+
+
+def test_the_text_of_a_transformed_and_denoised_grid_reproduces_it():
+    grid = np.exp(FIELD).where(~GAPS)[:30, :30]
+    result = geogp.fill(grid, model="noise + matern", transform="log", denoise=True)
+    for options in ({}, {"transform": "log"}):
+        again = geogp.fill(grid, model=Report.of(result).model, denoise=True, **options)
+        np.testing.assert_allclose(layers(again), layers(result), rtol=1e-9)
