@@ -8,7 +8,7 @@ SECTIONS = {
     "Output": "output plot section report save_model quantiles exceeded uncertainty units quiet",
     "Input": "x y z time date_format stations only error below_detection crs nodata "
     "sheet delimiter decimal encoding",
-    "Model": "model priors mean drift smooth domain each_time transform top_cut decluster",
+    "Model": "model priors mean drift smooth secondary cokrige domain each_time transform top_cut decluster",
     "Neighbourhood": "neighbours radius per_sector per_hole hole",
     "Running": "engine memory inducing approximation optimise_inducing workers scheduler",
 }

@@ -4,17 +4,19 @@ import json
 import re
 import zipfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from geogp.io.grids import read_grid
+from geogp.io.grids import is_hierarchical, read_grid
 from geogp.io.layered import file_and_layer
 from geogp.io.saved.archive import load
 from geogp.io.staging import existing
 from geogp.io.tables.decoding import read_text
 from geogp.io.tables.points import Reader
+from geogp.models.secondary import SecondaryTerm
 from geogp.runtime.errors import GeogpError
 from geogp.samples.drift import DriftTerm
 from geogp.tables import columns
@@ -23,6 +25,22 @@ from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
 
 READING = "nodata", "delimiter", "decimal", "encoding"
+_RASTERS = (
+    ".tif",
+    ".tiff",
+    ".asc",
+    ".grd",
+    ".img",
+    ".vrt",
+    ".bil",
+    ".flt",
+    ".ers",
+    ".jp2",
+    ".png",
+    ".hgt",
+    ".sdat",
+)
+_EITHER = ".gpkg", ".vtk"
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -86,6 +104,38 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
     return drift
 
 
+def read_secondary(terms: Sequence[str], samples: xr.Dataset, reader: Reader) -> list[SecondaryTerm]:
+    found: list[SecondaryTerm] = []
+    for term in terms:
+        is_one = columns.lookup(samples, term) or (
+            file_and_layer(term.partition("=")[2])[0].is_file() and "," not in term.partition("=")[0]
+        )
+        for part in [term] if is_one else term.split(","):
+            name, has_file, path = part.partition("=")
+            if Path(part).suffix and Path(part).is_file() and not columns.lookup(samples, part):
+                raise GeogpError(
+                    f"--secondary is the file {part}; name its variable, as in --secondary COL={part}."
+                )
+            found.append(
+                {name: _table_or_raster(path, reader)}
+                if has_file and not columns.lookup(samples, part)
+                else part
+            )
+    return found
+
+
+def _table_or_raster(path: str, reader: Reader) -> xr.Dataset:
+    """Some formats can hold either."""
+    suffix = file_and_layer(path)[0].suffix.lower()
+    try:
+        if suffix not in _RASTERS:
+            return reader.without_codes(reader.typed(path), ())
+    except GeogpError:
+        if suffix not in _EITHER and not is_hierarchical(file_and_layer(path)[0]):
+            raise
+    return read_grid(path)
+
+
 def named_settings(settings: Sequence[str]) -> dict[str, str]:
     """From NAME=SETTING, several to a text or one each. A setting with no name is under ""."""
     parts = (part.rpartition("=") for text in settings for part in text.split(","))
@@ -97,7 +147,14 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
     return [
         samples,
         *files,
-        *drift_files([*given.get("drift", ()), *given.get("smooth", ()), given.get("domain") or ""]),
+        *drift_files(
+            [
+                *given.get("drift", ()),
+                *given.get("smooth", ()),
+                *given.get("secondary", ()),
+                given.get("domain") or "",
+            ]
+        ),
     ]
 
 
@@ -117,6 +174,10 @@ def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]
     given["model"] = read_model(given["model"])
     for name in {"drift", "smooth"} & given.keys():
         given[name] = read_drift(given[name], data, f"--{name}")
+    if "secondary" in given:
+        given["secondary"] = read_secondary(
+            given["secondary"], data, replace(reader, sheet=None, stations=None)
+        )
     if "top_cut" in given:
         given["top_cut"] = named_settings(given["top_cut"])
     if given.get("domain"):

@@ -188,8 +188,15 @@ text = together(
     option("--encoding NAME", "Its encoding, likewise, such as cp1250."),
 )
 below_detection = option(
-    "--below-detection RULE", "half (default) takes <0.01 as 0.005; negative also reads -0.01 so."
+    "--below-detection RULE",
+    "censored takes <0.01 as a bound; negative also reads -0.01 so; half takes it as 0.005.",
 )
+secondary = option(
+    "--secondary COL[=FILE],..",
+    "Other variables that help: columns of this table, or of another table or a raster.",
+    multiple=True,
+)
+cokrige = option("--cokrige", "Model the values together, so that each helps the others.")
 stations = option("--stations FILE", "The stations' coordinates, if they stand in a table of their own.")
 table = together(option("--sheet NAME", "The sheet of a workbook, or the layer of a GeoPackage."), text)
 model = together(
@@ -249,6 +256,7 @@ samples = together(
     model,
     trend("linear, quadratic, COL or COL=RASTER"),
     smooth,
+    secondary,
 )
 mapped = together(target, mask, reach, blocks, output, save_model)
 kriged = together(samples, distribution, domain, engine, inducing, neighbourhood, cluster)

@@ -1,6 +1,6 @@
 """The named axes of the space that a model lives in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geogp.covariance.kernels import ANGLES, Noise, Ranged
 from geogp.runtime.errors import GeogpError
@@ -16,6 +16,11 @@ class Axes:
     names: tuple[str, ...]
     half_widths: tuple[float, ...] = ()  # Of the box that holds the samples, whose centre is the origin.
     tabular: bool = False  # Whether they are a table's inputs, each in a unit of its own.
+    variables: int = 1  # If there are several, the points have a further column: see `coregional.py`.
+
+    @property
+    def of_one_variable(self) -> "Axes":
+        return replace(self, variables=1)
 
     @classmethod
     def plain(cls, dimension: int) -> "Axes":

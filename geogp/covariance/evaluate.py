@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geogp.covariance.coregional import SMOOTH
 from geogp.covariance.profiles import (
     cosine,
     gaussian,
@@ -26,10 +27,15 @@ _ROOM = BATCH + 8  # Rows a power of two apart would compete for the same lines 
 POLYNOMIAL, HALF_INTEGER, TABULATED, GAUSSIAN, RADIAL_COSINE, PRODUCT_COSINE, PERIODIC, LINEAR, CONSTANT = (
     range(9)
 )
+# Of several variables: a nugget, and the entry of a matrix whose size and entries are the shape.
+SAME_SAMPLE, COUPLING = 9, 10
 
 
 class Program(NamedTuple):
-    """A model as arrays, one row a structure. Nugget and noise have rows, but are in no term."""
+    """A model as arrays, one row a structure. Nugget and noise have rows, but are in no term.
+
+    With several variables the nugget is a term, and a further row follows for each matrix.
+    """
 
     kind: Ints
     rank: Ints  # The number of axes that it acts on.
@@ -46,7 +52,7 @@ class _Batch(NamedTuple):
 
     places: Ints
     lag: Floats  # One row an axis.
-    other: Floats  # The second point of each pair, if a linear kernel needs it.
+    other: Floats  # The second point of each pair, if a linear kernel needs it; or just its code.
     value: Floats  # One row a structure.
     slope: Floats  # By structure and axis, dρ by the reduced lag; of a radial one, just (dρ/dr)/r.
     spare: Floats
@@ -68,12 +74,12 @@ def sweep(
     A run (i, first, count, place) pairs a[i] with b[columns[first + k]], at values[place + k], for
     k < count. If there are `moves`, the covariance is the mean over a[i] moved by each in turn. A row of
     `gradient` holds a structure's derivatives by its metric (flattened), by the logarithm of each periodic
-    width, and last by the logarithm of its sill.
+    width, and last by the logarithm of its sill. That of a matrix holds those by its entries.
     """
     count, dimension, linear = len(program.kind), a.shape[1], 0
     acts_on = np.zeros((count, dimension), np.int64)
     for s in range(count):
-        linear, found = max(linear, dimension * (program.kind[s] == LINEAR)), 0
+        linear, found = max(linear, dimension * (program.kind[s] == LINEAR), program.kind[s] == COUPLING), 0
         for q in range(dimension):
             for p in range(dimension):
                 if program.live[s, p, q]:
@@ -114,7 +120,12 @@ def sweep(
                 gradient[s, -1] += _dot(out, weights, batch.value[s], size)
                 if program.kind[s] < PRODUCT_COSINE:
                     _radial_gradient(program, s, batch, size, out, weights, moments, gradient[s])
-                elif program.kind[s] != CONSTANT:
+                elif program.kind[s] == COUPLING:
+                    for k in range(size):
+                        gradient[s, _entry(program.shape[s, 0], batch.lag[-1, k], batch.other[-1, k])] += (
+                            out[k] * weights[k]
+                        )
+                elif program.kind[s] < CONSTANT:
                     _other_gradient(program, s, batch, size, out, weights, gradient[s])
 
 
@@ -149,8 +160,9 @@ def _load(a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, batch: 
                 for q in range(dimension):
                     lag[q, into + k] = a[i, q] - b[j, q]
         for q in range(len(batch.other)):
+            axis = q + dimension - len(batch.other)
             for k in range(np.uint64(count)):
-                batch.other[q, into + k] = b[np.uint32(columns[first + k]), q]
+                batch.other[q, into + k] = b[np.uint32(columns[first + k]), axis]
         size, done = size + count, done + count
         if done == runs[run, 2]:
             run, done = run + 1, 0
@@ -165,6 +177,18 @@ def _correlation(program: Program, s: int, acts_on: Ints, batch: _Batch, size: i
     value, spare, rank = batch.value[s], batch.spare, program.rank[s]
     if kind == CONSTANT:
         _fill(value, 1.0, size)
+    elif kind == COUPLING:
+        step, code = batch.lag[-1], batch.other[-1]
+        for k in range(size):
+            value[k] = shape[1 + _entry(shape[0], step[k], code[k])]
+    elif kind == SAME_SAMPLE:
+        step, code = batch.lag[-1], batch.other[-1]
+        for k in range(size):
+            value[k] = (step[k] == np.floor(step[k])) & (code[k] - np.floor(code[k]) != SMOOTH)
+        for q in range(len(batch.lag) - 1):
+            along = batch.lag[q]
+            for k in range(size):
+                value[k] *= along[k] == 0.0
     elif kind == LINEAR:
         _fill(value, 0.0, size)
         for p in range(rank):
@@ -189,6 +213,12 @@ def _correlation(program: Program, s: int, acts_on: Ints, batch: _Batch, size: i
             cosine(r, value, batch.slope[s, 0])
         for k in range(slopes):
             change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
+
+
+@inner
+def _entry(variables: float, step: float, code: float) -> np.uint32:
+    """Its place in a flattened matrix, from the second point's code and the step to the first's."""
+    return np.uint32(np.floor(code + step) * variables + np.floor(code))
 
 
 @inner

@@ -12,6 +12,8 @@ from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar, Literal, TypeAlias, cast
 
+import numpy as np
+
 from geogp.covariance.priors import Prior
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -62,17 +64,44 @@ class Product(Combination):
 
 @dataclass(frozen=True)
 class Structure(Kernel):
-    """One named kernel. `sill` is its own variance."""
+    """One named kernel. `sill` is its own variance; for several variables, the matrix of their covariances."""
 
     _name: ClassVar[str]
-    sill: Parameter = None
+    sill: Parameter | Sequence[Sequence[float]] = None
 
     def __init_subclass__(cls) -> None:
         if "_name" in vars(cls):
             STRUCTURES[cls._name] = cls
 
     def __post_init__(self) -> None:
-        self._set("sill", self._checked("sill", self.sill, "zero or more"))
+        is_matrix = isinstance(self.sill, list | tuple) or np.ndim(cast(Any, self.sill)) > 0
+        self._set("sill", self._matrix() if is_matrix else self._checked("sill", self.sill, "zero or more"))
+
+    def _matrix(self) -> tuple[tuple[float, ...], ...]:
+        """From all its rows, or from their parts up to the diagonal."""
+        given: Any = self.sill
+        said, size = f"{self._name} has sill={as_text(given)[:200]}", len(given)
+        try:
+            rows = [np.array(row, float) for row in given]
+            is_whole = [row.shape for row in rows] == [(size,)] * size
+            is_lower = [row.shape for row in rows] == [(k + 1,) for k in range(size)]
+        except (TypeError, ValueError):
+            is_whole = is_lower = False
+        if size < 2 or not (is_whole or is_lower) or not all((np.abs(row) < 1e100).all() for row in rows):
+            raise GeogpError(
+                f"{said}; give a number that is zero or more, or auto; "
+                "or for several variables a matrix of numbers, such as [[1, 0.5], [0.5, 2]]."
+            )
+        matrix = np.array([[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
+        if is_whole and not np.allclose(matrix, rows, rtol=1e-9, atol=0):
+            raise GeogpError(f"{said}, which is not symmetric; give each cross sill alike on both sides.")
+        deviations = np.sqrt(np.abs(matrix.diagonal())).clip(1e-100)
+        if np.linalg.eigvalsh(matrix / np.outer(deviations, deviations))[0] < -1e-9:
+            raise GeogpError(
+                f"{said}, which is not positive semi-definite, so a variance could come out negative; "
+                "make the cross sills smaller. None can exceed the root of the product of its two sills."
+            )
+        return tuple(map(tuple, matrix.tolist()))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -12,6 +12,7 @@ from geogp.covariance import evaluate as kinds
 from geogp.covariance import kernels, matern, noise, profiles
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
+from geogp.covariance.coregional import check_size, matrices_of, variables_in
 from geogp.covariance.evaluate import Program, sweep
 from geogp.covariance.kernels import ANGLES, Kernel, Noise, Nugget, Periodic, Ranged, Structure
 from geogp.covariance.pairs import Pairs
@@ -35,13 +36,22 @@ class Gradient:
 
 
 class Covariance:
-    """The continuous part of a model as a compiled program, with its nugget and noise beside it."""
+    """The continuous part of a model as a compiled program, with its nugget and noise beside it.
+
+    Several variables share their nugget, so it is then part of the program.
+    """
 
     def __init__(self, kernel: Kernel, axes: Axes) -> None:
         self.kernel, self.axes = kernel, axes
         self.structures: list[Any] = kernels.structures(kernel)
+        self.variables, self.program = variables_in(kernel), _compile(kernel, axes)
         self.nugget = float(sum(_sill(s) for s in self.structures if isinstance(s, Nugget)))
-        self.program = _compile(kernel, axes)
+        check_size(kernel, axes.variables)
+        if self.variables > 1:
+            self.program, self.nugget = _coupled(self.program, kernel), 0.0
+
+    def variable_of(self, points: Floats) -> Ints | None:
+        return points[:, -1].astype(int) if self.variables > 1 else None
 
     def noise(self, points: Floats) -> Floats:
         """The variance of the measurement error at each point."""
@@ -57,12 +67,16 @@ class Covariance:
 
     @property
     def is_stationary(self) -> bool:
-        """Whether the covariance of two points depends only on their lag."""
+        """Whether the covariance of two points depends only on their lag and their variables."""
         return not self.program.factors[:, self.program.kind == kinds.LINEAR].any()
 
     @cached_property
     def _search_metric(self) -> Floats:
-        return search_metric(self.program)
+        if self.variables == 1:
+            return search_metric(self.program)
+        sills = np.array([matrix.diagonal() for matrix in matrices_of(self.kernel).values()])
+        shares = (sills / sills.sum(axis=0).clip(1e-300)).sum(axis=1)
+        return search_metric(self.program._replace(sill=self.program.factors[:, -len(shares) :] @ shares))
 
     @cached_property
     def support(self) -> Floats | None:
@@ -96,7 +110,7 @@ class Covariance:
 
     def variance(self, points: Floats) -> Floats:
         """The variance of the continuous part at each point."""
-        if self.is_stationary:
+        if self.is_stationary and self.variables == 1:
             return np.full(len(points), self.program.sill.sum())
         return self.fill(points, points, Pairs.diagonal(len(points)), np.empty(len(points)))
 
@@ -115,6 +129,7 @@ class Covariance:
         """Some of the continuous terms. Its gradients are laid out as the whole model's are."""
         part, factors = object.__new__(Covariance), self.program.factors[terms]
         part.kernel, part.axes, part.structures, part.nugget = self.kernel, self.axes, self.structures, 0.0
+        part.variables = self.variables
         kind = np.where(factors.any(axis=0), self.program.kind, kinds.CONSTANT)
         part.program = self.program._replace(kind=kind, factors=factors, sill=self.program.sill[terms])
         return part
@@ -134,7 +149,7 @@ class Covariance:
 
     def zero_gradient(self) -> Floats:
         count, dimension = self.program.metric.shape[:2]
-        return np.zeros((count, dimension * dimension + dimension + 1))
+        return np.zeros((count, max(dimension * dimension + dimension, self.variables**2) + 1))
 
     def gradient(self, points: Floats, pairs: Pairs, weights: Floats, others: Floats | None = None) -> Floats:
         """The program's gradient of the sum over pairs of weight × covariance."""
@@ -146,6 +161,17 @@ class Covariance:
             return total
 
         return np.sum(parallel_map(part, pairs.tasks()), axis=0)
+
+    def by_matrices(self, gradient: Gradient, points: Floats) -> dict[int, Floats]:
+        """The chain rule by the entries of each matrix, which are kept symmetric."""
+        found, size = matrices_of(self.kernel), self.variables
+        for (s, matrix), row in zip(found.items(), gradient.program[len(self.structures) :]):
+            by_entry = row[: size * size].reshape(size, size)
+            found[s] = (by_entry + by_entry.T) / 2
+            if isinstance(self.structures[s], Noise):
+                by_log = gradient.diagonal * noise.variance(self.structures[s], self.axes, points)
+                found[s] = np.diag(np.bincount(points[:, -1].astype(int), by_log, size) / matrix.diagonal())
+        return found
 
     def derivatives(self, gradient: Gradient, addresses: list[Address], points: Floats) -> Floats:
         """The chain rule: by an angle in degrees, by a weight, or by the logarithm of any other parameter."""
@@ -172,10 +198,12 @@ class Covariance:
             return _sill(structure) * float(gradient.diagonal.sum())
         if field == "sill":
             return float(row[-1])
-        dimension, rank = len(self.axes.names), self.program.rank[s]
+        dimension, rank, named = self.program.metric.shape[1], self.program.rank[s], len(self.axes.names)
         by_metric = row[: dimension * dimension].reshape(dimension, dimension)
         if field in ANGLES:
-            return float((by_metric * _metric(structure, self.axes, ANGLES.index(field))).sum())
+            return float(
+                (by_metric[:named, :named] * _metric(structure, self.axes, ANGLES.index(field))).sum()
+            )
         by_length = -(by_metric * self.program.metric[s]).sum(axis=1)[:rank]
         by_width = row[dimension * dimension :][:rank]
         if field == "period":
@@ -187,8 +215,8 @@ class Covariance:
 
 
 def _sill(structure: Any) -> float:
-    """A sill that was left out, and is not learned, belongs to a factor of a product and is 1."""
-    return 1.0 if structure.sill is None else structure.sill
+    """A sill that was left out, and is not learned, belongs to a factor of a product and is 1. So is a matrix."""
+    return 1.0 if structure.sill is None or isinstance(structure.sill, tuple) else structure.sill
 
 
 def _ranges(structure: Any, axes: Axes) -> Floats:
@@ -265,3 +293,21 @@ def _compile(kernel: Kernel, axes: Axes) -> Program:
         row[list(term)] = 1
     table = np.array(tables) if tables else np.zeros((0, 0, 0))
     return Program(kind, rank, metric, live, shape, table, factors, np.where(factors, sill, 1.0).prod(axis=1))
+
+
+def _coupled(program: Program, kernel: Kernel) -> Program:
+    """With a column for the code, a term for each nugget, and a row for each matrix."""
+    matrices, is_nugget = matrices_of(kernel), [isinstance(s, Nugget) for s in kernels.structures(kernel)]
+    entries = np.array([[len(matrix), *matrix.ravel()] for matrix in matrices.values()])
+    more, width = (0, len(matrices)), max(program.shape.shape[1], entries.shape[1])
+    factors = np.vstack([program.factors, np.eye(len(is_nugget), dtype=np.int64)[is_nugget]])
+    return Program(
+        np.pad(np.where(is_nugget, kinds.SAME_SAMPLE, program.kind), more, constant_values=kinds.COUPLING),
+        np.pad(program.rank, more),
+        np.pad(program.metric, (more, (0, 1), (0, 1))),
+        np.pad(program.live, (more, (0, 1), (0, 1))),
+        np.vstack([np.pad(own, ((0, 0), (0, width - own.shape[1]))) for own in (program.shape, entries)]),
+        program.table,
+        np.ascontiguousarray(np.hstack([factors, factors[:, list(matrices)]])),
+        np.append(program.sill, np.ones(sum(is_nugget))),
+    )

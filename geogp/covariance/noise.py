@@ -47,8 +47,7 @@ def basis(noise: Any, axes: Axes, points: Floats) -> Floats:
 
 
 def variance(noise: Any, axes: Axes, points: Floats) -> Floats:
+    sill = np.diagonal(noise.sill)[points[:, -1].astype(int)] if isinstance(noise.sill, tuple) else noise.sill
     if not basis_size(noise, axes):
-        return np.full(len(points), noise.sill)
-    return noise.sill * np.exp(
-        np.einsum("ij,j->i", basis(noise, axes, points), noise.weights).clip(-100, 100)
-    )
+        return np.full(len(points), sill)
+    return sill * np.exp(np.einsum("ij,j->i", basis(noise, axes, points), noise.weights).clip(-100, 100))

@@ -6,11 +6,13 @@ import numpy as np
 
 from geogp.covariance.evaluate import (
     CONSTANT,
+    COUPLING,
     LINEAR,
     PERIODIC,
     POLYNOMIAL,
     PRODUCT_COSINE,
     RADIAL_COSINE,
+    SAME_SAMPLE,
     Program,
 )
 from geogp.runtime.arrays import Floats
@@ -18,9 +20,8 @@ from geogp.runtime.arrays import Floats
 
 def support(program: Program) -> Floats | None:
     """A matrix S such that the covariance is zero wherever |S @ lag| ≥ 1, or None if it never vanishes."""
-    dimension = program.metric.shape[1]
     forms = []
-    for factors in program.factors:
+    for factors in program.factors[~program.factors[:, program.kind == SAME_SAMPLE].any(axis=1)]:
         compact = [form for s in np.flatnonzero(factors).tolist() if (form := _form(program, s)) is not None]
         if not compact:
             return None
@@ -28,7 +29,7 @@ def support(program: Program) -> Floats | None:
         # the only bounded one when the factors act on different axes.
         forms.append(max([np.mean(compact, axis=0), *compact], key=_tightness))
     if not forms:  # Only a nugget: any ellipsoid will do, and this one holds no pair of distinct points.
-        return 1e60 * np.eye(dimension)
+        return 1e60 * _of_place(program)
     lengths, axes = _principal(reduce(_enclosing, forms))
     return np.sqrt(lengths)[:, None] * axes if lengths.max() > 0 else None
 
@@ -43,8 +44,13 @@ def search_metric(program: Program) -> Floats:
         slope += sill * (axes.T * np.sqrt(lengths)) @ axes
     lengths, axes = _principal(slope)
     if not lengths.any():
-        return np.eye(dimension)
+        return _of_place(program)
     return (lengths / lengths[lengths > 1e-7 * lengths.max()].min())[:, None] * axes
+
+
+def _of_place(program: Program) -> Floats:
+    """The identity, but blind to the code of a variable."""
+    return np.diag(np.append(np.ones(program.metric.shape[1] - 1), COUPLING not in program.kind))
 
 
 def _principal(form: Floats) -> tuple[Floats, Floats]:

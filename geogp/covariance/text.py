@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, fields
+from functools import partial
 from typing import Any, TypeVar
 
 from geogp.covariance.kernels import STRUCTURES, Kernel, Product, Sum, structures
@@ -122,7 +123,8 @@ def _call(node: ast.expr, known: dict[str, Any], what: str) -> Any:
     positional = [field.name for field in parameters if not field.kw_only]
     if len(call.args) > len(positional):
         raise GeogpError(f"{name} takes only {listed(positional)} without a name; name the other values.")
-    arguments = dict(zip(positional, map(_value, call.args)))
+    value = partial(_value, inner=(known, what) if what == "term" else (PRIORS, "prior"))
+    arguments = dict(zip(positional, map(value, call.args)))
     for keyword in call.keywords:
         key = (keyword.arg or "**").lower()
         if key not in [field.name for field in parameters]:
@@ -131,13 +133,14 @@ def _call(node: ast.expr, known: dict[str, Any], what: str) -> Any:
             )
         if key in arguments:
             raise GeogpError(f"{name} is given {key} twice; give it once.")
-        arguments[key] = _kernel(keyword.value) if key == "kernel" else _value(keyword.value)
+        arguments[key] = _kernel(keyword.value) if key == "kernel" else value(keyword.value)
     if missing := [f.name for f in parameters if f.default is MISSING and f.name not in arguments]:
         raise GeogpError(f"{name} needs a value for {listed(missing)}.")
     return known[name](**arguments)
 
 
-def _value(node: ast.expr) -> Any:
+def _value(node: ast.expr, inner: tuple[dict[str, Any], str]) -> Any:
+    """`inner` is what a call may be."""
     match node:
         case ast.Constant(value=str() as word) | ast.Name(id=word):
             return "auto" if word.lower() == "auto" else word
@@ -148,9 +151,9 @@ def _value(node: ast.expr) -> Any:
         ):
             return -size if isinstance(sign, ast.USub) else size
         case ast.List(elts=items) | ast.Tuple(elts=items):
-            return [_value(item) for item in items]
+            return [_value(item, inner) for item in items]
         case ast.Call():
-            return _call(node, PRIORS, "prior")
+            return _call(node, *inner)
     raise GeogpError(
         f'"{_spelled(node)}" in the model is not a value. Give a number, a list, auto or a prior.'
     )

@@ -227,7 +227,8 @@ def _inverse_root(precision: Floats) -> Floats:
 
 def additive_plan(job: Job) -> Plan | None:
     """None if the model is no sum of state-space processes, or if targets need more than its covariance."""
-    covariance, components = job.covariance, components_of(job.covariance)
+    covariance = job.covariance
+    components = components_of(covariance) if covariance.variables == 1 else None
     has_error = job.error.any() or covariance.noise(job.points[:1]).any()
     spikes = covariance.nugget and has_error and not covariance.axes.tabular
     if not components or job.request.nodes > 1 or (spikes and not job.request.sweeps):

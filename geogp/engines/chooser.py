@@ -19,11 +19,12 @@ from geogp.engines.plans import PATIENCE, Plan
 from geogp.engines.request import Job, Request, engines
 from geogp.engines.sparse import Assembly, sparse_plan
 from geogp.linalg.pattern import Pattern
-from geogp.linalg.search.conditioning import NEAR, condition
+from geogp.linalg.search.conditioning import NEAR
 from geogp.linalg.search.kdtree import within
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import spelled
+from geogp.runtime.messages import listed
 
 # An exact engine is affordable within PATIENCE, or within a multiple of the approximation's time.
 # A grid has less patience, because its approximation gives the exact estimate anyway.
@@ -32,7 +33,8 @@ _PATIENCE_TO_ITERATE = 20.0
 _SWEEPS, _PATIENCE_FOR_SWEEPS, SAMPLES_A_PART = 10, 90.0, 250
 _ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 3000, 1200
 _INDUCING_COUNTS, _MISSED = (125, 250, 500), 0.02
-_SAMPLES_FOR_EXACT_RESIDUALS = 1000
+_SAMPLES_FOR_EXACT_RESIDUALS, _SAMPLES_FOR_EXACT_SITES = 1000, 1200
+_FOR_SEVERAL_VARIABLES = "auto", "dense", "sparse", "cholmod", "neighbours", "iterative"
 _POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
 _SAMPLES_TO_CHOOSE_EXACTLY = 500
@@ -177,7 +179,7 @@ def for_learning(job: Job, refining: bool = False) -> Choice:
                 return Choice(plan.name, plan.exact, whole, plan.make())
     near = len(points) if (request.neighbours or 0) >= len(points) else NEAR
     terms = _TERMS_TO_REFINE if refining else _TERMS_TO_CHOOSE
-    samples, sets = condition(job.covariance.search_coordinates(points), near, terms).compacted()
+    samples, sets = job.conditioning(near, terms).compacted()
     reason = f"Vecchia's likelihood of {sets.terms:,} samples, each given its neighbours"
     engine = partial(Neighbours, points[samples], sets, Sharing(), room=min(request.memory / 8, 2e8))
     return Choice("neighbours", False, reason, engine, samples)
@@ -188,7 +190,7 @@ def for_trial(job: Job) -> Engine:
     for plan in (dense_plan(job), *complete_grid_plans(job)):
         if plan.exact and plan.seconds <= 2 * _SECONDS_TO_LEARN:
             return plan.make()
-    sets = condition(job.covariance.search_coordinates(job.points), NEAR, _TERMS_TO_CHOOSE)
+    sets = job.conditioning(NEAR, _TERMS_TO_CHOOSE)
     return partial(Neighbours, job.points, sets, Sharing(None))
 
 
@@ -226,6 +228,16 @@ def for_residuals(job: Job) -> Choice:
     return _vecchia(job, NEAR, "")
 
 
+def for_censoring(job: Job) -> Choice:
+    """For the sweeps that find the sites of censored values."""
+    job = replace(job, request=replace(job.request, targets=0, blocks=None))
+    if job.request.compact_only:
+        return _chosen(_forced(job), "")
+    if len(job.points) <= _SAMPLES_FOR_EXACT_SITES or job.request.engine == "dense":
+        return Choice("dense", True, "", keeping_dense(job.points))
+    return _vecchia(job, 2 * NEAR, "")
+
+
 def for_drawing(job: Job) -> Choice:
     """An engine that draws unconditional fields at all of the job's points."""
     if len(job.points) <= _POINTS_TO_DRAW_EXACTLY:
@@ -239,8 +251,9 @@ def for_drawing(job: Job) -> Choice:
 
 
 def _vecchia(job: Job, near: int, reason: str) -> Choice:
-    sets = condition(job.covariance.search_coordinates(job.points), near)
-    return Choice("neighbours", False, reason, partial(Neighbours, job.points, sets, Sharing(None)))
+    return Choice(
+        "neighbours", False, reason, partial(Neighbours, job.points, job.conditioning(near), Sharing(None))
+    )
 
 
 def check_request(job: Job) -> None:
@@ -248,6 +261,13 @@ def check_request(job: Job) -> None:
     job.request.search(job.holes, *job.points.shape)
     if job.request.engine == "dense":
         _within_budget(dense_plan(job), job)
+
+
+def check_for_several(request: Request) -> None:
+    if request.engine not in _FOR_SEVERAL_VARIABLES:
+        raise GeogpError(
+            f"the {request.engine} engine takes one variable; use {listed(_FOR_SEVERAL_VARIABLES, 'or')}."
+        )
 
 
 def _forced(job: Job) -> Plan:

@@ -20,7 +20,7 @@ from geogp.engines.request import Job
 from geogp.engines.sparse import mean_in_range
 from geogp.engines.targets import Targets
 from geogp.linalg import conjugate_gradients
-from geogp.linalg.search.conditioning import Conditioning, condition
+from geogp.linalg.search.conditioning import Conditioning
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks
@@ -224,9 +224,7 @@ def iterative_plan(job: Job) -> Plan:
     memory = neighbours_plan(job).bytes + 80 * (PROBES + 4) * n
 
     def make() -> Engine:
-        return partial(
-            Iterative, job.points, condition(job.covariance.search_coordinates(job.points)), effort
-        )
+        return partial(Iterative, job.points, job.conditioning(), effort)
 
     seconds = solve + variances + job.request.targets * job.request.nodes * reach / PAIRS
     return Plan("iterative", False, summary, memory, 4 * solve, seconds, make)

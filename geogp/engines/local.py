@@ -13,13 +13,15 @@ from geogp.linalg import blocks
 from geogp.linalg.pattern import Pattern
 from geogp.linalg.search.cells import shared_neighbourhoods
 from geogp.linalg.search.kdtree import spatial_order
-from geogp.linalg.search.nearest import Rule, nearest, rank_points
+from geogp.linalg.search.nearest import ANY, Rule, nearest, rank_points
+from geogp.linalg.search.quotas import Groups, united
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks, cores, parallel_map, shares
 
 _ENTRIES_AT_ONCE = 1 << 18
+_OF_EACH_VARIABLE = 24
 _PROBES, _SETTLED = 64, 0.007  # The second is a share of a standard deviation.
 
 
@@ -51,7 +53,8 @@ class Sharing:
 
 def freedom(points: Floats, covariance: Covariance) -> int:
     """The number of dimensions that the samples fill. On a globe, three columns hold two."""
-    return int(np.count_nonzero(np.ptp(points[:: 1 + len(points) // 999], axis=0))) - covariance.axes.on_globe
+    some = points[:: 1 + len(points) // 999, : len(covariance.axes.names)]
+    return int(np.count_nonzero(np.ptp(some, axis=0))) - covariance.axes.on_globe
 
 
 def factored(points: Floats, covariance: Covariance, own: Floats, sets: Pattern) -> Floats:
@@ -73,7 +76,9 @@ class LocalPredictor:
         self._dimension = freedom(points, covariance)
         order, _, self._ranked = rank_points(reduced[:, self._spanned])
         self._points, self._own, self._columns = points[order], own[order], columns[order]
-        self._covariance, self._doublings = covariance, 0
+        self._covariance, self._doublings, self._variables = covariance, 0, None
+        if (variables := covariance.variable_of(self._points)) is not None:
+            self._variables = Groups(self._ranked, reduced[order][:, self._spanned], variables)
         self._search = search = rule if isinstance(rule, Search) else None
         if search:
             named = np.zeros(0) if search.holes is None else search.holes[order]
@@ -101,9 +106,10 @@ class LocalPredictor:
 
     def _probes(self) -> Targets:
         """Places near the samples, and between them."""
-        rng, (count, dimension) = np.random.default_rng(0), self._points.shape
+        rng, count, dimension = np.random.default_rng(0), len(self._points), len(self._covariance.axes.names)
         near = self._points[rng.integers(count, size=_PROBES)]
         spacing = np.ptp(self._points, axis=0) / count ** (1 / dimension)
+        spacing[dimension:] = 0  # Each keeps its variable.
         return Targets.at(near + rng.uniform(-1, 1, near.shape) * spacing)
 
     def _settle_estimates(self, most: int) -> None:
@@ -158,11 +164,20 @@ class LocalPredictor:
         return Projection(products, explained, grams if self._search else None)
 
     def _neighbourhoods(self, reduced: Floats) -> tuple[Pattern, Pattern]:
+        def of_each(rule: Rule, queries: Floats, count: int) -> list[Pattern]:
+            assert self._variables
+            return self._variables.nearest(rule, queries, np.full((len(queries), count), len(self._points)))
+
         if not self._search:
-            return shared_neighbourhoods(
-                self._ranked, reduced, *Sharing.sizes(self._dimension, self._doublings)
-            )
-        sets = nearest(self._ranked, self._rule, reduced, self._search.count)
+            sizes = Sharing.sizes(self._dimension, self._doublings)
+            sets, members, centres = shared_neighbourhoods(self._ranked, reduced, *sizes)
+            if self._variables:
+                sets = united([sets, *of_each(ANY, centres, _OF_EACH_VARIABLE << self._doublings)])
+            return sets, members
+        if self._variables:
+            sets = united(of_each(self._rule, reduced, self._search.count))
+        else:
+            sets = nearest(self._ranked, self._rule, reduced, self._search.count)
         # Consecutive targets often have the very same samples.
         lengths, rows = sets.lengths, sets.row_of_entry()
         differs = sets.columns != sets.columns[np.arange(len(rows)) - lengths[rows]]

@@ -14,7 +14,7 @@ from geogp.engines.local import LocalPredictor, Search, Sharing, factored, freed
 from geogp.engines.plans import FLOPS, PAIRS, SECONDS_A_CONDITIONAL, Plan
 from geogp.engines.request import Job
 from geogp.linalg import blocks
-from geogp.linalg.search.conditioning import NEAR, Conditioning, condition
+from geogp.linalg.search.conditioning import NEAR, Conditioning
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import progress
 from geogp.runtime.threads import chunks, cores, parallel_map, shares, small_blocks
@@ -144,16 +144,16 @@ def neighbours_plan(job: Job) -> Plan:
     near = count if search and size == count else NEAR
     summary = f"each target uses {size} or more samples, near and far"
     if search:
+        nearest = f"the {size:,} nearest samples" + " of each variable" * (job.covariance.variables > 1)
         words = "within a radius of", "a sector at most", "a hole at most"
         limits = dict(zip(words, (search.radius, search.per_sector, search.per_hole)))
-        summary = ", ".join(
-            [f"the {size:,} nearest samples", *(f"{k} {v:g}" for k, v in limits.items() if 0 < v < np.inf)]
-        )
+        summary = ", ".join([nearest, *(f"{k} {v:g}" for k, v in limits.items() if 0 < v < np.inf)])
+        size = min(size * job.covariance.variables, count)
     memory = count * (350 * max(dimension, 2) + 8 * near) + 48 * size**2
     learning = SECONDS_A_CONDITIONAL * count
 
     def make() -> Engine:
-        sets = condition(job.covariance.search_coordinates(job.points), near)
+        sets = job.conditioning(near)
         return partial(Neighbours, job.points, sets, search or affordable_sharing(job))
 
     return Plan("neighbours", False, summary, memory, learning, learning + _local_seconds(job, size), make)

@@ -10,6 +10,7 @@ import numpy as np
 from geogp.covariance.model import Covariance
 from geogp.engines.local import Search
 from geogp.engines.targets import Blocks
+from geogp.linalg.search.conditioning import NEAR, Conditioning, condition
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError, check_whole
 from geogp.runtime.memory import default_budget, parse_size
@@ -129,3 +130,10 @@ class Job:
     covariance: Covariance
     request: Request
     repeats: int = 1  # How many jobs like this one make up the whole.
+
+    def conditioning(self, near: int = NEAR, most_terms: int | None = None) -> Conditioning:
+        """The sets of a Vecchia approximation."""
+        model = self.covariance
+        return condition(
+            model.search_coordinates(self.points), near, most_terms, model.variable_of(self.points)
+        )

@@ -29,7 +29,12 @@ class ByDomain(Estimator):
 
     def __post_init__(self) -> None:
         first, *others = (part.samples for part in self.parts)
-        vars(self).update(samples=replace(first.joined(*others), domain=None), request=self.parts[0].request)
+        secondary = tuple(
+            own if own.domains is None else replace(own.joined(*more), domain=None)
+            for own, *more in zip(*(part.samples.secondary for part in self.parts))
+        )
+        samples = replace(first.joined(*others), domain=None, secondary=secondary)
+        vars(self).update(samples=samples, request=self.parts[0].request)
 
     @property
     def _domains(self) -> Domains:
@@ -95,8 +100,11 @@ class ByDomain(Estimator):
         return replace(self, parts=tuple(part.given(own[part.samples.domain], targets) for part in kept))
 
     def update(self, new: Samples) -> Self:
-        updated = {part: part.update(new[members]) for _, part, members in self._split(new.domains)}
-        return replace(self, parts=tuple(updated.get(part, part) for part in self.parts))
+        def updated(part: Estimator) -> Estimator:
+            own = new.in_domain(self._domains.labels.index(str(part.samples.domain)))
+            return part.update(own) if any(map(len, (own, *own.secondary))) else part
+
+        return replace(self, parts=tuple(map(updated, self.parts)))
 
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
         return ByDomain(tuple(part.each(change) for part in self.parts))

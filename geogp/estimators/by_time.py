@@ -143,7 +143,10 @@ def _at_each_time(points: Floats) -> tuple[Floats, list[Ints]]:
 
 def steps_of(samples: Samples) -> dict[int, Samples]:
     """The samples of each time that has enough for the drift, by its place among all times."""
-    every = [samples[members].without_time() for members in _at_each_time(samples.points)[1]]
+    others, every = [dict(zip(*_at_each_time(other.points))) for other in samples.secondary], []
+    for time, members in zip(*_at_each_time(samples.points)):
+        secondary = tuple(other[own.get(time, members[:0])] for other, own in zip(samples.secondary, others))
+        every.append(replace(samples[members], secondary=secondary).without_time())
     if not (steps := {k: step for k, step in enumerate(every) if step.determine_drift}):
         raise GeogpError(
             "no time has enough stations for the drift; use a simpler --drift, or leave out --each-time."

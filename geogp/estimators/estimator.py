@@ -138,7 +138,7 @@ class Folds:
     fit: Callable[[Samples, int], Estimator]  # From samples, and the number of targets.
 
     def without(self, fold: int) -> list[tuple[Ints, Distribution]]:
-        known = self.known[self.fold_of_row[self.known.rows] != fold]
+        known = self.known.outside(self.fold_of_row, fold)
         hidden = np.flatnonzero(self.fold_of_row[self.scored.rows] == fold)
         with muted(warnings=True):
             if not known.determine_drift:

@@ -6,7 +6,7 @@ factorisation serves them all, on any engine.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -15,19 +15,23 @@ from geogp.covariance.kernels import Noise, structures
 from geogp.engines.chooser import engine_for_residuals, for_residuals
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.estimators.kriged import Kriged, LeaveOut, usable
+from geogp.estimators.kriged import Kriged, LeaveOut
+from geogp.estimators.stacking import stack_of, usable
 from geogp.estimators.summary import describe
+from geogp.inference.cokriging import lie_at
 from geogp.inference.distributions import Distribution
-from geogp.inference.form import Form, Limits, Spread
+from geogp.inference.form import Form, Limits, Spread, Stated
+from geogp.inference.observations import Observations
 from geogp.inference.residuals import Residuals
 from geogp.inference.shaping import Local, Shape
+from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
 from geogp.selection.forms import OUTLIERS
-from geogp.selection.holding_out import Fold, known_for
+from geogp.selection.holding_out import Fold, known_for, near
 
 _FOLDS_FOR_SCATTER, _FURTHEST_DEVIATE, _NAMED = 5, 5.0, 5
 Columns = dict[str, Floats]  # Those of "excess", "scatter" and "value" that the form needs, at the samples.
@@ -49,34 +53,47 @@ class Formed(Kriged):
 
     @cached_property
     def _linear(self) -> Kriged | None:
-        """Of the values themselves, if they have a kernel of their own."""
-        if not (self.form.blend and self.form.blend.kernel):
+        """Of the values themselves, if they have a kernel of their own or sites stand in for some."""
+        blend, samples = self.form.blend, self.samples
+        if not (blend and (blend.kernel or samples.observations.is_censored.any())):
             return None
-        return Kriged(self.samples, self.request, self.form.blend.kernel, Report()).given(self.samples)
+        samples = replace(samples, bounds=None).with_secondary(lambda other: replace(other, bounds=None))
+        kernel = blend.kernel or self.kernel
+        return Kriged(samples, self.request, kernel, Report(), others=self.others).given(samples)
 
     def _residuals(self) -> Residuals:
         """The same whatever engine predicts, so that engines differ only as they do without a form."""
-        if self.choice.name == engine_for_residuals(len(self.scores)):
-            return Residuals(self.scores, self.covariance, self.kriging.system)
-        engine = for_residuals(self.scores.job(self.covariance, self.request)).engine
-        return Residuals(
-            self.scores, self.covariance, engine(self.covariance, self.scores.own_variance(self.covariance))
-        )
+        scores, covariance = self.scores, self._joint
+        if self.choice.name == engine_for_residuals(len(scores)):
+            return Residuals(scores, covariance, self.kriging.system)
+        engine = for_residuals(scores.job(covariance, self.request)).engine
+        return Residuals(scores, covariance, engine(covariance, scores.own_variance(covariance)))
+
+    def _beside_scores(self, samples: Samples, transform: Transform) -> Observations:
+        """Samples with the pattern of its own, row for row."""
+        own = transform.applied(samples.observations, samples.mean if transform is self.transform else None)
+        return usable(stack_of(samples, own, self.helpers).observations, self._joint.kernel)
 
     def _columns_of(self, alike: Sequence[Samples]) -> list[Columns]:
-        """For sets of samples that have the pattern of its own."""
-        form, found = self.form, [Columns() for _ in alike]
+        """For sets of samples that have the pattern of its own.
+
+        A secondary sample has no say in the scatter, and helps the values with its score.
+        """
+        form, found, is_own = self.form, [Columns() for _ in alike], self._is_own
+        sets = (self.scores if s is self.samples else self._beside_scores(s, self.transform) for s in alike)
+        scores = np.array([own.columns[:, 0] for own in sets])
         if form.outliers or self.shape.spread.scatter:
             residuals = self._residuals()
-            scores = np.array([usable(s.scores(self.transform), self.kernel).columns[:, 0] for s in alike])
         if form.outliers:
             excess = np.array([residuals.excess(own, form.outliers.beyond) for own in scores])
             found, scores = [{"excess": own} if excess.any() else {} for own in excess], scores - excess
         if self.shape.spread.scatter:
-            found = [own | {"scatter": column} for own, column in zip(found, residuals.scatter(scores.T).T)]
+            scatter = residuals.scatter(scores.T, is_own, self.scores.is_censored)
+            found = [own | {"scatter": column} for own, column in zip(found, scatter.T)]
         if form.blend and not self._linear:
-            for own, samples in zip(found, alike):
-                own["value"] = usable(samples.observations, self.kernel).values
+            for own, samples, column in zip(found, alike, scores):
+                values = self._beside_scores(samples, Transform()).values
+                own["value"] = np.where(is_own, values, column + values[is_own].mean())
         return found
 
     @cached_property
@@ -124,8 +141,13 @@ class Formed(Kriged):
 
     def condition(self) -> None:
         self.check(self.samples)
-        if len(moved := np.flatnonzero(self._columns.get("excess", []))):
-            values = usable(self.samples.observations, self.kernel).values[moved]
+        is_moved = self._columns.get("excess", 0.0) != 0
+        if others := int((is_moved & ~self._is_own).sum()):
+            warn(
+                f"the other variables of {self.samples.label} have {counted(others, 'outlier')}, given little weight"
+            )
+        if len(moved := np.flatnonzero(is_moved & self._is_own)):
+            values = self._beside_scores(self.samples, Transform()).values[moved]
             named = listed([f"{value:g}" for value in values[:_NAMED]] + ["others"] * (len(moved) > _NAMED))
             warn(
                 f"{self.samples.label} has {counted(len(moved), 'outlier')}, far from what the neighbours "
@@ -139,7 +161,11 @@ class Formed(Kriged):
     def update(self, new: Samples) -> Self:
         """A value far above those that set the transform has a score far out, and may be an outlier."""
         larger, boxcox = super().update(new), self.form.boxcox
-        if boxcox and not self.form.outliers and new.values.max() > boxcox.within[1] + np.ptp(boxcox.within):
+        if (
+            boxcox
+            and not self.form.outliers
+            and new.values.max(initial=-np.inf) > boxcox.within[1] + np.ptp(boxcox.within)
+        ):
             return replace(larger, form=replace(self.form, outliers=OUTLIERS))
         return larger
 
@@ -172,13 +198,8 @@ class Formed(Kriged):
         return self.shape.at(usual, 1 - blocks.variance / variance, wanted)
 
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
-        if (
-            len(self.scores) < len(self.samples)
-            or targets.blocks
-            or self.samples.drift.curves
-            or self._linear
-        ):
-            return [self.given(samples).predict(targets) for samples in alike]
+        if not self._is_plain or targets.blocks or self.samples.drift.curves or self._linear:
+            return self._one_by_one(alike, targets)
         sets = zip(self._columns_of(alike), alike)
         locate = self._locals_of([own | {"score": s.scores(self.transform).values} for own, s in sets])
         return [self.shape.at(local) for local in locate(targets, True)]
@@ -194,31 +215,37 @@ class Formed(Kriged):
     def tried(self, folds: Sequence[Fold]) -> tuple[Ints, Local]:
         """Which samples the folds score, and what a quick engine says of each when its fold is hidden."""
         scored, found = [np.zeros(0, int)], [Local(*np.zeros((4, 0)))]
-        for fold in folds:
+        for k, fold in enumerate(folds):
             known = self.samples[known_for(fold, self.samples.points, self.search_coordinates)]
+            known = known.with_secondary(partial(self._known_of_other, fold, k % 2 == 1))
             if known.determine_drift:
                 trial = replace(self, samples=known, request=Request(targets=len(fold.scored)))
                 with muted(warnings=True):
-                    trial._using(for_residuals(trial.scores.job(trial.covariance, trial.request)))
+                    trial._using(for_residuals(trial.scores.job(trial._joint, trial.request)))
                     found.append(trial._forecast(self.samples[fold.scored]))
                 scored.append(fold.scored)
         return np.concatenate(scored), Local.joined(found)
 
-    def _left_out(self, krige: LeaveOut, folds: Ints, exact: bool) -> Distribution:
+    def _known_of_other(self, fold: Fold, at_targets: bool, other: Samples) -> Samples:
+        """A variable that is also sampled elsewhere may be known `at_targets`, and is then not hidden."""
+        points = self.samples.points
+        if not at_targets or lie_at(other.points, points).all():
+            other = other[~lie_at(other.points, points[fold.hidden])]
+        return other[near(other.points, points[fold.scored], self.search_coordinates)]
+
+    def _left_out(self, krige: LeaveOut, fold_of_row: Ints, exact: bool) -> Distribution:
         """The scatter about a sample would tell of that sample, so it comes from a few real folds."""
         kriged, (score, variance) = Columns(), krige(self.scores.values - self._columns.get("excess", 0.0))
         if "value" in self._columns:
             kriged["value"] = krige((values := self._columns["value"]) - values.mean())[0] + values.mean()
         elif self._linear:
-            fold_of_row = np.zeros(self.samples.rows.max() + 1, int)
-            fold_of_row[self.samples.rows] = folds
             kriged["value"] = self._linear.leave_out(fold_of_row).mean
         if "scatter" in self._columns:
-            units = np.unique(folds, return_inverse=True)[1]
+            units = np.unique(fold_of_row[self.samples.rows], return_inverse=True)[1]
             dealt = np.random.default_rng(0).permutation(units.max() + 1)[units] % _FOLDS_FOR_SCATTER
             few = [Fold(dealt == k, np.flatnonzero(dealt == k)) for k in np.unique(dealt)]
             scored, local = replace(self, form=replace(self.form, blend=None)).tried(few)
-            kriged["scatter"] = np.full(len(folds), self._columns["scatter"].mean())
+            kriged["scatter"] = np.full(len(units), self._columns["scatter"].mean())
             kriged["scatter"][scored] = local.scatter
         return self.shape.at(self._local(kriged | {"score": score}, kriged, variance, exact))
 
@@ -234,11 +261,14 @@ class Formed(Kriged):
             ((scores - mean) / deviation).clip(-_FURTHEST_DEVIATE, _FURTHEST_DEVIATE)
         )
 
+    @property
+    def _stated(self) -> Stated:
+        return super()._stated._replace(form=self.form)
+
     def report(self) -> Report:
         form, own = self.form, super().report()
-        is_exact = self.choice.exact and (not self.request.blocks or self.shape.is_linear)
         limits = [form.limits.low, form.limits.high] if form.limits else ABSENT
-        return own | Report(model=form.after(self.kernel), exact=is_exact, limits=limits)
+        return own | Report(exact=self._is_exact(self.shape.is_linear), limits=limits)
 
     def __str__(self) -> str:
         return describe(self.report(), self.samples, self.kriging, self.choice.exact, self.form)
@@ -251,7 +281,7 @@ def formed(draft: Kriged, form: Form) -> Kriged:
 
 def check_within(samples: Samples, limits: Limits) -> None:
     """Only a sample with a measurement error may lie outside."""
-    (low, high), exact = limits.ends, samples.values[samples.error == 0]
+    (low, high), exact = limits.ends, samples.values[(samples.error == 0) & ~samples.observations.is_censored]
     if len(outside := exact[(exact < low) | (exact > high)]):
         raise GeogpError(
             f"{samples.label} has {counted(len(outside), 'value')} outside --limits, such as {outside[0]:g}; "

@@ -3,18 +3,23 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from geogp.covariance import kernels
-from geogp.covariance.kernels import Kernel, Noise, Nugget
-from geogp.engines.chooser import Choice, for_extension, for_leaving_out, for_prediction
+from geogp.covariance.coregional import correlations, marginal
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import Choice, for_censoring, for_extension, for_leaving_out, for_prediction
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, GaussianProcess, Seeds
+from geogp.estimators.stacking import Stack, helpers_of, shared, stack_of, usable, warn_of_repeats
 from geogp.estimators.summary import describe
 from geogp.inference.back_transform import BackTransform
+from geogp.inference.censoring import with_sites
+from geogp.inference.cokriging import Cokriging, Variable
 from geogp.inference.distributions import Distribution, Normal
+from geogp.inference.form import BoxCox, Censored, Form, Secondary, Stated
+from geogp.inference.joint_simulation import JointSimulation
 from geogp.inference.kriging import Kriging
 from geogp.inference.leaving_out import left_out
 from geogp.inference.observations import Observations
@@ -22,8 +27,8 @@ from geogp.inference.placing import with_moved_points
 from geogp.inference.simulation import Simulation
 from geogp.inference.smoothing import learned_bending
 from geogp.inference.transforms import Transform
-from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.messages import counted, note, progress, warn
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.messages import note, progress, warn
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
 
@@ -35,18 +40,63 @@ LeaveOut = Callable[[Floats], tuple[Floats, Floats]]  # From values at the sampl
 class Kriged(GaussianProcess):
     transform: Transform = field(default_factory=Transform)
     bending: Floats | None = None  # The prior variances of the drift's terms, if it has curves.
+    others: tuple[Transform, ...] = ()  # Those of the secondary variables.
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """Of its own variable."""
+        own = marginal(self.kernel, self.samples.number) if self.samples.secondary else self.kernel
+        return Covariance(own, self.samples.frame.axes)
+
+    @cached_property
+    def helpers(self) -> list[Variable]:
+        return helpers_of(self.samples, self.others, self.kernel)
+
+    @cached_property
+    def _stack(self) -> Stack:
+        return stack_of(self.samples, self.samples.scores(self.transform, self.bending), self.helpers)
+
+    @cached_property
+    def _joint(self) -> Covariance:
+        """Of all the variables that are kriged."""
+        return Covariance(self.kernel, self._stack.observations.axes) if self.helpers else self.covariance
+
+    @cached_property
+    def _measured(self) -> Observations:
+        return usable(self._stack.observations, self._joint.kernel)
+
+    @cached_property
+    def _is_own(self) -> Flags:
+        variables = self._joint.variable_of(self._measured.points)
+        return np.ones(len(self._measured), bool) if variables is None else variables == self.samples.number
 
     @cached_property
     def scores(self) -> Observations:
-        return usable(self.samples.scores(self.transform, self.bending), self.kernel)
+        """What is kriged: those of every variable that helps, with a site for each censored value."""
+        if not (measured := self._measured).is_censored.any():
+            return measured
+        return with_sites(
+            measured, self._joint, for_censoring(measured.job(self._joint, self.request)).engine
+        )
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the scores are just its own samples', one for each."""
+        return not (self.helpers or self._measured.is_censored.any()) and len(self.scores) == len(
+            self.samples
+        )
 
     @cached_property
     def choice(self) -> Choice:
-        return for_prediction(self.scores.job(self.covariance, self.request))
+        return for_prediction(self.scores.job(self._joint, self.request))
 
     @cached_property
     def kriging(self) -> Kriging:
-        return Kriging(self.scores, self.covariance, self.choice.engine, self.samples.frame.tolerance)
+        scores, samples = self.scores, self.samples
+        if not self.helpers:
+            return Kriging(scores, self._joint, self.choice.engine, samples.frame.tolerance)
+        engine = shared(self.choice, scores, self.request) if samples.cokriged else self.choice.engine
+        return Cokriging(scores, self._joint, engine, samples.frame.tolerance, samples.number)
 
     @property
     def _mean(self) -> float:
@@ -59,14 +109,17 @@ class Kriged(GaussianProcess):
             new = replace(new, request=replace(moved, optimise_inducing=False))
         if (curve_of := samples.drift.curve_of).max(initial=-1) < 0:
             return new
-        system = new.choice.engine(new.covariance, new.scores.own_variance(new.covariance))
-        bent = replace(new, bending=learned_bending(new.scores, system, curve_of))
+        system = new.choice.engine(new._joint, new.scores.own_variance(new._joint))
+        terms = np.pad(curve_of, (0, new.scores.basis.shape[1] - len(curve_of)), constant_values=-1)
+        bent = replace(new, bending=learned_bending(new.scores, system, terms)[: len(curve_of)])
+        if new.scores.is_censored.any():  # The sites move with the curves.
+            return bent
         return bent._using(replace(new.choice, engine=lambda *_: system))
 
     def update(self, new: Samples) -> Self:
         larger = replace(self, samples=(samples := self.samples.added(new)))
         warn_of_repeats(samples.observations, self.kernel)
-        if len(larger.scores) < len(samples):  # Some were merged.
+        if not larger._is_plain:
             return larger
         job = larger.scores.job(self.covariance, self.request)
         positions = samples.positions[np.append(self.samples.rows, new.rows)]
@@ -83,8 +136,9 @@ class Kriged(GaussianProcess):
 
     def _back(self, spread: float) -> BackTransform:
         """For scores that leave out this variance, besides the noise."""
-        noise = float(self.covariance.noise(self.scores.points).mean())
-        return BackTransform(self.transform, spread + noise, self.scores.values + self._mean)
+        own = self._measured[self._is_own]
+        noise = float(self.covariance.noise(own.points[:, : len(own.axes.names)]).mean())
+        return BackTransform(self.transform, spread + noise, own.values + self._mean)
 
     @cached_property
     def _back_of_targets(self) -> BackTransform:
@@ -110,17 +164,21 @@ class Kriged(GaussianProcess):
         return back.distribution(scores)
 
     def pattern(self, samples: Samples) -> bytes:
-        scores = samples.scores(self.transform)
+        if samples.secondary or (scores := samples.scores(self.transform)).is_censored.any():
+            return super().pattern(samples)
         return np.column_stack([scores.points, scores.basis, scores.error]).tobytes()
 
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
-        if len(self.scores) < len(self.samples) or targets.blocks or self.samples.drift.curves:
-            return [self.given(samples).predict(targets) for samples in alike]
+        if not self._is_plain or targets.blocks or self.samples.drift.curves:
+            return self._one_by_one(alike, targets)
         interpolate = self.kriging.interpolator(
             np.column_stack([s.scores(self.transform).values for s in alike])
         )
         means, variance = interpolate(targets, self.samples.drift.at(targets), True)
         return [self._back_of_targets.distribution(Normal(mean + self._mean, variance)) for mean in means.T]
+
+    def _one_by_one(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
+        return [(self if own is self.samples else self.given(own)).predict(targets) for own in alike]
 
     def forecast(self, others: Samples) -> Distribution:
         return BackTransform(self.transform).distribution(self.forecast_scores(others))
@@ -131,9 +189,12 @@ class Kriged(GaussianProcess):
         return Normal(scores.mean, scores.variance + error, scores.exact)
 
     def _closed_form(self, groups: bool) -> Choice | None:
-        if len(self.scores) < len(self.samples) or self.transform.depends_on_neighbours:
-            return None  # A hidden sample would live on in a merged value, or in its neighbours' scores.
-        return for_leaving_out(self.scores.job(self.covariance, self.request), groups)
+        """None if a hidden sample would live on: in a merged value, or in its neighbours' scores or sites."""
+        is_mixed = len(self._measured) < len(self._stack.rows) or self._measured.is_censored.any()
+        if is_mixed or any(own.depends_on_neighbours for own in (self.transform, *self.others)):
+            return None
+        groups = groups or (bool(self.helpers) and self.samples.hides_sites)
+        return for_leaving_out(self.scores.job(self._joint, self.request), groups)
 
     def has_closed_form(self, groups: bool) -> bool:
         return self._closed_form(groups) is not None
@@ -145,12 +206,16 @@ class Kriged(GaussianProcess):
             return super().leave_out(fold_of_row)
         if not choice.exact:
             warn(f"leaving out is approximate, by the {choice.name} engine: {choice.reason}")
-        system = choice.engine(self.covariance, self.scores.own_variance(self.covariance))
-        return self._left_out(
-            lambda values: left_out(replace(self.scores, values=values), system, folds), folds, choice.exact
-        )
+        system, stack = choice.engine(self._joint, self.scores.own_variance(self._joint)), self._stack
+        groups = np.where(self._is_own | self.samples.hides_sites, fold_of_row[stack.rows], -1)
 
-    def _left_out(self, krige: LeaveOut, folds: Ints, exact: bool) -> Distribution:
+        def krige(values: Floats) -> tuple[Floats, Floats]:
+            mean, variance = left_out(replace(self.scores, values=values), system, groups)
+            return mean[stack.own], variance[stack.own]
+
+        return self._left_out(krige, fold_of_row, choice.exact)
+
+    def _left_out(self, krige: LeaveOut, fold_of_row: Ints, exact: bool) -> Distribution:
         mean, variance = krige(self.scores.values)
         return BackTransform(self.transform).distribution(Normal(mean + self._mean, variance, exact))
 
@@ -162,11 +227,17 @@ class Kriged(GaussianProcess):
         """A block is the mean of its nodes, each taken back from its score."""
         nodes, result = targets.nodes(), np.empty((len(seeds), len(targets)))
         back, basis = self._from_scores(nodes, bool(targets.blocks)), self.samples.drift.at(nodes)
-        simulation = Simulation(self.kriging, nodes.points, basis, not targets.blocks, self.request)
-        if simulation.choice.exact:
-            note(f"drawing exactly, by {simulation.choice.reason}")
-        else:
-            warn(f"the realisations' covariance is approximate: drawing is {simulation.choice.reason}")
+        kind: Any = JointSimulation if self.helpers else Simulation
+        simulation = kind(self.kriging, nodes.points, basis, not targets.blocks, self.request)
+        if (
+            self.samples.cokriged and not self.helpers
+        ):  # The values share their seeds, but this one stands alone.
+            seeds = [(*seed, 0, 1 + self.samples.number) for seed in seeds]
+        for exact, reason in dict.fromkeys((own.exact, own.reason) for own in simulation.choices):
+            if exact:
+                note(f"drawing exactly, by {reason}")
+            else:
+                warn(f"the realisations' covariance is approximate: drawing is {reason}")
         with progress("simulating", len(seeds)) as bar:
             for some, scores in simulation.batches(seeds):
                 for row, column in zip(result[some], scores.T):
@@ -180,15 +251,46 @@ class Kriged(GaussianProcess):
             scores = self._kriged(Targets.at(points))
             return {"": (scores.mean, (scores.variance - self.covariance.nugget).clip(0))}
         trend = self.kriging.trend
-        spread = (basis - basis.mean(axis=0)) @ trend.root
-        return {"": (basis @ (self.scores.least_squares + trend.coefficients), (spread**2).sum(axis=1))}
+        terms = basis.shape[1]
+        spread = (basis - basis.mean(axis=0)) @ trend.root[:terms]
+        return {
+            "": (basis @ (self.scores.least_squares + trend.coefficients)[:terms], (spread**2).sum(axis=1))
+        }
+
+    @property
+    def _stated(self) -> Stated:
+        """All that makes this model again."""
+        is_censored = any(
+            own.observations.is_censored.any() for own in (self.samples, *self.samples.secondary)
+        )
+        named = [own if isinstance(own, BoxCox) else "none" for own in self.others]
+        secondary = Secondary(named) if any(isinstance(own, BoxCox) for own in named) else None
+        return Stated(self.kernel, Form(), Censored() if is_censored else None, secondary)
+
+    def _secondary(self) -> dict[str, dict[str, Any]]:
+        used, samples = [own.number for own in self.helpers], self.samples
+        return {
+            other.schema.value: {
+                "samples": len(other),
+                "censored": int(other.observations.is_censored.sum()),
+                "transform": str(transform),
+                "correlation": round(float(correlations(self.kernel)[samples.number, other.number]), 4),
+                "used": other.number in used,
+            }
+            for other, transform in zip(samples.secondary, self.others)
+        }
+
+    def _is_exact(self, is_linear: bool) -> bool:
+        return (
+            self.choice.exact and (is_linear or not self.request.blocks) and not self.scores.is_censored.any()
+        )
 
     def report(self) -> Report:
         samples, blocks = self.samples, self.request.blocks
         kind = "universal" if len(samples.drift.terms) > 1 else "ordinary"
         kind = "external drift" if samples.schema.variables else kind
         own = Report(
-            model=str(self.kernel),
+            model=str(self._stated),
             kriging=kind if samples.mean is None else "simple",
             method=self.choice.name if samples.schema.inputs else ABSENT,
             top_cut=samples.cap,
@@ -197,27 +299,13 @@ class Kriged(GaussianProcess):
             block={"size": blocks.sizes, "discretisation": list(blocks.counts)} if blocks else None,
             engine=self.choice.name,
             reason=self.choice.reason,
-            exact=self.choice.exact and (not blocks or self.transform.is_identity),
-            log_likelihood=self.kriging.trend.log_likelihood,
+            exact=self._is_exact(self.transform.is_identity),
+            exact_engine=self.choice.exact if self.scores.is_censored.any() else ABSENT,
+            secondary=self._secondary() or ABSENT,
+            log_likelihood=self.kriging.trend.log_likelihood + self.scores.log_constant,
             log_likelihood_error=self.kriging.system.log_determinant_error / 2,
         )
         return own | samples.report() | self.findings
 
     def __str__(self) -> str:
         return describe(self.report(), self.samples, self.kriging, self.choice.exact)
-
-
-def usable(observations: Observations, kernel: Kernel | None) -> Observations:
-    """The observations, merged where a model could not explain two values at one place."""
-    own = [s for s in kernels.structures(kernel or Nugget()) if isinstance(s, Nugget | Noise)]
-    explained = any(s.sill != 0 or (observations.axes.tabular and isinstance(s, Nugget)) for s in own)
-    return observations if explained or not observations.repeats.any() else observations.merged()
-
-
-def warn_of_repeats(observations: Observations, kernel: Kernel | None) -> None:
-    has_nugget = kernel is None or any(isinstance(s, Nugget) for s in kernels.structures(kernel))
-    if (repeats := int(observations.repeats.sum())) and not (observations.axes.tabular and has_nugget):
-        merged = len(usable(observations, kernel)) < len(observations)
-        outcome = "the model has no nugget, so each location takes their mean" if merged else "all are used"
-        verb = "repeats" if repeats == 1 else "repeat"
-        warn(f"{counted(repeats, 'sample')} {verb} the location of another; {outcome}")

@@ -30,6 +30,8 @@ def describe(
         ("distances", report.distances),
         ("declustered", declustered and _declustered(**declustered)),
         ("transform", transformed and f"{report.transform}; the model and trend are of the scores"),
+        *(("secondary", _secondary(name, **own)) for name, own in (report.secondary or {}).items()),
+        ("censored", report.censored and _censored(report.samples, **report.censored)),
         ("distribution", form and _in_words(form, bool(block) and not report.exact and exact)),
         ("gain", gain(report)),
         ("trend", _trend(samples, kriging)),
@@ -40,8 +42,22 @@ def describe(
         ("compared", ", ".join(compared)),
         ("sampling", _chains(report)),
     ]
-    kind = f"Regression ({report.method})" if report.inputs else f"{report.kriging.capitalize()} kriging"
+    kind = "cokriging" if covariance.variables > 1 else "kriging"
+    kind = f"Regression ({report.method})" if report.inputs else f"{report.kriging.capitalize()} {kind}"
     return tabulated(f"{kind} of {_subject(samples)} from {counted(report.samples, 'sample')}", rows)
+
+
+def _secondary(name: str, samples: int, censored: int, transform: str, correlation: float, used: bool) -> str:
+    facts = [counted(samples, "sample") + f" ({censored:,} censored)" * bool(censored)]
+    facts += [transform] * (transform != "none") + [f"correlation {correlation:.2f}" if used else "not used"]
+    return f"{name}: {', '.join(facts)}"
+
+
+def _censored(samples: int, below: int, above: int) -> str:
+    sides = listed(
+        f"{count:,} {side} a limit" for side, count in {"below": below, "above": above}.items() if count
+    )
+    return f"{sides} ({(below + above) / samples:.0%}), as bounds by expectation propagation"
 
 
 def _in_words(form: Form, approximate: bool) -> str:

@@ -22,7 +22,7 @@ from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 _ROUNDING, _NEGATIVE = 1e-14, -1e-6
 
 
-class _Data(NamedTuple):
+class Data(NamedTuple):
     """Sets of values at the samples, ready to be kriged."""
 
     predictor: Predictor  # Of the sets' columns, then the basis.
@@ -47,7 +47,7 @@ class Kriging:
             self.trend = Trend(observations, self.system)
 
     @cached_property
-    def data(self) -> _Data:
+    def data(self) -> Data:
         """The samples' own values, made ready when they are first needed."""
         return self._prepared(self.observations.columns, self.trend.coefficients[:, None])
 
@@ -63,9 +63,9 @@ class Kriging:
     def location_means(self, columns: Floats) -> Floats:
         return np.add.reduceat(columns, self._first, axis=0) / self._sizes[:, None]
 
-    def _prepared(self, columns: Floats, coefficients: Floats) -> _Data:
+    def _prepared(self, columns: Floats, coefficients: Floats) -> Data:
         with self._explained_failure():
-            return _Data(self.system.predictor(columns), self.location_means(columns), coefficients)
+            return Data(self.system.predictor(columns), self.location_means(columns), coefficients)
 
     def predict(self, targets: Targets, basis: Floats, honour: bool = True) -> tuple[Floats, Floats]:
         """The estimate and its variance where the trend has this basis.
@@ -73,7 +73,11 @@ class Kriging:
         Unless it is to `honour` the samples, a target has a nugget of its own even where it lies on one.
         """
         estimates, variance = self._kriged(self.data, targets, basis, honour and not targets.blocks)
-        return estimates[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares), variance
+        return estimates[:, 0] + self.first_trend(basis), variance
+
+    def first_trend(self, basis: Floats) -> Floats:
+        """The one that was taken off the values. In cokriging, the basis is only that of the first terms."""
+        return np.einsum("ij,j->i", basis, self.observations.least_squares[: basis.shape[1]])
 
     def forecast(self, others: Observations) -> Normal:
         """Of further samples, with their measurement error."""
@@ -92,7 +96,7 @@ class Kriging:
 
         def krige(targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats, Floats]:
             estimates, variance = self._kriged(data, targets, basis, honour and not targets.blocks)
-            own = estimates[:, 0] + np.einsum("ij,j->i", basis, self.observations.least_squares)
+            own = estimates[:, 0] + self.first_trend(basis)
             return own, estimates[:, 1:], variance
 
         return krige
@@ -102,7 +106,7 @@ class Kriging:
         krige = self.beside(values)
         return lambda targets, basis, honour: krige(targets, basis, honour)[1:]
 
-    def _kriged(self, data: _Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
+    def _kriged(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
         on, location = self.on_locations(targets.points if honour else targets.points[:0])
         targets = replace(targets, points=targets.points.copy(), spike=np.zeros(len(targets)))
         targets.points[on] = self.locations[location]
@@ -121,7 +125,7 @@ class Kriging:
         unexplained = basis - products[:, sets:]
         coefficients, root = data.coefficients, self.trend.root
         if projection.grams is not None:
-            coefficients, root = local_trends(projection.grams, sets)
+            coefficients, root = self._local_trends(projection.grams, sets)
         estimates = products[:, :sets] + np.einsum("...j,...jk->...k", unexplained, coefficients)
         spread = np.einsum("...j,...jk->...k", unexplained, root)
         variance = prior - explained + np.einsum("ij,ij->i", spread, spread)
@@ -132,6 +136,9 @@ class Kriging:
             )
         variance[variance < _ROUNDING * prior] = 0.0
         return estimates, variance
+
+    def _local_trends(self, grams: Floats, sets: int) -> tuple[Floats, Floats]:
+        return local_trends(grams, sets)
 
     def on_locations(self, points: Floats) -> tuple[Ints, Ints]:
         """The targets that lie on a sampled location, and that location."""

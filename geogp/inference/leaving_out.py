@@ -19,14 +19,17 @@ _UNDETERMINED = 1e-9  # So little of the precision is left when the trend rests 
 
 
 def left_out(observations: Observations, system: System, groups: Ints) -> tuple[Floats, Floats]:
-    """Each sample's mean and variance, given those of all other groups; NaN if they cannot fix the trend."""
+    """Each sample's mean and variance, given those of all other groups; NaN if they cannot fix the trend.
+
+    Samples of a negative group are never left out.
+    """
     trend, solver = Trend(observations, system), cast(Learnable, system)
     solved = solver.solve(trend.contrasted())
     weights, by_trend = solved[:, 0], solved[:, 1:]
     errors, variances = np.full((2, len(groups)), np.nan)
-    order = np.argsort(groups, kind="stable")
+    order = np.argsort(groups, kind="stable")[(groups < 0).sum() :]
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
-    if len(members) == len(groups):
+    if len(members) == len(order):
         diagonal = solver.inverse_diagonal()
         precision = diagonal - (by_trend**2).sum(axis=1)
         variances = 1 / np.where(precision > _UNDETERMINED * diagonal, precision, np.nan)

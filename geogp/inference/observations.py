@@ -23,13 +23,25 @@ class Observations:
     holes: Ints | None = None  # A number for each sample's drill hole.
     offset: Floats | None = None  # For counts: what adds to the latent field to give the log of their mean.
     trend_variance: Floats | None = None  # Of a normal prior on each coefficient; infinite for a flat one.
+    bounds: Floats | None = None  # What each value lies between. Of a censored one, one end is finite.
+    log_constant: float = (
+        0.0  # If the censored ones are sites: what takes their log likelihood to the bounds'.
+    )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, some: Ints | Flags) -> "Observations":
-        arrays = ("points", "values", "basis", "error", "holes", "offset")
+        arrays = ("points", "values", "basis", "error", "holes", "offset", "bounds")
         return replace(self, **{name: a[some] for name in arrays if (a := getattr(self, name)) is not None})
+
+    @cached_property
+    def is_censored(self) -> Flags:
+        return (
+            np.zeros(len(self), bool)
+            if self.bounds is None
+            else np.asarray(np.isfinite(self.bounds).any(axis=1))
+        )
 
     @cached_property
     def trend_precision(self) -> Floats:
@@ -60,8 +72,11 @@ class Observations:
 
     @cached_property
     def repeats(self) -> Flags:
-        """Whether each sample lies where the one before it does."""
-        return np.concatenate([[False], (self.points[1:] == self.points[:-1]).all(axis=1)])
+        """Whether each sample lies where the one before it does, and is of the same variable."""
+        same = self.points[1:] == self.points[:-1]
+        if self.axes.variables > 1:
+            same[:, -1] = np.diff(self.points[:, -1] // 1) == 0
+        return np.concatenate([[False], same.all(axis=1)])[: len(self)]
 
     def job(self, covariance: Covariance, request: Request) -> Job:
         return Job(self.points, self.error, self.holes, covariance, request)
@@ -72,7 +87,8 @@ class Observations:
 
     def merged(self) -> "Observations":
         """Error-free samples at one location replaced by their mean, as a model without a nugget needs."""
-        follows = self.repeats & (self.error == 0) & (np.roll(self.error, 1) == 0)
+        is_exact = (self.error == 0) & ~self.is_censored
+        follows = self.repeats & is_exact & np.roll(is_exact, 1)
         first = np.flatnonzero(~follows)
         sizes = np.diff(first, append=len(self))
         values, basis = np.add.reduceat(self.values, first), np.add.reduceat(self.basis, first, axis=0)
@@ -85,6 +101,10 @@ class Observations:
         """
         copies = self.repeats & (self.values == np.roll(self.values, 1)) & (self.error == 0)
         return self[~copies] if copies.any() else self
+
+
+def no_bounds(count: int) -> Floats:
+    return np.tile([-np.inf, np.inf], (count, 1))
 
 
 def canonical_order(points: Floats, values: Floats, error: Floats) -> Ints:

@@ -10,7 +10,7 @@ from geogp.covariance.model import Covariance
 from geogp.engines.contract import Learnable, System
 from geogp.inference.observations import Observations
 from geogp.inference.trend import Trend
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
 
 _NEAREST, _SAMPLES_AT_ONCE = 24, 8192
@@ -40,8 +40,8 @@ class Residuals:
     def _tree(self) -> KDTree:
         return KDTree(self._points, balanced_tree=False, compact_nodes=False)
 
-    def _nearest(self, some: Ints | slice) -> tuple[Floats, Ints]:
-        return self._tree.query(self._points[some], np.arange(min(_NEAREST, len(self._points))) + 1)
+    def _nearest(self, some: Ints) -> Ints:
+        return self._tree.query(self._points[some], np.arange(min(_NEAREST, len(self._points))) + 1)[1]
 
     def _pulled_in(self, values: Floats, beyond: float, unit: float) -> tuple[Floats, Floats]:
         """How far each sample is moved; and the size of its error, before that if it is.
@@ -53,7 +53,7 @@ class Residuals:
             errors = self.of(values - excess)
             if not len(wild := np.flatnonzero(np.abs(errors) > beyond)):
                 break
-            worst = wild[np.abs(errors[wild]) >= np.abs(errors[self._nearest(wild)[1]]).max(axis=1)]
+            worst = wild[np.abs(errors[wild]) >= np.abs(errors[self._nearest(wild)]).max(axis=1)]
             excess[worst] += (errors[worst] - np.sign(errors[worst]) * _PULLED_TO * unit) * self._deviation[
                 worst
             ]
@@ -70,16 +70,22 @@ class Residuals:
         common = 2 * np.sort(sizes)[max(min(int(0.99 * len(sizes)), len(sizes) - 3), 0)]
         return self._pulled_in(values, common, unit)[0] if excess.any() and common > beyond * unit else excess
 
-    def scatter(self, columns: Floats) -> Floats:
-        """For each column: the logarithm of the errors' size about each sample, over the size expected."""
+    def scatter(self, columns: Floats, own: Flags, censored: Flags) -> Floats:
+        """For each column: the logarithm of the errors' size about each sample, over the size expected.
+
+        Only the `own` samples count, and the others get their mean. A censored one has the size expected.
+        """
         sizes = np.abs(np.column_stack([self.of(values) for values in columns.T])) / _USUAL_SIZE
+        sizes, points = np.where(censored[:, None], 1.0, sizes)[own], self._points[own]
+        tree = self._tree if own.all() else KDTree(points, balanced_tree=False, compact_nodes=False)
 
         def part(some: slice) -> Floats:
-            distances, found = self._nearest(some)
+            distances, found = tree.query(points[some], np.arange(min(_NEAREST, len(points))) + 1)
             reach = (distances / (1.01 * distances[:, -1:] + 1e-300)) ** 2
             weights = (1 - reach) / (reach + 0.15)
             return np.einsum("ij,ijk->ik", weights / weights.sum(axis=1, keepdims=True), sizes[found])
 
-        _ = self._tree  # Built once, before the threads share it.
         means = np.vstack(parallel_map(part, chunks(len(sizes), _SAMPLES_AT_ONCE)))
-        return np.log(_CALMEST + (1 - _CALMEST) * means)
+        found = np.tile((logs := np.log(_CALMEST + (1 - _CALMEST) * means)).mean(axis=0), (len(own), 1))
+        found[own] = logs
+        return found

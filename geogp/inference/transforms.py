@@ -38,6 +38,9 @@ class Transform:
     def _scores(self, observations: Observations) -> Floats:
         return self.forward(observations.values)
 
+    def _of_limits(self, limits: Floats) -> Floats:
+        return self.forward(limits)
+
     @property
     def _lowest(self) -> float:
         """The value below which slopes are not taken."""
@@ -55,9 +58,11 @@ class Transform:
 
     def applied(self, observations: Observations, mean: float | None = None) -> Observations:
         """The scores, less their known mean."""
-        return replace(
-            observations, values=self._scores(observations) - (mean or 0.0), error=self.errors(observations)
-        )
+        scores, bounds = self._scores(observations) - (mean or 0.0), observations.bounds
+        if bounds is not None:
+            bounds, is_finite = bounds.copy(), np.isfinite(bounds)
+            bounds[is_finite] = self._of_limits(bounds[is_finite]) - (mean or 0.0)
+        return replace(observations, values=scores, error=self.errors(observations), bounds=bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +125,11 @@ class NormalScore(Transform):
 
     def forward(self, values: Floats) -> Floats:
         return np.mean(self._stretch(values), axis=0)
+
+    def _of_limits(self, limits: Floats) -> Floats:
+        """Between the scores of the values under a limit, and those of the rest."""
+        above = self.values.searchsorted(limits)
+        return (self.scores[(above - 1).clip(0)] + self.scores[above.clip(max=len(self.scores) - 1)]) / 2
 
     def _slopes(self) -> Floats:
         inner = np.interp(self.scores[[0, -1]] + [_TAIL, -_TAIL], self.scores, self.values)

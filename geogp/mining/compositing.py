@@ -14,6 +14,7 @@ from geogp.mining.depths import Units
 from geogp.mining.desurvey import desurvey
 from geogp.mining.intervals import SLIVER, Composites, composite_hole
 from geogp.mining.keys import with_keys
+from geogp.mining.limits import assayed, composite_bounds, with_limits
 from geogp.mining.surveys import surveys
 from geogp.mining.tables import ROLES, Faults, HoleTable
 from geogp.runtime.arrays import Floats
@@ -62,7 +63,8 @@ def composite(
             "inclination", the angles are from straight down.
         columns: Names for any of hole, from, to, depth, azimuth, dip, x, y and z, if they are unusual.
         depth_unit, collar_unit: Such as "ft", if the headers and the CRS do not say.
-        below_detection: As for `fit`.
+        below_detection: As for `fit`. Unless it is "half", the limits of censored composites stand in further
+            columns, such as `au_less_than` and `au_greater_than`, which `fit` reads as bounds.
     """
     least, residual = (0.0, length / 2) if min_length is None else (min_length, 0.0)
     check_below_detection(below_detection)
@@ -85,12 +87,14 @@ def composite(
         faults = Faults()
         places = collars(starts, assays, faults)
         places["z"] *= factor(units.height, units.plane)
-        rows, labels = _intervals(assays, values, domain, places, faults, below_detection or "half")
+        measured, bounds = assayed(assays.data, values, below_detection or "censored")
+        rows, labels = _intervals(assays, measured, values, domain, places, faults)
         beyond = rows.name[rows.bottom > 1.001 * rows.key.map(ends(starts)).astype(float) + 0.1]
         faults.add(
             "beyond the end", beyond, "an assay lies below the collar table's total depth", "it is used"
         )
         grades = _capped(rows, values, labels, TopCuts(top_cut, [*values, *labels]))
+        grades = with_limits(grades, bounds[rows.index])
         if rows.groupby("key").bottom.max().sum() / length > _MOST_COMPOSITES:
             raise GeogpError(
                 f"--length {length:g} would give over {_MOST_COMPOSITES:,} composites; "
@@ -130,22 +134,21 @@ def _tables(
 
 def _intervals(
     assays: HoleTable,
+    grades: Floats,
     values: list[str],
     domain: str | None,
     places: pd.DataFrame,
     faults: Faults,
-    below_detection: str,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The usable rows in order of depth, with the values in columns 0, 1, ..; and the domains' labels."""
     names, keys = assays.holes()
     codes, labels = categories(assays.data, domain) if domain else (np.zeros(len(names), np.int64), ())
     warn_of_slips(codes, labels, str(domain))
-    grades = np.column_stack([finding.numbers(assays.data, name, below_detection) for name in values])
     rows = pd.DataFrame(grades).assign(
         name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
     )
-    assayed = np.isfinite(grades).any(axis=1)
-    usable = assayed | (codes >= 0)
+    has_assay = np.isfinite(grades).any(axis=1)
+    usable = has_assay | (codes >= 0)
     undefined, upside_down = ~(rows.top >= 0) | rows.bottom.isna(), rows.bottom < rows.top
     for kind, flags, fault, outcome in (
         ("no collar", ~rows.key.isin(places.index), "there are assays but no collar", "they are left out"),
@@ -155,7 +158,7 @@ def _intervals(
     ):
         faults.add(kind, names[flags & usable], fault, outcome)
         usable &= ~flags.to_numpy()
-    if not (usable & assayed).any():
+    if not (usable & has_assay).any():
         raise GeogpError(
             f"{assays.source} has no assayed interval in a hole with a collar; check --hole, --from and --to."
         )
@@ -218,6 +221,8 @@ def _dataset(
     domain: str | None,
     labels: tuple[str, ...],
 ) -> xr.Dataset:
+    bounds = composite_bounds(found.grades, len(values))
+    found = found._replace(grades=found.grades[:, : len(values)], recovered=found.recovered[:, : len(values)])
     short = np.isfinite(found.grades) & (found.recovered < least)
     grades = np.where(short, np.nan, found.grades)
     kept = np.isfinite(grades).any(axis=1)
@@ -239,6 +244,9 @@ def _dataset(
         raise GeogpError(f'the composites would have two columns named "{clash.pop()}"; rename that column.')
     grades = np.char.mod("%.13g", grades).astype(float)  # Without the noise of rounding, for a tidy table.
     table |= dict(zip(values, grades.T)) | dict(zip(lengths, found.recovered.round(9).T))
+    for k, name in enumerate(values):
+        own = np.where(short[:, k, None], np.nan, np.char.mod("%.13g", bounds[:, k]).astype(float))
+        table |= finding.limits_of(name, own)
     if domain:
         table[domain] = np.array([*labels, None], object)[found.domain]
     return finding.as_dataset(pd.DataFrame(table)[kept].set_axis(np.arange(kept.sum()) + 2))

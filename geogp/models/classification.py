@@ -115,7 +115,7 @@ def learn_classes(
     samples: Samples, stated: Stated, request: Request, options: Mapping[str, Any], lender: Any
 ) -> Classes:
     kernel = stated.kernel
-    if stated.form or options.keys() & {"limits", "variance"}:
+    if stated != Stated(kernel) or options.keys() & {"limits", "variance"}:
         raise GeogpError(
             'classes and counts take no --limits or --variance, and no "|" in the model text; leave that out.'
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,19 +13,19 @@ from geogp.engines.request import Request
 from geogp.estimators.kriged import Kriged
 from geogp.inference.form import Form, Stated
 from geogp.inference.transforms import Transform
-from geogp.models.composing import borrowing, is_given, model_of
-from geogp.models.forming import Forming, Wish
+from geogp.models.borrowing import borrowed
+from geogp.models.cokriging import Company
+from geogp.models.composing import is_given, model_of
+from geogp.models.forming import Forming, Wish, with_outliers
 from geogp.models.kriging import learn_kriging
 from geogp.models.model import Model
-from geogp.models.options import Options, checked, samples_of, table_of
+from geogp.models.options import Options, censoring, checked, samples_of, table_of
 from geogp.models.regression import check_method, learn_regression
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import recorded_warnings, warn
 from geogp.samples.preparation import hint_at_skew, prepare
 from geogp.samples.samples import Samples
 from geogp.tables.columns import Table
-
-_NO_VARIANCE = 1e-30
 
 
 def fit(
@@ -49,7 +50,10 @@ def fit(
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
         smooth: Like a drift variable, but its effect may curve.
         error: The column with each sample's error variance.
-        below_detection: "half" takes <0.01 as 0.005. "negative" also reads −0.01 as <0.01.
+        secondary: A column, or {name: table or raster}, of another variable that helps; or a list of these.
+        cokrige: Model the values together, so that each helps the others.
+        below_detection: "censored" takes <0.01 and >10 as bounds, and "negative" also reads −0.01 so. "half"
+            takes them as 0.005 and 10; it is the default with `model` or `mean`.
         hole: The column that names each sample's drill hole, for `per_hole`.
         domain: A column, or {column: raster}. Each domain is estimated from its own samples and model.
         top_cut: A cap, a percentile such as "99%", or a mapping from values or domains to these.
@@ -71,8 +75,8 @@ def fit(
             "sor"; and whether to move the points from their clusters' centres up the likelihood.
     """
     with recorded_warnings() as warnings:
-        given = checked(options)
-        return model_of(samples_of(table_of(data, given), value, given), model, given, learn_values, warnings)
+        given, learn = censoring(checked(options), model), partial(learn_values, shared={})
+        return model_of(samples_of(table_of(data, given), value, given), model, given, learn, warnings)
 
 
 def regress(
@@ -102,9 +106,17 @@ def regress(
 
 
 def learn_values(
-    samples: Samples, stated: Stated, request: Request, options: Mapping[str, Any], lender: Any
+    samples: Samples,
+    stated: Stated,
+    request: Request,
+    options: Mapping[str, Any],
+    lender: Any,
+    shared: dict[str | None, Kriged] | None = None,
 ) -> Kriged:
-    """`lender` is the estimator of the largest domain, if these samples have too little to learn from."""
+    """`lender` is the estimator of the largest domain, if these samples have too little to learn from.
+
+    `shared` keeps, by domain, what the first of several cokriged values has learned for them all.
+    """
     kernel, wish = stated.kernel, Wish.of(stated, options)
     is_flat = samples.domain is not None and not np.ptp(samples.values)
     borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
@@ -113,11 +125,15 @@ def learn_values(
     if options.get("transform", "none") == "none" and not (options.get("each_time") or wish.shapes):
         hint_at_skew(samples)
     if borrows:
-        kernel, wish = _borrowed(samples, lender), Wish(Form(limits=wish.form.limits), False, False)
+        stated, wish = Stated(), Wish(Form(limits=wish.form.limits), False, False)
+    company = Company.of(samples, stated, wish, {**options, "transform": "none"} if borrows else options)
+    samples = replace(samples, secondary=company.secondary)
+    if borrows:
+        kernel = borrowed(samples, lender)
     if options.get("method") == "gibbs" and (wish.form or wish.local):
         raise GeogpError('--method gibbs takes no --limits, local variance or "|"; use --method additive.')
 
-    def learn(some: Samples, transform: Transform) -> Kriged:
+    def alone(some: Samples, transform: Transform) -> Kriged:
         if some.schema.inputs:
             return learn_regression(some, transform, kernel, request, options)
         found = learn_kriging(some, transform, kernel, request, options)
@@ -131,36 +147,28 @@ def learn_values(
             return learn_kriging(some, transform, kernels.Nugget() + kernels.Exponential(), request, options)
         return found
 
-    return Forming(samples, learn, bool(options.get("each_time"))).estimator(wish, transform)
+    def learn(some: Samples, transform: Transform) -> Kriged:
+        if not some.secondary:
+            return alone(some, transform)
+        learned = shared if shared is not None and some.cokriged and not borrows else {}
+        if first := learned.get(some.domain):
+            if kernel and kernel != first.kernel and is_given(kernel, some, options):
+                raise GeogpError(
+                    "with --cokrige the values share one kernel; give each the same, or give just one."
+                )
+            return Kriged(some, request, first.kernel, first.findings, transform, others=company.transforms)
+        single = partial(alone, replace(some, secondary=()), transform)
+        return learned.setdefault(
+            some.domain, company.learned(some, transform, kernel, request, options, single)
+        )
 
-
-def _borrowed(samples: Samples, lender: Any) -> Kernel:
-    if lender and np.ptp(lender.samples.values):
-        warn(f"{borrowing(samples, lender)}, at its own scale")
-        return _scaled(lender.kernel, _own_variance(samples) / lender.scores.values.var())
-    warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
-    return kernels.Nugget(_own_variance(samples))
+    found = Forming(samples, learn, bool(options.get("each_time"))).estimator(wish, transform)
+    used = [own.number for own in found.helpers]
+    is_wild = any(len(rows) and own.number in used for own, rows in zip(company.secondary, company.wild))
+    return with_outliers(found) if is_wild else found
 
 
 def _stretch(kernel: Kernel) -> float:
     """The largest ratio of two ranges of one structure."""
     ranges = [np.ravel(getattr(structure, "range", 1.0)) for structure in kernels.structures(kernel)]
     return max(own.max() / own.min() for own in ranges)
-
-
-def _own_variance(samples: Samples) -> float:
-    """If the values are all alike, another is taken to differ by their size over their number."""
-    values = samples.values
-    return float(values.var(ddof=1) if np.ptp(values) else (values[0] / len(values)) ** 2) or _NO_VARIANCE
-
-
-def _scaled(kernel: Kernel, factor: float) -> Kernel:
-    """Each term of the sum times a factor."""
-    if isinstance(kernel, kernels.Sum):
-        return kernels.Sum.of(_scaled(part, factor) for part in kernel.parts)
-    if isinstance(kernel, kernels.Product):
-        return kernels.Product.of([_scaled(kernel.parts[0], factor), *kernel.parts[1:]])
-    structure: Any = kernel
-    return replace(
-        structure, sill=float(f"{(1.0 if structure.sill is None else structure.sill) * factor:.6g}")
-    )

@@ -20,6 +20,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
+from geogp.selection.bounds import is_much_censored
 from geogp.selection.forms import OUTLIERS, Trials, box_cox, screened
 from geogp.selection.holding_out import Fold, usual_folds
 from geogp.selection.ranking import rank
@@ -78,7 +79,7 @@ class Forming:
             raise GeogpError("the kernel in blend needs every value; give them, or leave that kernel out.")
         if wish.automatic and form.limits:
             check_within(samples, form.limits)
-        if wish.automatic and self._is_enough(samples):
+        if wish.automatic and is_enough(samples):
             boxcox, wild = screened(samples.observations, form.limits)
             return self._automatic(replace(wish, form=replace(form, boxcox=boxcox)), wild)
         draft = self.learn(samples, form.boxcox or transform)
@@ -91,17 +92,21 @@ class Forming:
         form, tame = wish.form, self.samples
         if len(wild):
             tame, form = tame[np.delete(np.arange(len(tame)), wild)], replace(form, outliers=OUTLIERS)
-            if form.boxcox and (own := box_cox(tame.values, form.boxcox.power, form.limits)):
+            if (
+                form.boxcox
+                and not self._is_censored
+                and (own := box_cox(tame.values, form.boxcox.power, form.limits))
+            ):
                 form = replace(form, boxcox=replace(form.boxcox, pivot=own.pivot))
         draft = replace(self.learn(tame, form.boxcox or Transform()), samples=self.samples)
-        if form:
+        if form and not is_much_censored(self.samples.observations):
             form = replace(form, blend=Blend(0.5, self._linear_kernel if self._needs_two(draft) else None))
         if not (trials := self._trials(draft, chosen := replace(wish, form=form), self.samples.rows[wild])):
             return formed(draft, form)
         best = _completed(draft, chosen, trials)
         if len(wild) and trials.outliers_inform(best.estimator.shape):
             return self._automatic(wish, wild[:0])
-        if form.boxcox and form.boxcox.power != 1 and form.blend:
+        if form.boxcox and form.boxcox.power != 1 and form.blend and not self._is_censored:
             if not (form.outliers or form.blend.kernel):
                 best = rank([best, _untransformed(draft, chosen, trials)], _Candidate.loss, _CLEARLY).best
             elif best.loss() > trials.plain_crps():  # The values need a kernel that was learned from them.
@@ -109,14 +114,9 @@ class Forming:
                 return self._automatic(replace(wish, form=replace(wish.form, boxcox=floored)), wild)
         return _with_gain(*best)
 
-    @staticmethod
-    def _is_enough(samples: Samples) -> bool:
-        distinct = samples.observations.without_copies()
-        if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1] or len(
-            np.unique(distinct.values[:9999])
-        ) < 3:
-            return False
-        return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
+    @property
+    def _is_censored(self) -> bool:
+        return bool(self.samples.observations.is_censored.any())
 
     def _needs_two(self, draft: Kriged) -> bool:
         """The highest values rule a linear estimate, and they may vary in quite another way than the rest."""
@@ -129,7 +129,7 @@ class Forming:
     @cached_property
     def _linear_kernel(self) -> Kernel:
         with muted(warnings=True):
-            return self.learn(self.samples, Transform()).kernel
+            return self.learn(replace(self.samples, secondary=(), bounds=None), Transform()).kernel
 
     def _trials(self, draft: Kriged, wish: Wish, wild_rows: Ints) -> Trials | None:
         # Whatever the form, the values are kriged too, to show what it gains.
@@ -140,16 +140,36 @@ class Forming:
             scored, local = replace(trial, samples=own).tried(folds)
             uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
             found.append((own[scored[uncertain]], local[uncertain]))
-        values, rows = (
-            np.concatenate([getattr(own, name) for own, _ in found]) for name in ("values", "rows")
+        values, rows, bounds = (
+            None
+            if getattr(found[0][0], name) is None
+            else np.concatenate([getattr(own, name) for own, _ in found])
+            for name in ("values", "rows", "bounds")
         )
+        assert values is not None and rows is not None
         if len(values) >= _FEWEST:
-            return Trials(values, Local.joined(local for _, local in found), np.isin(rows, wild_rows))
+            return Trials(values, Local.joined(local for _, local in found), np.isin(rows, wild_rows), bounds)
         if wish.local:
             warn(
                 f"{self.samples.label} has too few samples for --variance local, so the variance is kriging's"
             )
         return None
+
+
+def is_enough(samples: Samples) -> bool:
+    """Whether a form can be chosen from them."""
+    distinct = samples.observations.without_copies()
+    if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
+        return False
+    if len(np.unique(distinct.values[~distinct.is_censored][:9999])) < 3:
+        return False
+    return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
+
+
+def with_outliers(estimator: Kriged) -> Kriged:
+    form = replace(getattr(estimator, "form", Form()), outliers=OUTLIERS)
+    state: dict[str, Any] = {**estimator.state(), "form": form}
+    return Formed(**state)
 
 
 class _Candidate(NamedTuple):

@@ -1,5 +1,6 @@
 """The keywords that `fit`, `regress`, `classify`, `validate` and `variogram` share, and their checks."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
@@ -10,6 +11,7 @@ import xarray as xr
 from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
 from geogp.inference.form import Limits
+from geogp.models.secondary import SecondaryTerm, split_secondary, together
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.samples.declustering import CellSize
@@ -43,6 +45,8 @@ class Options(TypedDict, total=False):
     mean: float | None
     drift: DriftTerm | Sequence[DriftTerm] | None
     smooth: DriftTerm | Sequence[DriftTerm] | None
+    secondary: SecondaryTerm | Sequence[SecondaryTerm] | None
+    cokrige: bool
     error: str | None
     below_detection: str | None
     hole: str | None
@@ -97,7 +101,24 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
     if "date_format" in given and "time" not in given:
         raise GeogpError("--date-format goes with --time.")
     check_below_detection(given.get("below_detection"))
+    if given.get("inputs") and (split_secondary(given.get("secondary")) or given.get("cokrige")):
+        raise GeogpError("cokriging needs coordinates; with --inputs, name the other variables among them.")
+    if given.get("inputs") and given.get("below_detection") == "censored":
+        raise GeogpError(
+            "--below-detection censored needs coordinates; with --inputs, give half or negative."
+        )
     return given
+
+
+def censoring(options: Mapping[str, Any], model: object) -> dict[str, Any]:
+    """With the default rule for values below detection: they are censored unless the model is classical."""
+    if model is None:
+        censors = "mean" not in options
+    else:
+        censors = isinstance(model, str) and bool(
+            re.search(r"\|\s*censored", re.sub(r"#.*", "", model.lower()))
+        )
+    return {"below_detection": "censored" if censors and not options.get("inputs") else "half", **options}
 
 
 def check_form(given: Mapping[str, Any]) -> None:
@@ -141,11 +162,21 @@ def samples_of(
     """Those of each value."""
     degree, found = split_drift(options.get("drift"))[0], []
     smooth = [columns.lookup(table, name) or name for name in split_drift(options.get("smooth"))[1]]
-    for name in columns.find_all(table, value):
-        samples = read_samples(table, schema_of(table, name, options, outcome))
-        found.append(samples.with_drift(degree, options.get("mean"), smooth, not options.get("each_time")))
-    domains = found[0].schema.domains
+    names, helped = columns.find_all(table, value), bool(split_secondary(options.get("secondary")))
+    if (cokriged := bool(options.get("cokrige"))) and len(names) < 2:
+        raise GeogpError(
+            "--cokrige needs several --value columns; for those that only help, use --secondary."
+        )
+    if outcome and (helped or cokriged):
+        raise GeogpError("classes and counts cannot be cokriged; give the other variable as --drift.")
+    for name in names[:1] if cokriged else names:
+        samples = read_samples(table, schema_of(table, name, options, outcome), helped or cokriged)
+        samples = samples.with_drift(degree, options.get("mean"), smooth, not options.get("each_time"))
+        others = names[1:] if cokriged else []
+        found += together(table, samples, others, options, degree) if helped or cokriged else [samples]
+    domains, variables = found[0].schema.domains, [*found, *found[0].secondary]
     TopCuts(
-        options.get("top_cut"), [*(own.schema.value for own in found), *(domains.labels if domains else ())]
+        options.get("top_cut"),
+        [*(own.schema.value for own in variables), *(domains.labels if domains else ())],
     )
     return found

@@ -113,7 +113,12 @@ class Prediction:
         """For each value, the realisations of these pairs of a seed and a member."""
         found, tally, whole = [], Tally(), tuple(slice(0, n) for n in self.layout.shape)
         for k, estimator in enumerate(self.estimators.values()):
-            known, targets = self._targets(whole, estimator, tally)
+            if (
+                k and estimator.samples.cokriged
+            ):  # The same seeds and targets make the members belong together.
+                k = 0
+            else:
+                known, targets = self._targets(whole, estimator, tally)
             found.append(members := np.full((len(numbers), self.layout.size), np.nan))
             if len(known):
                 members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])

@@ -1,6 +1,7 @@
 """Further samples for a fitted model. They are placed as targets would be."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 
 from geogp.coordinates.crs import converted
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, warn
+from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.reading import complete_rows
 from geogp.samples.samples import Samples
 from geogp.tables import columns
@@ -35,39 +36,73 @@ def own_rows(table: xr.Dataset, only: Mapping[str, Any]) -> xr.Dataset:
 
 
 def further_samples(table: xr.Dataset, samples: Samples) -> Samples:
-    schema, source, layout = samples.schema, columns.source_of(table), layout_of(table, samples)
-    if schema.clock and len(layout.shape) > 1:
-        raise GeogpError(f'{source} has no column "{schema.clock.name}"; new samples need their time.')
-    for name in filter(None, [*schema.measures, schema.hole]):
-        if not columns.lookup(table, name):
-            raise GeogpError(f'{source} has no column "{name}"; new samples need the columns of the first.')
-    (values, exposure), errors = schema.measured(table), schema.errors(table)
-    whole, complete = (slice(0, layout.size),), complete_rows({schema.value: values} | errors, source)
-    rows, targets = layout.targets(whole, complete, samples, None)
-    if schema.domains and samples.domains is not None:
-        if targets.domains is None:
+    """With those of the secondary variables. Of several variables, the table may lack some."""
+    schema, source, first_row = samples.schema, columns.source_of(table), samples.next_row
+
+    def of_variable(own: Samples) -> Samples:
+        if samples.secondary and not columns.lookup(table, own.schema.value):
+            return replace(own[own.rows[:0]], dropped=0)
+        for name in filter(None, [*own.schema.measures, own.schema.hole]):
+            if not columns.lookup(table, name):
+                raise GeogpError(
+                    f'{source} has no column "{name}"; new samples need the columns of the first.'
+                )
+        # They count as new holes.
+        new = placed(
+            table,
+            own,
+            first_row,
+            0 if own.holes is None else own.holes.max(initial=-1) + 1,
+            not samples.secondary,
+        )
+        if schema.domains and own.domains is not None and new.domains is None:
             raise GeogpError(
                 f'{source} has no column "{schema.domains.name}"; new samples need their domain.'
             )
-        known = np.flatnonzero(np.isin(targets.domains, samples.domains))
-        rows, targets = rows[known], targets[known]
-    if not len(rows):
+        return new if own.domains is not None else replace(new, domains=None)
+
+    new = replace(of_variable(samples), secondary=tuple(map(of_variable, samples.secondary)))
+    if not any(map(len, (new, *new.secondary))):
+        values = listed((f'"{own.schema.value}"' for own in (samples, *samples.secondary)), "or")
         raise GeogpError(
-            f"no row of {source} has its coordinates, its drift and a domain that the model knows."
+            f"no row of {source} has {f'a value of {values}, ' * bool(samples.secondary)}"
+            "its coordinates, its drift and a domain that the model knows."
         )
-    if lost := len(complete) - len(rows):
-        warn(f"dropped {counted(lost, 'new row')} that lack a coordinate, a drift value or a known domain")
+    return new
+
+
+def placed(table: xr.Dataset, like: Samples, first_row: int, first_hole: int, alone: bool = False) -> Samples:
+    """The table's samples, under the schema and in the frame of others.
+
+    If they are of a variable that stands `alone`, a row without it is dropped, and only known domains count.
+    """
+    schema, source, layout = like.schema, columns.source_of(table), layout_of(table, like)
+    if schema.clock and len(layout.shape) > 1:
+        raise GeogpError(f'{source} has no column "{schema.clock.name}"; new samples need their time.')
+    (values, more), errors = schema.measured(table), schema.errors(table)
+    whole, complete = (slice(0, layout.size),), np.flatnonzero(np.isfinite(values) | alone)
+    offered = len(complete)
+    if offered:
+        needed = {name: column[complete] for name, column in ({schema.value: values} | errors).items()}
+        complete = complete[complete_rows(needed, source)]
+    rows, targets = layout.targets(whole, complete, like, None)
+    if like.domains is not None and targets.domains is not None:
+        known = np.flatnonzero(np.isin(targets.domains, like.domains) if alone else targets.domains >= 0)
+        rows, targets = rows[known], targets[known]
+    if len(rows) and (lost := len(complete) - len(rows)):
+        some = counted(lost, "new row") if alone else f'{counted(lost, "row")} of "{schema.value}"'
+        warn(f"dropped {some} that lack a coordinate, a drift value or a known domain")
     return Samples.of(
         schema,
-        samples.frame,
-        rows + samples.rows.max() + 1,
-        converted(layout.at(whole)[rows], layout.crs, samples.frame.crs),
+        like.frame,
+        rows + first_row,
+        converted(layout.at(whole)[rows], layout.crs, like.frame.crs),
         values[rows],
         targets.variables,
         error=errors[schema.error][rows] if schema.error else None,
         holes=table[columns.find(table, schema.hole, "--hole")].to_numpy()[rows] if schema.hole else None,
-        first_hole=0 if samples.holes is None else samples.holes.max() + 1,  # They count as new holes.
+        first_hole=first_hole,
         domains=targets.domains,
-        exposure=None if exposure is None else exposure[rows],
-        dropped=layout.size - len(rows),
+        dropped=offered - len(rows),
+        **{name: own[rows] for name, own in more.items()},
     )

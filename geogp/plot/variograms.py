@@ -17,16 +17,58 @@ _MOST_COUNTS, _FEWEST_PAIRS = 25, 5
 
 
 def plot_variogram(variogram: xr.Dataset) -> Figure:
-    """Draw a result of `geogp.variogram`: a panel for each direction, and the map; for each domain."""
+    """Draw a result of `geogp.variogram`: a panel for each direction, and the map; for each domain.
+
+    Several variables get the matrix of their direct and cross-variograms, with all directions in each panel.
+    """
     report, count = Report.of(variogram), variogram.direction.size + ("map" in variogram)
     across = 2 if count == 4 else min(count, 3)
     down, parts = math.ceil(count / across), report.domains or {"": report}
     width, height = 4.9 * across + 0.6, (3.9 * down + 0.7) * len(parts)
+    if "pair" in variogram.dims:
+        side = max(math.isqrt(2 * variogram.pair.size), 2.6)
+        width, height = 3.3 * side + 0.6, (2.7 * side + 0.7) * len(parts)
     figure = Figure((width, height), layout="constrained", dpi=min(120, 30_000 / height))
     for (label, own), area in zip(parts.items(), figure.subfigures(len(parts), squeeze=False)[:, 0]):
         subject = replace(report | own, value=report.value + (f" in domain {label}" if label else ""))
-        _draw_all(area, variogram.sel(domain=label) if label else variogram, subject, down, across)
+        shown = variogram.sel(domain=label) if label else variogram
+        if "pair" in variogram.dims:
+            _draw_matrix(area, shown, subject)
+        else:
+            _draw_all(area, shown, subject, down, across)
     return figure
+
+
+def _draw_matrix(figure: SubFigure, variogram: xr.Dataset, report: Report) -> None:
+    """The lower triangle. Lags in time are in a unit of their own, and are left to the table."""
+    size, directions = 1 + len(report.secondary), [d for d in variogram.direction.to_numpy() if d != IN_TIME]
+    panels = figure.subplots(size, size)
+    transforms = [report.transform, *(own["transform"] for own in report.secondary.values())]
+    for panel in panels[np.triu_indices(size, 1)]:
+        panel.remove()
+    for k, (column, row) in enumerate(zip(*np.triu_indices(size))):
+        panel, pair = panels[row, column], variogram.isel(pair=k)
+        panel.axhline(0, color="black", linewidth=0.6)
+        panel.axhline(float(pair.covariance), color="grey", linestyle=":", label="covariance of the samples")
+        for d, name in enumerate(directions):
+            one, colour = pair.sel(direction=name), f"C{d % 10}"
+            pairs = one.pairs.to_numpy()
+            panel.scatter(
+                one.distance, one.gamma, 8 + 30 * np.sqrt(pairs / pairs.max(initial=1)), colour, label=name
+            )
+            if "curve" in one:
+                panel.plot(
+                    one.curve_distance,
+                    one.curve,
+                    color=colour if len(directions) > 1 else "C1",
+                    label="_" * d + "model",
+                )
+        scores = f" ({transforms[row]})" if row == column and transforms[row] != "none" else ""
+        panel.set_title(f"{pair.pair.item()}{scores}", fontsize=10, parse_math=False)
+        panel.set(xlabel="distance" * int(row == size - 1), ylabel="semivariance" * int(column == 0))
+        panel.set_xlim(left=0)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="upper right", bbox_to_anchor=(0.98, 0.92))
+    figure.suptitle(f"Variograms of {report.value} and the other variables", fontsize=11, parse_math=False)
 
 
 def _draw_all(figure: SubFigure, variogram: xr.Dataset, report: Report, down: int, across: int) -> None:

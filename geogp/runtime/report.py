@@ -49,6 +49,8 @@ class Report:
     samples: int = ABSENT
     dropped: int = ABSENT
     repeated: int = ABSENT
+    censored: dict[str, int] = ABSENT  # How many samples lie below a limit, and how many above one.
+    secondary: dict[str, dict[str, Any]] = ABSENT  # The other variables of a cokriging.
     crs: str | None = ABSENT
     distances: str = ABSENT
     time: dict[str, str] = ABSENT
@@ -67,6 +69,7 @@ class Report:
     # Validation.
     folds: str = ABSENT
     refit: bool = ABSENT
+    hide: str = ABSENT  # In cokriging: the site, or only the value.
     scored: int = ABSENT
     rmse: float | None = ABSENT
     mae: float | None = ABSENT

@@ -27,7 +27,7 @@ def prepare(samples: Samples, options: Mapping[str, Any]) -> tuple[Samples, Tran
     values, cap = TopCuts(options.get("top_cut")).apply(
         samples.values, weights, samples.schema.value, samples.domain
     )
-    samples = samples if cap is None else replace(samples, values=values, cap=cap)
+    samples = samples.capped(cap)
     if cell is not None:
         means = {"mean": np.mean(weights * values), "plain_mean": values.mean()}
         samples = replace(samples, declustered={"cell": cell.tolist(), **means})

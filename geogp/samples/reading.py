@@ -20,10 +20,10 @@ from geogp.tables.labels import codes_among, texts
 from geogp.tables.suspects import flag_coordinates
 
 
-def read_samples(data: xr.Dataset, schema: Schema) -> Samples:
-    """They have no drift yet."""
+def read_samples(data: xr.Dataset, schema: Schema, one_of_several: bool = False) -> Samples:
+    """They have no drift yet. A row that lacks `one_of_several` variables is not said to be dropped."""
     source, clock, crs = columns.source_of(data), schema.clock, None if schema.inputs else crs_of(data)
-    values, exposure = schema.measured(data)
+    values, more = schema.measured(data)
     if schema.inputs:
         needed = {axis: along.to_numpy() for axis, along in schema.inputs.values(data).items()}
     else:
@@ -39,7 +39,9 @@ def read_samples(data: xr.Dataset, schema: Schema) -> Samples:
         cells = texts(with_column(data, domains.name, domains.raster), domains.name)
         codes = codes_among(cells, domains.labels)
         needed.setdefault(domains.name, np.where(codes < 0, np.nan, 0))
-    kept, axes = complete_rows(needed, source), tuple(schema.coordinates) if schema.inputs else None
+    offered = np.flatnonzero(np.isfinite(values) | (not one_of_several) | np.isnan(values).all())
+    kept = offered[complete_rows({name: column[offered] for name, column in needed.items()}, source)]
+    axes = tuple(schema.coordinates) if schema.inputs else None
     if not schema.inputs:
         numbers = data[data[schema.value].dims[0]].to_numpy()[kept]
         flag_coordinates(places[kept, : len(schema.coordinates)], numbers, crs, source)
@@ -55,11 +57,11 @@ def read_samples(data: xr.Dataset, schema: Schema) -> Samples:
         error=needed[schema.error][kept] if schema.error else None,
         holes=data[schema.hole].to_numpy()[kept] if schema.hole else None,
         domains=None if codes is None else codes[kept],
-        exposure=None if exposure is None else exposure[kept],
+        **{name: own[kept] for name, own in more.items()},
     )
     if not schema.inputs and samples.observations.repeats.mean() > 0.3:
         _hint_at_axes(data, schema.coordinates, bool(clock))
-    return replace(samples, dropped=len(places) - len(kept))
+    return replace(samples, dropped=len(offered) - len(kept))
 
 
 def complete_rows(needed: dict[str, Floats], source: str) -> Ints:
@@ -88,9 +90,13 @@ def as_table(values: Sequence[Samples]) -> xr.Dataset:
     labels = np.array(schema.classes, object)
     for samples in values:
         cells = labels[samples.values.astype(int)] if schema.classes else samples.values
-        named: dict[str, Any] = dict(zip(names, samples.places.T))
+        name, named = samples.schema.value, dict[str, Any](zip(names, samples.places.T))
         named |= {schema.clock.name: schema.clock.from_days(samples.places[:, -1])} if schema.clock else {}
-        frames.append(pd.DataFrame(named | {samples.schema.value: cells}, samples.rows).sort_index())
+        frames.append(
+            pd.DataFrame(
+                named | {name: cells} | columns.limits_of(name, samples.bounds), samples.rows
+            ).sort_index()
+        )
     table = pd.concat(frames, ignore_index=True)
     if schema.inputs:
         return columns.as_dataset(table)

@@ -1,6 +1,6 @@
 """One variable's measurements, in the user's units."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.frames import Frame
-from geogp.inference.observations import Observations, canonical_order
+from geogp.inference.observations import Observations, canonical_order, no_bounds
 from geogp.inference.smoothing import FIRST_VARIANCE
 from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats, Ints
@@ -18,7 +18,8 @@ from geogp.runtime.report import ABSENT, Report
 from geogp.samples.drift import NO_DRIFT, Drift
 from geogp.samples.schema import Schema
 
-_BY_SAMPLE = ("rows", "places", "points", "values", "error", "variables", "holes", "domains", "exposure")
+_BY_SAMPLE = "rows", "places", "points", "values", "error", "variables"
+_BY_SAMPLE_IF_ANY = "holes", "domains", "exposure", "bounds"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class Samples:
     domain: str | None = None  # If these are the samples of just one.
     cap: float | None = None  # Of the top cut.
     declustered: dict[str, Any] | None = None
+    bounds: Floats | None = None  # As those of `Observations`. The value of <0.01 is then only a stand-in.
+    secondary: tuple["Samples", ...] = ()  # Of the other variables of a cokriging, in the same frame.
+    number: int = 0  # Its own place among those variables.
+    cokriged: bool = False  # Whether it is one of several values that are mapped together.
+    hides_sites: bool = True  # Whether the secondary samples of a row are left out with it.
 
     def __post_init__(self) -> None:
         if {len(array) for array in self._arrays.values()} != {len(self.rows)}:
@@ -86,7 +92,17 @@ class Samples:
         """The values as they are."""
         basis = self.drift.basis(self.points, self.variables)
         offset = None if self.exposure is None else np.log(self.exposure)
-        return Observations(self.frame.axes, self.points, self.values, basis, self.error, self.holes, offset)
+        return Observations(
+            self.frame.axes,
+            self.points,
+            self.values,
+            basis,
+            self.error,
+            self.holes,
+            offset,
+            None,
+            self.bounds,
+        )
 
     def scores(self, transform: Transform, bending: Floats | None = None) -> Observations:
         """What is kriged: the transformed values, less a known mean. `bending` is the curves' prior."""
@@ -113,27 +129,57 @@ class Samples:
 
     @property
     def _arrays(self) -> dict[str, Any]:
-        return {name: array for name in _BY_SAMPLE if (array := getattr(self, name)) is not None}
+        return {
+            name: own for name in _BY_SAMPLE + _BY_SAMPLE_IF_ANY if (own := getattr(self, name)) is not None
+        }
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, some: Flags | Ints) -> "Samples":
+        """All secondary samples stay."""
         return replace(self, **{name: array[some] for name, array in self._arrays.items()})
 
     def ordered(self) -> "Samples":
         return self[canonical_order(self.points, self.values, self.error)]
 
     def joined(self, *others: "Samples") -> "Samples":
+        """It keeps its own secondary samples."""
+        parts = [self, *others]
+        if any(some.bounds is not None for some in parts):
+            parts = [replace(s, bounds=no_bounds(len(s))) if s.bounds is None else s for s in parts]
         arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(some, name) for some in (self, *others)]) for name in self._arrays
+            name: np.concatenate([getattr(some, name) for some in parts]) for name in parts[0]._arrays
         }
         return replace(self, **arrays).ordered()
 
+    def capped(self, cap: float | None) -> "Samples":
+        """A value that is known to lie above the cap is then no longer censored."""
+        if cap is None:
+            return self
+        bounds = self.bounds
+        if bounds is not None:
+            bounds = np.where(bounds[:, :1] >= cap, no_bounds(1), bounds)
+        return replace(self, values=self.values.clip(max=cap), bounds=bounds, cap=cap)
+
     def added(self, new: "Samples") -> "Samples":
         """With further samples, under the same top cut."""
-        capped = new if self.cap is None else replace(new, values=new.values.clip(max=self.cap))
-        return replace(self.joined(capped), dropped=self.dropped + new.dropped)
+        secondary = tuple(own.added(more) for own, more in zip(self.secondary, new.secondary, strict=True))
+        whole = self.joined(new.capped(self.cap)) if len(new) else self
+        return replace(whole, dropped=self.dropped + new.dropped, secondary=secondary)
+
+    def with_secondary(self, change: Callable[["Samples"], "Samples"]) -> "Samples":
+        return replace(self, secondary=tuple(map(change, self.secondary))) if self.secondary else self
+
+    def outside(self, fold_of_row: Ints, fold: int) -> "Samples":
+        """What is known while a fold is left out."""
+        own = self[fold_of_row[self.rows] != fold]
+        return own.with_secondary(lambda other: other.outside(fold_of_row, fold)) if self.hides_sites else own
+
+    @property
+    def next_row(self) -> int:
+        """The first that no variable has."""
+        return max(int(own.rows.max(initial=-1)) for own in (self, *self.secondary)) + 1
 
     @cached_property
     def positions(self) -> Ints:
@@ -144,21 +190,33 @@ class Samples:
 
     def without_time(self) -> "Samples":
         schema, points = replace(self.schema, clock=None), np.ascontiguousarray(self.points[:, :-1])
-        return replace(
+        own = replace(
             self, schema=schema, frame=self.frame.without_time(), points=points, places=self.places[:, :-1]
         )
+        return own.with_secondary(Samples.without_time)
+
+    def in_domain(self, code: int) -> "Samples":
+        """Secondary samples that have no domains serve each of them."""
+        if self.domains is None or not self.schema.domains:
+            return self
+        own = replace(self[self.domains == code], domain=self.schema.domains.labels[code])
+        return own.with_secondary(lambda other: other.in_domain(code))
 
     def by_domain(self) -> list["Samples"]:
         if self.domains is None or not self.schema.domains:
             return [self]
-        labels = self.schema.domains.labels
-        parts = [replace(self[self.domains == code], domain=labels[code]) for code in np.unique(self.domains)]
+        parts = [self.in_domain(code) for code in np.unique(self.domains)]
         for part in parts:
             try:
                 self.drift.check(part.observations.basis)
             except GeogpError as error:
                 raise GeogpError(f"in domain {part.domain}, {error.for_command}") from None
         return parts
+
+    @property
+    def _censored(self) -> dict[str, int]:
+        above, below = (0, 0) if self.bounds is None else np.isfinite(self.bounds).sum(axis=0).tolist()
+        return {"below": below, "above": above} if below or above else ABSENT
 
     def report(self) -> Report:
         schema, drift, clock = self.schema, self.drift, self.schema.clock
@@ -176,5 +234,6 @@ class Samples:
             repeated=int(self.observations.repeats.sum()),
             crs=self.frame.crs.to_string() if self.frame.crs else None,
             distances=str(self.frame) + (f"; in time they are in {unit}" if clock else ""),
+            censored=self._censored,
             time={"column": clock.name, "unit": unit} if clock else ABSENT,
         )

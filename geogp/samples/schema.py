@@ -55,6 +55,7 @@ class Schema:
     outcome: Outcome | None = None  # If the values are classes or counts.
     extent: Floats | None = None  # The corners of the first table's rows, with a value or without.
     below_detection: str = "half"
+    censors: bool = False  # Whether a value beyond a detection limit is a bound.
     units: dict[str, float] = field(default_factory=dict)  # In metres, of the coordinates that state one.
 
     @property
@@ -75,14 +76,16 @@ class Schema:
         """The variables of a seasonal drift, if there is one."""
         return self.clock.seasons(places[:, -1]) if self.clock and SEASONS[0] in self.variables else {}
 
-    def measured(self, data: xr.Dataset) -> tuple[Floats, Floats | None]:
-        """Each row's value, and the exposure of a count."""
-        value = columns.find(data, self.value, "--value")
-        return (
-            self.outcome.read(data, value, self.below_detection)
-            if self.outcome
-            else (columns.numbers(data, value, self.below_detection), None)
-        )
+    def measured(self, data: xr.Dataset) -> tuple[Floats, dict[str, Any]]:
+        """Each row's value; and any `exposure` or `bounds` of it."""
+        value, rule = columns.find(data, self.value, "--value"), self.below_detection
+        if self.outcome:
+            values, more = self.outcome.read(data, value, rule)
+        elif self.censors:
+            values, more = columns.censored_numbers(data, value, rule)
+        else:
+            values, more = columns.numbers(data, value, rule), None
+        return values, {} if more is None else {"exposure" if self.outcome else "bounds": more}
 
     def errors(self, data: xr.Dataset) -> dict[str, Floats]:
         """The column of error variances, by its name, if there is one."""
@@ -125,7 +128,8 @@ def schema_of(
     clock = Clock.of(data, options["time"], options.get("date_format")) if "time" in options else None
     variables = _drift_variables(data, value, options, clock)
     domains = _domains(data, options["domain"]) if "domain" in options else None
-    return replace(schema, clock=clock, variables=variables, domains=domains)
+    censors = schema.below_detection != "half" and not outcome
+    return replace(schema, clock=clock, variables=variables, domains=domains, censors=censors)
 
 
 def _source(

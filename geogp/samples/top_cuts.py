@@ -27,6 +27,10 @@ class TopCuts:
             if names and key not in known and not {*key.split("/", 1)} <= known:
                 raise GeogpError(f'--top-cut names "{key}", but the values and domains are {listed(names)}.')
 
+    def names(self, value: str) -> bool:
+        """Whether any cut is for this value in so many words."""
+        return any(key.split("/")[0] == label_key(value) or key == label_key(value) for key in self._cuts)
+
     def apply(
         self, values: Floats, weights: Floats, value: str, domain: str | None
     ) -> tuple[Floats, float | None]:

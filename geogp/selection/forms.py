@@ -1,6 +1,7 @@
 """Choosing the form of the distribution: a power by likelihood, and the rest at hidden samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
-from geogp.inference.distributions import Normal
+from geogp.inference.censoring import comparable
+from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.form import Blend, BoxCox, Limits, Outliers, Pair, Spread
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
@@ -21,6 +23,7 @@ from geogp.inference.shaping import Local, Shape, moments_of_bent
 from geogp.inference.transforms import Transform, shift_for_zeros
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import muted
+from geogp.selection.bounds import completed, is_much_censored
 from geogp.selection.ranking import rank
 
 OUTLIERS = Outliers(6.0)
@@ -73,6 +76,10 @@ def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox 
 
     The most extreme values have no say in the power or the pilot.
     """
+    powers: Sequence[float] = _POWERS
+    if observations.is_censored.any():
+        is_much, (observations, power) = is_much_censored(observations), completed(observations)
+        powers = [power] if is_much else powers
     values, order = observations.values, np.random.default_rng(0).permutation(len(observations))
     some = np.sort(order[:_MOST_SEEN])
     if len(values) > _MOST_SEEN:
@@ -87,7 +94,9 @@ def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox 
     zeros, tamed = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*tame)
     least = 0.5 if zeros > _MANY_ZEROS else 0.25 if zeros > _SOME_ZEROS else 0.0
     most = 1.0 if np.mean(values == values.max()) > max(_SOME_ZEROS, 1 / len(values)) else 3.0
-    transforms = [box_cox(seen.values, power, limits) for power in _POWERS if least <= power <= most]
+    transforms = [
+        box_cox(seen.values, power, limits) for power in powers if least <= power <= most or len(powers) == 1
+    ]
     scores = np.column_stack([own.forward(tamed) if own else tamed for own in transforms])
     scores -= seen.basis @ np.linalg.lstsq(seen.basis, scores)[0]
     slopes = np.array([np.log(own.slope(tamed)).sum() if own else 0.0 for own in transforms])
@@ -123,18 +132,24 @@ class Trials:
     values: Floats
     local: Local
     wild: Flags  # Whether each is an outlier.
+    bounds: Floats | None = None  # Of those that are censored.
 
     def spread(self, shape: Shape, always: bool) -> Spread | None:
         """By penalised likelihood, in which a value on a limit is censored. None if that gains too little."""
         local, (low, high) = self.local, shape.ends
-        if ((self.values > low) & (self.values < high)).sum() < _FEWEST_BETWEEN_LIMITS:
+        values, side = self.values, 1.0 * (self.values <= low) - (self.values >= high)
+        free: Flags = np.arange(len(_PRIOR)) < (7 if np.mean(side != 0) > _SOME_ZEROS else 5)
+        for sign, limits in zip((-1, 1), () if self.bounds is None else self.bounds.T):
+            values, side = (
+                np.where(np.isfinite(limits), limits, values),
+                np.where(np.isfinite(limits), sign, side),
+            )
+        if (side == 0).sum() < _FEWEST_BETWEEN_LIMITS:
             return None
-        errors = (shape.transform.forward(self.values) - local.score) / np.sqrt(local.variance)
+        errors = (shape.transform.forward(values) - local.score) / np.sqrt(local.variance)
         ends = np.quantile(local.score, [0.01, 0.99])
         unit = float(local.score.std()) or 1.0
         level, middle = (local.score.clip(*ends) - local.score.mean()) / unit, local.scatter.mean()
-        side = 1.0 * (self.values <= low) - (self.values >= high)
-        free: Flags = np.arange(len(_PRIOR)) < (7 if np.mean(side != 0) > _SOME_ZEROS else 5)
         # An outlier is not to set the tails of all the others.
         errors = errors.clip(*(5 * np.quantile(np.abs(errors), 0.95) * np.array([-1, 1])))
 
@@ -191,7 +206,11 @@ class Trials:
         return bool(errors[0] @ errors[0] < _FAR_BETTER * errors[1] @ errors[1])
 
     def crps(self, shape: Shape) -> float:
-        return float(shape.at(self.local).crps(self.values).mean())
+        return self._crps(shape.at(self.local))
+
+    def _crps(self, forecasts: Distribution) -> float:
+        forecasts, observed = comparable(forecasts, self.values, self.bounds)
+        return float(forecasts.crps(observed).mean())
 
     def loss(self, shape: Shape) -> float:
         """The CRPS, times as much as the RMSE is above linear kriging's."""
@@ -203,4 +222,4 @@ class Trials:
     def plain_crps(self) -> float:
         """Of linear kriging with normal errors, whose variance is right on average."""
         ratio = np.mean((self.values - self.local.value) ** 2) / np.mean(self.local.variance)
-        return float(Normal(self.local.value, ratio * self.local.variance).crps(self.values).mean())
+        return self._crps(Normal(self.local.value, ratio * self.local.variance))

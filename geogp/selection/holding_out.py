@@ -44,12 +44,18 @@ def usual_folds(observations: Observations) -> list[Fold]:
 def known_for(fold: Fold, points: Floats, search_coordinates: Callable[[Floats], Floats]) -> Ints:
     """The samples that the fold leaves. Of many, only those near the scored ones, and a few others."""
     known = np.flatnonzero(~fold.hidden)
-    if len(known) <= _NEAREST * len(fold.scored):
-        return known
-    reduced = search_coordinates(points)
-    tree = KDTree(reduced[known], balanced_tree=False, compact_nodes=False)
-    far = np.random.default_rng(0).integers(len(known), size=_MOST_SCORED)
-    return known[np.union1d(tree.query(reduced[fold.scored], _NEAREST)[1], far)]
+    return known[near(points[known], points[fold.scored], search_coordinates)]
+
+
+def near(
+    points: Floats, about: Floats, search_coordinates: Callable[[Floats], Floats], nearest: int = _NEAREST
+) -> Ints:
+    """If they are many, the points that are nearest to some others, and a few more."""
+    if len(points) <= nearest * len(about):
+        return np.arange(len(points))
+    tree = KDTree(search_coordinates(points), balanced_tree=False, compact_nodes=False)
+    far = np.random.default_rng(0).integers(len(points), size=_MOST_SCORED)
+    return np.union1d(tree.query(search_coordinates(about), nearest)[1], far)
 
 
 def forecast_errors(

@@ -32,6 +32,7 @@ DOUBT = "doubt"  # In a column's encoding: why its text could not be read as num
 ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
 SETTLED = "settled"  # In a column's encoding: it holds the numbers that it means, so nothing is guessed.
 TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
+BOUNDS = "_greater_than", "_less_than"  # After the name of a value: the columns of its limits.
 _MOST_TEXTS = 20
 _REMEDY_FOR_VALUES = (
     "Correct them. Write a value below detection with its limit, as in <0.01; "
@@ -127,10 +128,12 @@ def find_all(data: xr.Dataset, value: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def numbers(data: xr.Dataset, name: str, below_detection: str | None = None) -> Floats:
+def numbers(
+    data: xr.Dataset, name: str, below_detection: str | None = None, bounds: Floats | None = None
+) -> Floats:
     """A column as floats, with NaN where it is empty. Text and infinities are errors that name their rows.
 
-    Only a column of values has a rule for what is `below_detection`.
+    Only a column of values has a rule for what is `below_detection`. Its limits go into any `bounds`.
     """
     column, is_place = data[name].to_numpy(), "axis" in data[name].attrs
     if data[name].encoding.get(SETTLED):
@@ -144,7 +147,7 @@ def numbers(data: xr.Dataset, name: str, below_detection: str | None = None) -> 
     if column.dtype.kind in "OUS" and is_place:
         odd |= np.isnan(values) & ~pd.isna(column) & ~pd.Series(column).isin(SPELLINGS).to_numpy()
     elif column.dtype.kind in "OUS":
-        values, unknown = read_words(column, values, where)
+        values, unknown = read_words(column, values, where, bounds)
         odd |= unknown
     if odd.any():
         texts, first, counts = np.unique(column[odd].astype(str), return_index=True, return_counts=True)
@@ -161,8 +164,36 @@ def numbers(data: xr.Dataset, name: str, below_detection: str | None = None) -> 
     return (
         values
         if below_detection is None
-        else with_negative_limits(values, where, below_detection == "negative")
+        else with_negative_limits(values, where, below_detection == "negative", bounds)
     )
+
+
+def censored_numbers(data: xr.Dataset, name: str, below_detection: str) -> tuple[Floats, Floats | None]:
+    """As `numbers`; and if any is censored, what each lies between.
+
+    The limits may also stand in columns of their own, as `composite` writes them.
+    """
+    bounds = np.tile([-np.inf, np.inf], (data[name].size, 1))
+    values = numbers(data, name, below_detection, bounds)
+    for side, ending in enumerate(BOUNDS):
+        if name + ending in data.variables:
+            limits = numbers(data, name + ending)
+            bounds[np.isfinite(limits), side] = limits[np.isfinite(limits)]
+            values = np.where(np.isnan(values), limits / (1 + side), values)
+            if count := int(np.isfinite(limits).sum()):
+                warn(f'"{name}" is censored in {counted(count, "row")}, at the limits in "{name + ending}"')
+    if (both := np.isfinite(bounds).all(axis=1)).any():
+        raise GeogpError(
+            f'"{name}" of {source_of(data)} has both a lower and an upper limit in row {row_of(data, both)}; '
+            "give one of them."
+        )
+    return values, bounds if np.isfinite(bounds).any() else None
+
+
+def limits_of(name: str, bounds: Floats | None) -> dict[str, Floats]:
+    """The reverse: the columns of a value's limits, if it has any."""
+    sides = zip(BOUNDS, () if bounds is None else np.where(np.isfinite(bounds), bounds, np.nan).T)
+    return {name + ending: limits for ending, limits in sides if np.isfinite(limits).any()}
 
 
 def marked(data: xr.Dataset) -> dict[str, str]:

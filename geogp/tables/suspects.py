@@ -18,18 +18,18 @@ _STRAY = 25  # Times the distance that holds three quarters of the samples.
 
 
 def check_below_detection(rule: str | None) -> None:
-    if rule not in (None, "half", "negative"):
-        raise GeogpError(f'--below-detection is "{rule}"; give half or negative.')
+    if rule not in (None, "censored", "half", "negative"):
+        raise GeogpError(f'--below-detection is "{rule}"; give censored, half or negative.')
 
 
-def with_negative_limits(values: Floats, where: str, as_limits: bool) -> Floats:
-    """If `as_limits`, −0.01 means <0.01. Otherwise, say if the negative values look like codes."""
+def with_negative_limits(values: Floats, where: str, as_limits: bool, bounds: Floats | None = None) -> Floats:
+    """If `as_limits`, −0.01 means <0.01, which goes into any `bounds`. Otherwise, say if such look like codes."""
     negative = values < 0
     if not negative.any():
         return values
     if as_limits and (coded := np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))).any():
         warn(f"{where} has {listed(f'{code:g}' for code in np.unique(values[coded]))}, taken as missing")
-        return with_negative_limits(np.where(coded, np.nan, values), where, as_limits)
+        return with_negative_limits(np.where(coded, np.nan, values), where, as_limits, bounds)
     if as_limits and -np.nanmin(values) > np.nanmax(values) > 0:
         raise GeogpError(
             f"{where} has {np.nanmin(values):g}, which is too large for a detection limit; "
@@ -38,8 +38,10 @@ def with_negative_limits(values: Floats, where: str, as_limits: bool) -> Floats:
     if as_limits:
         warn(
             f"{where} has {counted(negative.sum(), 'negative value')}, taken as below a limit of that size, "
-            "and as half of it"
+            f"and as {'half of it' if bounds is None else 'censored'}"
         )
+        if bounds is not None:
+            bounds[negative, 1] = -values[negative]
         return np.where(negative, -values / 2, values)
     codes, rest = np.unique(values[negative]), values[values >= 0]
     if len(codes) > _MOST_LIMITS or negative.sum() < 2 * len(codes) or not (len(rest) and rest.max() > 0):

@@ -24,8 +24,13 @@ _ANGLE = re.compile(
 )
 
 
-def read_words(cells: np.ndarray, values: Floats, where: str) -> tuple[Floats, np.ndarray]:
-    """The values, with what their text stands for; and which cells are text that stands for nothing known."""
+def read_words(
+    cells: np.ndarray, values: Floats, where: str, bounds: Floats | None = None
+) -> tuple[Floats, np.ndarray]:
+    """The values, with what their text stands for; and which cells are text that stands for nothing known.
+
+    If there are `bounds`, the detection limits are written into them.
+    """
     rows = np.flatnonzero(np.isnan(values) & ~pd.isna(cells))
     texts = pd.Series(cells[rows], rows, dtype=str).str.strip()
     texts = texts[~texts.isin(SPELLINGS)]
@@ -34,14 +39,17 @@ def read_words(cells: np.ndarray, values: Floats, where: str) -> tuple[Floats, n
     limits, below, above = limits.astype(float), signs.isin([*"<≤"]), signs.isin([*">≥"])
     lowest = min([*limits[below], *np.sort(values[values > 0])[:1]], default=np.nan)
     known = pd.Series(False, texts.index)
+    unstated, taken = (
+        keys.isin(_UNDETECTED) & (lowest > 0),
+        ("half of it", "the limit", f"half of {lowest:g}"),
+    )
+    if bounds is not None:
+        bounds[texts.index[above], 0], bounds[texts.index[below], 1] = limits[above], limits[below]
+        bounds[texts.index[unstated], 1], taken = lowest, ("censored", "censored", f"<{lowest:g}")
     for flags, value, kind in (
-        (below, limits / 2, "below a detection limit, taken as half of it"),
-        (above, limits, "above a detection limit, taken as the limit"),
-        (
-            keys.isin(_UNDETECTED) & (lowest > 0),
-            lowest / 2,
-            f"below an unstated limit, taken as half of {lowest:g}",
-        ),
+        (below, limits / 2, f"below a detection limit, taken as {taken[0]}"),
+        (above, limits, f"above a detection limit, taken as {taken[1]}"),
+        (unstated, lowest / 2, f"below an unstated limit, taken as {taken[2]}"),
         (keys.isin(_TRACES), 0.0, "given as a trace, taken as zero"),
         (
             keys.isin(_NOT_MEASURED),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from geogp.inference.cokriging import distinct as distinct_rows
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
@@ -22,6 +23,7 @@ class Units:
     of_sample: Ints
     noun: str
     asked: int | str | None
+    of_row: Ints | None = None  # The group of each row of the table, if they are groups.
 
     @classmethod
     def of(
@@ -32,12 +34,12 @@ class Units:
         group: str | None,
         block_size: float | None,
     ) -> "Units":
-        shuffled = np.random.default_rng(0).permutation
+        shuffled, codes = np.random.default_rng(0).permutation, None
         if group is not None and block_size is not None:
             raise GeogpError("--group and --block-size each say what stays together; give one of them.")
         if group is not None:
-            codes = categories(table, columns.find(table, group, "--group"))[0][samples.rows]
-            units, noun = np.unique(codes, return_inverse=True)[1], "group"
+            codes = categories(table, columns.find(table, group, "--group"))[0]
+            units, noun = np.unique(codes[samples.rows], return_inverse=True)[1], "group"
         elif block_size is not None:
             if samples.schema.inputs or not 0 < block_size < np.inf:
                 raise GeogpError(
@@ -60,7 +62,7 @@ class Units:
                     f"give loo, or a whole number from 2 to the {counted(count, noun)} there are."
                 )
             folds = int(str(folds))
-        return cls(units, noun, folds)
+        return cls(units, noun, folds, codes)
 
     @property
     def count(self) -> int:
@@ -75,3 +77,19 @@ class Units:
         if isinstance(folds, str):
             return self.of_sample, f"each of {counted(self.count, self.noun)} left out in turn"
         return self.of_sample % folds, f"{counted(self.count, self.noun)} left out in {folds} folds"
+
+
+def with_sites(fold_of_row: Ints, samples: Samples, group_of_row: Ints | None) -> Ints:
+    """With a fold for each row of only secondary values that shares a sample's place or group."""
+    found, own = fold_of_row.copy(), fold_of_row[samples.rows]
+    for other in samples.secondary:
+        places = distinct_rows(np.vstack([samples.points, other.points]))[1]
+        keys = [(places[: len(samples)], places[len(samples) :], other.rows)]
+        if group_of_row is not None:
+            rows = other.rows[other.rows < len(group_of_row)]
+            keys.append((group_of_row[samples.rows] + 1, group_of_row[rows] + 1, rows))
+        for ours, theirs, rows in keys:
+            fold_of_key = np.full(max(ours.max(), theirs.max(initial=0)) + 1, -1)
+            fold_of_key[ours] = own
+            found[rows] = np.where(found[rows] < 0, fold_of_key[theirs], found[rows])
+    return found

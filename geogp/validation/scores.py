@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geogp.inference.censoring import comparable
 from geogp.inference.distributions import Distribution
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.report import Report
@@ -21,7 +22,8 @@ def errors(found: Distribution, samples: Samples, done: Flags) -> Report:
     if not (done := done & np.isfinite(found.mean)).any():
         return Report(rmse=None, mae=None, bias=None)
     if not samples.schema.classes:
-        error = (found.mean - samples.values)[done]
+        found, observed = comparable(found, samples.values, samples.bounds)
+        error = (found.mean - observed)[done]
         return Report(
             rmse=float(np.sqrt(np.mean(error**2))), mae=float(np.abs(error).mean()), bias=float(error.mean())
         )
@@ -38,19 +40,20 @@ def scores(found: Distribution, samples: Samples, done: Flags) -> Report:
     report = errors(found, samples, done)
     if samples.schema.classes:
         return report | Report(reliability=_reliability(*_by_class(found, samples, done)))
-    shares = found.covered(samples.values, _LEVELS)[:, done].mean(axis=1).tolist()
+    estimates, (found, observed) = found.mean, comparable(found, samples.values, samples.bounds)
+    shares = found.covered(observed, _LEVELS)[:, done].mean(axis=1).tolist()
     calibration = {f"{level:g}": share for level, share in zip(_LEVELS, shares)}
     if not samples.schema.outcome:
-        report |= _calibration(found, samples.values, done)
+        report |= _calibration(found, estimates, observed, done)
     return report | Report(
-        crps=float(found.crps(samples.values)[done].mean()), coverage=shares[-1], calibration=calibration
+        crps=float(found.crps(observed)[done].mean()), coverage=shares[-1], calibration=calibration
     )
 
 
-def _calibration(found: Distribution, values: Floats, done: Flags) -> Report:
+def _calibration(found: Distribution, estimates: Floats, values: Floats, done: Flags) -> Report:
     """The share of the values in each tenth of their distributions; and the 80% intervals, by their level."""
     edges = np.arange(_BINS + 1) / _BINS
-    tenths, means = found.shares(values, np.column_stack([edges[:-1], edges[1:]]))[:, done], found.mean[done]
+    tenths, means = found.shares(values, np.column_stack([edges[:-1], edges[1:]]))[:, done], estimates[done]
     thirds = (some for some in np.array_split(np.argsort(means, kind="stable"), 3) if len(some))
     by_level = [
         {"estimate": means[some].mean(), "coverage": tenths[1:-1, some].sum() / len(some), "count": len(some)}

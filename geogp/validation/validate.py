@@ -21,7 +21,7 @@ from geogp.models.classification import METHODS, learn_classes, read_classes
 from geogp.models.composing import Learn, composed
 from geogp.models.fitting import learn_values
 from geogp.models.layers import layer_attributes
-from geogp.models.options import ClassOptions, checked, request_of, samples_of, table_of
+from geogp.models.options import ClassOptions, censoring, checked, request_of, samples_of, table_of
 from geogp.models.regression import REGRESSIONS, check_method
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
@@ -33,7 +33,7 @@ from geogp.tables import columns
 from geogp.tables.columns import Table, as_dataset, find
 from geogp.tables.inputs import is_text
 from geogp.tables.labels import flags
-from geogp.validation.folds import Units
+from geogp.validation.folds import Units, with_sites
 from geogp.validation.scores import chances_of, errors, scores
 
 
@@ -46,6 +46,7 @@ def validate(
     group: str | None = None,
     block_size: float | None = None,
     refit: bool = False,
+    hide: str | None = None,
     **options: Unpack[ClassOptions],
 ) -> xr.Dataset:
     """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
@@ -59,16 +60,21 @@ def validate(
         group: A column, such as the drill hole, whose samples are left out together.
         block_size: The side of the squares that are left out together, in the unit of the coordinates.
         refit: Learn the model, the top cut and the transform again in each fold, instead of once.
+        hide: With `secondary`: "site" (the default) leaves out the secondary samples at a hidden place too,
+            and "value" keeps them.
     """
     if not isinstance(value, str) or options.get("block") is not None:
         raise GeogpError("validation takes one value, and no --block; for spatial folds, use --block-size.")
+    if hide not in (None, "site", "value") or (hide and not options.get("secondary")):
+        raise GeogpError(f'--hide is "{hide}"; it goes with --secondary, and is site or value.')
     with recorded_warnings() as warnings:
         learn: Learn = learn_values
         if _has_classes(as_dataset(data), value, options):
             (table, samples, given), learn = read_classes(data, value, options), learn_classes
         else:
-            check_method(given := checked(options, *ClassOptions.__annotations__))
+            check_method(given := censoring(checked(options, *ClassOptions.__annotations__), model))
             (samples,) = samples_of(table := table_of(data, given), value, given)
+        samples = replace(samples, hides_sites=hide != "value")
         units = Units.of(table, samples, folds, group, block_size)
         fit = _Fit(model, request_of(given).for_targets(len(samples)), given, learn)
         note(str(estimator := fit(samples)))
@@ -78,10 +84,16 @@ def validate(
                 "the directions were found from all rows, which flatters these scores; "
                 "--refit finds them in each fold"
             )
-        fold = np.full(samples.rows.max() + 1, -1)
+        fold = np.full(samples.next_row, -1)
         fold[samples.rows], described = units.dealt(
             not refit and estimator.has_closed_form(units.count < len(samples))
         )
+        if samples.secondary:
+            fold = with_sites(fold, samples, units.of_row)
+            report |= Report(hide=hide or "site")
+            described += (
+                ", but with the secondary values there" if hide == "value" else ", with their whole sites"
+            )
         found = Folds(samples, scored, fold, fit).forecasts() if refit else estimator.leave_out(fold)
         if not (done := np.isfinite(found.mean)).any():
             raise GeogpError(
@@ -156,6 +168,7 @@ def _table(
         layers["observed"] = attributes["observed"]["flag_values"][samples.values.astype(int)]
         layers |= class_layers(chances_of(found, schema.classes), schema.classes)
     else:
+        layers |= columns.limits_of("observed", samples.bounds)
         layers |= found.layers() | {"inverse_distance": baselines["inverse_distance"].mean}
     table = schema.clock.dated(table) if schema.clock else table
     others = [schema.clock.name if schema.clock else None, group, *schema.groupings]

@@ -1,6 +1,6 @@
 """`variogram`: the experimental variogram, with a model beside it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -14,10 +14,11 @@ from geogp.covariance.text import models_for
 from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
+from geogp.models.cokriging import Company
 from geogp.models.composing import is_given
 from geogp.models.forming import Wish
 from geogp.models.kriging import check_learnable, learn_kriging
-from geogp.models.options import Options, checked, request_of, samples_of, table_of
+from geogp.models.options import Options, censoring, checked, request_of, samples_of, table_of
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, recorded_warnings, warn
@@ -25,6 +26,7 @@ from geogp.runtime.report import Report
 from geogp.samples.preparation import prepare
 from geogp.samples.samples import Samples
 from geogp.tables.columns import Table
+from geogp.variography.crossed import matrix_of
 from geogp.variography.experimental import IN_TIME, Curves, classes_of, curves_of, directions_of
 from geogp.variography.lag_classes import MAP_CELLS
 from geogp.variography.least_squares import Experimental, own_variance, semivariance
@@ -35,7 +37,7 @@ _STEPS_A_LAG = 8
 
 def variogram(
     data: Table,
-    value: str,
+    value: str | Sequence[str],
     model: str | Kernel | None = None,
     *,
     lag: float | None = None,
@@ -52,7 +54,8 @@ def variogram(
 
     The attribute `report` holds JSON, with the model text. The other options are those of `geogp.fit`: a
     drift is taken off first, and `hole` adds the variogram down the holes. With `time`, pairs are of one
-    time, and a further direction pairs the times of each station. `domain` adds a dimension.
+    time, and a further direction pairs the times of each station. `domain` adds a dimension. So do
+    `secondary` and `cokrige`: `pair` has each variable, and the cross-variogram of each two.
 
     Args:
         lag, lags: The width of a class of distances, and their number. They reach a third of the samples'
@@ -66,36 +69,77 @@ def variogram(
     """
     if fit not in FITS:
         raise GeogpError(f'--fit is "{fit}"; give {listed(FITS, "or")}.')
-    if not isinstance(value, str):
-        raise GeogpError("a variogram is of one value.")
+    if not (isinstance(value, str) or len(value) == 1 or options.get("cokrige")):
+        raise GeogpError("a variogram is of one value; for the matrix of several, add --cokrige.")
 
     def of_part(samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
-        kernel, own = stated.kernel, Wish.of(stated, given).form.boxcox
+        wish = replace(Wish.of(stated, given), automatic=False)
+        kernel, own, each_time = stated.kernel, wish.form.boxcox, given.get("each_time", False)
         samples, transform = prepare(samples, given | ({"transform": "none"} if own else {}))
-        transform = own or transform
-        axes, each_time = (scores := samples.scores(transform)).axes, given.get("each_time", False)
+        company, request = Company.of(samples, stated, wish, given), request_of(given, samples)
+        samples, transform = replace(samples, secondary=company.secondary), own or transform
+        axes = (scores := samples.scores(transform)).axes
         if axes.is_timed and not (each_time or np.ptp(scores.points[:, -1])):
             raise GeogpError(f"{samples.label} has only one time; leave out --time.")
+        if scores.is_censored.any():
+            warn(
+                "the model takes the censored values as bounds, but the classes need numbers, and take stand-ins"
+            )
         names, vectors = directions_of(azimuth, dip, axes)
         classes = classes_of(
             scores.points[:, : len(axes.names) - axes.is_timed], lag, lags, vectors, tolerance, bandwidth
         )
-        curves = curves_of(scores, names, classes, axes.is_timed and not each_time)
-        if each_time:  # The model has no time.
-            scores = samples.without_time().scores(transform)
-            curves = replace(curves, sums=curves.sums._replace(examples=curves.sums.examples[..., :-1]))
-        if fit == "reml":
-            kernel = learn_kriging(samples, transform, kernel, request_of(given, samples), given).kernel
+
+        def experimental(scores: Observations) -> tuple[Observations, Curves]:
+            curves = curves_of(scores, names, classes, axes.is_timed and not each_time)
+            if not each_time:
+                return scores, curves
+            # The model has no time.
+            scores = replace(
+                scores, axes=samples.frame.without_time().axes, points=scores.points[:, :-1].copy()
+            )
+            return scores, replace(curves, sums=curves.sums._replace(examples=curves.sums.examples[..., :-1]))
+
+        def beside(scores: Observations, curves: Curves, kernel: Kernel | None) -> xr.Dataset:
+            modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
+            return _dataset(curves, robust, scores).assign(modelled)
+
+        scores, curves = experimental(scores)
+        alone = partial(learn_kriging, replace(samples, secondary=()), transform, kernel, request, given)
+        if samples.secondary and fit == "wls":
+            raise GeogpError("--fit wls takes one variable; for several, use reml or none.")
+        if fit == "reml" or (samples.secondary and is_given(kernel, samples, given)):
+            joint = partial(company.learned, samples, transform, kernel, request, given, alone)
+            kernel = (joint if samples.secondary else alone)().kernel
         elif not is_given(kernel, samples, given):
             kernel = _least_squares(samples, scores, kernel, curves, robust) if fit == "wls" else None
-        result = _dataset(curves, robust, scores)
-        modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
-        report = Report(model=stated.form.after(kernel) if kernel else None, variance=Scales(scores).variance)
+        report = Report(
+            model=str(stated._replace(kernel=kernel)) if kernel else None, variance=Scales(scores).variance
+        )
         report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
-        return result.assign(modelled), report | Report(samples=len(samples))
+        report |= Report(samples=len(samples), censored=samples.report().censored)
+        if not samples.secondary:
+            return beside(scores, curves, kernel), report
+        variables = {
+            own.schema.value: (own, its)
+            for own, its in zip((samples, *samples.secondary), (transform, *company.transforms))
+        }
+        if lacking := [name for name, (own, _) in variables.items() if not own.determine_drift]:
+            raise GeogpError(f"there are too few samples of {listed(lacking)} for a variogram; leave it out.")
+        others = {
+            name: {"samples": len(own), "transform": str(its)}
+            for name, (own, its) in [*variables.items()][1:]
+        }
+        every = [own.scores(its) for own, its in variables.values()]
+        result = matrix_of(
+            list(variables), every, kernel, lambda own, model: beside(*experimental(own), model)
+        )
+        return result, report | Report(secondary=others)
 
     with recorded_warnings() as warnings:
-        (whole,) = samples_of(table_of(data, given := checked(options)), value, given)
+        whole, *_ = samples_of(
+            table_of(data, given := censoring(checked(options), model or "")), value, given
+        )
         value, parts = whole.schema.value, whole.by_domain()
         models = models_for(model, [(value, part.domain) for part in parts], Stated.of)
         jobs = {str(part.domain): partial(of_part, part, models[value, part.domain]) for part in parts}

@@ -17,6 +17,7 @@ from geogp.cli import options
 @options.quantiles
 @options.exceedance
 @options.kriged
+@options.cokrige
 def krige(samples: str, **given: Any) -> None:
     """Krige a table of samples to a grid, to blocks, or to the points of another table.
 

@@ -18,6 +18,7 @@ from geogp.cli.options import option
 @options.series
 @options.times
 @options.kriged
+@options.cokrige
 def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
     """Draw equally likely maps that honour the samples and vary as the model does.
 

@@ -20,6 +20,7 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 @option("--group COL", "Leave out whole groups, such as drill holes.")
 @option("--block-size D", "Leave out whole squares of this side.", float)
 @option("--refit", "Learn the model again in each fold.")
+@option("--hide site|value", "With --secondary: leave out all at a site (default), or only the value.")
 @options.outputs(required=False)
 @options.series
 @options.classes
@@ -55,6 +56,8 @@ def _scores(report: Report) -> str:
     for name, scores in {"geogp": report, **report.baselines}.items():
         cells = (f"{score:>14.4g}" for key in shown if isinstance(score := getattr(scores, key), float))
         lines.append(f"{name.replace('_', ' '):<18}{''.join(cells)}")
+    if report.censored:
+        lines.append("A censored value is scored as a bound: an estimate on its right side has no error.")
     if report.coverage_by_level:
         shares = ", ".join(f"{third['coverage']:.0%}" for third in report.coverage_by_level)
         lines.append(

@@ -12,7 +12,7 @@ from geogp.runtime.report import Report
 
 @options.command
 @click.argument("samples")
-@options.one_value
+@options.value
 @option("--lag D", "The width of a class. Default: to reach a third of the diagonal.", float)
 @option("--lags N", "The number of classes.", int, default=15, show_default=True)
 @option("--azimuth A,..", "Directions, clockwise from north.", NUMBERS)
@@ -30,6 +30,7 @@ from geogp.runtime.report import Report
 @options.series
 @options.domain
 @options.samples
+@options.cokrige
 def variogram(samples: str, **given: Any) -> None:
     """Compute the experimental variogram, and a model beside it. OUT is a .csv, a .nc or a picture.
 
@@ -42,8 +43,8 @@ def variogram(samples: str, **given: Any) -> None:
 
     inputs = input_files(samples, given)
     with outputs(**table_or_picture(take(given, "output", "plot", "report")), inputs=inputs) as files:
-        data, (value,) = read_table(samples, given)
-        result = geogp.variogram(data, value, **given)
+        data, values = read_table(samples, given)
+        result = geogp.variogram(data, values, **given)
         report = Report.of(result)
         if report.model:
             note(f"model: {report.model}")

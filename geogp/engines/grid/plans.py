@@ -17,7 +17,6 @@ from geogp.engines.iterative import Iterating, effort_for
 from geogp.engines.neighbours import neighbours_plan
 from geogp.engines.plans import FLOPS, PAIRS, PATIENCE, SECONDS_A_CONDITIONAL, STEPS, Plan
 from geogp.engines.request import Job
-from geogp.linalg.search.conditioning import condition
 from geogp.runtime.errors import GeogpError
 
 _SECONDS_A_TRANSFORMED_CELL, _MOST_LAYERS = 1e-7, 64
@@ -25,7 +24,7 @@ _SECONDS_A_TRANSFORMED_CELL, _MOST_LAYERS = 1e-7, 64
 
 def grid_plans(job: Job, masked: bool) -> list[Plan]:
     """The grid engine's ways to do a job, the best first."""
-    if job.request.nodes > 1:
+    if job.request.nodes > 1 or job.covariance.variables > 1:
         return []
     complete = complete_grid_plans(job)
     if not masked:
@@ -53,7 +52,7 @@ def masked_grid_plan(job: Job) -> Plan | None:
     )
 
     def make() -> Engine:
-        sets = condition(job.covariance.search_coordinates(points))
+        sets = job.conditioning()
         products = cache(partial(GridProducts, points, lattice))
         return lambda model, own: Iterating(points, sets, effort, products(model), model, own)
 
@@ -74,7 +73,7 @@ def stations_plan(job: Job) -> Plan | None:
     memory = neighbours_plan(job).bytes + 8 * terms * (places**2 + times**2) + 100 * places * times
 
     def make() -> Engine:
-        sets = condition(job.covariance.search_coordinates(points))
+        sets = job.conditioning()
         return lambda model, own: Iterating(points, sets, effort, StationProducts(points, model), model, own)
 
     return Plan("grid", False, summary, memory, np.inf, 4 * STEPS * product + variances, make)
@@ -82,7 +81,8 @@ def stations_plan(job: Job) -> Plan | None:
 
 def complete_grid_plans(job: Job) -> list[Plan]:
     """By eigendecomposition of every factor; and, where the first is a large map, of all the others."""
-    covariance, groups = job.covariance, separable_groups(job.covariance)
+    covariance = job.covariance
+    groups = separable_groups(covariance) if covariance.variables == 1 else None
     noises = [structure for structure in covariance.structures if isinstance(structure, Noise)]
     # Its eigenvalues need one variance for all samples, and a nugget beside noise would need more than them.
     uneven = np.ptp(job.error) or any(noise.basis for noise in noises)

@@ -1,6 +1,8 @@
-"""Expectation propagation for the probit likelihood, with all sites updated at once."""
+"""Expectation propagation with all sites updated at once, and its probit likelihood."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -48,15 +50,32 @@ def parallel_ep(
     start: Sites | None = None,
     tolerance: float = TOLERANCE,
 ) -> Approximation:
-    """Damped, and extrapolated from the last few sweeps by Anderson's method while that helps."""
-    y, damping, last = labels.values, _DAMPING, np.inf
+    y, latest = labels.values, list[Posterior]()
+
+    def cavities(sites: Sites) -> tuple[Floats, Floats]:
+        latest[:] = [Posterior(labels, sites, covariance, engine)]
+        return latest[0].cavity
+
     sites = start or matched(y, offset_of(labels), covariance.variance(labels.points) + covariance.nugget)
-    history: list[tuple[Floats, Floats]] = []
+    sweeps = propagated(sites, cavities, partial(matched, y), tolerance)[1]
+    return concluded(y, latest[0], sweeps)
+
+
+def propagated(
+    sites: Sites,
+    cavities: Callable[[Sites], tuple[Floats, Floats]],
+    match: Callable[[Floats, Floats], Sites],
+    tolerance: float,
+) -> tuple[Sites, int]:
+    """The sites that match their own cavities, and the sweeps that they took.
+
+    Sweeps are damped, and extrapolated from the last few by Anderson's method while that helps.
+    """
+    damping, last, history = _DAMPING, np.inf, list[tuple[Floats, Floats]]()
     with progress("expectation propagation", _USUAL_SWEEPS) as bar:
         for sweep in range(1, MOST_SWEEPS + 1):
-            posterior = Posterior(labels, sites, covariance, engine)
-            new = matched(y, *posterior.cavity)
-            miss = mismatch(sites, new, *posterior.cavity)
+            new = match(*(cavity := cavities(sites)))
+            miss = mismatch(sites, new, *cavity)
             if np.abs(miss).max() < tolerance or sweep == MOST_SWEEPS:
                 break
             if (size := float(np.linalg.norm(miss))) > last:
@@ -65,7 +84,7 @@ def parallel_ep(
             history, last = [*history[-_MEMORY:], (proposal, miss)], size
             sites = _extrapolated(history)
             bar.update(sweep < _USUAL_SWEEPS)
-    return concluded(y, posterior, sweep)
+    return sites, sweep
 
 
 def _extrapolated(history: list[tuple[Floats, Floats]]) -> Sites:

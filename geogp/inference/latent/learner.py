@@ -90,7 +90,7 @@ class LatentLearner(Learner):
             found = self._approximate(part.labels, covariance, part.engine, part.sites)
             part.sites = found.posterior.sites if found.converged else None
             return found.log_evidence, parameters.chained(
-                covariance, found.gradient(), part.labels.points
+                x, covariance, found.gradient(), part.labels.points
             ) if slope else zero
 
         try:

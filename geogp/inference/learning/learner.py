@@ -12,6 +12,7 @@ from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import Choice, for_learning
 from geogp.engines.request import Request
+from geogp.inference.learning.matrices import Matrices
 from geogp.inference.learning.parameters import Parameters
 from geogp.inference.learning.priors import log_prior
 from geogp.inference.learning.scales import Scales
@@ -75,7 +76,7 @@ class Learner:
 
     def learn(self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3) -> Learned:
         """Climb from the best `tries` of `starts`, or else of many guesses."""
-        parameters = Parameters(kernel, self.scales)
+        parameters = (Matrices if self.scales.axes.variables > 1 else Parameters)(kernel, self.scales)
         candidates = [parameters.position_of(start) for start in starts] or guesses(parameters)
         height = self.objective(parameters)
         with small_blocks():
@@ -100,14 +101,14 @@ class Learner:
         covariance, zero = Covariance(parameters.kernel_at(x), self.observations.axes), np.zeros(len(x))
         try:
             parts = [
-                learner._likelihood(parameters, covariance, slope) for learner in (self, *self.replicates)
+                learner._likelihood(parameters, x, covariance, slope) for learner in (self, *self.replicates)
             ]
         except NotPositiveDefinite:
             return Height(-np.inf, zero, zero, 1)
         prior = Height(*log_prior(parameters, x, self.default_priors), zero, 0)
         return Height._make(map(sum, zip(prior, *parts)))
 
-    def _likelihood(self, parameters: Parameters, covariance: Covariance, slope: bool) -> Height:
+    def _likelihood(self, parameters: Parameters, x: Floats, covariance: Covariance, slope: bool) -> Height:
         observations, zero = self.observations, np.zeros(len(parameters.free))
         trend = Trend(observations, self.choice.engine(covariance, observations.own_variance(covariance)))
         height = trend.log_likelihood + trend.contrasts * np.log(self.scales.variance) / 2
@@ -115,7 +116,8 @@ class Learner:
             return Height(height, zero, zero, trend.contrasts)
         gradient = trend.gradient()
         mean, *probes = (
-            parameters.chained(covariance, g, observations.points) for g in (gradient, *gradient.replicates)
+            parameters.chained(x, covariance, g, observations.points)
+            for g in (gradient, *gradient.replicates)
         )
         error = np.std(probes, axis=0, ddof=1) / np.sqrt(len(probes)) if probes else zero
         return Height(height, mean, error, trend.contrasts)
@@ -134,7 +136,8 @@ class Learner:
             return (first.height - height) / scale if np.isfinite(height) else 10.0, -slope / scale
 
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
-        gain = 1e-4 if self.choice.exact and not self.scales.axes.tabular else 1e-2
+        axes = self.scales.axes
+        gain = 1e-4 if self.choice.exact and not axes.tabular and axes.variables == 1 else 1e-2
         flat = max(1e-2, 2 * first.error.max())
         options = {"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": gain / scale, "gtol": flat / scale}
         bounds = [(free.low, free.high) for free in parameters.free]

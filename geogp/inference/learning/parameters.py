@@ -155,17 +155,29 @@ class Parameters:
 
     def position_of(self, kernel: Kernel) -> Floats:
         """The vector of a like model whose values are known. One range serves for all axes."""
+        return self._positions(kernel, self.free)
+
+    @staticmethod
+    def _positions(kernel: Kernel, some: list[Free]) -> Floats:
         structures, x = kernels.structures(kernel), []
-        for free in self.free:
+        for free in some:
             s, field, element = free.address
             value = getattr(structures[s], field)
             x.append(free.position((value[element or 0] if isinstance(value, tuple) else value) or 0.0))
         return np.array(x)
 
-    def chained(self, covariance: Covariance, gradient: Gradient, points: Floats) -> Floats:
-        """An engine's gradient, by the vector."""
-        slopes = covariance.derivatives(gradient, [free.address for free in self.free], points)
-        return slopes * [1 if free.logarithmic else free.scale for free in self.free]
+    def chained(self, x: Floats, covariance: Covariance, gradient: Gradient, points: Floats) -> Floats:
+        """An engine's gradient of the model at x, by the vector."""
+        return self._slopes(covariance, gradient, points, self.free)
+
+    @staticmethod
+    def _slopes(covariance: Covariance, gradient: Gradient, points: Floats, some: list[Free]) -> Floats:
+        slopes = covariance.derivatives(gradient, [free.address for free in some], points)
+        return slopes * [1 if free.logarithmic else free.scale for free in some]
+
+    def own_prior(self, x: Floats) -> tuple[float, Floats]:
+        """The default log prior of parameters that `priors.py` knows nothing of, and its gradient."""
+        return 0.0, np.zeros(len(x))
 
     def settled(self, x: Floats) -> Kernel:
         """The model to report and use: major axis first where that is ours to choose, and values rounded."""

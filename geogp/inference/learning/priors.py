@@ -50,7 +50,8 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
                 short, by_mean = _below_peak(HalfStudentT(_LATENT_RANGE), math.exp(x[group].mean()))
                 density, slope[group] = density + short, slope[group] + by_mean / len(group)
         total += density
-    return total, slope
+    own, by_own = parameters.own_prior(x) if defaults else (0.0, 0 * slope)
+    return total + own, slope + by_own
 
 
 def _on_sill(scales: Scales, structure: Structure, variance: float) -> Prior:

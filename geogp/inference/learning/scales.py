@@ -17,6 +17,11 @@ class Scales:
         self.latent = latent
         self.axes, self.points = observations.axes, observations.points
         self._residual = observations.columns[:, 0]
+        if self.axes.variables > 1:
+            variable, count = self.points[:, -1].astype(int), self.axes.variables
+            sums, counts = np.bincount(variable, self._residual**2, count), np.bincount(variable, None, count)
+            self.variances = sums / counts  # Of each variable.
+            self.points = self.points[np.append(True, np.diff(self.points[:, :-1], axis=0).any(axis=1))]
         self._lengths: dict[tuple[int, ...], tuple[float, float]] = {}
 
     @cached_property

@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
-from geogp.covariance.kernels import ANGLES, Noise, Nugget
+from geogp.covariance.kernels import ANGLES, Kernel, Noise, Nugget
 from geogp.inference.learning.parameters import Free, Parameters
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations
 from geogp.runtime.arrays import Floats
 
 _REACHES = (0.3, 0.55, 0.8, 1.0)  # Of a range, on a logarithmic scale from the spacing (0) to the extent (1).
@@ -58,3 +60,9 @@ def _guess(parameters: Parameters, free: Free, reach: float, nugget: float, turn
     spacing, extent = parameters.lengths(s, element)
     stagger = (1.0 if parameters.scales.axes.tabular else 4.0) ** (nested.index(s) - (len(nested) - 1) / 2)
     return free.position(spacing * (extent / spacing) ** reach * stagger)
+
+
+def first_guess(given: Kernel, observations: Observations) -> Kernel:
+    """With a middling value for whatever the model leaves open."""
+    parameters = Parameters(given, Scales(observations))
+    return parameters.kernel_at((tried := guesses(parameters))[len(tried) // 2])

@@ -1,6 +1,6 @@
 """Neighbourhoods that many targets share, so that one factorisation serves them all.
 
-Frame is halved until a cell is small beside the neighbourhood of its centre. The cells depend on the
+Space is halved until a cell is small beside the neighbourhood of its centre. The cells depend on the
 samples alone, so a target's result does not depend on which other targets there are.
 """
 
@@ -14,18 +14,20 @@ from geogp.runtime.compiled import jit
 _MOST_HALVINGS = 48  # Of each axis.
 
 
-def shared_neighbourhoods(ranked: Ranked, targets: Floats, near: int, far: int) -> tuple[Pattern, Pattern]:
-    """For each cell, the ranks of its samples and the indices of its targets."""
+def shared_neighbourhoods(
+    ranked: Ranked, targets: Floats, near: int, far: int
+) -> tuple[Pattern, Pattern, Floats]:
+    """For each cell: the ranks of its samples, the indices of its targets, and its centre."""
     root = ranked.tree.box[0]
     # Wide enough for any sensible target, and off centre, so that gridded data does not lie on the cuts.
     half = 1024.123 * (float((root[:, 1] - root[:, 0]).max()) or 1.0)
     order, counts, sizes = np.arange(len(targets), dtype=np.int32), *np.empty((2, len(targets)), np.int64)
-    found = np.empty((len(targets), near + far), np.int32)
-    cells = _find_cells(
-        ranked, ANY, targets, root.mean(axis=1) + half / 3.21, half, near, order, counts, sizes, found
-    )
+    found, middles = np.empty((len(targets), near + far), np.int32), np.empty(targets.shape)
+    centre = root.mean(axis=1) + half / 3.21
+    cells = _find_cells(ranked, ANY, targets, centre, half, near, order, counts, sizes, found, middles)
     filled = np.arange(near + far) < sizes[:cells, None]
-    return Pattern.joined([(sizes[:cells], found[:cells][filled])]), Pattern.joined([(counts[:cells], order)])
+    sets = Pattern.joined([(sizes[:cells], found[:cells][filled])])
+    return sets, Pattern.joined([(counts[:cells], order)]), middles[:cells]
 
 
 @jit
@@ -40,6 +42,7 @@ def _find_cells(
     counts: Ints,
     sizes: Ints,
     found: Ints,
+    middles: Floats,
 ) -> int:
     room, dimension, total = new_room(ranked, rule), len(root), len(ranked.tree.label)
     limits, reach = np.full(found.shape[1], total), np.empty(found.shape[1])
@@ -73,6 +76,8 @@ def _find_cells(
             for rank in found[cells, :size]:
                 room.taken[rank] = 0
             counts[cells], sizes[cells] = last - first, size + more
+            for other in range(dimension):
+                middles[cells, other] = centre[other]
             cells += 1
             continue
         middle = first

@@ -12,13 +12,14 @@ import numpy as np
 
 from geogp.linalg.pattern import Pattern
 from geogp.linalg.search.nearest import ANY, Ranked, Rule, new_room, rank_points, search, widening
+from geogp.linalg.search.quotas import Groups, united
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import jit
 from geogp.runtime.threads import chunks, parallel_map
 
 BLOCK = 16
 NEAR = 8  # Each member brings this many of its nearest earlier points.
-_FIRST_BLOCK = 64
+_FIRST_BLOCK, _OF_EACH_GROUP = 64, 3
 _FAR, _USUAL = 12, 54  # At least so many distant points follow, and more while the set is smaller than usual.
 
 
@@ -43,8 +44,13 @@ class Conditioning:
         return used, Conditioning(Pattern(self.sets.starts, columns.astype(np.int32)), self.members)
 
 
-def condition(points: Floats, near: int = NEAR, most_terms: int | None = None) -> Conditioning:
-    """Sets by plain distance. With `most_terms`, only the coarsest blocks and a seeded sample of the rest."""
+def condition(
+    points: Floats, near: int = NEAR, most_terms: int | None = None, groups: Ints | None = None
+) -> Conditioning:
+    """Sets by plain distance. With `most_terms`, only the coarsest blocks and a seeded sample of the rest.
+
+    With `groups`, each member also brings the nearest points of each group.
+    """
     order, level, ranked = rank_points(points)
     edges = np.flatnonzero(np.diff(level, prepend=-1, append=-1))
     edges = edges[edges >= min(_FIRST_BLOCK - BLOCK, len(points))]
@@ -57,11 +63,19 @@ def condition(points: Floats, near: int = NEAR, most_terms: int | None = None) -
         spans = spans[np.concatenate([np.arange(coarse), np.sort(others)])]
     ordered, near = points[order], min(near, len(points))
     widest = min(len(points), (near + 1) * BLOCK + _USUAL + 2 * _FIRST_BLOCK)
+    by_group = None if groups is None else Groups(ranked, ordered, groups[order])
 
     def part(blocks: slice) -> tuple[Ints, Ints]:
         sizes, found = np.empty(len(spans[blocks]), np.int64), np.empty(len(spans[blocks]) * widest, np.int32)
         _find_sets(ranked, ANY, ordered, spans[blocks], near, sizes, found)
-        return sizes, order[found[: sizes.sum()]]
+        sets = Pattern.joined([(sizes, found[: sizes.sum()])])
+        if by_group:  # In the order of their ranks, the members still come last.
+            first, counts = spans[blocks, 0], np.diff(spans[blocks])[:, 0]
+            members = np.concatenate([np.arange(*span) for span in spans[blocks]])
+            limits = np.tile(first.repeat(counts)[:, None], _OF_EACH_GROUP)
+            edges, more = np.append(0, counts.cumsum()), by_group.nearest(ANY, ordered[members], limits)
+            sets = united([sets, *(Pattern(own.starts[edges], own.columns) for own in more)])
+        return sets.lengths, order[sets.columns]
 
     return Conditioning(
         Pattern.joined(parallel_map(part, chunks(len(spans), 512))), spans[:, 1] - spans[:, 0]

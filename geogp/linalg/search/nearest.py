@@ -55,12 +55,17 @@ def rank_points(points: Floats) -> tuple[Ints, Ints, Ranked]:
     order = np.argsort(-level, kind="stable")
     rank = np.empty(len(points), np.int32)
     rank[order] = np.arange(len(points))
+    return tree.label[order], level[order], with_ranks(tree, rank)
+
+
+def with_ranks(tree: KDTree, rank: Ints) -> Ranked:
+    """The ranks are in the tree's own order."""
     leaves = len(tree.span) // 2
     least = np.concatenate([np.zeros(leaves, np.int32), np.minimum.reduceat(rank, tree.span[leaves:, 0])])
     while leaves:
         children, leaves = least[leaves : 2 * leaves + 1], leaves // 2
         least[leaves : 2 * leaves + 1] = children.reshape(-1, 2).min(axis=1)
-    return tree.label[order], level[order], Ranked(tree._replace(label=rank), least)
+    return Ranked(tree._replace(label=rank), least)
 
 
 @jit

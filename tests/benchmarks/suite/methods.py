@@ -25,10 +25,17 @@ def ours(cases, **options):
         if "day" in known:
             known, wanted = (t.assign(day=pd.to_datetime(t.day, unit="D")) for t in (known, wanted))
         model = geogp.fit(known, "value", targets=len(wanted), **given, **options)
-        result = model.predict(wanted, quantiles=LEVELS)
-        quantiles = np.column_stack([result[f"quantile_{level:g}"] for level in LEVELS])
-        found.append(Forecast(result.estimate.to_numpy(), quantiles))
+        found.append(own := forecast_of(model, wanted))
+        if "domain" in known and (new := ~wanted.domain.isin(known.domain).to_numpy()).any():
+            # geogp leaves a domain without samples empty. As for the peers, it then has all the samples.
+            own.mean[new], own.quantiles[new] = ours([(known.drop(columns="domain"), wanted[new])], **options)
     return Forecast.joined(found)
+
+
+def forecast_of(model, wanted):
+    result = model.predict(wanted, quantiles=LEVELS)
+    quantiles = np.column_stack([result[f"quantile_{level:g}"] for level in LEVELS])
+    return Forecast(result.estimate.to_numpy().copy(), quantiles)
 
 
 def _parts(case):

@@ -16,7 +16,7 @@ DAYS <- 10
 
 with(from("sp", "meuse"), keep("meuse", x, y, zinc = zinc, cadmium = cadmium, organic = om, elevation = elev))
 with(with(from("gstat", "jura"), rbind(prediction.dat, validation.dat)),
-     keep("jura", Xloc, Yloc, cd = Cd, co = Co, cu = Cu, pb = Pb))
+     keep("jura", Xloc, Yloc, cd = Cd, co = Co, cu = Cu, pb = Pb, cr = Cr, ni = Ni, zn = Zn))
 with(from("gstat", "coalash"), keep("coalash", x, y, ash = coalash))
 with(with(from("gstat", "sic2004"), rbind(sic.val, sic.test)), keep("sic2004", x, y, dose = dayx, release = joker))
 with(subset(from("gstat", "fulmar"), year == 1999), keep("fulmar", x, y, density = fulmar))

@@ -1,0 +1,51 @@
+"""The model of a domain that has too little to learn from."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance import kernels
+from geogp.covariance.coregional import with_sills
+from geogp.covariance.kernels import Kernel
+from geogp.estimators.kriged import Kriged
+from geogp.estimators.stacking import variances_of
+from geogp.models.composing import borrowing
+from geogp.runtime.messages import warn
+from geogp.samples.samples import Samples
+
+_NO_VARIANCE = 1e-30
+
+
+def borrowed(samples: Samples, lender: Kriged | None) -> Kernel:
+    """The lender's, with each variable at its own scale."""
+    variables = sorted([samples, *samples.secondary], key=lambda own: own.number)
+    variances = np.array([_own_variance(own) for own in variables])
+    if not (lender and np.ptp(lender.samples.values)):
+        warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
+        return kernels.Nugget(np.diag(variances).tolist() if samples.secondary else variances[0])
+    warn(f"{borrowing(samples, lender)}, at its own scale")
+    theirs = variances_of(lender.samples, lender.transform, lender.others)
+    if not samples.secondary:
+        return _scaled(lender.kernel, variances[0] / theirs[0])
+    factors = np.sqrt(variances / theirs)
+    return with_sills(lender.kernel, lambda matrix: matrix * np.outer(factors, factors))
+
+
+def _own_variance(samples: Samples) -> float:
+    """If the values are all alike, another is taken to differ by their size over their number."""
+    if not len(values := samples.values):
+        return 1.0
+    return float(values.var(ddof=1) if np.ptp(values) else (values[0] / len(values)) ** 2) or _NO_VARIANCE
+
+
+def _scaled(kernel: Kernel, factor: float) -> Kernel:
+    """Each term of the sum times a factor."""
+    if isinstance(kernel, kernels.Sum):
+        return kernels.Sum.of(_scaled(part, factor) for part in kernel.parts)
+    if isinstance(kernel, kernels.Product):
+        return kernels.Product.of([_scaled(kernel.parts[0], factor), *kernel.parts[1:]])
+    structure: Any = kernel
+    return replace(
+        structure, sill=float(f"{(1.0 if structure.sill is None else structure.sill) * factor:.6g}")
+    )
