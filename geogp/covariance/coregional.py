@@ -31,13 +31,13 @@ def variables_in(kernel: Kernel) -> int:
         return 1
     if len(sizes := {len(matrix) for matrix in matrices.values()}) > 1:
         raise GeogpError(
-            f"the model has matrices of {min(sizes)} and of {max(sizes)} rows; each needs one for each variable."
+            f"the model has matrices of {min(sizes)} and of {max(sizes)} rows; give a row for each variable."
         )
     structures = kernels.structures(kernel)
     for term in kernels.terms(kernel):
         if len(matrices.keys() & set(term)) != 1:
             raise GeogpError(
-                f"the term {kernels.Product.of(structures[s] for s in term)} needs just one matrix as a sill, "
+                f"the term {kernels.Product.of(structures[s] for s in term)} needs just one matrix as sill, "
                 "like the other terms; give them all, or leave them all out to be learned."
             )
     for s, matrix in matrices.items():

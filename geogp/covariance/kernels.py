@@ -64,7 +64,7 @@ class Product(Combination):
 
 @dataclass(frozen=True)
 class Structure(Kernel):
-    """One named kernel. `sill` is its own variance; for several variables, the matrix of their covariances."""
+    """One named kernel. `sill` is its own variance; for several variables, a matrix of covariances."""
 
     _name: ClassVar[str]
     sill: Parameter | Sequence[Sequence[float]] = None

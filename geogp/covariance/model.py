@@ -215,7 +215,7 @@ class Covariance:
 
 
 def _sill(structure: Any) -> float:
-    """A sill that was left out, and is not learned, belongs to a factor of a product and is 1. So is a matrix."""
+    """A sill that is left out and not learned belongs to a factor of a product, and is 1. So is a matrix."""
     return 1.0 if structure.sill is None or isinstance(structure.sill, tuple) else structure.sill
 
 

@@ -144,7 +144,8 @@ class Formed(Kriged):
         is_moved = self._columns.get("excess", 0.0) != 0
         if others := int((is_moved & ~self._is_own).sum()):
             warn(
-                f"the other variables of {self.samples.label} have {counted(others, 'outlier')}, given little weight"
+                f"the other variables of {self.samples.label} have {counted(others, 'outlier')}, "
+                "given little weight"
             )
         if len(moved := np.flatnonzero(is_moved & self._is_own)):
             values = self._beside_scores(self.samples, Transform()).values[moved]

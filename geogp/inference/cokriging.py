@@ -62,7 +62,7 @@ def stacked(variables: Sequence[Variable], count: int) -> tuple[Observations, In
 
 
 def distinct(points: Floats) -> tuple[Floats, Ints]:
-    """As `np.unique` of rows with its inverse, which is many times slower. The last column is sorted first."""
+    """As `np.unique` of rows with its inverse, which is far slower. The last column is sorted first."""
     order = np.lexsort(points.T)
     new = np.ones(len(points), bool)
     new[1:] = np.diff(points[order], axis=0).any(axis=1)

@@ -23,7 +23,7 @@ def assayed(data: xr.Dataset, values: list[str], rule: str) -> tuple[Floats, Flo
 
 
 def with_limits(grades: Floats, bounds: Floats) -> Floats:
-    """With further columns to be averaged: whether each is above a limit, whether not below one, and its ends.
+    """With more columns to average: whether each is above a limit, whether not below one, and its ends.
 
     A grade that a top cut has lowered is no longer censored.
     """

@@ -114,7 +114,7 @@ class Company:
 def _prepared(
     other: Samples, named: BoxCox | str | None, wish: Wish, options: Mapping[str, Any]
 ) -> tuple[Samples, Transform, Ints]:
-    """A value is prepared as it is for its own map. A variable that only helps has a top cut if it is named."""
+    """A value is prepared as it is for its own map. One that only helps has a top cut if it is named."""
     own, none = dict(options), other.rows[:0]
     if not len(other):
         return other, named if isinstance(named, BoxCox) else Transform(), none
@@ -145,18 +145,20 @@ def _check(kernel: Kernel, samples: Samples) -> None:
 
 
 def _members(samples: Samples, lessons: Sequence[Lesson], alone: Kernel | None) -> list[int]:
-    """The numbers of the variables to learn together. With the first one's model, only those related to it."""
+    """The numbers of the variables to learn together. Given the first one's model, the related ones."""
     members = [samples.number]
     for other in samples.secondary:
         shared = [own for own in lessons if own.keys() >= {*members, other.number}]
         pairs = [(own[samples.number].observations, own[other.number].observations) for own in shared]
         if not shared:
             warn(
-                f'"{other.schema.value}" has too few different values to learn from, and does not help {samples.label}'
+                f'"{other.schema.value}" has too few different values to learn from, '
+                f"and does not help {samples.label}"
             )
         elif alone and not is_related([(usable(own, alone), more) for own, more in pairs], alone):
             warn(
-                f'"{other.schema.value}" shows no relation to {samples.label} beyond chance, and is not used for it'
+                f'"{other.schema.value}" shows no relation to {samples.label} beyond chance, '
+                "and is not used for it"
             )
         else:
             members.append(other.number)

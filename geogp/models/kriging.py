@@ -68,7 +68,8 @@ def _warn_of_few_measured(samples: Samples) -> None:
     measured = int((~samples.observations.is_censored).sum())
     if measured < _FEW_MEASURED or measured < _SMALL_SHARE * len(samples):
         warn(
-            f"only {measured:,} of the {len(samples):,} values of {samples.label} are measured, so the model is "
+            f"only {measured:,} of the {len(samples):,} values of {samples.label} are measured, "
+            "so the model is "
             "poorly known, and beyond the limits the map is mostly its assumption"
         )
 

@@ -97,7 +97,8 @@ def _read(table: xr.Dataset, name: str, first: Samples, first_row: int, is_value
         )
     if schema.domains and samples.domains is None:
         warn(
-            f'{source} has no column "{schema.domains.name}", so all its samples of "{name}" serve each domain'
+            f'{source} has no column "{schema.domains.name}", '
+            f'so all its samples of "{name}" serve each domain'
         )
     return samples
 
@@ -132,7 +133,8 @@ def _thinned(raster: RasterLookup, centres: list[np.ndarray], first: Samples) ->
     step = max(int(np.ceil((count / _MOST_CELLS) ** (1 / len(kept)))), 1)
     kept = [own[::step] for own in kept]
     warn(
-        f"{raster.source} has too many cells for a secondary variable, so only those about the samples are used"
+        f"{raster.source} has too many cells for a secondary variable, "
+        "so only those about the samples are used"
         + (f", one in {step} along each axis; --drift would use them all" if step > 1 else "")
     )
     return [own[at] for own, at in zip(centres, kept)], raster.values[np.ix_(*kept)]

@@ -113,7 +113,7 @@ def completed(observations: Observations) -> tuple[Observations, float]:
 
 
 def _tobit(scores: Floats, side: Floats) -> tuple[float, float, float]:
-    """The normal mean and standard deviation, and minus their log likelihood. `side` is 1 for an upper bound."""
+    """The normal mean and deviation, and minus their log likelihood. `side` is 1 for an upper bound."""
     middle, unit = scores.mean(), scores.std() or 1.0
 
     def misfit(x: Floats) -> float:

@@ -76,7 +76,7 @@ def terms_like(alone: Kernel, own: Observations, request: Request) -> tuple[Kern
 
 
 def spread_over(start: Kernel, parts: Sequence[Observations], first: int) -> Kernel:
-    """For all the variables: each sill becomes its share of their covariances. The sills were of the `first`."""
+    """Each sill, which is of the `first` variable, becomes its share of all the variables' covariances."""
     some = parts[first].points[:: 1 + len(parts[first]) // _MOST_SEEN]
     model = Covariance(Exponential(1.0, 1.0), parts[first].axes)
     columns = np.array([_at(own, some, model) for own in parts])

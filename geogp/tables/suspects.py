@@ -23,7 +23,7 @@ def check_below_detection(rule: str | None) -> None:
 
 
 def with_negative_limits(values: Floats, where: str, as_limits: bool, bounds: Floats | None = None) -> Floats:
-    """If `as_limits`, −0.01 means <0.01, which goes into any `bounds`. Otherwise, say if such look like codes."""
+    """If `as_limits`, −0.01 means <0.01, which goes into any `bounds`. Else say if such look like codes."""
     negative = values < 0
     if not negative.any():
         return values

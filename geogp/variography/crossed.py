@@ -25,7 +25,7 @@ Of = Callable[[Observations, Kernel | None], xr.Dataset]  # The variogram of som
 def matrix_of(
     names: Sequence[str], variables: Sequence[Observations], kernel: Kernel | None, of: Of
 ) -> xr.Dataset:
-    """By `pair`, with the `covariance` of its samples. The pairs run down the columns of the lower triangle."""
+    """By `pair`, with the `covariance` of its samples. Pairs run down the columns of the lower triangle."""
     units, found = np.eye(len(names)), {}
     for i, j in combinations_with_replacement(range(len(names)), 2):
         first, second = variables[i], variables[j]
@@ -55,7 +55,7 @@ def matrix_of(
 def _on_shared_places(
     first: Observations, second: Observations, ratio: float
 ) -> tuple[list[Observations], float]:
-    """The sum and the difference of their residuals, and the covariance. Empty if they share too few places."""
+    """The sum and the difference of their residuals, and the covariance. Empty if they share few places."""
     places = distinct(np.vstack([first.points, second.points]))[1]
     _, own, other = np.intersect1d(places[: len(first)], places[len(first) :], return_indices=True)
     if len(own) < _FEWEST_SHARED:

@@ -1,7 +1,7 @@
 """`variogram`: the experimental variogram, with a model beside it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -72,76 +72,13 @@ def variogram(
     if not (isinstance(value, str) or len(value) == 1 or options.get("cokrige")):
         raise GeogpError("a variogram is of one value; for the matrix of several, add --cokrige.")
 
-    def of_part(samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
-        wish = replace(Wish.of(stated, given), automatic=False)
-        kernel, own, each_time = stated.kernel, wish.form.boxcox, given.get("each_time", False)
-        samples, transform = prepare(samples, given | ({"transform": "none"} if own else {}))
-        company, request = Company.of(samples, stated, wish, given), request_of(given, samples)
-        samples, transform = replace(samples, secondary=company.secondary), own or transform
-        axes = (scores := samples.scores(transform)).axes
-        if axes.is_timed and not (each_time or np.ptp(scores.points[:, -1])):
-            raise GeogpError(f"{samples.label} has only one time; leave out --time.")
-        if scores.is_censored.any():
-            warn(
-                "the model takes the censored values as bounds, but the classes need numbers, and take stand-ins"
-            )
-        names, vectors = directions_of(azimuth, dip, axes)
-        classes = classes_of(
-            scores.points[:, : len(axes.names) - axes.is_timed], lag, lags, vectors, tolerance, bandwidth
-        )
-
-        def experimental(scores: Observations) -> tuple[Observations, Curves]:
-            curves = curves_of(scores, names, classes, axes.is_timed and not each_time)
-            if not each_time:
-                return scores, curves
-            # The model has no time.
-            scores = replace(
-                scores, axes=samples.frame.without_time().axes, points=scores.points[:, :-1].copy()
-            )
-            return scores, replace(curves, sums=curves.sums._replace(examples=curves.sums.examples[..., :-1]))
-
-        def beside(scores: Observations, curves: Curves, kernel: Kernel | None) -> xr.Dataset:
-            modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
-            return _dataset(curves, robust, scores).assign(modelled)
-
-        scores, curves = experimental(scores)
-        alone = partial(learn_kriging, replace(samples, secondary=()), transform, kernel, request, given)
-        if samples.secondary and fit == "wls":
-            raise GeogpError("--fit wls takes one variable; for several, use reml or none.")
-        if fit == "reml" or (samples.secondary and is_given(kernel, samples, given)):
-            joint = partial(company.learned, samples, transform, kernel, request, given, alone)
-            kernel = (joint if samples.secondary else alone)().kernel
-        elif not is_given(kernel, samples, given):
-            kernel = _least_squares(samples, scores, kernel, curves, robust) if fit == "wls" else None
-        report = Report(
-            model=str(stated._replace(kernel=kernel)) if kernel else None, variance=Scales(scores).variance
-        )
-        report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
-        report |= Report(samples=len(samples), censored=samples.report().censored)
-        if not samples.secondary:
-            return beside(scores, curves, kernel), report
-        variables = {
-            own.schema.value: (own, its)
-            for own, its in zip((samples, *samples.secondary), (transform, *company.transforms))
-        }
-        if lacking := [name for name, (own, _) in variables.items() if not own.determine_drift]:
-            raise GeogpError(f"there are too few samples of {listed(lacking)} for a variogram; leave it out.")
-        others = {
-            name: {"samples": len(own), "transform": str(its)}
-            for name, (own, its) in [*variables.items()][1:]
-        }
-        every = [own.scores(its) for own, its in variables.values()]
-        result = matrix_of(
-            list(variables), every, kernel, lambda own, model: beside(*experimental(own), model)
-        )
-        return result, report | Report(secondary=others)
-
     with recorded_warnings() as warnings:
         whole, *_ = samples_of(
             table_of(data, given := censoring(checked(options), model or "")), value, given
         )
         value, parts = whole.schema.value, whole.by_domain()
         models = models_for(model, [(value, part.domain) for part in parts], Stated.of)
+        of_part = _Study(lag, lags, azimuth, dip, tolerance, bandwidth, robust, fit, given).of
         jobs = {str(part.domain): partial(of_part, part, models[value, part.domain]) for part in parts}
         result, report = (
             _by_domain(value, jobs) if whole.schema.domains else of_part(whole, models[value, None])
@@ -151,6 +88,92 @@ def variogram(
         value=value, fit=fit, estimator=estimator, dropped=own.dropped, distances=own.distances, time=own.time
     )
     return result.assign_attrs(title="Variogram", value=value, report=report.finished(warnings).to_json())
+
+
+@dataclass(frozen=True)
+class _Study:
+    """What `variogram` was asked for, to be done in each domain."""
+
+    lag: float | None
+    lags: int
+    azimuth: Numbers
+    dip: Numbers
+    tolerance: float
+    bandwidth: float | None
+    robust: bool
+    fit: str
+    options: Mapping[str, Any]
+
+    def of(self, samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
+        options, kernel, own = self.options, stated.kernel, stated.form.boxcox
+        wish = replace(Wish.of(stated, options), automatic=False)
+        samples, transform = prepare(samples, {**options, "transform": "none"} if own else options)
+        company, request = Company.of(samples, stated, wish, options), request_of(options, samples)
+        samples, transform = replace(samples, secondary=company.secondary), own or transform
+        experimental = self._experimental(samples, scores := samples.scores(transform))
+        scores, curves = experimental(scores)
+        if samples.secondary and self.fit == "wls":
+            raise GeogpError("--fit wls takes one variable; for several, use reml or none.")
+        if self.fit == "reml" or (samples.secondary and is_given(kernel, samples, options)):
+            alone = partial(
+                learn_kriging, replace(samples, secondary=()), transform, kernel, request, options
+            )
+            joint = partial(company.learned, samples, transform, kernel, request, options, alone)
+            kernel = (joint if samples.secondary else alone)().kernel
+        elif not is_given(kernel, samples, options):
+            kernel = (
+                _least_squares(samples, scores, kernel, curves, self.robust) if self.fit == "wls" else None
+            )
+        report = Report(
+            model=str(stated._replace(kernel=kernel)) if kernel else None, variance=Scales(scores).variance
+        )
+        report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
+        report |= Report(samples=len(samples), censored=samples.report().censored)
+        if not samples.secondary:
+            return self._beside(scores, curves, kernel), report
+        variables = list(zip((samples, *samples.secondary), (transform, *company.transforms)))
+        if lacking := [own.schema.value for own, _ in variables if not own.determine_drift]:
+            raise GeogpError(f"there are too few samples of {listed(lacking)} for a variogram; leave it out.")
+        others = {
+            own.schema.value: {"samples": len(own), "transform": str(its)} for own, its in variables[1:]
+        }
+        every = {own.schema.value: own.scores(its) for own, its in variables}
+        result = matrix_of(
+            list(every),
+            list(every.values()),
+            kernel,
+            lambda own, model: self._beside(*experimental(own), model),
+        )
+        return result, report | Report(secondary=others)
+
+    def _experimental(
+        self, samples: Samples, first: Observations
+    ) -> Callable[[Observations], tuple[Observations, Curves]]:
+        """It sorts any scores into the classes that suit the `first`, and gives them the model's axes."""
+        axes, each_time = first.axes, self.options.get("each_time", False)
+        if axes.is_timed and not (each_time or np.ptp(first.points[:, -1])):
+            raise GeogpError(f"{samples.label} has only one time; leave out --time.")
+        if first.is_censored.any():
+            warn(
+                "the model takes censored values as bounds, but the classes need numbers, and take stand-ins"
+            )
+        names, vectors = directions_of(self.azimuth, self.dip, axes)
+        places = first.points[:, : len(axes.names) - axes.is_timed]
+        classes = classes_of(places, self.lag, self.lags, vectors, self.tolerance, self.bandwidth)
+
+        def experimental(scores: Observations) -> tuple[Observations, Curves]:
+            curves = curves_of(scores, names, classes, axes.is_timed and not each_time)
+            if not each_time:
+                return scores, curves
+            points = scores.points[:, :-1].copy()
+            scores = replace(scores, axes=samples.frame.without_time().axes, points=points)
+            return scores, replace(curves, sums=curves.sums._replace(examples=curves.sums.examples[..., :-1]))
+
+        return experimental
+
+    def _beside(self, scores: Observations, curves: Curves, kernel: Kernel | None) -> xr.Dataset:
+        modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
+        return _dataset(curves, self.robust, scores).assign(modelled)
 
 
 def _by_domain(

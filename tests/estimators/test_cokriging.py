@@ -60,7 +60,12 @@ def test_the_variogram_has_the_model_of_each_pair():
 @pytest.mark.parametrize("block", [None, 15])
 @pytest.mark.parametrize(
     ("engine", "tolerance"),
-    [("sparse", 1e-9), pytest.param(*CHOLMOD.values, 1e-9, marks=CHOLMOD.marks), ("iterative", 0.02), ("neighbours", 0.03)],
+    [
+        ("sparse", 1e-9),
+        pytest.param(*CHOLMOD.values, 1e-9, marks=CHOLMOD.marks),
+        ("iterative", 0.02),
+        ("neighbours", 0.03),
+    ],
 )
 def test_engines_agree(engine, tolerance, block):
     found, exact = (layers(helped(engine=own, block=block).predict(TARGETS)) for own in (engine, "dense"))
@@ -88,7 +93,9 @@ def test_the_order_of_rows_and_the_table_that_they_stand_in_do_not_matter():
 
 def test_rows_at_one_place_share_their_nugget_only_within_a_row():
     """So they are the limit of rows that lie ever closer."""
-    twins = pd.concat([UNEQUAL, UNEQUAL[35:45].assign(value=lambda t: t.value + 0.3, second=lambda t: t.second - 1)])
+    twins = pd.concat(
+        [UNEQUAL, UNEQUAL[35:45].assign(value=lambda t: t.value + 0.3, second=lambda t: t.second - 1)]
+    )
     apart = twins.assign(x=twins.x + 1e-6 * (np.arange(len(twins)) >= 150))
     found, wanted = (layers(helped(own).predict(TARGETS)) for own in (twins, apart))
     np.testing.assert_allclose(found, wanted, atol=1e-5)
@@ -138,7 +145,9 @@ def test_realisations_have_the_joint_distribution(block):
     drawn, kriged = model.simulate(at, 3000, 1), model.predict(at)
     for name in NAMES:
         members, variance = drawn[f"{name}_realization"], kriged[f"{name}_variance"]
-        assert (np.abs(members.mean("member") - kriged[f"{name}_estimate"]) <= 4 * np.sqrt(variance / 3000) + 1e-9).all()
+        assert (
+            np.abs(members.mean("member") - kriged[f"{name}_estimate"]) <= 4 * np.sqrt(variance / 3000) + 1e-9
+        ).all()
         np.testing.assert_allclose(members.var("member"), variance, rtol=0.12, atol=1e-12)
     total = EQUAL.assign(value=EQUAL.value + EQUAL.second)
     summed = "nugget([[1.0], [0.7, 0.6]]) + spherical([[12.3], [8.4, 6]], 90)"
