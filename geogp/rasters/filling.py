@@ -126,6 +126,10 @@ def fill_within(
     mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory, *_ = options
     request = Request.of({"engine": engine, "memory": memory, "chunk": frame is not None})
     stated = models_for(model, [("value", None)], Stated.of)["value", None]
+    if stated.secondary:
+        raise GeogpError(
+            "the model is of several variables, and a grid is filled alone; give a model of one."
+        )
     kernel, given = stated.kernel, {name: own for name, own in options._asdict().items() if own is not None}
     check_form(given | {"transform": "none"})  # A grid takes fewer transforms, and has its own message.
     check_mean(mean, any(split_drift(drift)))

@@ -16,12 +16,23 @@ from geogp.inference.learning.parameters import Free, Parameters
 from geogp.inference.learning.scales import Scales
 from geogp.runtime.arrays import Floats
 
-_MOST_RANK, _LARGEST = (
-    3,
-    4.5,
-)  # The second bounds a loading's inverse hyperbolic sine, which is the parameter.
+_MOST_RANK = 3
+_LARGEST = 4.5  # Of a loading's inverse hyperbolic sine, which is the parameter.
 # Normal priors on Fisher's z of each correlation: of its mean over the terms, and of each term about that.
 _OF_THE_MEAN, _ABOUT_THE_MEAN = 1.0, 0.2
+
+
+def _loadings(correlations: Floats, rank: int) -> Floats:
+    """The leading principal components, kept away from zero: a saddle that learning would not leave."""
+    values, vectors = np.linalg.eigh(correlations)
+    rest = len(values) - rank
+    found = vectors[:, rest:] * np.sqrt((values[rest:] / values[:rest].mean().clip(1e-4) - 1).clip(0.02))
+    if found.shape == (2, 1):
+        # Two loadings of one size would meet at that saddle, if their correlation had to change its sign.
+        first = np.hypot(1, found[0, 0])
+        sine = (correlations[0, 1] * np.hypot(1, first) / first).clip(-0.9999, 0.9999)
+        return np.array([[first], [sine / np.sqrt(1 - sine**2)]])
+    return found
 
 
 class Matrices(Parameters):
@@ -31,10 +42,8 @@ class Matrices(Parameters):
         self._places: dict[int, tuple[slice, slice]] = {}  # By structure: of its sills, and of its loadings.
         for free in plain:
             if (s := free.address[0], "sill", None) == free.address:
-                first, rank = (
-                    len(self.free),
-                    0 if isinstance(self.structures[s], Noise) else min(size - 1, _MOST_RANK),
-                )
+                first = len(self.free)
+                rank = 0 if isinstance(self.structures[s], Noise) else min(size - 1, _MOST_RANK)
                 for k, share in enumerate(scales.variances / scales.variance):
                     self.free.append(replace(free, address=(s, "sill", k), scale=free.scale * share))
                 for k in range(size * rank):
@@ -76,17 +85,14 @@ class Matrices(Parameters):
         )
 
     def position_of(self, kernel: Kernel) -> Floats:
-        """The loadings are the leading principal components of the correlations."""
         x, matrices = np.zeros(len(self.free)), matrices_of(kernel)
         x[self._shared] = self._positions(kernel, self.free[self._shared])
         for s, (sills, loadings) in self._places.items():
             x[sills] = [free.position(own) for free, own in zip(self.free[sills], matrices[s].diagonal())]
-            deviations, size = np.sqrt(matrices[s].diagonal()), len(matrices[s])
-            values, vectors = np.linalg.eigh(matrices[s] / np.outer(deviations, deviations))
-            rest = size - (loadings.stop - loadings.start) // size
-            # A column of zeros is a saddle, which learning would never leave.
-            lengths = np.sqrt((values[rest:] / values[:rest].mean().clip(1e-4) - 1).clip(0.02))
-            x[loadings] = np.arcsinh(vectors[:, rest:] * lengths).ravel().clip(-_LARGEST, _LARGEST)
+            deviations = np.sqrt(matrices[s].diagonal())
+            rank = (loadings.stop - loadings.start) // len(deviations)
+            found = _loadings(matrices[s] / np.outer(deviations, deviations), rank)
+            x[loadings] = np.arcsinh(found).ravel().clip(-_LARGEST, _LARGEST)
         return x
 
     def _by_loadings(self, x: Floats, s: int, by_correlations: Floats) -> Floats:

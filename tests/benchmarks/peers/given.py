@@ -21,12 +21,22 @@ def cells(count):
 
 
 def gstat(folder, samples, targets, model, nearest=np.inf, block=()):
+    samples = samples.filter(["x", "y", "z", "value"])
+    return _in_r("given.R", folder, samples, targets, model, nearest, *block)
+
+
+def cokriging(folder, samples, targets, nearest=np.inf, *model):
+    """gstat's, of the first variable. Without a model, gstat fits one."""
+    return _in_r("cokriging.R", folder, samples, targets, nearest, *model)
+
+
+def _in_r(script, folder, samples, targets, *settings):
     """A whole process, as its expert would run it: the targets are shared among the cores."""
     paths = [folder / f"gstat_{name}" for name in ("samples.csv", "targets.csv", "found.bin")]
-    samples.filter(["x", "y", "z", "value"]).to_csv(paths[0], index=False)
+    samples.to_csv(paths[0], index=False)
     targets.filter(["x", "y", "z"]).to_csv(paths[1], index=False)
     with patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
-        cost = process("Rscript", Path(__file__).with_suffix(".R"), *paths, cores(), model, nearest, *block)
+        cost = process("Rscript", Path(__file__).with_name(script), *paths, cores(), *settings)
     return cost, np.fromfile(paths[2]).reshape(2, -1)
 
 

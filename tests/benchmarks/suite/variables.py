@@ -90,7 +90,7 @@ def _series(name, first, last, data):
     return table.assign(day=pd.to_datetime(table.date).dt.dayofyear)
 
 
-def _kola(data):
+def kola(data):
     return pd.read_csv(data / "geochem" / "kola_chorizon.csv").rename(columns={"XCOO": "x", "YCOO": "y"})
 
 
@@ -155,7 +155,7 @@ HALVES = {
         *_public("babbitt", partial(babbitt, 50), "CU"),
     ],
     "test": [
-        *_public("kola", _kola, "Cu", "Pb", "Au", "pH"),
+        *_public("kola", kola, "Cu", "Pb", "Au", "pH"),
         *_kola_layer("humus", "ni", "cd"),
         *_kola_layer("moss", "cu"),
         *_shipped("baltic", "cao", "k2o", "pb", "zn"),

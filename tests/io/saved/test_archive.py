@@ -65,6 +65,14 @@ KINDS = {
         each_time=True,
         domain="rock",
     ),
+    "cokriged": lambda: geogp.fit(
+        TABLE.assign(grade=TABLE.grade[:40]), ["grade", "value"], cokrige=True, secondary={"relief": RELIEF}
+    ),
+    "censored": lambda: geogp.fit(
+        TABLE.assign(grade=TABLE.grade.astype(str).where(TABLE.grade > 0.8, "<0.8")),
+        "grade",
+        secondary="value",
+    ),
     "moving": lambda: geogp.fit(TABLE.eval("e = x / 500"), "value", MODEL, radius=60, error="e", hole="rock"),
 }
 
