@@ -119,9 +119,12 @@ class Forming:
         return bool(self.samples.observations.is_censored.any())
 
     def _needs_two(self, draft: Kriged) -> bool:
-        """The highest values rule a linear estimate, and they may vary in quite another way than the rest."""
+        """The highest values rule a linear estimate, and they may vary in quite another way than the rest.
+
+        A kernel of the values alone would lose what secondary variables tell of unsampled ground.
+        """
         samples, values = self.samples, self.samples.values
-        if len(samples) > _MOST_FOR_TWO_KERNELS or samples.schema.clock or self.folds:
+        if len(samples) > _MOST_FOR_TWO_KERNELS or samples.schema.clock or self.folds or draft.helpers:
             return False
         likeness = np.corrcoef(values, draft.transform.forward(values))[0, 1]
         return likeness < _UNLIKE and not Strings.of(samples.observations)

@@ -11,7 +11,7 @@ from geogp.engines.request import Request
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.matrices import Matrices
 from geogp.inference.learning.scales import Scales
-from tests.support import layers, series, simulated, spread
+from tests.support import ROOT, layers, series, simulated, spread
 
 PLACES = spread(300)
 
@@ -132,3 +132,10 @@ def test_the_commands_take_a_secondary_table(command):
     command("validate", *job, "--hide", "value", "--plot", "c.png")
     kriged, drawn = xr.load_dataset("k.nc"), xr.load_dataset("s.nc").realization
     assert (np.abs(drawn.mean("member") - kriged.estimate) < 4.5 * np.sqrt(kriged.variance / 200)).all()
+
+
+def test_a_value_that_was_assayed_only_in_rich_ground_gets_the_mean_of_all_the_ground():
+    """All of Walker Lake has a mean u of 266 (Isaaks and Srivastava 1989), and the samples one of 604."""
+    samples = geogp.read_points(ROOT / "sample_data" / "walker_lake.csv")
+    found = geogp.fit(samples, "u", secondary="v").predict(geogp.Grid.around(samples, cell=10))
+    assert found.estimate.mean() == pytest.approx(266, rel=0.15)
