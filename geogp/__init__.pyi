@@ -1,3 +1,4 @@
+from .coordinates.meshes import Mesh as Mesh
 from .covariance.kernels import Constant as Constant
 from .covariance.kernels import Cosine as Cosine
 from .covariance.kernels import Exponential as Exponential
@@ -17,6 +18,7 @@ from .io.grids import read_grid as read_grid
 from .io.rasters.images import read_image as read_image
 from .io.saved.archive import load as load
 from .io.saved.archive import save as save
+from .io.surfaces import read_surface as read_surface
 from .io.tables.points import read_points as read_points
 from .io.writing import write as write
 from .mining.compositing import composite as composite

@@ -14,6 +14,7 @@ from geogp.io.grids import is_hierarchical, read_grid
 from geogp.io.layered import file_and_layer
 from geogp.io.saved.archive import load
 from geogp.io.staging import existing
+from geogp.io.surfaces import read_surface
 from geogp.io.tables.decoding import read_text
 from geogp.io.tables.points import Reader
 from geogp.models.secondary import SecondaryTerm
@@ -86,6 +87,10 @@ def drift_files(terms: Sequence[str]) -> list[str]:
     return [part.partition("=")[2] for term in terms for part in (term, *term.split(","))]
 
 
+def surface_files(terms: Sequence[str]) -> list[str]:
+    return [part for term in terms for part in ([term] if Path(term).exists() else term.split(","))]
+
+
 def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift") -> list[DriftTerm]:
     drift: list[DriftTerm] = []
     for term in terms:
@@ -147,6 +152,7 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
     return [
         samples,
         *files,
+        *surface_files(given.get("follow", ())),
         *drift_files(
             [
                 *given.get("drift", ()),
@@ -178,6 +184,8 @@ def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]
         given["secondary"] = read_secondary(
             given["secondary"], data, replace(reader, sheet=None, stations=None)
         )
+    if "follow" in given:
+        given["follow"] = [read_surface(path) for path in surface_files(given["follow"])] or None
     if "top_cut" in given:
         given["top_cut"] = named_settings(given["top_cut"])
     if given.get("domain"):

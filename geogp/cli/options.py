@@ -196,6 +196,12 @@ secondary = option(
     "Other variables that help: columns of this table, or of another table or a raster.",
     multiple=True,
 )
+follow = option(
+    "--follow SURFACE",
+    "The anisotropy follows this mesh or raster of heights. Give it twice for a bed between two.",
+    multiple=True,
+)
+anisotropy = option("--anisotropy global|local", "Whether its direction is learned from place to place.")
 cokrige = option("--cokrige", "Model the values together, so that each helps the others.")
 stations = option("--stations FILE", "The stations' coordinates, if they stand in a table of their own.")
 table = together(option("--sheet NAME", "The sheet of a workbook, or the layer of a GeoPackage."), text)
@@ -257,6 +263,7 @@ samples = together(
     trend("linear, quadratic, COL or COL=RASTER"),
     smooth,
     secondary,
+    follow,
 )
 mapped = together(target, mask, reach, blocks, output, save_model)
-kriged = together(samples, distribution, domain, engine, inducing, neighbourhood, cluster)
+kriged = together(samples, anisotropy, distribution, domain, engine, inducing, neighbourhood, cluster)

@@ -101,7 +101,7 @@ def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
 
 def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
-    from geogp.estimators.summary import gain
+    from geogp.estimators.summary import gain, local_anisotropy
 
     engine = f"{report.engine}, {'exact' if report.exact else 'approximate'}: {report.reason}"
     noise = "variance {:g} × value + {:g}".format(*report.noise) if report.noise else None
@@ -109,6 +109,7 @@ def summarise(report: Report, unit: str) -> None:
         "model": report.model,
         "learning": report.learning,
         "gain": gain(report),
+        "anisotropy": local_anisotropy(report),
         "distances": report.distances,
     }
     rows |= {"noise": noise, "engine": engine if report.reason else None}

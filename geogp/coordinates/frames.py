@@ -6,6 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from geogp.coordinates.crs import in_degrees
+from geogp.coordinates.unfolding import Unfolding
 from geogp.coordinates.units import named_unit
 from geogp.covariance.axes import GLOBE, Axes
 from geogp.runtime.arrays import Floats
@@ -33,6 +34,7 @@ class Frame:
     stretch: float = 0.0  # The local plane's largest relative error in distance, among the samples.
     projection: Floats | None = None  # Of the centred inputs onto the axes, after projection pursuit.
     height_unit: float = 1.0  # In metres. It counts only beside longitude and latitude.
+    unfolding: Unfolding | None = None
 
     @classmethod
     def around(
@@ -43,6 +45,7 @@ class Frame:
         inputs: tuple[str, ...] | None = None,
         timed: bool = False,
         height_unit: float = 1.0,
+        unfolding: Unfolding | None = None,
     ) -> "Frame":
         axes = Axes(inputs, tabular=True) if inputs else Axes.plain(places.shape[1])
         axes = Axes((*Axes.plain(places.shape[1] - 1).names, "time")) if timed else axes
@@ -59,28 +62,26 @@ class Frame:
             stretch = float(1 / np.sinc(angle / np.pi) - 1)
             if angle * RADIUS_KM > _LOCAL_KM:
                 axes, centre, stretch = Axes(GLOBE + axes.names[2:]), None, 0.0
-        points = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre, height_unit=height_unit).points(
-            places
-        )
+        draft = cls(axes, crs, np.zeros(len(axes.names)), 0.0, centre, stretch, None, height_unit, unfolding)
+        points = draft.points(places)
         rounding = 4 * np.spacing(RADIUS_KM * 8 if geographic else np.abs(points).max())
         axes = replace(axes, half_widths=tuple(float(width) / 2 or 1.0 for width in np.ptp(points, axis=0)))
         origin = (points.min(axis=0) + points.max(axis=0)) / 2
-        return cls(
-            axes,
-            crs,
-            origin,
-            float(rounding + 1e-12 * np.ptp(points, axis=0).max()),
-            centre,
-            stretch,
-            None,
-            height_unit,
-        )
+        tolerance = float(rounding + 1e-12 * np.ptp(points, axis=0).max())
+        return replace(draft, axes=axes, origin=origin, tolerance=tolerance)
 
     @property
     def geographic(self) -> bool:
         return self.centre is not None or self.axes.on_globe
 
+    @property
+    def is_warped(self) -> bool:
+        """Whether a block has another shape in the model's space than among the places."""
+        return self.geographic or self.unfolding is not None
+
     def points(self, places: Floats) -> Floats:
+        if self.unfolding:
+            places = np.column_stack([self.unfolding(places[:, :3]), places[:, 3:]])
         if self.geographic:
             earth = _cartesian(places)
             surface = earth if self.centre is None else _on_plane(earth, self.centre)
@@ -109,7 +110,9 @@ class Frame:
                 f"{self.centre[1]:.2f}°N (distances true to {self.stretch:.2%}){height}"
             )
         unit = self.crs.axis_info[0].unit_name if self.crs else "as in the file"
-        return f"ranges are in the unit of the coordinates ({unit})"
+        return f"ranges are in the unit of the coordinates ({unit})" + f"; {self.unfolding}" * bool(
+            self.unfolding
+        )
 
 
 def check_degrees(places: Floats, source: str, projected: str = "pass their CRS as --crs") -> None:

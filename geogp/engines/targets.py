@@ -62,6 +62,11 @@ class Blocks:
         spans = [to_points(places + edge / 2) - to_points(places - edge / 2) for edge in edges]
         return Blocks(np.nan_to_num(np.stack(spans, axis=1)), self.counts)
 
+    def centres(self, places: Floats, to_points: Callable[[Floats], Floats]) -> Floats:
+        """The mean of each block's nodes in the model's space, where a warp bends the block."""
+        offsets = self.steps(coarse=True) @ self.about(places, None).edges[0]
+        return np.mean([to_points(places + offset) for offset in offsets], axis=0)
+
     def __getitem__(self, some: slice | Ints) -> "Blocks":
         return self if len(self.edges) == 1 else Blocks(self.edges[some], self.counts)
 

@@ -117,6 +117,9 @@ class ByDomain(Estimator):
         for part in self.parts:
             part.condition()
 
+    def directions(self) -> Floats:
+        return np.vstack([part.directions() for part in self.parts])
+
     def report(self) -> Report:
         value, labels = self.samples.schema.value, self._domains.labels
         reports = {labels[code]: part.report() for code, part, _ in self._split(self.samples.domains)}

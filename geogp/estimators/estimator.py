@@ -9,6 +9,7 @@ import numpy as np
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
+from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.engines.chooser import Choice
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
@@ -67,6 +68,10 @@ class Estimator:
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         """At points along one input or drift variable. Several fields each have a label."""
         raise GeogpError("effects need a model with inputs or drift variables, and without domains.")
+
+    def directions(self) -> Floats:
+        """Of a local anisotropy, for drawing."""
+        return NO_DIRECTIONS
 
     def report(self) -> Report:
         return self.samples.report()

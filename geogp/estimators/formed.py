@@ -105,7 +105,7 @@ class Formed(Kriged):
         table = np.column_stack([np.empty((len(self.scores), 0)), *(c for own in sets for c in own.values())])
         # The mean that simple kriging knows is that of the scores, so the other columns lose their own.
         middles = table.mean(axis=0) * [name in ("scatter", "value") for own in sets for name in own]
-        krige = self.kriging.beside(table - middles)
+        krige = self._interpolation.beside(table - middles)
 
         def at(targets: Targets, honour: bool) -> list[Local]:
             basis = self.samples.drift.at(targets)

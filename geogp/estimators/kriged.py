@@ -1,6 +1,6 @@
 """One variable in one domain, kriged."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -22,6 +22,7 @@ from geogp.inference.form import BoxCox, Censored, Form, Secondary, Stated
 from geogp.inference.joint_simulation import JointSimulation
 from geogp.inference.kriging import Kriging
 from geogp.inference.leaving_out import left_out
+from geogp.inference.mixing import Mixture
 from geogp.inference.observations import Observations
 from geogp.inference.placing import with_moved_points
 from geogp.inference.simulation import Simulation
@@ -92,11 +93,18 @@ class Kriged(GaussianProcess):
 
     @cached_property
     def kriging(self) -> Kriging:
+        return self._under(self._joint, self.choice)
+
+    def _under(self, covariance: Covariance, choice: Choice) -> Kriging:
         scores, samples = self.scores, self.samples
         if not self.helpers:
-            return Kriging(scores, self._joint, self.choice.engine, samples.frame.tolerance)
-        engine = shared(self.choice, scores, self.request) if samples.cokriged else self.choice.engine
-        return Cokriging(scores, self._joint, engine, samples.frame.tolerance, samples.number)
+            return Kriging(scores, covariance, choice.engine, samples.frame.tolerance)
+        engine = shared(choice, scores, self.request) if samples.cokriged else choice.engine
+        return Cokriging(scores, covariance, engine, samples.frame.tolerance, samples.number)
+
+    @property
+    def _interpolation(self) -> Kriging | Mixture:
+        return self.kriging
 
     @property
     def _mean(self) -> float:
@@ -131,7 +139,9 @@ class Kriged(GaussianProcess):
     def _kriged(self, targets: Targets, honour: bool = True) -> Normal:
         """The scores. Rows with the same inputs are different things, so only a place honours its samples."""
         basis = self.samples.drift.at(targets)
-        mean, variance = self.kriging.predict(targets, basis, honour and not self.samples.schema.inputs)
+        mean, variance = self._interpolation.predict(
+            targets, basis, honour and not self.samples.schema.inputs
+        )
         return Normal(mean + self._mean, variance, self.choice.exact)
 
     def _back(self, spread: float) -> BackTransform:
@@ -223,23 +233,30 @@ class Kriged(GaussianProcess):
         """What takes a realisation of the scores to one of the values."""
         return self._back(self.covariance.nugget if of_blocks else 0.0).value
 
+    def _simulation(self, kriging: Kriging, nodes: Targets, nugget: bool) -> Simulation:
+        kind: Any = JointSimulation if self.helpers else Simulation
+        simulation = kind(kriging, nodes.points, self.samples.drift.at(nodes), nugget, self.request)
+        for exact, reason in dict.fromkeys((own.exact, own.reason) for own in simulation.choices):
+            if not exact:
+                warn(f"the realisations' covariance is approximate: drawing is {reason}")
+            elif kriging is self._interpolation:
+                note(f"drawing exactly, by {reason}")
+        return simulation
+
+    def _drawn(self, nodes: Targets, nugget: bool, seeds: Seeds) -> Iterator[tuple[slice, Floats]]:
+        """The scores, one column a seed, for a few seeds at a time."""
+        return self._simulation(self.kriging, nodes, nugget).batches(seeds)
+
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
         """A block is the mean of its nodes, each taken back from its score."""
         nodes, result = targets.nodes(), np.empty((len(seeds), len(targets)))
-        back, basis = self._from_scores(nodes, bool(targets.blocks)), self.samples.drift.at(nodes)
-        kind: Any = JointSimulation if self.helpers else Simulation
-        simulation = kind(self.kriging, nodes.points, basis, not targets.blocks, self.request)
-        if (
-            self.samples.cokriged and not self.helpers
-        ):  # The values share their seeds, but this one stands alone.
+        back = self._from_scores(nodes, bool(targets.blocks))
+        # Cokriged values share their seeds, so one that stands alone needs its own.
+        if self.samples.cokriged and not self.helpers:
             seeds = [(*seed, 0, 1 + self.samples.number) for seed in seeds]
-        for exact, reason in dict.fromkeys((own.exact, own.reason) for own in simulation.choices):
-            if exact:
-                note(f"drawing exactly, by {reason}")
-            else:
-                warn(f"the realisations' covariance is approximate: drawing is {reason}")
+        batches = self._drawn(nodes, not targets.blocks, seeds)
         with progress("simulating", len(seeds)) as bar:
-            for some, scores in simulation.batches(seeds):
+            for some, scores in batches:
                 for row, column in zip(result[some], scores.T):
                     row[:] = back(column + self._mean).reshape(len(row), -1).mean(axis=1)
                 bar.update(scores.shape[1])

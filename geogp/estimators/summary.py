@@ -34,6 +34,7 @@ def describe(
         ("censored", report.censored and _censored(report.samples, **report.censored)),
         ("distribution", form and _in_words(form, bool(block) and not report.exact and exact)),
         ("gain", gain(report)),
+        ("anisotropy", local_anisotropy(report)),
         ("trend", _trend(samples, kriging)),
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{report.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
@@ -84,6 +85,11 @@ def _in_words(form: Form, approximate: bool) -> str:
 def gain(report: Report) -> str:
     words = "CRPS {crps:.4g} at {hidden:,} hidden samples, against {plain_crps:.4g} for plain kriging"
     return words.format(**report.distribution) if report.distribution else ""
+
+
+def local_anisotropy(report: Report) -> str:
+    words = "local; its RMSE at hidden samples is {error:.3f} of that with one direction"
+    return words.format(**report.anisotropy) if report.anisotropy else ""
 
 
 def describe_classes(report: Report, samples: Samples) -> str:

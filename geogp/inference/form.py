@@ -203,6 +203,46 @@ class Limits(Term):
 
 
 @dataclass(frozen=True)
+class Anisotropy(Term):
+    """The kernel is turned to many directions. Each is weighed by its squared errors at the `nearest` samples,
+    to the minus `power`. The variance is multiplied by `factor`.
+    """
+
+    _name = "anisotropy"
+    nearest: float
+    power: float
+    factor: float = 1.0
+
+    def _check(self) -> None:
+        self._require(
+            2 <= self.nearest <= 4096 and not self.nearest % 1, "nearest", "a whole number from 2 to 4096"
+        )
+        self._require(0 <= self.power <= 100, "power", "one from 0 to 100")
+        self._require(self.factor > 0, "factor", "a positive one")
+
+
+@dataclass(frozen=True)
+class Edges(Term):
+    """The like of `Anisotropy` on a regular map, for cells up to `depth` from an observed one.
+
+    The variance is multiplied by a `factor`, which has a value at each of the two variances in `levels`.
+    """
+
+    _name, _pairs = "edges", ("levels", "factor")
+    depth: float
+    levels: Pair = (1.0, 1.0)
+    factor: Pair = (1.0, 1.0)
+
+    def factors(self, variance: Floats) -> Floats:
+        return np.interp(np.log(variance + 1e-300), np.log(self.levels), self.factor)
+
+    def _check(self) -> None:
+        self._require(1 <= self.depth <= 10, "depth", "one from 1 to 10")
+        self._require(0 < self.levels[0] <= self.levels[1], "levels", "rising positive variances")
+        self._require(min(self.factor) > 0, "factor", "positive numbers")
+
+
+@dataclass(frozen=True)
 class Censored:
     """It says that values beyond a detection limit are bounds."""
 
@@ -237,6 +277,8 @@ class Form:
     outliers: Outliers | None = None
     blend: Blend | None = None
     limits: Limits | None = None
+    anisotropy: Anisotropy | None = None
+    edges: Edges | None = None
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -263,4 +305,4 @@ class Stated(NamedTuple):
         return " | ".join([str(self.kernel), *(term.text for term in terms if term)])
 
 
-TERMS = BoxCox, Spread, Outliers, Blend, Limits
+TERMS = BoxCox, Spread, Outliers, Blend, Limits, Anisotropy, Edges

@@ -30,11 +30,11 @@ class Residuals:
         diagonal = self._solver.inverse_diagonal()
         precision = diagonal - (self._by_trend**2).sum(axis=1)
         # A sample on which the trend rests alone has no error to show.
-        self._deviation = np.where(precision > 1e-9 * diagonal, precision, np.inf) ** -0.5
+        self.deviation = np.where(precision > 1e-9 * diagonal, precision, np.inf) ** -0.5
 
     def of(self, values: Floats) -> Floats:
         weights = self._solver.solve(values[:, None])[:, 0] - self._by_trend @ (values @ self._by_trend)
-        return weights * self._deviation
+        return weights * self.deviation
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -54,7 +54,7 @@ class Residuals:
             if not len(wild := np.flatnonzero(np.abs(errors) > beyond)):
                 break
             worst = wild[np.abs(errors[wild]) >= np.abs(errors[self._nearest(wild)]).max(axis=1)]
-            excess[worst] += (errors[worst] - np.sign(errors[worst]) * _PULLED_TO * unit) * self._deviation[
+            excess[worst] += (errors[worst] - np.sign(errors[worst]) * _PULLED_TO * unit) * self.deviation[
                 worst
             ]
             sizes[worst] = np.maximum(sizes[worst], np.abs(errors[worst]))

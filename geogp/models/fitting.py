@@ -46,6 +46,8 @@ def fit(
         each_time: Krige each time by itself, under one spatial model.
         inputs: Columns in place of coordinates, as `regress` takes them.
         crs: The coordinates' reference system, in any form that pyproj reads.
+        follow: A mesh or a raster of heights that the anisotropy follows; or the two that a bed lies between.
+        anisotropy: "local" learns its direction from place to place; the default is "global".
         mean: The known mean, for simple kriging. After a transform, it is that of the scores.
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
         smooth: Like a drift variable, but its effect may curve.
@@ -118,6 +120,10 @@ def learn_values(
     `shared` keeps, by domain, what the first of several cokriged values has learned for them all.
     """
     kernel, wish = stated.kernel, Wish.of(stated, options)
+    if wish.form.edges:
+        raise GeogpError(
+            "the model's term edges is for a grid; leave it out, or give --anisotropy local in its place."
+        )
     is_flat = samples.domain is not None and not np.ptp(samples.values)
     borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
     has_own_transform = borrows or wish.automatic or wish.form.boxcox

@@ -11,6 +11,7 @@ from geogp.covariance.kernels import Kernel
 from geogp.estimators.by_time import lessons_of
 from geogp.estimators.formed import Formed, check_within, formed
 from geogp.estimators.kriged import Kriged
+from geogp.estimators.turned import form_of, with_directions, with_form
 from geogp.inference.form import Blend, Form, Limits, Spread, Stated
 from geogp.inference.learning.scales import Scales
 from geogp.inference.shaping import Local
@@ -40,6 +41,7 @@ class Wish:
     form: Form
     automatic: bool  # Whether the transform, the outliers and the blend are left open.
     local: bool | None  # Whether the variance is to follow the data; None if that is left open.
+    turns: bool = False  # Whether a local anisotropy is to be learned.
 
     @classmethod
     def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
@@ -53,7 +55,10 @@ class Wish:
             stated.kernel is options.get("mean") is None and not options.get("inputs") and transform == "auto"
         )
         local = {"local": not form.spread, "constant": False}.get(str(variance), None if is_open else False)
-        return cls(replace(form, spread=None) if variance == "constant" else form, is_open, local)
+        if options.get("anisotropy") == "global":
+            form = replace(form, anisotropy=None, edges=None)
+        turns = options.get("anisotropy") == "local" and not (form.anisotropy or form.edges)
+        return cls(replace(form, spread=None) if variance == "constant" else form, is_open, local, turns)
 
     @property
     def shapes(self) -> bool:
@@ -70,6 +75,14 @@ class Forming:
 
     def estimator(self, wish: Wish, transform: Transform) -> Kriged:
         """The result is not yet conditioned. `transform` is the one that an option names."""
+        found = self._shaped(replace(wish, form=replace(wish.form, anisotropy=None)), transform)
+        if wish.turns:
+            return with_directions(
+                found, lessons_of(found.samples, found.transform)[0] if self.each_time else found.samples
+            )
+        return with_form(found, replace(form_of(found), anisotropy=wish.form.anisotropy))
+
+    def _shaped(self, wish: Wish, transform: Transform) -> Kriged:
         samples, form = self.samples, wish.form
         if (
             form.blend
@@ -170,9 +183,7 @@ def is_enough(samples: Samples) -> bool:
 
 
 def with_outliers(estimator: Kriged) -> Kriged:
-    form = replace(getattr(estimator, "form", Form()), outliers=OUTLIERS)
-    state: dict[str, Any] = {**estimator.state(), "form": form}
-    return Formed(**state)
+    return with_form(estimator, replace(form_of(estimator), outliers=OUTLIERS))
 
 
 class _Candidate(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any, TypedDict, Unpack, cast
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.crs import converted
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.inference.form import Stated
@@ -246,6 +247,9 @@ class Model:
         if block := self.block:
             template.attrs["block"] = " ".join(f"{size:.12g}" for size in block)
         template.encoding = {key: item for key, item in layout.template.encoding.items() if key == TYPED}
+        if len(directions := self._first.directions()):
+            directions[:, :2] = converted(directions[:, :2], self._first.samples.frame.crs, layout.crs)
+            template.encoding["directions"] = directions
         for name, layer in layers.items():
             if name in layout.template.variables:
                 kept = next(f"{name}_{k}" for k in range(1, 1000) if f"{name}_{k}" not in template.variables)

@@ -41,6 +41,8 @@ class Options(TypedDict, total=False):
     date_format: str | None
     each_time: bool
     crs: object
+    follow: Any
+    anisotropy: str | None
     inputs: str | Sequence[str] | None
     mean: float | None
     drift: DriftTerm | Sequence[DriftTerm] | None
@@ -98,6 +100,8 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise GeogpError("with --inputs, a --drift column or a --domain should be one of the inputs.")
     if ("time" in given and given.get("inputs")) or (given.get("each_time") and "time" not in given):
         raise GeogpError("--time does not go with --inputs, and --each-time needs --time.")
+    if given.get("inputs") and ("follow" in given or given.get("anisotropy") == "local"):
+        raise GeogpError("--follow and --anisotropy local need coordinates, and do not go with --inputs.")
     if "date_format" in given and "time" not in given:
         raise GeogpError("--date-format goes with --time.")
     check_below_detection(given.get("below_detection"))
@@ -125,6 +129,8 @@ def check_form(given: Mapping[str, Any]) -> None:
     check_transform(given.get("transform", "none"))
     if given.get("variance") not in (None, "constant", "local"):
         raise GeogpError(f'--variance is "{given["variance"]}"; give constant or local.')
+    if given.get("anisotropy") not in (None, "global", "local"):
+        raise GeogpError(f'--anisotropy is "{given["anisotropy"]}"; give global or local.')
     if "limits" in given:
         Limits.of(given["limits"])
 
@@ -170,7 +176,9 @@ def samples_of(
     if outcome and (helped or cokriged):
         raise GeogpError("classes and counts cannot be cokriged; give the other variable as --drift.")
     for name in names[:1] if cokriged else names:
-        samples = read_samples(table, schema_of(table, name, options, outcome), helped or cokriged)
+        samples = read_samples(
+            table, schema_of(table, name, options, outcome), helped or cokriged, options.get("follow")
+        )
         samples = samples.with_drift(degree, options.get("mean"), smooth, not options.get("each_time"))
         others = names[1:] if cokriged else []
         found += together(table, samples, others, options, degree) if helped or cokriged else [samples]

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from geogp.coordinates.raster_axes import grid_axes
+from geogp.plot.directions import draw_directions
 from geogp.plot.panels import add_colour_bar, axis_label, draw_map
 from geogp.rasters.cube import layer_of
 from geogp.rasters.pixels import hole_flags, image_deviation
@@ -70,6 +71,7 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
                 panel.set_aspect(_FLATTEST / panel.get_data_ratio())
             if where is slices[-1]:
                 panel.set_xlabel(axis_label(layer[axes["x"]]))
+        draw_directions(row[1], result.encoding.get("directions", ()))
         row[0].set_ylabel(axis_label(before[own["y"]]))
     return figure.axes[1].get_data_ratio() * float(figure.axes[1].get_aspect())
 
@@ -94,6 +96,7 @@ def _draw_picture(figure: Figure, result: xr.Dataset, before: np.ndarray, holes:
         panels[2], panels[2].imshow(deviation, cmap="magma_r", vmin=0), "standard deviation (grey levels)"
     )
     panels[2].set_title("Standard deviation")
+    draw_directions(panels[2], result.encoding.get("directions", ()))
     for panel in panels:
         panel.set(xticks=[], yticks=[])
     return after.shape[0] / after.shape[1]

@@ -13,7 +13,9 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees
+from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.plot.cuts import AXES, cut_places, in_slice
+from geogp.plot.directions import draw_directions
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -70,6 +72,7 @@ def plot_map(
         views, figure.subplots(len(views), 2, squeeze=False, sharey="row", height_ratios=shapes)
     ):
         view.draw(row)
+        view.draw_directions(row[0], result.encoding.get("directions", NO_DIRECTIONS))
     return figure
 
 
@@ -136,6 +139,14 @@ class _View:
     @property
     def shape(self) -> float:
         return float(np.clip(self._true_shape * self._stretch, 0.3, 1.3))
+
+    def draw_directions(self, panel: Axes, directions: Floats) -> None:
+        if self.axis and self.place is not None:
+            directions = directions[
+                in_slice(directions, self.pair.layers[0][self.axis].sel({self.axis: self.place}))
+            ]
+        across, up = (k for k, axis in enumerate(AXES) if axis != (self.axis or "z"))
+        draw_directions(panel, directions, (across, up))
 
     def draw(self, row: Sequence[Axes]) -> None:
         pair, points, where = self.pair, self.points, ""

@@ -149,7 +149,7 @@ def fill_tiles(
         var,
         str(report.model),
         frame,
-        given._replace(transform=None, variance=None),
+        given._replace(transform=None, variance=None, anisotropy=None),
         fallback,
         chunks.reach if plain else None,
     )

@@ -23,11 +23,13 @@ from geogp.models.impossible import impossible, warn_of_impossible
 from geogp.models.options import check_form
 from geogp.rasters.covariates import Covariates, on_cube
 from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.edges import filled, suits, with_edges
 from geogp.rasters.gaps import open_to_the_edge
 from geogp.rasters.gridded import Gridded
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.rasters.regridding import target_cube
 from geogp.rasters.results import keep_valid, result_of, warn_of_others
+from geogp.rasters.trials import trial_of
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, recorded_warnings, warn
@@ -54,6 +56,7 @@ def fill(
     transform: str | None = None,
     variance: str | None = None,
     limits: Sequence[float | None] | str | None = None,
+    anisotropy: str | None = None,
     priors: bool = True,
     engine: str | None = None,
     memory: str | float | None = None,
@@ -75,6 +78,8 @@ def fill(
         drift: As for `fit`, or the name of a variable, or "seasonal".
         transform: "auto", "none", "log" or such as "boxcox(0.5)". With noise, "auto" is "none".
         variance, limits: As for `fit`.
+        anisotropy: "local" follows edges and fronts, and "global" has one direction. Without `model`, a map
+            takes "local" if that fills hidden cells better.
     """
     options = FillOptions(
         mask,
@@ -91,6 +96,7 @@ def fill(
         transform,
         variance,
         limits,
+        anisotropy,
     )
     return fill_within(grid, var, model, options)
 
@@ -112,6 +118,7 @@ class FillOptions(NamedTuple):
     transform: str | None = None
     variance: str | None = None
     limits: Sequence[float | None] | str | None = None
+    anisotropy: str | None = None
 
 
 def fill_within(
@@ -163,14 +170,22 @@ def fill_within(
         kernel = _denoising(kernel) if kernel and isinstance(own, Noise) else kernel
         year = cube.year if _shows_seasons(cube) else None
         wish = _wish(stated._replace(kernel=kernel), given, data, is_noisy=denoise or errors is not None)
-        chosen = data.choose(kernel, domain & np.isnan(values), own, request, priors, year, wish)
+        gaps, by_bank = domain & np.isnan(values), suits(data) and not data.is_flat
+        chosen = data.choose(
+            kernel, gaps, own, request, priors, year, replace(wish, turns=wish.turns and not by_bank)
+        )
         canvas = (
             _in_place(cube, data, domain, denoise, chosen.kernel)
             if like is None
             else elsewhere(cube, domain, like, mask)
         )
         cells, places, variables = canvas.targets(cube, covariates if data.variables else Covariates())
-        canvas.layers.reshape(2, -1)[:, cells], report = data.predict(chosen, request, places, variables)
+        is_open = kernel is engine is options.anisotropy is None
+        if by_bank and len(cells) and (wish.turns or is_open):
+            trial = trial_of(data, gaps, len(cells) > values.size)
+            chosen = with_edges(trial if trial and suits(trial.known) else None, chosen, request, wish.turns)
+        layers, (report,), directions = filled([data], [chosen], request, places, variables)
+        canvas.layers.reshape(2, -1)[:, cells] = layers[:, 0]
         if chosen.form.limits:  # For the noisy cells that are kept.
             canvas.layers[0].clip(*chosen.form.limits.ends, canvas.layers[0])
         else:
@@ -180,14 +195,18 @@ def fill_within(
         warn_of_others(grid, cube.layer)
     distances = f"{frame}{', and in time in days' if cube.year else ''}"
     report |= chosen.findings | Report(dropped=dropped, filled=len(cells), noise=law, distances=distances)
-    return result_of(canvas.cube, canvas.layers, grid, cube, report.finished(warnings))
+    result = result_of(canvas.cube, canvas.layers, grid, cube, report.finished(warnings))
+    if len(directions):
+        directions[:, :2] = converted(directions[:, :2], cube.crs, canvas.cube.crs)
+        result.encoding["directions"] = directions
+    return result
 
 
 def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
     """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
     name, values = given.get("transform"), data.values[data.observed]
     if (wish := Wish.of(stated, given)).automatic and is_noisy:
-        wish = Wish(wish.form, False, bool(wish.local))
+        wish = replace(wish, automatic=False, local=bool(wish.local))
     if (
         name in (None, "none")
         or (name == "auto" and stated.kernel is None)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from geogp.coordinates.grid_frames import GridFrame
 from geogp.covariance.kernels import Kernel, Nugget, Structure
@@ -13,8 +13,8 @@ from geogp.engines.chooser import check_request
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import conditioned
-from geogp.estimators.formed import Formed, formed
 from geogp.estimators.kriged import Kriged
+from geogp.estimators.turned import form_of, with_form
 from geogp.inference.form import Form
 from geogp.inference.learning.learner import Learned, learner_for
 from geogp.inference.learning.scales import Scales
@@ -34,13 +34,15 @@ from geogp.selection.search import choose_model, is_settled
 
 _SCORED_A_FOLD = 800
 _FEWEST_TO_LEARN_FROM = 8
+_LARGE, _ABOUT, _STRIDE = 1_500_000, 12, 32  # Numbers of cells.
 
 
-class GridModel(NamedTuple):
+@dataclass(frozen=True)
+class GridModel:
     kernel: Kernel
     findings: Report
     fit: Learned | None = None  # If its structures were chosen too.
-    form: Form = Form()
+    form: Form = field(default_factory=Form)
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,41 @@ class Gridded:
     def places(self, cells: Ints) -> Floats:
         indices = np.unravel_index(cells, self.values.shape)
         return np.column_stack([values[index] for values, index in zip(self.coordinates, indices)])
+
+    @cached_property
+    def _corners(self) -> Floats:
+        return self.frame.points(np.array([own[[0, -1]] for own in self.coordinates]).T)
+
+    @property
+    def cell(self) -> Floats:
+        """Its size in the frame, if the grid is regular."""
+        return np.ptp(self._corners, axis=0) / (np.array(self.values.shape) - 1).clip(1)
+
+    def in_cells(self, places: Floats) -> Floats:
+        return ((self.frame.points(places) - self._corners[0]) / self.cell).round(7)
+
+    def cut(self, box: tuple[slice, ...]) -> "Gridded":
+        return replace(
+            self,
+            coordinates=tuple(own[cut] for own, cut in zip(self.coordinates, box)),
+            values=self.values[box],
+            error=None if self.error is None else self.error[box],
+            variables={name: own[box] for name, own in self.variables.items()},
+        )
+
+    def about(self, places: Floats) -> "Gridded":
+        """Of a large regular map, only the cells near some places, and a few others."""
+        if self.values.size <= _LARGE:
+            return self
+        near = np.zeros(self.values.shape, bool)
+        near[*np.rint(self.in_cells(places)).astype(int).clip(0, np.array(near.shape) - 1).T] = True
+        near = ndimage.maximum_filter(near, 2 * _ABOUT + 1)
+        near[::_STRIDE, ::_STRIDE] = True
+        return (
+            replace(self, values=np.where(near, self.values, np.nan))
+            if (near & self.observed).any()
+            else self
+        )
 
     def samples(self, flags: Flags) -> Samples:
         """Of these cells. Their rows are the cells' flat indices."""
@@ -124,8 +161,7 @@ class Gridded:
 
         forming = Forming(samples, learn, folds=lambda some: folds_of(some) or usual_folds(some.observations))
         chosen = forming.estimator(wish or Wish(Form(), False, False), Transform())
-        form = chosen.form if isinstance(chosen, Formed) else Form()
-        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), form)
+        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), form_of(chosen))
 
     def _check_learnable(self, observations: Observations, request: Request) -> None:
         if len(observations) < _FEWEST_TO_LEARN_FROM or _is_all_trend(observations):
@@ -149,13 +185,13 @@ class Gridded:
 
     def predict(
         self, model: GridModel, request: Request, places: Floats, variables: Floats | None = None
-    ) -> tuple[Floats, Report]:
-        """The estimate and the variance at some places, as two rows; and a report."""
+    ) -> tuple[Floats, Report, Floats]:
+        """The estimate and the variance at some places, as two rows; a report; and any local directions."""
         request = replace(request, targets=len(places), gridded=True)
         draft = Kriged(
             self.samples(self.observed), request, model.kernel, Report(), model.form.boxcox or Transform()
         )
-        (estimator,), layers = conditioned([formed(draft, model.form)]), np.empty((2, 0))
+        (estimator,), layers = conditioned([with_form(draft, model.form)]), np.empty((2, 0))
         if len(places):
             found = estimator.predict(Targets.at(self.frame.points(places), variables=variables))
             layers = np.array([found.mean, found.variance])
@@ -163,7 +199,11 @@ class Gridded:
         engine = Report(
             model=own.model, engine=own.engine, reason=own.reason, exact=own.exact, limits=own.limits
         )
-        return layers, engine | Report(samples=own.samples, log_likelihood=own.log_likelihood)
+        return (
+            layers,
+            engine | Report(samples=own.samples, log_likelihood=own.log_likelihood),
+            estimator.directions(),
+        )
 
 
 def _is_all_trend(observations: Observations) -> bool:

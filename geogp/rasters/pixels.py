@@ -23,8 +23,10 @@ def check_picture(pixels: np.ndarray, upscale: int) -> None:
         raise GeogpError(f"the result would have {count:,} pixels; the limit is {MOST_PIXELS:,}.")
 
 
-def colours_and_alpha(pixels: np.ndarray) -> tuple[Floats, Floats | None]:
-    planes = np.atleast_3d(np.where(np.isfinite(pixels), pixels, np.nan)).astype(float)
+def colours_and_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    planes = np.atleast_3d(
+        np.where(np.isfinite(pixels), pixels, np.nan) if pixels.dtype.kind == "f" else pixels
+    )
     return (planes, None) if planes.shape[2] in (1, 3) else (planes[..., :-1], planes[..., -1])
 
 
@@ -62,11 +64,9 @@ def _flags(holes: ArrayLike, shape: tuple[int, ...]) -> Flags:
     return planes.any(axis=2)
 
 
-def segment_labels(segments: ArrayLike | None, shape: tuple[int, ...], upscale: int) -> Ints:
+def segment_labels(segments: ArrayLike, shape: tuple[int, ...], upscale: int) -> Ints:
     """Numbered from zero, on the fine grid. They may be given on either."""
     fine = (shape[0] * upscale, shape[1] * upscale)
-    if segments is None:
-        return np.zeros(fine, np.int32)
     planes = _planes(segments, [shape, fine], "--segments")
     labels = np.zeros(planes.shape[:2], np.int64)
     for plane in np.moveaxis(planes, 2, 0):

@@ -34,6 +34,7 @@ class Report:
     transform: str = ABSENT
     limits: list[float | None] = ABSENT
     distribution: dict[str, float] = ABSENT  # Its CRPS at hidden samples, beside plain kriging's.
+    anisotropy: dict[str, float] = ABSENT  # A local one's RMSE at hidden samples, over that of a global one.
     block: dict[str, list[float]] | None = ABSENT
     engine: str = ABSENT
     reason: str = ABSENT  # For that engine.
@@ -92,6 +93,7 @@ class Report:
     filled: int = ABSENT
     noise: Sequence[float] | None = ABSENT
     segments: int = ABSENT
+    share_of_segments: float = ABSENT
     chunks: int = ABSENT
     seams: dict[str, float] | None = ABSENT
     # Mining.

@@ -13,6 +13,7 @@ from geogp.coordinates.frames import Frame, extent_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.samples.following import unfolding_of
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema, with_column
 from geogp.tables import columns
@@ -20,7 +21,9 @@ from geogp.tables.labels import codes_among, texts
 from geogp.tables.suspects import flag_coordinates
 
 
-def read_samples(data: xr.Dataset, schema: Schema, one_of_several: bool = False) -> Samples:
+def read_samples(
+    data: xr.Dataset, schema: Schema, one_of_several: bool = False, follow: Any = None
+) -> Samples:
     """They have no drift yet. A row that lacks `one_of_several` variables is not said to be dropped."""
     source, clock, crs = columns.source_of(data), schema.clock, None if schema.inputs else crs_of(data)
     values, more = schema.measured(data)
@@ -45,8 +48,9 @@ def read_samples(data: xr.Dataset, schema: Schema, one_of_several: bool = False)
     if not schema.inputs:
         numbers = data[data[schema.value].dims[0]].to_numpy()[kept]
         flag_coordinates(places[kept, : len(schema.coordinates)], numbers, crs, source)
-    frame = Frame.around(places[kept], crs, source, axes, bool(clock), schema.units.get("z", 1.0))
     located = places[:, : len(schema.coordinates)]
+    unfolding = None if follow is None else unfolding_of(follow, located[kept], values[kept], crs)
+    frame = Frame.around(places[kept], crs, source, axes, bool(clock), schema.units.get("z", 1.0), unfolding)
     samples = Samples.of(
         replace(schema, extent=extent_of(located[np.isfinite(located).all(axis=1)], crs)),
         frame,

@@ -75,15 +75,18 @@ class Layout:
                 "the units of the targets and of the samples differ; for --block, put both in one of them."
             )
         if block:
-            convert = None if moved is places and not frame.geographic else partial(self._points, frame)
+            convert = None if moved is places and not frame.is_warped else partial(self._points, frame)
             blocks = block.about(places[known], convert)
         if self.domains is not None:
             domains = self._flat(self.domains, window)[some]
         elif samples.schema.domains and samples.schema.domains.raster:
             domains = samples.schema.domains.at(places[known], self.crs)
-        return some, Targets.at(
-            frame.points(moved[known]), self.size, variables[known], blocks=blocks, domains=domains
+        points = (
+            block.centres(moved[known], frame.points)
+            if block and frame.unfolding
+            else frame.points(moved[known])
         )
+        return some, Targets.at(points, self.size, variables[known], blocks=blocks, domains=domains)
 
     def _points(self, frame: Frame, places: Floats) -> Floats:
         return frame.points(converted(places, self.crs, frame.crs))

@@ -25,14 +25,15 @@ def owner(line):
 
 
 def write(name, rows, pages=PAGES):
-    """They replace its old rows, where those stand. New ones end the first table that has their columns."""
+    """They replace its old rows, where those stand. New ones end the most varied table that has their columns."""
     for header in dict.fromkeys(row.header for row in rows):
         texts = {page: page.read_text(encoding="utf-8") for page in pages}
         tables = [(page, table) for page in pages for table in TABLE.finditer(texts[page])]
         suited = [(page, table) for page, table in tables if table[0].startswith(_line(header))]
         if not suited:
             raise LookupError(f"no page has a table with the columns {', '.join(header)}")
-        page, table = max(suited, key=lambda found: name in map(owner, found[1][0].splitlines()))
+        owners = [list(map(owner, table[0].splitlines())) for _, table in suited]
+        page, table = suited[max(range(len(suited)), key=lambda k: (name in owners[k], len(set(owners[k]))))]
         old = table[0].splitlines(keepends=True)
         place = next((k for k, line in enumerate(old) if owner(line) == name), len(old))
         new = [line_of(name, row) for row in rows if row.header == header]

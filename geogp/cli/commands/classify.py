@@ -21,6 +21,7 @@ from geogp.cli.options import option
 @options.series
 @options.times
 @options.domain
+@options.follow
 @options.quantiles
 @options.coordinates
 @options.below_detection

@@ -26,6 +26,7 @@ _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
 @options.reference
 @options.transform
 @options.distribution
+@options.anisotropy
 @options.model
 @options.trend("linear, quadratic, seasonal, VAR or NAME=RASTER")
 @options.engine

@@ -16,6 +16,7 @@ from geogp.runtime.report import Report
 @option("--segments LABELS", "A picture of labels. Each is fitted by itself, so edges stay sharp.")
 @option("--upscale N", "Enlarge N times.", int, default=1)
 @options.noise
+@options.anisotropy
 @option("--uncertainty IMAGE", "Also write the standard deviation, in grey levels; exact in a .tif.")
 @options.output
 @options.model

@@ -137,7 +137,9 @@ def write_image(values: np.ndarray, kind: np.dtype, path: Path, profile: bytes |
 
     pixels = np.atleast_3d(values)
     if kind.kind in "iu":
-        pixels = np.rint(pixels).clip(np.iinfo(kind).min, np.iinfo(kind).max)
+        pixels = np.array(
+            [np.rint(row).clip(np.iinfo(kind).min, np.iinfo(kind).max).astype(kind) for row in pixels]
+        )
     pixels, count = pixels.astype(kind), pixels.shape[2]
     name = check_format(path, kind, count in (2, 4) and pixels[..., -1].min() < 255)
     if kind == np.uint8:

@@ -13,6 +13,7 @@ from pyproj import CRS
 
 from geogp.coordinates.frames import Frame
 from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.unfolding import Unfolding
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import parse_model
@@ -24,6 +25,7 @@ from geogp.estimators.classes import Classes
 from geogp.estimators.formed import Formed
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.sampled import Sampled
+from geogp.estimators.turned import Turned
 from geogp.inference.additive.gibbs import Ladders
 from geogp.inference.convergence import Chains
 from geogp.inference.form import TERMS, Form
@@ -37,10 +39,12 @@ from geogp.samples.schema import Domains, Schema
 from geogp.tables.clock import Clock
 from geogp.tables.inputs import Inputs
 
-_ESTIMATORS = Kriged, Formed, Sampled, Classes, ByDomain, ByTime, Request, Blocks, Chains, Ladders
-_SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, RasterLookup, Frame, Axes, Drift, Curve
+_ESTIMATORS = Kriged, Formed, Turned, Sampled, Classes, ByDomain, ByTime, Request, Blocks, Chains, Ladders
+_SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, Drift, Curve
+_PLACES = RasterLookup, Frame, Axes, Unfolding
 _TYPES: dict[str, Any] = {
-    kind.__name__: kind for kind in (*_ESTIMATORS, *_SAMPLES, Transform, Power, NormalScore, Form, *TERMS)
+    kind.__name__: kind
+    for kind in (*_ESTIMATORS, *_SAMPLES, *_PLACES, Transform, Power, NormalScore, Form, *TERMS)
 }
 
 
