@@ -96,7 +96,7 @@ def _draw_picture(figure: Figure, result: xr.Dataset, before: np.ndarray, holes:
         panels[2], panels[2].imshow(deviation, cmap="magma_r", vmin=0), "standard deviation (grey levels)"
     )
     panels[2].set_title("Standard deviation")
-    draw_directions(panels[2], result.encoding.get("directions", ()))
+    draw_directions(panels[0], result.encoding.get("directions", ()))
     for panel in panels:
         panel.set(xticks=[], yticks=[])
     return after.shape[0] / after.shape[1]

@@ -123,18 +123,13 @@ def _directions(data: Gridded, places: Floats, stretch: Floats) -> Floats:
     return found
 
 
-def with_edges(trial: Trial | None, model: GridModel, request: Request, always: bool) -> GridModel:
+def with_edges(trial: Trial | None, model: GridModel, always: bool) -> GridModel:
     """With the term for the bank, if that fills the hidden cells clearly better."""
     if trial is None:
         return replace(model, form=replace(model.form, edges=Edges(_DEPTHS[1]))) if always else model
     with muted(warnings=True):
         found = _by_bank([trial.known], model, trial.places)
-        plain = (
-            trial.known.about(trial.places).predict(model, replace(request, engine="auto"), trial.places)[0][
-                0
-            ]
-            - trial.truth
-        )
+        plain = trial.known.predict(model, Request(engine="neighbours"), trial.places)[0][0] - trial.truth
     errors = np.nan_to_num(found.layers[0, 0] - trial.truth)
     squares = {depth: (plain + _shares(found, Edges(depth)) * (errors - plain)) ** 2 for depth in _DEPTHS}
     depth = rank(_DEPTHS, lambda own: squares[own].sum(), _WORTHWHILE / 4).best

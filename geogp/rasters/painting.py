@@ -60,9 +60,7 @@ class Painter:
                 and suits(data)
             ):
                 trial = trial_of(data, self.holes, self.upscale > 1)
-                model = with_edges(
-                    trial if trial and suits(trial.known) else None, model, self.request, not is_open
-                )
+                model = with_edges(trial if trial and suits(trial.known) else None, model, not is_open)
             found.append(model)
         return found
 

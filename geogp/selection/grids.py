@@ -41,7 +41,7 @@ class Contest:
             fits = self._cubes() if self.observations.axes.beyond_the_map else self._maps()
             bar.update()
             if self.folds:
-                best = rank(parallel_map(self._judged, fits), lambda judged: judged[1]).best[0]
+                best, score = rank(parallel_map(self._judged, fits), lambda judged: judged[1]).best
             else:
                 best = rank(fits, akaike).best
             bar.update()
@@ -50,7 +50,13 @@ class Contest:
             learner = learner_for(
                 self.observations, parameters.scales, kernel, self.request, self.priors, refining=True
             )
-            best = replace(learner.learn(parameters.kernel, [kernel]), calibration=best.calibration)
+            refined = learner.learn(parameters.kernel, [kernel])
+            # That may suit the shortest lags at the cost of the gaps.
+            best = (
+                rank([self._judged(refined), (best, score)], lambda own: own[1]).best[0]
+                if self.folds
+                else refined
+            )
             bar.update()
         if not self.folds:
             return best, f"the best likelihood of {len(fits)} models"

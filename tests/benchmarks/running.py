@@ -10,6 +10,7 @@ from tests.benchmarks import (
     classes,
     climate,
     covariates,
+    directions,
     distributions,
     exact,
     geochemistry,
@@ -21,19 +22,8 @@ from tests.benchmarks import (
 )
 from tests.benchmarks.machine import machine
 
-MODULES = (
-    accuracy,
-    distributions,
-    exact,
-    scale,
-    grids,
-    images,
-    mining,
-    geochemistry,
-    climate,
-    classes,
-    covariates,
-)
+MODULES = [accuracy, distributions, exact, scale, grids, images, mining]
+MODULES += [geochemistry, directions, climate, classes, covariates]
 # A benchmark yields rows. It may ask for a scratch `folder`, and for the folder of public `data`.
 BENCHMARKS = {run.__name__: run for run in [machine, *(run for own in MODULES for run in own.BENCHMARKS)]}
 

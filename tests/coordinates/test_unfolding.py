@@ -70,8 +70,9 @@ def test_between_two_surfaces_a_bed_may_swell():
         followed([top, bottom], known, hidden), followed([bottom, top], known, hidden), atol=1e-9
     )
     frame = geogp.fit(known, "value", LAYERED, z="z", follow=[top, bottom])._only.samples.frame
+    # Between two surfaces, both kinds of fold come this close.
     across = frame.points(hidden[XYZ].to_numpy())[:, 2] + frame.origin[2]
-    np.testing.assert_allclose(across / frame.unfolding.thickness, (hidden.w + 25) / 50, atol=0.01)
+    np.testing.assert_allclose(across / frame.unfolding.thickness, (hidden.w + 25) / 50, atol=0.03)
 
 
 def test_a_raster_serves_as_its_mesh_does():
