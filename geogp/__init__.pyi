@@ -22,6 +22,7 @@ from .io.surfaces import read_surface as read_surface
 from .io.tables.points import read_points as read_points
 from .io.writing import write as write
 from .mining.compositing import composite as composite
+from .mining.swaths import swaths as swaths
 from .mining.tonnage import tonnage as tonnage
 from .models.classification import classify as classify
 from .models.fitting import fit as fit
@@ -30,6 +31,7 @@ from .models.model import Model as Model
 from .plot.effects import plot_effects as plot_effects
 from .plot.fills import plot_fill as plot_fill
 from .plot.maps import plot_map as plot_map
+from .plot.swaths import plot_swaths as plot_swaths
 from .plot.tonnages import plot_tonnage as plot_tonnage
 from .plot.validations import plot_validation as plot_validation
 from .plot.variograms import plot_variogram as plot_variogram

@@ -148,7 +148,7 @@ def named_settings(settings: Sequence[str]) -> dict[str, str]:
 
 
 def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
-    files = [given.get(name) for name in ("like", "at", "mask", "model", "stations")]
+    files = [given.get(name) for name in ("like", "at", "mask", "model", "stations", "below")]
     return [
         samples,
         *files,
@@ -158,6 +158,7 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
                 *given.get("drift", ()),
                 *given.get("smooth", ()),
                 *given.get("secondary", ()),
+                *given.get("solid", ()),
                 given.get("domain") or "",
             ]
         ),
@@ -186,11 +187,30 @@ def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]
         )
     if "follow" in given:
         given["follow"] = [read_surface(path) for path in surface_files(given["follow"])] or None
+    if "solid" in given:
+        given["solid"] = _solids(given["solid"]) or None
+    if "soft_boundary" in given:
+        given["soft_boundary"] = named_settings(given["soft_boundary"]) or None
     if "top_cut" in given:
         given["top_cut"] = named_settings(given["top_cut"])
     if given.get("domain"):
         given["domain"] = read_drift([given["domain"]], data, "--domain")[0]
     return data, values
+
+
+def _solids(terms: Sequence[str]) -> dict[str, Any]:
+    """A file with no label gives its own name."""
+    found = {}
+    for term in terms:
+        label, _, path = (
+            (Path(term).stem, "", term) if file_and_layer(term)[0].is_file() else term.partition("=")
+        )
+        if not path or label in found:
+            raise GeogpError(
+                f'--solid is "{term}"; give each a label of its own and a file, as in --solid ore=ore.stl.'
+            )
+        found[label] = read_surface(path)
+    return found
 
 
 def _without_values(given: dict[str, Any]) -> list[str]:
@@ -212,7 +232,7 @@ def read_target(
     given: dict[str, Any],
     form: dict[str, Any],
     samples: xr.Dataset,
-    around: Callable[[Any, Any], Grid],
+    around: Callable[..., Grid],
     has_inputs: bool,
 ) -> GridOrTable:
     """`form` says how to read a table, and `around` makes a grid from a cell and bounds."""
@@ -223,13 +243,18 @@ def read_target(
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
     if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
+    placing = {name: given.pop(name, None) for name in ("rotation", "origin")}
+    if cell is None and any(placing.values()):
+        raise GeogpError(
+            "--rotation and --origin go with --block or --cell; --like and --at bring their own places."
+        )
     level, crs = given.pop("level", None), given.pop("at_crs", None)
     if crs and at is None:
         raise GeogpError("--at-crs goes with --at.")
     if like is not None and has_inputs:
         return read_grid(like)
     if at is None:
-        grid = Grid.like(read_grid(like)) if cell is None else around(cell, bounds)
+        grid = Grid.like(read_grid(like)) if cell is None else around(cell, bounds, **placing)
         return grid if level is None else grid.level(level)
     if level is not None:
         raise GeogpError("--level goes with a grid, and not with --at.")

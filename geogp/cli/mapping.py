@@ -1,5 +1,6 @@
 """What the commands that map samples to a target have in common."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ import xarray as xr
 import geogp
 from geogp.cli.inputs import input_files, read_section, read_table, read_target, take
 from geogp.cli.outputs import Outputs, outputs
+from geogp.coordinates.meshes import is_mesh
 from geogp.engines.targets import Blocks
 from geogp.io.tables.points import has_sheets
 from geogp.io.writing import check_name
+from geogp.mining.tables import HoleTable
 from geogp.models.layers import Layers
 from geogp.models.model import Model
 from geogp.runtime.errors import GeogpError
@@ -24,6 +27,7 @@ from geogp.runtime.tasks import cluster
 from geogp.tables import columns
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
+from geogp.targets.screening import Screening
 
 _FLAT = (".tif", ".tiff", ".asc")
 
@@ -65,18 +69,26 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
             given.get("block") and not has_inputs
         ):  # Its errors are to name --block, even if it stands in for --cell.
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
-        target = read_target(given, form, data, partial(Grid.around, data), has_inputs)
+        solid = given.get("solid") or (later["mask"] if is_mesh(later["mask"]) else None)
+        target = read_target(given, form, data, partial(Grid.around, data, solid=solid), has_inputs)
+        if (below := later.pop("below")) is not None:
+            given["below"] = below
+        if Layers.of(**later["layers"]).diagnostics and not given["hole"]:
+            given["hole"] = HoleTable(data, {}).optional("hole")
         has_levels = isinstance(target, Grid) and len(target.shape) > 2 and target.shape[0] > 1
         if has_levels and "z" in columns.marked(data) and Path(names["output"]).suffix.lower() in _FLAT:
             raise GeogpError(
                 f"{names['output']} would hold one level, but the grid has the dimensions x, y and z; "
-                "pick a --level, or write .nc, .csv, .dat or .vtk."
+                "pick a --level, or write .nc, .csv, .omf, .dat or .vtk."
             )
         if given.get("time") and len(later["times"]) != 1 and Path(names["output"]).suffix.lower() in _FLAT:
             raise GeogpError(
                 f"{names['output']} would hold one time; pick it with --times, or write .nc, .zarr or .csv."
             )
-        model = fit(data, values, targets=target, **given)
+        sized = (
+            Screening(target, later["mask"], later["max_distance"]) if isinstance(target, Grid) else target
+        )
+        model = fit(data, values, targets=sized, **given)
         # The model's own samples have real dates and no negative limits, however the table spelled them.
         shown = model.samples if given.get("time") or given.get("below_detection") else data
         with _job(files, shown, model, target, later) as job:
@@ -116,20 +128,25 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         if names["output"]:
             form["sheet"] = sheets.get(given["at"])
             own = {"block": model.block, "time": model.report.get("time", {}).get("column")}
-            target = read_target(given | own, form, data, model.grid, bool(model.inputs))
+            around = partial(model.grid, solid=later["mask"] if is_mesh(later["mask"]) else None)
+            target = read_target(given | own, form, data, around, bool(model.inputs))
         with _job(files, data, model, target, later) as job:
             yield job if names["output"] else None
 
 
 def _for_predicting(given: dict[str, Any]) -> dict[str, Any]:
     """Takes out the options that are not for fitting."""
-    found = {
-        name: given.pop(name, None) for name in ("mask", "max_distance", "times", "workers", "scheduler")
-    }
+    names = "mask", "max_distance", "below", "sub_blocks", "times", "workers", "scheduler"
+    found = {name: given.pop(name, None) for name in names}
     found["mask"] = None if found["mask"] is None else geogp.read_area(found["mask"])
-    Layers.of(
-        **(layers := {"quantiles": given.pop("quantiles", None), "cutoff": given.pop("exceeded", None)})
-    )
+    found["below"] = None if found["below"] is None else geogp.read_surface(found["below"])
+    layers = {"quantiles": given.pop("quantiles", None), "cutoff": given.pop("exceeded", None)}
+    rules = dict(re.split("[:=]", f"{text}:", maxsplit=1) for text in given.pop("resource_class", ()))
+    layers |= {
+        "diagnostics": given.pop("diagnostics", False),
+        "resource_class": {label: text.removesuffix(":") for label, text in rules.items()},
+    }
+    Layers.of(**layers)
     times = tuple(found["times"].split(",")) if found["times"] else ()
     return found | {"layers": layers, "times": times, "section": read_section(given.pop("section", ()))}
 
@@ -139,7 +156,7 @@ def _job(
     files: Outputs, data: xr.Dataset, model: Model, target: GridOrTable, later: dict[str, Any]
 ) -> Iterator[MapJob]:
     note(str(model))
-    limits = take(later, "mask", "max_distance") | (
+    limits = take(later, *later.keys() & {"mask", "max_distance", "below", "sub_blocks"}) | (
         {"times": model.times(*later["times"])} if later["times"] else {}
     )
     with cluster(later["workers"], later["scheduler"]):

@@ -90,7 +90,7 @@ target = together(
     option("--at POINTS", "The rows of this table."),
     option("--at-crs CRS", "Reference system of that table, if it has its own and does not say so."),
 )
-mask = option("--mask AREA", "Work only inside these polygons, or this raster's non-zero cells.")
+mask = option("--mask AREA", "Work only inside these polygons, this solid, or this raster's non-zero cells.")
 nodata = option(
     "--nodata V", "A value that means missing; COL=V aims it at one column. May be repeated.", multiple=True
 )
@@ -121,6 +121,16 @@ blocks = together(
         NUMBERS,
     ),
     option("--discretisation N[,N..]", "Its nodes along each edge. Default: 4.", NUMBERS),
+    option(
+        "--rotation AZIMUTH[,DIP,RAKE]", "Turn the blocks: their first edge runs along the azimuth.", NUMBERS
+    ),
+    option("--origin X,Y,Z", "The corner that the blocks start from.", NUMBERS),
+    option("--below SURFACE", "Only what lies under this topography, a mesh or a raster."),
+    option(
+        "--sub-blocks NX,NY,NZ",
+        "Split each block at a solid's or the ground's surface into so many.",
+        NUMBERS,
+    ),
     level,
     section,
 )
@@ -145,7 +155,30 @@ preparation = together(
     ),
     transform,
 )
-domain = option("--domain COL[=RASTER]", "Give each domain its own samples and model.")
+domain = together(
+    option("--domain COL[=RASTER]", "Give each domain its own samples and model."),
+    option(
+        "--solid LABEL=FILE",
+        "A domain as a closed mesh. May be repeated; where they overlap, the first wins.",
+        multiple=True,
+    ),
+)
+restrictions = together(
+    option(
+        "--soft-boundary [A/B=]D",
+        "A domain also uses the samples of others within D of its own.",
+        multiple=True,
+    ),
+    option("--high-grade GRADE,D", "Further than D from the samples above GRADE, cap them at it.", NUMBERS),
+)
+diagnostics = together(
+    option("--diagnostics", "Add layers that say how well each target is informed."),
+    option(
+        "--resource-class LABEL:RULES",
+        'Such as "measured: distance<40, holes>=3". May be repeated, the best first.',
+        multiple=True,
+    ),
+)
 only = option("--only COL=LABEL[,..]", "Use only the rows with these labels.", multiple=True)
 coordinates = together(
     only,
@@ -229,7 +262,7 @@ neighbourhood = together(
     option("--radius R", "Its reach along the major axis.", float),
     option("--per-sector N", "Its most samples in a quadrant or octant.", int),
     option("--per-hole N", "Its most samples from one hole.", int),
-    option("--hole COL", "The column that names the hole, for --per-hole."),
+    option("--hole COL", "The column that names the hole, for --per-hole and --diagnostics."),
 )
 
 
@@ -266,4 +299,6 @@ samples = together(
     follow,
 )
 mapped = together(target, mask, reach, blocks, output, save_model)
-kriged = together(samples, anisotropy, distribution, domain, engine, inducing, neighbourhood, cluster)
+kriged = together(
+    samples, anisotropy, distribution, domain, restrictions, engine, inducing, neighbourhood, cluster
+)

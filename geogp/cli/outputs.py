@@ -33,6 +33,7 @@ class Outputs:
     report: Path | None
     uncertainty: Path | None
     model: Path | None
+    swaths: Path | None
     warnings: list[str]
 
     def write(self, result: xr.Dataset | Tiles) -> None:
@@ -60,11 +61,13 @@ def outputs(
     uncertainty: str | None = None,
     save_model: str | None = None,
     replaceable: str | None = None,
+    swaths: str | None = None,
 ) -> Iterator[Outputs]:
     """Checks the names before any work is done. Only `save_model` may be the input that is `replaceable`."""
-    if plot is not None and Path(plot).suffix.lower() not in PICTURES:
-        raise GeogpError(f"--plot is {plot}; end it in {listed(PICTURES, 'or')}.")
-    paths = [path for path in (output, plot, report, uncertainty, save_model) if path is not None]
+    for flag, name in {"--plot": plot, "--swaths": swaths}.items():
+        if name is not None and Path(name).suffix.lower() not in PICTURES:
+            raise GeogpError(f"{flag} is {name}; end it in {listed(PICTURES, 'or')}.")
+    paths = [path for path in (output, plot, swaths, report, uncertainty, save_model) if path is not None]
     if len({output_and_layer(path)[0].expanduser().resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
     guarded = [(source, path) for source in filter(None, inputs) for path in paths]
@@ -77,11 +80,13 @@ def outputs(
             )
     with ExitStack() as stack:
         # The main result moves into place first, since a database can still refuse it.
-        model, doubt, summary, picture, main = (
+        slices, model, doubt, summary, picture, main = (
             None if path is None else stack.enter_context(staged(path))
-            for path in (save_model, uncertainty, report, plot, output)
+            for path in (swaths, save_model, uncertainty, report, plot, output)
         )
-        files = Outputs(main, picture, summary, doubt, model, stack.enter_context(recorded_warnings()))
+        files = Outputs(
+            main, picture, summary, doubt, model, slices, stack.enter_context(recorded_warnings())
+        )
         for flag in click.get_current_context().meta[REPEATED]:
             warn(f"{flag} takes one setting and is given several times, so all but the last are ignored")
         yield files

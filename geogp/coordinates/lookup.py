@@ -7,6 +7,7 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import Raster, cell_edges, grid_axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -47,6 +48,7 @@ class RasterLookup:
     crs: CRS | None
     values: Floats
     edges: tuple[Floats, ...]  # Of the cells along each axis, rising.
+    placement: Placement | None = None
 
     @classmethod
     def of(cls, raster: Raster, name: str) -> "RasterLookup":
@@ -63,7 +65,8 @@ class RasterLookup:
             )
         values = unpacked(raster).transpose(*dimensions).to_numpy()
         values = values[np.ix_(*(np.argsort(raster[d].to_numpy()) for d in dimensions))]
-        return cls(str(source), crs, values, tuple(cell_edges(raster[d].sortby(d)) for d in dimensions))
+        edges = tuple(cell_edges(raster[d].sortby(d)) for d in dimensions)
+        return cls(str(source), crs, values, edges, Placement.in_data(raster))
 
     def at(self, places: Floats, crs: CRS | None) -> Floats:
         if places.shape[1] < len(self.edges):
@@ -71,6 +74,7 @@ class RasterLookup:
                 f"{self.source} has {len(self.edges)} axes, but the samples have only {places.shape[1]}."
             )
         places, system = converted(places, crs, self.crs), self.crs or crs
+        places = self.placement.inward(places) if self.placement else places
         along, west = list(places.T[: len(self.edges)]), self.edges[0][0]
         if in_degrees(system):
             along[0] = along[0] - 360 * np.floor((along[0] - west) / 360)

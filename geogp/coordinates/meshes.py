@@ -1,13 +1,22 @@
-"""Triangle meshes, and where vertical lines cross them."""
+"""Triangle meshes, as surfaces and as solids."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import jit
+from geogp.linalg.search.triangles import Buckets, crossed, touched
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import warn
+
+_MOST_LEAKING, _PROBES = 0.1, 200  # A share of the lines that meet a solid; and lines along a side.
+
+
+def is_mesh(given: Any) -> bool:
+    return not isinstance(given, Mapping) and hasattr(given, "vertices") and hasattr(given, "faces")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +39,8 @@ class Mesh:
     @classmethod
     def of(cls, given: Any, option: str) -> "Mesh":
         """From anything with `vertices` and `faces`, such as a mesh of trimesh."""
-        if not (hasattr(given, "vertices") and hasattr(given, "faces")):
-            raise GeogpError(f"{option} takes a mesh or a raster; read a file with geogp.read_surface.")
+        if not is_mesh(given):
+            raise GeogpError(f"{option} takes what geogp.read_surface gives, and for a solid a mesh.")
         return given if isinstance(given, cls) else cls(given.vertices, given.faces)
 
     @property
@@ -39,36 +48,46 @@ class Mesh:
         """By face, corner and axis."""
         return self.vertices[self.faces]
 
+    @cached_property
+    def _buckets(self) -> list[Buckets]:
+        """For lines along z, y and x."""
+        return [Buckets.of(np.roll(self.triangles, k, axis=2)) for k in range(3)]
 
-@jit
-def crossings(triangles: Floats, columns: int, rows: int) -> tuple[Ints, Floats]:
-    """Where the vertical lines at whole x and y, from zero, cross triangles: each line's number, and the z.
+    def _counts(self, places: Floats, k: int) -> Ints:
+        return crossed(self._buckets[k], np.ascontiguousarray(np.roll(places[:, :3], k, axis=1)))[0]
 
-    The lines are moved a little, so that none meets an edge of a regular mesh.
-    """
-    lines, heights = np.empty(0, np.int64), np.empty(0)
-    for _ in range(2):  # The first pass counts.
-        count = 0
-        for a, b, c in triangles:
-            x, y, ux, uy, vx, vy = (
-                a[0] - 3.1e-7,
-                a[1] - 1.7e-7,
-                b[0] - a[0],
-                b[1] - a[1],
-                c[0] - a[0],
-                c[1] - a[1],
+    def top(self, places: Floats) -> Floats:
+        """Its highest point above or below each place; NaN beside it."""
+        return crossed(self._buckets[0], np.ascontiguousarray(places[:, :3]))[1][:, 1]
+
+    def touches(self, centres: Floats, edges: Floats) -> Flags:
+        """Whether it may pass through the block about each centre. `edges` has one vector a row."""
+        return touched(self._buckets[0], np.ascontiguousarray(centres), np.ascontiguousarray(edges))
+
+    def holds(self, places: Floats) -> Flags:
+        """As a solid. A line that leaks through a gap crosses it an odd number of times, and yields to another."""
+        found, left = np.zeros(len(places), bool), np.arange(len(places))
+        for k in range(3):
+            odd = self._counts(places[left], k) % 2 == 1
+            found[left], left = odd.all(axis=1), left[odd[:, 0] != odd[:, 1]]
+        return found
+
+    def closed(self) -> "Mesh":
+        """Itself, if it is closed enough to be a solid."""
+        low, extent, leaks = self.triangles.min(axis=(0, 1)), np.ptp(self.triangles, axis=(0, 1)), [0.0]
+        for k in range(3):
+            across = np.insert(
+                (np.indices((_PROBES, _PROBES)).reshape(2, -1).T + 0.5) / _PROBES, 2 - k, 0, axis=1
             )
-            area = ux * vy - uy * vx
-            west, east = np.ceil(x + min(0, ux, vx)), np.floor(x + max(0, ux, vx))
-            south, north = np.ceil(y + min(0, uy, vy)), np.floor(y + max(0, uy, vy))
-            for i in range(int(max(west, 0)), int(min(east + 1, columns)) if area else 0):
-                for j in range(int(max(south, 0)), int(min(north + 1, rows))):
-                    u, v = ((i - x) * vy - (j - y) * vx) / area, ((j - y) * ux - (i - x) * uy) / area
-                    if u >= 0 and v >= 0 and u + v <= 1:
-                        if len(lines):
-                            lines[count] = i * rows + j
-                            heights[count] = a[2] + u * (b[2] - a[2]) + v * (c[2] - a[2])
-                        count += 1
-        if not len(lines):
-            lines, heights = np.empty(count, np.int64), np.empty(count)
-    return lines, heights
+            counts = self._counts(low + extent * across, k).sum(axis=1)
+            leaks.append((counts % 2).sum() / (np.count_nonzero(counts) or 1))
+        if max(leaks) > _MOST_LEAKING:
+            raise GeogpError(
+                f"{self.source} is open: {max(leaks):.0%} of the lines that enter it never leave. "
+                "Close it; or if it is a topography, give it as --below."
+            )
+        if max(leaks):
+            warn(
+                f"{self.source} is not quite closed ({max(leaks):.2%} of the lines through it leak), so other lines decide there"
+            )
+        return self

@@ -10,7 +10,8 @@ from scipy import ndimage
 
 from geogp.coordinates.crs import converted
 from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.meshes import Mesh, crossings
+from geogp.coordinates.meshes import Mesh
+from geogp.linalg.search.triangles import Buckets, crossed
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
@@ -87,16 +88,13 @@ def _laying_flat(normal: Floats) -> Floats:
 def _heights(surface: Surface, lattice: Sheets, crs: CRS | None) -> Floats | None:
     """NaN where it does not reach; and None if it folds over."""
     turn, corner, cell, (columns, rows) = *lattice[:3], lattice.heights.shape
+    nodes = np.pad(corner + cell * np.indices((columns, rows)).reshape(2, -1).T, ((0, 0), (0, 1)))
     if isinstance(surface, RasterLookup):
-        nodes = corner + cell * np.indices((columns, rows)).reshape(2, -1).T
         return heights_of(surface, nodes, crs).reshape(columns, rows)
-    lines, heights = crossings((surface.triangles @ turn - [*corner, 0]) / cell, columns, rows)
-    low, high = np.full((2, columns * rows), np.nan)
-    np.fmin.at(low, lines, heights)
-    np.fmax.at(high, lines, heights)
-    if (high - low > 1).sum() > _MOST_DOUBLED * np.isfinite(low).sum():
+    low, high = crossed(Buckets.of(surface.triangles @ turn), nodes)[1].T
+    if (high - low > cell).sum() > _MOST_DOUBLED * np.isfinite(low).sum():
         return None
-    return cell * ((low + high) / 2).reshape(columns, rows)
+    return ((low + high) / 2).reshape(columns, rows)
 
 
 def _extended(heights: Any, nodes: tuple[np.ndarray, ...], source: str) -> Floats:

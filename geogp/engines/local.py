@@ -15,7 +15,7 @@ from geogp.linalg.search.cells import shared_neighbourhoods
 from geogp.linalg.search.kdtree import spatial_order
 from geogp.linalg.search.nearest import ANY, Rule, nearest, rank_points
 from geogp.linalg.search.quotas import Groups, united
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks, cores, parallel_map, shares
@@ -75,6 +75,7 @@ class LocalPredictor:
         self._spanned |= isinstance(rule, Search) or not self._spanned.any()
         self._dimension = freedom(points, covariance)
         order, _, self._ranked = rank_points(reduced[:, self._spanned])
+        self._order = order
         self._points, self._own, self._columns = points[order], own[order], columns[order]
         self._covariance, self._doublings, self._variables = covariance, 0, None
         if (variables := covariance.variable_of(self._points)) is not None:
@@ -162,6 +163,22 @@ class LocalPredictor:
         )
         parallel_map(tile, chunks(len(targets), size))
         return Projection(products, explained, grams if self._search else None)
+
+    def counts(self, points: Floats, counted: Flags, holes: Ints) -> Ints:
+        """Two rows: how many of the `counted` samples each point uses, and of how many holes."""
+        reduced = np.ascontiguousarray(self._covariance.search_coordinates(points)[:, self._spanned])
+        found, counted, holes = np.empty((2, len(points)), np.int64), counted[self._order], holes[self._order]
+
+        def tile(part: slice) -> None:
+            sets, members = self._neighbourhoods(reduced[part])
+            rows, used = sets.row_of_entry()[counted[sets.columns]], sets.columns[counted[sets.columns]]
+            pairs = np.unique(rows.astype(np.int64) << 32 | holes[used])
+            found[:, part] = [
+                np.bincount(own, minlength=sets.height).repeat(members.lengths) for own in (rows, pairs >> 32)
+            ]
+
+        parallel_map(tile, chunks(len(points), 4096))
+        return found
 
     def _neighbourhoods(self, reduced: Floats) -> tuple[Pattern, Pattern]:
         def of_each(rule: Rule, queries: Floats, count: int) -> list[Pattern]:

@@ -56,16 +56,16 @@ class Blocks:
 
     def about(self, places: Floats, to_points: Callable[[Floats], Floats] | None) -> "Blocks":
         """In the model's space. Without a function that leads there, the axes are already the model's."""
-        edges = np.eye(len(self.sizes), places.shape[1]) * np.array(self.sizes)[:, None]
+        edges = np.pad(self.edges, ((0, 0), (0, 0), (0, places.shape[1] - self.edges.shape[2])))
         if to_points is None:
-            return Blocks(edges[None], self.counts)
-        spans = [to_points(places + edge / 2) - to_points(places - edge / 2) for edge in edges]
+            return Blocks(edges, self.counts)
+        spans = [to_points(places + edge / 2) - to_points(places - edge / 2) for edge in edges.swapaxes(0, 1)]
         return Blocks(np.nan_to_num(np.stack(spans, axis=1)), self.counts)
 
     def centres(self, places: Floats, to_points: Callable[[Floats], Floats]) -> Floats:
         """The mean of each block's nodes in the model's space, where a warp bends the block."""
-        offsets = self.steps(coarse=True) @ self.about(places, None).edges[0]
-        return np.mean([to_points(places + offset) for offset in offsets], axis=0)
+        nodes = self.about(places, None).nodes(places, coarse=True)
+        return np.mean([to_points(own) for own in nodes.swapaxes(0, 1)], axis=0)
 
     def __getitem__(self, some: slice | Ints) -> "Blocks":
         return self if len(self.edges) == 1 else Blocks(self.edges[some], self.counts)

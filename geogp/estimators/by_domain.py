@@ -1,11 +1,13 @@
-"""Estimation by domain: each has its own samples and model, and no sample counts across a boundary."""
+"""Estimation by domain: each has its own samples and model, and no sample counts across a hard boundary."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from geogp.engines.request import Request
@@ -13,12 +15,13 @@ from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
 from geogp.inference.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.messages import warn
-from geogp.runtime.report import Report
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed, warn
+from geogp.runtime.report import ABSENT, Report
 from geogp.runtime.threads import cores
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains
-from geogp.tables.labels import flags
+from geogp.tables.labels import codes_among, flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class ByDomain(Estimator):
     samples: Samples = field(init=False)
     request: Request = field(init=False)
     parts: tuple[Estimator, ...]  # The largest comes first.
+    soft: Floats | None = None  # By pair of labels: how far from the first's samples the second's count too.
 
     def __post_init__(self) -> None:
         first, *others = (part.samples for part in self.parts)
@@ -41,9 +45,37 @@ class ByDomain(Estimator):
         assert self.samples.schema.domains
         return self.samples.schema.domains
 
+    def softened(self, given: float | Mapping[str, float]) -> Self:
+        """From one distance, or one for each of some contacts, which are named as in "ore/halo"."""
+        labels, soft = self._domains.labels, np.zeros((len(self._domains.labels),) * 2)
+        for names, distance in sorted(given.items()) if isinstance(given, Mapping) else [("", given)]:
+            codes = codes_among(np.array(names.split("/"), object), labels)
+            if not 0 < (distance := pd.to_numeric(distance, errors="coerce")) < np.inf or (
+                names and (len(codes) != 2 or codes.min() < 0)
+            ):
+                raise GeogpError(
+                    f"--soft-boundary takes a positive distance, perhaps after two of the domains {listed(labels)}, as in A/B=10."
+                )
+            soft[(codes, codes[::-1]) if names else ...] = distance
+        return replace(self, soft=soft * (1 - np.eye(len(labels))))
+
+    @cached_property
+    def _working(self) -> tuple[Estimator, ...]:
+        """Each part keeps the model of its own samples, and is conditioned on its guests too."""
+
+        def with_guests(part: Estimator, soft: Floats) -> Estimator:
+            own, count = part.samples, len(self.samples.schema.coordinates)
+            reach = soft[self._domains.labels.index(str(own.domain))][self.samples.domains]
+            is_near = (reach > 0) & (
+                KDTree(own.points[:, :count]).query(self.samples.points[:, :count])[0] <= reach
+            )
+            return part.given(own.joined(self.samples[is_near].capped(own.cap))) if is_near.any() else part
+
+        return self.parts if self.soft is None else tuple(with_guests(part, self.soft) for part in self.parts)
+
     def _split(self, codes: Ints | None) -> Iterator[tuple[int, Estimator, Ints]]:
         """The code, the estimator and the members of each domain that has samples and is among the codes."""
-        known = {part.samples.domain: part for part in self.parts}
+        known = {part.samples.domain: part for part in self._working}
         for code, label in enumerate(self._domains.labels):
             if label in known and len(members := np.flatnonzero(codes == code)):
                 yield code, known[label], members
@@ -85,14 +117,23 @@ class ByDomain(Estimator):
             ((some, part.forecast(others[some])) for _, part, some in self._split(others.domains)),
         )
 
+    def diagnose(self, targets: Targets) -> dict[str, Floats]:
+        found: dict[str, Floats] = defaultdict(lambda: np.full(len(targets), np.nan))
+        for _, part, members in self._split(self._codes(targets)):
+            for name, layer in part.diagnose(targets[members]).items():
+                found[name][members] = layer
+        return found
+
     def leave_out(self, fold_of_row: Ints) -> Distribution:
+        if self.soft is not None:
+            return super().leave_out(fold_of_row)
         found = (
             (self.samples.positions[part.samples.rows], part.leave_out(fold_of_row)) for part in self.parts
         )
         return Stitched(len(self.samples), found)
 
     def has_closed_form(self, groups: bool) -> bool:
-        return all(part.has_closed_form(groups) for part in self.parts)
+        return self.soft is None and all(part.has_closed_form(groups) for part in self.parts)
 
     def given(self, samples: Samples, targets: int | None = None) -> Self:
         own = {part.domain: part for part in samples.by_domain()}
@@ -107,14 +148,14 @@ class ByDomain(Estimator):
         return replace(self, parts=tuple(map(updated, self.parts)))
 
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
-        return ByDomain(tuple(part.each(change) for part in self.parts))
+        return replace(self, parts=tuple(part.each(change) for part in self.parts))
 
     @property
     def has_limits(self) -> bool:
         return all(part.has_limits for part in self.parts)
 
     def condition(self) -> None:
-        for part in self.parts:
+        for part in self._working:
             part.condition()
 
     def directions(self) -> Floats:
@@ -124,6 +165,7 @@ class ByDomain(Estimator):
         value, labels = self.samples.schema.value, self._domains.labels
         reports = {labels[code]: part.report() for code, part, _ in self._split(self.samples.domains)}
         whole = Report.combined({f"{value}/{label}": report for label, report in reports.items()})
+        whole |= Report(soft_boundary=ABSENT if self.soft is None else float(self.soft.max()))
         return whole | Report(value=value, samples=len(self.samples), domains=reports)
 
     def __str__(self) -> str:

@@ -65,6 +65,10 @@ class Estimator:
         """One row a seed."""
         raise GeogpError("classes and counts cannot be simulated; simulate the values that they come from.")
 
+    def diagnose(self, targets: Targets) -> dict[str, Floats]:
+        """The layers of `DIAGNOSTICS`."""
+        raise GeogpError("--diagnostics is for kriged values, and not for classes, sampling or --each-time.")
+
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         """At points along one input or drift variable. Several fields each have a label."""
         raise GeogpError("effects need a model with inputs or drift variables, and without domains.")

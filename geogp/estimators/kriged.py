@@ -17,6 +17,7 @@ from geogp.estimators.summary import describe
 from geogp.inference.back_transform import BackTransform
 from geogp.inference.censoring import with_sites
 from geogp.inference.cokriging import Cokriging, Variable
+from geogp.inference.diagnostics import diagnosed
 from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.form import BoxCox, Censored, Form, Secondary, Stated
 from geogp.inference.joint_simulation import JointSimulation
@@ -232,6 +233,10 @@ class Kriged(GaussianProcess):
     def _from_scores(self, nodes: Targets, of_blocks: bool) -> Callable[[Floats], Floats]:
         """What takes a realisation of the scores to one of the values."""
         return self._back(self.covariance.nugget if of_blocks else 0.0).value
+
+    def diagnose(self, targets: Targets) -> dict[str, Floats]:
+        search = self.request.search(self.scores.holes, *self.scores.points.shape)
+        return diagnosed(self.kriging, self._is_own, targets, self.samples.drift.at(targets), search)
 
     def _simulation(self, kriging: Kriging, nodes: Targets, nugget: bool) -> Simulation:
         kind: Any = JointSimulation if self.helpers else Simulation

@@ -12,7 +12,7 @@ from geogp.covariance.coregional import APART, SMOOTH, TWIN
 from geogp.covariance.model import Covariance
 from geogp.engines.contract import Engine
 from geogp.engines.targets import Blocks, Targets
-from geogp.inference.kriging import Data, Kriging
+from geogp.inference.kriging import Data, Kriging, Solved
 from geogp.inference.observations import Observations, no_bounds
 from geogp.inference.trend import local_trends
 from geogp.linalg.search.kdtree import KDTree, build_tree, within
@@ -121,9 +121,9 @@ class Cokriging(Kriging):
         blocks = blocks and Blocks(np.pad(blocks.edges, ((0, 0), (0, 0), (0, 1))), blocks.counts)
         return replace(targets, points=points, blocks=blocks)
 
-    def _kriged(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
+    def _solved(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> Solved:
         whole = np.pad(basis, ((0, 0), (0, self.observations.basis.shape[1] - basis.shape[1])))
-        return super()._kriged(data, self.coded(targets, honour), whole, honour)
+        return super()._solved(data, self.coded(targets, honour), whole, honour)
 
     def _local_trends(self, grams: Floats, sets: int) -> tuple[Floats, Floats]:
         """A neighbourhood need not determine the trends of the other variables."""

@@ -30,6 +30,13 @@ class Data(NamedTuple):
     coefficients: Floats  # Of the trend, one column a set.
 
 
+class Solved(NamedTuple):
+    estimates: Floats  # One column a set.
+    variance: Floats
+    prior: Floats
+    shared: Floats  # The covariance of the target and its estimate.
+
+
 class Kriging:
     """A model conditioned on samples. A target within `tolerance` of a sample counts as lying on it."""
 
@@ -106,7 +113,15 @@ class Kriging:
         krige = self.beside(values)
         return lambda targets, basis, honour: krige(targets, basis, honour)[1:]
 
+    def regression(self, targets: Targets, basis: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each target's prior variance, its kriging variance, and its covariance with its estimate."""
+        found = self._solved(self.data, targets, basis, not targets.blocks)
+        return found.prior, found.variance, found.shared
+
     def _kriged(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
+        return self._solved(data, targets, basis, honour)[:2]
+
+    def _solved(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> Solved:
         on, location = self.on_locations(targets.points if honour else targets.points[:0])
         targets = replace(targets, points=targets.points.copy(), spike=np.zeros(len(targets)))
         targets.points[on] = self.locations[location]
@@ -135,7 +150,8 @@ class Kriging:
                 f"{self.covariance.failure}"
             )
         variance[variance < _ROUNDING * prior] = 0.0
-        return estimates, variance
+        shared = explained + (np.einsum("...j,...jk->...k", products[:, sets:], root) * spread).sum(axis=1)
+        return Solved(estimates, variance, prior, shared)
 
     def _local_trends(self, grams: Floats, sets: int) -> tuple[Floats, Floats]:
         return local_trends(grams, sets)

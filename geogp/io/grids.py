@@ -14,15 +14,18 @@ from geogp.coordinates.names import plain
 from geogp.coordinates.raster_axes import grid_axes, is_time
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.missing import HUGE, Codes, Nodata, coded
+from geogp.io.omf import is_omf, read_blocks
 from geogp.io.rasters.bands import read_bands
 from geogp.io.rasters.grid_mapping import with_given_crs
 from geogp.io.rasters.lazy import without
 from geogp.io.rasters.netcdf import is_netcdf, open_netcdf
 from geogp.io.staging import PathLike, existing, further_layers, is_zarr
 from geogp.io.tables.block_models import is_vtk, read_gslib_grid, read_vtk, stated, title_of
+from geogp.io.tables.points import read_points
 from geogp.io.tables.rows import is_rows, read_rows
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
+from geogp.targets.block_tables import is_block_table
 
 _DEGREES = ("lon", "lat", "longitude", "latitude", "navlon", "navlat", "xlong", "xlat")
 
@@ -54,7 +57,14 @@ def read_grid(
 
 
 def read_whole_result(path: PathLike) -> xr.Dataset:
-    """As `read_grid`, but ESRI ASCII comes with the further layers that geogp wrote beside it."""
+    """As `read_grid`, but ESRI ASCII comes with the further layers that geogp wrote beside it.
+
+    Rotated blocks and sub-blocks in a table stay one.
+    """
+    file = file_and_layer(path)[0]
+    is_points = file.suffix.lower() in (".dat", ".gslib") and not stated(title_of(existing(file)), "nx")
+    if (is_rows(file) or is_points) and is_block_table(table := read_points(path)):
+        return table
     data = read_grid(path)
     for other in further_layers(Path(path).expanduser()):
         data = data.assign({name: layer.variable for name, layer in read_grid(other).items()})
@@ -76,6 +86,8 @@ def _read_one(path: PathLike, codes: Codes, lazy: bool) -> xr.Dataset:
         data = _unless_curved(open_netcdf(file, codes, layer, lazy), file)
         is_group = (layer := (layer or "").strip("/")).lower() == data.encoding["group"].lower()
         layer = None if is_group else layer.rpartition("/")[2]
+    elif is_omf(file):
+        data, layer = read_blocks(file, layer), None
     elif is_vtk(file):
         data = read_vtk(file)
     elif stated(title_of(file), "nx"):

@@ -9,22 +9,25 @@ import xarray as xr
 from geogp.coordinates.meshes import Mesh
 from geogp.io.grids import read_grid
 from geogp.io.layered import file_and_layer, one_of
+from geogp.io.omf import is_omf, read_mesh
 from geogp.io.staging import PathLike, existing
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 
-MESHES = ".stl", ".obj", ".ply", ".dxf"
+MESHES = ".stl", ".obj", ".ply", ".dxf", ".omf"
 
 
 def read_surface(path: PathLike) -> Mesh | xr.Dataset:
-    """A surface for `follow=`: a mesh from an STL, OBJ, PLY or DXF file, or a raster of heights.
+    """A surface or a solid: a mesh from an STL, OBJ, PLY, DXF or OMF file, or a raster of heights.
 
-    A mesh has no CRS, and is taken to be in the coordinates of the samples. FILE:LAYER names a layer of a DXF.
+    A mesh has no CRS, and is taken to be in the coordinates of the samples. FILE:LAYER names a layer of a DXF,
+    or an element of an OMF file.
     """
     file, layer = file_and_layer(path)
     if (suffix := file.suffix.lower()) not in MESHES:
         return read_grid(path)
-    existing(file)
+    if is_omf(existing(file)):
+        return read_mesh(file, layer)
     try:
         vertices, faces = _from_dxf(file, layer) if suffix == ".dxf" else _from_trimesh(file)
     except GeogpError:

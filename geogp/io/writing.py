@@ -28,7 +28,7 @@ def check_name(path: PathLike) -> None:
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
-    The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB) and .vtk; for a result of `inpaint`,
+    The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB), .vtk and .omf; for a result of `inpaint`,
     .png, .tif, .jpg and .nc. A GeoPackage keeps its other layers, and FILE.gpkg:LAYER names the new one.
     """
     suffix = suffix_of(path)
@@ -50,6 +50,8 @@ def _flattened(result: xr.Dataset) -> xr.Dataset:
     if {"direction", "lag"} <= set(result.dims) and "pairs" in result:
         classes = [name for name, layer in result.items() if layer.dims[-2:] == ("direction", "lag")]
         return as_dataset(result[classes].to_dataframe().query("pairs > 0").reset_index())
+    if "cutoff" in result.dims and len(result.dims) > 1:
+        return as_dataset(result.to_dataframe().reset_index())
     if MEMBER not in result.dims:
         return result
     members = {

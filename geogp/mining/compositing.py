@@ -13,8 +13,10 @@ from geogp.mining.collars import collars, ends
 from geogp.mining.depths import Units
 from geogp.mining.desurvey import desurvey
 from geogp.mining.intervals import SLIVER, Composites, composite_hole
-from geogp.mining.keys import with_keys
-from geogp.mining.limits import assayed, composite_bounds, with_limits
+from geogp.mining.keys import keyed_like, with_keys
+from geogp.mining.limits import composite_bounds, with_limits
+from geogp.mining.logs import Wanted, bounds_in, unweighted, weighted
+from geogp.mining.merging import grouped
 from geogp.mining.surveys import surveys
 from geogp.mining.tables import ROLES, Faults, HoleTable
 from geogp.runtime.arrays import Floats
@@ -24,7 +26,6 @@ from geogp.runtime.report import Report
 from geogp.samples.top_cuts import TopCut, TopCuts
 from geogp.tables import columns as finding
 from geogp.tables.columns import Table
-from geogp.tables.labels import categories, warn_of_slips
 from geogp.tables.suspects import check_below_detection
 
 _MOST_COMPOSITES = 20_000_000
@@ -47,6 +48,9 @@ def composite(
     depth_unit: str | None = None,
     collar_unit: str | None = None,
     below_detection: str | None = None,
+    intervals: Table | Sequence[Table] | None = None,
+    weight: str | None = None,
+    group: Mapping[str, Sequence[str] | str] | None = None,
 ) -> xr.Dataset:
     """Composites with their `hole`, `from`, `to`, the `x`, `y` and `z` of their middle, and the values.
 
@@ -57,7 +61,7 @@ def composite(
         length: In the unit of the depths.
         min_length: The least assayed length that a composite needs. Without it no metal is lost: a residual
             under half of `length` joins the composite above it in its domain, or else stays.
-        domain: A column of the assays. No composite crosses a change in it.
+        domain: A column of the assays, or of `intervals`. No composite crosses a change in it.
         top_cut: Caps the assays first: a value, a percentile such as "99%", or one for each value or domain.
         down: The sign of a dip that points down: "positive", "negative", "both" or "auto". With
             "inclination", the angles are from straight down.
@@ -65,6 +69,10 @@ def composite(
         depth_unit, collar_unit: Such as "ft", if the headers and the CRS do not say.
         below_detection: As for `fit`. Unless it is "half", the limits of censored composites stand in further
             columns, such as `au_less_than` and `au_greater_than`, which `fit` reads as bounds.
+        intervals: Further tables with a hole, a from and a to, such as lithology and density. They are merged
+            with the assays at their own boundaries, and any of them may hold a value, the domain or the weight.
+        weight: A column, such as density, by which the grades are weighted as well as by length.
+        group: Gathers the labels of `domain`, as in {"ore": ["HF", "HC"], "waste": "*"}; "*" is all the others.
     """
     least, residual = (0.0, length / 2) if min_length is None else (min_length, 0.0)
     check_below_detection(below_detection)
@@ -82,19 +90,29 @@ def composite(
         units = Units.of(starts, stations, assays, system, depth_unit, collar_unit)
         starts, assays = (units.given_to(own, depth_unit is not None) for own in (starts, assays))
         stations = stations and units.given_to(stations, depth_unit is not None)
-        values = finding.find_all(assays.data, value)
-        domain = domain and finding.find(assays.data, domain, "--domain")
-        faults = Faults()
+        faults, tables = Faults(), [assays]
+        for own in [] if intervals is None else intervals if isinstance(intervals, Sequence) else [intervals]:
+            tables.append(
+                units.given_to(
+                    keyed_like(HoleTable(finding.as_dataset(own), columns or {}), starts),
+                    depth_unit is not None,
+                )
+            )
         places = collars(starts, assays, faults)
         places["z"] *= factor(units.height, units.plane)
-        measured, bounds = assayed(assays.data, values, below_detection or "censored")
-        rows, labels = _intervals(assays, measured, values, domain, places, faults)
+        wanted = Wanted.of(tables, value, domain, weight)
+        rows, labels = wanted.rows(places, below_detection or "censored", faults)
+        values, domain = wanted.values, wanted.domain
+        if group and not domain:
+            raise GeogpError("--group gathers the labels of --domain; name that column too.")
+        if group:
+            rows["domain"], labels = grouped(rows.domain.to_numpy(), labels, group)
         beyond = rows.name[rows.bottom > 1.001 * rows.key.map(ends(starts)).astype(float) + 0.1]
         faults.add(
             "beyond the end", beyond, "an assay lies below the collar table's total depth", "it is used"
         )
         grades = _capped(rows, values, labels, TopCuts(top_cut, [*values, *labels]))
-        grades = with_limits(grades, bounds[rows.index])
+        grades = weighted(with_limits(grades, bounds_in(rows, len(values))), rows, wanted.weight)
         if rows.groupby("key").bottom.max().sum() / length > _MOST_COMPOSITES:
             raise GeogpError(
                 f"--length {length:g} would give over {_MOST_COMPOSITES:,} composites; "
@@ -104,9 +122,18 @@ def composite(
         faults.add("no survey", rows.name[~rows.key.isin(paths)], "there is no survey", "taken as vertical")
         faults.add("no assays", places.name[~places.index.isin(rows.key)], "there is no assay", "left out")
         table = _composited(rows, grades, places, paths, length, residual, factor(units.depth, units.plane))
-        result = _dataset(*table, values, least - SLIVER * length, domain, labels)
+        result = _dataset(
+            *table[:2],
+            unweighted(table[2], wanted.weight, values),
+            values,
+            least - SLIVER * length,
+            domain,
+            labels,
+        )
     for name in values:
-        result[name].attrs = {k: v for k, v in assays.data[name].attrs.items() if k in ("units", "long_name")}
+        result[name].attrs = {
+            k: v for k, v in wanted.holder(name).data[name].attrs.items() if k in ("units", "long_name")
+        }
     for names, unit in (("xyz", units.plane), (("from", "to"), units.depth)):
         for name in names if unit else ():
             result[name].attrs["units"] = spelled_unit(unit or 1.0)
@@ -130,52 +157,6 @@ def _tables(
         if name and not any(finding.lookup(table.data, name) for table in tables if table):
             raise GeogpError(f'--{role} is "{name}", but none of the tables has such a column.')
     return with_keys(*tables)
-
-
-def _intervals(
-    assays: HoleTable,
-    grades: Floats,
-    values: list[str],
-    domain: str | None,
-    places: pd.DataFrame,
-    faults: Faults,
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """The usable rows in order of depth, with the values in columns 0, 1, ..; and the domains' labels."""
-    names, keys = assays.holes()
-    codes, labels = categories(assays.data, domain) if domain else (np.zeros(len(names), np.int64), ())
-    warn_of_slips(codes, labels, str(domain))
-    rows = pd.DataFrame(grades).assign(
-        name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
-    )
-    has_assay = np.isfinite(grades).any(axis=1)
-    usable = has_assay | (codes >= 0)
-    undefined, upside_down = ~(rows.top >= 0) | rows.bottom.isna(), rows.bottom < rows.top
-    for kind, flags, fault, outcome in (
-        ("no collar", ~rows.key.isin(places.index), "there are assays but no collar", "they are left out"),
-        ("no depths", undefined, "a depth is empty or negative", "that interval is left out"),
-        ("reversed", upside_down, "an interval is reversed, ending above its start,", "it is left out"),
-        ("no length", (rows.bottom == rows.top), "an interval has no length", "it is left out"),
-    ):
-        faults.add(kind, names[flags & usable], fault, outcome)
-        usable &= ~flags.to_numpy()
-    if not (usable & has_assay).any():
-        raise GeogpError(
-            f"{assays.source} has no assayed interval in a hole with a collar; check --hole, --from and --to."
-        )
-    metal = np.abs(grades * (rows.bottom - rows.top).to_numpy()[:, None])
-    for name, count, own in zip(values, (grades[usable] < 0).sum(axis=0), np.nan_to_num(metal).T):
-        if count:
-            warn(
-                f'"{name}" is negative in {counted(count, "interval")}, and used so; '
-                "--below-detection negative reads −0.01 as <0.01"
-            )
-        if lost := own[~usable].sum():
-            warn(f'the intervals that are left out hold {lost / own.sum():.1%} of the metal of "{name}"')
-    rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
-    deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
-    outcome = "their mean counts once there, or the deeper one's grade if their domains differ"
-    faults.add("overlap", rows.name[rows.top < deepest - 1e-9].sort_index(), "intervals overlap", outcome)
-    return rows, labels
 
 
 def _capped(rows: pd.DataFrame, values: list[str], labels: tuple[str, ...], cuts: TopCuts) -> Floats:

@@ -28,7 +28,7 @@ def composite_hole(
     differ, the one that starts deeper has it all.
     """
     cuts = np.unique(np.concatenate([top, bottom]))
-    row, piece = _covering(top, bottom, cuts)
+    row, piece = covering(top, bottom, cuts)
     owner = np.full(len(cuts) - 1, -1)
     np.maximum.at(owner, piece, row)
     covered = np.flatnonzero(owner >= 0)
@@ -44,7 +44,7 @@ def composite_hole(
 
     # Cut at the composites' ends too; each piece then lies in one composite.
     cuts = np.union1d(cuts, tops)
-    row, piece = _covering(top, bottom, cuts)
+    row, piece = covering(top, bottom, cuts)
     into = tops.searchsorted(cuts[piece], "right") - 1
     metal, recovered = np.zeros((2, len(tops), grades.shape[1]))
     for k, column in enumerate(grades.T):
@@ -56,7 +56,7 @@ def composite_hole(
     return Composites(tops, bottoms, kinds, means, recovered)
 
 
-def _covering(top: Floats, bottom: Floats, cuts: Floats) -> tuple[Ints, Ints]:
+def covering(top: Floats, bottom: Floats, cuts: Floats) -> tuple[Ints, Ints]:
     """Every pair of an interval and a piece between cuts that it covers."""
     row, step = _expanded(cuts.searchsorted(bottom) - cuts.searchsorted(top))
     return row, cuts.searchsorted(top)[row] + step

@@ -36,6 +36,11 @@ def _best(rows: HoleTable, collars: list[HoleTable], first: str = "") -> tuple[H
     return pairs[k]
 
 
+def keyed_like(rows: HoleTable, collar: HoleTable) -> HoleTable:
+    """With the column of holes that joins the collars' own."""
+    return _best(rows, [collar], collar.column("hole"))[0]
+
+
 def with_keys(
     collar: HoleTable, survey: HoleTable | None, assays: HoleTable
 ) -> tuple[HoleTable, HoleTable | None, HoleTable]:
@@ -45,7 +50,7 @@ def with_keys(
         assays, [own for own in collars if len(collars) == 1 or _names_each_collar(own)] or collars
     )
     if survey:
-        stations = _best(survey, [start], start.column("hole"))[0]
+        stations = keyed_like(survey, start)
     for old, new in ((collar, start), (assays, found), *([(survey, stations)] if survey else [])):
         if new.column("hole") != old.optional("hole"):
             warn(

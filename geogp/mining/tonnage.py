@@ -1,146 +1,138 @@
 """`tonnage`: how much lies above each cut-off, and at what grade."""
 
 import math
-import re
-from collections import defaultdict
-from collections.abc import Sequence
-from operator import le
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from scipy.stats import mstats
 
-from geogp.coordinates.crs import crs_of
-from geogp.coordinates.raster_axes import grid_axes, step_of
-from geogp.coordinates.units import factor, named_unit, units_of
+from geogp.coordinates.units import named_unit
+from geogp.mining.blocks import BlockModel
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.tables.labels import codes_among
 from geogp.targets.tiles import MEMBER
 
 _USUAL_CUTOFFS = 20
+_OUNCES_A_TONNE = 1e6 / 31.1034768  # Troy ounces.
+# The tonnes of metal in a tonne of rock at a grade of one. Ounces a ton are of the short ton.
+_SHARES = dict.fromkeys(("%", "pct", "percent", "wt%"), 1e-2) | dict.fromkeys(
+    ("g/t", "gpt", "ppm", "mg/kg"), 1e-6
+)
+_SHARES |= {"ppb": 1e-9, "oz/t": 1 / _OUNCES_A_TONNE, "opt": 1 / _OUNCES_A_TONNE / 0.90718474}
+Density = float | str | Mapping[str, float] | None
 
 
 def tonnage(
     blocks: xr.Dataset,
     cutoff: float | Sequence[float] | None = None,
-    density: float | str | None = None,
+    density: Density = None,
     var: str | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    units: str | None = None,
 ) -> xr.Dataset:
     """`blocks`, `volume`, `tonnes`, the mean `grade` and `metal` (tonnes × grade) at or above each `cutoff`.
 
-    Realisations give the mean over their members, and the 10th and 90th percentiles of tonnes, grade
-    and metal.
+    A block counts by its `fraction`, if it has one. Where the grade's unit is known, `metal_t` is the metal in
+    tonnes, and for traces `metal_oz` in troy ounces. Realisations give the mean over their members, and the
+    10th and 90th percentiles of tonnes, grade and metal.
 
     Args:
-        blocks: A result of `Model.predict` or `Model.simulate` on a grid. Empty blocks are left out.
-        density: Tonnes in a unit of volume (in 2-D, of area), or the name of a layer that holds them.
+        blocks: A result of `Model.predict` or `Model.simulate` on a grid, or a table of blocks with their
+            sizes. Empty blocks are left out.
+        density: Tonnes in a unit of volume (in 2-D, of area); the name of a layer that holds them; or a mapping
+            from each domain, in which "" stands for the others.
         var: The layer of grades, if it is neither `estimate` nor `realization`.
+        by: Layers of labels, such as "domain" and "class". Each becomes a dimension of the result.
+        units: Of the grade, if the blocks do not say: "%", "g/t", "ppm", "ppb", "oz/t" or "opt".
     """
-    layer = _layer(_with_members(blocks), var)
-    if (crs := crs_of(blocks)) and crs.is_geographic:
-        raise GeogpError(
-            "the blocks are in degrees, which give no volume; krige to a projected grid, with --like."
-        )
-    names = grid_axes(blocks)
-    axes, layer = (
-        list(names.values()),
-        layer.squeeze([d for d in layer.dims if layer.sizes[d] == 1 and d not in (*names.values(), MEMBER)]),
-    )
-    if set(layer.dims) - {MEMBER} != set(axes):
-        raise GeogpError(f"grade-tonnage needs a regular grid, but the dimensions are {listed(layer.dims)}.")
-    volume = _volume(blocks, names, density)
-    grades = layer.transpose(..., *axes).to_numpy().reshape(layer.sizes.get(MEMBER, 1), -1)
-    weights = volume * _densities(blocks, density, axes, grades.shape[1])
-    known = np.isfinite(grades).all(axis=0)
-    if lost := int((known & np.isnan(weights)).sum()):
-        warn(f"left out {counted(lost, 'block')} with a grade but no density")
-    if not (known := known & np.isfinite(weights)).any():
-        raise GeogpError(f'"{layer.name}" is empty in every block, so there is nothing to add up.')
-    grades, weights = grades[:, known], weights[known]
-    cutoffs = _round_cutoffs(grades) if cutoff is None else np.unique(np.asarray(cutoff, float))
+    model, names = BlockModel.of(blocks, var), [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
+    if units is not None and units.lower() not in _SHARES:
+        raise GeogpError(f'--units is "{units}"; give {listed(_SHARES, "or")}.')
+    grades, volumes = model.grades, model.volumes
+    weights = volumes * _densities(model, density)
+    if (lost := np.isnan(weights)).all():
+        raise GeogpError("no block has both a grade and a density; check --density.")
+    if lost.any():
+        warn(f"left out {counted(lost.sum(), 'block')} with a grade but no density")
+    cutoffs = _round_cutoffs(grades[:, ~lost]) if cutoff is None else np.unique(np.asarray(cutoff, float))
     if not np.isfinite(cutoffs).all():
         raise GeogpError("--cutoff must be a finite number.")
-    count, tonnes, metal = np.stack([_above(member, weights, cutoffs) for member in grades], axis=1)
-    means = count.mean(axis=0), tonnes.mean(axis=0), metal.mean(axis=0)
-    table = {"blocks": means[0], "volume": volume * means[0], "tonnes": means[1]}
-    table |= {"grade": means[2] / np.where(means[1], means[1], np.nan), "metal": means[2]}
-    if MEMBER in layer.dims:
-        grade = np.ma.masked_invalid(metal / np.where(tonnes, tonnes, np.nan))
-        for name, members in (("tonnes", tonnes), ("grade", grade), ("metal", metal)):
-            low, high = np.ma.filled(mstats.mquantiles(members, [0.1, 0.9], 1, 1, axis=0), np.nan)
-            table |= {f"{name}_p10": low, f"{name}_p90": high}
-    result = xr.Dataset({name: ("cutoff", column) for name, column in table.items()}, {"cutoff": cutoffs})
-    result.grade.attrs = {key: item for key, item in layer.attrs.items() if key == "units"}
-    value = str(layer.name).rpartition("_")[0] or blocks.attrs.get("value", layer.name)
-    return result.assign_attrs(title="Grade and tonnage", value=str(value))
-
-
-def _volume(blocks: xr.Dataset, names: dict[str, str], density: float | str | None) -> float:
-    """Of one block, in the unit of x."""
-    names = names | ({"z": "z"} if "z" in blocks.coords and "z" not in names else {})  # One level of a model.
-    sizes = {axis: step_of(blocks[name]) for axis, name in names.items()}
-    if (
-        len(stated := str(blocks.attrs.get("block", "")).split()) == 3
-        and not sizes.get("z")
-        and blocks.sizes.get(names.get("z"), 1) == 1
-    ):
-        sizes["z"] = float(stated[2])
-    if lacking := [names[axis] for axis, size in sizes.items() if not size]:
+    groups, labels = np.zeros(len(weights), int), {}
+    for name in names:
+        codes, own = model.labels(name, "--by")
+        used, codes = np.unique(codes, return_inverse=True)
+        groups, labels[name] = groups * len(used) + codes, np.array([*own, "(none)"], object)[used]
+    shape = [*map(len, labels.values()), len(cutoffs)]
+    if math.prod(shape) > 100_000:
         raise GeogpError(
-            f'grade-tonnage needs a regular grid, but the size of the blocks along "{lacking[0]}" is uneven '
-            "or unknown; "
-            f"a table can state it in a column d{lacking[0]}."
+            f"--by {listed(names)} would give {math.prod(shape):,} rows; name a layer of labels."
         )
-    units, ends = (
-        units_of(blocks, names, crs_of(blocks)),
-        (abs(blocks[name]).max() for name in names.values()),
+    sums = [
+        _above(own[~lost], volumes[~lost], weights[~lost], groups[~lost], cutoffs, shape) for own in grades
+    ]
+    unit = units or model.layer.attrs.get("units")
+    table = _summed(np.stack(sums, axis=1), MEMBER in model.layer.dims, _SHARES.get(str(unit).lower()))
+    result = xr.Dataset(
+        {name: ((*names, "cutoff"), own) for name, own in table.items()}, labels | {"cutoff": cutoffs}
     )
-    if not units and all(map(le, ends, (360, 90))) and len(sizes) > 1 and abs(sizes["x"] or 0) <= 1:
-        warn("the blocks have no CRS; if x and y are degrees, as they could be, these are no tonnes")
-    if (unit := units.get("x", 1.0)) != 1 and density is not None:
+    result.grade.attrs = {"units": unit} if unit else {}
+    return result.assign_attrs(title="Grade and tonnage", value=model.value)
+
+
+def _summed(sums: Floats, has_range: bool, share: float | None) -> dict[str, Floats]:
+    """From those of `_above`, which have the members along their second axis."""
+    count, volume, tonnes, metal = sums
+    metals = {"metal": metal} | ({"metal_t": share * metal} if share else {})
+    metals |= {"metal_oz": share * _OUNCES_A_TONNE * metal} if share and share < 1e-2 else {}
+    table = {
+        "blocks": count.mean(axis=0),
+        "volume": volume.mean(axis=0),
+        "tonnes": (mass := tonnes.mean(axis=0)),
+    }
+    table |= {"grade": metal.mean(axis=0) / np.where(mass, mass, np.nan)}
+    table |= {name: own.mean(axis=0) for name, own in metals.items()}
+    for name, members in (
+        {"tonnes": tonnes, "grade": metal / np.where(tonnes, tonnes, np.nan), **metals}.items()
+        if has_range
+        else ()
+    ):
+        flat = np.ma.masked_invalid(members.reshape(len(members), -1))
+        low, high = np.ma.filled(mstats.mquantiles(flat, [0.1, 0.9], 1, 1, axis=0), np.nan).reshape(
+            2, *mass.shape
+        )
+        table |= {f"{name}_p10": low, f"{name}_p90": high}
+    return table
+
+
+def _densities(model: BlockModel, density: Density) -> Floats:
+    if density is None:
+        warn("there is no --density, so it is taken as 1 and the tonnes are volumes")
+        return np.ones(1)
+    if (unit := model.unit or 1.0) != 1:
         warn(
             f"the blocks are measured in {named_unit(unit)}, "
             f"so --density must be tonnes a cubic {named_unit(unit)}: 2.7 t/m³ is {2.7 * unit**3:.4g}"
         )
-    return abs(
-        math.prod(float(size or 0) * factor(units.get(axis), units.get("x")) for axis, size in sizes.items())
-    )
-
-
-def _with_members(blocks: xr.Dataset) -> xr.Dataset:
-    """A GeoTIFF has a band for each realisation."""
-    bands = defaultdict(list)
-    for name in map(str, blocks.data_vars):
-        if found := re.fullmatch(r"(.*realization)_\d+", name):
-            bands[found[1]].append(name)
-    return blocks.assign({stem: blocks[names].to_dataarray(MEMBER) for stem, names in bands.items()})
-
-
-def _layer(blocks: xr.Dataset, var: str | None) -> xr.DataArray:
-    names = [str(name) for name in blocks.data_vars]
-    endings = ("estimate", "realization")
-    wanted = [var, *(f"{var}_{ending}" for ending in endings)]
-    found = [n for n in names if (n in wanted if var else n.endswith(endings) or len(names) == 1)]
-    if len(found) != 1:
-        raise GeogpError(
-            f"the blocks have the layers {listed(names)}; name the one with the grades as --var."
-        )
-    return blocks[found[0]]
-
-
-def _densities(blocks: xr.Dataset, density: float | str | None, axes: list[str], count: int) -> Floats:
-    if density is None:
-        warn("there is no --density, so it is taken as 1 and the tonnes are volumes")
-        return np.ones(count)
-    if isinstance(density, str):
-        if density not in blocks or set(blocks[density].dims) != set(axes):
+    if isinstance(density, Mapping):
+        codes, labels = model.labels("domain", "the layer for --density by domain")
+        own = codes_among(np.array(labels, object), [*density])
+        lacking = [label for k, label in enumerate(labels) if own[k] < 0 and (codes == k).any()]
+        unknown = [name for k, name in enumerate(density) if name and k not in own]
+        if lacking and "" not in density:
             raise GeogpError(
-                f'--density is "{density}"; give a number, or one of the layers {listed(blocks.data_vars)}.'
+                f"--density has none for {listed(lacking)}; give each domain one, or a bare number for the others."
             )
-        values = blocks[density].transpose(*axes).to_numpy().ravel().astype(float)
+        if unknown:
+            warn(f"--density names {listed(unknown)}, which no block has")
+        values = np.array([*density.values(), density.get("", np.nan)], float)[np.append(own, -1)[codes]]
     else:
-        values = np.full(count, float(density))
+        values = (
+            model.numbers(density, "--density") if isinstance(density, str) else np.full(1, float(density))
+        )
     if (values <= 0).any() or np.isinf(values).any():
         raise GeogpError(f"--density is {density}; it must be positive in every block.")
     return values
@@ -155,10 +147,15 @@ def _round_cutoffs(grades: Floats) -> Floats:
     )
 
 
-def _above(grades: Floats, weights: Floats, cutoffs: Floats) -> Floats:
-    classes = cutoffs.searchsorted(grades, "right")
+def _above(
+    grades: Floats, volumes: Floats, weights: Floats, groups: np.ndarray, cutoffs: Floats, shape: list[int]
+) -> Floats:
+    """The blocks, the volume, the tonnes and the metal; by group and cut-off."""
+    classes, size = (
+        groups * (len(cutoffs) + 1) + cutoffs.searchsorted(grades, "right"),
+        math.prod(shape[:-1]) * (len(cutoffs) + 1),
+    )
     sums = [
-        np.bincount(classes, each, len(cutoffs) + 1)
-        for each in (np.ones(len(grades)), weights, weights * grades)
+        np.bincount(classes, own, size) for own in (np.ones(len(grades)), volumes, weights, weights * grades)
     ]
-    return np.cumsum(np.array(sums, float)[:, :0:-1], axis=1)[:, ::-1]
+    return np.cumsum(np.array(sums, float).reshape(4, *shape[:-1], -1)[..., :0:-1], axis=-1)[..., ::-1]

@@ -11,6 +11,7 @@ from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.estimators.restricted import Restricted
 from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
 from geogp.models.model import Model
@@ -55,7 +56,17 @@ def composed(
         )
         own = request.for_targets(round(len(part) / total * request.targets))
         drafts.append(learn(part, given[part.schema.value, part.domain], own, options, lender))
-    return wrapped(drafts, bool(options.get("each_time")))
+    found = wrapped(drafts, bool(options.get("each_time")))
+    if "high_grade" in options:
+        grade, distance = map(float, options["high_grade"])
+        parts_of = found.parts if isinstance(found, ByDomain) else (found,)
+        restricted = tuple(Restricted(own, grade, distance) for own in parts_of)
+        found = ByDomain(restricted) if isinstance(found, ByDomain) else restricted[0]
+    return (
+        found.softened(options["soft_boundary"])
+        if "soft_boundary" in options and isinstance(found, ByDomain)
+        else found
+    )
 
 
 def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geogp.engines.targets import Blocks
-from geogp.inference.distributions import Distribution
+from geogp.engines.targets import Blocks, Targets
+from geogp.estimators.estimator import Estimator
+from geogp.inference.diagnostics import DIAGNOSTICS
+from geogp.models.resource_classes import ResourceClasses
 from geogp.runtime.arrays import Floats, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas
@@ -24,9 +26,17 @@ class Layers:
 
     quantiles: dict[str, float]
     cutoffs: dict[str, float]
+    diagnostics: bool = False
+    classes: ResourceClasses | None = None
 
     @classmethod
-    def of(cls, quantiles: Numbers, cutoff: Numbers) -> "Layers":
+    def of(
+        cls,
+        quantiles: Numbers,
+        cutoff: Numbers,
+        diagnostics: bool = False,
+        resource_class: Mapping[str, str] | None = None,
+    ) -> "Layers":
         levels, cutoffs = (np.atleast_1d(() if v is None else v).astype(float) for v in (quantiles, cutoff))
         if not ((levels > 0) & (levels < 1)).all():
             raise GeogpError(
@@ -34,14 +44,23 @@ class Layers:
             )
         if not np.isfinite(cutoffs).all():
             raise GeogpError("--cutoff must be a finite number.")
-        return cls({f"quantile_{p:.12g}": p for p in levels}, {f"above_{c:.12g}": c for c in cutoffs})
+        classes = ResourceClasses.of(resource_class) if resource_class else None
+        named = {f"quantile_{p:.12g}": p for p in levels}, {f"above_{c:.12g}": c for c in cutoffs}
+        return cls(*named, bool(diagnostics or classes), classes)
 
-    def read(self, distribution: Distribution) -> dict[str, Floats]:
+    def read(self, estimator: Estimator, targets: Targets, more: dict[str, Floats]) -> dict[str, Floats]:
+        distribution = estimator.predict(targets)
         quantiles = {name: distribution.quantile(p) for name, p in self.quantiles.items()}
         chances = {name: distribution.above(c) for name, c in self.cutoffs.items()}
-        return distribution.layers() | quantiles | chances
+        if self.diagnostics:
+            more = more | estimator.diagnose(targets)
+        found = distribution.layers() | quantiles | chances
+        found |= {name: np.where(np.isfinite(distribution.mean), own, np.nan) for name, own in more.items()}
+        return found | ({"class": self.classes.at(found)} if self.classes else {})
 
-    def attributes(self, schema: Schema, blocks: Blocks | None = None) -> Attributes:
+    def attributes(
+        self, schema: Schema, blocks: Blocks | None = None, has_fraction: bool = False
+    ) -> Attributes:
         name, units = schema.attributes.get("long_name", schema.value), schema.attributes.get("units")
         found = layer_attributes(schema.value, schema.attributes)
         if schema.outcome:
@@ -57,9 +76,18 @@ class Layers:
             found[key] = {"long_name": f"{p:g} quantile of {name}"} | ({"units": units} if units else {})
         for key, c in self.cutoffs.items():
             found[key] = {"long_name": f"probability that {name} is above {c:g}", "units": "1"}
-        return found | (
-            {"domain": {"long_name": "domain"} | flags(schema.domains.labels)} if schema.domains else {}
-        )
+        if schema.domains:
+            found["domain"] = {"long_name": "domain"} | flags(schema.domains.labels)
+        if has_fraction:
+            found["fraction"] = {"long_name": "share inside its solid and under the ground", "units": "1"}
+        if self.diagnostics:
+            found |= {
+                key: {"long_name": text} for key, text in DIAGNOSTICS.items() if key != "holes" or schema.hole
+            }
+        if self.classes:
+            self.classes.check(found)
+            found["class"] = self.classes.attributes
+        return found
 
 
 def layer_attributes(value: str, own: Mapping[Any, Any]) -> Attributes:

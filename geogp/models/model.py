@@ -1,7 +1,8 @@
 """A fitted model: immutable, and holding its factorisation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, TypedDict, Unpack, cast
 
 import numpy as np
@@ -23,8 +24,9 @@ from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, Table, as_dataset
-from geogp.targets.grid import Grid, grid_over
-from geogp.targets.layouts import GridOrTable, Layout, layout_of
+from geogp.targets.grid import Grid, blocks_over
+from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
+from geogp.targets.screening import region_of
 from geogp.targets.tiles import MEMBER, Tiles
 
 
@@ -37,6 +39,10 @@ class PredictOptions(TypedDict, total=False):
     cutoff: Numbers
     block: Numbers
     discretisation: Numbers
+    below: Any
+    sub_blocks: Numbers
+    diagnostics: bool
+    resource_class: Mapping[str, str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,14 +126,27 @@ class Model:
         )
         return Model(tuple(changed), self._warnings)
 
-    def grid(self, cell: float | Sequence[float], bounds: Sequence[float] | None = None) -> Grid:
+    def grid(
+        self,
+        cell: float | Sequence[float],
+        bounds: Sequence[float] | None = None,
+        *,
+        rotation: Numbers = None,
+        origin: Numbers = None,
+        solid: Any = None,
+    ) -> Grid:
         """As `Grid.around` for the table that was first fitted, so that `update` never moves the cells."""
         samples = self._first.samples
         if samples.schema.inputs or samples.schema.extent is None:
             raise GeogpError(
                 "a model of inputs has no coordinates for --cell; give a table (--at), or layers (--like)."
             )
-        return grid_over(samples.schema.extent, samples.frame.crs, cell, bounds)
+        if solid is None and (domains := samples.schema.domains) and domains.solids:
+            solid = dict(zip(domains.labels, domains.solids))
+        corners = (
+            samples.schema.extent if rotation is None else np.array(list(product(*samples.schema.extent.T)))
+        )
+        return blocks_over(corners, samples.frame.crs, cell, bounds, rotation, origin, solid)
 
     def times(self, *span: str) -> np.ndarray:
         """For `predict`: from a first time, perhaps to a last, perhaps by a step such as "6h" or "1month".
@@ -147,12 +166,19 @@ class Model:
         It runs on the Dask cluster whose client is open, if there is one.
 
         Args:
-            mask: Polygons, or a raster that is non-zero inside. Targets outside stay empty.
+            mask: Polygons, a solid, or a raster that is non-zero inside. Targets outside stay empty.
             max_distance: So do targets further than this from every sample. A second number is for height.
             times: For a model in time, if the target has none; those of the samples if not given.
             quantiles: Probabilities, each of which adds a layer such as `quantile_0.05`.
             cutoff: Values, each of which adds the probability of exceeding it, such as `above_2.5`.
             block, discretisation: Predict the means of blocks, as `for_blocks` does.
+            below: A mesh or a raster of the ground, in place of the model's. With it or with solids, the layer
+                `fraction` is the share of each block that counts.
+            sub_blocks: Splits each block at a contact into so many parts along its edges. The result is then a
+                table, with the sizes `dx`, `dy` and `dz`.
+            diagnostics: Adds `samples`, `holes`, `distance`, `slope_of_regression` and `kriging_efficiency`.
+            resource_class: Rules on the layers, as in {"measured": "distance < 40, holes >= 3"}. Each target
+                takes the first `class` whose rules it meets.
             chunks: Gives a lazy result of Dask arrays: a size, a size by dimension, or "auto".
         """
         if chunks is None:
@@ -177,19 +203,39 @@ class Model:
         cutoff: Numbers = None,
         block: Numbers = None,
         discretisation: Numbers = None,
+        below: Any = None,
+        sub_blocks: Numbers = None,
+        diagnostics: bool = False,
+        resource_class: Mapping[str, str] | None = None,
     ) -> tuple[Prediction, xr.Dataset]:
         size = self.block if block is None else block
         model = self if block is discretisation is None else self.for_blocks(size, discretisation)
-        job = model._job(target, mask, max_distance, times, Layers.of(quantiles, cutoff))
+        wanted = Layers.of(quantiles, cutoff, diagnostics, resource_class)
+        job = model._job(target, mask, max_distance, times, wanted, below, sub_blocks)
         empty = np.broadcast_to(np.nan, job.layout.shape)
         layers = {name: xr.Variable(job.layout.dimensions, empty, own) for name, own in job.names.items()}
         return job, model._template(job.layout, layers)
 
     def _job(
-        self, target: GridOrTable, mask: Any, max_distance: Numbers, times: Any, layers: Layers
+        self,
+        target: GridOrTable,
+        mask: Any,
+        max_distance: Numbers,
+        times: Any,
+        layers: Layers,
+        below: Any,
+        sub_blocks: Numbers,
     ) -> Prediction:
         named = {f"{value}_" * (len(self._estimators) > 1): own for value, own in self._by_value.items()}
-        return Prediction(named, layout_of(target, self._first.samples, times), mask, max_distance, layers)
+        region = region_of(samples := self._first.samples, mask, below)
+        if region.within:
+            region.within.closed()
+        layout = (
+            layout_of(target, samples, times)
+            if sub_blocks is None
+            else split_layout(target, samples, region, sub_blocks)
+        )
+        return Prediction(named, layout, mask, max_distance, layers, region)
 
     def simulate(
         self,
@@ -200,6 +246,8 @@ class Model:
         *,
         max_distance: Numbers = None,
         times: Any = None,
+        below: Any = None,
+        sub_blocks: Numbers = None,
     ) -> xr.Dataset:
         """`realization` along a dimension `member`: equally likely maps that honour the samples.
 
@@ -207,7 +255,9 @@ class Model:
         """
         check_whole("count", count)
         check_whole("seed", seed, 0)
-        layout = (job := self._job(target, mask, max_distance, times, Layers({}, {}))).layout
+        layout = (
+            job := self._job(target, mask, max_distance, times, Layers({}, {}), below, sub_blocks)
+        ).layout
         if (size := 8.0 * count * layout.size * len(self._estimators)) > default_budget():
             raise GeogpError(
                 f"the realisations would take {spelled(size)}; use a lower --count, or larger cells."
@@ -220,6 +270,10 @@ class Model:
             layers[prefix + "realization"] = xr.Variable(
                 (MEMBER, *layout.dimensions), members.reshape(count, *layout.shape), attributes
             )
+        layers |= {
+            name: xr.Variable(layout.dimensions, own, job.names[name])
+            for name, own in job.of_the_blocks().items()
+        }
         return self._template(layout, layers).assign_attrs(seed=str(seed))
 
     def update(self, samples: Table) -> "Model":

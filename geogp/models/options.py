@@ -14,6 +14,7 @@ from geogp.inference.form import Limits
 from geogp.models.secondary import SecondaryTerm, split_secondary, together
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import commas
 from geogp.samples.declustering import CellSize
 from geogp.samples.drift import DriftTerm, check_mean, split_drift
 from geogp.samples.outcomes import Outcome
@@ -28,6 +29,7 @@ from geogp.tables.labels import selected
 from geogp.tables.suspects import check_below_detection
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
+from geogp.targets.screening import Screening
 
 
 class Options(TypedDict, total=False):
@@ -53,6 +55,10 @@ class Options(TypedDict, total=False):
     below_detection: str | None
     hole: str | None
     domain: DriftTerm | None
+    solid: Mapping[str, Any] | None
+    below: Any
+    soft_boundary: float | Mapping[str, float] | None
+    high_grade: Sequence[float] | None
     top_cut: TopCut | None
     decluster: CellSize | None
     transform: str | None
@@ -63,7 +69,7 @@ class Options(TypedDict, total=False):
     priors: bool
     engine: str | None
     memory: str | float | None
-    targets: GridOrTable | int | None
+    targets: GridOrTable | Screening | int | None
     neighbours: int | None
     radius: float | None
     per_sector: int | None
@@ -102,6 +108,7 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise GeogpError("--time does not go with --inputs, and --each-time needs --time.")
     if given.get("inputs") and ("follow" in given or given.get("anisotropy") == "local"):
         raise GeogpError("--follow and --anisotropy local need coordinates, and do not go with --inputs.")
+    _check_for_mining(given)
     if "date_format" in given and "time" not in given:
         raise GeogpError("--date-format goes with --time.")
     check_below_detection(given.get("below_detection"))
@@ -112,6 +119,23 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
             "--below-detection censored needs coordinates; with --inputs, give half or negative."
         )
     return given
+
+
+def _check_for_mining(given: Mapping[str, Any]) -> None:
+    if "solid" in given and "domain" in given:
+        raise GeogpError(
+            "--solid and --domain both give the domains; give one. To clip domains to a solid, pass it as --mask."
+        )
+    if given.get("inputs") and given.keys() & {"solid", "below", "high_grade"}:
+        raise GeogpError("--solid, --below and --high-grade need coordinates, and do not go with --inputs.")
+    if "soft_boundary" in given and not given.keys() & {"solid", "domain"}:
+        raise GeogpError("--soft-boundary needs domains; give --domain or --solid.")
+    if "high_grade" in given:
+        numbers = np.atleast_1d(np.asarray(given["high_grade"], float))
+        if len(numbers) != 2 or not np.isfinite(numbers).all() or numbers[1] <= 0:
+            raise GeogpError(
+                f"--high-grade is {commas(numbers)}; give a grade and a positive distance, as in 8,25."
+            )
 
 
 def censoring(options: Mapping[str, Any], model: object) -> dict[str, Any]:
@@ -137,13 +161,14 @@ def check_form(given: Mapping[str, Any]) -> None:
 
 def request_of(options: Mapping[str, Any], samples: Samples | None = None) -> Request:
     """What is asked of the engine. The blocks, and the number of times, depend on the samples."""
-    request = Request.of(
-        {**options, "targets": count_of(options["targets"]) if "targets" in options else None}
-    )
+    targets = options.get("targets")
+    targets = Screening(targets) if isinstance(targets, Grid) else targets
+    if isinstance(targets, Screening):
+        times = len(np.unique(samples.places[:, -1])) if samples and samples.schema.clock else 1
+        targets = times * (targets.count(samples) if samples else count_of(targets.grid))
+    request = Request.of({**options, "targets": None if targets is None else count_of(targets)})
     if samples is None:
         return request
-    if samples.schema.clock and isinstance(options.get("targets"), Grid):
-        request = request.for_targets(request.targets * len(np.unique(samples.places[:, -1])))
     return replace(request, blocks=blocks_of(samples, options.get("block"), options.get("discretisation")))
 
 
@@ -175,6 +200,8 @@ def samples_of(
         )
     if outcome and (helped or cokriged):
         raise GeogpError("classes and counts cannot be cokriged; give the other variable as --drift.")
+    if "high_grade" in options and (len(names) > 1 or outcome):
+        raise GeogpError("--high-grade is a grade of one value; give one --value of numbers.")
     for name in names[:1] if cokriged else names:
         samples = read_samples(
             table, schema_of(table, name, options, outcome), helped or cokriged, options.get("follow")

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geogp.engines.targets import Targets
+from geogp.coordinates.regions import Region
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.models.impossible import impossible, warn_of_impossible
 from geogp.models.layers import Layers
 from geogp.runtime import tasks
-from geogp.runtime.arrays import Floats, Ints, Numbers
+from geogp.runtime.arrays import Floats, Numbers
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import chunks
+from geogp.tables.labels import flags
 from geogp.targets.layouts import Layout
-from geogp.targets.screening import Screen, Tally
+from geogp.targets.screening import Screen, Screened, Tally
 from geogp.targets.tiles import CELLS_A_TILE, Window, windows
 
 _FEWEST_CELLS_A_TASK = 1 << 14
@@ -31,6 +32,7 @@ class Prediction:
     mask: Any
     max_distance: Numbers
     layers: Layers
+    region: Region
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A worker conditions the estimators as it unpacks them, before its threads share them."""
@@ -40,7 +42,7 @@ class Prediction:
 
     @cached_property
     def _screen(self) -> Screen:
-        return Screen(self.layout, self.mask, self.max_distance)
+        return Screen(self.layout, self.mask, self.max_distance, self.region)
 
     @cached_property
     def names(self) -> dict[str, dict[str, Any]]:
@@ -48,11 +50,13 @@ class Prediction:
         return {
             prefix + name: attributes
             for prefix, own in self.estimators.items()
-            for name, attributes in self.layers.attributes(own.samples.schema, own.request.blocks).items()
+            for name, attributes in self.layers.attributes(
+                own.samples.schema, own.request.blocks, bool(self.region)
+            ).items()
             if name != "domain" or self.layout.domains is None
         }
 
-    def _targets(self, window: Window, estimator: Estimator, tally: Tally) -> tuple[Ints, Targets]:
+    def _targets(self, window: Window, estimator: Estimator, tally: Tally) -> Screened:
         return self._screen.targets(
             window, estimator.samples, estimator.request.blocks, estimator.with_domains, tally
         )
@@ -61,13 +65,15 @@ class Prediction:
         shape, tally = [cut.stop - cut.start for cut in window], Tally()
         found = {name: np.full(shape, np.nan) for name in self.names}
         for prefix, estimator in self.estimators.items():
-            known, targets = self._targets(window, estimator, tally)
+            known, targets, more = self._targets(window, estimator, tally)
             if len(known):
-                layers = self.layers.read(distribution := estimator.predict(targets))
+                layers = self.layers.read(estimator, targets, more)
                 for name, layer in layers.items():
                     if prefix + name in found:
                         found[prefix + name].reshape(-1)[known] = layer
-                tally[estimator.samples.schema.value, "done"] += int(np.isfinite(distribution.mean).sum())
+                tally[estimator.samples.schema.value, "done"] += int(
+                    np.isfinite(next(iter(layers.values()))).sum()
+                )
                 names = layers.keys() & {"estimate", *self.layers.quantiles}
                 _count_impossible({name: layers[name] for name in names}, estimator, tally)
         return found, tally
@@ -118,13 +124,29 @@ class Prediction:
             ):  # The same seeds and targets make the members belong together.
                 k = 0
             else:
-                known, targets = self._targets(whole, estimator, tally)
+                known, targets, _ = self._targets(whole, estimator, tally)
             found.append(members := np.full((len(numbers), self.layout.size), np.nan))
             if len(known):
                 members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
             tally[estimator.samples.schema.value, "done"] += int(np.isfinite(members[0]).sum())
             _count_impossible({"realisation": members}, estimator, tally)
         return found, tally
+
+    def of_the_blocks(self) -> dict[str, Floats]:
+        """The layers `fraction` and `domain`, which realisations need for their tonnes."""
+        found, whole = {}, tuple(slice(0, n) for n in self.layout.shape)
+        for prefix, estimator in self.estimators.items():
+            domains = estimator.samples.schema.domains
+            if self.region or (domains and estimator.request.blocks):
+                known, targets, layers = self._targets(whole, estimator, Tally())
+                if domains and prefix + "domain" in self.names:
+                    layers["domain"] = np.append(flags(domains.labels)["flag_values"], np.nan)[
+                        estimator.with_domains(targets).domains
+                    ]
+                for name, layer in layers.items():
+                    found[prefix + name] = np.full(self.layout.shape, np.nan)
+                    found[prefix + name].reshape(-1)[known] = layer
+        return found
 
     def realisations(self, count: int, seed: int) -> list[Floats]:
         numbers = [(seed, member) for member in range(count)]

@@ -13,6 +13,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees
+from geogp.coordinates.placements import Placement
 from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.plot.cuts import AXES, cut_places, in_slice
 from geogp.plot.directions import draw_directions
@@ -22,6 +23,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import codes_among
+from geogp.targets.block_tables import as_grid, is_block_table
 from geogp.targets.tiles import MEMBER
 
 
@@ -45,6 +47,7 @@ def plot_map(
     and two sections, at the x, y and z in `section`, or else where it is best informed.
     """
     result = result.isel(time=result.sizes["time"] // 2) if "time" in result.dims else result
+    result = as_grid(result) if is_block_table(result) and "block" in result.attrs else result
     pairs, names = _pairs(result), columns.marked(result)
     if not pairs or "x" not in names:
         raise GeogpError(
@@ -207,6 +210,8 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
         values = (values > own["cutoff"]) + 0 * values if "cutoff" in own else values
     points = np.column_stack([*(columns.numbers(table, column) for column in names), values])
     points = converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result))
+    if (placement := Placement.in_data(result)) and points.shape[1] == 4:
+        points = placement.inward(points)
     crs = crs_of(result)
     if in_degrees(crs):
         middle = np.nanmean(columns.numbers(result, columns.marked(result)["x"]))

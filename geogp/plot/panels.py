@@ -81,5 +81,9 @@ def add_colour_bar(panel: Axes, drawn: Any, label: str, more: bool = False) -> C
 
 def axis_label(axis: xr.DataArray) -> str:
     units = str(axis.attrs.get("units", "")).replace("degrees_east", "°E").replace("degrees_north", "°N")
-    name = axis.attrs["long_name"] if units.startswith("°") and "long_name" in axis.attrs else axis.name
+    name = (
+        axis.attrs["long_name"]
+        if "long_name" in axis.attrs and (units.startswith("°") or "rotated" in axis.attrs["long_name"])
+        else axis.name
+    )
     return f"{name} ({units})" if units else str(name)

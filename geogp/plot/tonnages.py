@@ -1,14 +1,38 @@
 """Grade-tonnage curves."""
 
+from itertools import product
+
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
+
+_MOST_PANELS = 12
 
 
 def plot_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figure:
     """Draw a result of `geogp.tonnage`; and dashed beside it, perhaps one of realisations."""
-    figure = Figure((8, 5), layout="constrained", dpi=120)
-    left, value = figure.subplots(), table.attrs.get("value", "grade")
+    groups = [d for d in table.dims if d != "cutoff"]
+    picks = [dict(zip(groups, own)) for own in product(*(table[d].to_numpy() for d in groups))]
+    picks = [pick for pick in picks if table.tonnes.sel(pick).any()][:_MOST_PANELS] or picks[:1]
+    across = min(len(picks), 2)
+    down = -(-len(picks) // across)
+    figure = Figure((8, 5) if across == 1 else (12, 3.6 * down + 0.5), layout="constrained", dpi=120)
+    for k, pick in enumerate(picks):
+        has_it = simulated is not None and all(own in simulated.get(d, ()) for d, own in pick.items())
+        _draw(
+            figure.add_subplot(down, across, k + 1),
+            table.sel(pick),
+            simulated.sel(pick) if simulated is not None and has_it else None,
+            ", ".join(pick.values()),
+        )
+        if not k:
+            figure.legend(loc="outside lower center", ncols=2, fontsize=8, frameon=False)
+    return figure
+
+
+def _draw(left: Axes, table: xr.Dataset, simulated: xr.Dataset | None, group: str) -> None:
+    value = table.attrs.get("value", "grade")
     units = f" ({table.grade.units})" if "units" in table.grade.attrs else ""
     panels = {"tonnes": (left, "C0", "tonnes"), "grade": (left.twinx(), "C3", f"mean {value}{units}")}
     for name, (panel, colour, label) in panels.items():
@@ -29,6 +53,4 @@ def plot_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figu
     left.set_ylim(bottom=0)
     left.grid(alpha=0.3)
     left.set_xlabel(f"cut-off{units}")
-    left.set_title(f"Grade and tonnage of {value}", parse_math=False)
-    figure.legend(loc="outside lower center", ncols=2, fontsize=8, frameon=False)
-    return figure
+    left.set_title(f"Grade and tonnage of {value}" + f": {group}" * bool(group), parse_math=False)

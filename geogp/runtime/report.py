@@ -30,6 +30,8 @@ class Report:
     likelihood: str = ABSENT
     classes: dict[str, int] = ABSENT
     top_cut: float | None = ABSENT
+    high_grade: dict[str, float] = ABSENT
+    soft_boundary: float = ABSENT  # The greatest distance.
     declustered: dict[str, Any] | None = ABSENT
     transform: str = ABSENT
     limits: list[float | None] = ABSENT
@@ -101,7 +103,7 @@ class Report:
     intervals: int = ABSENT
     composites: int = ABSENT
     faults: dict[str, Any] = ABSENT
-    density: float | str | None = ABSENT
+    density: float | str | dict[str, float] | None = ABSENT
     warnings: list[str] = ABSENT
     version: str = ABSENT
 

@@ -10,12 +10,13 @@ import xarray as xr
 
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.frames import Frame, extent_of
-from geogp.runtime.arrays import Floats, Ints
+from geogp.coordinates.regions import Region
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.following import unfolding_of
 from geogp.samples.samples import Samples
-from geogp.samples.schema import Schema, with_column
+from geogp.samples.schema import Domains, Schema, with_column
 from geogp.tables import columns
 from geogp.tables.labels import codes_among, texts
 from geogp.tables.suspects import flag_coordinates
@@ -38,12 +39,21 @@ def read_samples(
         own = with_column(data, name, raster)
         needed[name] = seasons[name] if name in seasons else columns.numbers(own, name)
     needed, codes = needed | schema.errors(data), None
-    if domains := schema.domains:
+    if (domains := schema.domains) and not domains.solids:
         cells = texts(with_column(data, domains.name, domains.raster), domains.name)
         codes = codes_among(cells, domains.labels)
         needed.setdefault(domains.name, np.where(codes < 0, np.nan, 0))
     offered = np.flatnonzero(np.isfinite(values) | (not one_of_several) | np.isnan(values).all())
     kept = offered[complete_rows({name: column[offered] for name, column in needed.items()}, source)]
+    complete = len(kept)
+    if domains and domains.solids:
+        codes = Region(domains.solids).parts(places)
+        kept = kept[_in_solids(codes[kept], domains)]
+    if schema.ground and "z" in schema.coordinates:
+        _check_ground(
+            Region(ground=schema.ground, crs=crs).heights(places[kept]) - places[kept, 2],
+            schema.ground.source,
+        )
     axes = tuple(schema.coordinates) if schema.inputs else None
     if not schema.inputs:
         numbers = data[data[schema.value].dims[0]].to_numpy()[kept]
@@ -65,7 +75,36 @@ def read_samples(
     )
     if not schema.inputs and samples.observations.repeats.mean() > 0.3:
         _hint_at_axes(data, schema.coordinates, bool(clock))
-    return replace(samples, dropped=len(offered) - len(kept))
+    return replace(samples, dropped=len(offered) - complete)
+
+
+def _in_solids(codes: Ints, domains: Domains) -> Flags:
+    counts = np.bincount(codes + 1, minlength=len(domains.solids) + 1)
+    empty = listed(
+        f'"{label}" ({own.source})'
+        for label, own, count in zip(domains.labels, domains.solids, counts[1:])
+        if not count
+    )
+    if counts[0] == len(codes):
+        raise GeogpError(
+            f"no sample lies inside the solid {empty}; check that both have the same coordinates and unit."
+        )
+    if empty:
+        warn(f"the solid {empty} has no sample of its own, so its blocks stay empty")
+    if counts[0]:
+        warn(f"left out {counted(counts[0], 'sample')} of {len(codes):,} that lie in no solid")
+    return codes >= 0
+
+
+def _check_ground(depths: Floats, source: str) -> None:
+    if np.isnan(depths).all():
+        raise GeogpError(f"{source} lies beside all the samples; check that both have the same coordinates.")
+    if beside := int(np.isnan(depths).sum()):
+        warn(f"{source} ends short of {counted(beside, 'sample')}; beyond its edge the blocks stay empty")
+    if above := int((depths < 0).sum()):
+        warn(
+            f"{source} lies below {counted(above, 'sample')}, as if they had been mined; they are still used"
+        )
 
 
 def complete_rows(needed: dict[str, Floats], source: str) -> Ints:

@@ -11,7 +11,9 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, is_assumed
 from geogp.coordinates.lookup import RasterLookup, layer_named
+from geogp.coordinates.meshes import Mesh
 from geogp.coordinates.raster_axes import Raster
+from geogp.coordinates.sheets import Surface, surface_of
 from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -32,6 +34,7 @@ class Domains:
     labels: tuple[str, ...]
     raster: RasterLookup | None
     meanings: dict[float, str] = field(default_factory=dict)  # Of its numbers, unless they are the labels.
+    solids: tuple[Mesh, ...] = ()  # One for each label, if they say where the domains lie.
 
     def at(self, places: Floats, crs: CRS | None) -> Ints:
         """From the raster."""
@@ -57,6 +60,7 @@ class Schema:
     below_detection: str = "half"
     censors: bool = False  # Whether a value beyond a detection limit is a bound.
     units: dict[str, float] = field(default_factory=dict)  # In metres, of the coordinates that state one.
+    ground: Surface | None = None  # Targets above it stay empty.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -128,6 +132,8 @@ def schema_of(
     clock = Clock.of(data, options["time"], options.get("date_format")) if "time" in options else None
     variables = _drift_variables(data, value, options, clock)
     domains = _domains(data, options["domain"]) if "domain" in options else None
+    domains = _solids(options["solid"], schema) if "solid" in options else domains
+    schema = replace(schema, ground=surface_of(options["below"], "--below") if "below" in options else None)
     censors = schema.below_detection != "half" and not outcome
     return replace(schema, clock=clock, variables=variables, domains=domains, censors=censors)
 
@@ -174,6 +180,15 @@ def _domains(data: xr.Dataset, given: DriftTerm) -> Domains:
     meanings = labels_of(described) if {"flag_values", "flag_meanings"} <= described.keys() else {}
     by_number = (codes_among(np.array([*meanings]), labels) >= 0).any()
     return Domains(name, labels, lookup, {} if by_number else meanings)
+
+
+def _solids(given: Any, schema: Schema) -> Domains:
+    if "z" not in schema.coordinates:
+        raise GeogpError("solids need samples in 3-D; pass --z.")
+    if not (isinstance(given, Mapping) and given):
+        raise GeogpError("--solid takes a label for each solid, as in --solid ore=ore.stl.")
+    solids = tuple(Mesh.of(own, "--solid").closed() for own in given.values())
+    return Domains("domain", tuple(map(as_label, given)), None, solids=solids)
 
 
 def with_column(data: xr.Dataset, name: str, raster: RasterLookup | None) -> xr.Dataset:

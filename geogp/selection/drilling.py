@@ -1,122 +1,88 @@
-"""Choosing a model for drill holes by how well it predicts holes that are hidden from it.
+"""The model of drill holes, by the likelihood across them.
 
-Nearly all that the likelihood sees lies along the holes. It can buy a better fit there with an anisotropy
-that is absurd across them, where the blocks are. So anisotropy is also learned from the means of long runs.
+Nearly all that the usual likelihood sees lies along the holes. It can buy a better fit there with ranges that
+are absurd between them, where the blocks are. So each sample is here given only samples of other holes.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from geogp.covariance import kernels
-from geogp.covariance.kernels import AUTO, Exponential, Nugget, Ranged, Spherical, Sum
+from geogp.covariance.kernels import AUTO, Exponential, Kernel, Nugget, Ranged, Spherical
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import Choice
+from geogp.engines.local import Sharing
+from geogp.engines.neighbours import Neighbours
 from geogp.engines.request import Request
-from geogp.inference.learning.learner import Learned, learner_for
+from geogp.inference.learning.learner import Learned, Learner, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.runtime.arrays import Floats
+from geogp.linalg.search.conditioning import Conditioning
 from geogp.runtime.messages import muted, progress
-from geogp.runtime.threads import parallel_map
-from geogp.selection.holding_out import Fold, forecast_errors
-from geogp.selection.ranking import rank
+from geogp.selection.ranking import akaike, rank
 from geogp.selection.strings import Strings
 
-_FOLDS, _MOST_SCORED = 5, 20_000
-_WORTHWHILE = 0.01  # The share of the squared error that must be gained over the simpler candidates.
-_LONG_SHARE = 0.75  # Of the variance.
+_RUNS_A_GAP, _MOST_JUDGED, _NEIGHBOURS = 10, 2500, 48
 _TILTS = [(dip, rake) for dip in (0.0, -30.0, 30.0) for rake in (0.0, -30.0, 30.0)]
 _FLATTENING = 5.0  # Of the first guess, along the holes.
+_ALIKE = 3.0
 
 
 def across_holes(
-    observations: Observations,
-    scales: Scales,
-    strings: Strings,
-    isotropic: Learned,
-    request: Request,
-    priors: bool,
-) -> tuple[Learned, str]:
-    """The best of the isotropic fit and its rivals, and how it was found."""
+    observations: Observations, scales: Scales, strings: Strings, request: Request, priors: bool
+) -> tuple[Kernel, str]:
+    """A nugget and a short structure for what stays within a hole, and a long structure for what reaches the next."""
     family: Ranged = Spherical() if request.compact_only else Exponential()
+    runs, request = strings.averaged(observations, strings.gap / _RUNS_A_GAP), replace(request, engine="auto")
+    own, short = Scales(runs), replace(family, range=_rounded(strings.gap / 2))
+    third, reach = own.variance / 3, 4 * strings.gap
+    within = Nugget(third / 2) + replace(short, sill=third)
+    along = np.arange(3) == np.abs(strings.direction[[1, 0, 2]]).argmax()
+    flat = replace(family, sill=1.5 * third, range=np.where(along, reach / _FLATTENING, reach).tolist())
     turned = replace(family, range=(AUTO,) * 3, azimuth=AUTO, dip=AUTO, rake=AUTO)
-    request, single = replace(request, engine="auto"), Nugget() + turned
-
-    def of_runs(plan: tuple[Observations, int]) -> Any:
-        """The structure that runs of a share of the gap show, from the likeliest of several tilts."""
-        runs = strings.averaged(plan[0], strings.gap / plan[1])
-        own, reach = Scales(runs), 6 * strings.gap
-        ranges = np.where(
-            np.arange(3) == np.abs(strings.direction[[1, 0, 2]]).argmax(), reach / _FLATTENING, reach
-        )
-        flat = replace(family, sill=own.variance, range=ranges.tolist())
-        starts = [Nugget(own.variance / 5) + replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
-        fit = learner_for(runs, own, starts[0], request, priors).learn(single, starts, tries=2)
-        return kernels.structures(fit.kernel)[1]
-
-    def completed(long: list[Any]) -> Learned:
-        """With a nugget and a short structure, for what the runs average out."""
-        fixed = Sum.of(replace(s, sill=_rounded(_LONG_SHARE * scales.variance / len(long))) for s in long)
-        rest = (1 - _LONG_SHARE) * scales.variance
-        start = Nugget(rest / 4) + replace(family, sill=rest, range=strings.gap / 6) + fixed
-        return learner_for(observations, scales, start, request, priors).learn(
-            Nugget() + family + fixed, [start]
-        )
-
-    def cautious(share: float) -> Learned:
-        """Isotropic, with only this share of the variance reaching the next hole.
-
-        One long assay cut into many composites tells the likelihood that all of it does.
-        """
-        parts = ((1 - share, strings.gap / 2), (share, 6 * strings.gap))
-        fixed = Sum.of(
-            replace(family, sill=_rounded(s * scales.variance), range=_rounded(r)) for s, r in parts
-        )
-        start = Nugget(scales.variance / 20) + fixed
-        return learner_for(observations, scales, start, request, priors).learn(Nugget() + fixed, [start])
-
-    # Ranks show the shape of the whole deposit, and the values themselves that of its richest parts.
-    residual = observations.columns[:, 0]
-    ranks = replace(observations, values=residual.std() * ndtri(_mid_ranks(residual)))
-    with progress("comparing models across holes", 3) as bar, muted():
-        rich, whole = parallel_map(of_runs, [(observations, 12), (ranks, 6)])
+    with progress("learning across holes", 3) as bar, muted():
+        learner = _learner(runs, own, strings, priors)
+        fits = [learner.learn(Nugget() + short + family, [within + replace(flat, range=reach)])]
         bar.update()
-        rivals = parallel_map(completed, [[rich], [whole], [rich, whole]])
-        # Where the field is as the model says, the likelihood of every sample does best.
-        start = Nugget(scales.variance / 10) + rich
-        rivals.insert(0, learner_for(observations, scales, start, request, priors).learn(single, [start]))
+        starts = [within + replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
+        fits.append(learner.learn(Nugget() + short + turned, starts, tries=2))
         bar.update()
-        candidates = [isotropic, *rivals, *parallel_map(cautious, [0.1, 0.4])]
-        folds = _folds(observations.points, strings)
-        misses = parallel_map(
-            lambda fit: forecast_errors(observations, fit.kernel, folds, request), candidates
+        nugget, middle, long = list[Any](
+            kernels.structures(rank(fits, lambda fit: akaike(fit, _ALIKE * len(fit.x))).best.kernel)
+        )
+        # The runs average out some variance, which also stays within its hole.
+        rest = max(nugget.sill + middle.sill + scales.variance - own.variance, scales.variance / 1000)
+        start = Nugget(rest / 5) + replace(family, sill=0.8 * rest, range=strings.gap / 4) + long
+        fit = learner_for(observations, scales, start, request, priors).learn(
+            Nugget() + family + long, [start]
         )
         bar.update()
-    favours = [1 - _WORTHWHILE, 1 - _WORTHWHILE / 2] + [1.0] * len(candidates)
-
-    def score(k: int) -> float:
-        miss = misses[k]
-        return favours[k] * round(float(np.mean(miss.mean**2)) / scales.variance, 9) if miss else np.inf
-
-    count = sum(len(fold.scored) for fold in folds)
-    how = f"the best of {len(candidates)} models at {count:,} samples in hidden holes"
-    return candidates[rank(range(len(candidates)), score).best], how
+    return _sharing(
+        fit, rest, strings.gap / 2
+    ), f"the likelihood across holes of {len(runs):,} runs of samples"
 
 
-def _folds(points: Floats, strings: Strings) -> list[Fold]:
-    """Of very many samples, only some of the hidden prisms are scored."""
-    many = _FOLDS * (1 + len(points) // _MOST_SCORED // 2)
-    numbers = strings.folds(points, many)
-    folds = [Fold(numbers % _FOLDS == k, np.flatnonzero(numbers == k)) for k in range(_FOLDS)]
-    return [fold for fold in folds if len(fold.scored) and not fold.hidden.all()] or [
-        Fold(hidden := np.arange(len(points)) % _FOLDS == 0, np.flatnonzero(hidden))
-    ]
+def _sharing(fit: Learned, rest: float, longest: float) -> Kernel:
+    """The likelihood along the holes settles the nugget and the slope of the short structure, but not its sill."""
+    nugget, short, long = list[Any](kernels.structures(fit.kernel))
+    sill = max(rest - nugget.sill, rest / 100)
+    return (
+        nugget
+        + replace(short, sill=_rounded(sill), range=_rounded(min(short.range * sill / short.sill, longest)))
+        + long
+    )
 
 
-def _mid_ranks(values: Floats) -> Floats:
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (2 * len(values))
+def _learner(runs: Observations, scales: Scales, strings: Strings, priors: bool) -> Learner:
+    judged = np.sort(np.random.default_rng(0).permutation(len(runs))[:_MOST_JUDGED])
+    used, sets = Conditioning(
+        strings.in_other_holes(runs.points, judged, _NEIGHBOURS), np.ones(len(judged), np.int64)
+    ).compacted()
+    engine = partial(Neighbours, runs.points[used], sets, Sharing(None), room=2e8)
+    return Learner(runs, scales, Choice("neighbours", False, "", engine, used), priors)
 
 
 def _rounded(value: float) -> float:

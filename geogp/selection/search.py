@@ -59,8 +59,9 @@ def choose_model(
         observations, scales, decided(given or Nugget()), request, priors, replicates=replicates
     )
     nothing = learner.learn(Nugget(), tries=1)
-    strings = Strings.of(observations) if given is None and not replicates else None
-    best = complete(learner, given) if given else _search(learner, nothing, request, not strings)
+    if given is None and not replicates and (strings := Strings.of(observations)):
+        return across_holes(observations, scales, strings, request, priors)
+    best = complete(learner, given) if given else _search(learner, nothing, request)
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free
     )
@@ -70,10 +71,6 @@ def choose_model(
             "no spatial structure was found beyond what chance gives, "
             "so away from the samples the map shows little but their mean or trend"
         )
-    contest = ""
-    if strings and best is not nothing:
-        best, how = across_holes(observations, scales, strings, best, request, priors)
-        contest = f"; {how}"
     if not learner.choice.exact or request.engine != "auto":
         # Now with more samples, and the right neighbours.
         learner = learner_for(
@@ -82,7 +79,7 @@ def choose_model(
         best = learner.learn(best.parameters.kernel, [best.kernel])
     best.parameters.warn_of_bounds(best.x)
     best.warn_if_unfinished()
-    return best.kernel, learner.choice.reason + contest
+    return best.kernel, learner.choice.reason
 
 
 def choose_for_inputs(
@@ -136,7 +133,7 @@ def _open_smoothness(structure: object) -> bool:
     return isinstance(structure, Matern) and structure.nu == AUTO
 
 
-def _search(learner: Learner, nothing: Learned, request: Request, turning: bool) -> Learned:
+def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
     """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
     families: list[Ranged] = [Exponential(), Matern(nu=1.5), Matern(nu=2.5)]
     if not learner.observations.basis.shape[1]:  # With a known mean, the first release's choice stands.
@@ -163,12 +160,12 @@ def _search(learner: Learner, nothing: Learned, request: Request, turning: bool)
         run([(Nugget() + families[-1], [fits[0].kernel])] if is_smooth else [])
         if max(fit.log_likelihood for fit in fits) - nothing.log_likelihood < _LEAST_GAIN:
             return nothing
-        close = [fit for fit in fits[:2] if turning and score(fit) < score(fits[0]) + 2 * _HANDICAP]
+        close = [fit for fit in fits[:2] if score(fit) < score(fits[0]) + 2 * _HANDICAP]
         run([trial for fit in close for trial in anisotropic_trials(learner, fit)])
         run(nested_trials(learner, fits[0], rough))
         # A short structure that dominates the fit can hide the anisotropy of a long one.
         is_nested = len(fits[0].parameters.structures) > 2
-        run(anisotropic_trials(learner, fits[0]) if turning and many and is_nested else [])
+        run(anisotropic_trials(learner, fits[0]) if many and is_nested else [])
     return rank(fits, score).best
 
 

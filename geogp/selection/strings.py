@@ -7,9 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geogp.inference.observations import Observations, canonical_order
+from geogp.linalg.pattern import Pattern
 from geogp.runtime.arrays import Floats, Ints
 
 _FEWEST, _PROBES, _SEEN, _IN_LINE = 200, 400, 300, 3
+_WIDER = 5
 _OFF_LINE = np.cos(np.radians(20))
 
 
@@ -64,6 +66,25 @@ class Strings:
         )
         found = found[sizes >= np.median(sizes) / 2]
         return found[canonical_order(found.points, found.values, found.error)]
+
+    def in_other_holes(self, points: Floats, some: Ints, count: int) -> Pattern:
+        """For each of some points: so many that lie near it but well off its own string, and last itself.
+
+        The nearest are taken ever more thinly, so that they come from several holes.
+        """
+        seen = min(_WIDER * count, len(points))
+        distances, found = KDTree(points).query(points[some], np.arange(seen) + 1)
+        lags = points[found] - points[some, None]
+        is_lined = distances[:, 1:2] < self.gap / 2
+        own = np.where(is_lined, lags[:, 1] / distances[:, 1:2].clip(1e-300), self.direction)
+        aside = distances**2 - np.einsum("ijk,ik->ij", lags, own) ** 2
+        rows = []
+        for last, near, is_off in zip(some, found, aside > (self.gap / 4) ** 2 + (0.1 * distances) ** 2):
+            others = near[is_off]
+            steps = np.arange(min(count, len(others)))
+            spare = (len(others) - len(steps)) * (steps / count) ** 2
+            rows.append(np.append(others[steps + spare.astype(int)], last).astype(np.int32))
+        return Pattern.joined([(np.array(list(map(len, rows))), np.concatenate(rows))])
 
     def folds(self, points: Floats, count: int) -> Ints:
         """Prisms along the strings, each about a gap wide, dealt at random."""

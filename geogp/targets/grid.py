@@ -1,8 +1,10 @@
 """Regular grids of cell centres."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,9 +12,11 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import axis_attributes, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees, extent_of
+from geogp.coordinates.meshes import Mesh
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.coordinates.units import units_of
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted, listed, warn
 from geogp.tables import columns
@@ -31,14 +35,27 @@ class Grid:
     cell: tuple[float, ...]
     crs: CRS | None = None
     _units: Mapping[str, float] | None = field(default=None, kw_only=True)  # In metres, where a raster says.
+    placement: Placement | None = field(default=None, kw_only=True)  # If it is rotated.
 
     @classmethod
     def around(
-        cls, samples: Table, cell: float | Sequence[float], bounds: Sequence[float] | None = None
+        cls,
+        samples: Table,
+        cell: float | Sequence[float],
+        bounds: Sequence[float] | None = None,
+        *,
+        rotation: Numbers = None,
+        origin: Numbers = None,
+        solid: Any = None,
     ) -> "Grid":
         """Cells of this size over the samples, with edges at multiples of it; or within `bounds`.
 
         `bounds` are outer edges: all the minima, then all the maxima. Both are in the samples' coordinates.
+
+        Args:
+            rotation: The azimuth, and perhaps the dip and the rake, of the first axis of a block model.
+            origin: A corner that the blocks start from.
+            solid: A mesh, or a mapping of them, to cover in place of the samples.
         """
         data = columns.locate(samples, {})
         places = np.column_stack([columns.numbers(data, name) for name in columns.marked(data).values()])
@@ -51,7 +68,7 @@ class Grid:
         )
         if in_degrees(crs) and places.shape[1] > 1:
             check_degrees(places, columns.source_of(data))
-        return grid_over(extent_of(places, crs), crs, cell, bounds)
+        return blocks_over(places, crs, cell, bounds, rotation, origin, solid)
 
     @classmethod
     def like(cls, raster: xr.Dataset | xr.DataArray) -> "Grid":
@@ -60,7 +77,19 @@ class Grid:
         centres = tuple(raster[name].to_numpy().astype(float) for name in names.values())
         _check_count(np.array([len(c) for c in centres], float))
         cell = tuple(abs(step_of(raster[name]) or math.nan) for name in names.values())
-        return cls(centres, cell, crs_of(raster), _units=units_of(raster, names, crs_of(raster)))
+        units = units_of(raster, names, crs := crs_of(raster))
+        return cls(centres, cell, crs, _units=units, placement=Placement.in_data(raster))
+
+    @property
+    def edges(self) -> Floats:
+        """Those of a cell in the samples' coordinates, one vector a row."""
+        return np.diag(self.cell) @ self.placement.axes.T if self.placement else np.diag(self.cell)
+
+    def places(self, cells: Ints) -> Floats:
+        """The centres of some cells in the samples' coordinates, by their flat indices."""
+        indices = np.unravel_index(cells, self.shape)[::-1]
+        found = np.column_stack([own[index] for own, index in zip(self.centres, indices)])
+        return self.placement.outward(found) if self.placement else found
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -69,8 +98,10 @@ class Grid:
 
     def level(self, z: float) -> "Grid":
         """The one layer of a 3-D grid's cells that holds this height."""
-        if len(self.centres) < 3:
-            raise GeogpError("--level needs a grid in three dimensions; pass --z, and --cell.")
+        if len(self.centres) < 3 or self.placement:
+            raise GeogpError(
+                "--level needs a grid in three dimensions that is not rotated; pass --z, and --cell."
+            )
         heights, half = self.centres[2], np.nan_to_num(self.cell[2]) / 2
         if not heights.min() - half <= z <= heights.max() + half:
             raise GeogpError(
@@ -85,6 +116,46 @@ class Grid:
             f"Grid({' × '.join(map(str, self.shape[::-1]))} cells of {sizes}, "
             f"{self.crs.name if self.crs else 'no CRS'})"
         )
+
+
+def blocks_over(
+    places: Floats,
+    crs: CRS | None,
+    cell: float | Sequence[float],
+    bounds: Sequence[float] | None,
+    rotation: Numbers,
+    origin: Numbers,
+    solid: Any,
+) -> Grid:
+    """As `Grid.around`, for the samples' places."""
+    meshes = [] if solid is None else solid.values() if isinstance(solid, Mapping) else [solid]
+    if places.shape[1] == 3 and meshes:
+        places = np.vstack([Mesh.of(own, "--solid").triangles.reshape(-1, 3) for own in meshes])
+    if rotation is origin is None:
+        return grid_over(extent_of(places, crs), crs, cell, bounds)
+    corner = np.zeros(3) if origin is None else np.atleast_1d(np.asarray(origin, float))
+    if places.shape[1] != 3 or in_degrees(crs) or corner.shape != (3,) or not np.isfinite(corner).all():
+        raise GeogpError(
+            "--rotation and --origin X,Y,Z are for blocks in 3-D, not in degrees; pass --z, and three numbers."
+        )
+    placement = Placement.of(90 if rotation is None else rotation, corner.tolist())
+    if bounds is not None:
+        box = extent_of(places, None)
+        _apply_bounds(bounds, box[0], box[1], False)
+        places = np.array(list(itertools.product(*box.T)))
+    local = extent_of(placement.inward(places), None)
+    local[0] = local[0] if origin is None else local[0].clip(max=0)
+    grid = grid_over(local, crs, cell, None)
+    first = np.array([own.min() for own in grid.centres]) - np.array(grid.cell) / 2
+    start = placement.outward(first[None])[0]
+    if origin is not None and np.abs(first).max() > 1e-6:
+        warn(
+            f"some of the ground lies behind --origin, so the blocks start whole blocks before it, at {listed(f'{own:.10g}' for own in start)}"
+        )
+    if rotation is None:
+        return replace(grid, centres=tuple(own + at for own, at in zip(grid.centres, corner)))
+    centres = tuple(own - at for own, at in zip(grid.centres, first))
+    return replace(grid, centres=centres, placement=replace(placement, origin=tuple(start.tolist())))
 
 
 def grid_over(
@@ -123,7 +194,12 @@ def cells_of(grid: Grid) -> xr.Dataset:
         axis: (axis, centres, axis_attributes(axis, grid.crs) | ({"cell_size": size} if size > 0 else {}))
         for axis, centres, size in zip("xyz", grid.centres, grid.cell)
     }
-    return with_crs(xr.Dataset(coords=coordinates), grid.crs)
+    cells = with_crs(xr.Dataset(coords=coordinates), grid.crs)
+    for axis in "xyz" if grid.placement else ():
+        cells[axis].attrs.pop("standard_name", None)
+        cells[axis].attrs["long_name"] = f"rotated {axis}"
+    cells.x.attrs |= grid.placement.attributes if grid.placement else {}
+    return cells
 
 
 def _cell_sizes(cell: float | Sequence[float], dimension: int) -> Floats:

@@ -14,10 +14,12 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees, is_assumed, with_crs
 from geogp.coordinates.frames import Frame, check_degrees
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import grid_axes
+from geogp.coordinates.regions import Region
 from geogp.coordinates.units import factor, height_unit, named_unit, plane_unit, spelled_unit, units_of
 from geogp.engines.targets import Blocks, Targets
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.samples import Samples
@@ -26,6 +28,7 @@ from geogp.tables.clock import SEASONS
 from geogp.tables.columns import Table
 from geogp.tables.inputs import Inputs
 from geogp.tables.labels import codes_among
+from geogp.targets.block_tables import SIZES, sub_blocked
 from geogp.targets.grid import MOST_CELLS, Grid, cells_of
 from geogp.targets.tiles import Window
 
@@ -43,6 +46,9 @@ class Layout:
     crs: CRS | None
     domains: xr.Variable | None = None  # If a table has a column of them.
     rescaled: bool = False  # Whether its coordinates are converted from a unit that the samples do not have.
+    placement: Placement | None = None  # If a grid is rotated.
+    cell: Floats | None = None  # The edges of a grid's cell, one vector a row.
+    sizes: Floats | None = None  # Of each row, if they are blocks and sub-blocks.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,7 +65,15 @@ class Layout:
 
     def at(self, window: Window) -> Floats:
         """The coordinates of each target in a window."""
-        return np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
+        places = np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
+        return self.placement.outward(places) if self.placement and self.sizes is None else places
+
+    def blocks(self, window: Window, some: Ints, block: Blocks) -> Blocks:
+        """Those about some targets, with their own sizes and rotation."""
+        edges = block.edges
+        if self.sizes is not None and len(sizes := self.sizes[window[-1]][some]):
+            edges = (sizes if np.ptp(sizes, axis=0).any() else sizes[:1])[:, None] * np.eye(3)
+        return Blocks(edges @ self.placement.axes.T if self.placement else edges, block.counts)
 
     def targets(
         self, window: Window, some: Ints, samples: Samples, block: Blocks | None
@@ -76,9 +90,11 @@ class Layout:
             )
         if block:
             convert = None if moved is places and not frame.is_warped else partial(self._points, frame)
-            blocks = block.about(places[known], convert)
+            blocks = (block := self.blocks(window, some, block)).about(places[known], convert)
         if self.domains is not None:
             domains = self._flat(self.domains, window)[some]
+        elif samples.schema.domains and samples.schema.domains.solids:
+            domains = Region(samples.schema.domains.solids).parts(moved[known])
         elif samples.schema.domains and samples.schema.domains.raster:
             domains = samples.schema.domains.at(places[known], self.crs)
         points = (
@@ -226,7 +242,11 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
         grid = replace(
             grid, centres=tuple(map(mul, grid.centres, scales)), cell=tuple(map(mul, grid.cell, scales))
         )
-    template = cells_of(Grid(grid.centres[: len(axes)], grid.cell[: len(axes)], crs))
+    if grid.placement and (len(axes) != 3 or samples.schema.clock):
+        raise GeogpError("rotated blocks need samples with x, y and z, and no --time; pass --z.")
+    template = cells_of(
+        grid := replace(grid, centres=grid.centres[: len(axes)], cell=grid.cell[: len(axes)], crs=crs)
+    )
     if in_degrees(crs) and len(axes) > 1:
         check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
     # A grid around the samples is in their units.
@@ -235,6 +255,9 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
         if axis == "z" or not crs:
             template[axis].attrs["units"] = spelled_unit(units[axis])
     layout = Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
+    layout = replace(
+        layout, placement=grid.placement, cell=grid.edges if np.isfinite(grid.cell).all() else None
+    )
     return _in_the_samples_units(layout, units_of(template, {a: a for a in axes}, crs), samples, "the grid")
 
 
@@ -264,10 +287,22 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     own_columns = {name: columns.lookup(table, name) for name in samples.schema.variables}
     variables = {n: xr.Variable(dimension, columns.numbers(table, c)) for n, c in own_columns.items() if c}
     domains = None
-    if samples.schema.domains and (found := columns.lookup(table, samples.schema.domains.name)):
-        domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), samples.schema.domains.labels))
+    own_domains = samples.schema.domains
+    if own_domains and not own_domains.solids and (found := columns.lookup(table, own_domains.name)):
+        domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), own_domains.labels))
     layout = Layout(template, (dimension,), coordinates, variables, crs, domains)
     return _in_the_samples_units(layout, units_of(table, names, own), samples, source)
+
+
+def split_layout(target: GridOrTable, samples: Samples, region: Region, counts: Numbers) -> Layout:
+    """The blocks of a grid, with those at contacts split."""
+    if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
+        target = Grid.like(target)
+    if not isinstance(target, Grid) or samples.schema.clock:
+        raise GeogpError("--sub-blocks splits the blocks of a grid, with no --time; give --block, or --like.")
+    table = sub_blocked(replace(target, crs=_cells(target, samples).crs), region, counts)
+    sizes = np.column_stack([table[name] for name in SIZES])
+    return replace(layout_of(table, samples), placement=target.placement, sizes=sizes)
 
 
 def count_of(target: GridOrTable | int) -> int:

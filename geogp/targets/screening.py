@@ -1,30 +1,62 @@
 """Which targets are to be estimated, and a count of those that could not be."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geogp.coordinates.area import Area
+from geogp.coordinates.crs import converted
+from geogp.coordinates.meshes import Mesh, is_mesh
+from geogp.coordinates.regions import Region
+from geogp.coordinates.sheets import surface_of
 from geogp.engines.targets import Blocks, Targets
-from geogp.runtime.arrays import Flags, Ints, Numbers
+from geogp.runtime.arrays import Flags, Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import commas, counted, listed, note, warn
+from geogp.runtime.messages import commas, counted, listed, muted, note, warn
 from geogp.runtime.threads import cores
 from geogp.samples.samples import Samples
-from geogp.targets.layouts import Layout
+from geogp.targets.grid import Grid
+from geogp.targets.layouts import Layout, layout_of
 from geogp.targets.tiles import Window
 
 _FAR = 10  # Half extents.
+_PROBES = 20_000
 Tally: TypeAlias = Counter[tuple[str, Hashable]]  # Of targets, by value and by what became of them.
 
 
+def region_of(samples: Samples, mask: Any, below: Any) -> Region:
+    """From the model's solids and ground, and those of a prediction."""
+    schema, within = samples.schema, Mesh.of(mask, "--mask") if is_mesh(mask) else None
+    ground = schema.ground if below is None else surface_of(below, "--below")
+    region = Region(schema.domains.solids if schema.domains else (), within, ground, samples.frame.crs)
+    if region and tuple(schema.coordinates) != ("x", "y", "z"):
+        raise GeogpError("solids and --below need samples in 3-D; pass --z.")
+    return region
+
+
+class Screened(NamedTuple):
+    known: Ints  # The flat indices, in their window, of those that pass and have all that they need.
+    targets: Targets
+    layers: dict[str, Floats]  # Any `fraction`.
+
+
 class Screen:
-    def __init__(self, layout: Layout, mask: Any, max_distance: Numbers) -> None:
-        self._layout, self._area, self._distance = layout, None if mask is None else Area(mask), max_distance
+    def __init__(self, layout: Layout, mask: Any, max_distance: Numbers, region: Region) -> None:
+        self._layout, self._distance, self._region = layout, max_distance, region
+        self._area = None if mask is None or is_mesh(mask) else Area(mask)
         self._reaches: dict[str, _Reach] = {}
+
+    def _shares(self, window: Window, places: Floats, block: Blocks | None) -> Floats:
+        """A target with no block stands for its cell. A sub-block goes by its centre."""
+        layout = self._layout
+        edges = layout.blocks(window, np.zeros(0, int), block).edges[0] if block else layout.cell
+        places = converted(places[:, :3], layout.crs, self._region.crs)
+        return self._region.shares(places, edges if layout.sizes is None else None)
 
     def targets(
         self,
@@ -33,8 +65,7 @@ class Screen:
         block: Blocks | None,
         with_domains: Callable[[Targets], Targets],
         tally: Tally,
-    ) -> tuple[Ints, Targets]:
-        """Those of a window that pass and have all that they need: their flat indices, and themselves."""
+    ) -> Screened:
         layout, value = self._layout, samples.schema.value
         if samples.schema.inputs and (self._area or self._distance is not None or block):
             raise GeogpError(
@@ -42,7 +73,13 @@ class Screen:
             )
         given = layout.at(window)
         inside = self._area.holds(given, layout.crs) if self._area else np.ones(len(given), bool)
+        shares = np.zeros((len(given) * bool(self._region), max(len(self._region.solids), 1)))
+        if self._region:
+            shares[inside] = self._shares(window, given[inside], block)
+            inside = shares.sum(axis=1) > 0
         known, targets = layout.targets(window, np.flatnonzero(inside), samples, block)
+        if self._region.solids:
+            targets = replace(targets, domains=shares[known].argmax(axis=1))
         tally[value, "inside"] += int(inside.sum())
         tally[value, "lacking"] += int(inside.sum()) - len(known)
         if self._distance is not None:
@@ -59,7 +96,12 @@ class Screen:
                 f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
                 "check that both are in the CRS that you mean"
             )
-        return known, targets
+        if not self._region:
+            return Screened(known, targets, {})
+        fraction = shares[known].max(axis=1)
+        tally[value, "solid"] += round(1000 * shares[known].sum())
+        tally[value, "shared"] += round(1000 * (shares[known].sum() - fraction.sum()))
+        return Screened(known, targets, {"fraction": fraction})
 
     def conclude(self, tally: Tally, values: Iterable[Samples]) -> None:
         for own in values:
@@ -67,6 +109,14 @@ class Screen:
             inside, lacking, distant, done = (
                 tally[value, kind] for kind in ("inside", "lacking", "distant", "done")
             )
+            if self._region and not inside:
+                raise GeogpError(
+                    "no target lies inside the solids and below the ground; check their coordinates, and --bounds."
+                )
+            if (shared := tally[value, "shared"] / (tally[value, "solid"] or 1)) > 0.001:
+                warn(
+                    f"a block takes only its largest solid, which leaves out {shared:.1%} of the solids' volume; --sub-blocks keeps it"
+                )
             if self._area and not inside:
                 raise GeogpError(
                     "the mask covers no target; check that it and the samples have the right CRS."
@@ -88,6 +138,36 @@ class Screen:
                         f'left {counted(count, "target")} of {inside:,} empty for "{value}": they lack '
                         f"{cause}"
                     )
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A grid with the limits that it will be predicted under, for `fit`'s `targets`."""
+
+    grid: Grid
+    mask: Any = None
+    max_distance: Numbers = None
+
+    def count(self, samples: Samples) -> int:
+        """About how many of its cells will be estimated, from a thinned grid."""
+        size, region = math.prod(self.grid.shape), region_of(samples, self.mask, None)
+        if (
+            size <= _PROBES
+            or samples.schema.clock
+            or not (region or self.mask is not None or self.max_distance is not None)
+        ):
+            return size
+        step = math.ceil((size / _PROBES) ** (1 / len(self.grid.shape)))
+        thinned = replace(
+            self.grid, centres=tuple(own[min(step, len(own)) // 2 :: step] for own in self.grid.centres)
+        )
+        with muted(warnings=True):
+            layout, anywhere = layout_of(thinned, samples), replace(samples, domains=None)
+            window = tuple(slice(0, n) for n in layout.shape)
+            found = Screen(layout, self.mask, self.max_distance, region).targets(
+                window, anywhere, None, lambda own: own, Tally()
+            )
+        return max(round(size * len(found.known) / layout.size), 1)
 
 
 def _causes(samples: Samples) -> tuple[str, str]:

@@ -25,6 +25,7 @@ from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.preparation import prepare
 from geogp.samples.samples import Samples
+from geogp.selection.strings import Strings
 from geogp.tables.columns import Table
 from geogp.variography.crossed import matrix_of
 from geogp.variography.experimental import IN_TIME, Curves, classes_of, curves_of, directions_of
@@ -160,6 +161,10 @@ class _Study:
         names, vectors = directions_of(self.azimuth, self.dip, axes)
         places = first.points[:, : len(axes.names) - axes.is_timed]
         classes = classes_of(places, self.lag, self.lags, vectors, self.tolerance, self.bandwidth)
+        if self.lag is None and (strings := Strings.of(first)):  # Most structure ends within a few holes.
+            classes = classes._replace(
+                width=min(classes.width, max(2 * strings.spacing, 3 * strings.gap / self.lags))
+            )
 
         def experimental(scores: Observations) -> tuple[Observations, Curves]:
             curves = curves_of(scores, names, classes, axes.is_timed and not each_time)

@@ -132,3 +132,53 @@ def test_directions_on_the_assay_rows_and_names_in_portuguese():
 
 def test_a_top_cut_caps_the_assays_before_they_are_averaged():
     assert composited(assays(("A", 0, 5, 1.0), ("A", 5, 10, 50.0)), top_cut=3)[0].CU.tolist() == [2]
+
+
+LITHOLOGY = pd.DataFrame(
+    [("a", 0, 3, "HF"), ("a", 3, 7, "hc"), ("a", 7, 12, "WASTE")], columns=["hole", "from", "to", "lith"]
+)
+DENSITY = pd.DataFrame([("A", 0, 5, 2.0), ("A", 5, 10, 4.0)], columns=["BHID", "FROM", "TO", "sg"])
+TWO = assays(("A", 0, 4, 1.0), ("A", 4, 10, 3.0))
+
+
+def test_further_intervals_are_merged_at_their_own_boundaries():
+    found = composited(TWO, intervals=LITHOLOGY, domain="lith")[0]
+    assert list(found.lith) == ["HF", "hc", "WASTE"]
+    np.testing.assert_allclose(found[["from", "CU", "length"]], [[0, 1, 3], [3, 2.5, 4], [7, 3, 3]])
+
+
+def test_labels_are_grouped_and_grades_weighted_by_density():
+    options = {
+        "intervals": [LITHOLOGY, DENSITY],
+        "domain": "lith",
+        "group": {"ore": ["hf", "HC"], "waste": "*"},
+    }
+    found = geogp.composite(COLLAR, SURVEY, TWO, ["CU", "sg"], 10, weight="sg", **options).to_dataframe()
+    assert list(found.lith) == ["ore", "waste"]
+    np.testing.assert_allclose(found[["CU", "sg"]], [[(4 * 2 + 3 * 2 + 3 * 8) / 18, 18 / 7], [3, 4]])
+    with pytest.raises(geogp.GeogpError, match='has the label "hx"'):
+        composited(TWO, **options | {"group": {"ore": ["hx"]}})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_merging_loses_no_metal(seed):
+    rng = np.random.default_rng(seed)
+    first, second = (rng.uniform(0.2, 5, 31).cumsum() for _ in range(2))
+    table = assays(*zip("A" * 30, first[:-1], first[1:], rng.lognormal(size=30))).sample(
+        frac=0.9, random_state=seed
+    )
+    logs = pd.DataFrame(
+        {"hole": "A", "from": second[:-1], "to": second[1:], "lith": rng.choice(list("pq"), 30)}
+    )
+    found = composited(table, intervals=logs.sample(frac=0.8, random_state=seed), domain="lith")[0]
+    assert (found.CU * found.length).sum() == pytest.approx((table.CU * (table.TO - table.FROM)).sum())
+
+
+def test_the_command_merges(command):
+    for name, table in {"c": COLLAR, "s": SURVEY, "a": TWO, "l": LITHOLOGY, "d": DENSITY}.items():
+        table.to_csv(f"{name}.csv", index=False)
+    tables = "--collar c.csv --survey s.csv --assay a.csv --intervals l.csv --intervals d.csv"
+    command(
+        *f"composite {tables} --value cu,SG --weight sg --domain lith --group ore=HF,hc --length 10 -o o.csv".split()
+    )
+    np.testing.assert_allclose(pd.read_csv("o.csv").CU, [38 / 18, 3])

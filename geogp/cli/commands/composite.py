@@ -20,6 +20,29 @@ _COLUMNS = {
 }
 
 
+def _values(given: tuple[str, ...], tables: list[Any]) -> list[str]:
+    """As the tables spell them."""
+    from geogp.tables.columns import lookup
+
+    def spelled(name: str) -> str | None:
+        return next(filter(None, (lookup(table, name) for table in tables)), None)
+
+    return [
+        spelled(part) or part for text in given for part in ([text] if spelled(text) else text.split(","))
+    ]
+
+
+def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name, _, labels in (text.partition("=") for text in given):
+        if not (name and labels):
+            raise geogp.GeogpError(
+                f'--group is "{name}"; give a name and its labels, as in --group ore=HF,HC.'
+            )
+        found.setdefault(name, []).extend(labels.split(","))
+    return found
+
+
 @options.command
 @option("--collar FILE", "One row a hole, with its x, y and z.", required=True)
 @option("--survey FILE", "Depth, azimuth and dip; unless they stand in the other tables.")
@@ -28,6 +51,17 @@ _COLUMNS = {
 @option("--length L", "Of a composite.", float, required=True)
 @option("--min-length L", "Leave out composites with less assayed. Default: short ones join or stay.", float)
 @option("--domain COL", "No composite crosses a change in this column.")
+@option(
+    "--intervals FILE",
+    "A further from-to table, such as lithology or density. May be repeated.",
+    multiple=True,
+)
+@option(
+    "--group NAME=LABEL,..",
+    "Gather these labels of --domain into one; * is all the others. May be repeated.",
+    multiple=True,
+)
+@option("--weight COL", "Weight the grades by this column too, such as density.")
 @options.top_cut
 @option(
     "--down SIGN",
@@ -54,14 +88,14 @@ def composite(**given: Any) -> None:
     geogp composite --collar collar.csv --survey survey.csv --assay assay.csv \\
         --value fe --length 10 -o composites.csv
     """
-    from geogp.cli.inputs import READING, named_settings, read_values, take
+    from geogp.cli.inputs import READING, named_settings, take
     from geogp.cli.outputs import outputs
     from geogp.io.tables.points import Reader
     from geogp.io.writing import check_name
     from geogp.runtime.messages import counted, note
 
     check_name(given["output"])
-    paths = take(given, "collar", "survey", "assay").values()
+    paths = [*take(given, "collar", "survey", "assay").values(), *given.pop("intervals")]
     with outputs(**take(given, "output", "report"), plot=None, inputs=paths) as files:
         reader = Reader(**take(given, *READING))
         read = {
@@ -69,14 +103,15 @@ def composite(**given: Any) -> None:
         }  # One file may serve twice.
         tables: Any = [read.get(path) for path in paths]
         given |= {
-            "value": read_values(given["value"], tables[2]),
+            "value": _values(given["value"], tables[2:]),
+            "group": _groups(given["group"]),
             "top_cut": named_settings(given["top_cut"]),
         }
         reader.check_aims(*read.values())
         for table in read.values():
-            values = given["value"] if table is tables[2] else []
+            values = [*given["value"], given["weight"]] if any(table is own for own in tables[2:]) else []
             reader.without_codes(table, [str(name) for name in table.variables if name not in values])
-        result = geogp.composite(*tables, columns=take(given, *_COLUMNS), **given)
+        result = geogp.composite(*tables[:3], intervals=tables[3:], columns=take(given, *_COLUMNS), **given)
         report = Report.of(result)
         note(f"{counted(report.composites, 'composite')} in {counted(report.holes, 'hole')}")
         files.write(result)

@@ -16,6 +16,7 @@ from geogp.cli import options
 @options.times
 @options.quantiles
 @options.exceedance
+@options.diagnostics
 @options.kriged
 @options.cokrige
 def krige(samples: str, **given: Any) -> None:

@@ -20,6 +20,7 @@ from geogp.cli.options import option
 @options.save_model
 @options.quantiles
 @options.exceedance
+@options.diagnostics
 @options.stations
 @options.nodata
 @options.table

@@ -15,21 +15,48 @@ from geogp.runtime.report import Report
 @click.argument("blocks")
 @option("--var NAME", "The layer of grades, if there are several.")
 @option("--cutoff V,..", "Default: about twenty round numbers.", NUMBERS)
-@option("--density T|LAYER", "Tonnes in a unit of volume: a number, or a layer.")
+@option(
+    "--density T|LAYER|DOMAIN=T,..",
+    "Tonnes in a unit of volume: a number, a layer, or a number for each domain.",
+)
+@option(
+    "--by LAYER",
+    "Add up each label of this layer by itself, such as domain or class. May be repeated.",
+    multiple=True,
+)
+@option("--units TEXT", "Of the grade, such as % or g/t, for the metal in tonnes and ounces.")
+@option("--samples FILE", "The composites, for --swaths.")
+@option("--value COL", "Their column, if the blocks do not name it.")
+@option("--swaths PNG", "Also draw the blocks' mean grade beside the samples', slice by slice.")
 @options.outputs(required=False)
 def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: Any) -> None:
-    """Print the tonnes and the mean grade above each cut-off, from any grid that krige or simulate wrote.
+    """Print the tonnes and the mean grade above each cut-off, from any blocks that krige or simulate wrote.
 
     \b
     geogp tonnage blocks.nc --density 3.5 -o tonnage.csv --plot tonnage.png
     """
+    from geogp.cli.inputs import named_settings, take
     from geogp.cli.outputs import outputs, table_or_picture
     from geogp.io.grids import read_whole_result
 
-    with outputs(**table_or_picture(given), inputs=[blocks]) as files:
+    by, units, samples, value = take(given, "by", "units", "samples", "value").values()
+    if bool(samples) != bool(given["swaths"]):
+        raise geogp.GeogpError("--swaths and --samples go together; give both.")
+    with outputs(**table_or_picture(given), inputs=[blocks, samples]) as files:
         with suppress(TypeError, ValueError):
-            density = float(density)
-        table = geogp.tonnage(read_whole_result(blocks), cutoff, density, var)
+            density = (
+                {name: float(own) for name, own in named_settings([density]).items()}
+                if "=" in density
+                else float(density)
+            )
+        model = read_whole_result(blocks)
+        table = geogp.tonnage(
+            model, cutoff, density, var, by=[name for text in by for name in text.split(",")], units=units
+        )
+        if files.swaths:
+            geogp.plot_swaths(geogp.swaths(model, geogp.read_points(samples), value, var)).savefig(
+                files.swaths
+            )
         files.write(table)
         if files.plot:
             geogp.plot_tonnage(table).savefig(files.plot)

@@ -13,6 +13,8 @@ from pyproj import CRS
 
 from geogp.coordinates.frames import Frame
 from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.meshes import Mesh
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.unfolding import Unfolding
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Kernel
@@ -24,6 +26,7 @@ from geogp.estimators.by_time import ByTime
 from geogp.estimators.classes import Classes
 from geogp.estimators.formed import Formed
 from geogp.estimators.kriged import Kriged
+from geogp.estimators.restricted import Restricted
 from geogp.estimators.sampled import Sampled
 from geogp.estimators.turned import Turned
 from geogp.inference.additive.gibbs import Ladders
@@ -39,9 +42,22 @@ from geogp.samples.schema import Domains, Schema
 from geogp.tables.clock import Clock
 from geogp.tables.inputs import Inputs
 
-_ESTIMATORS = Kriged, Formed, Turned, Sampled, Classes, ByDomain, ByTime, Request, Blocks, Chains, Ladders
+_ESTIMATORS = (
+    Kriged,
+    Formed,
+    Turned,
+    Restricted,
+    Sampled,
+    Classes,
+    ByDomain,
+    ByTime,
+    Request,
+    Blocks,
+    Chains,
+    Ladders,
+)
 _SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, Drift, Curve
-_PLACES = RasterLookup, Frame, Axes, Unfolding
+_PLACES = RasterLookup, Frame, Axes, Unfolding, Mesh, Placement
 _TYPES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (*_ESTIMATORS, *_SAMPLES, *_PLACES, Transform, Power, NormalScore, Form, *TERMS)

@@ -83,6 +83,9 @@ def read_vtk(file: Path) -> xr.Dataset:
                     arrays[name + "_" * (name in arrays)] = np.frombuffer(
                         stream.read(8 * int(words[1])), ">f8", int(words[1])
                     ).astype(float)
+                elif key in ("CELLS", "CELL_TYPES"):  # The blocks' centres and sizes are among the fields.
+                    stream.read(4 * int(words[-1]))
+                    arrays.clear()
                 elif key == "POINTS":
                     arrays |= zip(
                         "xyz",
@@ -91,7 +94,7 @@ def read_vtk(file: Path) -> xr.Dataset:
                 elif key == "VERTICES":
                     stream.read(4 * int(words[1]))
                 header[key] = words
-        if len(arrays) < int(header["FIELD"][1]) + 3 * ("POINTS" in header):
+        if len(arrays) < int(header["FIELD"][1]) + 3 * ("VERTICES" in header):
             raise ValueError
         if "POINTS" in header:
             crs = stated(title, "crs")

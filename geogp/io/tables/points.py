@@ -12,6 +12,7 @@ import xarray as xr
 from geogp.coordinates.crs import parse_crs, with_crs
 from geogp.io.layered import file_and_layer
 from geogp.io.missing import HUGE, Codes, Nodata, as_numbers, coded
+from geogp.io.omf import is_omf, read_table
 from geogp.io.rasters.netcdf import is_netcdf
 from geogp.io.staging import PathLike, existing, is_zarr, owners_of_prj
 from geogp.io.tables import features
@@ -47,8 +48,8 @@ def read_points(
 ) -> xr.Dataset:
     """A table as a Dataset with one variable a column, along a dimension that holds the file's row numbers.
 
-    It reads delimited text (gzipped too), GSLIB, Excel, GeoPackage, Shapefile, GeoJSON, Parquet, and stations
-    in NetCDF or Zarr. FILE:LAYER names a sheet, a layer or a group.
+    It reads delimited text (gzipped too), GSLIB, Excel, GeoPackage, Shapefile, GeoJSON, Parquet, OMF, and
+    stations in NetCDF or Zarr. FILE:LAYER names a sheet, a layer or a group.
 
     Args:
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
@@ -112,6 +113,8 @@ class Reader:
                 data = as_dataset(table)
             except GeogpError as error:
                 raise GeogpError(f"in {path}, {error.for_command}") from None
+        elif is_omf(file):
+            data = read_table(file, sheet)
         elif is_vtk(file):
             data = read_vtk(file)
             data = data if len(data.dims) == 1 else as_dataset(data.to_dataframe().reset_index())

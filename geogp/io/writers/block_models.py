@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
@@ -15,9 +16,11 @@ from geogp.runtime.messages import listed, warn
 from geogp.runtime.version import __version__
 from geogp.tables.columns import marked
 from geogp.tables.labels import as_label, labels_of
+from geogp.targets.block_tables import as_rows, geometry_of, is_block_table
 from geogp.targets.tiles import Tiles
 
 _MISSING = -999.0
+_HEXAHEDRON = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) - 0.5
 
 
 def _rising(tiles: Tiles, what: str) -> tuple[xr.Dataset, list[tuple[int, float, float]]]:
@@ -27,6 +30,8 @@ def _rising(tiles: Tiles, what: str) -> tuple[xr.Dataset, list[tuple[int, float,
         if any(as_label(number) != label for number, label in labels_of(data[name].attrs).items()):
             meanings = (f"{number:g} is {label}" for number, label in labels_of(data[name].attrs).items())
             warn(f'{what} holds only numbers, so in "{name}" {listed(meanings, most=200)}')
+    if len(data.dims) > 1 and Placement.in_data(data):
+        data = as_rows(data, tiles.layers)
     if len(data.dims) == 1 and not data[next(iter(data.dims))].attrs.get("axis"):
         return data, []
     names = list(grid_axes(data).values())
@@ -81,12 +86,28 @@ def write_vtk(tiles: Tiles, path: Path) -> None:
 
         put(f"# vtk DataFile Version 3.0\n{_title(data)}\nBINARY")
         if lines:
-            corners = zip(*((count + 1, first - size / 2, size) for count, first, size in lines))
+            axes = zip(*((count + 1, first - size / 2, size) for count, first, size in lines))
             put("DATASET STRUCTURED_POINTS")
-            for key, numbers in zip(("DIMENSIONS", "ORIGIN", "SPACING"), corners):
+            for key, numbers in zip(("DIMENSIONS", "ORIGIN", "SPACING"), axes):
                 put(" ".join([key, *map(str, numbers)]))
             layers = {name: data[name].to_numpy().ravel() for name in tiles.layers}
             put(f"CELL_DATA {(size := data[tiles.layers[0]].size)}")
+        elif is_block_table(data):
+            places, sizes, placement = geometry_of(data)
+            corners = places[:, None] + (sizes[:, None] * _HEXAHEDRON) @ (
+                placement.axes.T if placement else np.eye(3)
+            )
+            layers, size = (
+                {str(name): own.to_numpy() for name, own in _numeric(data, "a VTK file").items()},
+                len(places),
+            )
+            put(f"DATASET UNSTRUCTURED_GRID\nPOINTS {8 * size} double", corners.astype(">f8"))
+            put(
+                f"CELLS {size} {9 * size}",
+                np.insert(np.arange(8 * size).reshape(-1, 8), 0, 8, axis=1).astype(">i4"),
+            )
+            put(f"CELL_TYPES {size}", np.full(size, 12, ">i4"))
+            put(f"CELL_DATA {size}")
         else:
             frame, names = _numeric(data, "a VTK file"), list(marked(data).values())
             if not names:

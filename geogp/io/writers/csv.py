@@ -6,20 +6,27 @@ from pathlib import Path
 
 import pandas as pd
 
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.units import factor, units_of
 from geogp.io.tables.spelling import FORMULA_STARTS
 from geogp.runtime.messages import warn
 from geogp.tables.columns import TYPED
 from geogp.tables.labels import labels_of
+from geogp.targets.block_tables import as_rows
 from geogp.targets.tiles import Tiles
 
 
 def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     """A result as rows, a tile at a time. A grid's coordinates come first; a table keeps its column order.
 
-    With `labels`, a layer of codes is spelled out, and so is the cell size of an axis of one cell.
+    With `labels`, a layer of codes is spelled out, and so is the cell size of an axis of one cell. Blocks
+    that are rotated or have a fraction then come with their sizes, and without the empty ones.
     """
     template = tiles.template
+    is_cut = any(name.endswith("fraction") for name in tiles.layers)
+    if labels and set(template.dims) == {*"xyz"} and (is_cut or Placement.in_data(template)):
+        yield from _of_blocks(tiles)
+        return
     dimensions = tuple((template[tiles.layers[0]] if tiles.layers else template).dims)
     is_grid = len(dimensions) > 1 or any(template[d].attrs.get("axis") or d == "cutoff" for d in dimensions)
     others = {name: v for name, v in template.variables.items() if name not in dimensions}
@@ -46,6 +53,14 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
             if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():
                 frame[name] = frame[name].map(labels_of(own))
         yield frame
+
+
+def _of_blocks(tiles: Tiles) -> Iterator[pd.DataFrame]:
+    template = tiles.template[list(tiles.layers)]
+    for window, values in tiles.parts():
+        part = template.isel(dict(zip(template[tiles.layers[0]].dims, window))).copy(deep=False, data=values)
+        if (rows := as_rows(part, tiles.layers)).x.size:
+            yield from frames(Tiles.of(rows))
 
 
 def _inert(cell: object) -> object:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of
+from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
@@ -48,6 +49,8 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
     import rasterio
     from rasterio._err import CPLE_BaseError
 
+    if Placement.in_data(tiles.template):
+        raise GeogpError(f"{what} cannot hold rotated blocks; write .omf, .csv, .vtk or .nc.")
     tiles = _as_a_map(tiles)
     template = tiles.template
     dimensions = template[tiles.layers[0]].dims if tiles.layers else ()

@@ -1,0 +1,162 @@
+"""The rows of the tables of intervals: checked, merged, and weighted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geogp.mining.intervals import Composites
+from geogp.mining.limits import assayed
+from geogp.mining.merging import merged
+from geogp.mining.tables import Faults, HoleTable
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, warn
+from geogp.tables import columns
+from geogp.tables.labels import categories, warn_of_slips
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Each column comes from the first table that has it. The domain comes from the last."""
+
+    tables: Sequence[HoleTable]  # The assays come first.
+    values: list[str]
+    domain: str | None
+    weight: str | None
+
+    @classmethod
+    def of(
+        cls, tables: Sequence[HoleTable], value: str | Sequence[str], domain: str | None, weight: str | None
+    ) -> "Wanted":
+        def found(name: str, option: str) -> str:
+            holder = next((own for own in tables if columns.lookup(own.data, name)), tables[0])
+            return columns.find(holder.data, name, option)
+
+        names = [found(name, "--value") for name in ([value] if isinstance(value, str) else value)]
+        values = list(dict.fromkeys(names)) or columns.find_all(tables[0].data, [])
+        return cls(tables, values, domain and found(domain, "--domain"), weight and found(weight, "--weight"))
+
+    def holder(self, name: str) -> HoleTable:
+        return next(
+            own for own in self.tables[:: -1 if name == self.domain else 1] if name in own.data.variables
+        )
+
+    def rows(self, places: pd.DataFrame, rule: str, faults: Faults) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        """With the values in columns 0, 1, .., then any weight, and the ends of each; and the domains' labels."""
+        names, rows, labels = [*self.values, *filter(None, [self.weight])], None, tuple[str, ...]()
+        for table in self.tables:
+            own = {k: name for k, name in enumerate(names) if self.holder(name) is table}
+            domain = self.domain if self.domain and self.holder(self.domain) is table else None
+            if not (own or domain):
+                if table is not self.tables[0]:
+                    warn(f"{table.source} holds no --value, --domain or --weight, and is not used")
+                continue
+            count = table.data[table.column("from")].size
+            grades, bounds = (
+                assayed(table.data, list(own.values()), rule) if own else (np.empty((count, 0)),) * 2
+            )
+            found, theirs = _intervals(table, grades, list(own.values()), domain, places, faults)
+            found = found.rename(columns=dict(enumerate(own)))
+            ends = {
+                f"{end}{k}": bounds[found.index, j, e]
+                for j, k in enumerate(own)
+                for e, end in enumerate("><")
+            }
+            found, labels = found.assign(**ends), theirs or labels
+            rows = found if rows is None else merged(rows, found, [*own, *ends, *["domain"] * bool(domain)])
+        assert rows is not None
+        if not self.domain:
+            return rows.assign(domain=0), labels
+        lengths = (rows.bottom - rows.top)[rows[0].notna()]
+        if len(self.tables) > 1 and (share := lengths[rows.domain < 0].sum() / lengths.sum()):
+            warn(
+                f'{share:.1%} of the assayed length has no "{self.domain}", and its composites have no domain'
+            )
+        return rows, labels
+
+
+def bounds_in(rows: pd.DataFrame, count: int) -> Floats:
+    """By row, value and end."""
+    return rows[[f"{end}{k}" for k in range(count) for end in "><"]].to_numpy().reshape(len(rows), count, 2)
+
+
+def weighted(grades: Floats, rows: pd.DataFrame, weight: str | None) -> Floats:
+    """Each column times the weight, and then the weight where that column is known."""
+    if not weight:
+        return grades
+    weights, lengths = rows[max(name for name in rows if isinstance(name, int))], rows.bottom - rows.top
+    if (weights <= 0).any():
+        raise GeogpError(
+            f'--weight "{weight}" goes down to {weights.min():g}; it must be positive, or empty.'
+        )
+    if (lacking := weights.isna() & np.isfinite(grades).any(axis=1)).any():
+        warn(
+            f'{counted(lacking.sum(), "interval")} with an assay have no "{weight}", and take the mean of their domain'
+        )
+    sums = pd.DataFrame({"mass": weights * lengths, "length": lengths + 0 * weights})
+    by_domain = sums.groupby(rows.domain.to_numpy()).transform("sum")
+    filled = (
+        weights.fillna(by_domain.mass / by_domain.length)
+        .fillna(sums.mass.sum() / sums.length.sum())
+        .to_numpy()[:, None]
+    )
+    return np.hstack([grades * filled, filled + 0 * grades])
+
+
+def unweighted(found: Composites, weight: str | None, values: list[str]) -> Composites:
+    """From the means of those columns. The weight's own mean is by length alone."""
+    if not weight:
+        return found
+    products, weights = np.split(found.grades, 2, axis=1)
+    grades = products / weights
+    if weight in values:
+        grades[:, values.index(weight)] = weights[:, values.index(weight)]
+    return found._replace(grades=grades)
+
+
+def _intervals(
+    assays: HoleTable,
+    grades: Floats,
+    values: list[str],
+    domain: str | None,
+    places: pd.DataFrame,
+    faults: Faults,
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """One table's usable rows in order of depth, with its values in columns 0, 1, ..; and its labels."""
+    names, keys = assays.holes()
+    codes, labels = categories(assays.data, domain) if domain else (np.zeros(len(names), np.int64), ())
+    warn_of_slips(codes, labels, str(domain))
+    rows = pd.DataFrame(grades).assign(
+        name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
+    )
+    has_assay = np.isfinite(grades).any(axis=1) if values else codes >= 0
+    usable = has_assay | (codes >= 0)
+    undefined, upside_down = ~(rows.top >= 0) | rows.bottom.isna(), rows.bottom < rows.top
+    for kind, flags, fault, outcome in (
+        ("no collar", ~rows.key.isin(places.index), "there are assays but no collar", "they are left out"),
+        ("no depths", undefined, "a depth is empty or negative", "that interval is left out"),
+        ("reversed", upside_down, "an interval is reversed, ending above its start,", "it is left out"),
+        ("no length", (rows.bottom == rows.top), "an interval has no length", "it is left out"),
+    ):
+        faults.add(kind, names[flags & usable], fault, outcome)
+        usable &= ~flags.to_numpy()
+    if not (usable & has_assay).any():
+        raise GeogpError(
+            f"{assays.source} has no usable interval in a hole with a collar; check --hole, --from and --to."
+        )
+    metal = np.abs(grades * (rows.bottom - rows.top).to_numpy()[:, None])
+    for name, count, own in zip(values, (grades[usable] < 0).sum(axis=0), np.nan_to_num(metal).T):
+        if count:
+            warn(
+                f'"{name}" is negative in {counted(count, "interval")}, and used so; '
+                "--below-detection negative reads −0.01 as <0.01"
+            )
+        if lost := own[~usable].sum():
+            warn(f'the intervals that are left out hold {lost / own.sum():.1%} of the metal of "{name}"')
+    rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
+    deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
+    outcome = "their mean counts once there, or the deeper one's grade if their domains differ"
+    faults.add("overlap", rows.name[rows.top < deepest - 1e-9].sort_index(), "intervals overlap", outcome)
+    return rows, labels
