@@ -1,4 +1,4 @@
-"""Makes the synthetic iron-ore deposit: iron_collar.csv, iron_survey.csv and iron_assay.csv.
+"""Makes the synthetic iron-ore deposit: its three tables, its two solids and its ground.
 
 A lens of hematite lies in a dipping bed of itabirite, between waste rock. Nothing in it was measured.
 Run it in this folder.
@@ -6,6 +6,8 @@ Run it in this folder.
 
 import numpy as np
 import pandas as pd
+import trimesh
+from scipy.spatial import Delaunay
 
 from geogp.mining.desurvey import desurvey, unit_vectors
 
@@ -65,3 +67,24 @@ for name, rows, columns in (
     ("assay", assays, ["hole", "from", "to", "fe", "sio2", "rock"]),
 ):
     pd.DataFrame(rows, columns=columns).to_csv(f"iron_{name}.csv", index=False, float_format="%.10g")
+
+
+def folded(mesh):
+    """From places along and across the bed."""
+    strike, down, across = mesh.vertices.T
+    places = np.zeros((len(across), 3))
+    for _ in range(20):
+        places = np.column_stack([strike, down, across - 8 * fold(places)]) @ AXES + [250, 350, -70]
+    return trimesh.Trimesh(places, mesh.faces)
+
+
+x, y = np.meshgrid(np.arange(-100, 601, 25.0), np.arange(-100, 801, 25.0))
+plan = np.column_stack([x.ravel(), y.ravel()])
+heights = 12 * np.sin(plan[:, 0] / 170) + 8 * np.cos(plan[:, 1] / 230)
+bed = trimesh.creation.box([700, 520, 90]).subdivide().subdivide().subdivide()
+for name, mesh in {
+    "hematite": folded(trimesh.creation.icosphere(3).apply_scale([320, 210, 24])),
+    "itabirite": folded(bed),
+    "ground": trimesh.Trimesh(np.column_stack([plan, heights]), Delaunay(plan).simplices),
+}.items():
+    mesh.apply_translation(ORIGIN).export(f"iron_{name}.obj", digits=2, header="synthetic")

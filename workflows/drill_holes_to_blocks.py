@@ -1,6 +1,6 @@
-"""From drill-hole tables to a block model, its validation and its grade-tonnage curve.
+"""From drill-hole tables, solids and a topography to a block model, its checks and its tonnes.
 
-python workflows/drill_holes_to_blocks.py [COLLAR SURVEY ASSAY VALUE DOMAIN]
+python workflows/drill_holes_to_blocks.py [COLLAR SURVEY ASSAY VALUE GROUND SOLID ..]
 """
 
 import sys
@@ -9,23 +9,39 @@ from pathlib import Path
 import geogp
 
 FOLDER = Path(__file__).parents[1] / "sample_data"
-SAMPLE = (FOLDER / "iron_collar.csv", FOLDER / "iron_survey.csv", FOLDER / "iron_assay.csv", "fe", "rock")
-LENGTH, BLOCK, REACH, DENSITY = 6, (25, 25, 12), 60, 3.4
-*paths, value, domain = sys.argv[1:] or SAMPLE
+TABLES = [FOLDER / f"iron_{name}.csv" for name in ("collar", "survey", "assay")]
+SURFACES = [FOLDER / f"iron_{name}.obj" for name in ("ground", "hematite", "itabirite")]
+collar, survey, assay, value, ground, *solids = sys.argv[1:] or [*TABLES, "fe", *SURFACES]
 
-composites = geogp.composite(*map(geogp.read_points, paths), value, LENGTH, domain=domain)
+# Set these for your own deposit. The classes are a geologist's judgement, and these are only an example.
+LENGTH, BLOCK, ROTATION, UNITS = 3, (25, 25, 10), (0, 0, 20), "%"
+DENSITY = {"iron_hematite": 4.2, "": 3.4}
+CLASSES = {
+    "measured": "distance < 25, slope_of_regression > 0.85",
+    "indicated": "distance < 50",
+    "inferred": "",
+}
+
+composites = geogp.composite(*map(geogp.read_points, (collar, survey, assay)), value, LENGTH)
 geogp.write(composites, "composites.csv")
 
-grid = geogp.Grid.around(composites, cell=BLOCK)
-model = geogp.fit(composites, value, domain=domain, block=BLOCK, targets=grid)
+# Each solid is a domain, and where they overlap the first wins.
+domains = {Path(path).stem: geogp.read_surface(path) for path in solids}
+grid = geogp.Grid.around(composites, BLOCK, rotation=ROTATION, solid=domains)
+model = geogp.fit(
+    composites, value, solid=domains, below=geogp.read_surface(ground), block=BLOCK, targets=grid
+)
 print(model)
-blocks = model.predict(grid, max_distance=REACH)
-geogp.write(blocks, "blocks.nc")
+blocks = model.predict(grid, sub_blocks=(2, 2, 2), resource_class=CLASSES)
+for name in ("blocks.csv", "blocks.omf"):
+    geogp.write(blocks, name)
 geogp.plot_map(blocks, composites).savefig("blocks.png")
 
-validation = geogp.validate(composites, value, model.report["model"], domain=domain, group="hole")
+validation = geogp.validate(composites, value, model.report["model"], solid=domains, group="hole")
 geogp.plot_validation(validation).savefig("validation.png")
+geogp.plot_swaths(geogp.swaths(blocks, composites)).savefig("swaths.png")
 
-curve = geogp.tonnage(blocks, density=DENSITY)
-geogp.write(curve, "tonnage.csv")
-geogp.plot_tonnage(curve).savefig("tonnage.png")
+statement = geogp.tonnage(blocks, 30, DENSITY, by=["domain", "class"], units=UNITS)
+print(statement[["tonnes", "grade", "metal_t"]].to_dataframe().round(1))
+geogp.write(statement, "statement.csv")
+geogp.plot_tonnage(geogp.tonnage(blocks, density=DENSITY, units=UNITS)).savefig("tonnage.png")

@@ -21,7 +21,10 @@ def is_mesh(given: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """A surface of triangles, in the coordinates of the samples. `faces` has three rows of `vertices` each."""
+    """A surface of triangles, in the coordinates of the samples.
+
+    `faces` has three rows of `vertices` each.
+    """
 
     vertices: Floats
     faces: Ints
@@ -65,7 +68,10 @@ class Mesh:
         return touched(self._buckets[0], np.ascontiguousarray(centres), np.ascontiguousarray(edges))
 
     def holds(self, places: Floats) -> Flags:
-        """As a solid. A line that leaks through a gap crosses it an odd number of times, and yields to another."""
+        """As a solid.
+
+        A line that leaks through a gap crosses it an odd number of times, and yields to another.
+        """
         found, left = np.zeros(len(places), bool), np.arange(len(places))
         for k in range(3):
             odd = self._counts(places[left], k) % 2 == 1
@@ -88,6 +94,7 @@ class Mesh:
             )
         if max(leaks):
             warn(
-                f"{self.source} is not quite closed ({max(leaks):.2%} of the lines through it leak), so other lines decide there"
+                f"{self.source} is not quite closed ({max(leaks):.2%} of the lines through it leak), "
+                "so other lines decide there"
             )
         return self

@@ -13,7 +13,8 @@ from geogp.coordinates.sheets import Surface, heights_of
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
 
-# A rank-1 lattice: no two of its nodes share a level along any edge, so a flat contact is met as well as a tilted one.
+# A rank-1 lattice: no two of its nodes share a level along any edge, so a flat contact is met as well as a
+# tilted one.
 _NODES = ((np.arange(128)[:, None] * [1, 25, 113]) % 128 + 0.5) / 128 - 0.5
 _CORNERS = np.indices((3, 3, 3)).reshape(3, -1).T / 2 - 0.5
 _BLOCKS_AT_ONCE = 2048

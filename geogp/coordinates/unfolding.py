@@ -72,7 +72,8 @@ def _sheet(heights: Floats, parallel: bool) -> _Sheet:
     if not parallel:
         return _Sheet(table, 0.0)
     slopes = np.array(np.gradient(ndimage.gaussian_filter(heights, _BLUR, mode="nearest")))
-    # The root of the metric I + ssᵀ is the stretch that keeps lengths. It is exact where the fold has an axis.
+    # The root of the metric I + ssᵀ is the stretch that keeps lengths. It is exact where the fold has an
+    # axis.
     stretch = slopes[:, None] * slopes / (1 + np.sqrt(1 + (slopes**2).sum(axis=0)))
     table[..., 1:] = np.stack([*slopes, *map(_integral, stretch)], axis=-1)
     bends = np.hypot(np.gradient(slopes[0], axis=0), np.gradient(slopes[1], axis=1))

@@ -42,7 +42,10 @@ def _ranges(structure: Any, axes: Axes) -> Floats:
 
 
 def turned(kernel: Kernel, axes: Axes, turn: Turn) -> Kernel:
-    """Each structure keeps the geometric mean of its ranges. A disc is at least as flat as the structure was."""
+    """Each structure keeps the geometric mean of its ranges.
+
+    A disc is at least as flat as the structure was.
+    """
     structures = kernels.structures(kernel)
     for s, own in _turnable(kernel, axes).items():
         ranges, count = _ranges(own, axes), axes.rotating(own)
@@ -65,7 +68,10 @@ def members_of(kernel: Kernel, axes: Axes) -> list[Kernel]:
 
 
 def stretch_of(kernel: Kernel, axes: Axes) -> Floats:
-    """The logarithm of its first structure's ellipsoid, as a 3×3 matrix. Unlike angles, these can be averaged."""
+    """The logarithm of its first structure's ellipsoid, as a 3×3 matrix.
+
+    Unlike angles, these can be averaged.
+    """
     for own in _turnable(kernel, axes).values():
         logs = np.log(_ranges(own, axes)[: axes.rotating(own)])
         directions = principal_axes([getattr(own, angle) or 0.0 for angle in ANGLES])[:, : len(logs)]

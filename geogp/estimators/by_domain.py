@@ -54,7 +54,8 @@ class ByDomain(Estimator):
                 names and (len(codes) != 2 or codes.min() < 0)
             ):
                 raise GeogpError(
-                    f"--soft-boundary takes a positive distance, perhaps after two of the domains {listed(labels)}, as in A/B=10."
+                    "--soft-boundary takes a positive distance, "
+                    f"perhaps after two of the domains {listed(labels)}, as in A/B=10."
                 )
             soft[(codes, codes[::-1]) if names else ...] = distance
         return replace(self, soft=soft * (1 - np.eye(len(labels))))

@@ -101,4 +101,5 @@ class Restricted(Estimator):
         )
 
     def __str__(self) -> str:
-        return f"{self.whole}\n  Beyond {self.distance:g} from its {counted(len(self._high), 'sample')} above {self.grade:g}, they are capped at that."
+        high = f"{counted(len(self._high), 'sample')} above {self.grade:g}"
+        return f"{self.whole}\n  {'high grades':<14}{high}, capped at that beyond {self.distance:g} from them"

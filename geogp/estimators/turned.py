@@ -125,7 +125,8 @@ def with_directions(draft: Kriged, lesson: Samples) -> Kriged:
         term, left = weighing(trial._own_scores, trial._evidence)
     if left >= 1:
         warn(
-            f"local directions do not predict hidden samples of {draft.samples.label} better, so it keeps one anisotropy"
+            f"local directions do not predict hidden samples of {draft.samples.label} better, "
+            "so it keeps one anisotropy"
         )
         return draft
     findings = draft.findings | Report(anisotropy={"error": round(left**0.5, 4)})

@@ -204,7 +204,9 @@ class Limits(Term):
 
 @dataclass(frozen=True)
 class Anisotropy(Term):
-    """The kernel is turned to many directions. Each is weighed by its squared errors at the `nearest` samples,
+    """The kernel is turned to many directions.
+
+    Each is weighed by its squared errors at the `nearest` samples,
     to the minus `power`. The variance is multiplied by `factor`.
     """
 

@@ -1,4 +1,6 @@
-"""Local anisotropy: the krigings of several turned models, weighed by how well each predicts the samples nearby."""
+"""Local anisotropy: the krigings of several turned models, weighed by how well each predicts the samples
+nearby.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -10,7 +10,8 @@ from geogp.io.tables.features import SUFFIXES, read_features, read_parquet
 
 
 def read_area(path: PathLike) -> Any:
-    """An area for `mask=`: polygons from a GeoPackage, Shapefile, GeoJSON or GeoParquet file, a solid, or a raster.
+    """An area for `mask=`: polygons from a GeoPackage, Shapefile, GeoJSON or GeoParquet file, a solid, or a
+    raster.
 
     FILE:LAYER names one of several layers.
     """

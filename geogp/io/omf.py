@@ -125,7 +125,8 @@ def _version_1(file: Path, pick: Callable[[list[tuple[str, str]]], int]) -> _Ele
         layers[data["name"]] = values if names is None else _labelled(values, names)
     if others and "triangles" not in geometry:
         warn(
-            f"geogp reads only numbers and labels of each point or block of {file}, and so not {listed(others)}"
+            f"geogp reads only numbers and labels of each point or block of {file}, "
+            f"and so not {listed(others)}"
         )
     found = _Element(
         np.add(project["origin"], geometry["origin"]), layers, _notes(element.get("description", ""))
@@ -159,7 +160,8 @@ def _version_2(file: Path, pick: Callable[[list[tuple[str, str]]], int]) -> _Ele
             layers[own["name"]] = _labelled(values, array(data["names"])[:, 0]) if "names" in data else values
         if others and "triangles" not in geometry:
             warn(
-                f"geogp reads only numbers and labels of each point or whole block of {file}, and so not {listed(others)}"
+                f"geogp reads only numbers and labels of each point or whole block of {file}, "
+                f"and so not {listed(others)}"
             )
         orient = geometry.get("orient", geometry)
         origin = np.add(project.get("origin", [0.0] * 3), orient.get("origin", [0.0] * 3))

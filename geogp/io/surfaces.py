@@ -20,8 +20,8 @@ MESHES = ".stl", ".obj", ".ply", ".dxf", ".omf"
 def read_surface(path: PathLike) -> Mesh | xr.Dataset:
     """A surface or a solid: a mesh from an STL, OBJ, PLY, DXF or OMF file, or a raster of heights.
 
-    A mesh has no CRS, and is taken to be in the coordinates of the samples. FILE:LAYER names a layer of a DXF,
-    or an element of an OMF file.
+    A mesh has no CRS, and is taken to be in the coordinates of the samples. FILE:LAYER names a layer of a
+    DXF, or an element of an OMF file.
     """
     file, layer = file_and_layer(path)
     if (suffix := file.suffix.lower()) not in MESHES:

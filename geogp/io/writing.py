@@ -28,8 +28,9 @@ def check_name(path: PathLike) -> None:
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
-    The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB), .vtk and .omf; for a result of `inpaint`,
-    .png, .tif, .jpg and .nc. A GeoPackage keeps its other layers, and FILE.gpkg:LAYER names the new one.
+    The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB), .vtk and .omf; for a result of
+    `inpaint`, .png, .tif, .jpg and .nc. A GeoPackage keeps its other layers, and FILE.gpkg:LAYER names the
+    new one.
     """
     suffix = suffix_of(path)
     if isinstance(result, xr.DataArray):

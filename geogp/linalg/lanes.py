@@ -1,7 +1,7 @@
 """Kriging the cells of a map under many models at once. The model is the last, contiguous axis of each array.
 
-`tables[i, j]` holds each model's covariance at a lag of (i − middle, j − middle) cells, less its sill. Ordinary
-kriging needs no more, and this keeps the digits that a smooth model needs.
+`tables[i, j]` holds each model's covariance at a lag of (i − middle, j − middle) cells, less its sill.
+Ordinary kriging needs no more, and this keeps the digits that a smooth model needs.
 """
 
 import numpy as np
@@ -114,7 +114,10 @@ def stencil(tables: Floats, cells: Ints, own: Floats) -> tuple[Floats, Floats]:
 
 @jit
 def add_misses(values: Floats, wanted: Flags, cells: Ints, weights: Floats, out: Floats) -> None:
-    """Add each model's squared error at the wanted cells, under one stencil. Those near a border are not wanted."""
+    """Add each model's squared error at the wanted cells, under one stencil.
+
+    Those near a border are not wanted.
+    """
     error = np.empty(weights.shape[1], np.float32)
     for i in range(wanted.shape[0]):
         for j in range(wanted.shape[1]):

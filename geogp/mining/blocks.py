@@ -85,7 +85,8 @@ class BlockModel:
             ):
                 return self.data[own].transpose(..., *self.dimensions)
         raise GeogpError(
-            f'{option} is "{name}"; give {"a number, or " * (option == "--density")}one of the layers {listed(self.data.data_vars)}.'
+            f'{option} is "{name}"; give {"a number, or " * (option == "--density")}one of the layers '
+            f"{listed(self.data.data_vars)}."
         )
 
     def numbers(self, name: str, option: str) -> Floats:

@@ -70,9 +70,11 @@ def composite(
         below_detection: As for `fit`. Unless it is "half", the limits of censored composites stand in further
             columns, such as `au_less_than` and `au_greater_than`, which `fit` reads as bounds.
         intervals: Further tables with a hole, a from and a to, such as lithology and density. They are merged
-            with the assays at their own boundaries, and any of them may hold a value, the domain or the weight.
+            with the assays at their own boundaries, and any of them may hold a value, the domain or the
+            weight.
         weight: A column, such as density, by which the grades are weighted as well as by length.
-        group: Gathers the labels of `domain`, as in {"ore": ["HF", "HC"], "waste": "*"}; "*" is all the others.
+        group: Gathers the labels of `domain`, as in {"ore": ["HF", "HC"], "waste": "*"}; "*" is all the
+            others.
     """
     least, residual = (0.0, length / 2) if min_length is None else (min_length, 0.0)
     check_below_detection(below_detection)

@@ -44,7 +44,9 @@ class Wanted:
         )
 
     def rows(self, places: pd.DataFrame, rule: str, faults: Faults) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        """With the values in columns 0, 1, .., then any weight, and the ends of each; and the domains' labels."""
+        """With the values in columns 0, 1, .., then any weight, and the ends of each; and the domains'
+        labels.
+        """
         names, rows, labels = [*self.values, *filter(None, [self.weight])], None, tuple[str, ...]()
         for table in self.tables:
             own = {k: name for k, name in enumerate(names) if self.holder(name) is table}
@@ -93,7 +95,8 @@ def weighted(grades: Floats, rows: pd.DataFrame, weight: str | None) -> Floats:
         )
     if (lacking := weights.isna() & np.isfinite(grades).any(axis=1)).any():
         warn(
-            f'{counted(lacking.sum(), "interval")} with an assay have no "{weight}", and take the mean of their domain'
+            f'{counted(lacking.sum(), "interval")} with an assay have no "{weight}", '
+            "and take the mean of their domain"
         )
     sums = pd.DataFrame({"mass": weights * lengths, "length": lengths + 0 * weights})
     by_domain = sums.groupby(rows.domain.to_numpy()).transform("sum")

@@ -32,7 +32,8 @@ def swaths(
     names = {"z": columns.usual(table, "z")} | columns.marked(table)
     if not all(axes := [names.get(axis) for axis in "xyz"[: centres.shape[1]]]):
         raise GeogpError(
-            f"{columns.source_of(table)} lacks a coordinate that the blocks have; name its columns x, y and z."
+            f"{columns.source_of(table)} lacks a coordinate that the blocks have; name its columns x, "
+            "y and z."
         )
     values = columns.numbers(table, columns.find(table, value or model.value, "--value"))
     places = converted(

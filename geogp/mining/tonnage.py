@@ -36,15 +36,15 @@ def tonnage(
 ) -> xr.Dataset:
     """`blocks`, `volume`, `tonnes`, the mean `grade` and `metal` (tonnes × grade) at or above each `cutoff`.
 
-    A block counts by its `fraction`, if it has one. Where the grade's unit is known, `metal_t` is the metal in
-    tonnes, and for traces `metal_oz` in troy ounces. Realisations give the mean over their members, and the
-    10th and 90th percentiles of tonnes, grade and metal.
+    A block counts by its `fraction`, if it has one. Where the grade's unit is known, `metal_t` is the metal
+    in tonnes, and for traces `metal_oz` in troy ounces. Realisations give the mean over their members, and
+    the 10th and 90th percentiles of tonnes, grade and metal.
 
     Args:
         blocks: A result of `Model.predict` or `Model.simulate` on a grid, or a table of blocks with their
             sizes. Empty blocks are left out.
-        density: Tonnes in a unit of volume (in 2-D, of area); the name of a layer that holds them; or a mapping
-            from each domain, in which "" stands for the others.
+        density: Tonnes in a unit of volume (in 2-D, of area); the name of a layer that holds them; or a
+            mapping from each domain, in which "" stands for the others.
         var: The layer of grades, if it is neither `estimate` nor `realization`.
         by: Layers of labels, such as "domain" and "class". Each becomes a dimension of the result.
         units: Of the grade, if the blocks do not say: "%", "g/t", "ppm", "ppb", "oz/t" or "opt".
@@ -124,7 +124,8 @@ def _densities(model: BlockModel, density: Density) -> Floats:
         unknown = [name for k, name in enumerate(density) if name and k not in own]
         if lacking and "" not in density:
             raise GeogpError(
-                f"--density has none for {listed(lacking)}; give each domain one, or a bare number for the others."
+                f"--density has none for {listed(lacking)}; give each domain one, "
+                "or a bare number for the others."
             )
         if unknown:
             warn(f"--density names {listed(unknown)}, which no block has")

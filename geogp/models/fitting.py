@@ -63,7 +63,8 @@ def fit(
         below: A mesh or a raster of the ground. Nothing above it is estimated.
         soft_boundary: Each domain also uses the samples of others that lie within this distance of its own.
             {"ore/halo": 10} softens only the contact between those two.
-        high_grade: A grade and a distance. Further than that from the samples above the grade, they are capped.
+        high_grade: A grade and a distance. Further than that from the samples above the grade, they are
+            capped.
         top_cut: A cap, a percentile such as "99%", or a mapping from values or domains to these.
         decluster: A cell size or "auto". The weights serve the mean, percentiles and normal scores.
         transform: "none", "log", "boxcox", "boxcox(0.5)", "normal-score" or "auto". Without `model` and

@@ -172,10 +172,10 @@ class Model:
             quantiles: Probabilities, each of which adds a layer such as `quantile_0.05`.
             cutoff: Values, each of which adds the probability of exceeding it, such as `above_2.5`.
             block, discretisation: Predict the means of blocks, as `for_blocks` does.
-            below: A mesh or a raster of the ground, in place of the model's. With it or with solids, the layer
-                `fraction` is the share of each block that counts.
-            sub_blocks: Splits each block at a contact into so many parts along its edges. The result is then a
-                table, with the sizes `dx`, `dy` and `dz`.
+            below: A mesh or a raster of the ground, in place of the model's. With it or with solids, the
+                layer `fraction` is the share of each block that counts.
+            sub_blocks: Splits each block at a contact into so many parts along its edges. The result is then
+                a table, with the sizes `dx`, `dy` and `dz`.
             diagnostics: Adds `samples`, `holes`, `distance`, `slope_of_regression` and `kriging_efficiency`.
             resource_class: Rules on the layers, as in {"measured": "distance < 40, holes >= 3"}. Each target
                 takes the first `class` whose rules it meets.

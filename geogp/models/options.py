@@ -124,7 +124,8 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
 def _check_for_mining(given: Mapping[str, Any]) -> None:
     if "solid" in given and "domain" in given:
         raise GeogpError(
-            "--solid and --domain both give the domains; give one. To clip domains to a solid, pass it as --mask."
+            "--solid and --domain both give the domains; give one. To clip domains to a solid, "
+            "pass it as --mask."
         )
     if given.get("inputs") and given.keys() & {"solid", "below", "high_grade"}:
         raise GeogpError("--solid, --below and --high-grade need coordinates, and do not go with --inputs.")

@@ -99,7 +99,10 @@ class Bank:
         self._traits = np.vstack([prior, signal + 1e-12, noise, np.array(stretches)[:, 0, :2].T])
 
     def predict(self, channels: Sequence[Floats], noise: Floats | None, places: Floats) -> Found:
-        """The channels share their gaps, which are NaN, and the directions of the first. `places` are in cells."""
+        """The channels share their gaps, which are NaN, and the directions of the first.
+
+        `places` are in cells.
+        """
         found, shape = np.full((len(places), 2 * len(channels) + 3), np.nan), np.array(channels[0].shape)
         inside = np.flatnonzero(((places > -RADIUS) & (places < shape + RADIUS)).all(axis=1))
         tiles = (np.rint(places[inside]) + RADIUS).astype(np.int64) // _TILE @ [1 << 31, 1]

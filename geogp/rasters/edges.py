@@ -148,7 +148,10 @@ def with_edges(trial: Trial | None, model: GridModel, always: bool) -> GridModel
 
 
 def _scaled(term: Edges, errors: Floats, variance: Floats) -> Edges:
-    """In the calmest third of the cells and in the roughest. Errors have heavy tails, so 95% intervals are matched."""
+    """In the calmest third of the cells and in the roughest.
+
+    Errors have heavy tails, so 95% intervals are matched.
+    """
     calm, _, rough = np.array_split(np.argsort(variance, kind="stable"), 3)
     ratios = errors**2 / variance / 1.96**2
     found = [[np.median(variance[own]), np.quantile(ratios[own], 0.95).clip(0.2, 5)] for own in (calm, rough)]

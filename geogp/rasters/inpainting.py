@@ -49,8 +49,8 @@ def inpaint(
             as hidden pixels show that this helps.
         upscale: Pixel (i, j) lands on (upscale·i, upscale·j).
         noise: Its variance: a constant, (gain, floor) for gain·intensity + floor, or "auto". It is removed.
-        anisotropy: "local" follows the edges, and "global" has one direction. Without `model`, "local" is taken
-            if it fills hidden pixels better.
+        anisotropy: "local" follows the edges, and "global" has one direction. Without `model`, "local" is
+            taken if it fills hidden pixels better.
     """
     request, pixels = Request.of({"engine": engine, "memory": memory}), np.asarray(image)
     check_picture(pixels, upscale)

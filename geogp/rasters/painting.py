@@ -88,8 +88,9 @@ class Painter:
     def in_segments(
         self, places: Floats, labels: Ints, wanted: Ints, is_coarse: bool
     ) -> tuple[Filled, float]:
-        """With the share that the segments have in it. `labels` are of the pixels, and `wanted` of the places.
+        """With the share that the segments have in it.
 
+        `labels` are of the pixels, and `wanted` of the places.
         `is_coarse` says that a place between pixels has only the label of the nearest.
         """
         boxes, found = (
@@ -141,12 +142,14 @@ class Painter:
             layers = apart(self.channels, labels, places, wanted)
             if lacking := int(np.isnan(layers[0, 0]).sum()):
                 warn(
-                    f"{counted(lacking, 'pixel')} in segments that are all hole are filled from the whole image"
+                    f"{counted(lacking, 'pixel')} in segments that are all hole are filled from the whole "
+                    "image"
                 )
             found.layers[...] += share * np.nan_to_num(layers - found.layers)
         if share < 1:
             warn(
-                f"hidden pixels show that the segments alone would do harm, so they have a share of {share:.0%} in the result"
+                "hidden pixels show that the segments alone would do harm, "
+                f"so they have a share of {share:.0%} in the result"
             )
         return found, share
 

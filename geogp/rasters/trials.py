@@ -22,8 +22,9 @@ class Trial(NamedTuple):
 
 
 def trial_of(data: Gridded, gaps: Flags, is_enlarged: bool, favoured: Flags | None = None) -> Trial | None:
-    """The hidden cells are like the targets. They lie in false gaps, or for an enlargement between every second cell.
+    """The hidden cells are like the targets.
 
+    They lie in false gaps, or for an enlargement between every second cell.
     If enough of them are `favoured`, only those are scored.
     """
     window, rng = trial_cells(data.observed, gaps), np.random.default_rng(0)

@@ -58,7 +58,8 @@ def _with_thickness(unfolding: Unfolding, places: Floats) -> Unfolding:
     gaps = -np.diff(unfolding.from_each(places)[..., 2], axis=0)
     if np.quantile(gaps, 0.25) <= 0:
         raise GeogpError(
-            f"{unfolding.name} meet or cross at many samples; for --follow, give one of them, or two that lie apart."
+            f"{unfolding.name} meet or cross at many samples; for --follow, give one of them, "
+            "or two that lie apart."
         )
     return replace(unfolding, thickness=float(f"{gaps.clip(0).mean():.6g}"))
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from geogp.covariance import kernels
 from geogp.covariance.kernels import AUTO, Exponential, Kernel, Nugget, Ranged, Spherical
-from geogp.covariance.model import Covariance
 from geogp.engines.chooser import Choice
 from geogp.engines.local import Sharing
 from geogp.engines.neighbours import Neighbours
@@ -28,13 +27,15 @@ from geogp.selection.strings import Strings
 _RUNS_A_GAP, _MOST_JUDGED, _NEIGHBOURS = 10, 2500, 48
 _TILTS = [(dip, rake) for dip in (0.0, -30.0, 30.0) for rake in (0.0, -30.0, 30.0)]
 _FLATTENING = 5.0  # Of the first guess, along the holes.
-_ALIKE = 3.0
+_ALIKE = 2.0  # What a parameter must gain beyond Akaike's 1, since the runs of one hole err alike.
 
 
 def across_holes(
     observations: Observations, scales: Scales, strings: Strings, request: Request, priors: bool
 ) -> tuple[Kernel, str]:
-    """A nugget and a short structure for what stays within a hole, and a long structure for what reaches the next."""
+    """A nugget and a short structure for what stays within a hole, and a long structure for what reaches the
+    next.
+    """
     family: Ranged = Spherical() if request.compact_only else Exponential()
     runs, request = strings.averaged(observations, strings.gap / _RUNS_A_GAP), replace(request, engine="auto")
     own, short = Scales(runs), replace(family, range=_rounded(strings.gap / 2))
@@ -47,12 +48,17 @@ def across_holes(
         learner = _learner(runs, own, strings, priors)
         fits = [learner.learn(Nugget() + short + family, [within + replace(flat, range=reach)])]
         bar.update()
-        starts = [within + replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
+        tilted = [replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
+        starts = [within + own for own in tilted]
         fits.append(learner.learn(Nugget() + short + turned, starts, tries=2))
         bar.update()
-        nugget, middle, long = list[Any](
-            kernels.structures(rank(fits, lambda fit: akaike(fit, _ALIKE * len(fit.x))).best.kernel)
-        )
+        # Where the field is as the model says, the usual likelihood finds the ranges more surely.
+        usual = learner_for(observations, scales, starts[0], request, priors)
+        found = usual.learn(Nugget() + turned, [Nugget(third) + own for own in tilted], tries=2).kernel
+        fixed = kernels.structures(found)[1]
+        fits.append(learner.learn(Nugget() + short + replace(fixed, sill=None), [within + fixed]))
+        best = rank(fits, lambda fit: akaike(fit, _ALIKE * len(fit.x))).best
+        nugget, middle, long = list[Any](kernels.structures(best.kernel))
         # The runs average out some variance, which also stays within its hole.
         rest = max(nugget.sill + middle.sill + scales.variance - own.variance, scales.variance / 1000)
         start = Nugget(rest / 5) + replace(family, sill=0.8 * rest, range=strings.gap / 4) + long
@@ -66,7 +72,9 @@ def across_holes(
 
 
 def _sharing(fit: Learned, rest: float, longest: float) -> Kernel:
-    """The likelihood along the holes settles the nugget and the slope of the short structure, but not its sill."""
+    """The likelihood along the holes settles the nugget and the slope of the short structure, but not its
+    sill.
+    """
     nugget, short, long = list[Any](kernels.structures(fit.kernel))
     sill = max(rest - nugget.sill, rest / 100)
     return (

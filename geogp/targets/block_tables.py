@@ -33,7 +33,10 @@ def table_of_blocks(grid: Grid, places: Floats, sizes: Floats) -> xr.Dataset:
 
 
 def sub_blocked(grid: Grid, region: Region, given: Numbers) -> xr.Dataset:
-    """A block at a contact is split, and each sub-block goes by its centre. Those outside the region are left out."""
+    """A block at a contact is split, and each sub-block goes by its centre.
+
+    Those outside the region are left out.
+    """
     counts = np.atleast_1d(np.asarray(given, float))
     if (
         len(counts) not in (1, 3)
@@ -42,14 +45,16 @@ def sub_blocked(grid: Grid, region: Region, given: Numbers) -> xr.Dataset:
         or np.resize(counts, 3).prod() > _MOST_IN_A_BLOCK
     ):
         raise GeogpError(
-            f"--sub-blocks is {commas(counts)}; give three whole numbers, with at most {_MOST_IN_A_BLOCK:,} in all."
+            f"--sub-blocks is {commas(counts)}; give three whole numbers, "
+            f"with at most {_MOST_IN_A_BLOCK:,} in all."
         )
     if not region or len(grid.cell) != 3:
         raise GeogpError(
-            "--sub-blocks splits blocks in 3-D at contacts, so it needs --solid, --below or a solid as --mask."
+            "--sub-blocks splits blocks in 3-D at contacts, so it needs --solid, "
+            "--below or a solid as --mask."
         )
     counts, cell, edges = np.resize(counts, 3).astype(int), np.array(grid.cell), grid.edges
-    offsets = ((np.indices(counts).reshape(3, -1).T + 0.5) / counts - 0.5) @ edges
+    offsets = ((np.indices(counts.tolist()).reshape(3, -1).T + 0.5) / counts - 0.5) @ edges
     whole, parts, size = [], [], int(np.prod(grid.shape))
     with progress("splitting blocks", size) as bar:
         for some in chunks(size, max(_AT_ONCE // len(offsets), 1 << 12)):
@@ -97,7 +102,8 @@ def as_grid(table: xr.Dataset) -> xr.Dataset:
     first, spans = np.rint(first).astype(int), np.rint(spans).astype(int)
     if (counts := (first + spans).max(axis=0)).prod(dtype=float) > _MOST_CELLS:
         raise GeogpError(
-            f"a grid of the smallest blocks would have {counts.prod(dtype=float):,.0f} cells; write .csv or .vtk."
+            f"a grid of the smallest blocks would have {counts.prod(dtype=float):,.0f} cells; "
+            "write .csv or .vtk."
         )
     if placement:
         placement, corner = replace(placement, origin=tuple(placement.outward(corner[None])[0])), np.zeros(3)

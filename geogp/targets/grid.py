@@ -136,7 +136,8 @@ def blocks_over(
     corner = np.zeros(3) if origin is None else np.atleast_1d(np.asarray(origin, float))
     if places.shape[1] != 3 or in_degrees(crs) or corner.shape != (3,) or not np.isfinite(corner).all():
         raise GeogpError(
-            "--rotation and --origin X,Y,Z are for blocks in 3-D, not in degrees; pass --z, and three numbers."
+            "--rotation and --origin X,Y,Z are for blocks in 3-D, not in degrees; pass --z, "
+            "and three numbers."
         )
     placement = Placement.of(90 if rotation is None else rotation, corner.tolist())
     if bounds is not None:
@@ -150,7 +151,8 @@ def blocks_over(
     start = placement.outward(first[None])[0]
     if origin is not None and np.abs(first).max() > 1e-6:
         warn(
-            f"some of the ground lies behind --origin, so the blocks start whole blocks before it, at {listed(f'{own:.10g}' for own in start)}"
+            "some of the ground lies behind --origin, so the blocks start whole blocks before it, "
+            f"at {listed(f'{own:.10g}' for own in start)}"
         )
     if rotation is None:
         return replace(grid, centres=tuple(own + at for own, at in zip(grid.centres, corner)))

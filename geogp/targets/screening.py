@@ -111,11 +111,13 @@ class Screen:
             )
             if self._region and not inside:
                 raise GeogpError(
-                    "no target lies inside the solids and below the ground; check their coordinates, and --bounds."
+                    "no target lies inside the solids and below the ground; check their coordinates, "
+                    "and --bounds."
                 )
             if (shared := tally[value, "shared"] / (tally[value, "solid"] or 1)) > 0.001:
                 warn(
-                    f"a block takes only its largest solid, which leaves out {shared:.1%} of the solids' volume; --sub-blocks keeps it"
+                    "a block takes only its largest solid, "
+                    f"which leaves out {shared:.1%} of the solids' volume; --sub-blocks keeps it"
                 )
             if self._area and not inside:
                 raise GeogpError(

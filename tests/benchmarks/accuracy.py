@@ -89,9 +89,7 @@ def sic97():
 
 def hidden_holes(data):
     case = "Babbitt copper, hole by hole over five folds"
-    row = _one(
-        measured([BABBITT], data, _FOR_LARGE_JOBS), case, ".4f", "Yes: two candidates were added for it"
-    )
+    row = _one(measured([BABBITT], data, _FOR_LARGE_JOBS), case, ".4f", "Yes")
     yield row
     yield Headline(
         f"{case} (geogp was tuned on these holes)", f"{row.outcome} than the best peer's: {row.rival}"
@@ -100,7 +98,7 @@ def hidden_holes(data):
 
 def hidden_iron(data):
     table = measured([IRON], data, _FOR_LARGE_JOBS)
-    yield _one(table, "Iron ore by rock type, hole by hole over five folds", ".2f", "No")
+    yield _one(table, "Iron ore by rock type, hole by hole over five folds", ".2f", "Yes")
 
 
 def hidden_stations(data):

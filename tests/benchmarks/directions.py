@@ -36,7 +36,8 @@ def folded_bed():
         errors, inside, means = np.transpose(found)
         followed, true, plain = map(geometric_mean, errors)
         yield Accuracy(
-            f"4 synthetic beds{f' in a {kind} fold' if amplitude else ' that are flat'}, with a quarter of 80 holes left out",
+            f"4 synthetic beds{f' in a {kind} fold' if amplitude else ' that are flat'}, "
+            "with a quarter of 80 holes left out",
             f"`--follow`: RMSE {followed:.3f}; coverage {inside[0].mean():.2f}",
             f"geogp in the true unfolded coordinates: {true:.3f}; and without `--follow`: {plain:.3f}",
             f"The mean: {geometric_mean(means[0]):.3f}",

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import geogp
 from tests.benchmarks.grids import nearest_cell
-from tests.benchmarks.measuring import best, coverage, geogp_command, rmse, timed
+from tests.benchmarks.measuring import Field, best, coverage, geogp_command, rmse, timed
 from tests.benchmarks.rows import Accuracy, Speed
 from tests.support import layers
 
@@ -175,6 +175,26 @@ def upscaling():
         )
 
 
+def noise_law():
+    """What the law can gain at most: the model is the true one, and the picture is a Gaussian field."""
+    field = Field(lambda h: np.exp(-30 * h), 0.0, 200)
+    truth, model = 128 + 40 * field.values[:200, :200], "exponential(1600, 10)"
+    variance = GAIN * (coarse := truth[::2, ::2]).clip(0) + FLOOR
+    noisy = field.rng.normal(coarse, np.sqrt(variance))
+    law, flat = (
+        rmse(truth, geogp.inpaint(noisy, model=model, upscale=2, noise=own).estimate) ** 2 / truth.var()
+        for own in ((GAIN, FLOOR), variance.mean())
+    )
+    yield Accuracy(
+        "A synthetic Gaussian picture with the paper's camera noise, enlarged 2× under its true model",
+        f"NMSE {law:.4f}",
+        f"geogp with constant noise: {flat:.4f}",
+        f"Bilinear: {rmse(truth, _enlarged(noisy, 1)) ** 2 / truth.var():.4f}",
+        f"{law / flat:.3f} of its NMSE",
+        "No",
+    )
+
+
 def large_picture(folder):
     from skimage.restoration import inpaint_biharmonic
 
@@ -192,9 +212,10 @@ def large_picture(folder):
         str(cost),
         f"scikit-image, biharmonic, in process: {theirs}",
         cost.against(theirs),
-        f"PSNR {psnr(truth[holes], found[holes]):.2f} dB, and its {psnr(truth[holes], 255 * answer[holes]):.2f}",
+        f"PSNR {psnr(truth[holes], found[holes]):.2f} dB, "
+        f"and its {psnr(truth[holes], 255 * answer[holes]):.2f}",
         "No",
     )
 
 
-BENCHMARKS = [scratches, enlarging, upscaling, large_picture]
+BENCHMARKS = [scratches, enlarging, upscaling, noise_law, large_picture]

@@ -100,6 +100,40 @@ def iron_blocks(folder, data):
     )
 
 
+def resource_statement(folder, data):
+    source, composites = data / "drillholes" / "babbitt", folder / "composites.csv"
+    tables = {name: source / f"{name}.csv" for name in ("collar", "survey", "assay")}
+    blocks = {
+        "solid": f"zone={source / 'zone.stl'}",
+        "block": "50,50,25",
+        "rotation": 56,
+        "output": folder / "blocks.nc",
+    }
+    costs = [
+        geogp_command("composite", **tables, value="CU", length=10, output=composites),
+        geogp_command("krige", composites, value="CU", z="z", **blocks),
+        geogp_command("tonnage", blocks["output"], cutoff=0, output=folder / "tonnes.csv"),
+    ]
+    whole = costs[0]._replace(
+        seconds=sum(own.seconds for own in costs), gigabytes=max(own.gigabytes for own in costs)
+    )
+    found, corners = (
+        pd.read_csv(folder / "tonnes.csv").iloc[0],
+        geogp.read_surface(source / "zone.stl").triangles,
+    )
+    volume = abs(np.linalg.det(corners - corners.mean(axis=(0, 1))).sum()) / 6
+    yield Speed(
+        f"Babbitt, from its raw tables and its solid to {found.blocks:,.0f} rotated blocks and their "
+        "tonnes; three whole commands",
+        "Learned",
+        str(whole),
+        "",
+        "",
+        f"The blocks hold {found.volume / volume:.4f} of the solid's volume by the divergence theorem",
+        "Yes",
+    )
+
+
 def _compared(label, table, value, counts, repeats, axes):
     ranges = f"range=[{', '.join(['auto'] * len(axes))}]"
     models = f"cosine({ranges})", f"gaussian({ranges})", f"cosine({ranges}) * gaussian({ranges})"
@@ -146,4 +180,4 @@ def cosine_on_iron(data):
     yield from _compared("Iron ore", IRON.samples(data), "value", (500, 1500, 4500), 3, "xyz")
 
 
-BENCHMARKS = [fit_of_holes, million_blocks, iron_blocks, cosine_on_rain, cosine_on_iron]
+BENCHMARKS = [fit_of_holes, million_blocks, iron_blocks, resource_statement, cosine_on_rain, cosine_on_iron]

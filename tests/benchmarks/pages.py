@@ -25,7 +25,10 @@ def owner(line):
 
 
 def write(name, rows, pages=PAGES):
-    """They replace its old rows, where those stand. New ones end the most varied table that has their columns."""
+    """They replace its old rows, where those stand.
+
+    New ones end the most varied table that has their columns.
+    """
     for header in dict.fromkeys(row.header for row in rows):
         texts = {page: page.read_text(encoding="utf-8") for page in pages}
         tables = [(page, table) for page in pages for table in TABLE.finditer(texts[page])]

@@ -178,7 +178,6 @@ def test_the_command_merges(command):
     for name, table in {"c": COLLAR, "s": SURVEY, "a": TWO, "l": LITHOLOGY, "d": DENSITY}.items():
         table.to_csv(f"{name}.csv", index=False)
     tables = "--collar c.csv --survey s.csv --assay a.csv --intervals l.csv --intervals d.csv"
-    command(
-        *f"composite {tables} --value cu,SG --weight sg --domain lith --group ore=HF,hc --length 10 -o o.csv".split()
-    )
+    options = "--value cu,SG --weight sg --domain lith --group ore=HF,hc --length 10 -o o.csv"
+    command("composite", *tables.split(), *options.split())
     np.testing.assert_allclose(pd.read_csv("o.csv").CU, [38 / 18, 3])

@@ -11,7 +11,7 @@ def test_the_tilt_of_a_bed_is_found_across_vertical_holes():
     points = np.column_stack([collars.repeat(25, axis=0), np.tile(np.arange(25) * -4.0, 45)])
     table = simulated("nugget(0.1) + exponential(1, [400, 400, 30], azimuth=90, dip=-15)", 0, points=points)
     model = geogp.fit(table, "value", z="z", targets=1)
-    assert "hidden holes" in model.report["learning"]
+    assert "across holes" in model.report["learning"]
     found = model.kernel.parts[-1]
     pole = principal_axes([found.azimuth, found.dip, found.rake])[:, 2]
     assert abs(pole @ principal_axes([90, -15, 0])[:, 2]) > np.cos(np.radians(5))

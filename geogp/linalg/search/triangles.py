@@ -50,7 +50,8 @@ def _sorted(triangles: Floats, side: int) -> tuple[Ints, Ints]:
 
 @jit
 def crossed(buckets: Buckets, points: Floats) -> tuple[Ints, Floats]:
-    """For the line through each point: how many faces it crosses below the point and above it; the lowest and the highest.
+    """For the line through each point: how many faces it crosses below the point and above it; the lowest and
+    the highest.
 
     The lines are moved a little, so that none meets an edge of a regular mesh.
     """

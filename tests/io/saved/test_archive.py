@@ -15,6 +15,7 @@ import xarray as xr
 
 import geogp
 from geogp.io.saved.version_1_tables import tables_in
+from tests.solids import box
 from tests.support import series, simulated, spread
 
 SAVED, MODEL = Path(__file__).parent, "nugget(0.1) + spherical(1, 30)"
@@ -26,6 +27,7 @@ TABLE = (
 RELIEF = xr.DataArray(
     np.random.default_rng(0).normal(size=(5, 5)), {"y": np.arange(5) * 25.0, "x": np.arange(5) * 25.0}
 )
+BOX = box(np.array([150, 150, 50]), np.array([50, 50, 0]), np.eye(3))
 KINDS = {
     "plain": lambda: geogp.fit(TABLE, ["value", "grade"]),
     "mining": lambda: geogp.fit(
@@ -72,6 +74,17 @@ KINDS = {
         TABLE.assign(grade=TABLE.grade.astype(str).where(TABLE.grade > 0.8, "<0.8")),
         "grade",
         secondary="value",
+    ),
+    "solids": lambda: geogp.fit(
+        TABLE.assign(z=TABLE.x % 9),
+        "value",
+        MODEL,
+        z="z",
+        solid={"ore": BOX},
+        below=RELIEF + 20,
+        follow=RELIEF,
+        high_grade=(1, 9),
+        block=5,
     ),
     "moving": lambda: geogp.fit(TABLE.eval("e = x / 500"), "value", MODEL, radius=60, error="e", hole="rock"),
 }
