@@ -10,18 +10,22 @@ from typing import Any
 
 import xarray as xr
 
-from geogp.io.grids import is_hierarchical, read_grid
+from geogp.io.grids import is_hierarchical, read_grid, read_whole_result
 from geogp.io.layered import file_and_layer
+from geogp.io.omf import is_omf
 from geogp.io.saved.archive import load
 from geogp.io.staging import existing
-from geogp.io.surfaces import read_surface
+from geogp.io.surfaces import MESHES, read_surface
 from geogp.io.tables.decoding import read_text
 from geogp.io.tables.points import Reader
+from geogp.io.tables.rows import is_rows
 from geogp.models.secondary import SecondaryTerm
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import commas, listed, warn
 from geogp.samples.drift import DriftTerm
 from geogp.tables import columns
 from geogp.tables.labels import codes_among, selected, texts
+from geogp.targets.block_tables import as_grid, is_block_table
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
 
@@ -209,6 +213,8 @@ def _solids(terms: Sequence[str]) -> dict[str, Any]:
             raise GeogpError(
                 f'--solid is "{term}"; give each a label of its own and a file, as in --solid ore=ore.stl.'
             )
+        if file_and_layer(path)[0].suffix.lower() not in MESHES:
+            raise GeogpError(f"--solid is {path}; give a mesh, whose name ends in {listed(MESHES, 'or')}.")
         found[label] = read_surface(path)
     return found
 
@@ -254,7 +260,7 @@ def read_target(
     if like is not None and has_inputs:
         return read_grid(like)
     if at is None:
-        grid = Grid.like(read_grid(like)) if cell is None else around(cell, bounds, **placing)
+        grid = _like(like, given) if cell is None else around(cell, bounds, **placing)
         return grid if level is None else grid.level(level)
     if level is not None:
         raise GeogpError("--level goes with a grid, and not with --at.")
@@ -263,6 +269,22 @@ def read_target(
     if not any(table.sizes.values()):
         raise GeogpError(f"{at} has no rows to predict at.")
     return table
+
+
+def _like(path: str, given: dict[str, Any]) -> Grid:
+    """A model in a format that holds only blocks gives their size too."""
+    data = read_whole_result(path) if is_rows(file_and_layer(path)[0]) else read_grid(path)
+    only_blocks = is_block_table(data) or is_omf(file_and_layer(path)[0])
+    grid = Grid.like(as_grid(data) if is_block_table(data) else data)
+    if not given.get("block") and (only_blocks or grid.placement or "block" in data.attrs):
+        if (only_blocks or grid.placement) and "model" in given:
+            given["block"] = grid.cell
+        else:
+            warn(
+                f"{path} holds blocks, but their centres are estimated; for their means, "
+                f"pass --block {commas(grid.cell)}"
+            )
+    return grid
 
 
 def read_section(cuts: Sequence[str]) -> dict[str, float]:

@@ -20,7 +20,7 @@ from geogp.samples.samples import Samples
 
 @dataclass(frozen=True, eq=False)
 class Restricted(Estimator):
-    """A target further than `distance` from every such sample is estimated with them capped at the `grade`."""
+    """Further than `distance` from every such sample, they are capped at the `grade`."""
 
     samples: Samples = field(init=False)
     request: Request = field(init=False)

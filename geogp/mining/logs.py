@@ -95,8 +95,7 @@ def weighted(grades: Floats, rows: pd.DataFrame, weight: str | None) -> Floats:
         )
     if (lacking := weights.isna() & np.isfinite(grades).any(axis=1)).any():
         warn(
-            f'{counted(lacking.sum(), "interval")} with an assay have no "{weight}", '
-            "and take the mean of their domain"
+            f'"{weight}" is empty in {counted(lacking.sum(), "assayed interval")}; the domain\'s mean is used'
         )
     sums = pd.DataFrame({"mass": weights * lengths, "length": lengths + 0 * weights})
     by_domain = sums.groupby(rows.domain.to_numpy()).transform("sum")
@@ -134,11 +133,12 @@ def _intervals(
     rows = pd.DataFrame(grades).assign(
         name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
     )
+    what, where = ("assays", "") if values else (f"intervals of {assays.source}", f" in {assays.source}")
     has_assay = np.isfinite(grades).any(axis=1) if values else codes >= 0
     usable = has_assay | (codes >= 0)
     undefined, upside_down = ~(rows.top >= 0) | rows.bottom.isna(), rows.bottom < rows.top
     for kind, flags, fault, outcome in (
-        ("no collar", ~rows.key.isin(places.index), "there are assays but no collar", "they are left out"),
+        ("no collar", ~rows.key.isin(places.index), f"there are {what} but no collar", "they are left out"),
         ("no depths", undefined, "a depth is empty or negative", "that interval is left out"),
         ("reversed", upside_down, "an interval is reversed, ending above its start,", "it is left out"),
         ("no length", (rows.bottom == rows.top), "an interval has no length", "it is left out"),
@@ -161,5 +161,8 @@ def _intervals(
     rows = rows[usable].sort_values(["top", "bottom"], kind="stable")
     deepest = rows.bottom.groupby(rows.key).cummax().groupby(rows.key).shift()
     outcome = "their mean counts once there, or the deeper one's grade if their domains differ"
-    faults.add("overlap", rows.name[rows.top < deepest - 1e-9].sort_index(), "intervals overlap", outcome)
+    outcome = outcome if values else "the deeper one counts there"
+    faults.add(
+        "overlap", rows.name[rows.top < deepest - 1e-9].sort_index(), "intervals overlap" + where, outcome
+    )
     return rows, labels

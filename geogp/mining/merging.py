@@ -10,6 +10,18 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.tables.labels import as_label, codes_among
 
+_HAIR = 0.0151  # In the unit of the depths, which are logged to a hundredth.
+
+
+def _snapped(ends: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Boundaries that differ by a hair from the others', or from the next interval's, are the same ones."""
+    ends = ends.copy()
+    ends[:-1, 1] = np.where(np.abs(ends[1:, 0] - ends[:-1, 1]) < _HAIR, ends[1:, 0], ends[:-1, 1])
+    if not len(cuts := np.unique(others)):
+        return ends
+    nearest = cuts[((cuts[1:] + cuts[:-1]) / 2).searchsorted(ends)]
+    return np.where(np.abs(nearest - ends) < _HAIR, nearest, ends)
+
 
 def merged(rows: pd.DataFrame, more: pd.DataFrame, names: Sequence[object]) -> pd.DataFrame:
     """Both split at each other's boundaries, with the columns `names` of the second.
@@ -17,9 +29,10 @@ def merged(rows: pd.DataFrame, more: pd.DataFrame, names: Sequence[object]) -> p
     Each is sorted by `top`. Where the second's intervals overlap, the one that starts deeper counts.
     """
     own, theirs, parts = rows.groupby("key").indices, more.groupby("key").indices, []
-    ends, nothing = [table[["top", "bottom"]].to_numpy() for table in (rows, more)], np.zeros(0, int)
+    ends, nothing = [table[["top", "bottom"]].to_numpy(copy=True) for table in (rows, more)], np.zeros(0, int)
     for key in own | theirs:
         mine, other = own.get(key, nothing), theirs.get(key, nothing)
+        ends[1][other] = _snapped(ends[1][other], ends[0][mine])
         cuts = np.unique(np.vstack([ends[0][mine], ends[1][other]]))
         owner, (row, piece) = np.full(len(cuts) - 1, -1), covering(ends[0][mine, 0], ends[0][mine, 1], cuts)
         np.maximum.at(owner, *covering(ends[1][other, 0], ends[1][other, 1], cuts)[::-1])

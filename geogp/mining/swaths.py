@@ -35,6 +35,11 @@ def swaths(
             f"{columns.source_of(table)} lacks a coordinate that the blocks have; name its columns x, "
             "y and z."
         )
+    if not (value or columns.lookup(table, model.value)):
+        raise GeogpError(
+            f"the blocks do not say which column of {columns.source_of(table)} they are of; "
+            "pass it as --value."
+        )
     values = columns.numbers(table, columns.find(table, value or model.value, "--value"))
     places = converted(
         np.column_stack([columns.numbers(table, str(name)) for name in axes]), crs_of(table), crs_of(blocks)

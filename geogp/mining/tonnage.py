@@ -125,7 +125,8 @@ def _densities(model: BlockModel, density: Density) -> Floats:
         if lacking and "" not in density:
             raise GeogpError(
                 f"--density has none for {listed(lacking)}; give each domain one, "
-                "or a bare number for the others."
+                "or a bare number for the others. "
+                "VTK and GSLIB files number their domains."
             )
         if unknown:
             warn(f"--density names {listed(unknown)}, which no block has")

@@ -26,7 +26,7 @@ from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, Table, as_dataset
 from geogp.targets.grid import Grid, blocks_over
 from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
-from geogp.targets.screening import region_of
+from geogp.targets.screening import region_of, warn_of_cover
 from geogp.targets.tiles import MEMBER, Tiles
 
 
@@ -230,6 +230,8 @@ class Model:
         region = region_of(samples := self._first.samples, mask, below)
         if region.within:
             region.within.closed()
+        if region and isinstance(target, Grid):
+            warn_of_cover(target, region)
         layout = (
             layout_of(target, samples, times)
             if sub_blocks is None

@@ -1,4 +1,4 @@
-"""Filling a map along its edges: the bank of directions near observed cells, and the one model in deep gaps."""
+"""Filling a map along its edges: by the bank near observed cells, and by the one model in deep gaps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from geogp.rasters.gridded import Gridded, GridModel
 from geogp.rasters.trials import Trial
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import muted
+from geogp.runtime.messages import muted, warn
 from geogp.runtime.report import Report
 from geogp.selection.ranking import rank
 
@@ -143,6 +143,11 @@ def with_edges(trial: Trial | None, model: GridModel, always: bool) -> GridModel
     if trial.known.error is None and some.sum() >= _FEWEST_TO_SCALE:  # A known noise cannot be scaled.
         term = _scaled(term, errors[some], variance[some])
     left = round(float(np.sqrt(squares[depth].mean() / before)), 4)
+    if left > 1.05:
+        warn(
+            f"local directions fill hidden cells worse, with {left:.2f} times the RMSE; "
+            "try --anisotropy global"
+        )
     findings = model.findings | Report(anisotropy={"error": left})
     return replace(model, findings=findings, form=replace(model.form, edges=term))
 

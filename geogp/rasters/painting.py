@@ -61,6 +61,8 @@ class Painter:
             ):
                 trial = trial_of(data, self.holes, self.upscale > 1)
                 model = with_edges(trial if trial and suits(trial.known) else None, model, not is_open)
+            if self.anisotropy == "local" and not suits(data):
+                warn("the picture is too small for local directions, so it has one")
             found.append(model)
         return found
 

@@ -100,7 +100,9 @@ def _check_ground(depths: Floats, source: str) -> None:
     if np.isnan(depths).all():
         raise GeogpError(f"{source} lies beside all the samples; check that both have the same coordinates.")
     if beside := int(np.isnan(depths).sum()):
-        warn(f"{source} ends short of {counted(beside, 'sample')}; beyond its edge the blocks stay empty")
+        warn(
+            f"{source} has no height above {counted(beside, 'sample')}; where it has none, blocks stay empty"
+        )
     if above := int((depths < 0).sum()):
         warn(
             f"{source} lies below {counted(above, 'sample')}, as if they had been mined; they are still used"

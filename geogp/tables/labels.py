@@ -103,7 +103,7 @@ def flags(labels: Sequence[str]) -> dict[str, Any]:
 def labels_of(attributes: Mapping[Any, Any]) -> dict[float, str]:
     """The reverse of `flags`."""
     labels = json.loads(attributes.get("flag_labels", "[]")) or attributes["flag_meanings"].split()
-    return dict(zip(attributes["flag_values"], labels))
+    return dict(zip(np.atleast_1d(attributes["flag_values"]), labels))
 
 
 def _sorting(label: str) -> tuple[float, str]:

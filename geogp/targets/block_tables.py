@@ -10,7 +10,7 @@ from geogp.coordinates.placements import Placement
 from geogp.coordinates.regions import Region
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import commas, progress
+from geogp.runtime.messages import commas, progress, warn
 from geogp.runtime.threads import chunks
 from geogp.tables import columns
 from geogp.targets.grid import Grid, cells_of
@@ -55,11 +55,12 @@ def sub_blocked(grid: Grid, region: Region, given: Numbers) -> xr.Dataset:
         )
     counts, cell, edges = np.resize(counts, 3).astype(int), np.array(grid.cell), grid.edges
     offsets = ((np.indices(counts.tolist()).reshape(3, -1).T + 0.5) / counts - 0.5) @ edges
-    whole, parts, size = [], [], int(np.prod(grid.shape))
+    whole, parts, size, true = [], [], int(np.prod(grid.shape)), 0.0
     with progress("splitting blocks", size) as bar:
         for some in chunks(size, max(_AT_ONCE // len(offsets), 1 << 12)):
             centres = grid.places(np.arange(some.start, some.stop))
             is_whole, cut = region.parts(centres) >= 0, np.flatnonzero(region.cuts(centres, edges))
+            true += is_whole.sum() - is_whole[cut].sum() + region.shares(centres[cut], edges).sum()
             nodes = (centres[cut, None] + offsets).reshape(-1, 3)
             codes = region.parts(nodes).reshape(len(cut), len(offsets))
             is_whole[cut] = (codes == region.parts(centres[cut])[:, None]).all(axis=1) & is_whole[cut]
@@ -71,6 +72,8 @@ def sub_blocked(grid: Grid, region: Region, given: Numbers) -> xr.Dataset:
         raise GeogpError(
             "no block lies inside the solids and below the ground; check --bounds, and their coordinates."
         )
+    if abs(excess := (len(found[0]) + len(found[1]) / len(offsets)) / (true or 1) - 1) > 0.01:
+        warn(f"the sub-blocks' volume is {excess:+.1%} off the true one; more of them would come closer")
     return table_of_blocks(
         grid, np.vstack(found), np.repeat([cell, cell / counts], [len(own) for own in found], axis=0)
     )

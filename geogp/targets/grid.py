@@ -144,6 +144,11 @@ def blocks_over(
         box = extent_of(places, None)
         _apply_bounds(bounds, box[0], box[1], False)
         places = np.array(list(itertools.product(*box.T)))
+        if (np.abs(placement.axes) % 1).any():
+            warn(
+                "the rotated blocks cover --bounds, and so reach beyond its corners; "
+                "a solid as --mask would trim them"
+            )
     local = extent_of(placement.inward(places), None)
     local[0] = local[0] if origin is None else local[0].clip(max=0)
     grid = grid_over(local, crs, cell, None)

@@ -28,7 +28,7 @@ from geogp.tables.clock import SEASONS
 from geogp.tables.columns import Table
 from geogp.tables.inputs import Inputs
 from geogp.tables.labels import codes_among
-from geogp.targets.block_tables import SIZES, sub_blocked
+from geogp.targets.block_tables import ANGLES, SIZES, geometry_of, is_block_table, sub_blocked
 from geogp.targets.grid import MOST_CELLS, Grid, cells_of
 from geogp.targets.tiles import Window
 
@@ -49,6 +49,7 @@ class Layout:
     placement: Placement | None = None  # If a grid is rotated.
     cell: Floats | None = None  # The edges of a grid's cell, one vector a row.
     sizes: Floats | None = None  # Of each row, if they are blocks and sub-blocks.
+    is_split: bool = False  # Whether those were split at contacts, and so go by their centres.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -291,6 +292,9 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     if own_domains and not own_domains.solids and (found := columns.lookup(table, own_domains.name)):
         domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), own_domains.labels))
     layout = Layout(template, (dimension,), coordinates, variables, crs, domains)
+    if len(coordinates) == 3 and is_block_table(table) and {"fraction", *ANGLES} & set(table.variables):
+        _, sizes, placement = geometry_of(table)
+        layout = replace(layout, sizes=sizes, placement=placement)
     return _in_the_samples_units(layout, units_of(table, names, own), samples, source)
 
 
@@ -302,7 +306,7 @@ def split_layout(target: GridOrTable, samples: Samples, region: Region, counts: 
         raise GeogpError("--sub-blocks splits the blocks of a grid, with no --time; give --block, or --like.")
     table = sub_blocked(replace(target, crs=_cells(target, samples).crs), region, counts)
     sizes = np.column_stack([table[name] for name in SIZES])
-    return replace(layout_of(table, samples), placement=target.placement, sizes=sizes)
+    return replace(layout_of(table, samples), placement=target.placement, sizes=sizes, is_split=True)
 
 
 def count_of(target: GridOrTable | int) -> int:

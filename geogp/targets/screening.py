@@ -39,6 +39,21 @@ def region_of(samples: Samples, mask: Any, below: Any) -> Region:
     return region
 
 
+def warn_of_cover(grid: Grid, region: Region) -> None:
+    """Ore that lies beyond the blocks is in no tonnage."""
+    if len(grid.shape) != 3 or grid.shape[0] == 1:
+        return
+    low, high = np.array([(own.min(), own.max()) for own in grid.centres]).T + np.outer(
+        [-0.51, 0.51], grid.cell
+    )
+    for solid in filter(None, (*region.solids, region.within)):
+        corners = solid.triangles.reshape(-1, 3)
+        corners = corners[corners[:, 2] <= region.heights(corners)] if region.ground else corners
+        local = grid.placement.inward(corners) if grid.placement else corners
+        if ((local < low) | (local > high)).any():
+            warn(f"{solid.source} reaches beyond the blocks, so their tonnes are not all of its own")
+
+
 class Screened(NamedTuple):
     known: Ints  # The flat indices, in their window, of those that pass and have all that they need.
     targets: Targets
@@ -51,12 +66,19 @@ class Screen:
         self._area = None if mask is None or is_mesh(mask) else Area(mask)
         self._reaches: dict[str, _Reach] = {}
 
-    def _shares(self, window: Window, places: Floats, block: Blocks | None) -> Floats:
-        """A target with no block stands for its cell. A sub-block goes by its centre."""
-        layout = self._layout
-        edges = layout.blocks(window, np.zeros(0, int), block).edges[0] if block else layout.cell
-        places = converted(places[:, :3], layout.crs, self._region.crs)
-        return self._region.shares(places, edges if layout.sizes is None else None)
+    def _shares(self, window: Window, some: Ints, places: Floats, block: Blocks | None) -> Floats:
+        """A target with no block stands for its cell."""
+        layout, region = self._layout, self._region
+        places = converted(places[some, :3], layout.crs, region.crs)
+        if layout.is_split or not (block or layout.sizes is not None):
+            return region.shares(places, None if layout.is_split else layout.cell)
+        edges = layout.blocks(window, some, block or Blocks.of(1, 1, 3)).edges
+        kinds, which = np.unique(edges, axis=0, return_inverse=True)
+        found = np.empty((len(some), max(len(region.solids), 1)))
+        for k, own in enumerate(kinds):
+            alike = np.broadcast_to(which.ravel() == k, len(some))
+            found[alike] = region.shares(places[alike], own)
+        return found
 
     def targets(
         self,
@@ -75,7 +97,7 @@ class Screen:
         inside = self._area.holds(given, layout.crs) if self._area else np.ones(len(given), bool)
         shares = np.zeros((len(given) * bool(self._region), max(len(self._region.solids), 1)))
         if self._region:
-            shares[inside] = self._shares(window, given[inside], block)
+            shares[inside] = self._shares(window, np.flatnonzero(inside), given, block)
             inside = shares.sum(axis=1) > 0
         known, targets = layout.targets(window, np.flatnonzero(inside), samples, block)
         if self._region.solids:

@@ -292,3 +292,24 @@ def test_swaths_follow_a_trend():
     )
     for name in ("blocks", "nearest", "declustered"):
         np.testing.assert_allclose(np.polyfit(along["at"], along[name], 1)[0], 0.01, rtol=0.08)
+
+
+@pytest.mark.parametrize(
+    "target", [("--at", "a.csv", "--block", 1), ("--like", "a.vtk"), ("--like", "a.omf")], ids=str
+)
+def test_a_block_model_as_the_target_gives_the_same_blocks(run, target):
+    for name in ("a.csv", target[1]):
+        run("krige", *JOB, "--rotation", "35,-10", "-o", name)
+    run("krige", *JOB[:11], *JOB[13:], *target, "-o", "b.csv")
+    found, wanted = (
+        pd.read_csv(own).sort_values("x")[[*XYZ, "estimate", "variance", "fraction"]]
+        for own in ("b.csv", "a.csv")
+    )
+    np.testing.assert_allclose(found, wanted, atol=1e-6, rtol=0)
+
+
+def test_blocks_that_miss_part_of_a_solid_are_a_warning(run):
+    assert "reaches beyond" not in run("krige", *JOB, "--rotation", 10, "-o", "a.nc")
+    assert "reaches beyond" in run(
+        "krige", *JOB, "--bounds", ",".join(map(str, [*CENTRE - 48, *CENTRE + 48])), "-o", "a.nc"
+    )

@@ -181,3 +181,12 @@ def test_the_command_merges(command):
     options = "--value cu,SG --weight sg --domain lith --group ore=HF,hc --length 10 -o o.csv"
     command("composite", *tables.split(), *options.split())
     np.testing.assert_allclose(pd.read_csv("o.csv").CU, [38 / 18, 3])
+
+
+def test_a_hair_between_logged_intervals_makes_no_composite():
+    logs = pd.DataFrame(
+        [("A", 0, 1.99, "p"), ("A", 2, 4.000006, "p"), ("A", 4.000006, 9.99, "q")], columns=[*LITHOLOGY]
+    )
+    np.testing.assert_allclose(
+        composited(TWO, intervals=logs, domain="lith")[0][["length", "CU"]], [[4, 1], [6, 3]]
+    )
