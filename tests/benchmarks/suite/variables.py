@@ -153,6 +153,7 @@ HALVES = {
         *_public("sediments", _sediments, "pb", "cu", "mg", "k"),
         *_public("june_1993", partial(_series, "rain_1993.csv", "1993-06-01", "1993-06-10"), "rain_mm"),
         *_public("babbitt", partial(babbitt, 50), "CU"),
+        *_public("iron", partial(iron, 30), "FE", "SI"),
     ],
     "test": [
         *_public("kola", kola, "Cu", "Pb", "Au", "pH"),
@@ -167,7 +168,6 @@ HALVES = {
         *_shipped("new_york", "ozone"),
         *_public("west", _west, "precip"),
         *_public("radolan", _radolan, "rain_mm"),
-        *_public("iron", partial(iron, 30), "FE", "SI"),
     ],
 }
 # Larger jobs, and a published split, which have rows of their own.
