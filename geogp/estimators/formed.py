@@ -176,7 +176,10 @@ class Formed(Kriged):
             return self.shape.at(local)
         if self.shape.is_linear:  # The mean of many points is nearly normal.
             return replace(self.shape, spread=replace(self.shape.spread, skew=0.0, tails=1.0)).at(local)
-        return self._of_blocks(local, self._locals(targets.nodes(coarse=True), False)[0])
+        nodes = targets.nodes(coarse=True)
+        if len(nodes) == 8 * len(targets):  # Every second corner of a cube averages a quadratic as all do.
+            nodes = nodes[np.flatnonzero(np.isin(np.arange(len(nodes)) % 8, (0, 3, 5, 6)))]
+        return self._of_blocks(local, self._locals(nodes, False)[0])
 
     def _of_blocks(self, blocks: Local, nodes: Local) -> Distribution:
         """The discrete Gaussian model: a block is a usual point of it, with all that cancels averaged out.
