@@ -125,7 +125,7 @@ def _directions(data: Gridded, places: Floats, stretch: Floats) -> Floats:
 
 def with_edges(trial: Trial | None, model: GridModel, always: bool) -> GridModel:
     """With the term for the bank, if that fills the hidden cells clearly better."""
-    if trial is None:
+    if trial is None or not suits(trial.known):
         return replace(model, form=replace(model.form, edges=Edges(_DEPTHS[1]))) if always else model
     with muted(warnings=True):
         found = _by_bank([trial.known], model, trial.places)

@@ -183,7 +183,7 @@ def fill_within(
         is_open = kernel is engine is options.anisotropy is None
         if by_bank and len(cells) and (wish.turns or is_open):
             trial = trial_of(data, gaps, len(cells) > values.size)
-            chosen = with_edges(trial if trial and suits(trial.known) else None, chosen, wish.turns)
+            chosen = with_edges(trial, chosen, wish.turns)
         layers, (report,), directions = filled([data], [chosen], request, places, variables)
         canvas.layers.reshape(2, -1)[:, cells] = layers[:, 0]
         if chosen.form.limits:  # For the noisy cells that are kept.

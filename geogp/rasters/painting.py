@@ -60,7 +60,7 @@ class Painter:
                 and suits(data)
             ):
                 trial = trial_of(data, self.holes, self.upscale > 1)
-                model = with_edges(trial if trial and suits(trial.known) else None, model, not is_open)
+                model = with_edges(trial, model, not is_open)
             if self.anisotropy == "local" and not suits(data):
                 warn("the picture is too small for local directions, so it has one")
             found.append(model)
