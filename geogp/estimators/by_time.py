@@ -17,6 +17,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
+from geogp.samples.steps import Steps, at_each_time
 
 _SAMPLES_TO_LEARN_FROM = 5000
 
@@ -67,7 +68,7 @@ class ByTime(Estimator):
 
     def _split(self, points: Floats) -> Iterator[tuple[int, Ints]]:
         """Each step that some of the points lie at, and those points."""
-        for time, members in zip(*_at_each_time(points)):
+        for time, members in zip(*at_each_time(points)):
             step = int(np.abs(self._times - time).argmin())
             if abs(self._times[step] - time) < 1e-6 and step in self._steps:
                 yield step, members
@@ -128,32 +129,24 @@ class ByTime(Estimator):
 
     def report(self) -> Report:
         own = Report(each_time=True, times=len(self._steps), factorisations=self._pattern_count)
-        return self._usual.report() | self.samples.report() | own
+        return self._usual.report() | self.template.of_samples(self.samples) | own
 
     def __str__(self) -> str:
         times, sets = counted(len(self._steps), "time"), counted(self._pattern_count, "set")
         return f"{times} by themselves, with {sets} of stations. At a usual one:\n{self._usual}"
 
 
-def _at_each_time(points: Floats) -> tuple[Floats, list[Ints]]:
-    """The distinct times, and the points of each."""
-    times, which = np.unique(points[:, -1], return_inverse=True)
-    return times, np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
-
-
 def steps_of(samples: Samples) -> dict[int, Samples]:
     """The samples of each time that has enough for the drift, by its place among all times."""
-    others, every = [dict(zip(*_at_each_time(other.points))) for other in samples.secondary], []
-    for time, members in zip(*_at_each_time(samples.points)):
-        secondary = tuple(other[own.get(time, members[:0])] for other, own in zip(samples.secondary, others))
-        every.append(replace(samples[members], secondary=secondary).without_time())
-    if not (steps := {k: step for k, step in enumerate(every) if step.determine_drift}):
+    steps = Steps(samples)
+    every = [steps[k].without_time() for k in range(len(steps))]
+    if not (found := {k: step for k, step in enumerate(every) if step.determine_drift}):
         raise GeogpError(
             "no time has enough stations for the drift; use a simpler --drift, or leave out --each-time."
         )
-    if poor := len(every) - len(steps):
+    if poor := len(every) - len(found):
         warn(f"left {counted(poor, 'time')} empty, with too few stations for the drift")
-    return steps
+    return found
 
 
 def lessons_of(samples: Samples, transform: Transform) -> list[Samples]:

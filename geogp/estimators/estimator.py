@@ -78,7 +78,11 @@ class Estimator:
         return NO_DIRECTIONS
 
     def report(self) -> Report:
-        return self.samples.report()
+        return self.of_samples(self.samples)
+
+    def of_samples(self, samples: Samples) -> Report:
+        """What a report says of them, as this estimator sees them."""
+        return samples.report()
 
     def condition(self) -> None:
         """Do now the work that the first prediction would."""

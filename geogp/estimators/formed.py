@@ -12,19 +12,22 @@ from typing import Self
 import numpy as np
 
 from geogp.covariance.kernels import Noise, structures
-from geogp.engines.chooser import engine_for_residuals, for_residuals
+from geogp.engines.chooser import Choice, engine_for_residuals, for_residuals
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
+from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriged import Kriged, LeaveOut
 from geogp.estimators.stacking import stack_of, usable
 from geogp.estimators.summary import describe
 from geogp.inference.cokriging import lie_at
 from geogp.inference.distributions import Distribution
-from geogp.inference.form import Form, Limits, Spread, Stated
+from geogp.inference.form import Form, Limits, Pile, Spread, Stated
+from geogp.inference.levels import Leveller, Levels
 from geogp.inference.observations import Observations
 from geogp.inference.residuals import Residuals
 from geogp.inference.shaping import Local, Shape
 from geogp.inference.transforms import Transform
+from geogp.linalg.search.kdtree import build_tree, within
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, muted, warn
@@ -45,17 +48,48 @@ class Formed(Kriged):
     @cached_property
     def shape(self) -> Shape:
         form = self.form
-        low, high = form.limits.ends if form.limits else (-np.inf, np.inf)
-        if form.boxcox:  # Its floor and its ceiling give way to a sample that is added later.
-            (floor, ceiling), values = form.boxcox.ends, self.samples.values
-            low, high = max(low, min(floor, values.min())), min(high, max(ceiling, values.max()))
-        return Shape(self.transform, form.spread or Spread(), (low, high), form.blend)
+        return Shape(self.transform, form.spread or Spread(), form.ends(self.samples.values), form.blend)
+
+    @cached_property
+    def _known(self) -> Samples:
+        return self.samples.piled(self.form.pile)
+
+    @cached_property
+    def _levels(self) -> Levels | None:
+        """If each time has a trend and a scale of its own."""
+        if not (self.form.times and self.form.pile):
+            return None
+        origin = self.transform.forward(np.array([self.form.pile.origin]))[0] - self._mean
+        return Levels(
+            self._measured, self._is_own, Leveller(self._joint, self.form.times, origin, self.request)
+        )
+
+    def _with_sites(self, measured: Observations) -> Observations:
+        return self._levels.scores if self._levels else super()._with_sites(measured)
+
+    def _basis(self, targets: Targets) -> Floats:
+        basis = super()._basis(targets)
+        return self._levels.basis(basis, targets.points) if self._levels else basis
+
+    def _scales(self, targets: Targets) -> Floats | float:
+        return self._levels.scales(targets.points) if self._levels else 1.0
+
+    @property
+    def _is_plain(self) -> bool:
+        return super()._is_plain and not self.form.times
+
+    def pattern(self, samples: Samples) -> bytes:
+        return Estimator.pattern(self, samples) if self.form.pile else super().pattern(samples)
+
+    def _closed_form(self, groups: bool) -> Choice | None:
+        """A hidden sample would live on in its time's scale."""
+        return None if self.form.times else super()._closed_form(groups)
 
     @cached_property
     def _linear(self) -> Kriged | None:
         """Of the values themselves, if they have a kernel of their own or sites stand in for some."""
         blend, samples = self.form.blend, self.samples
-        if not (blend and (blend.kernel or samples.observations.is_censored.any())):
+        if not (blend and (blend.kernel or self.form.times or self._known.observations.is_censored.any())):
             return None
         samples = replace(samples, bounds=None).with_secondary(lambda other: replace(other, bounds=None))
         kernel = blend.kernel or self.kernel
@@ -107,16 +141,37 @@ class Formed(Kriged):
         middles = table.mean(axis=0) * [name in ("scatter", "value") for own in sets for name in own]
         krige = self._interpolation.beside(table - middles)
 
+        pile = self.form.pile
+
         def at(targets: Targets, honour: bool) -> list[Local]:
-            basis = self.samples.drift.at(targets)
-            scores, others, variance = krige(targets, basis, honour and not self.samples.schema.inputs)
+            honour = honour and not self.samples.schema.inputs
+            scores, others, variance = krige(targets, self._basis(targets), honour)
+            if self._levels:
+                scores, variance = self._levels.restored(scores, variance, targets.points)
             columns = iter((others + middles).T)
             kriged = [{"score": scores} | {name: next(columns) for name in own} for own in sets]
             if self._linear:
                 kriged[0]["value"] = self._linear._kriged(targets, honour).mean
-            return [self._local(found, own, variance, self.choice.exact) for found, own in zip(kriged, sets)]
+            found = [self._local(some, own, variance, self.choice.exact) for some, own in zip(kriged, sets)]
+            return [self._honoured(own, targets, pile) for own in found] if honour and pile else found
 
         return at
+
+    def _honoured(self, local: Local, targets: Targets, pile: Pile) -> Local:
+        """A site leaves a little chance of rain at a dry gauge, where there is none."""
+        samples, repeats = self.samples, self.samples.observations.repeats
+        is_exact = samples.error + self.covariance.noise(samples.points) == 0
+        some = np.flatnonzero(samples.on(pile) & is_exact & ~repeats & ~np.roll(repeats, -1))
+        if targets.blocks or not len(some):
+            return local
+        found = within(build_tree(samples.points[some]), targets.points, samples.frame.tolerance)
+        on, values = (
+            found.lengths > 0,
+            samples.values[some[found.columns[found.starts[:-1][found.lengths > 0]]]],
+        )
+        score, variance, value = local.score.copy(), local.variance.copy(), local.value.copy()
+        score[on], variance[on], value[on] = self.transform.forward(values), 0.0, values
+        return replace(local, score=score, variance=variance, value=value)
 
     def _local(self, kriged: Columns, at_samples: Columns, variance: Floats, exact: bool) -> Local:
         # The map still honours an outlier at its own place.
@@ -133,7 +188,7 @@ class Formed(Kriged):
 
     @property
     def has_limits(self) -> bool:
-        return self.form.limits is not None
+        return bool(self.form.limits or self.form.pile)
 
     def check(self, samples: Samples) -> None:
         if self.form.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
@@ -213,8 +268,8 @@ class Formed(Kriged):
 
     def _forecast(self, others: Samples) -> Local:
         (local,) = self._locals(targets := self._as_targets(others), False)
-        error = self.covariance.noise(targets.points) + self.transform.errors(others.observations)
-        return replace(local, variance=local.variance + error)
+        noise = self.covariance.noise(targets.points) * self._scales(targets) ** 2
+        return replace(local, variance=local.variance + noise + self.transform.errors(others.observations))
 
     def tried(self, folds: Sequence[Fold]) -> tuple[Ints, Local]:
         """Which samples the folds score, and what a quick engine says of each when its fold is hidden."""
@@ -255,19 +310,24 @@ class Formed(Kriged):
 
     def _from_scores(self, nodes: Targets, of_blocks: bool) -> Callable[[Floats], Floats]:
         """A realisation keeps its deviates. The nodes of blocks have the nugget averaged out."""
-        (local,) = self._locals(nodes, not of_blocks)
-        drawn = (local.variance - of_blocks * self.covariance.nugget).clip(0)
+        (local,), scales = self._locals(nodes, not of_blocks), self._scales(nodes)
+        drawn = (local.variance - of_blocks * self.covariance.nugget * scales**2).clip(0)
         shaped = self.shape.at(local)
         if of_blocks:
             shaped = self.shape.at(local, 1 - drawn / (local.variance + 1e-300), shaped.mean)
         mean, deviation = self._kriged(nodes, not of_blocks).mean, np.sqrt(np.where(drawn > 0, drawn, np.inf))
         return lambda scores: shaped.values(
-            ((scores - mean) / deviation).clip(-_FURTHEST_DEVIATE, _FURTHEST_DEVIATE)
+            ((scores - mean) * scales / deviation).clip(-_FURTHEST_DEVIATE, _FURTHEST_DEVIATE)
         )
 
     @property
     def _stated(self) -> Stated:
         return super()._stated._replace(form=self.form)
+
+    def of_samples(self, samples: Samples) -> Report:
+        return samples.report() | Report(
+            piled=int(samples.on(pile).sum()) if (pile := self.form.pile) else ABSENT
+        )
 
     def report(self) -> Report:
         form, own = self.form, super().report()

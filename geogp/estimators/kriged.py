@@ -54,9 +54,17 @@ class Kriged(GaussianProcess):
     def helpers(self) -> list[Variable]:
         return helpers_of(self.samples, self.others, self.kernel)
 
+    @property
+    def _known(self) -> Samples:
+        """The samples, with all the bounds that the model sees in them."""
+        return self.samples
+
     @cached_property
     def _stack(self) -> Stack:
-        return stack_of(self.samples, self.samples.scores(self.transform, self.bending), self.helpers)
+        return stack_of(self.samples, self._known.scores(self.transform, self.bending), self.helpers)
+
+    def _basis(self, targets: Targets) -> Floats:
+        return self.samples.drift.at(targets)
 
     @cached_property
     def _joint(self) -> Covariance:
@@ -75,11 +83,13 @@ class Kriged(GaussianProcess):
     @cached_property
     def scores(self) -> Observations:
         """What is kriged: those of every variable that helps, with a site for each censored value."""
-        if not (measured := self._measured).is_censored.any():
+        return self._with_sites(self._measured)
+
+    def _with_sites(self, measured: Observations) -> Observations:
+        if not measured.is_censored.any():
             return measured
-        return with_sites(
-            measured, self._joint, for_censoring(measured.job(self._joint, self.request)).engine
-        )
+        engine = for_censoring(measured.job(self._joint, self.request)).engine
+        return with_sites(measured, self._joint, engine)
 
     @property
     def _is_plain(self) -> bool:
@@ -139,7 +149,7 @@ class Kriged(GaussianProcess):
 
     def _kriged(self, targets: Targets, honour: bool = True) -> Normal:
         """The scores. Rows with the same inputs are different things, so only a place honours its samples."""
-        basis = self.samples.drift.at(targets)
+        basis = self._basis(targets)
         mean, variance = self._interpolation.predict(
             targets, basis, honour and not self.samples.schema.inputs
         )
@@ -185,7 +195,7 @@ class Kriged(GaussianProcess):
         interpolate = self.kriging.interpolator(
             np.column_stack([s.scores(self.transform).values for s in alike])
         )
-        means, variance = interpolate(targets, self.samples.drift.at(targets), True)
+        means, variance = interpolate(targets, self._basis(targets), True)
         return [self._back_of_targets.distribution(Normal(mean + self._mean, variance)) for mean in means.T]
 
     def _one_by_one(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
@@ -236,11 +246,11 @@ class Kriged(GaussianProcess):
 
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
         search = self.request.search(self.scores.holes, *self.scores.points.shape)
-        return diagnosed(self.kriging, self._is_own, targets, self.samples.drift.at(targets), search)
+        return diagnosed(self.kriging, self._is_own, targets, self._basis(targets), search)
 
     def _simulation(self, kriging: Kriging, nodes: Targets, nugget: bool) -> Simulation:
         kind: Any = JointSimulation if self.helpers else Simulation
-        simulation = kind(kriging, nodes.points, self.samples.drift.at(nodes), nugget, self.request)
+        simulation = kind(kriging, nodes.points, self._basis(nodes), nugget, self.request)
         for exact, reason in dict.fromkeys((own.exact, own.reason) for own in simulation.choices):
             if not exact:
                 warn(f"the realisations' covariance is approximate: drawing is {reason}")
@@ -327,7 +337,7 @@ class Kriged(GaussianProcess):
             log_likelihood=self.kriging.trend.log_likelihood + self.scores.log_constant,
             log_likelihood_error=self.kriging.system.log_determinant_error / 2,
         )
-        return own | samples.report() | self.findings
+        return own | self.of_samples(samples) | self.findings
 
     def __str__(self) -> str:
         return describe(self.report(), self.samples, self.kriging, self.choice.exact)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged, as_text
-from geogp.inference.form import Form, Spread
+from geogp.inference.form import Form, Pile, Spread, Times
 from geogp.inference.kriging import Kriging
 from geogp.runtime.messages import counted, listed, tabulated
 from geogp.runtime.report import Report
@@ -32,10 +33,11 @@ def describe(
         ("transform", transformed and f"{report.transform}; the model and trend are of the scores"),
         *(("secondary", _secondary(name, **own)) for name, own in (report.secondary or {}).items()),
         ("censored", report.censored and _censored(report.samples, **report.censored)),
+        ("pile", form and form.pile and _piled(report.samples, report.piled, form.pile)),
         ("distribution", form and _in_words(form, bool(block) and not report.exact and exact)),
         ("gain", gain(report)),
         ("anisotropy", local_anisotropy(report)),
-        ("trend", _trend(samples, kriging)),
+        ("trend", _trend(samples, kriging, form.times if form and samples.schema.clock else None)),
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{report.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
         ("learned by", report.learning),
@@ -61,17 +63,19 @@ def _censored(samples: int, below: int, above: int) -> str:
     return f"{sides} ({(below + above) / samples:.0%}), as bounds by expectation propagation"
 
 
+def _piled(samples: int, count: int, pile: Pile) -> str:
+    ends = listed((as_text(end) for end in pile.ends if math.isfinite(end)), "or")
+    return f"{count:,} at {ends} ({count / samples:.0%}), censored: the field lies somewhere beyond"
+
+
 def _in_words(form: Form, approximate: bool) -> str:
-    spread, ends = form.spread or Spread(), [term.ends for term in (form.boxcox, form.limits) if term]
-    low, high = (
-        max((own[0] for own in ends), default=-math.inf),
-        min((own[1] for own in ends), default=math.inf),
-    )
+    spread, (low, high) = form.spread or Spread(), form.ends()
     follows = ["level"] * (max(spread.factor) > 1.2 * min(spread.factor)) + ["scatter"] * bool(spread.scatter)
     facts = {
         f"the variance follows the local {listed(follows)}": follows,
         "the variance is rescaled": form.spread and not follows,
         "heavy tails": spread.tails > 1.1,
+        "each time has its own trend and scale": form.times,
         "outliers are pulled in": form.outliers,
         f"not below {as_text(low)}": math.isfinite(low),
         f"not above {as_text(high)}": math.isfinite(high),
@@ -148,17 +152,40 @@ def _axes(structure: Any, axes: Axes) -> str:
     return "; ".join(f"{length:g} {direction}" for length, direction in zip(structure.range, directions))
 
 
-def _trend(samples: Samples, kriging: Kriging) -> str:
+def _trend(samples: Samples, kriging: Kriging, usual: Times | None) -> str:
+    """Among several times, it is the `usual` one, with how much they differ."""
     if samples.mean is not None:
         return f"known mean {samples.mean:g}"
     drift, trend = samples.drift, kriging.trend
     coefficients = kriging.observations.least_squares + trend.coefficients
     errors = np.linalg.norm(trend.root, axis=1)
+    if usual:
+        errors = np.array(usual.deviation)
     parts = [
         f"mean {coefficients[0]:.5g} ± {errors[0]:.2g}{' at the centre' if len(drift.terms) > 1 else ''}"
     ]
     for k, term in enumerate(drift.terms[1:], 1):
         unit = drift.scale[list(term)].prod()
-        parts.append(f"{coefficients[k] / unit:+.3g} ± {errors[k] / unit:.2g} per unit of {drift.label(k)}")
+        parts.append(f"{coefficients[k] / unit:+.3g} ± {errors[k] / unit:.2g} per {_per(samples, k)}")
         parts[-1] = f"a curve in {drift.label(k)}" if term[0] in drift.curves else parts[-1]
     return "; ".join(parts)
+
+
+def _per(samples: Samples, k: int) -> str:
+    """What a slope is for. A model in longitude and latitude has km."""
+    drift, frame = samples.drift, samples.frame
+    term, axes = drift.terms[k], drift.names[: len(drift.names) - len(samples.schema.variables)]
+
+    def unit(i: int) -> str:
+        if i >= len(axes) or frame.axes.tabular:
+            return "unit"
+        if axes[i] == "time":
+            return "day" if samples.schema.clock and samples.schema.clock.year else "unit"
+        metres = samples.schema.units.get(axes[i]) or (plane_unit(frame.crs) if axes[i] != "z" else None)
+        return "km" if frame.geographic else spelled_unit(metres) if metres else "unit"
+
+    first, *others = map(unit, term)
+    units = (
+        f"{first}²" if others == [first] and first != "unit" else "·".join(dict.fromkeys([first, *others]))
+    )
+    return f"{units} of {drift.label(k)}"

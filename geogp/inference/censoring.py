@@ -4,6 +4,7 @@ Expectation propagation finds for each a *site*: a stand-in value with an error 
 model what the bound does. Kriging those beside the measured values is the posterior.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from geogp.covariance.model import Covariance
-from geogp.engines.contract import Engine, Learnable
+from geogp.engines.contract import Engine, Learnable, System
 from geogp.inference.distributions import Distribution
 from geogp.inference.latent.expectation_propagation import TOLERANCE, propagated
 from geogp.inference.latent.sites import MOST_SWEEPS, Sites
@@ -25,6 +26,8 @@ from geogp.runtime.messages import warn
 _FURTHEST = 8.0
 _PRECISIONS = 1e-4, 1e6  # Of a site, over that of the field.
 _PROBABILITIES = (np.arange(100) + 0.5) / 100
+# From the samples with their sites, and the system of those: the samples again, on a better scale.
+Rescale = Callable[[Observations, System], Observations]
 
 
 def _standardised(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -48,17 +51,18 @@ def matched(mean: Floats, variance: Floats) -> Sites:
 class _Bounded:
     """The censored samples, each measured from its limit towards the side that it does not lie on."""
 
-    def __init__(self, observations: Observations, covariance: Covariance) -> None:
+    def __init__(self, observations: Observations, covariance: Covariance, rescale: Rescale | None) -> None:
         assert observations.bounds is not None
-        self._observations, self._covariance, self.log_constant = observations, covariance, 0.0
+        self._observations, self._covariance, self._rescale = observations, covariance, rescale
         self._rows = rows = np.flatnonzero(observations.is_censored)
-        (low, high), own = observations.bounds[rows].T, observations.own_variance(covariance)[rows]
+        own, self.log_constant = observations.own_variance(covariance)[rows], 0.0
         deviation = np.sqrt(covariance.variance(observations.points[rows]) + own)
-        self._limit = np.where(np.isfinite(high), high, low)
-        self._unit, self._least = (
-            np.where(np.isfinite(high), deviation, -deviation),
-            own / deviation**2 + 1e-6,
-        )
+        self._unit = np.where(np.isfinite(observations.bounds[rows, 1]), deviation, -deviation)
+        self._least = own / deviation**2 + 1e-6
+
+    @property
+    def _limit(self) -> Floats:
+        return self._observations.reported[self._rows]
 
     def with_sites(self, sites: Sites) -> Observations:
         values, error = self._observations.values.copy(), self._observations.error.copy()
@@ -77,6 +81,9 @@ class _Bounded:
         """The mean and the variance of each, given all other samples."""
         known = self.with_sites(sites)
         system = cast(Learnable, engine(self._covariance, known.own_variance(self._covariance)))
+        if self._rescale:
+            self._observations = self._rescale(known, system)
+            known = self.with_sites(sites)
         solved = system.solve(Trend(known, system).contrasted())[self._rows]
         precision = system.inverse_diagonal()[self._rows] - (solved[:, 1:] ** 2).sum(axis=1)
         # The trend may rest on one sample alone, and an approximate engine may count a neighbour twice.
@@ -95,11 +102,12 @@ def with_sites(
     engine: Engine,
     earlier: Observations | None = None,
     tolerance: float = TOLERANCE,
+    rescale: Rescale | None = None,
 ) -> Observations:
     """With a site in place of each censored value. `earlier` is such a result under a like model."""
     if not observations.is_censored.any():
         return observations
-    bounded = _Bounded(observations, covariance)
+    bounded = _Bounded(observations, covariance, rescale)
     start = bounded.sites_of(earlier)
     sites, sweeps = propagated(start, lambda own: bounded.cavities(own, engine), matched, tolerance)
     if sweeps == MOST_SWEEPS:

@@ -22,17 +22,17 @@ class Term:
 
     _name: ClassVar[str]
     _pairs: ClassVar[tuple[str, ...]] = ()
+    _lists: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for name, given in self._given.items():
-            numbers = given if name in self._pairs and isinstance(given, list | tuple) else [given]
+            is_list = name in (*self._pairs, *self._lists)
+            numbers = given if is_list and isinstance(given, list | tuple) else [given]
             if name != "kernel":
+                rule = "two numbers" if name in self._pairs else "numbers" if is_list else "a number"
                 is_finite = all(isinstance(n, int | float) and abs(n) < 1e300 for n in numbers)
-                wanted = 1 + (name in self._pairs)
-                self._require(
-                    is_finite and len(numbers) == wanted, name, ("a number", "two numbers")[wanted - 1]
-                )
-                object.__setattr__(self, name, tuple(map(float, numbers)) if wanted > 1 else float(given))
+                self._require(is_finite and (name not in self._pairs or len(numbers) == 2), name, rule)
+                object.__setattr__(self, name, tuple(map(float, numbers)) if is_list else float(given))
         self._check()
 
     def _check(self) -> None:
@@ -203,6 +203,39 @@ class Limits(Term):
 
 
 @dataclass(frozen=True)
+class Pile(Limits):
+    """A value on one of these ends is censored: the field lies somewhere beyond it, as under a dry gauge."""
+
+    _name = "pile"
+
+    @property
+    def origin(self) -> float:
+        """The end that a time's scale is measured from."""
+        return self.ends[self.low is None]
+
+
+@dataclass(frozen=True)
+class Times(Term):
+    """Each time has a trend and a scale of its own, which its samples draw away from the usual ones.
+
+    The scores' distances from the pile, over that scale, follow the kernel. Each coefficient of their trend
+    has a normal prior, of some `mean` and `deviation`. The usual `scale` has the `weight` of so many samples.
+    """
+
+    _name, _lists = "times", ("mean", "deviation")
+    mean: tuple[float, ...]
+    deviation: tuple[float, ...]
+    scale: float
+    weight: float
+
+    def _check(self) -> None:
+        is_sound = len(self.deviation) == len(self.mean) and min(self.deviation, default=0) > 0
+        self._require(is_sound, "deviation", "a positive one for each mean")
+        self._require(self.scale > 0, "scale", "a positive one")
+        self._require(self.weight > 0, "weight", "a positive one")
+
+
+@dataclass(frozen=True)
 class Anisotropy(Term):
     """The kernel is turned to many directions.
 
@@ -281,9 +314,23 @@ class Form:
     limits: Limits | None = None
     anisotropy: Anisotropy | None = None
     edges: Edges | None = None
+    pile: Pile | None = None
+    times: Times | None = None
+
+    def __post_init__(self) -> None:
+        if self.times and not self.pile:
+            raise GeogpError("the model's term times needs the term pile, as in pile(low=0); add that.")
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
+
+    def ends(self, values: Floats | None = None) -> Pair:
+        """What nothing is predicted beyond. All but the limits give way to any `values` beyond them."""
+        terms = [term.ends for term in (self.boxcox, self.pile) if term]
+        if values is not None:
+            terms = [(min(low, values.min()), max(high, values.max())) for low, high in terms]
+        lows, highs = zip(self.limits.ends if self.limits else (-math.inf, math.inf), *terms)
+        return max(lows), min(highs)
 
 
 class Stated(NamedTuple):
@@ -307,4 +354,4 @@ class Stated(NamedTuple):
         return " | ".join([str(self.kernel), *(term.text for term in terms if term)])
 
 
-TERMS = BoxCox, Spread, Outliers, Blend, Limits, Anisotropy, Edges
+TERMS = BoxCox, Spread, Outliers, Blend, Limits, Anisotropy, Edges, Pile, Times

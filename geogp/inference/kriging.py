@@ -140,7 +140,8 @@ class Kriging:
         unexplained = basis - products[:, sets:]
         coefficients, root = data.coefficients, self.trend.root
         if projection.grams is not None:
-            coefficients, root = self._local_trends(projection.grams, sets)
+            prior_precision = np.diag(np.append(np.zeros(sets), self.observations.trend_precision))
+            coefficients, root = self._local_trends(projection.grams + prior_precision, sets)
         estimates = products[:, :sets] + np.einsum("...j,...jk->...k", unexplained, coefficients)
         spread = np.einsum("...j,...jk->...k", unexplained, root)
         variance = prior - explained + np.einsum("ij,ij->i", spread, spread)

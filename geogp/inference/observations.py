@@ -24,9 +24,8 @@ class Observations:
     offset: Floats | None = None  # For counts: what adds to the latent field to give the log of their mean.
     trend_variance: Floats | None = None  # Of a normal prior on each coefficient; infinite for a flat one.
     bounds: Floats | None = None  # What each value lies between. Of a censored one, one end is finite.
-    log_constant: float = (
-        0.0  # If the censored ones are sites: what takes their log likelihood to the bounds'.
-    )
+    log_constant: float = 0.0  # If some are sites: what takes their log likelihood to that of the bounds.
+    trend_mean: Floats | None = None  # Of the coefficients' prior, if it is not zero.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,14 +43,24 @@ class Observations:
         )
 
     @cached_property
+    def reported(self) -> Floats:
+        """The values, with each censored one on its limit."""
+        if self.bounds is None:
+            return self.values
+        low, high = self.bounds.T
+        return np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, self.values))
+
+    @cached_property
     def trend_precision(self) -> Floats:
         return np.zeros(self.basis.shape[1]) if self.trend_variance is None else 1 / self.trend_variance
 
     @cached_property
     def least_squares(self) -> Floats:
-        """The trend's coefficients if samples were independent; zero for those that have a prior."""
-        found, flat = np.zeros(self.basis.shape[1]), self.trend_precision == 0
-        found[flat] = np.linalg.lstsq(self.basis[:, flat], self.values)[0]
+        """The trend's coefficients if samples were independent. One that has a prior takes its mean."""
+        flat = self.trend_precision == 0
+        found = np.zeros(len(flat)) if self.trend_mean is None else self.trend_mean.copy()
+        if flat.any():
+            found[flat] = np.linalg.lstsq(self.basis[:, flat], self.values)[0]
         return found
 
     @cached_property

@@ -71,11 +71,21 @@ class Simulation:
         kriging = self._kriging
         for some in chunks(len(seeds), int(np.clip(_VALUES_AT_ONCE // self._size, 1, _MOST_MEMBERS))):
             at_samples, result = self._unconditional(seeds[some])
+            if kriging.observations.trend_precision.any():
+                coefficients = self._coefficients(seeds[some])
+                at_samples = at_samples + kriging.observations.basis @ coefficients
+                result += self._basis @ coefficients[: self._basis.shape[1]]
             interpolate = kriging.interpolator(kriging.observations.columns[:, :1] - at_samples)
             result += kriging.first_trend(self._basis)[:, None]
             for tile in chunks(len(result), _TARGETS_AT_ONCE):
                 result[tile] += interpolate(self._targets[tile], self._basis[tile], self._nugget)[0]
             yield some, result
+
+    def _coefficients(self, seeds: Sequence[Sequence[int]]) -> Floats:
+        """Of the trend, from their prior. Kriging takes out those that have none, whatever they are."""
+        precision = self._kriging.observations.trend_precision
+        white = [np.random.default_rng([*seed, 0, 0, 1]).standard_normal(len(precision)) for seed in seeds]
+        return (white / np.sqrt(np.where(precision > 0, precision, np.inf))).T
 
     def _unconditional(self, seeds: Sequence[Sequence[int]]) -> tuple[Floats, Floats]:
         """At the samples, with their errors, and at the targets."""

@@ -22,7 +22,12 @@ def borrowed(samples: Samples, lender: Kriged | None) -> Kernel:
     variables = sorted([samples, *samples.secondary], key=lambda own: own.number)
     variances = np.array([_own_variance(own) for own in variables])
     if not (lender and np.ptp(lender.samples.values)):
-        warn(f"{samples.label} is constant, and no domain has a model to lend, so its map is flat")
+        cause = (
+            "is zero everywhere"
+            if samples.domain is None
+            else "is constant, and no domain has a model to lend"
+        )
+        warn(f"{samples.label} {cause}, so its map is flat")
         return kernels.Nugget(np.diag(variances).tolist() if samples.secondary else variances[0])
     warn(f"{borrowing(samples, lender)}, at its own scale")
     theirs = variances_of(lender.samples, lender.transform, lender.others)

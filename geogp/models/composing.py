@@ -10,7 +10,9 @@ from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
+from geogp.estimators.by_window import ByWindow
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.estimators.formed import Formed
 from geogp.estimators.restricted import Restricted
 from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
@@ -70,7 +72,12 @@ def composed(
 
 
 def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:
-    parts = tuple(ByTime(draft) if each_time else draft.given(draft.samples) for draft in drafts)
+    def over_time(draft: Estimator) -> Estimator:
+        if isinstance(draft, Formed) and draft.form.times and draft.samples.schema.clock:
+            return ByWindow(draft)
+        return draft.given(draft.samples)
+
+    parts = tuple(ByTime(draft) if each_time else over_time(draft) for draft in drafts)
     return ByDomain(parts) if parts[0].samples.schema.domains else parts[0]
 
 

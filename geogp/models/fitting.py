@@ -131,7 +131,7 @@ def learn_values(
         raise GeogpError(
             "the model's term edges is for a grid; leave it out, or give --anisotropy local in its place."
         )
-    is_flat = samples.domain is not None and not np.ptp(samples.values)
+    is_flat = not np.ptp(samples.values) and (samples.domain is not None or not samples.values.any())
     borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
     has_own_transform = borrows or wish.automatic or wish.form.boxcox
     samples, transform = prepare(samples, {**options, "transform": "none"} if has_own_transform else options)
@@ -146,7 +146,7 @@ def learn_values(
     if options.get("method") == "gibbs" and (wish.form or wish.local):
         raise GeogpError('--method gibbs takes no --limits, local variance or "|"; use --method additive.')
 
-    def alone(some: Samples, transform: Transform) -> Kriged:
+    def alone(some: Samples, transform: Transform, options: Mapping[str, Any]) -> Kriged:
         if some.schema.inputs:
             return learn_regression(some, transform, kernel, request, options)
         found = learn_kriging(some, transform, kernel, request, options)
@@ -160,9 +160,9 @@ def learn_values(
             return learn_kriging(some, transform, kernels.Nugget() + kernels.Exponential(), request, options)
         return found
 
-    def learn(some: Samples, transform: Transform) -> Kriged:
+    def learn(some: Samples, transform: Transform, options: Mapping[str, Any] = options) -> Kriged:
         if not some.secondary:
-            return alone(some, transform)
+            return alone(some, transform, options)
         learned = shared if shared is not None and some.cokriged and not borrows else {}
         if first := learned.get(some.domain):
             if kernel and kernel != first.kernel and is_given(kernel, some, options):
@@ -170,12 +170,17 @@ def learn_values(
                     "with --cokrige the values share one kernel; give each the same, or give just one."
                 )
             return Kriged(some, request, first.kernel, first.findings, transform, others=company.transforms)
-        single = partial(alone, replace(some, secondary=()), transform)
+        single = partial(alone, replace(some, secondary=()), transform, options)
         return learned.setdefault(
             some.domain, company.learned(some, transform, kernel, request, options, single)
         )
 
-    found = Forming(samples, learn, bool(options.get("each_time"))).estimator(wish, transform)
+    each_time, by_time = (
+        bool(options.get("each_time")),
+        partial(learn, options={**options, "each_time": True}),
+    )
+    forming = Forming(samples, learn, request, options.get("priors", True), each_time, by_time)
+    found = forming.estimator(wish, transform)
     used = [own.number for own in found.helpers]
     is_wild = any(len(rows) and own.number in used for own, rows in zip(company.secondary, company.wild))
     return with_outliers(found) if is_wild else found

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geogp.covariance.kernels import Kernel
+from geogp.engines.request import Request
 from geogp.estimators.by_time import lessons_of
 from geogp.estimators.formed import Formed, check_within, formed
 from geogp.estimators.kriged import Kriged
@@ -16,6 +17,8 @@ from geogp.inference.form import Blend, Form, Limits, Spread, Stated
 from geogp.inference.learning.scales import Scales
 from geogp.inference.shaping import Local
 from geogp.inference.transforms import Transform
+from geogp.models.composing import is_given
+from geogp.models.piling import Learn, Piling, has_maps, piled_form, windows_of, with_drift_for
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
@@ -42,6 +45,7 @@ class Wish:
     automatic: bool  # Whether the transform, the outliers and the blend are left open.
     local: bool | None  # Whether the variance is to follow the data; None if that is left open.
     turns: bool = False  # Whether a local anisotropy is to be learned.
+    kernel: Kernel | None = None  # As given.
 
     @classmethod
     def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
@@ -58,19 +62,28 @@ class Wish:
         if options.get("anisotropy") == "global":
             form = replace(form, anisotropy=None, edges=None)
         turns = options.get("anisotropy") == "local" and not (form.anisotropy or form.edges)
-        return cls(replace(form, spread=None) if variance == "constant" else form, is_open, local, turns)
+        return cls(
+            replace(form, spread=None) if variance == "constant" else form,
+            is_open,
+            local,
+            turns,
+            stated.kernel,
+        )
 
     @property
     def shapes(self) -> bool:
         """Whether anything sees to skewed values."""
-        return bool(self.automatic or self.local or self.form.boxcox or self.form.spread)
+        return bool(self.automatic or self.local or self.form.boxcox or self.form.spread or self.form.pile)
 
 
 @dataclass(frozen=True)
 class Forming:
     samples: Samples
-    learn: Callable[[Samples, Transform], Kriged]  # The kernel of some of them.
+    learn: Learn  # The kernel of some of them.
+    request: Request
+    priors: bool
     each_time: bool = False
+    learn_each_time: Learn | None = None  # That of one time's map, from a series.
     folds: Callable[[Samples], list[Fold]] | None = None  # If the targets are not like hidden samples.
 
     def estimator(self, wish: Wish, transform: Transform) -> Kriged:
@@ -92,6 +105,10 @@ class Forming:
             raise GeogpError("the kernel in blend needs every value; give them, or leave that kernel out.")
         if wish.automatic and form.limits:
             check_within(samples, form.limits)
+        if wish.automatic and len(samples) >= _FEWEST and (piled := piled_form(samples, form.limits)):
+            wish, form = replace(wish, form=piled), piled
+        if form.pile:
+            return self._piled(wish, form.boxcox or transform)
         if wish.automatic and is_enough(samples):
             boxcox, wild = screened(samples.observations, form.limits)
             return self._automatic(replace(wish, form=replace(form, boxcox=boxcox)), wild)
@@ -99,6 +116,27 @@ class Forming:
         if wish.local and (trials := self._trials(draft, wish, samples.rows[:0])):
             return _with_gain(*_completed(draft, replace(wish, automatic=False), trials))
         return formed(draft, form)
+
+    def _piled(self, wish: Wish, transform: Transform) -> Kriged:
+        samples, form = with_drift_for(self.samples, wish.form), wish.form
+        piling = Piling(samples, form, transform, self.request, self.priors)
+        if is_given(wish.kernel, samples, {"each_time": self.each_time}):
+            draft = _as_formed(self.learn(samples, transform), form)
+        elif form.times:
+            raise GeogpError("with the term times, the kernel needs every value; give them, or leave it out.")
+        elif wish.automatic and self.learn_each_time and (self.each_time or has_maps(samples)):
+            draft = piling.by_time(self.learn_each_time)
+            draft = draft if self.each_time else piling.in_time(draft)
+        else:
+            draft = piling.as_one(self.learn, wish.kernel, self.each_time)
+        # The blend and the spread gained nothing beside a scale for each time, at twice the cost.
+        if not (wish.local or (wish.automatic and not draft.form.times)):
+            return draft
+        form = (
+            replace(draft.form, blend=Blend(0.5)) if wish.automatic and not draft.form.times else draft.form
+        )
+        trials = self._trials(draft, wish := replace(wish, form=form), samples.rows[:0])
+        return _with_gain(*_completed(draft, wish, trials)) if trials else draft
 
     def _automatic(self, wish: Wish, wild: Ints) -> Kriged:
         """The kernel is learned without the outliers."""
@@ -151,7 +189,8 @@ class Forming:
         # Whatever the form, the values are kriged too, to show what it gains.
         spread, blend = None if wish.local is False else Spread(scatter=1.0), wish.form.blend or Blend(0.0)
         trial, found = _as_formed(draft, replace(wish.form, spread=spread, blend=blend)), []
-        for own in lessons_of(draft.samples, draft.transform) if self.each_time else [draft.samples]:
+        lessons = lessons_of(draft.samples, draft.transform) if self.each_time else [draft.samples]
+        for own in windows_of(draft.samples) if wish.form.times and not self.each_time else lessons:
             folds = self.folds(own) if self.folds else usual_folds(own.observations)
             scored, local = replace(trial, samples=own).tried(folds)
             uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
@@ -195,7 +234,8 @@ class _Candidate(NamedTuple):
 
 
 def _as_formed(draft: Kriged, form: Form) -> Formed:
-    return Formed(**draft.state(), form=form)
+    state: dict[str, Any] = {**draft.state(), "form": form}
+    return Formed(**state)
 
 
 def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:

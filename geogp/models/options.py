@@ -145,7 +145,7 @@ def censoring(options: Mapping[str, Any], model: object) -> dict[str, Any]:
         censors = "mean" not in options
     else:
         censors = isinstance(model, str) and bool(
-            re.search(r"\|\s*censored", re.sub(r"#.*", "", model.lower()))
+            re.search(r"\|\s*(censored|pile)", re.sub(r"#.*", "", model.lower()))
         )
     return {"below_detection": "censored" if censors and not options.get("inputs") else "half", **options}
 

@@ -55,10 +55,7 @@ def _by_bank(channels: Sequence[Gridded], model: GridModel, places: Floats) -> F
         noise = own + (np.zeros(data.values.shape) if noise is None else noise)
     values = [own.values if noise is None else np.where(own.observed, own.values, np.nan) for own in channels]
     found = Bank(model.kernel, data.cell, noise is not None).predict(values, noise, data.in_cells(places))
-    ends = np.array(
-        [(-np.inf, np.inf), *(term.ends for term in (model.form.boxcox, model.form.limits) if term)]
-    )
-    if np.isfinite(limits := (ends[:, 0].max(), ends[:, 1].min())).any():
+    if np.isfinite(limits := model.form.ends()).any():
         mean, variance = found.layers[:, 0, some := np.isfinite(found.depth)]
         bounded = Shape(Transform(), Spread(), limits, None).at(Local(mean, variance, 0 * mean, mean))
         found.layers[:, 0, some] = bounded.mean, bounded.variance

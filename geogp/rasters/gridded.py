@@ -159,7 +159,9 @@ class Gridded:
                 found, how = choose_model(scores, Scales(scores), found, quick, priors)
             return Kriged(some, quick, found, Report(learning=how), transform)
 
-        forming = Forming(samples, learn, folds=lambda some: folds_of(some) or usual_folds(some.observations))
+        forming = Forming(
+            samples, learn, quick, priors, folds=lambda some: folds_of(some) or usual_folds(some.observations)
+        )
         chosen = forming.estimator(wish or Wish(Form(), False, False), Transform())
         return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), form_of(chosen))
 

@@ -53,12 +53,14 @@ class Report:
     dropped: int = ABSENT
     repeated: int = ABSENT
     censored: dict[str, int] = ABSENT  # How many samples lie below a limit, and how many above one.
+    piled: int = ABSENT  # How many lie on an end of a pile, such as the dry gauges.
     secondary: dict[str, dict[str, Any]] = ABSENT  # The other variables of a cokriging.
     crs: str | None = ABSENT
     distances: str = ABSENT
     time: dict[str, str] = ABSENT
     each_time: bool = ABSENT
     times: int = ABSENT
+    window: int = ABSENT  # How many times each one is predicted from.
     factorisations: int = ABSENT
     values: dict[str, "Report"] = ABSENT
     domains: dict[str, "Report"] = ABSENT

@@ -17,6 +17,7 @@ from geogp.runtime.messages import counted, listed
 
 DriftTerm: TypeAlias = str | Mapping[str, Raster]
 DEGREES = {"linear": 1, "quadratic": 2}
+_CLEARLY = 1.01
 
 
 def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dict[str, Raster | None]]:
@@ -49,6 +50,8 @@ class Drift:
     centre: Floats
     scale: Floats
     curves: Mapping[int, Curve] = field(default_factory=dict)  # By input. Their columns follow the terms'.
+    powers: Mapping[int, float] = field(default_factory=dict)  # By input: what it is first raised to.
+    has_prior: bool = False  # If so, the samples need not determine its terms.
 
     @classmethod
     def of(
@@ -73,6 +76,8 @@ class Drift:
         """`variables` has one column each."""
         basis = np.ones((len(points), len(self.terms)))
         inputs = [*points.T[: len(self.names) - variables.shape[1]], *variables.T]
+        for k, power in self.powers.items():
+            inputs[k] = inputs[k].clip(0) ** power
         for column, term in zip(basis.T, self.terms):
             for k in term:
                 column *= (inputs[k] - self.centre[k]) / self.scale[k]
@@ -97,6 +102,16 @@ class Drift:
             self, curves={k: Curve.of((v - self.centre[k]) / self.scale[k]) for k, v in places.items()}
         )
 
+    def raised(self, variables: Floats, scores: Floats, power: float) -> "Drift":
+        """Each variable that is then more like the scores takes their power, as a radar's rain does."""
+        centre, scale, powers = self.centre.copy(), self.scale.copy(), {}
+        for k, own in enumerate(variables.T, len(self.names) - variables.shape[1]):
+            if own.min() >= 0 and power != 1 and k not in self.curves and np.ptp(scores):
+                plain, bent = np.abs(np.corrcoef([scores, own, own**power])[0, 1:])
+                if bent > _CLEARLY * plain:
+                    powers[k], centre[k], scale[k] = power, (own**power).mean(), (own**power).std()
+        return replace(self, centre=centre, scale=scale, powers=powers) if powers else self
+
     @property
     def curve_of(self) -> Ints:
         """For each column of the basis, the input whose curve it belongs to, or −1."""
@@ -105,7 +120,8 @@ class Drift:
         )
 
     def label(self, k: int) -> str:
-        return "·".join(self.names[i] for i in self.terms[k]) or "the constant"
+        names = (self.names[i] + (f"^{self.powers[i]:g}" if i in self.powers else "") for i in self.terms[k])
+        return "·".join(names) or "the constant"
 
     def check(self, basis: Floats) -> None:
         basis = basis[:, : len(self.terms)]

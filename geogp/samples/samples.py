@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.frames import Frame
+from geogp.inference.form import Pile
 from geogp.inference.observations import Observations, canonical_order, no_bounds
 from geogp.inference.smoothing import FIRST_VARIANCE
 from geogp.inference.transforms import Transform
@@ -124,7 +125,9 @@ class Samples:
     @property
     def determine_drift(self) -> bool:
         """Whether they are enough for its terms. For classes and counts the terms have a prior."""
-        basis = self.observations.basis[:, : 0 if self.schema.outcome else len(self.drift.terms)]
+        if self.schema.outcome or self.drift.has_prior:
+            return len(self) > 0
+        basis = self.observations.basis[:, : len(self.drift.terms)]
         return len(self) > 0 and (not basis.size or np.linalg.matrix_rank(basis, rtol=1e-6) == basis.shape[1])
 
     @property
@@ -161,6 +164,18 @@ class Samples:
         if bounds is not None:
             bounds = np.where(bounds[:, :1] >= cap, no_bounds(1), bounds)
         return replace(self, values=self.values.clip(max=cap), bounds=bounds, cap=cap)
+
+    def on(self, pile: Pile) -> Flags:
+        return np.isin(self.values, pile.ends) & ~self.observations.is_censored
+
+    def piled(self, pile: Pile | None) -> "Samples":
+        """With the values that lie on an end of the pile as bounds."""
+        if pile is None:
+            return self
+        bounds = no_bounds(len(self)) if self.bounds is None else self.bounds.copy()
+        for side, end in zip((1, 0), pile.ends):
+            bounds[(self.values == end) & self.on(pile), side] = end
+        return replace(self, bounds=bounds)
 
     def added(self, new: "Samples") -> "Samples":
         """With further samples, under the same top cut."""

@@ -50,7 +50,9 @@ def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCo
     origin = 0.0 if low >= 0 else low - values.std() / 4
     origin = limits.low if limits and limits.low is not None and limits.low <= low else origin
     has_floor = origin == 0 and (power <= 0.5 or np.mean(values == 0) > _SOME_ZEROS)
-    floor, ceiling = (float(end) if _is_piled(values, end) else None for end in (low, high))
+    floor, ceiling = (
+        float(end) if is_piled((values == end).sum(), len(values)) else None for end in (low, high)
+    )
     floor = 0.0 if floor is None and has_floor else floor
     if power == 1 and floor is ceiling is None:
         return None
@@ -62,8 +64,13 @@ def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCo
     return replace(plain, pivot=float(f"{size * ratio:.4g}"))
 
 
-def _is_piled(values: Floats, end: float) -> bool:
-    return bool((values == end).sum() >= max(_PILE * len(values), 5))
+def is_piled(count: int, total: int) -> bool:
+    return bool(count >= max(_PILE * total, 5))
+
+
+def least_power(zeros: float | np.floating) -> float:
+    """The likelihood of a share of equal values at the low end favours any power that is steep there."""
+    return 0.5 if zeros > _MANY_ZEROS else 0.25 if zeros > _SOME_ZEROS else 0.0
 
 
 def _rounded(number: float, size: float) -> float:
@@ -90,9 +97,8 @@ def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox 
     tame = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
     if tame[0] == tame[1]:
         return box_cox(values, 1.0, limits), some[:0]
-    # The likelihood of a pile of equal values at either end favours any power that is steep there.
     zeros, tamed = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*tame)
-    least = 0.5 if zeros > _MANY_ZEROS else 0.25 if zeros > _SOME_ZEROS else 0.0
+    least = least_power(zeros)
     most = 1.0 if np.mean(values == values.max()) > max(_SOME_ZEROS, 1 / len(values)) else 3.0
     transforms = [
         box_cox(seen.values, power, limits) for power in powers if least <= power <= most or len(powers) == 1

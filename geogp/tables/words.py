@@ -39,18 +39,18 @@ def read_words(
     limits, below, above = limits.astype(float), signs.isin([*"<≤"]), signs.isin([*">≥"])
     lowest = min([*limits[below], *np.sort(values[values > 0])[:1]], default=np.nan)
     known = pd.Series(False, texts.index)
-    unstated, taken = (
-        keys.isin(_UNDETECTED) & (lowest > 0),
-        ("half of it", "the limit", f"half of {lowest:g}"),
-    )
+    unstated, traces = keys.isin(_UNDETECTED) & (lowest > 0), keys.isin(_TRACES)
+    taken, trace = ["half of it", "the limit", f"half of {lowest:g}", "zero"], 0.0
     if bounds is not None:
         bounds[texts.index[above], 0], bounds[texts.index[below], 1] = limits[above], limits[below]
-        bounds[texts.index[unstated], 1], taken = lowest, ("censored", "censored", f"<{lowest:g}")
+        bounds[texts.index[unstated], 1], taken[:3] = lowest, ("censored", "censored", f"<{lowest:g}")
+        if lowest > 0:
+            bounds[texts.index[traces], 1], trace, taken[3] = lowest, lowest / 2, taken[2]
     for flags, value, kind in (
         (below, limits / 2, f"below a detection limit, taken as {taken[0]}"),
         (above, limits, f"above a detection limit, taken as {taken[1]}"),
         (unstated, lowest / 2, f"below an unstated limit, taken as {taken[2]}"),
-        (keys.isin(_TRACES), 0.0, "given as a trace, taken as zero"),
+        (traces, trace, f"given as a trace, taken as {taken[3]}"),
         (
             keys.isin(_NOT_MEASURED),
             np.nan,

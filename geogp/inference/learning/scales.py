@@ -12,9 +12,14 @@ _LATENT_VARIANCE = 3.0
 
 
 class Scales:
-    def __init__(self, observations: Observations, latent: bool = False) -> None:
-        """A `latent` field is seen only through classes or counts, which do not show its variance."""
-        self.latent = latent
+    def __init__(
+        self, observations: Observations, latent: bool = False, variance: float | None = None
+    ) -> None:
+        """A `latent` field is seen only through classes or counts, which do not show its variance.
+
+        A `variance` stands in for that of the values.
+        """
+        self.latent, self._variance = latent, _LATENT_VARIANCE if latent else variance
         self.axes, self.points = observations.axes, observations.points
         self._residual = observations.columns[:, 0]
         if self.axes.variables > 1:
@@ -27,7 +32,7 @@ class Scales:
     @cached_property
     def variance(self) -> float:
         """Of the values about their trend."""
-        return _LATENT_VARIANCE if self.latent else float(np.mean(self._residual**2))
+        return self._variance or float(np.mean(self._residual**2))
 
     def lengths(self, columns: list[int], rank: int = 1) -> tuple[float, float]:
         """Over these axes together: the usual gap between neighbouring samples, and the extent of all.

@@ -1,0 +1,116 @@
+"""A long series in space and time, each time from the samples of the times about it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.estimator import Effect, Estimator, GaussianProcess, Seeds
+from geogp.inference.distributions import Distribution, Stitched
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.messages import counted, muted
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+from geogp.samples.steps import Steps, at_each_time
+
+_MOST_REACH, _FADED = 3, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class ByWindow(Estimator):
+    """Its time is linear in the length of the record, and it holds one window's factor at once."""
+
+    samples: Samples = field(init=False)
+    request: Request = field(init=False)
+    template: GaussianProcess  # It holds the samples of all times, and is only ever `given` some.
+
+    def __post_init__(self) -> None:
+        vars(self).update(samples=self.template.samples, request=self.template.request)
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return Steps(self.samples)
+
+    @cached_property
+    def _reach(self) -> int:
+        """The times to each side: the next one, and further while they are well correlated."""
+        times, points = self._steps.times, self.samples.points[[0] * (_MOST_REACH + 1)]
+        points[:, -1] += np.arange(len(points)) * (np.median(np.diff(times)) if len(times) > 1 else 1.0)
+        own, *lagged = self.template.covariance.between(points[:1], points)[0]
+        return max(int((np.array(lagged) > _FADED * own).sum()), 1)
+
+    def _about(self, first: float, last: float, targets: int) -> Estimator:
+        start, stop = self._steps.times.searchsorted([first - 1e-6, last + 1e-6])
+        with muted(warnings=True):
+            return self.template.given(self._steps.between(start - self._reach, stop + self._reach), targets)
+
+    def _split(self, points: Floats) -> Iterator[tuple[Estimator, Ints]]:
+        for time, members in zip(*at_each_time(points)):
+            yield self._about(time, time, len(members)), members
+
+    @cached_property
+    def _usual(self) -> Estimator:
+        """About the time whose values are furthest from all being alike."""
+        steps = self._steps
+        time = steps.times[steps.totals(self.samples.values != np.median(self.samples.values)).argmax()]
+        return self._about(time, time, 1 + self.request.targets // len(steps))
+
+    def predict(self, targets: Targets) -> Distribution:
+        found = (
+            (some, own.predict(replace(targets[some], total=len(some))))
+            for own, some in self._split(targets.points)
+        )
+        return Stitched(len(targets), found)
+
+    def forecast(self, others: Samples) -> Distribution:
+        found = ((some, own.forecast(others[some])) for own, some in self._split(others.points))
+        return Stitched(len(others), found)
+
+    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
+        """All times are drawn together, so that showers last from one to the next."""
+        times = targets.points[:, -1]
+        return self._about(times.min(), times.max(), len(targets)).simulate(targets, seeds)
+
+    def diagnose(self, targets: Targets) -> dict[str, Floats]:
+        found: dict[str, Floats] = {}
+        for own, some in self._split(targets.points):
+            for name, layer in own.diagnose(targets[some]).items():
+                found.setdefault(name, np.full(len(targets), np.nan))[some] = layer
+        return found
+
+    def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
+        return self._usual.effects(points, basis)
+
+    def given(self, samples: Samples, targets: int | None = None) -> Self:
+        template = replace(self.template, samples=samples, request=self.request.for_targets(targets))
+        return replace(self, template=template)
+
+    def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
+        changed = self.template.each(change)
+        return ByWindow(changed) if isinstance(changed, GaussianProcess) else changed
+
+    def search_coordinates(self, points: Floats) -> Floats:
+        return self.template.search_coordinates(points)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.template.has_limits
+
+    def directions(self) -> Floats:
+        return self._usual.directions()
+
+    def condition(self) -> None:
+        self.template.check(self.samples)
+        self._usual.condition()
+
+    def report(self) -> Report:
+        own = Report(times=len(self._steps), window=2 * self._reach + 1, exact=False)
+        return self._usual.report() | self.template.of_samples(self.samples) | own
+
+    def __str__(self) -> str:
+        times = counted(len(self._steps), "time")
+        return f"{times}, each from the {2 * self._reach + 1} times about it. At the fullest:\n{self._usual}"
