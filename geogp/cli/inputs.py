@@ -10,12 +10,14 @@ from typing import Any
 
 import xarray as xr
 
+from geogp.coordinates.crs import parse_crs
 from geogp.io.grids import is_hierarchical, read_grid, read_whole_result
 from geogp.io.layered import file_and_layer
 from geogp.io.omf import is_omf
 from geogp.io.saved.archive import load
 from geogp.io.staging import existing
 from geogp.io.surfaces import MESHES, read_surface
+from geogp.io.tables import features
 from geogp.io.tables.decoding import read_text
 from geogp.io.tables.points import Reader
 from geogp.io.tables.rows import is_rows
@@ -28,6 +30,7 @@ from geogp.tables.labels import codes_among, selected, texts
 from geogp.targets.block_tables import as_grid, is_block_table
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
+from geogp.targets.polygons import is_polygons
 
 READING = "nodata", "delimiter", "decimal", "encoding"
 _RASTERS = (
@@ -108,7 +111,9 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
             if is_file and not has_raster and not columns.lookup(samples, part):
                 raise GeogpError(f"{option} is the file {part}; give it a name, as in {option} NAME={part}.")
             drift.append(
-                {name: read_grid(path)} if has_raster and not columns.lookup(samples, part) else part
+                {name: read_grid(path, lazy=option != "--domain")}
+                if has_raster and not columns.lookup(samples, part)
+                else part
             )
     return drift
 
@@ -264,11 +269,28 @@ def read_target(
         return grid if level is None else grid.level(level)
     if level is not None:
         raise GeogpError("--level goes with a grid, and not with --at.")
+    if (shapes := _polygons(at, form.get("sheet"), crs)) is not None:
+        return shapes
     reader, spared = Reader(**form), [*columns.marked(samples).values(), *_without_values(given)]
     table = reader.without_codes(reader.typed(at, crs), spared)
     if not any(table.sizes.values()):
         raise GeogpError(f"{at} has no rows to predict at.")
     return table
+
+
+def _polygons(path: str, sheet: str | None, crs: str | None) -> Any:
+    file, layer = file_and_layer(path)
+    if file.suffix.lower() not in (*features.SUFFIXES, *features.PARQUET):
+        return None
+    is_parquet = file.suffix.lower() in features.PARQUET
+    table: Any = (
+        features.read_parquet(existing(file))
+        if is_parquet
+        else features.read_features(existing(file), layer or sheet)
+    )
+    if not is_polygons(table):
+        return None
+    return table.set_crs(parse_crs(crs), allow_override=True) if crs else table
 
 
 def _like(path: str, given: dict[str, Any]) -> Grid:

@@ -27,9 +27,11 @@ from geogp.runtime.tasks import cluster
 from geogp.tables import columns
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
+from geogp.targets.polygons import is_polygons
 from geogp.targets.screening import Screening
 
 _FLAT = (".tif", ".tiff", ".asc")
+_NODES_A_POLYGON = 500
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,11 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         sized = (
             Screening(target, later["mask"], later["max_distance"]) if isinstance(target, Grid) else target
         )
+        if is_polygons(target):  # Their nodes are no part of the model.
+            later["layers"]["discretisation"], sized = (
+                given.pop("discretisation"),
+                _NODES_A_POLYGON * len(target),
+            )
         model = fit(data, values, targets=sized, **given)
         # The model's own samples have real dates and no negative limits, however the table spelled them.
         shown = model.samples if given.get("time") or given.get("below_detection") else data

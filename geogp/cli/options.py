@@ -87,7 +87,7 @@ target = together(
         NUMBERS,
     ),
     option("--like RASTER", "The cells of this raster."),
-    option("--at POINTS", "The rows of this table."),
+    option("--at POINTS", "The rows of this table; or the means and totals over these polygons."),
     option("--at-crs CRS", "Reference system of that table, if it has its own and does not say so."),
 )
 mask = option("--mask AREA", "Work only inside these polygons, this solid, or this raster's non-zero cells.")
@@ -293,7 +293,7 @@ samples = together(
     table,
     preparation,
     model,
-    trend("linear, quadratic, COL or COL=RASTER"),
+    trend("linear, quadratic, COL, COL=RASTER, or in a series COL=CUBE"),
     smooth,
     secondary,
     follow,

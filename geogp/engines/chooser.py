@@ -238,6 +238,11 @@ def for_censoring(job: Job) -> Choice:
     return _vecchia(job, 2 * NEAR, "")
 
 
+def for_correlations(points: Floats) -> Engine:
+    """For the covariances among many targets, from a few thousand samples at most."""
+    return partial(Dense, points)
+
+
 def for_drawing(job: Job) -> Choice:
     """An engine that draws unconditional fields at all of the job's points."""
     if len(job.points) <= _POINTS_TO_DRAW_EXACTLY:

@@ -1,6 +1,5 @@
 """Estimation by domain: each has its own samples and model, and no sample counts across a hard boundary."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from scipy.spatial import KDTree
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.estimators.estimator import Estimator, Seeds
+from geogp.estimators.estimator import Estimator, Seeds, by_parts
 from geogp.inference.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -119,10 +118,13 @@ class ByDomain(Estimator):
         )
 
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
-        found: dict[str, Floats] = defaultdict(lambda: np.full(len(targets), np.nan))
+        parts = self._split(self._codes(targets))
+        return by_parts(len(targets), ((some, part.diagnose(targets[some])) for _, part, some in parts))
+
+    def correlations(self, targets: Targets) -> Floats:
+        found = np.zeros((len(targets), len(targets)))
         for _, part, members in self._split(self._codes(targets)):
-            for name, layer in part.diagnose(targets[members]).items():
-                found[name][members] = layer
+            found[np.ix_(members, members)] = part.correlations(targets[members])
         return found
 
     def leave_out(self, fold_of_row: Ints) -> Distribution:

@@ -91,6 +91,11 @@ class ByTime(Estimator):
             result[:, members] = self._at(step).simulate(own, [(*seed, step) for seed in seeds])
         return result
 
+    def correlations(self, targets: Targets) -> Floats:
+        for step, _ in self._split(targets.points):
+            return self._shared(self._patterns[step]).correlations(targets.without_time())
+        return np.zeros((len(targets), len(targets)))
+
     def forecast(self, others: Samples) -> Distribution:
         found = (
             (some, self._at(k).forecast(others[some].without_time()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.estimators.estimator import Effect, Estimator, GaussianProcess, Seeds
+from geogp.estimators.estimator import Effect, Estimator, GaussianProcess, Seeds, by_parts
 from geogp.inference.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import counted, muted
@@ -76,11 +76,11 @@ class ByWindow(Estimator):
         return self._about(times.min(), times.max(), len(targets)).simulate(targets, seeds)
 
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
-        found: dict[str, Floats] = {}
-        for own, some in self._split(targets.points):
-            for name, layer in own.diagnose(targets[some]).items():
-                found.setdefault(name, np.full(len(targets), np.nan))[some] = layer
-        return found
+        parts = self._split(targets.points)
+        return by_parts(len(targets), ((some, own.diagnose(targets[some])) for own, some in parts))
+
+    def correlations(self, targets: Targets) -> Floats:
+        return next(self._split(targets.points))[0].correlations(targets)
 
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         return self._usual.effects(points, basis)

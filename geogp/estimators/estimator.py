@@ -65,6 +65,10 @@ class Estimator:
         """One row a seed."""
         raise GeogpError("classes and counts cannot be simulated; simulate the values that they come from.")
 
+    def correlations(self, targets: Targets) -> Floats:
+        """Of the errors at points of one time, less the nugget's part; zero where there is no estimate."""
+        raise GeogpError("means over polygons are for kriged values; for classes, give points or a grid.")
+
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
         """The layers of `DIAGNOSTICS`."""
         raise GeogpError("--diagnostics is for kriged values, and not for classes, sampling or --each-time.")
@@ -165,6 +169,15 @@ class Folds:
                 parts += found
                 bar.update()
         return Stitched(len(self.scored), parts)
+
+
+def by_parts(size: int, parts: Iterable[tuple[Ints, dict[str, Floats]]]) -> dict[str, Floats]:
+    """Layers, from those of some of the targets."""
+    found: dict[str, Floats] = {}
+    for members, layers in parts:
+        for name, layer in layers.items():
+            found.setdefault(name, np.full(size, np.nan))[members] = layer
+    return found
 
 
 def conditioned(estimators: Iterable[Estimator]) -> tuple[Estimator, ...]:

@@ -91,7 +91,8 @@ class Formed(Kriged):
         blend, samples = self.form.blend, self.samples
         if not (blend and (blend.kernel or self.form.times or self._known.observations.is_censored.any())):
             return None
-        samples = replace(samples, bounds=None).with_secondary(lambda other: replace(other, bounds=None))
+        samples = replace(samples, bounds=None, drift=replace(samples.drift, powers={}))
+        samples = samples.with_secondary(lambda other: replace(other, bounds=None))
         kernel = blend.kernel or self.kernel
         return Kriged(samples, self.request, kernel, Report(), others=self.others).given(samples)
 

@@ -14,6 +14,7 @@ from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, GaussianProcess, Seeds
 from geogp.estimators.stacking import Stack, helpers_of, shared, stack_of, usable, warn_of_repeats
 from geogp.estimators.summary import describe
+from geogp.inference.averaging import correlations_of
 from geogp.inference.back_transform import BackTransform
 from geogp.inference.censoring import with_sites
 from geogp.inference.cokriging import Cokriging, Variable
@@ -243,6 +244,9 @@ class Kriged(GaussianProcess):
     def _from_scores(self, nodes: Targets, of_blocks: bool) -> Callable[[Floats], Floats]:
         """What takes a realisation of the scores to one of the values."""
         return self._back(self.covariance.nugget if of_blocks else 0.0).value
+
+    def correlations(self, targets: Targets) -> Floats:
+        return correlations_of(self.kriging, targets, self._basis(targets), self.covariance.nugget)
 
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
         search = self.request.search(self.scores.holes, *self.scores.points.shape)

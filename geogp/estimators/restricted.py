@@ -71,6 +71,9 @@ class Restricted(Estimator):
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
         return self.whole.diagnose(targets)
 
+    def correlations(self, targets: Targets) -> Floats:
+        return self.whole.correlations(targets)
+
     def given(self, samples: Samples, targets: int | None = None) -> Self:
         return replace(self, whole=self.whole.given(samples, targets))
 

@@ -122,8 +122,16 @@ class Cokriging(Kriging):
         return replace(targets, points=points, blocks=blocks)
 
     def _solved(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> Solved:
-        whole = np.pad(basis, ((0, 0), (0, self.observations.basis.shape[1] - basis.shape[1])))
-        return super()._solved(data, self.coded(targets, honour), whole, honour)
+        return super()._solved(data, self.coded(targets, honour), self._whole(basis), honour)
+
+    def _whole(self, basis: Floats) -> Floats:
+        return np.pad(basis, ((0, 0), (0, self.observations.basis.shape[1] - basis.shape[1])))
+
+    def like(self, observations: Observations, engine: Engine) -> Kriging:
+        return Cokriging(observations, self.covariance, engine, self._tolerance, self.variable)
+
+    def covariances(self, targets: Targets, basis: Floats) -> Floats:
+        return super().covariances(self.coded(targets, False, False), self._whole(basis))
 
     def _local_trends(self, grams: Floats, sets: int) -> tuple[Floats, Floats]:
         """A neighbourhood need not determine the trends of the other variables."""

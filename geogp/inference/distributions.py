@@ -73,7 +73,10 @@ class Normal(Distribution):
 
 
 class Stitched(Distribution):
-    """Each part covers some of the targets, such as a domain or a fold. The other targets are empty."""
+    """Each part covers some of the targets, such as a domain or a fold. The other targets are empty.
+
+    Where parts overlap, the last that has a result counts.
+    """
 
     def __init__(self, size: int, parts: Iterable[tuple[Ints, Distribution]], **more: Floats) -> None:
         """`more` are further layers."""
@@ -85,14 +88,15 @@ class Stitched(Distribution):
     def _gathered(self, statistic: Callable[[Distribution, Ints], Floats], *rows: int) -> Floats:
         found = np.full((*rows, self._size), np.nan)
         for members, part in self._parts:
-            found[..., members] = statistic(part, members)
+            own, done = statistic(part, members), np.isfinite(part.mean)
+            found[..., members if done.all() else members[done]] = own if done.all() else own[..., done]
         return found
 
     def layers(self) -> dict[str, Floats]:
         found: dict[str, Floats] = defaultdict(lambda: np.full(self._size, np.nan))
         for members, part in self._parts:
             for name, layer in part.layers().items():
-                found[name][members] = layer
+                found[name][members] = np.where(np.isnan(layer), found[name][members], layer)
         return found | self._more
 
     def quantile(self, probability: float) -> Floats:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from geogp.covariance.model import Covariance
-from geogp.engines.contract import Engine, Predictor
+from geogp.engines.contract import Engine, Learnable, Predictor
 from geogp.engines.targets import Targets
 from geogp.inference.distributions import Normal
 from geogp.inference.observations import Observations
@@ -117,6 +117,17 @@ class Kriging:
         """Each target's prior variance, its kriging variance, and its covariance with its estimate."""
         found = self._solved(self.data, targets, basis, not targets.blocks)
         return found.prior, found.variance, found.shared
+
+    def like(self, observations: Observations, engine: Engine) -> "Kriging":
+        """The same model, of other samples."""
+        return Kriging(observations, self.covariance, engine, self._tolerance)
+
+    def covariances(self, targets: Targets, basis: Floats) -> Floats:
+        """Of the errors of the continuous part, between each two targets."""
+        cross, known = targets.block(self.covariance, self.observations.points), self.observations
+        weights = cast(Learnable, self.system).solve(cross.T).T
+        spread = (basis - weights @ known.basis) @ self.trend.root
+        return targets.block(self.covariance, targets.points) - weights @ cross.T + spread @ spread.T
 
     def _kriged(self, data: Data, targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats]:
         return self._solved(data, targets, basis, honour)[:2]

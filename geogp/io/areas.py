@@ -6,7 +6,7 @@ from geogp.io.grids import read_grid
 from geogp.io.layered import file_and_layer
 from geogp.io.staging import PathLike, existing
 from geogp.io.surfaces import MESHES, read_surface
-from geogp.io.tables.features import SUFFIXES, read_features, read_parquet
+from geogp.io.tables.features import PARQUET, SUFFIXES, read_features, read_parquet
 
 
 def read_area(path: PathLike) -> Any:
@@ -18,6 +18,6 @@ def read_area(path: PathLike) -> Any:
     file, layer = file_and_layer(path)
     if file.suffix.lower() in MESHES:
         return read_surface(path)
-    if file.suffix.lower() in (".parquet", ".geoparquet"):
+    if file.suffix.lower() in PARQUET:
         return read_parquet(existing(file))
     return read_features(existing(file), layer) if file.suffix.lower() in SUFFIXES else read_grid(path)

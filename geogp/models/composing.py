@@ -1,6 +1,7 @@
 """One estimator for each value, from one for each of its domains and times."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,13 +13,14 @@ from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.estimators.fallback import Fallback
 from geogp.estimators.formed import Formed
 from geogp.estimators.restricted import Restricted
-from geogp.inference.form import Stated
+from geogp.inference.form import Form, Stated
 from geogp.inference.learning.scales import Scales
 from geogp.models.model import Model
 from geogp.models.options import request_of
-from geogp.runtime.messages import counted
+from geogp.runtime.messages import counted, muted
 from geogp.samples.samples import Samples
 from geogp.selection.search import is_settled
 
@@ -51,14 +53,29 @@ def composed(
     learn: Learn,
 ) -> Estimator:
     """The largest domain comes first, to lend its model to those with too little to learn from."""
-    drafts, total = list[Estimator](), sum(map(len, parts))
-    for part in sorted(parts, key=lambda part: (not np.ptp(part.values), -len(part))):
-        lender = (
-            drafts[0] if drafts and (len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)) else None
+    each_time, total = bool(options.get("each_time")), sum(map(len, parts))
+    parts = sorted(parts, key=lambda part: (not np.ptp(part.values), -len(part)))
+
+    def learned(cut: Callable[[Samples], Samples], is_stated: bool) -> list[Estimator]:
+        drafts = list[Estimator]()
+        for part in map(cut, parts):
+            has_little = len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)
+            stated = given[part.schema.value, part.domain]
+            stated = stated if is_stated else Stated(form=Form(limits=stated.form.limits))
+            own = request.for_targets(round(len(part) / total * request.targets))
+            drafts.append(learn(part, stated, own, options, drafts[0] if drafts and has_little else None))
+        return [_over_time(draft, each_time) for draft in drafts]
+
+    own = learned(Samples.with_cubes, True)
+    if parts[0].schema.cubes:
+        # A given model is of what the drift leaves, and would be wrong for the values themselves.
+        with muted(warnings=True):
+            alone = learned(Samples.without_cubes, False)
+        whole = (
+            replace(part.capped(one.samples.cap), drift=one.samples.drift) for part, one in zip(parts, own)
         )
-        own = request.for_targets(round(len(part) / total * request.targets))
-        drafts.append(learn(part, given[part.schema.value, part.domain], own, options, lender))
-    found = wrapped(drafts, bool(options.get("each_time")))
+        own = list(map(Fallback, whole, own, alone))
+    found = _joined(own)
     if "high_grade" in options:
         grade, distance = map(float, options["high_grade"])
         parts_of = found.parts if isinstance(found, ByDomain) else (found,)
@@ -72,13 +89,19 @@ def composed(
 
 
 def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:
-    def over_time(draft: Estimator) -> Estimator:
-        if isinstance(draft, Formed) and draft.form.times and draft.samples.schema.clock:
-            return ByWindow(draft)
-        return draft.given(draft.samples)
+    return _joined([_over_time(draft, each_time) for draft in drafts])
 
-    parts = tuple(ByTime(draft) if each_time else over_time(draft) for draft in drafts)
-    return ByDomain(parts) if parts[0].samples.schema.domains else parts[0]
+
+def _over_time(draft: Estimator, each_time: bool) -> Estimator:
+    if each_time:
+        return ByTime(draft)
+    if isinstance(draft, Formed) and draft.form.times and draft.samples.schema.clock:
+        return ByWindow(draft)
+    return draft.given(draft.samples)
+
+
+def _joined(parts: Sequence[Estimator]) -> Estimator:
+    return ByDomain(tuple(parts)) if parts[0].samples.schema.domains else parts[0]
 
 
 def is_given(kernel: Kernel | None, samples: Samples, options: Mapping[str, Any]) -> bool:

@@ -11,13 +11,15 @@ _STEPS = 100
 
 
 def effects_of(estimator: Estimator) -> xr.Dataset:
-    samples, schema = estimator.samples, estimator.samples.schema
+    samples, schema = estimator.samples.with_cubes(), estimator.samples.schema
     if not (schema.inputs or schema.variables):
         raise GeogpError("effects need a model with inputs or drift variables, and without domains.")
     frame, first = samples.frame, samples.points.shape[1]
     # Each row has a point and then the variables. One column at a time departs from the middle.
     table = np.hstack([samples.points, samples.variables])
-    middle = np.median(table, axis=0) if schema.inputs else samples.drift.centre
+    middle = np.median(table, axis=0) if schema.inputs else samples.drift.centre.copy()
+    for k, power in samples.drift.powers.items():
+        middle[k] **= 1 / power
     origin = frame.origin if schema.inputs and frame.projection is None else np.zeros(table.shape[1])
     found: dict[str, dict[str, tuple[Floats, ...]]] = {}
     for k, name in enumerate(frame.axes.names) if schema.inputs else enumerate(schema.variables, first):

@@ -120,11 +120,11 @@ def learn_values(
     request: Request,
     options: Mapping[str, Any],
     lender: Any,
-    shared: dict[str | None, Kriged] | None = None,
+    shared: dict[tuple[str | None, int], Kriged] | None = None,
 ) -> Kriged:
     """`lender` is the estimator of the largest domain, if these samples have too little to learn from.
 
-    `shared` keeps, by domain, what the first of several cokriged values has learned for them all.
+    `shared` keeps, by domain and drift, what the first of several cokriged values has learned for them all.
     """
     kernel, wish = stated.kernel, Wish.of(stated, options)
     if wish.form.edges:
@@ -164,16 +164,14 @@ def learn_values(
         if not some.secondary:
             return alone(some, transform, options)
         learned = shared if shared is not None and some.cokriged and not borrows else {}
-        if first := learned.get(some.domain):
+        if first := learned.get(key := (some.domain, len(some.schema.variables))):
             if kernel and kernel != first.kernel and is_given(kernel, some, options):
                 raise GeogpError(
                     "with --cokrige the values share one kernel; give each the same, or give just one."
                 )
             return Kriged(some, request, first.kernel, first.findings, transform, others=company.transforms)
         single = partial(alone, replace(some, secondary=()), transform, options)
-        return learned.setdefault(
-            some.domain, company.learned(some, transform, kernel, request, options, single)
-        )
+        return learned.setdefault(key, company.learned(some, transform, kernel, request, options, single))
 
     each_time, by_time = (
         bool(options.get("each_time")),

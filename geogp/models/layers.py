@@ -9,6 +9,7 @@ import numpy as np
 from geogp.engines.targets import Blocks, Targets
 from geogp.estimators.estimator import Estimator
 from geogp.inference.diagnostics import DIAGNOSTICS
+from geogp.inference.distributions import Distribution
 from geogp.models.resource_classes import ResourceClasses
 from geogp.runtime.arrays import Floats, Numbers
 from geogp.runtime.errors import GeogpError
@@ -48,13 +49,19 @@ class Layers:
         named = {f"quantile_{p:.12g}": p for p in levels}, {f"above_{c:.12g}": c for c in cutoffs}
         return cls(*named, bool(diagnostics or classes), classes)
 
+    def of_distribution(self, distribution: Distribution) -> dict[str, Floats]:
+        quantiles = {name: distribution.quantile(p) for name, p in self.quantiles.items()}
+        return (
+            distribution.layers()
+            | quantiles
+            | {name: distribution.above(c) for name, c in self.cutoffs.items()}
+        )
+
     def read(self, estimator: Estimator, targets: Targets, more: dict[str, Floats]) -> dict[str, Floats]:
         distribution = estimator.predict(targets)
-        quantiles = {name: distribution.quantile(p) for name, p in self.quantiles.items()}
-        chances = {name: distribution.above(c) for name, c in self.cutoffs.items()}
+        found = self.of_distribution(distribution)
         if self.diagnostics:
             more = more | estimator.diagnose(targets)
-        found = distribution.layers() | quantiles | chances
         found |= {name: np.where(np.isfinite(distribution.mean), own, np.nan) for name, own in more.items()}
         return found | ({"class": self.classes.at(found)} if self.classes else {})
 

@@ -12,6 +12,7 @@ from geogp.coordinates.crs import converted
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.inference.form import Stated
+from geogp.models.areas import over_polygons
 from geogp.models.effects import effects_of
 from geogp.models.layers import Layers
 from geogp.models.options import blocks_of
@@ -26,6 +27,7 @@ from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, Table, as_dataset
 from geogp.targets.grid import Grid, blocks_over
 from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
+from geogp.targets.polygons import SHAPES, Polygons, is_polygons
 from geogp.targets.screening import region_of, warn_of_cover
 from geogp.targets.tiles import MEMBER, Tiles
 
@@ -163,7 +165,8 @@ class Model:
     ) -> xr.Dataset:
         """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table.
 
-        It runs on the Dask cluster whose client is open, if there is one.
+        For a GeoDataFrame of polygons they are of each one's mean, beside its `area`, its `total` and the
+        `total_variance`. It runs on the Dask cluster whose client is open, if there is one.
 
         Args:
             mask: Polygons, a solid, or a raster that is non-zero inside. Targets outside stay empty.
@@ -181,6 +184,8 @@ class Model:
                 takes the first `class` whose rules it meets.
             chunks: Gives a lazy result of Dask arrays: a size, a size by dimension, or "auto".
         """
+        if is_polygons(target):
+            return self._over(target, mask, **options)
         if chunks is None:
             return self.predict_tiles(target, mask, **options).load()
         job, template = self._prediction(target, mask, **options)
@@ -190,8 +195,20 @@ class Model:
         self, target: GridOrTable, mask: Any = None, **options: Unpack[PredictOptions]
     ) -> Tiles:
         """As `predict`, but computed only as `geogp.write` takes it, so that memory stays flat."""
+        if is_polygons(target):
+            return Tiles.of(self._over(target, mask, **options))
         job, template = self._prediction(target, mask, **options)
         return Tiles(template, tuple(job.names), job.parts)
+
+    def _over(self, target: Any, mask: Any, discretisation: Numbers = None, **options: Any) -> xr.Dataset:
+        polygons = Polygons.of(target, samples := self._first.samples, discretisation)
+        job, layout = (
+            self._prediction(polygons.nodes, mask, **options)[0],
+            layout_of(polygons.table, samples, options.get("times")),
+        )
+        result = self._template(layout, over_polygons(job, polygons, layout))
+        result.encoding[SHAPES] = polygons.shapes
+        return result
 
     def _prediction(
         self,

@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.regions import Region
+from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.models.impossible import impossible, warn_of_impossible
 from geogp.models.layers import Layers
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats, Numbers
-from geogp.runtime.messages import muted, progress
+from geogp.runtime.messages import counted, listed, muted, progress, warn
 from geogp.runtime.threads import chunks
 from geogp.tables.labels import flags
 from geogp.targets.layouts import Layout
@@ -56,7 +57,7 @@ class Prediction:
             if name != "domain" or self.layout.domains is None
         }
 
-    def _targets(self, window: Window, estimator: Estimator, tally: Tally) -> Screened:
+    def targets(self, window: Window, estimator: Estimator, tally: Tally) -> Screened:
         return self._screen.targets(
             window, estimator.samples, estimator.request.blocks, estimator.with_domains, tally
         )
@@ -65,20 +66,34 @@ class Prediction:
         shape, tally = [cut.stop - cut.start for cut in window], Tally()
         found = {name: np.full(shape, np.nan) for name in self.names}
         for prefix, estimator in self.estimators.items():
-            known, targets, more = self._targets(window, estimator, tally)
+            known, targets, more = self.targets(window, estimator, tally)
             if len(known):
                 layers = self.layers.read(estimator, targets, more)
                 for name, layer in layers.items():
                     if prefix + name in found:
                         found[prefix + name].reshape(-1)[known] = layer
-                tally[estimator.samples.schema.value, "done"] += int(
-                    np.isfinite(next(iter(layers.values()))).sum()
-                )
+                self.count(tally, estimator, targets, np.isfinite(next(iter(layers.values()))).sum())
                 names = layers.keys() & {"estimate", *self.layers.quantiles}
                 _count_impossible({name: layers[name] for name in names}, estimator, tally)
         return found, tally
 
-    def _conclude(self, tally: Tally) -> None:
+    @staticmethod
+    def count(tally: Tally, estimator: Estimator, targets: Targets, done: int | np.integer) -> None:
+        value = estimator.samples.schema.value
+        tally[value, "done"] += int(done)
+        tally[value, "gaps"] += int(np.isnan(targets.variables).any(axis=1).sum())
+
+    def warn_of_gaps(self, tally: Tally, noun: str) -> None:
+        for schema in (own.samples.schema for own in self.estimators.values()):
+            if gaps := tally[schema.value, "gaps"]:
+                names = listed((list(schema.variables)[k] for k in schema.cubes), "or")
+                warn(
+                    f"{counted(gaps, noun)} of {tally[schema.value, 'inside']:,} lie in gaps of {names}, "
+                    f'so there "{schema.value}" falls back on the samples alone'
+                )
+
+    def conclude(self, tally: Tally) -> None:
+        self.warn_of_gaps(tally, "target")
         self._screen.conclude(tally, samples := [own.samples for own in self.estimators.values()])
         for value in (own.schema.value for own in samples):
             counts = {
@@ -97,7 +112,7 @@ class Prediction:
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))
                 yield window, found
-        self._conclude(total)
+        self.conclude(total)
 
     def lazily(self, template: xr.Dataset, sizes: Any) -> xr.Dataset:
         dask, array, dimensions = tasks.extra("dask"), tasks.extra("dask.array"), self.layout.dimensions
@@ -124,11 +139,11 @@ class Prediction:
             ):  # The same seeds and targets make the members belong together.
                 k = 0
             else:
-                known, targets, _ = self._targets(whole, estimator, tally)
+                known, targets, _ = self.targets(whole, estimator, tally)
             found.append(members := np.full((len(numbers), self.layout.size), np.nan))
             if len(known):
                 members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
-            tally[estimator.samples.schema.value, "done"] += int(np.isfinite(members[0]).sum())
+            self.count(tally, estimator, targets, np.isfinite(members[0]).sum())
             _count_impossible({"realisation": members}, estimator, tally)
         return found, tally
 
@@ -138,7 +153,7 @@ class Prediction:
         for prefix, estimator in self.estimators.items():
             domains = estimator.samples.schema.domains
             if self.region or (domains and estimator.request.blocks):
-                known, targets, layers = self._targets(whole, estimator, Tally())
+                known, targets, layers = self.targets(whole, estimator, Tally())
                 if domains and prefix + "domain" in self.names:
                     layers["domain"] = np.append(flags(domains.labels)["flag_values"], np.nan)[
                         estimator.with_domains(targets).domains
@@ -152,7 +167,7 @@ class Prediction:
         numbers = [(seed, member) for member in range(count)]
         shares = [numbers[some] for some in chunks(count, -(-count // (tasks.workers() or 1)))]
         parts, tallies = zip(*tasks.each(self, "members", shares))
-        self._conclude(tallies[0])
+        self.conclude(tallies[0])
         return [np.vstack(members) if len(members) > 1 else members[0] for members in zip(*parts)]
 
 

@@ -14,6 +14,7 @@ from geogp.coordinates.regions import Region
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.samples.cubes import CubeLookup
 from geogp.samples.following import unfolding_of
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains, Schema, with_column
@@ -34,10 +35,14 @@ def read_samples(
         needed = {name: columns.numbers(data, name) for name in schema.coordinates.values()}
     needed |= {clock.name: clock.column(data)} if clock else {}
     places, needed = np.column_stack(list(needed.values())), needed | {schema.value: values}
-    seasons = schema.seasons(places)
+    seasons, cubes = schema.seasons(places), {}
     for name, raster in schema.variables.items():
-        own = with_column(data, name, raster)
-        needed[name] = seasons[name] if name in seasons else columns.numbers(own, name)
+        if isinstance(raster, CubeLookup):
+            cubes[name] = _from_cube(data, name, raster, places, values, schema)
+        else:
+            needed[name] = (
+                seasons[name] if name in seasons else columns.numbers(with_column(data, name, raster), name)
+            )
     needed, codes = needed | schema.errors(data), None
     if (domains := schema.domains) and not domains.solids:
         cells = texts(with_column(data, domains.name, domains.raster), domains.name)
@@ -67,7 +72,7 @@ def read_samples(
         kept,
         places[kept],
         values[kept],
-        np.array([needed[name][kept] for name in schema.variables]).reshape(-1, len(kept)).T,
+        np.array([(needed | cubes)[name][kept] for name in schema.variables]).reshape(-1, len(kept)).T,
         error=needed[schema.error][kept] if schema.error else None,
         holes=data[schema.hole].to_numpy()[kept] if schema.hole else None,
         domains=None if codes is None else codes[kept],
@@ -76,6 +81,27 @@ def read_samples(
     if not schema.inputs and samples.observations.repeats.mean() > 0.3:
         _hint_at_axes(data, schema.coordinates, bool(clock))
     return replace(samples, dropped=len(offered) - complete)
+
+
+def _from_cube(
+    data: xr.Dataset, name: str, cube: CubeLookup, places: Floats, values: Floats, schema: Schema
+) -> Floats:
+    """A sample in a gap stays, for the model that does without the cube."""
+    if column := columns.lookup(data, name):
+        return columns.numbers(data, column)
+    assert schema.clock
+    known = np.isfinite(places).all(axis=1) & np.isfinite(values)
+    found = np.full(len(places), np.nan)
+    found[known] = cube.at(places[known], crs_of(data))
+    if known.any() and np.isnan(found).all():
+        raise GeogpError(f"{cube.source} has no value at any sample; check its extent and its CRS.")
+    if lacking := int(np.isnan(found[known]).sum()):
+        warn(
+            f"{cube.source} has no value at {counted(lacking, 'sample')} of {known.sum():,}; "
+            "they serve only where it has gaps"
+        )
+    cube.warn_of_lag(places[known], values[known], crs_of(data), schema.clock)
+    return found
 
 
 def _in_solids(codes: Ints, domains: Domains) -> Flags:

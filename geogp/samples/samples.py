@@ -84,9 +84,28 @@ class Samples:
     ) -> "Samples":
         """The variables in `smooth` may curve. In a series, the polynomial may be `in_time` too."""
         axes = self.frame.axes if in_time else self.frame.without_time().axes
-        variables = dict(zip(self.schema.variables, self.variables.T))
-        drift = Drift.of(axes, self.points[:, : len(axes.names)], degree, variables, constant=mean is None)
+        known = self.with_cubes()
+        variables = dict(zip(self.schema.variables, known.variables.T))
+        drift = Drift.of(axes, known.points[:, : len(axes.names)], degree, variables, constant=mean is None)
         return replace(self, drift=drift.curved({name: variables[name] for name in smooth}), mean=mean)
+
+    def with_cubes(self) -> "Samples":
+        """Those that lie in no gap of a cube."""
+        if not self.schema.cubes:
+            return self
+        return self[np.isfinite(self.variables.sum(axis=1))].with_secondary(Samples.with_cubes)
+
+    def without_cubes(self) -> "Samples":
+        """All of them, with only the rest of their drift."""
+        cubes, variables = self.schema.cubes, self.schema.variables
+        kept = {name: own for k, (name, own) in enumerate(variables.items()) if k not in cubes}
+        own = replace(
+            self,
+            schema=replace(self.schema, variables=kept),
+            variables=np.delete(self.variables, cubes, axis=1),
+            drift=self.drift.without(cubes, len(variables)),
+        )
+        return own.with_secondary(Samples.without_cubes)
 
     @cached_property
     def observations(self) -> Observations:
@@ -127,7 +146,7 @@ class Samples:
         """Whether they are enough for its terms. For classes and counts the terms have a prior."""
         if self.schema.outcome or self.drift.has_prior:
             return len(self) > 0
-        basis = self.observations.basis[:, : len(self.drift.terms)]
+        basis = np.nan_to_num(self.observations.basis[:, : len(self.drift.terms)])
         return len(self) > 0 and (not basis.size or np.linalg.matrix_rank(basis, rtol=1e-6) == basis.shape[1])
 
     @property
@@ -223,7 +242,7 @@ class Samples:
         parts = [self.in_domain(code) for code in np.unique(self.domains)]
         for part in parts:
             try:
-                self.drift.check(part.observations.basis)
+                self.drift.check(part.with_cubes().observations.basis)
             except GeogpError as error:
                 raise GeogpError(f"in domain {part.domain}, {error.for_command}") from None
         return parts

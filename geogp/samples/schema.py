@@ -18,6 +18,7 @@ from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
+from geogp.samples.cubes import CubeLookup, stated_period, time_axis
 from geogp.samples.drift import DriftTerm, split_drift
 from geogp.samples.outcomes import Outcome
 from geogp.tables import columns
@@ -25,7 +26,7 @@ from geogp.tables.clock import SEASONS, Clock
 from geogp.tables.inputs import Inputs
 from geogp.tables.labels import as_label, categories, codes_among, labels_of, warn_of_slips
 
-_MOST_DOMAINS = 200
+_MOST_DOMAINS, _OFTEN = 200, 0.1
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Schema:
     coordinates: dict[str, str] = field(default_factory=dict)  # The column for each of x, y and z.
     inputs: Inputs | None = None  # If these stand in for the coordinates.
     clock: Clock | None = None  # If so, the last column of the places is the time in days.
-    variables: dict[str, RasterLookup | None] = field(default_factory=dict)  # Of the drift.
+    variables: Mapping[str, RasterLookup | CubeLookup | None] = field(default_factory=dict)  # Of the drift.
     domains: Domains | None = None
     error: str | None = None
     hole: str | None = None
@@ -65,6 +66,11 @@ class Schema:
     @property
     def classes(self) -> tuple[str, ...]:
         return self.outcome.classes if self.outcome else ()
+
+    @property
+    def cubes(self) -> list[int]:
+        """The places, among the variables, of those that change with time and may have gaps."""
+        return [k for k, own in enumerate(self.variables.values()) if isinstance(own, CubeLookup)]
 
     @property
     def measures(self) -> list[str]:
@@ -151,12 +157,17 @@ def _source(
 
 def _drift_variables(
     data: xr.Dataset, value: str, options: Mapping[str, Any], clock: Clock | None
-) -> dict[str, RasterLookup | None]:
+) -> dict[str, RasterLookup | CubeLookup | None]:
     given, smooth = (split_drift(options.get(key))[1] for key in ("drift", "smooth"))
     given |= {name: raster for name, raster in smooth.items() if raster is not None or name not in given}
     if seasonal := clock and given.get("seasonal", 0) is None and not columns.lookup(data, "seasonal"):
         del given["seasonal"]
-    found = dict(_source(data, name, raster, "--drift") for name, raster in given.items())
+    found = dict[str, RasterLookup | CubeLookup | None]()
+    for name, raster in given.items():
+        if raster is not None and time_axis(raster, name):
+            found[name] = _cube(data, value, name, raster, clock)
+        else:
+            found.update([_source(data, name, raster, "--drift")])
     if value in found:
         raise GeogpError(f'"{value}" is both the value and a drift; leave it out of --drift.')
     if seasonal and clock and clock.year:
@@ -164,6 +175,19 @@ def _drift_variables(
         if np.nanmax(days) - np.nanmin(days) < 0.7 * clock.year:
             raise GeogpError("--drift seasonal needs samples from most of a year; leave it out.")
     return found | dict.fromkeys(SEASONS if seasonal else ())
+
+
+def _cube(data: xr.Dataset, value: str, name: str, raster: Raster, clock: Clock | None) -> CubeLookup:
+    if not clock:
+        raise GeogpError(
+            f"{raster.encoding.get('source', 'the raster')} also varies along time; "
+            "name the samples' column of times with --time, or give a single layer."
+        )
+    # Only amounts that are summed over a period are often just zero.
+    is_total = "sum" in str(layer_named(raster, name).attrs.get("cell_methods"))
+    is_total |= np.mean(pd.to_numeric(data[value].to_numpy(), errors="coerce") == 0) > _OFTEN
+    cube = CubeLookup.of(raster, name, clock)
+    return cube.matched(clock.column(data), clock, is_total, stated_period(raster, name))
 
 
 def _domains(data: xr.Dataset, given: DriftTerm) -> Domains:

@@ -11,6 +11,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import spelled
 
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".fgb")
+PARQUET = ".parquet", ".geoparquet"
 _MOST_PARQUET_BYTES = 8_000_000_000
 
 

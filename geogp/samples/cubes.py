@@ -1,0 +1,154 @@
+"""A drift that changes with time, such as a radar's. It is read a map at a time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geogp.coordinates.lookup import RasterLookup, layer_named, unpacked
+from geogp.coordinates.raster_axes import Raster, days_along, is_time
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, warn
+from geogp.tables.clock import Clock
+
+_SAME = 1e-5  # In days: about a second.
+_TIMES_FOR_A_LAG, _FEWEST_FOR_A_LAG, _BETTER = 40, 4, 0.8
+
+
+def time_axis(raster: Raster, name: str) -> str | None:
+    """That of a cube. A raster with one time is a map, which holds at all times."""
+    layer = layer_named(raster, name)
+    return next((str(d) for d in layer.dims if layer.sizes[d] > 1 and is_time(layer[d])), None)
+
+
+@dataclass(frozen=True, eq=False)
+class CubeLookup:
+    """Each place gets the value of the cell that holds it at its very time, or NaN."""
+
+    cells: RasterLookup  # Its values are the cells' flat indices in a map.
+    days: Floats
+    maps: Any  # One for each of the days: an array, or a variable that is read as it is used.
+
+    @classmethod
+    def of(cls, raster: Raster, name: str, clock: Clock) -> "CubeLookup":
+        layer, time = unpacked(layer_named(raster, name)), time_axis(raster, name)
+        first = layer.isel({time: 0}, drop=True)
+        numbered = first.copy(data=np.arange(first.size, dtype=float).reshape(first.shape))
+        numbered.encoding["source"] = source = raster.encoding.get("source", f'the cube for "{name}"')
+        if (layer[time].dtype.kind in "MO") != bool(clock.calendar):
+            raise GeogpError(
+                f'of {source} and the column "{clock.name}", one has dates and the other plain numbers; '
+                "give both dates."
+            )
+        days = clock.days(clock.times(layer[time].to_numpy()))
+        if not clock.calendar and clock.year and (own := days_along(layer[time])) is not None:
+            days = own
+        if len(np.unique(days)) < len(days):
+            raise GeogpError(f"{source} has a time twice; keep one map for each.")
+        return cls(RasterLookup.of(numbered, name), days, layer.variable.transpose(time, ...))
+
+    @property
+    def source(self) -> str:
+        return self.cells.source
+
+    def _steps(self, days: Floats) -> Ints:
+        """Of each day, its map; or −1."""
+        order = np.argsort(self.days)
+        steps = order[self.days[order].searchsorted(days - _SAME).clip(max=len(order) - 1)]
+        return np.where(np.abs(self.days[steps] - days) <= _SAME, steps, -1)
+
+    def at(self, places: Floats, crs: CRS | None) -> Floats:
+        """Their last column is the time."""
+        cells, steps = self.cells.at(places[:, :-1], crs), self._steps(places[:, -1])
+        found, known = np.full(len(places), np.nan), np.flatnonzero(np.isfinite(cells) & (steps >= 0))
+        known = known[np.argsort(steps[known], kind="stable")]
+        for some in np.split(known, np.flatnonzero(np.diff(steps[known])) + 1) if len(known) else ():
+            found[some] = np.asarray(self.maps[steps[some[0]]]).reshape(-1)[cells[some].astype(np.int64)]
+        return found
+
+    def matched(self, days: Floats, clock: Clock, is_total: bool, period: float | None) -> "CubeLookup":
+        """To the samples' times. What does not fit is named; only a day's stamp is moved to its date.
+
+        The values may each be a total over a step; and the cube may state the `period` of its own.
+        """
+        days, own = np.unique(days[np.isfinite(days)]), np.sort(self.days)
+        step, theirs = _usual_step(own), _usual_step(days) if len(days) > 1 else None
+        if theirs and not _alike(period or step, theirs):
+            said = f"{self.source} has steps of {_spelled(period or step, clock)}, "
+            said += f"and the samples of {_spelled(theirs, clock)}"
+            if is_total or step > theirs:
+                raise GeogpError(
+                    f"{said}, so their accumulation periods differ; sum the shorter ones to the longer, "
+                    "as with cdo daysum or xarray's resample."
+                )
+            warn(f"{said}; each sample takes the map of its own time stamp, and no mean over its period")
+        if (self._steps(days) >= 0).any():
+            return self
+        first, last, start, end = (_stamp(day, clock) for day in (own[0], own[-1], days[0], days[-1]))
+        by_date = replace(self, days=np.floor(self.days + _SAME))
+        is_daily = clock.calendar and _alike(step, 1.0) and not (np.round(days, 5) % 1).any()
+        if is_daily and len(np.unique(by_date.days)) == len(own) and (by_date._steps(days) >= 0).any():
+            warn(
+                f"the time stamps of {self.source}, such as {first}, differ from the samples' dates; "
+                "each map is taken for its own date"
+            )
+            return by_date
+        raise GeogpError(
+            f"no time stamp of {self.source} is that of a sample: they run from {first} to {last}, and the "
+            f"samples' from {start} to {end}. Check the time zone, and whether each stamps the start or the "
+            "end of its period."
+        )
+
+    def warn_of_lag(self, places: Floats, values: Floats, crs: CRS | None, clock: Clock) -> None:
+        """Stamps can agree though one marks the start of a period, and the other its end."""
+        days, step = np.unique(places[:, -1]), _usual_step(np.sort(self.days))
+        some = np.isin(places[:, -1], days[:: 1 + len(days) // _TIMES_FOR_A_LAG])
+        later = np.eye(places.shape[1])[-1] * step
+        table = np.array([values[some], *(self.at(places[some] + k * later, crs) for k in (0, -1, 1))])
+        table = table[:, np.isfinite(table).all(axis=0)]
+        if len(days) < _FEWEST_FOR_A_LAG or table.shape[1] < 30 or not np.ptp(table, axis=1).all():
+            return
+        own, *others = np.corrcoef(table)[0, 1:]
+        if 1 - max(*others, 0) ** 2 < _BETTER * (1 - own**2):
+            way = "earlier" if others[0] > others[1] else "later"
+            warn(
+                f"the samples agree better with the maps of {self.source} that are stamped "
+                f"{_spelled(step, clock)} {way} (correlation {max(others):.2f} against {own:.2f}); one may "
+                "stamp the start of its period and the other the end. If so, shift the time stamps of one"
+            )
+
+
+def stated_period(raster: Raster, name: str) -> float | None:
+    """In days, from the bounds of a cube's times."""
+    axis = raster[str(time_axis(raster, name))]
+    bounds = (axis.attrs | axis.encoding).get("bounds")
+    if not (isinstance(raster, xr.Dataset) and bounds in raster.variables and axis.dtype.kind in "MO"):
+        return None
+    lengths = np.diff(raster[bounds].transpose(axis.name, ...).to_numpy(), axis=1).astype("m8[s]")
+    return abs(float(np.median(lengths / np.timedelta64(1, "D")))) or None
+
+
+def _usual_step(days: Floats) -> float:
+    """Records have gaps, so it is a short one."""
+    return float(np.quantile(np.diff(days), 0.25, method="lower"))
+
+
+def _alike(first: float, second: float) -> bool:
+    """Months differ by a tenth."""
+    return abs(first / second - 1) < 0.12
+
+
+def _spelled(days: float, clock: Clock) -> str:
+    if not clock.year:
+        return f"{days:g}"
+    unit, size = next(
+        own for own in (("day", 1), ("hour", 24), ("minute", 1440)) if days * own[1] > 0.99 or own[1] > 24
+    )
+    return counted(round(days * size), unit)
+
+
+def _stamp(day: float, clock: Clock) -> str:
+    return str(clock.from_days(np.array([day]))[0]).replace("T", " ")[:16]
