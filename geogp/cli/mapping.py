@@ -26,7 +26,7 @@ from geogp.runtime.report import Report
 from geogp.runtime.tasks import cluster
 from geogp.tables import columns
 from geogp.targets.grid import Grid
-from geogp.targets.layouts import GridOrTable
+from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.polygons import is_polygons
 from geogp.targets.screening import Screening
 
@@ -93,7 +93,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         if is_polygons(target):  # Their nodes are no part of the model.
             later["layers"]["discretisation"], sized = (
                 given.pop("discretisation"),
-                _NODES_A_POLYGON * len(target),
+                _NODES_A_POLYGON * count_of(target),
             )
         model = fit(data, values, targets=sized, **given)
         # The model's own samples have real dates and no negative limits, however the table spelled them.

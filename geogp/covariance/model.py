@@ -70,6 +70,19 @@ class Covariance:
         """Whether the covariance of two points depends only on their lag and their variables."""
         return not self.program.factors[:, self.program.kind == kinds.LINEAR].any()
 
+    @property
+    def splits_in_time(self) -> bool:
+        """Whether time is the last axis, and no structure acts on both it and space."""
+        live = self.program.live.sum(axis=1) > 0
+        mixed = live[:, -1] & live[:, :-1].any(axis=1)
+        return self.axes.is_timed and self.is_stationary and not mixed.any()
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether it is one covariance in space times one in time."""
+        in_time = self.program.factors[:, self.program.live[:, :, -1].any(axis=1)]
+        return self.splits_in_time and self.variables == 1 and len(np.unique(in_time, axis=0)) == 1
+
     @cached_property
     def _search_metric(self) -> Floats:
         if self.variables == 1:

@@ -13,7 +13,7 @@ from geogp.engines.targets import Targets
 from geogp.linalg import blas
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
-from geogp.runtime.threads import chunks, parallel_map
+from geogp.runtime.threads import chunks, parallel_map, small_blocks
 
 
 class Dense:
@@ -71,6 +71,8 @@ class Dense:
         weights, count = self.solve(columns), len(self._points)
 
         def predict(targets: Targets) -> Projection:
+            if len(targets) > 4 * count and (found := self._at_one_time(targets, weights)):
+                return found
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
 
             def tile(part: slice) -> None:
@@ -83,6 +85,33 @@ class Dense:
             return result
 
         return predict
+
+    def _at_one_time(self, targets: Targets, weights: Floats) -> Projection | None:
+        """Under a separable model, a map sees the times of each station only through one weighted sum."""
+        points, times = self._points, targets.points[:, -1]
+        if not self._covariance.is_separable or np.ptp(times) or targets.spike.any():
+            return None
+        stations, station = np.unique(points[:, :-1], axis=0, return_inverse=True)
+        stations = np.column_stack([stations, np.full(len(stations), times[0])])
+        sums = np.zeros((len(points), len(stations)))
+        sums[np.arange(len(points)), station.ravel()] = self._covariance.fill(
+            stations[station.ravel()], points, Pairs.diagonal(len(points)), np.empty(len(points))
+        ) / self._covariance.variance(points)
+        with small_blocks():
+            root = np.asarray(np.linalg.qr(self._whitened(sums), mode="r"))
+            both = np.hstack([sums.T @ weights, root.T])
+        found = np.empty((len(targets), weights.shape[1] + 1))
+
+        def tile(part: slice) -> None:
+            own = targets[part].block(self._covariance, stations) @ both
+            whitened = own[:, weights.shape[1] :]
+            found[part, :-1], found[part, -1] = (
+                own[:, : weights.shape[1]],
+                np.einsum("ij,ij->i", whitened, whitened),
+            )
+
+        parallel_map(tile, chunks(len(targets), max(256, (1 << 17) // len(stations))))
+        return Projection(found[:, :-1], found[:, -1])
 
     def extended(self, points: Floats, own: Floats) -> "Dense":
         """With further samples, in O(n²) for each.

@@ -12,7 +12,7 @@ from geogp.engines.contract import Engine
 from geogp.engines.grid.kronecker import Completion, IndependentMaps, Kronecker
 from geogp.engines.grid.lattice import Lattice
 from geogp.engines.grid.products import GridProducts, grid_ways
-from geogp.engines.grid.stations import StationProducts, split, splits_in_time
+from geogp.engines.grid.stations import StationProducts, split
 from geogp.engines.iterative import Iterating, effort_for
 from geogp.engines.neighbours import neighbours_plan
 from geogp.engines.plans import FLOPS, PAIRS, PATIENCE, SECONDS_A_CONDITIONAL, STEPS, Plan
@@ -62,7 +62,7 @@ def masked_grid_plan(job: Job) -> Plan | None:
 
 def stations_plan(job: Job) -> Plan | None:
     points, terms = job.points, len(job.covariance.program.sill)
-    if not splits_in_time(job.covariance):
+    if not job.covariance.splits_in_time:
         return None
     places, times = (float(len(locations)) for locations, _ in split(points))
     if places * times > 20 * len(points):

@@ -13,13 +13,6 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks
 
 
-def splits_in_time(covariance: Covariance) -> bool:
-    """Whether time is the last axis, and no structure acts on both it and space."""
-    live = covariance.program.live.sum(axis=1) > 0
-    mixed = live[:, -1] & live[:, :-1].any(axis=1)
-    return covariance.axes.is_timed and covariance.is_stationary and not mixed.any()
-
-
 def split(points: Floats) -> tuple[tuple[Floats, Ints], tuple[Floats, Ints]]:
     """The stations and each point's station; and the same of the times."""
     last = points.shape[1] - 1
