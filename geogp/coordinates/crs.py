@@ -15,6 +15,7 @@ from geogp.runtime.errors import GeogpError
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 CRS_NAME = "spatial_ref"
+NAMED = "named"  # In that variable's encoding: what its file called it.
 
 
 def parse_crs(crs: Any) -> CRS:
@@ -39,13 +40,11 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
         if text := attributes.get("crs_wkt") or attributes.get("spatial_ref"):
             return parse_crs(text)
         if mapping := attributes.get("grid_mapping_name"):
-            if mapping == "rotated_latitude_longitude":
-                raise GeogpError(
-                    f"{data.encoding.get('source', 'the data')} is on a rotated-pole grid, "
-                    "which is not supported; regrid it to longitude and latitude first."
-                )
             try:
-                return CRS.from_cf(attributes)
+                crs = CRS.from_cf(attributes)
+                if mapping == "rotated_latitude_longitude":
+                    return CRS.from_json_dict(crs.to_json_dict() | {"name": "rotated pole"})
+                return crs
             except (ProjError, KeyError) as error:
                 raise GeogpError(
                     f'cannot read the CRS in the variable "{name}" ({error}); mend or remove it.'
@@ -55,6 +54,10 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
 
 def in_degrees(crs: CRS | None) -> bool:
     return bool(crs and crs.is_geographic)
+
+
+def has_rotated_pole(crs: CRS | None) -> bool:
+    return bool(crs and crs.is_geographic and crs.is_derived)
 
 
 def is_longitude(axis: xr.DataArray) -> bool:
@@ -85,6 +88,10 @@ def axis_attributes(axis: str, crs: CRS | None) -> dict[str, str]:
     if axis == "z":
         unit = height_unit(crs)
         return attributes | {"positive": "up"} | ({"units": spelled_unit(unit)} if unit else {})
+    if has_rotated_pole(crs):
+        name = "longitude" if axis == "x" else "latitude"
+        described = {"standard_name": f"grid_{name}", "long_name": f"rotated {name}", "units": "degrees"}
+        return attributes | described
     if crs and crs.is_geographic:
         name, units = ("longitude", "degrees_east") if axis == "x" else ("latitude", "degrees_north")
         return attributes | {"standard_name": name, "long_name": name, "units": units}

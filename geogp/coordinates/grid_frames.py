@@ -1,6 +1,6 @@
 """The frame of a grid, which keeps its cells regular."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -57,3 +57,36 @@ class GridFrame(Frame):
                 f"at the scale of latitude {self.origin[1]:.1f}° (true to {self.stretch:.1%})"
             )
         return "ranges on the map are in the unit of the coordinates"
+
+
+@dataclass(frozen=True)
+class WarpedFrame(GridFrame):
+    """Of a grid whose cells are not in rows on the ground. Its map is framed as scattered samples are."""
+
+    on_map: Frame = field(kw_only=True)
+
+    @classmethod
+    def about(cls, on_map: Frame, names: tuple[str, ...], others: tuple[Floats, ...]) -> "WarpedFrame":
+        """`names` and `others` are the axes beyond the map."""
+        widths = (*on_map.axes.half_widths, *(float(np.ptp(own)) / 2 or 1.0 for own in others))
+        origin = np.array([(own[0] + own[-1]) / 2 for own in others])
+        return cls(Axes(on_map.axes.names + names, widths), None, origin, 1e-10 * max(widths), on_map=on_map)
+
+    def points(self, places: Floats) -> Floats:
+        return np.hstack([self.on_map.points(places[:, :2]), places[:, 2:] - self.origin])
+
+    def __str__(self) -> str:
+        return str(self.on_map).replace("ranges", "ranges on the map", 1)
+
+
+@dataclass(frozen=True)
+class SeriesFrame(GridFrame):
+    """Of a cube of one cell, whose only axis is time."""
+
+    @classmethod
+    def along(cls, times: Floats) -> "SeriesFrame":
+        width = float(np.ptp(times)) / 2 or 1.0
+        return cls(Axes(("time",), (width,)), None, np.array([times[0] + width]), 1e-10 * width)
+
+    def points(self, places: Floats) -> Floats:
+        return places[:, 2:] - self.origin

@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import converted, crs_of, in_degrees
+from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
+from geogp.coordinates.model_grids import warp_of, with_degrees, with_own_axes
 from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import Raster, cell_edges, grid_axes
-from geogp.runtime.arrays import Floats
+from geogp.coordinates.raster_axes import Raster, cell_edges, curved_by, grid_axes
+from geogp.coordinates.warps import Warp
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
@@ -32,6 +34,8 @@ def layer_named(raster: Raster, name: str) -> xr.DataArray:
         return raster
     axes, source = grid_axes(raster), raster.encoding.get("source", f'the raster for "{name}"')
     layers = [str(key) for key, own in raster.items() if {axes["x"], axes.get("y", axes["x"])} <= {*own.dims}]
+    if name in raster.data_vars and curved_by(raster[name]):  # It may be staggered against the others.
+        return raster[name]
     if name not in layers and len(layers) != 1:
         raise GeogpError(
             f'{source} has the layers {listed(layers)}; it needs just one, or one named "{name}". '
@@ -49,11 +53,14 @@ class RasterLookup:
     values: Floats
     edges: tuple[Floats, ...]  # Of the cells along each axis, rising.
     placement: Placement | None = None
+    warp: Warp | None = None
 
     @classmethod
     def of(cls, raster: Raster, name: str) -> "RasterLookup":
         source = raster.encoding.get("source", f'the raster for "{name}"')
-        axes, crs, raster = grid_axes(raster), crs_of(raster), layer_named(raster, name)
+        crs = crs_of(raster := with_degrees(raster))
+        axes = grid_axes(raster := with_crs(layer_named(raster, name), crs))
+        warp, raster = warp_of(raster), with_own_axes(raster)
         plane = [axes[axis] for axis in "xy" if axis in axes]
         raster = raster.squeeze(
             [d for d in raster.dims if d not in plane and raster.sizes[d] == 1], drop=True
@@ -65,21 +72,32 @@ class RasterLookup:
             )
         values = unpacked(raster).transpose(*dimensions).to_numpy()
         values = values[np.ix_(*(np.argsort(raster[d].to_numpy()) for d in dimensions))]
-        edges = tuple(cell_edges(raster[d].sortby(d)) for d in dimensions)
-        return cls(str(source), crs, values, edges, Placement.in_data(raster))
+        edges = tuple(cell_edges(raster[d].sortby(d), 1.0 if warp else 0.0) for d in dimensions)
+        return cls(str(source), crs, values, edges, Placement.in_data(raster), warp)
 
-    def at(self, places: Floats, crs: CRS | None) -> Floats:
+    def inward(self, places: Floats, crs: CRS | None) -> Floats:
+        """Along the raster's own axes, as its `edges` are."""
+        places = converted(places, crs, self.crs)
+        if turned := self.placement or self.warp:
+            return turned.inward(places)
+        if in_degrees(self.crs or crs):
+            turns = np.floor((places[:, 0] - self.edges[0][0]) / 360)
+            return np.column_stack([places[:, 0] - 360 * turns, places[:, 1:]])
+        return places
+
+    def cells(self, places: Floats, crs: CRS | None) -> Ints:
+        """The flat index into `values` of the cell that holds each place, or −1."""
         if places.shape[1] < len(self.edges):
             raise GeogpError(
                 f"{self.source} has {len(self.edges)} axes, but the samples have only {places.shape[1]}."
             )
-        places, system = converted(places, crs, self.crs), self.crs or crs
-        places = self.placement.inward(places) if self.placement else places
-        along, west = list(places.T[: len(self.edges)]), self.edges[0][0]
-        if in_degrees(system):
-            along[0] = along[0] - 360 * np.floor((along[0] - west) / 360)
+        along = self.inward(places, crs).T
         cells = tuple(edges[1:-1].searchsorted(at) for edges, at in zip(self.edges, along))
         inside = np.all(
             [(edges[0] <= at) & (at <= edges[-1]) for edges, at in zip(self.edges, along)], axis=0
         )
-        return np.where(inside, self.values[cells], np.nan)
+        return np.where(inside, np.ravel_multi_index(cells, self.values.shape), -1)
+
+    def at(self, places: Floats, crs: CRS | None) -> Floats:
+        cells = self.cells(places, crs)
+        return np.where(cells >= 0, self.values.flat[cells], np.nan)

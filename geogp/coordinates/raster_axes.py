@@ -1,34 +1,36 @@
 """Which dimensions of a raster are x, y, z and time, and their steps."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.crs import crs_of, has_rotated_pole, in_degrees
+from geogp.coordinates.degree_pairs import degree_pairs
 from geogp.coordinates.names import USUAL_NAMES, plain
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
 Raster: TypeAlias = xr.Dataset | xr.DataArray
-BOUNDS = "bounds", "climatology"  # The attributes by which an axis names the variable of its cells' limits.
+SomeRaster = TypeVar("SomeRaster", bound=Raster)
+TRANSFORM = "geotransform"  # The attribute by which the columns of a rotated raster state where it lies.
+_WORDS = {
+    "x": ("projection_x_coordinate", "degrees_east", "grid_longitude", "rlon"),
+    "y": ("projection_y_coordinate", "degrees_north", "grid_latitude", "rlat"),
+    "z": (),
+}
 _DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0}
 _DAYS |= {"month": 365.25 / 12, "year": 365.25}
 _YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
 
 
-def grid_axes(raster: xr.Dataset | xr.DataArray) -> dict[str, str]:
-    """The dimensions that are x, and perhaps y and z, by their CF attributes or their names."""
-    found: dict[str, str] = {}
-    for name in (str(dimension) for dimension in raster.dims if dimension in raster.coords):
-        attributes = raster[name].attrs
-        clues = {str(attributes.get(key, "")).lower() for key in ("axis", "standard_name", "units")} | {
-            plain(name)
-        }
-        for axis, way in (("x", "east"), ("y", "north"), ("z", "")):
-            words = {f"projection_{axis}_coordinate", f"degrees_{way}"} if way else set()
-            if clues & (words | {*USUAL_NAMES[axis]}):
-                found.setdefault(axis, name)
+def grid_axes(raster: Raster) -> dict[str, str]:
+    """The dimensions that are x, and perhaps y and z; of a model grid, its own."""
+    found = marked_axes(raster)
+    if pair := curved_by(raster):
+        y, x = map(str, raster[pair[0]].dims)
+        found |= {"x": x, "y": y}
     axes = "xyz"[: len(found)]
     if not found or set(found) != set(axes):
         source = raster.encoding.get("source", "the raster")
@@ -37,6 +39,52 @@ def grid_axes(raster: xr.Dataset | xr.DataArray) -> dict[str, str]:
             "a grid needs coordinates along x and y."
         )
     return {axis: found[axis] for axis in axes}
+
+
+def marked_axes(raster: Raster) -> dict[str, str]:
+    """Those of x, y and z that a dimension is, by its CF attributes or its name."""
+    found: dict[str, str] = {}
+    for name in (str(dimension) for dimension in raster.dims if dimension in raster.coords):
+        attributes = raster[name].attrs
+        if TRANSFORM in attributes and "row" in raster.dims:
+            found |= {"x": name, "y": "row"}
+        clues = {str(attributes.get(key, "")).lower() for key in ("axis", "standard_name", "units")} | {
+            plain(name)
+        }
+        for axis, words in _WORDS.items():
+            if clues & {*words, *USUAL_NAMES[axis]}:
+                found.setdefault(axis, name)
+    return found if "x" in found else {axis: found[axis] for axis in found.keys() - {"y"}}
+
+
+def curved_by(raster: Raster) -> tuple[str, str] | None:
+    """The 2-D longitude and latitude of a curvilinear grid, whose axes and CRS cannot place its cells."""
+    pair = next(iter(degree_pairs(raster)), None)
+    if not pair or raster[pair[0]].ndim != 2 or not {*pair} <= {*raster.coords}:
+        return None
+    if "y" not in (axes := marked_axes(raster)) or {axes["x"], axes["y"]} != {*raster[pair[0]].dims}:
+        return pair
+    if not in_degrees(crs := crs_of(raster)) or has_rotated_pole(crs) or TRANSFORM in raster[axes["x"]].attrs:
+        return None
+    # A regular grid may repeat its axes in two dimensions, or say where in each cell it was observed.
+    probes = {d: [0, raster.sizes[d] // 2, -1] for d in raster[pair[0]].dims}
+    for name, axis in zip(pair, "xy"):
+        own, along = (raster[key].variable.isel(probes, missing_dims="ignore") for key in (name, axes[axis]))
+        cell = np.abs(np.diff(raster[axes[axis]].to_numpy()[:2].astype(float))).max(initial=1e-3)
+        if (np.abs((own - along + 180) % 360 - 180) > cell).any():
+            return pair
+    return None
+
+
+def has_map(raster: Raster) -> bool:
+    return "x" in marked_axes(raster) or bool(degree_pairs(raster))
+
+
+def series_dimension(raster: Raster) -> str | None:
+    """The times of a raster that has no map."""
+    if has_map(raster):
+        return None
+    return next((str(d) for d in raster.dims if is_time(raster[d])), None)
 
 
 def step_of(coordinate: xr.DataArray) -> float | None:

@@ -8,7 +8,6 @@ import xarray as xr
 from pyproj import CRS
 from scipy import ndimage
 
-from geogp.coordinates.crs import converted
 from geogp.coordinates.lookup import RasterLookup
 from geogp.coordinates.meshes import Mesh
 from geogp.linalg.search.triangles import Buckets, crossed
@@ -40,7 +39,7 @@ def surface_of(given: Any, option: str) -> Surface:
 
 def heights_of(raster: RasterLookup, places: Floats, crs: CRS | None) -> Floats:
     """Bilinear between the centres of its cells; NaN where it has no value."""
-    along = converted(places[:, :2], crs, raster.crs).T
+    along = raster.inward(places[:, :2], crs).T
     cells = [np.interp(at, (e[1:] + e[:-1]) / 2, np.arange(len(e) - 1)) for at, e in zip(along, raster.edges)]
     nearest, smooth = raster.at(places[:, :2], crs), ndimage.map_coordinates(raster.values, cells, float, 1)
     return np.where(np.isnan(smooth + nearest), nearest, smooth)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of, is_assumed, parse_crs, with_crs
-from geogp.coordinates.names import plain
-from geogp.coordinates.raster_axes import grid_axes, is_time
+from geogp.coordinates.model_grids import is_same_map, with_degrees
+from geogp.coordinates.raster_axes import curved_by, is_time
+from geogp.coordinates.stacks import as_cube, cube_unless_named
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.missing import HUGE, Codes, Nodata, coded
 from geogp.io.omf import is_omf, read_blocks
 from geogp.io.rasters.bands import read_bands
+from geogp.io.rasters.grib import is_grib, read_grib
 from geogp.io.rasters.grid_mapping import with_given_crs
 from geogp.io.rasters.lazy import without
 from geogp.io.rasters.netcdf import is_netcdf, open_netcdf
@@ -27,21 +30,20 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.targets.block_tables import is_block_table
 
-_DEGREES = ("lon", "lat", "longitude", "latitude", "navlon", "navlat", "xlong", "xlat")
-
 
 def read_grid(
     path: PathLike | Sequence[PathLike], *, crs: object = None, nodata: Nodata = None, lazy: bool = False
 ) -> xr.Dataset:
     """A raster or a cube as a Dataset of floats, with NaN for no data and coordinates at cell centres.
 
-    FILE:LAYER is one variable, band or group. Several files are joined along time. Cells equal to `nodata`,
-    as stored or once unpacked, become empty too. If `lazy`, a single file is read only as it is used.
+    FILE:LAYER is one variable, band or group, and FILE:time is the cube of a GeoTIFF whose bands are times.
+    Several files are joined along time. Cells equal to `nodata`, as stored or once unpacked, become empty
+    too. If `lazy`, a single file is read only as it is used.
     """
     paths, codes = [path] if isinstance(path, str | os.PathLike) else list(path), Codes.of(nodata)
     lazy = lazy and len(paths) == 1
     parts = [_read_one(one, codes, lazy) for one in paths]
-    data = parts[0] if len(parts) == 1 else _joined(parts, paths)
+    data = parts[0] if len(parts) == 1 else _joined([as_cube(part) for part in parts], paths)
     if strays := {name for name, _ in codes.aimed if name.lower() not in {str(key).lower() for key in data}}:
         raise GeogpError(f'--nodata names "{min(strays)}", but {paths[0]} has the variables {listed(data)}.')
     for name, layer in list(data.data_vars.items()):
@@ -51,7 +53,8 @@ def read_grid(
     if own and not own.equals(parse_crs(crs), ignore_axis_order=True):
         warn(f"{paths[0]} says that its CRS is {own.name}; --crs overrides that, and moves no cell")
     if crs is not None:
-        data = (with_crs if crs_of(data) else with_given_crs)(data, parse_crs(crs))
+        is_placed = crs_of(data) and not curved_by(data)
+        data = (with_crs if is_placed else with_given_crs)(data, parse_crs(crs))
     data.encoding["source"] = str(paths[0])
     return data
 
@@ -83,9 +86,12 @@ def is_hierarchical(path: PathLike) -> bool:
 def _read_one(path: PathLike, codes: Codes, lazy: bool) -> xr.Dataset:
     file, layer = file_and_layer(path)
     if is_zarr(file) or is_netcdf(existing(file)):
-        data = _unless_curved(open_netcdf(file, codes, layer, lazy), file)
+        data = _placed(open_netcdf(file, codes, layer, lazy), file)
         is_group = (layer := (layer or "").strip("/")).lower() == data.encoding["group"].lower()
         layer = None if is_group else layer.rpartition("/")[2]
+    elif is_grib(file):
+        data, layer = read_grib(file, layer), None
+        data = with_degrees(data if lazy else data.load())
     elif is_omf(file):
         data, layer = read_blocks(file, layer), None
     elif is_vtk(file):
@@ -97,6 +103,8 @@ def _read_one(path: PathLike, codes: Codes, lazy: bool) -> xr.Dataset:
         data, layer = (read_rows(path), None) if has_tables else (read_rows(file), layer)
     else:
         data = read_bands(file, codes, lazy)
+        if layer and not layer.isdigit() and (cube := cube_unless_named(data, layer)) is not data:
+            data, layer = cube, None if layer == "time" else layer
     if layer:
         names = [str(name) for name in data]
         names.remove(one_of(names, layer, file, "layer"))
@@ -127,6 +135,8 @@ def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
                     f'{path} and {paths[0]} differ in their CRS, or in the variable "{name}" or its unit; '
                     "they must match."
                 )
+        if not is_same_map(part, parts[0]):
+            raise GeogpError(f"the cells of {path} and {paths[0]} lie in different places; they must match.")
     try:
         joined: Any = "minimal" if time in parts[0].dims else "all"
         data = xr.concat(parts, time, data_vars=joined, coords="minimal", compat="override", join="exact")
@@ -137,20 +147,19 @@ def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
         ) from None
 
 
-def _unless_curved(data: xr.Dataset, file: Path) -> xr.Dataset:
-    curved = [
-        str(name)
-        for name, variable in data.variables.items()
-        if variable.ndim > 1 and (plain(name) in _DEGREES or variable.attrs.get("standard_name") in _DEGREES)
-    ]
-    if curved:
-        try:
-            regular = "y" in grid_axes(data) and crs_of(data) is not None
-        except GeogpError:
-            regular = False
-        if not regular:
-            raise GeogpError(
-                f"{file} is a curvilinear grid: {listed(curved)} vary along both axes. "
-                "Regrid it, or read it as points."
-            )
+def _placed(data: xr.Dataset, file: Path) -> xr.Dataset:
+    """WRF and NEMO keep their times beside a dimension that has no coordinate."""
+    data.encoding["source"] = str(file)
+    if not curved_by(data := with_degrees(data, even_with_axes=True)):
+        return data
+    for dimension in (d for d in data.dims if d not in data.coords):
+        along = [own for name in data.variables if (own := data[name]).dims == (dimension,)]
+        if dated := [own for own in along if own.name != "Times" and is_time(own)]:
+            data = data.assign_coords({dimension: dated[0].variable})
+        elif "Times" in data and data["Times"].dims == (dimension,):
+            with suppress(ValueError):
+                dates = np.char.replace(data["Times"].to_numpy().astype(str), "_", "T").astype("M8[us]")
+                data = data.assign_coords({dimension: dates})
+        if dimension in data.coords:
+            data[dimension].attrs = {"axis": "T", "standard_name": "time"} | data[dimension].attrs
     return data

@@ -1,8 +1,12 @@
 """`write`: a result to the format that the file's name asks for."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.degree_pairs import degree_pairs
+from geogp.coordinates.model_grids import TruePlaces, kind_of
 from geogp.io.rasters.images import write_image
 from geogp.io.staging import PathLike, output_and_layer, staged
 from geogp.runtime.errors import GeogpError
@@ -12,6 +16,8 @@ from geogp.tables.columns import as_dataset
 from geogp.targets.tiles import MEMBER, Tiles
 
 _WRITERS = collected("geogp.io.writers", "WRITERS")
+_FOR_MODEL_GRIDS = ".nc", ".zarr", ".csv", ".gpkg"
+_ALSO = {"curvilinear": (), "rotated": (".tif", ".tiff"), "rotated-pole": (".tif", ".tiff")}
 
 
 def suffix_of(path: PathLike) -> str:
@@ -22,6 +28,16 @@ def check_name(path: PathLike) -> None:
     if suffix_of(path) not in _WRITERS:
         raise GeogpError(
             f"cannot tell a format from the name {path}; end it in {listed(_WRITERS, 'or', 99)}."
+        )
+
+
+def check_holds(path: PathLike, grid: xr.Dataset) -> None:
+    """Whether the format can say where the cells of a model grid lie."""
+    if (kind := kind_of(grid)) and suffix_of(path) not in (endings := _FOR_MODEL_GRIDS + _ALSO[kind]):
+        raise GeogpError(
+            f"a {suffix_of(path)} file cannot hold a {kind} grid; "
+            f"write {listed((own for own in endings if own != '.tiff'), 'or')}, "
+            "or give a regular grid as --like."
         )
 
 
@@ -43,7 +59,16 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
             check_name(path)
             if isinstance(result, xr.Dataset) and suffix not in (".nc", ".zarr"):
                 result = _flattened(result)
-            _WRITERS[suffix](result if isinstance(result, Tiles) else Tiles.of(result), temporary)
+            tiles = result if isinstance(result, Tiles) else Tiles.of(result)
+            check_holds(path, tiles.template)
+            _WRITERS[suffix](_with_places(tiles) if suffix in (".nc", ".zarr") else tiles, temporary)
+
+
+def _with_places(tiles: Tiles) -> Tiles:
+    """CF asks for the true coordinates of each cell, if a model grid came without them."""
+    if not kind_of(template := tiles.template) or degree_pairs(template):
+        return tiles
+    return replace(tiles, template=template.assign_coords(TruePlaces.of(template).columns))
 
 
 def _flattened(result: xr.Dataset) -> xr.Dataset:

@@ -6,10 +6,14 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from geogp.coordinates.raster_axes import grid_axes
+from geogp.coordinates.crs import Data
+from geogp.coordinates.model_grids import is_model_grid
+from geogp.coordinates.raster_axes import grid_axes, is_time, series_dimension, year_length
+from geogp.coordinates.stacks import cube_unless_named
 from geogp.plot.directions import draw_directions
-from geogp.plot.panels import add_colour_bar, axis_label, draw_map
-from geogp.rasters.cube import layer_of
+from geogp.plot.ground import NAMES, on_the_ground
+from geogp.plot.panels import MOST_SAMPLES, add_colour_bar, axis_label, draw_map
+from geogp.rasters.cube import Cube, layer_of
 from geogp.rasters.pixels import hole_flags, image_deviation
 
 _MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
@@ -26,13 +30,48 @@ def plot_fill(result: xr.Dataset, original: xr.Dataset | ArrayLike, holes: Array
         shape = _draw_picture(figure, result, np.asarray(original), holes)
     else:
         assert isinstance(original, xr.Dataset | xr.DataArray)
-        shape = _draw_grid(figure, result, layer_of(original, result.attrs["value"]))
+        before = layer_of(cube_unless_named(original, name := result.attrs["value"]), name)
+        if series_dimension(result) or Cube.of(result.estimate).is_series:
+            _draw_series(figure, result, before)
+            return figure
+        shape = _draw_grid(figure, result, before)
     figure.set_size_inches(15, len(figure.axes) / 3 * (4 * np.clip(shape, _FLATTEST, 1.6) + 0.6) + 0.6)
     return figure
 
 
+def _draw_series(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> None:
+    figure.set_size_inches(12, 4)
+    panel, deviation = figure.subplots(), 1.96 * result["variance"].to_numpy().ravel() ** 0.5
+    times, label = _times(result.estimate)
+    order, estimate = np.argsort(times), result.estimate.to_numpy().ravel()
+    low, high = (estimate - deviation)[order], (estimate + deviation)[order]
+    panel.fill_between(times[order], low, high, alpha=0.25, lw=0, label="95% interval")
+    panel.plot(times[order], estimate[order], lw=1, label="estimate")
+    size = 4 if before.size < MOST_SAMPLES else 1
+    panel.plot(_times(before)[0], before.to_numpy().ravel(), ".", color="black", ms=size, label="observed")
+    name, units = before.attrs.get("long_name", result.attrs["value"]), before.attrs.get("units")
+    panel.set_ylabel(f"{name} ({units})" if units and f"({units})" not in name else name, parse_math=False)
+    panel.set_xlabel(label, parse_math=False)
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _times(layer: xr.DataArray) -> tuple[np.ndarray, str]:
+    """As Matplotlib takes them, with their label. It knows no calendar but the standard one."""
+    time = next(layer[d] for d in layer.dims if is_time(layer[d]))
+    if time.dtype != object:
+        return time.to_numpy(), axis_label(time)
+    days = time.dt.dayofyear - 1 + time.dt.hour / 24 + time.dt.minute / 1440
+    return (time.dt.year + days / np.ceil(year_length(time))).to_numpy(), "year"
+
+
+def _grounded(data: Data) -> tuple[Data, dict[str, str]]:
+    """And the coordinates to draw it at."""
+    return (on_the_ground(data), NAMES) if is_model_grid(data) else (data, grid_axes(data))
+
+
 def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> float:
     names, own = grid_axes(result), grid_axes(before)
+    (result, drawn_at), (before, seen_at) = _grounded(result), _grounded(before)
     others = [d for d in result.estimate.dims if d not in (names["x"], names["y"])]
     doubt = result["variance"].sum([names["x"], names["y"]]).to_numpy()
     slices = [
@@ -54,9 +93,9 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
         }
         scale = Normalize(float(after.min()), float(after.max()))
         panels = (
-            ("Observed", before.isel(nearest), own, "viridis", None, scale),
-            ("Filled", after, names, "viridis", units or "value", scale),
-            ("Standard deviation", deviation, names, "magma_r", units or "unit of the value", spread),
+            ("Observed", before.isel(nearest), seen_at, "viridis", None, scale),
+            ("Filled", after, drawn_at, "viridis", units or "value", scale),
+            ("Standard deviation", deviation, drawn_at, "magma_r", units or "unit of the value", spread),
         )
         for panel, (title, layer, axes, colours, text, norm) in zip(row, panels):
             thinned = layer.isel(
@@ -72,7 +111,7 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
             if where is slices[-1]:
                 panel.set_xlabel(axis_label(layer[axes["x"]]))
         draw_directions(row[1], result.encoding.get("directions", ()))
-        row[0].set_ylabel(axis_label(before[own["y"]]))
+        row[0].set_ylabel(axis_label(before[seen_at["y"]]))
     return figure.axes[1].get_data_ratio() * float(figure.axes[1].get_aspect())
 
 

@@ -13,10 +13,12 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees
+from geogp.coordinates.model_grids import is_model_grid
 from geogp.coordinates.placements import Placement
 from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.plot.cuts import AXES, cut_places, in_slice
 from geogp.plot.directions import draw_directions
+from geogp.plot.ground import NAMES, on_the_ground
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -48,7 +50,8 @@ def plot_map(
     """
     result = result.isel(time=result.sizes["time"] // 2) if "time" in result.dims else result
     result = as_grid(result) if is_block_table(result) and "block" in result.attrs else result
-    pairs, names = _pairs(result), columns.marked(result)
+    result = on_the_ground(result) if is_model_grid(result) and "z" not in result.dims else result
+    pairs, names = _pairs(result), _names(result)
     if not pairs or "x" not in names:
         raise GeogpError(
             "there is nothing to draw: the dataset needs coordinates, an estimate and a variance."
@@ -77,6 +80,10 @@ def plot_map(
         view.draw(row)
         view.draw_directions(row[0], result.encoding.get("directions", NO_DIRECTIONS))
     return figure
+
+
+def _names(result: xr.Dataset) -> dict[str, str]:
+    return NAMES if NAMES["x"] in result.coords else columns.marked(result)
 
 
 def _pairs(result: xr.Dataset) -> list[_Pair]:
@@ -214,7 +221,7 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
         points = placement.inward(points)
     crs = crs_of(result)
     if in_degrees(crs):
-        middle = np.nanmean(columns.numbers(result, columns.marked(result)["x"]))
+        middle = np.nanmean(columns.numbers(result, _names(result)["x"]))
         points[:, 0] = (points[:, 0] - middle + 180) % 360 + middle - 180
     return points
 

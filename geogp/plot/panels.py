@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.coordinates.raster_axes import cell_edges
+from geogp.plot.ground import corners_of
 from geogp.runtime.arrays import Floats
 from geogp.tables.labels import labels_of
 
@@ -40,7 +41,13 @@ def draw_map(
     values = layer.to_numpy()
     style: dict[str, Any] = {"cmap": colours, "norm": norm or colour_span(layer)}
     drawn: Any
-    if layer.ndim == 2:
+    if x.ndim == 2:
+        across, up, hidden = corners_of(x, y, in_degrees(crs_of(layer)))
+        cells = np.where(hidden, np.nan, layer.transpose(*x.dims))
+        drawn = panel.pcolormesh(across, up, cells, rasterized=True, **style)
+        panel.autoscale_view()
+        panel.autoscale(False)
+    elif layer.ndim == 2:
         drawn = panel.pcolormesh(
             cell_edges(x, 1), cell_edges(y, 1), layer.transpose(y.name, x.name), rasterized=True, **style
         )

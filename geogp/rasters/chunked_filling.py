@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from geogp.coordinates.crs import in_degrees
 from geogp.coordinates.grid_frames import GridFrame
-from geogp.coordinates.raster_axes import Raster
+from geogp.coordinates.model_grids import with_degrees
+from geogp.coordinates.raster_axes import Raster, series_dimension
+from geogp.coordinates.stacks import cube_unless_named
 from geogp.covariance.kernels import Kernel, Noise, structures
 from geogp.inference.form import Stated
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.filling import FillOptions, domain_of, elsewhere, fill_within, values_of
+from geogp.rasters.filling import FillOptions, domain_of, elsewhere, fill, fill_within, values_of
 from geogp.rasters.intensity_noise import gain_and_floor
 from geogp.rasters.regridding import Regridded
 from geogp.rasters.results import coordinates_of, warn_of_others
@@ -36,7 +37,9 @@ _LAYERS = ("estimate", "variance")
 
 
 def fits(grid: Raster, var: str | None, memory: str | float | None) -> bool:
-    return layer_of(grid, var).size <= _room(memory)
+    """A series is never cut: its chunks would be a few times long."""
+    layer = layer_of(cube_unless_named(grid, var), var)
+    return layer.size <= _room(memory) or bool(series_dimension(layer)) or Cube.of(layer).is_series
 
 
 def _room(memory: str | float | None) -> float:
@@ -115,6 +118,9 @@ def fill_tiles(
     `read_grid(path, lazy=True)` opens a grid without reading it. Once the result is written, the attribute
     `report` of its `template` also says how far neighbouring chunks disagree.
     """
+    grid = with_degrees(cube_unless_named(grid, var))
+    if series_dimension(grid):
+        return Tiles.of(fill(grid, var, model, **options))
     cube, given = Cube.of(layer := layer_of(grid, var)), FillOptions(**options)
     var, room, like = str(layer.name or "value"), _room(given.memory), given.like
     data = grid if isinstance(grid, xr.Dataset) else layer.to_dataset(name=var)
@@ -138,7 +144,7 @@ def fill_tiles(
 
     # The model comes from a chunk that has much to learn from, and gaps to be judged by.
     lesson = source.piece(chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))])
-    frame = GridFrame.over(tuple(cube.dimensions), cube.coordinates, in_degrees(cube.crs))
+    frame = cube.frame()
     first = fill_within(lesson.data, var, model, given, frame, lesson.data[var].copy(data=lesson.domain))
     report, values = Report.of(first), lesson.data[var].astype(float)
     kernel = cast(Kernel, Stated.of(report.model).kernel)
@@ -161,7 +167,7 @@ def fill_tiles(
 
     shape, dimensions = chunks.cube.layer.shape, chunks.cube.layer.dims
     empty = np.broadcast_to(np.array(np.nan, first.estimate.dtype), shape)
-    template = coordinates_of(chunks.cube, grid, like is None)
+    template = coordinates_of(chunks.cube, grid, like)
     template = template.assign({name: (dimensions, empty, first[name].attrs) for name in _LAYERS})
     report |= Report(exact=False, samples=int(observed.sum()), chunks=len(busy), log_likelihood=None)
     template.attrs = first.attrs | {"report": report.to_json()}

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.model_grids import is_same_map
 from geogp.coordinates.raster_axes import Raster
 from geogp.rasters.cube import Cube, layer_of
 from geogp.runtime.arrays import Floats
@@ -54,7 +55,7 @@ class Covariates:
 
 
 def is_aligned(raster: xr.DataArray, cube: Cube) -> bool:
-    return all(
+    return is_same_map(raster, cube.layer) and all(
         d in cube.layer.dims and raster[d].variable.equals(cube.layer[d].variable) for d in raster.dims
     )
 

@@ -7,26 +7,40 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, in_degrees, with_crs
-from geogp.coordinates.frames import check_degrees
+from geogp.coordinates.degree_pairs import degree_pairs
+from geogp.coordinates.frames import Frame, check_degrees
+from geogp.coordinates.grid_frames import GridFrame, WarpedFrame
 from geogp.coordinates.lookup import unpacked
-from geogp.coordinates.raster_axes import days_along, grid_axes, is_time, step_of, year_length
-from geogp.runtime.arrays import Floats, Ints
+from geogp.coordinates.model_grids import warp_of, with_degrees, with_own_axes
+from geogp.coordinates.raster_axes import (
+    curved_by,
+    days_along,
+    grid_axes,
+    is_time,
+    series_dimension,
+    step_of,
+    year_length,
+)
+from geogp.coordinates.warps import Curvilinear, Warp
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
+from geogp.tables.columns import lookup
+
+_MOST_TO_FRAME = 500  # Cells along an axis.
 
 
 def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "--var") -> xr.DataArray:
-    """The variable of this name, or the only one that spans the map."""
-    if isinstance(data, xr.DataArray):
-        return with_crs(unpacked(data), crs_of(data))
-    source, axes = data.encoding.get("source", "the dataset"), grid_axes(data)
-    plane = {axes[axis] for axis in "xy" if axis in axes}
-    layers = [
-        str(key) for key in data.data_vars if plane <= set(data[key].dims) and data[key].dtype.kind in "fiub"
-    ]
+    """The variable of this name, or the only one that spans the map or is a series."""
+    if isinstance(data := with_degrees(data), xr.DataArray):
+        return _with_one_pair(with_crs(unpacked(data), crs_of(data)))
+    source = data.encoding.get("source", "the dataset")
+    layers = [key for key in _spanning(data) if data[key].dtype.kind in "fiub"]
     name = name and name.lstrip("/").removeprefix(f"{data.encoding.get('group')}/")
     matching = [key for key in layers if name is None or key.lower() == name.lower()]
     matching = [name] if name in matching else matching
+    if name and not matching and (column := lookup(data, name)) in layers:  # Without its unit, as in a table.
+        matching = [str(column)]
     if len(matching) != 1:
         problem = "" if name is None else f'no variable "{name}", but '
         raise GeogpError(
@@ -35,7 +49,26 @@ def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "-
         )
     layer = with_crs(unpacked(data[matching[0]]), crs_of(data))
     layer.encoding["source"] = source
-    return layer
+    return _with_one_pair(layer)
+
+
+def _spanning(data: xr.Dataset) -> list[str]:
+    if time := series_dimension(data):
+        names = [str(key) for key, own in data.items() if time in own.dims and own.size == data.sizes[time]]
+        if names:
+            return names
+    axes = grid_axes(data)
+    planes = [{axes[axis] for axis in "xy" if axis in axes}]
+    if curved_by(data):  # Its variables may be staggered.
+        planes += [set(map(str, data[longitude].dims)) for longitude, _ in degree_pairs(data)]
+    return [str(key) for key, own in data.items() if any(plane <= set(own.dims) for plane in planes)]
+
+
+def _with_one_pair(layer: xr.DataArray) -> xr.DataArray:
+    """Without the longitudes and latitudes of the variables that are staggered against it."""
+    if not (pair := curved_by(layer)):
+        return layer
+    return layer.drop_vars({name for other in degree_pairs(layer) for name in other} - {*pair})
 
 
 @dataclass(frozen=True)
@@ -48,6 +81,7 @@ class Cube:
     orders: tuple[Ints, ...]  # Which index of the layer each coordinate has.
     crs: CRS | None
     year: float | None  # In days, if there is a time axis with a known unit.
+    warp: Warp | None = None  # With one, the first two `coordinates` are its own.
 
     @classmethod
     def of(cls, layer: xr.DataArray, others: tuple[str, ...] = ()) -> "Cube":
@@ -58,12 +92,14 @@ class Cube:
                 f"{source} has the dimensions {listed(layer.dims)}; a grid needs coordinates along x and y."
             )
         dimensions, coordinates, year = {"x": found["x"], "y": found["y"]}, [], None
+        warp, own = warp_of(layer), with_own_axes(layer)
+        along_degrees = in_degrees(crs) and not warp
         for dimension in (str(d) for d in layer.dims if d not in dimensions.values()):
             name = "time" if is_time(layer[dimension]) and "time" not in dimensions else dimension
             if layer.sizes[dimension] > 1 or name in others:
                 dimensions[name] = dimension
         for name, dimension in dimensions.items():
-            axis = layer[dimension]
+            axis = own[dimension]
             if name == "time" and (days := days_along(axis)) is not None:
                 axis, year = xr.DataArray(days), year_length(axis)
             is_numeric = axis.dtype.kind in "fiu" and np.isfinite(axis).all()
@@ -72,24 +108,39 @@ class Cube:
                     f'the axis "{dimension}" of {source} must hold distinct numbers or dates; '
                     "mend it, or select one slice."
                 )
-            if name == "x" and in_degrees(crs) and np.ptp(axis.to_numpy()) <= 360:
+            if name == "x" and along_degrees and np.ptp(axis.to_numpy()) <= 360:
                 axis = xr.DataArray(np.unwrap(axis.to_numpy().astype(float), period=360))
             step, values = step_of(axis) if name != "time" else None, axis.to_numpy().astype(float)
-            is_longitude = name == "x" and in_degrees(crs)
+            is_longitude = name == "x" and along_degrees
             if step and is_longitude and abs(abs(step) * round(360 / abs(step)) - 360) < 1e-3:
                 # Single precision hid that it divides the circle.
                 step = np.copysign(360 / round(360 / abs(step)), step)
             coordinates.append(values[0] + step * np.arange(len(values)) if step else values)
-        if in_degrees(crs):
+        if along_degrees:
             check_degrees(np.array([[c.min(), c.max()] for c in coordinates[:2]]).T.round(4), source)
             coordinates[1] = coordinates[1].clip(-90, 90)
         orders = tuple(np.argsort(values) for values in coordinates)
         rising = tuple(values[order] for values, order in zip(coordinates, orders))
-        return cls(layer, dimensions, rising, orders, crs, year)
+        return cls(layer, dimensions, rising, orders, crs, year, warp)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.coordinates))
+
+    @property
+    def is_series(self) -> bool:
+        return self.shape[:2] == (1, 1) and list(self.dimensions)[2:] == ["time"]
+
+    def frame(self) -> GridFrame:
+        names = tuple(self.dimensions)
+        if not self.warp:
+            return GridFrame.over(names, self.coordinates, in_degrees(self.crs))
+        places, source = self.map_places(_MOST_TO_FRAME), self.layer.encoding.get("source", "the grid")
+        if not (known := np.isfinite(places[:, 0])).any():
+            raise GeogpError(f"no cell of {source} has a longitude and a latitude; mend its coordinates.")
+        return WarpedFrame.about(
+            Frame.around(places[known], self.crs, source), names[2:], self.coordinates[2:]
+        )
 
     def array(self, like: xr.DataArray) -> Floats:
         """The values of a variable on this grid, or on some of its dimensions."""
@@ -102,9 +153,18 @@ class Cube:
         values = array[np.ix_(*map(np.argsort, self.orders))]
         return xr.Variable(list(self.dimensions.values()), values).set_dims(dict(self.layer.sizes)).copy()
 
-    def map_places(self) -> Floats:
-        """The x and y of every cell of one slice."""
-        return np.stack(np.meshgrid(*self.coordinates[:2], indexing="ij"), axis=-1).reshape(-1, 2)
+    def map_places(self, most: float = np.inf) -> Floats:
+        """The x and y of every cell of one slice; or of `most` along each axis, from end to end."""
+        picks = (np.linspace(0, n - 1, int(min(n, most))).round().astype(int) for n in self.shape[:2])
+        axes = (values[some] for values, some in zip(self.coordinates, picks))
+        own = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        return self.warp.outward(own) if self.warp else own
+
+    def placed(self) -> Flags:
+        """Which cells have coordinates."""
+        if not isinstance(self.warp, Curvilinear):
+            return np.broadcast_to(True, self.shape)
+        return self.from_map(np.isfinite(self.warp.centres[..., 0]))
 
     def from_map(self, values: np.ndarray) -> np.ndarray:
         """Values at `map_places`, repeated along the other axes."""

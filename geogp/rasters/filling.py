@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.area import Area
-from geogp.coordinates.crs import converted, in_degrees, with_crs
-from geogp.coordinates.grid_frames import GridFrame
+from geogp.coordinates.crs import converted, has_rotated_pole, in_degrees
+from geogp.coordinates.grid_frames import GridFrame, SeriesFrame
 from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.raster_axes import Raster
+from geogp.coordinates.raster_axes import Raster, cell_edges, series_dimension
+from geogp.coordinates.stacks import cube_unless_named
 from geogp.covariance import kernels
-from geogp.covariance.kernels import Kernel, Noise, Nugget
+from geogp.covariance.kernels import Kernel, Noise, Nugget, Ranged
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
@@ -28,7 +29,8 @@ from geogp.rasters.gaps import open_to_the_edge
 from geogp.rasters.gridded import Gridded
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.rasters.regridding import target_cube
-from geogp.rasters.results import keep_valid, result_of, warn_of_others
+from geogp.rasters.results import from_true_north, keep_valid, result_of, warn_of_others
+from geogp.rasters.series import as_one_cell
 from geogp.rasters.trials import trial_of
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -98,6 +100,8 @@ def fill(
         limits,
         anisotropy,
     )
+    if series_dimension(grid := cube_unless_named(grid, var)):
+        return as_one_cell(fill_within, grid, var, model, options)
     return fill_within(grid, var, model, options)
 
 
@@ -144,8 +148,10 @@ def fill_within(
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
         values, covariates = values_of(cube), Covariates.of(drift, grid)
         errors, law = _errors(cube, grid, values, noise, error)
-        frame = frame or GridFrame.over(tuple(cube.dimensions), cube.coordinates, in_degrees(cube.crs))
-        data = Gridded(frame, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean)
+        frame = frame or _frame(cube, kernel, like)
+        data = Gridded(
+            frame, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean, cube.warp
+        )
         if not data.observed.any():
             raise GeogpError(
                 f"{cube.layer.encoding.get('source', 'the grid')} has no observed cell to fill from; "
@@ -158,6 +164,7 @@ def fill_within(
             domain = cube.from_map(domain_of(cube, np.asarray(seen), mask, holes_only))
         else:
             domain = cube.array(inside) > 0
+        domain = domain & cube.placed()
         if like is None and not denoise and not (domain & np.isnan(values)).any():
             warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
         if data.is_flat and kernel is None:
@@ -193,13 +200,32 @@ def fill_within(
             warn_of_impossible(counts, "the grid", len(cells))
         keep_valid(canvas.layers[0], cube.layer)
         warn_of_others(grid, cube.layer)
-    distances = f"{frame}{', and in time in days' if cube.year else ''}"
+    distances = _distances(frame, cube)
     report |= chosen.findings | Report(dropped=dropped, filled=len(cells), noise=law, distances=distances)
-    result = result_of(canvas.cube, canvas.layers, grid, cube, report.finished(warnings))
+    result = result_of(canvas.cube, canvas.layers, grid, like, cube, report.finished(warnings))
     if len(directions):
+        directions = from_true_north(directions, cube.crs)
         directions[:, :2] = converted(directions[:, :2], cube.crs, canvas.cube.crs)
         result.encoding["directions"] = directions
     return result
+
+
+def _frame(cube: Cube, kernel: Kernel | None, like: Raster | None) -> GridFrame:
+    """A cube of one cell has only time, unless its model or its targets have a map."""
+    parts = (
+        [part for part in kernels.structures(kernel) if isinstance(part, Ranged | Noise)] if kernel else []
+    )
+    has_map = any(
+        {"x", "y"} & {*(part.on or ())} or np.size(getattr(part, "range", 1)) > 1 for part in parts
+    ) or not (like is None or series_dimension(like))
+    return SeriesFrame.along(cube.coordinates[2]) if cube.is_series and not has_map else cube.frame()
+
+
+def _distances(frame: GridFrame, cube: Cube) -> str:
+    if isinstance(frame, SeriesFrame):
+        return f"ranges are in {'days' if cube.year else 'the unit of the times'}"
+    pole = "; latitudes and azimuths are those of the rotated pole" if has_rotated_pole(cube.crs) else ""
+    return f"{frame}{', and in time in days' if cube.year else ''}{pole}"
 
 
 def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
@@ -251,7 +277,10 @@ def values_of(cube: Cube) -> Floats:
     if (wild := np.abs(values) > 1e30).any():
         warn(f"took {counted(wild.sum(), 'cell')} beyond ±1e30 as empty")
         values[wild] = np.nan
-    if cube.crs is None:
+    if unplaced := int(np.isfinite(values[~cube.placed()]).sum()):
+        warn(f"took {counted(unplaced, 'observed cell')} with no longitude and latitude as empty")
+        values[~cube.placed()] = np.nan
+    if cube.crs is None and not cube.is_series:
         warn(
             f"{cube.layer.encoding.get('source', 'the grid')} has no CRS, "
             "so its coordinates are taken as plane ones; --crs sets one"
@@ -284,7 +313,7 @@ def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
             raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
     if holes_only or (mask is None and len(cube.shape) == 2):
         wraps = in_degrees(cube.crs) and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
-        outside = open_to_the_edge(~ever, bool(wraps))
+        outside = open_to_the_edge(~ever, bool(wraps) and not cube.warp)
         if holes_only:
             domain = domain & ~outside
         elif outside.sum() > 0.02 * outside.size:
@@ -332,8 +361,7 @@ def elsewhere(cube: Cube, domain: Flags, like: Raster, mask: Any) -> Canvas:
         wanted = Area(mask).holds(target.map_places(), target.crs)
     else:
         outside = ~domain.reshape(*cube.shape[:2], -1).any(axis=2)
-        on_map = xr.DataArray(outside.astype(float), dict(zip("xy", cube.coordinates)), ("x", "y"))
-        wanted = (
-            RasterLookup.of(with_crs(on_map, cube.crs), "outside").at(target.map_places(), target.crs) != 1
-        )
-    return Canvas(target, np.full((2, *target.shape), np.nan), target.from_map(wanted))
+        edges = tuple(cell_edges(xr.DataArray(own)) for own in cube.coordinates[:2])
+        lookup = RasterLookup("outside", cube.crs, outside.astype(float), edges, warp=cube.warp)
+        wanted = lookup.at(target.map_places(), target.crs) != 1
+    return Canvas(target, np.full((2, *target.shape), np.nan), target.from_map(wanted) & target.placed())

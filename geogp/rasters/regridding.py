@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import ndimage
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
+from geogp.coordinates.model_grids import is_model_grid, map_coordinates, with_degrees
 from geogp.coordinates.raster_axes import Raster, grid_axes, is_time, year_length
 from geogp.rasters.chunks import Chunks
 from geogp.rasters.cube import Cube
@@ -17,7 +18,7 @@ from geogp.targets.tiles import Window
 
 def target_cube(cube: Cube, like: Raster) -> Cube:
     """Each axis of the cube that `like` has too is replaced by it."""
-    source, layer = like.encoding.get("source", "the --like grid"), cube.layer
+    source, layer, like = like.encoding.get("source", "the --like grid"), cube.layer, with_degrees(like)
     try:
         replacements = {cube.dimensions[axis]: name for axis, name in grid_axes(like).items() if axis in "xy"}
         crs = crs_of(like)
@@ -54,6 +55,12 @@ def target_cube(cube: Cube, like: Raster) -> Cube:
         )
     names = [str(variable.dims[0]) for variable in axes]
     target = xr.DataArray(np.broadcast_to(np.nan, shape), dict(zip(names, axes)), names)
+    if is_model_grid(mapped := like if cube.dimensions["x"] in replacements else layer):
+        came = map_coordinates(mapped)
+        target = target.drop_vars(list(grid_axes(came).values()))
+        target = target.assign_coords(
+            {n: v.variable for n, v in came.coords.items() if {*v.dims} <= {*names}}
+        )
     target.encoding["source"] = source
     return Cube.of(with_crs(target, crs or cube.crs), tuple(cube.dimensions))
 
@@ -80,8 +87,9 @@ class Regridded(Chunks):
     def to_read(self, window: Window) -> dict[Any, Any]:
         """They are the nearest cells along each axis, and as many more as chunks overlap by."""
         source, tile = self._source.cube, Cube.of(self.cube.layer[window], tuple(self.cube.dimensions))
-        x, y = converted(tile.map_places(), tile.crs, source.crs).T
-        if in_degrees(source.crs):
+        places = converted(tile.map_places(), tile.crs, source.crs)
+        x, y = (source.warp.nearest(places) if source.warp else places).T
+        if in_degrees(source.crs) and not source.warp:
             x = x - 360 * np.round((x - source.coordinates[0].mean()) / 360)
         found, reach = (
             {d: np.arange(1) for d in source.layer.dims},

@@ -4,9 +4,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
+from scipy.spatial.transform import Rotation
 
-from geogp.coordinates.crs import axis_attributes
-from geogp.coordinates.raster_axes import BOUNDS, Raster
+from geogp.coordinates.crs import axis_attributes, converted, has_rotated_pole, parse_crs
+from geogp.coordinates.degree_pairs import BOUNDS
+from geogp.coordinates.model_grids import is_model_grid, map_coordinates, with_degrees
+from geogp.coordinates.raster_axes import Raster, has_map
 from geogp.models.layers import layer_attributes
 from geogp.rasters.cube import Cube
 from geogp.runtime.arrays import Floats
@@ -57,7 +61,7 @@ def keep_valid(estimate: Floats, layer: xr.DataArray) -> None:
 
 
 def warn_of_others(grid: Raster, layer: xr.DataArray) -> None:
-    names = grid.data_vars if isinstance(grid, xr.Dataset) else {}
+    names = with_degrees(grid).data_vars if isinstance(grid, xr.Dataset) else {}
     if others := [
         name
         for name, own in names.items()
@@ -66,10 +70,25 @@ def warn_of_others(grid: Raster, layer: xr.DataArray) -> None:
         warn(f'the result holds only what is made of "{layer.name}", and not {listed(others, "or")}')
 
 
-def coordinates_of(cube: Cube, grid: Raster, in_place: bool) -> xr.Dataset:
-    """A result's coordinates, with the bounds of those that it shares with the grid."""
-    result = xr.Dataset(coords=cube.layer.coords)
-    for axis in "xy":  # A GIS finds the map by these.
+def from_true_north(directions: Floats, crs: CRS | None) -> Floats:
+    """Local directions that were found about a rotated pole, turned as its north is."""
+    if not has_rotated_pole(crs):
+        return directions
+    here, ahead = (converted(directions[:, :2] + [0, step], crs, parse_crs(4326)) for step in (0, 1e-4))
+    east, north = ((ahead - here + 180) % 360 - 180).T
+    angle = np.arctan2(east * np.cos(np.radians(here[:, 1])), north)
+    turn = Rotation.from_rotvec(np.outer(-angle, [0, 0, 1])).as_matrix()
+    stretch = turn @ directions[:, 3:].reshape(-1, 3, 3) @ turn.swapaxes(1, 2)
+    return np.hstack([directions[:, :3], stretch.reshape(-1, 9)])
+
+
+def coordinates_of(cube: Cube, grid: Raster, like: Raster | None) -> xr.Dataset:
+    """A result's coordinates, with the bounds of those that it shares with the grid.
+
+    A model grid's map comes whole, from `like` if that has one.
+    """
+    result, in_place = xr.Dataset(coords=cube.layer.coords), like is None
+    for axis in "" if cube.warp else "xy":  # A GIS finds the map by these.
         centres = result[name := cube.dimensions[axis]]
         result = result.assign_coords({name: centres.variable.copy()})
         result[name].attrs = axis_attributes(axis, cube.crs) | centres.attrs
@@ -77,11 +96,16 @@ def coordinates_of(cube: Cube, grid: Raster, in_place: bool) -> xr.Dataset:
         if label in grid.coords and (in_place or own.variable.equals(grid[label].variable)):
             limits = {(own.attrs | own.encoding).get(key) for key in BOUNDS} & grid.variables.keys()
             result = result.assign_coords({key: grid[key].variable for key in limits})
+    if is_model_grid(cube.layer):
+        whole = with_degrees(like if like is not None and has_map(like) else grid)
+        result = result.assign_coords(map_coordinates(whole, cube.layer).coords)
     return result
 
 
-def result_of(target: Cube, layers: Floats, grid: Raster, source: Cube, report: Report) -> xr.Dataset:
-    layer, result = source.layer, coordinates_of(target, grid, target is source)
+def result_of(
+    target: Cube, layers: Floats, grid: Raster, like: Raster | None, source: Cube, report: Report
+) -> xr.Dataset:
+    layer, result = source.layer, coordinates_of(target, grid, like)
     value, kind = str(layer.name or "value"), np.float32 if layer.dtype == np.float32 else np.float64
     attributes, ends = layer_attributes(value, layer.attrs), _valid_range(layer).astype(kind)
     carried: dict[Any, Any] = {

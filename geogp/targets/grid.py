@@ -13,9 +13,11 @@ from pyproj import CRS
 from geogp.coordinates.crs import axis_attributes, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees, extent_of
 from geogp.coordinates.meshes import Mesh
+from geogp.coordinates.model_grids import is_model_grid, map_coordinates, warp_of, with_degrees, with_own_axes
 from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import grid_axes, step_of
 from geogp.coordinates.units import units_of
+from geogp.coordinates.warps import Warp
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted, listed, warn
@@ -36,6 +38,8 @@ class Grid:
     crs: CRS | None = None
     _units: Mapping[str, float] | None = field(default=None, kw_only=True)  # In metres, where a raster says.
     placement: Placement | None = field(default=None, kw_only=True)  # If it is rotated.
+    _warp: Warp | None = field(default=None, kw_only=True)  # With one, `centres` are its own coordinates.
+    _map: xr.Dataset | None = field(default=None, kw_only=True)  # A model grid's coordinates, as they came.
 
     @classmethod
     def around(
@@ -73,12 +77,16 @@ class Grid:
     @classmethod
     def like(cls, raster: xr.Dataset | xr.DataArray) -> "Grid":
         """The cells and the CRS of a raster. A z axis counts if it is marked as one, or named z."""
-        names = grid_axes(raster)
+        names = grid_axes(raster := with_degrees(raster))
+        came = map_coordinates(raster) if is_model_grid(raster) else None
+        if warp := warp_of(raster):
+            own = tuple(with_own_axes(raster)[names[axis]].to_numpy() for axis in "xy")
+            return cls(own, (math.nan, math.nan), crs_of(raster), _warp=warp, _map=came)
         centres = tuple(raster[name].to_numpy().astype(float) for name in names.values())
         _check_count(np.array([len(c) for c in centres], float))
         cell = tuple(abs(step_of(raster[name]) or math.nan) for name in names.values())
         units = units_of(raster, names, crs := crs_of(raster))
-        return cls(centres, cell, crs, _units=units, placement=Placement.in_data(raster))
+        return cls(centres, cell, crs, _units=units, placement=Placement.in_data(raster), _map=came)
 
     @property
     def edges(self) -> Floats:
@@ -89,7 +97,7 @@ class Grid:
         """The centres of some cells in the samples' coordinates, by their flat indices."""
         indices = np.unravel_index(cells, self.shape)[::-1]
         found = np.column_stack([own[index] for own, index in zip(self.centres, indices)])
-        return self.placement.outward(found) if self.placement else found
+        return turned.outward(found) if (turned := self.placement or self._warp) else found
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,9 +119,9 @@ class Grid:
         return replace(self, centres=(*self.centres[:2], heights[[np.abs(heights - z).argmin()]]))
 
     def __repr__(self) -> str:
-        sizes = " × ".join(f"{size:g}" for size in self.cell)
+        sizes = "" if self._warp else " of " + " × ".join(f"{size:g}" for size in self.cell)
         return (
-            f"Grid({' × '.join(map(str, self.shape[::-1]))} cells of {sizes}, "
+            f"Grid({' × '.join(map(str, self.shape[::-1]))} cells{sizes}, "
             f"{self.crs.name if self.crs else 'no CRS'})"
         )
 
@@ -197,6 +205,8 @@ def grid_over(
 
 def cells_of(grid: Grid) -> xr.Dataset:
     """As coordinates, with no layers yet."""
+    if grid._map is not None and len(grid.centres) == 2:
+        return with_crs(grid._map.copy(), grid.crs)
     coordinates = {
         axis: (axis, centres, axis_attributes(axis, grid.crs) | ({"cell_size": size} if size > 0 else {}))
         for axis, centres, size in zip("xyz", grid.centres, grid.cell)

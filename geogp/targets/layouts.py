@@ -12,12 +12,14 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.crs import converted, crs_of, in_degrees, is_assumed, with_crs
+from geogp.coordinates.crs import CRS_NAME, converted, crs_of, in_degrees, is_assumed, with_crs
 from geogp.coordinates.frames import Frame, check_degrees
+from geogp.coordinates.model_grids import with_degrees
 from geogp.coordinates.placements import Placement
 from geogp.coordinates.raster_axes import grid_axes
 from geogp.coordinates.regions import Region
 from geogp.coordinates.units import factor, height_unit, named_unit, plane_unit, spelled_unit, units_of
+from geogp.coordinates.warps import Warp
 from geogp.engines.targets import Blocks, Targets
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
@@ -50,6 +52,7 @@ class Layout:
     cell: Floats | None = None  # The edges of a grid's cell, one vector a row.
     sizes: Floats | None = None  # Of each row, if they are blocks and sub-blocks.
     is_split: bool = False  # Whether those were split at contacts, and so go by their centres.
+    warp: Warp | None = None  # With one, the first two `coordinates` are its own.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,6 +70,8 @@ class Layout:
     def at(self, window: Window) -> Floats:
         """The coordinates of each target in a window."""
         places = np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
+        if self.warp:
+            return self.warp.outward(places)
         return self.placement.outward(places) if self.placement and self.sizes is None else places
 
     def blocks(self, window: Window, some: Ints, block: Blocks) -> Blocks:
@@ -88,6 +93,11 @@ class Layout:
         if block and (self.rescaled or (self.crs and frame.crs and not _same_unit(self.crs, frame.crs))):
             raise GeogpError(
                 "the units of the targets and of the samples differ; for --block, put both in one of them."
+            )
+        if block and self.warp:
+            raise GeogpError(
+                "--block has its sides along x and y, and the cells of a rotated or curvilinear grid do not; "
+                "leave it out, or give --cell."
             )
         if block:
             convert = None if moved is places and not frame.is_warped else partial(self._points, frame)
@@ -195,7 +205,8 @@ def _in_time(layout: Layout, samples: Samples, times: Any) -> Layout:
             f"there are {len(days):,} times of {layout.size:,} targets; "
             f"give some times, and at most {10 * MOST_CELLS:,} in all."
         )
-    template = template.assign_coords(time=clock.axis(days)).drop_encoding()
+    holder = {CRS_NAME: template[CRS_NAME].variable} if CRS_NAME in template.coords else {}
+    template = template.assign_coords(time=clock.axis(days)).drop_encoding().assign_coords(holder)
     dimensions, time = ("time", *layout.dimensions), xr.Variable("time", days)
     return replace(layout, template=template, dimensions=dimensions, coordinates=(*layout.coordinates, time))
 
@@ -207,7 +218,7 @@ def _with_inputs(target: GridOrTable, inputs: Inputs) -> Layout:
     if not (isinstance(data, xr.Dataset) and len(data.dims) > 1):
         data = columns.as_dataset(data)
         return Layout(data, tuple(map(str, data.dims)), tuple(inputs.values(data).values()), {}, None)
-    values = tuple(inputs.values(data).values())
+    values = tuple(inputs.values(data := with_degrees(data)).values())
     plane = list(grid_axes(data).values())[::-1]
     others = dict.fromkeys(str(d) for layer in values for d in layer.dims if d not in plane)
     return Layout(data.drop_vars(list(data.data_vars)), (*others, *plane), values, {}, None)
@@ -248,6 +259,10 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
     template = cells_of(
         grid := replace(grid, centres=grid.centres[: len(axes)], cell=grid.cell[: len(axes)], crs=crs)
     )
+    if grid._warp or (grid._map is not None and len(axes) == 2):
+        names = tuple(grid_axes(template).values()) if grid._map is not None else axes
+        own = tuple(xr.Variable(name, centres) for name, centres in zip(names, grid.centres))
+        return Layout(template, names[::-1], own, {}, crs, warp=grid._warp)
     if in_degrees(crs) and len(axes) > 1:
         check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
     # A grid around the samples is in their units.

@@ -182,9 +182,8 @@ class Screening:
         ):
             return size
         step = math.ceil((size / _PROBES) ** (1 / len(self.grid.shape)))
-        thinned = replace(
-            self.grid, centres=tuple(own[min(step, len(own)) // 2 :: step] for own in self.grid.centres)
-        )
+        centres = tuple(own[min(step, len(own)) // 2 :: step] for own in self.grid.centres)
+        thinned = replace(self.grid, centres=centres, _map=None)
         with muted(warnings=True):
             layout, anywhere = layout_of(thinned, samples), replace(samples, domains=None)
             window = tuple(slice(0, n) for n in layout.shape)

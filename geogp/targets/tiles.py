@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.model_grids import is_model_grid
 from geogp.coordinates.raster_axes import grid_axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -60,6 +61,7 @@ class Tiles:
         """
         sizes = dict(self.template[self.layers[0]].sizes)
         is_grid = sum(self.template[d].attrs.get("axis") in ("X", "Y", "Z") for d in sizes) > 0
+        is_grid = is_grid or is_model_grid(self.template)
         spatial = list(grid_axes(self.template).values()) if is_grid else []
         picks = {d: np.arange(n) for d, n in sizes.items()}
         for d in sizes.keys() - {*spatial} if is_grid else sizes.keys() & {"time"}:

@@ -8,6 +8,7 @@ import click
 import geogp
 from geogp.cli import options
 from geogp.cli.options import option
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.report import Report
 
 _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
@@ -32,24 +33,26 @@ _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
 @options.engine
 @options.cluster
 def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str | None, **given: Any) -> None:
-    """Fill the empty cells of a raster or a cube. Several files are joined along time.
+    """Fill the empty cells of a raster, a cube or a series. Several files are joined along time.
 
     \b
     geogp fill temperature.nc -o filled.nc --plot filled.png
     """
     from geogp.cli.inputs import drift_files, read_drift, read_model, take
     from geogp.cli.outputs import outputs, summarise
+    from geogp.coordinates.stacks import cube_unless_named
     from geogp.io.grids import is_hierarchical
     from geogp.io.writing import check_name
     from geogp.rasters.chunked_filling import fits
     from geogp.runtime.tasks import cluster
 
-    check_name(given["output"])
+    check_name(name := given["output"])
     inputs = [*grid, mask, like, error, given["model"], *drift_files(given["drift"])]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
         if group := (given["var"] or "").rpartition("/")[0].strip("/"):
             grid = tuple(f"{path}:{group}" if is_hierarchical(path) else path for path in grid)
         data = geogp.read_grid(grid, **take(given, "crs", "nodata"), lazy=True)
+        data = cube_unless_named(data, given["var"])
         running = cluster(given.pop("workers"), given.pop("scheduler"))
         given |= {
             "model": read_model(given["model"]),
@@ -58,6 +61,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
             "error": geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,
             "drift": read_drift(given["drift"], data),
         }
+        _check_format(name, data, given["like"])
         with running:
             if fits(data, given["var"], given["memory"]):
                 files.write(result := geogp.fill(data.load(), **given))
@@ -69,3 +73,13 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
             geogp.plot_fill(shown, data).savefig(files.plot)
         summarise(report := Report.of(result), "cell")
         files.write_report(report)
+
+
+def _check_format(name: str, data: Any, like: Any) -> None:
+    """Before the work is done."""
+    from geogp.coordinates.raster_axes import has_map, series_dimension
+    from geogp.io.writing import check_holds, suffix_of
+
+    if series_dimension(data) and suffix_of(name) not in (".csv", ".nc", ".zarr"):
+        raise GeogpError(f"{name} would hold a map, and a series has none; write .csv, .nc or .zarr.")
+    check_holds(name, like if like is not None and has_map(like) else data)

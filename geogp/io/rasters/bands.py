@@ -10,10 +10,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
 
 from geogp.coordinates.crs import axis_attributes, parse_crs, with_crs
+from geogp.coordinates.lazy import lazy_array
+from geogp.coordinates.model_grids import affine_axes
+from geogp.coordinates.stacks import SLICE
 from geogp.io.missing import Codes, coded
-from geogp.io.rasters.lazy import lazy_array
+from geogp.io.rasters.band_times import slice_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.targets.grid import MOST_CELLS
@@ -60,10 +64,8 @@ def _read_band(
 
 
 def _check(raster: Any, file: Path, lazy: bool) -> None:
-    if raster.transform.b or raster.transform.d:
-        raise GeogpError(
-            f"{file} is a rotated grid, which is not supported; warp it to north-up with gdalwarp."
-        )
+    if raster.transform.is_degenerate:
+        raise GeogpError(f"the cells of {file} have no area; correct its transform with gdal_edit.")
     if raster.transform.is_identity and (raster.gcps[0] or raster.rpcs):
         raise GeogpError(
             f"{file} is placed by control points, not as a grid; warp it to north-up with gdalwarp."
@@ -120,9 +122,10 @@ def read_bands(file: Path, codes: Codes, lazy: bool) -> xr.Dataset:
             transform = rasterio.Affine(1, 0, 0, 0, -1, raster.height)
         system, attributes = (
             parse_crs(raster.crs.to_wkt()) if raster.crs else None,
-            _attributes(raster.tags()),
+            _attributes(tags := raster.tags()),
         )
-        coordinates, layers = _place_of_the_map(attributes), dict[str, tuple]()
+        axes, layers = _axes(transform, raster.shape, system), dict[str, tuple]()
+        coordinates, dimensions = _place_of_the_map(attributes) | axes, tuple(axes)[::-1]
         if alphas := [band for band, kind in enumerate(raster.colorinterp) if kind.name == "alpha" and band]:
             warn(f"band {alphas[0] + 1} of {file} is alpha, so its transparent cells are taken as empty")
         for band in (band for band in range(raster.count) if band not in alphas):
@@ -133,9 +136,21 @@ def read_bands(file: Path, codes: Codes, lazy: bool) -> xr.Dataset:
                 raster.shape, kind, partial(_read_band, file, band, alphas, codes.of_values(name))
             )
             own |= {"units": raster.units[band]} if raster.units[band] else {}
-            layers[name] = (("y", "x"), values if lazy else np.asarray(values), own)
-        axes = {"x": (transform.c, transform.a, raster.width), "y": (transform.f, transform.e, raster.height)}
-    for axis, (edge, step, count) in axes.items():
-        described = axis_attributes(axis, system) | {"cell_size": abs(step)}
-        coordinates[axis] = xr.Variable(axis, edge + (np.arange(count) + 0.5) * step, described)
+            when = slice_of(raster.descriptions[band], raster.tags(band + 1), tags)
+            layers[name] = (dimensions, values if lazy else np.asarray(values), own, {SLICE: when})
     return with_crs(xr.Dataset(layers, coordinates, attributes), system)
+
+
+def _axes(transform: Any, shape: tuple[int, int], system: CRS | None) -> dict[str, xr.Variable]:
+    """The columns, and then the rows."""
+    if transform.b or transform.d:
+        return affine_axes(transform.to_gdal(), shape)
+    axes = {"x": (transform.c, transform.a, shape[1]), "y": (transform.f, transform.e, shape[0])}
+    return {
+        axis: xr.Variable(
+            axis,
+            edge + (np.arange(count) + 0.5) * step,
+            axis_attributes(axis, system) | {"cell_size": abs(step)},
+        )
+        for axis, (edge, step, count) in axes.items()
+    }

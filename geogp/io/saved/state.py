@@ -16,6 +16,7 @@ from geogp.coordinates.lookup import RasterLookup
 from geogp.coordinates.meshes import Mesh
 from geogp.coordinates.placements import Placement
 from geogp.coordinates.unfolding import Unfolding
+from geogp.coordinates.warps import Affine, Curvilinear
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import parse_model
@@ -57,7 +58,7 @@ _ESTIMATORS = (
     Ladders,
 )
 _SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, Drift, Curve
-_PLACES = RasterLookup, Frame, Axes, Unfolding, Mesh, Placement
+_PLACES = RasterLookup, Frame, Axes, Unfolding, Mesh, Placement, Affine, Curvilinear
 _TYPES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (*_ESTIMATORS, *_SAMPLES, *_PLACES, Transform, Power, NormalScore, Form, *TERMS)

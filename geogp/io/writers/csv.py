@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from geogp.coordinates.model_grids import TruePlaces, is_model_grid
 from geogp.coordinates.placements import Placement
+from geogp.coordinates.raster_axes import grid_axes
 from geogp.coordinates.units import factor, units_of
 from geogp.io.tables.spelling import FORMULA_STARTS
 from geogp.runtime.messages import warn
@@ -23,6 +25,9 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     that are rotated or have a fraction then come with their sizes, and without the empty ones.
     """
     template = tiles.template
+    if is_model_grid(template):
+        yield from _of_a_model_grid(tiles, labels)
+        return
     is_cut = any(name.endswith("fraction") for name in tiles.layers)
     if labels and set(template.dims) == {*"xyz"} and (is_cut or Placement.in_data(template)):
         yield from _of_blocks(tiles)
@@ -49,10 +54,30 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
         sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
         given = {n: part[n].variable.set_dims(sizes).to_numpy() for n in names if n not in values} | values
         frame = pd.DataFrame({name: given[name].ravel() for name in names} | (thickness if labels else {}))
-        for name in values if labels else ():
-            if {"flag_values", "flag_meanings"} <= (own := template[name].attrs).keys():
-                frame[name] = frame[name].map(labels_of(own))
-        yield frame
+        yield _spelled(frame, tiles) if labels else frame
+
+
+def _spelled(frame: pd.DataFrame, tiles: Tiles) -> pd.DataFrame:
+    for name in tiles.layers:
+        if {"flag_values", "flag_meanings"} <= (own := tiles.template[name].attrs).keys():
+            frame[name] = frame[name].map(labels_of(own))
+    return frame
+
+
+def _of_a_model_grid(tiles: Tiles, labels: bool) -> Iterator[pd.DataFrame]:
+    """The true places stand in for its own axes, which a reader would take for coordinates."""
+    template, axes = tiles.template, grid_axes(tiles.template)
+    dimensions = template[tiles.layers[0]].dims
+    others = {d: template[d].variable for d in dimensions[::-1] if d not in (axes["x"], axes["y"])}
+    others |= {n: v.variable for n, v in template.coords.items() if not v.ndim and v.attrs.get("axis")}
+    for window, values in tiles.parts():
+        cuts = dict(zip(dimensions, window))
+        sizes = dict(zip(dimensions, values[tiles.layers[0]].shape))
+        given = TruePlaces.of(template.isel(cuts)).columns
+        given |= {str(name): own.isel(cuts, missing_dims="ignore") for name, own in others.items()}
+        cells = {name: own.set_dims(sizes).to_numpy() for name, own in given.items()} | values
+        frame = pd.DataFrame({name: own.ravel() for name, own in cells.items()})
+        yield _spelled(frame, tiles) if labels else frame
 
 
 def _of_blocks(tiles: Tiles) -> Iterator[pd.DataFrame]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from geogp.coordinates.crs import crs_of
+from geogp.coordinates.model_grids import TruePlaces, is_model_grid
 from geogp.coordinates.raster_axes import grid_axes
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
@@ -19,7 +20,11 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
     import pyogrio
 
     template = tiles.template
-    names = grid_axes(template) if len(template.dims) > 1 else marked(template)
+    crs, is_a_map = crs_of(template), len(template.dims) > 1
+    names = grid_axes(template) if is_a_map else marked(template)
+    if is_model_grid(template):
+        corner = TruePlaces.of(template.isel({names[axis]: [0] for axis in "xy"}))
+        names, crs = dict(zip("xy", corner.columns)), corner.crs
     if "y" not in names:
         raise GeogpError(
             "a GeoPackage needs x and y, and the result lies on a line; write .csv or .nc instead."
@@ -29,7 +34,7 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
     layer = "layer_" * bool(re.match(r"gpkg|sqlite_|rtree_|\W", path.stem, re.IGNORECASE)) + path.stem
     for index, frame in enumerate(frames(tiles)):
         places = [pd.to_numeric(frame[name]) for name in names.values()]
-        points = geopandas.points_from_xy(*places, crs=crs_of(template))
+        points = geopandas.points_from_xy(*places, crs=crs)
         points[places[0].isna() | places[1].isna()] = None
         frame.columns = _distinct([str(name) for name in frame], {"fid", "geom", "geometry"})
         texts = [name for name in frame if frame[name].dtype == object or frame[name].dtype.kind == "m"]

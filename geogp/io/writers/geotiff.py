@@ -1,30 +1,40 @@
-"""Writing a cloud-optimised GeoTIFF, north-up, one band a layer."""
+"""Writing a cloud-optimised GeoTIFF, with one band for each layer, or for each layer and time."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.crs import crs_of
+from geogp.coordinates.crs import crs_of, has_rotated_pole
+from geogp.coordinates.model_grids import warp_of
 from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.coordinates.raster_axes import TRANSFORM, grid_axes, is_time, step_of
+from geogp.coordinates.warps import Affine
+from geogp.io.rasters.band_times import band_tags, described_times
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed
+from geogp.runtime.messages import listed, warn
 from geogp.targets.tiles import Tiles
+
+_MOST_BANDS = 65_535
 
 
 def write_geotiff(tiles: Tiles, path: Path) -> None:
     import rasterio.shutil
 
+    if has_rotated_pole(crs_of(tiles.template)):
+        warn("a GeoTIFF cannot state a rotated pole, so that is in the .aux.xml file; keep the two together")
     # The cloud-optimised layout can be made only from a finished raster.
-    with plain_raster(tiles, path, "a GeoTIFF") as plain:
-        options = {"compress": "DEFLATE", "level": 1, "predictor": "YES"}
-        options |= {"resampling": "AVERAGE", "bigtiff": "IF_SAFER"}
-        rasterio.shutil.copy(plain, path, driver="COG", num_threads="ALL_CPUS", **options)
+    with plain_raster(tiles, path, "a GeoTIFF", takes_times=True) as plain:
+        options: dict[str, Any] = {"driver": "COG", "level": 1, "predictor": "YES", "resampling": "AVERAGE"}
+        if _time_of(tiles):  # That layout would put all the times into each tile.
+            options = {"driver": "GTiff", "zlevel": 1, "predictor": 3, "tiled": "YES", "interleave": "band"}
+        rasterio.shutil.copy(
+            plain, path, compress="DEFLATE", bigtiff="IF_SAFER", num_threads="ALL_CPUS", **options
+        )
         _check_whole(path)
 
 
@@ -44,7 +54,7 @@ def _check_whole(path: Path) -> None:
 
 
 @contextmanager
-def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
+def plain_raster(tiles: Tiles, path: Path, what: str, takes_times: bool = False) -> Iterator[Path]:
     """The result as an uncompressed GeoTIFF beside `path`. It goes afterwards, as do files named after it."""
     import rasterio
     from rasterio._err import CPLE_BaseError
@@ -54,7 +64,8 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
     tiles = _as_a_map(tiles)
     template = tiles.template
     dimensions = template[tiles.layers[0]].dims if tiles.layers else ()
-    if len(dimensions) != 2:
+    time = _time_of(tiles) if takes_times else None
+    if len(dimensions) != 2 + bool(time):
         found = f"the dimensions {listed(dimensions)}" if len(dimensions) > 1 else "points or a line"
         raise GeogpError(
             f"{what} holds a grid in x and y, but the result has {found}; "
@@ -62,36 +73,44 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
         )
     axes = grid_axes(template)
     x, y = template[axes["x"]], template[axes["y"]]
-    x_step, y_step = step_of(x), step_of(y)
+    x_step, y_step = (step_of(own) or float(own.size == 1 and TRANSFORM in x.attrs) for own in (x, y))
     if not x_step or not y_step:
         raise GeogpError(f"{what} needs evenly spaced cells, and this grid's are not; write .nc instead.")
-    crs, width, height = crs_of(template), abs(x_step), abs(y_step)
-    profile: dict[str, Any] = {
-        "width": len(x),
-        "height": len(y),
-        "count": len(tiles.layers),
-        "nodata": np.nan,
-    }
+    bands, timed = _bands(tiles, time)
+    if len(bands) > _MOST_BANDS:
+        raise GeogpError(f"{what} holds {_MOST_BANDS:,} bands, and the result has {len(bands):,}; write .nc.")
+    crs, warp = crs_of(template), warp_of(template)
+    profile: dict[str, Any] = {"width": len(x), "height": len(y), "count": len(bands), "nodata": np.nan}
     profile["dtype"] = np.result_type(*(template[name].dtype for name in tiles.layers))
-    west, north = float(x.min()) - width / 2, float(y.max()) + height / 2
-    profile |= {"transform": rasterio.Affine(width, 0, west, 0, -height, north), "crs": crs and crs.to_wkt()}
+    # A rotated raster keeps the order of its rows, and any other is north-up.
+    width, height = abs(x_step), abs(y_step) * (1 if warp else -1)
+    west, top = float(x.min()) - width / 2, float(y.min() if warp else y.max()) - height / 2
+    transform = rasterio.Affine(width, 0, west, 0, height, top)
+    if isinstance(warp, Affine):
+        corner, (_, a, b, _, d, e) = warp.outward(np.array([[west, top]]))[0], warp.terms
+        transform = rasterio.Affine(a * width, b * height, corner[0], d * width, e * height, corner[1])
+    flips = y_step * height < 0, x_step < 0
+    order = [dimensions.index(name) for name in (time, y.name, x.name) if name]
+    profile |= {"transform": transform, "crs": crs and crs.to_wkt()}
     profile |= {"interleave": "band", "bigtiff": "IF_SAFER", "blockysize": max(1, (1 << 17) // len(x))}
     plain = path.with_name(path.name + ".plain")
     try:
         with rasterio.Env(GDAL_CACHEMAX=64 << 20), warnings.catch_warnings(action="ignore"):
             with rasterio.open(plain, "w", "GTiff", **profile) as raster:
-                raster.update_tags(**_tags(template.attrs | _place_of_the_map(template)))
-                raster.descriptions = tiles.layers
-                raster.units = [template[name].attrs.get("units", "") for name in tiles.layers]
-                for band, name in enumerate(tiles.layers, 1):
-                    raster.update_tags(band, **_tags(template[name].attrs))
+                raster.update_tags(**_tags(template.attrs | _place_of_the_map(template)), **timed)
+                raster.descriptions = [band.description for band in bands]
+                raster.units = [template[band.layer].attrs.get("units", "") for band in bands]
+                for number, band in enumerate(bands, 1):
+                    raster.update_tags(number, **_tags(template[band.layer].attrs) | band.tags)
+                numbers = np.arange(1, len(bands) + 1).reshape(len(tiles.layers), -1)
                 for window, values in tiles.parts():
-                    block, (rows, columns) = np.stack([values[name] for name in tiles.layers]), window
-                    if dimensions[0] == x.name:
-                        block, rows, columns = block.swapaxes(1, 2), columns, rows
-                    block = block[:, :: -1 if y_step > 0 else 1, :: -1 if x_step < 0 else 1]
+                    *times, rows, columns = (window[k] for k in order)
+                    block = np.stack([values[name].transpose(order) for name in tiles.layers])
+                    block = block[..., :: -1 if flips[0] else 1, :: -1 if flips[1] else 1]
                     raster.write(
-                        block, window=(_span(rows, len(y), y_step > 0), _span(columns, len(x), x_step < 0))
+                        block.reshape(-1, *block.shape[-2:]),
+                        numbers[:, *times].ravel().tolist(),
+                        (_span(rows, len(y), flips[0]), _span(columns, len(x), flips[1])),
                     )
             _check_whole(plain)
             yield plain
@@ -101,6 +120,28 @@ def plain_raster(tiles: Tiles, path: Path, what: str) -> Iterator[Path]:
         for file in path.parent.iterdir():
             if file.name.startswith(plain.name):
                 file.unlink()
+
+
+class _Band(NamedTuple):
+    layer: str
+    description: str
+    tags: dict[str, str]
+
+
+def _time_of(tiles: Tiles) -> str | None:
+    """The dimension of a cube that has several times."""
+    sizes = tiles.template[tiles.layers[0]].sizes if tiles.layers else {}
+    times = [str(d) for d, size in sizes.items() if size > 1 and is_time(tiles.template[d])]
+    return times[0] if times and len(sizes) > 2 else None
+
+
+def _bands(tiles: Tiles, time: str | None) -> tuple[list[_Band], dict[str, str]]:
+    """All the times of one layer come before those of the next. With them come the file's tags for times."""
+    if not time:
+        return [_Band(name, name, {}) for name in tiles.layers], {}
+    texts, numbers, tags = described_times(tiles.template[time])
+    times = list(zip(texts, numbers))
+    return [_Band(n, f"{n}_{text}", band_tags(n, at)) for n in tiles.layers for text, at in times], tags
 
 
 def _tags(attributes: dict[Any, Any]) -> dict[str, str]:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from geogp.coordinates.crs import CRS_NAME, axis_attributes, crs_of
-from geogp.coordinates.raster_axes import BOUNDS
+from geogp.coordinates.crs import CRS_NAME, NAMED, axis_attributes, crs_of, is_assumed
+from geogp.coordinates.degree_pairs import BOUNDS
+from geogp.coordinates.model_grids import is_model_grid
 from geogp.runtime.version import __version__
 from geogp.targets.tiles import MEMBER, Tiles
 
@@ -25,18 +27,30 @@ def _storable(attributes: dict[Any, Any]) -> dict[Any, Any]:
     return {key: stored(item) for key, item in attributes.items()}
 
 
+def with_mapping_as_it_came(template: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """And that variable's name. Only a model grid's keeps its own name, or stays away if it had none."""
+    if CRS_NAME not in template.coords or not is_model_grid(template):
+        return template, CRS_NAME
+    if is_assumed(template):
+        return template.drop_vars(CRS_NAME), CRS_NAME
+    name = template[CRS_NAME].encoding.get(NAMED, CRS_NAME)
+    return (template, CRS_NAME) if name in template.variables else (template.rename({CRS_NAME: name}), name)
+
+
 def write_netcdf(tiles: Tiles, path: Path) -> None:
     import cftime
     import netCDF4
 
-    template = tiles.template
+    template, mapping = with_mapping_as_it_came(tiles.template)
     names = {name: re.sub(r"/|^\W|\s$", "_", str(name)) for name in template.variables}
     frame = template.drop_vars(tiles.layers).copy()
     origin = f"geogp {__version__}"
     usual = {"title": "Estimates and their variance", "history": f"written by {origin}"}
     frame.attrs = usual | _storable(frame.attrs) | {"Conventions": "CF-1.11"}
     along = [d for d in frame.dims if d not in (MEMBER, "time")]
-    if is_table := len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis"):
+    is_table = len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis")
+    # The only other dimension of a series is that of its bounds.
+    if is_table := is_table and any(along[0] in own.dims for own in template.data_vars.values()):
         frame = frame.drop_vars(along, errors="ignore")
         frame.attrs |= (
             {} if MEMBER in frame.dims else {"featureType": "timeSeries" if "time" in frame.dims else "point"}
@@ -54,14 +68,14 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
             variable.encoding["_FillValue"] = None
         if is_table and (axis := variable.attrs.get("axis")):
             variable.attrs = axis_attributes(axis.lower(), crs_of(frame)) | variable.attrs
-        if name not in (CRS_NAME, *bounds):
+        if name not in (mapping, *bounds):
             variable.attrs.setdefault("long_name", str(name))
         is_text = variable.dtype == object and name not in frame.dims
         if is_text and not isinstance(variable.to_numpy().flat[0], cftime.datetime):
             variable.values = (
                 np.where(pd.isna(variable.values), "", variable.values).astype(str).astype(object)
             )
-    auxiliary = [names[name] for name in template.coords if name not in (*template.dims, CRS_NAME, *bounds)]
+    auxiliary = [names[name] for name in template.coords if name not in (*template.dims, mapping, *bounds)]
     frame = frame.reset_coords()
     try:
         frame.rename({name: names[name] for name in frame.variables if names[name] != name}).to_netcdf(
@@ -84,8 +98,8 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
                 stored.setncatts({"long_name": name} | _storable(layer.attrs))
                 if auxiliary:
                     stored.coordinates = " ".join(auxiliary)
-                if CRS_NAME in template.coords:
-                    stored.grid_mapping = CRS_NAME
+                if mapping in template.coords:
+                    stored.grid_mapping = mapping
             for window, values in tiles.parts():
                 for name in tiles.layers:
                     file[names[name]][window] = values[name]

@@ -3,16 +3,17 @@
 import warnings
 from pathlib import Path
 
-from geogp.coordinates.crs import CRS_NAME
-from geogp.coordinates.raster_axes import BOUNDS
+from geogp.coordinates.degree_pairs import BOUNDS
+from geogp.io.writers.netcdf import with_mapping_as_it_came
 from geogp.runtime.tasks import extra
 from geogp.targets.tiles import Tiles
 
 
 def write_zarr(tiles: Tiles, path: Path) -> None:
     """xarray writes everything but the layers' values, which follow a tile at a time."""
-    zarr, array, frame = extra("zarr"), extra("dask.array"), tiles.template.drop_encoding()
-    for name, variable in tiles.template.variables.items():
+    template, mapping = with_mapping_as_it_came(tiles.template)
+    zarr, array, frame = extra("zarr"), extra("dask.array"), template.drop_encoding()
+    for name, variable in template.variables.items():
         own = {key: variable.encoding[key] for key in variable.encoding.keys() & BOUNDS}
         frame[name].attrs |= {key: limits for key, limits in own.items() if limits in frame.variables}
         # Times and their bounds must share a unit.
@@ -24,7 +25,7 @@ def write_zarr(tiles: Tiles, path: Path) -> None:
         frame[name] = layer.copy(
             deep=False, data=array.empty(layer.shape, dtype=layer.dtype, chunks=tiles.chunk)
         )
-        frame[name].attrs = layer.attrs | ({"grid_mapping": CRS_NAME} if CRS_NAME in frame.coords else {})
+        frame[name].attrs = layer.attrs | ({"grid_mapping": mapping} if mapping in frame.coords else {})
     with warnings.catch_warnings(action="ignore"):
         frame.to_zarr(path, compute=False, zarr_format=2, consolidated=True)
         store = zarr.open_group(path, mode="r+")
