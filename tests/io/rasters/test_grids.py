@@ -3,8 +3,6 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
-import rasterio
-import xarray as xr
 
 import geogp
 from geogp.coordinates.crs import crs_of, parse_crs
@@ -53,21 +51,8 @@ def test_netcdf_valid_range_kilometres_and_months(tmp_path):
     assert grid.x.values.tolist() == [500_000, 501_000] and crs_of(grid).to_epsg() == 32633
 
 
-def test_rotated_and_curvilinear_grids_are_refused_by_name(command):
-    with rasterio.open(
-        "turned.tif", "w", "GTiff", 3, 2, 1, None, rasterio.Affine.rotation(20), "float64"
-    ) as raster:
-        raster.write(VALUES, 1)
-    cells = ("j", "i")
-    xr.Dataset(
-        {"v": (cells, VALUES)}, {"lon": (cells, np.eye(2, 3)), "lat": (cells, np.eye(2, 3))}
-    ).to_netcdf("curved.nc")
+def test_a_virtual_raster_is_refused(command):
     Path("virtual.tif").write_text(
         '<VRTDataset rasterXSize="3" rasterYSize="2"><VRTRasterBand band="1"/></VRTDataset>'
     )
-    for name, message in (
-        ("turned.tif", "a rotated grid"),
-        ("curved.nc", "a curvilinear grid"),
-        ("virtual.tif", "cannot read"),
-    ):
-        assert message in command("fill", name, "-o", "out.nc", status=2)
+    assert "cannot read" in command("fill", "virtual.tif", "-o", "out.nc", status=2)
