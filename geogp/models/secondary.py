@@ -117,7 +117,9 @@ def _as_table(name: str, source: Any, first: Samples) -> xr.Dataset:
     if np.isfinite(values).sum() > _MOST_CELLS:
         centres, values = _thinned(raster, centres, first)
     cells = np.nonzero(np.isfinite(values))
-    axes = {axis: ("cell", own[at], {"axis": axis.upper()}) for axis, own, at in zip("xyz", centres, cells)}
+    places: np.ndarray = np.column_stack([own[at] for own, at in zip(centres, cells)])
+    places = raster.warp.outward(places) if raster.warp else places
+    axes = {axis: ("cell", own, {"axis": axis.upper()}) for axis, own in zip("xyz", places.T)}
     table = xr.Dataset({name: ("cell", values[cells].astype(float), {}, {columns.SETTLED: True})}, axes)
     table.encoding["source"] = raster.source
     return with_crs(table.assign_coords(cell=np.arange(len(cells[0]))), raster.crs)
@@ -126,6 +128,7 @@ def _as_table(name: str, source: Any, first: Samples) -> xr.Dataset:
 def _thinned(raster: RasterLookup, centres: list[np.ndarray], first: Samples) -> tuple[list[np.ndarray], Any]:
     """The cells about the samples; and of those, perhaps only every so many."""
     places = converted(first.places, first.frame.crs, raster.crs)
+    places = raster.warp.nearest(places) if raster.warp else places
     low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
     near = [np.abs(own - (a + b) / 2) <= 0.75 * (b - a) for own, a, b in zip(centres, low, high)]
     kept = [np.flatnonzero(own if own.any() else ~own) for own in near]

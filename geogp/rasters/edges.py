@@ -39,7 +39,7 @@ class Filled(NamedTuple):
 
 def suits(data: Gridded) -> bool:
     """Whether it is a regular map on a plane, whose mean is free to vary."""
-    if data.values.ndim > 2 or min(data.values.shape) < _SMALLEST or data.frame.axes.on_globe:
+    if data.values.ndim > 2 or min(data.values.shape) < _SMALLEST or data.frame.axes.on_globe or data.warp:
         return False
     is_regular = all(np.ptp(steps := np.diff(own)) < 0.02 * steps.mean() for own in data.coordinates)
     return is_regular and not data.variables and data.mean is None

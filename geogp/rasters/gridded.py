@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from geogp.coordinates.grid_frames import GridFrame
+from geogp.coordinates.warps import Warp
 from geogp.covariance.kernels import Kernel, Nugget, Structure
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_request
@@ -54,6 +55,7 @@ class Gridded:
     degree: int = 0
     variables: dict[str, Floats] = field(default_factory=dict)
     mean: float | None = None
+    warp: Warp | None = None  # With one, the first two `coordinates` are its own.
 
     @cached_property
     def observed(self) -> Flags:
@@ -69,7 +71,8 @@ class Gridded:
 
     def places(self, cells: Ints) -> Floats:
         indices = np.unravel_index(cells, self.values.shape)
-        return np.column_stack([values[index] for values, index in zip(self.coordinates, indices)])
+        own = np.column_stack([values[index] for values, index in zip(self.coordinates, indices)])
+        return self.warp.outward(own) if self.warp else own
 
     @cached_property
     def _corners(self) -> Floats:
@@ -115,7 +118,7 @@ class Gridded:
         found = Samples.of(
             schema, self.frame, cells, self.places(cells), values, by_cell, error, in_order=True
         )
-        if self.frame.axes.on_globe:  # Otherwise the cells are in order already.
+        if self.frame.axes.on_globe or self.warp:  # Otherwise the cells are in order already.
             found = found[canonical_order(found.points, cells.astype(float), np.zeros(len(cells)))]
         return found.with_drift(self.degree, self.mean)
 

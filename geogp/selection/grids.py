@@ -38,7 +38,8 @@ class Contest:
     def winner(self) -> tuple[Learned, str]:
         """The best candidate, and how it was found."""
         with progress("choosing a model", 3) as bar, muted():
-            fits = self._cubes() if self.observations.axes.beyond_the_map else self._maps()
+            axes = self.observations.axes
+            fits = (self._cubes if axes.spatial else self._series)() if axes.beyond_the_map else self._maps()
             bar.update()
             if self.folds:
                 best, score = rank(parallel_map(self._judged, fits), lambda judged: judged[1]).best
@@ -93,6 +94,14 @@ class Contest:
         slope = Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)
         plane: list[Trial] = [(rough.parameters.kernel + Linear(), [rough.kernel + slope])]
         return [rough, smooth, *run(plane + nested_trials(learner, smooth, Exponential())[1:])]
+
+    def _series(self) -> list[Learned]:
+        """A rough and two smooth kernels in time; and each with a seasonal cycle, if that can show."""
+        shapes = Exponential(on="time"), Matern(on="time", nu=1.5), Matern(on="time", nu=2.5)
+        trials = [self.own + shape for shape in shapes]
+        trials += [trial + Periodic(on="time", period=self.year) for trial in trials if self.year]
+        learner = self._learner(self.own, Scales(self.observations))
+        return parallel_map(lambda kernel: learner.learn(kernel, tries=1), trials)
 
     def _cubes(self) -> list[Learned]:
         """A map's kernel times one for each other axis, whose constant part is what all slices share."""

@@ -9,7 +9,8 @@ import xarray as xr
 
 from geogp.coordinates.crs import crs_of
 from geogp.io.staging import PathLike
-from geogp.io.tables.points import read_points
+from geogp.io.tables.points import Reader
+from geogp.io.tables.series import as_series, is_series
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.tables import columns
@@ -44,7 +45,10 @@ def _axis(table: xr.Dataset, axis: str, name: str) -> tuple[Floats, float, Ints]
 
 
 def read_rows(path: PathLike) -> xr.Dataset:
-    table = columns.locate(read_points(path), {})
+    """Or a series, if the rows are the times of one place."""
+    if is_series(table := Reader().without_codes(Reader().typed(path), ())):
+        return as_series(table)
+    table = columns.locate(table, {})
     names = columns.marked(table) | ({"z": "z"} if "z" in table.variables else {})
     centres, sizes, cells = zip(*(_axis(table, axis, name) for axis, name in names.items()))
     grid, dimensions, indices = Grid(centres, sizes, crs_of(table)), list(names)[::-1], list(cells[::-1])

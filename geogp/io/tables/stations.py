@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import CRS_NAME, crs_of, is_assumed, with_crs
-from geogp.coordinates.raster_axes import BOUNDS
+from geogp.coordinates.degree_pairs import BOUNDS
 from geogp.io.missing import Codes
+from geogp.io.rasters.grid_mapping import in_true_degrees
 from geogp.io.rasters.netcdf import open_netcdf
 from geogp.io.tables.cells import MOST_ROWS
 from geogp.runtime.errors import GeogpError
@@ -17,7 +18,7 @@ _AXES = {"longitude": "X", "latitude": "Y", "projection_x_coordinate": "X", "pro
 
 
 def read_stations(file: Path, codes: Codes, group: str | None) -> xr.Dataset:
-    data = open_netcdf(file, codes, group)
+    data = in_true_degrees(open_netcdf(file, codes, group))
     crs, assumed = crs_of(data), is_assumed(data)
     bounds = [variable.encoding.get(key) for variable in data.variables.values() for key in BOUNDS]
     data = data.drop_vars([CRS_NAME, *filter(None, bounds)], errors="ignore")
