@@ -245,12 +245,13 @@ def read_target(
     samples: xr.Dataset,
     around: Callable[..., Grid],
     has_inputs: bool,
+    default: xr.Dataset | None = None,
 ) -> GridOrTable:
     """`form` says how to read a table, and `around` makes a grid from a cell and bounds."""
     cell, bounds, like, at = (given.pop(name, None) for name in ("cell", "bounds", "like", "at"))
     if [cell, like, at] == [None] * 3:
         cell = given.get("block")
-    if [cell, like, at].count(None) != 2:
+    if [cell, like, at].count(None) != 2 + (default is not None):
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
     if bounds is not None and cell is None:
         raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
@@ -262,6 +263,8 @@ def read_target(
     level, crs = given.pop("level", None), given.pop("at_crs", None)
     if crs and at is None:
         raise GeogpError("--at-crs goes with --at.")
+    if default is not None:
+        return default
     if like is not None and has_inputs:
         return read_grid(like)
     if at is None:

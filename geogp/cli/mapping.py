@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from geogp.runtime.messages import note
 from geogp.runtime.report import Report
 from geogp.runtime.tasks import cluster
 from geogp.tables import columns
+from geogp.tables.columns import WIDE
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.polygons import is_polygons
@@ -39,16 +40,22 @@ class MapJob:
     files: Outputs
     data: xr.Dataset
     model: Model
-    target: GridOrTable
+    target: Any
     limits: dict[str, Any]  # The mask, the greatest distance and the times.
     section: dict[str, float]
     layers: dict[str, Any]  # The quantiles and cut-offs.
+    is_records: bool = False  # Whether the target is the samples' own table, to be completed.
 
     def plot(self, result: xr.Dataset) -> None:
         if self.files.plot:
             geogp.plot_map(result, self.data, self.section).savefig(self.files.plot)
 
     def predict(self) -> None:
+        if self.is_records:
+            self.files.write(result := self.model.complete(self.target, **self.limits, **self.layers))
+            if self.files.plot:
+                self.plot(self.model.predict(self.target) if WIDE in self.target.encoding else result)
+            return
         tiles = self.model.predict_tiles(self.target, **self.limits, **self.layers)
         if self.files.plot and not self.model.inputs:
             self.plot(self.files.write_for_plot(tiles, slices=1))
@@ -72,7 +79,10 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         ):  # Its errors are to name --block, even if it stands in for --cell.
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
         solid = given.get("solid") or (later["mask"] if is_mesh(later["mask"]) else None)
-        target = read_target(given, form, data, partial(Grid.around, data, solid=solid), has_inputs)
+        if records := _asks_for_records(samples, data, given):
+            given["at"] = None
+        around = partial(Grid.around, data, solid=solid)
+        target = read_target(given, form, data, around, has_inputs, data if records else None)
         if (below := later.pop("below")) is not None:
             given["below"] = below
         if Layers.of(**later["layers"]).diagnostics and not given["hole"]:
@@ -83,9 +93,9 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
                 f"{names['output']} would hold one level, but the grid has the dimensions x, y and z; "
                 "pick a --level, or write .nc, .csv, .omf, .dat or .vtk."
             )
-        if given.get("time") and len(later["times"]) != 1 and Path(names["output"]).suffix.lower() in _FLAT:
+        if given.get("time") and len(later["times"]) != 1 and Path(names["output"]).suffix.lower() == ".asc":
             raise GeogpError(
-                f"{names['output']} would hold one time; pick it with --times, or write .nc, .zarr or .csv."
+                f"{names['output']} would hold one time; pick it with --times, or write .nc, .tif or .csv."
             )
         sized = (
             Screening(target, later["mask"], later["max_distance"]) if isinstance(target, Grid) else target
@@ -99,9 +109,18 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         # The model's own samples have real dates and no negative limits, however the table spelled them.
         shown = model.samples if given.get("time") or given.get("below_detection") else data
         with _job(files, shown, model, target, later) as job:
-            yield job
+            yield replace(job, is_records=records)
         if files.model:
             geogp.save(model, files.model)
+
+
+def _asks_for_records(samples: str, data: xr.Dataset, given: dict[str, Any]) -> bool:
+    """A series with no target is its own. So is a wide one that is named as the target."""
+    if not given.get("time") or any(given.get(name) for name in ("cell", "like", "block")):
+        return False
+    return given["at"] is None or (
+        WIDE in data.encoding and Path(given["at"]).resolve() == Path(samples).resolve()
+    )
 
 
 @contextmanager

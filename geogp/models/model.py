@@ -24,10 +24,11 @@ from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.reading import as_table
-from geogp.tables.columns import TYPED, Table, as_dataset
+from geogp.tables.columns import TYPED, WIDE, Table, as_dataset
 from geogp.targets.grid import Grid, blocks_over
 from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
 from geogp.targets.polygons import SHAPES, Polygons, is_polygons
+from geogp.targets.records import as_wide, every_row
 from geogp.targets.screening import region_of, warn_of_cover
 from geogp.targets.tiles import MEMBER, Tiles
 
@@ -199,6 +200,25 @@ class Model:
             return Tiles.of(self._over(target, mask, **options))
         job, template = self._prediction(target, mask, **options)
         return Tiles(template, tuple(job.names), job.parts)
+
+    def complete(self, records: Table, mask: Any = None, **options: Unpack[PredictOptions]) -> xr.Dataset:
+        """Station records with their gaps filled, in the table's own shape. The options are `predict`'s.
+
+        A long table gains the layers, and a row for each station at each time that it lacks. One that was
+        read with a column a station comes back so, followed by columns such as `STATION_variance`.
+        """
+        schema, table = self._first.samples.schema, as_dataset(records)
+        if not schema.clock or options.get("times") is not None:
+            raise GeogpError(
+                "station records need --time, and keep their own times; for --times, give a target."
+            )
+        whole = table if WIDE in table.encoding else every_row(table, schema, list(self._by_value))
+        tiles = self.predict_tiles(whole, mask, **options)
+        return (
+            as_wide(tiles.load(), table, schema.value, list(tiles.layers))
+            if WIDE in table.encoding
+            else tiles.load()
+        )
 
     def _over(self, target: Any, mask: Any, discretisation: Numbers = None, **options: Any) -> xr.Dataset:
         polygons = Polygons.of(target, samples := self._first.samples, discretisation)

@@ -9,10 +9,13 @@ import xarray as xr
 from geogp.coordinates.lookup import RasterLookup
 from geogp.coordinates.model_grids import is_same_map
 from geogp.coordinates.raster_axes import Raster
+from geogp.coordinates.stacks import cube_unless_named
 from geogp.rasters.cube import Cube, layer_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.samples.cubes import CubeLookup, time_axis
 from geogp.samples.drift import DriftTerm, split_drift
+from geogp.tables.clock import Clock
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,23 @@ def is_aligned(raster: xr.DataArray, cube: Cube) -> bool:
 
 
 def on_cube(raster: Raster, name: str, cube: Cube) -> Floats:
-    """A variable that shares the cube's coordinates, as it is; or a map on any grid, by its nearest cell."""
+    """A variable that shares the cube's coordinates, as it is; or one on any grid, by its nearest cell."""
+    source, raster = raster.encoding.get("source"), cube_unless_named(raster, name)
     raster = layer_of(raster, name if name in getattr(raster, "data_vars", ()) else None, "the name before =")
     if is_aligned(raster, cube):
         return cube.array(raster)
+    if "time" in cube.dimensions and time_axis(raster, name):
+        raster.encoding.update({"source": source} if source else {})
+        return _in_time(raster, name, cube)
     return cube.from_map(RasterLookup.of(raster, name).at(cube.map_places(), cube.crs))
+
+
+def _in_time(raster: xr.DataArray, name: str, cube: Cube) -> Floats:
+    axis, times = list(cube.dimensions).index("time"), cube.layer[cube.dimensions["time"]]
+    clock = Clock.of(table := xr.Dataset({"time": ("row", times.to_numpy(), times.attrs)}), "time")
+    days, places = clock.column(table)[cube.orders[axis]], cube.map_places()
+    lookup = CubeLookup.of(raster, name, clock).matched(
+        days, clock, "sum" in str(raster.attrs.get("cell_methods")), None
+    )
+    maps = (lookup.at(np.column_stack([places, np.full(len(places), day)]), cube.crs) for day in days)
+    return np.stack([cube.from_map(own).take(0, axis) for own in maps], axis)

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
+from geogp.coordinates.crs import crs_of, with_crs
 from geogp.coordinates.lookup import RasterLookup, layer_named, unpacked
+from geogp.coordinates.model_grids import with_degrees
 from geogp.coordinates.raster_axes import Raster, days_along, is_time
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -34,7 +36,8 @@ class CubeLookup:
 
     @classmethod
     def of(cls, raster: Raster, name: str, clock: Clock) -> "CubeLookup":
-        layer, time = unpacked(layer_named(raster, name)), time_axis(raster, name)
+        crs, time = crs_of(raster := with_degrees(raster)), time_axis(raster, name)
+        layer = with_crs(unpacked(layer_named(raster, name)), crs)
         first = layer.isel({time: 0}, drop=True)
         numbered = first.copy(data=np.arange(first.size, dtype=float).reshape(first.shape))
         numbered.encoding["source"] = source = raster.encoding.get("source", f'the cube for "{name}"')

@@ -14,6 +14,7 @@ from geogp.coordinates.lookup import RasterLookup, layer_named
 from geogp.coordinates.meshes import Mesh
 from geogp.coordinates.raster_axes import Raster
 from geogp.coordinates.sheets import Surface, surface_of
+from geogp.coordinates.stacks import cube_unless_named
 from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -164,6 +165,7 @@ def _drift_variables(
         del given["seasonal"]
     found = dict[str, RasterLookup | CubeLookup | None]()
     for name, raster in given.items():
+        raster = None if raster is None else cube_unless_named(raster, name)
         if raster is not None and time_axis(raster, name):
             found[name] = _cube(data, value, name, raster, clock)
         else:

@@ -32,6 +32,7 @@ DOUBT = "doubt"  # In a column's encoding: why its text could not be read as num
 ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
 SETTLED = "settled"  # In a column's encoding: it holds the numbers that it means, so nothing is guessed.
 TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
+WIDE = "wide"  # In a table's encoding: the column that its stations' columns became, and the file's others.
 BOUNDS = "_greater_than", "_less_than"  # After the name of a value: the columns of its limits.
 _MOST_TEXTS = 20
 _REMEDY_FOR_VALUES = (

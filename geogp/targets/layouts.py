@@ -24,6 +24,7 @@ from geogp.engines.targets import Blocks, Targets
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.samples.cubes import CubeLookup
 from geogp.samples.samples import Samples
 from geogp.tables import columns
 from geogp.tables.clock import SEASONS
@@ -88,7 +89,7 @@ class Layout:
         places, frame = self.at(window)[some], samples.frame
         moved = converted(places, self.crs, frame.crs)
         variables = np.column_stack([moved[:, :0], *self._variables(window, some, places, moved, samples)])
-        known = np.isfinite(np.hstack([moved, variables])).all(axis=1)
+        known = np.isfinite(np.hstack([moved, np.delete(variables, samples.schema.cubes, 1)])).all(axis=1)
         some, blocks, domains = some[known], None, None
         if block and (self.rescaled or (self.crs and frame.crs and not _same_unit(self.crs, frame.crs))):
             raise GeogpError(
@@ -126,6 +127,8 @@ class Layout:
         for name, lookup in samples.schema.variables.items():
             if name in self.variables:
                 variables.append(self._flat(self.variables[name], window)[some])
+            elif isinstance(lookup, CubeLookup):
+                variables.append(lookup.at(places, self.crs))
             elif lookup:
                 variables.append(lookup.at(places[:, : len(named)], self.crs))
             else:

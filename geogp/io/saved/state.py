@@ -9,6 +9,7 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.frames import Frame
@@ -24,7 +25,9 @@ from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
+from geogp.estimators.by_window import ByWindow
 from geogp.estimators.classes import Classes
+from geogp.estimators.fallback import Fallback
 from geogp.estimators.formed import Formed
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.restricted import Restricted
@@ -35,7 +38,10 @@ from geogp.inference.convergence import Chains
 from geogp.inference.form import TERMS, Form
 from geogp.inference.smoothing import Curve
 from geogp.inference.transforms import NormalScore, Power, Transform
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.report import Report
+from geogp.samples.cubes import CubeLookup
 from geogp.samples.drift import Drift
 from geogp.samples.outcomes import Outcome
 from geogp.samples.samples import Samples
@@ -52,12 +58,14 @@ _ESTIMATORS = (
     Classes,
     ByDomain,
     ByTime,
+    ByWindow,
+    Fallback,
     Request,
     Blocks,
     Chains,
     Ladders,
 )
-_SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, Drift, Curve
+_SAMPLES = Samples, Schema, Domains, Outcome, Inputs, Clock, Drift, Curve, CubeLookup
 _PLACES = RasterLookup, Frame, Axes, Unfolding, Mesh, Placement, Affine, Curvilinear
 _TYPES: dict[str, Any] = {
     kind.__name__: kind
@@ -67,10 +75,10 @@ _TYPES: dict[str, Any] = {
 
 def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
     """Arrays go into the archive, each once; `files` has those that are there."""
-    if isinstance(item, np.ndarray):
+    if isinstance(item, np.ndarray | xr.Variable):
         if id(item) not in files:
             with archive.open(files.setdefault(id(item), f"{len(files)}.npy"), "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, item, allow_pickle=False)
+                np.lib.format.write_array(file, _loaded(item), allow_pickle=False)
         return {"type": "array", "file": files[id(item)]}
     if isinstance(item, Kernel):
         return {"type": "kernel", "text": str(item)}
@@ -91,6 +99,16 @@ def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
         "type": type(item).__name__,
         "fields": {n: packed(getattr(item, n), archive, files) for n in names},
     }
+
+
+def _loaded(item: np.ndarray | xr.Variable) -> np.ndarray:
+    """A model holds its cubes of drift, so that it opens wherever their files are."""
+    if isinstance(item, xr.Variable) and item.nbytes > default_budget() / 2:
+        raise GeogpError(
+            f"a saved model holds its cube of drift, and this one takes {spelled(item.nbytes)}; "
+            "write a --report instead, and give that as --model next time."
+        )
+    return np.asarray(item)
 
 
 def unpacked(item: Any, array: Callable[[str], np.ndarray], memory: float) -> Any:

@@ -7,7 +7,7 @@ import xarray as xr
 from geogp.coordinates.crs import crs_of, with_crs
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
-from geogp.tables.columns import DOUBT, column_names, source_of
+from geogp.tables.columns import DOUBT, WIDE, column_names, source_of
 from geogp.tables.dates import PARTS
 from geogp.tables.labels import label_key, texts
 
@@ -97,4 +97,5 @@ def _long(data: xr.Dataset, is_station: np.ndarray, key: str, value: str) -> xr.
     cells = np.column_stack([data[name].to_numpy() for name in wide]).ravel()
     long[key] = dimension, np.tile(np.array(wide, object), data.sizes[dimension])
     long[value] = xr.Variable(dimension, cells, data[wide[0]].attrs, {DOUBT: doubts[0]} if doubts else None)
+    long.encoding[WIDE] = key, others
     return long
