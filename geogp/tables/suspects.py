@@ -1,14 +1,19 @@
 """Numbers that are probably not what they seem: missing-value codes, detection limits, stray coordinates."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
+import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import converted, in_degrees
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+
+# What the reason of a row that `check` flags starts with.
+KINDS = "impossible", "position", "unit", "stuck", "offset", "false zero", "outlier"
 
 _SENTINELS = [-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99]
 _SENTINELS += [-32767, -32768, -99999, -999999]
@@ -134,3 +139,15 @@ def flag_coordinates(places: Floats, rows: np.ndarray, crs: CRS | None, source: 
             hint = "x and y look swapped" if fits[1] else "they lie outside its area"
             hint = "they look like degrees" if degrees else hint
             warn(f"the coordinates of {source} may not be in {crs.name}: {hint}; check --x, --y and --crs")
+
+
+def warn_of_flagged(data: xr.Dataset, only: Iterable[str]) -> None:
+    """If a table from `check` still has its doubtful rows. `only` names the columns of --only."""
+    if not {"flag", "reason"} <= data.variables.keys() or "flag" in (name.lower() for name in only):
+        return
+    reasons = data["reason"].to_numpy()[data["flag"].to_numpy() == 1]
+    if count := sum(str(reason).partition(":")[0] in KINDS for reason in reasons):
+        warn(
+            f"{data.encoding.get('source', 'the table')} has {counted(count, 'row')} that geogp check "
+            "flagged, and all are used; to leave them out, pass --only flag=0"
+        )

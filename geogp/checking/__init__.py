@@ -1,0 +1,1 @@
+"""Finding doubtful observations."""
