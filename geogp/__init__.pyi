@@ -1,3 +1,4 @@
+from .checking.check import check as check
 from .coordinates.meshes import Mesh as Mesh
 from .covariance.kernels import Constant as Constant
 from .covariance.kernels import Cosine as Cosine
@@ -28,6 +29,7 @@ from .models.classification import classify as classify
 from .models.fitting import fit as fit
 from .models.fitting import regress as regress
 from .models.model import Model as Model
+from .plot.checks import plot_check as plot_check
 from .plot.effects import plot_effects as plot_effects
 from .plot.fills import plot_fill as plot_fill
 from .plot.maps import plot_map as plot_map

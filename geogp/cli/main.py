@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import click
 
+from geogp.cli.commands.check import check
 from geogp.cli.commands.classify import classify
 from geogp.cli.commands.composite import composite
 from geogp.cli.commands.fill import fill
@@ -32,6 +33,7 @@ from geogp.runtime.version import __version__
         simulate,
         variogram,
         validate,
+        check,
         composite,
         tonnage,
         fill,

@@ -1,0 +1,79 @@
+"""`geogp check`."""
+
+import shlex
+from typing import Any
+
+import click
+
+import geogp
+from geogp.cli import options
+from geogp.cli.options import option
+from geogp.runtime.report import Report
+
+_NAMED = 8
+
+
+@options.command
+@click.argument("samples")
+@options.one_value
+@option("--limits LOW,HIGH", 'Flag the values outside this range; either end may be left out, as in "0,".')
+@options.output
+@option("--time COL", "The column of dates, for station series; or such as year,month,day.")
+@option("--date-format FORMAT", "How it spells them, such as %d/%m/%Y, %Y%m or spreadsheet.")
+@options.coordinates
+@options.measurement
+@options.below_detection
+@options.stations
+@options.reference
+@options.table
+@option("--transform NAME", "none, log, boxcox or auto. Default: a power that suits the skew.")
+@options.model
+@option("--drift TERM", "linear, quadratic, COL or COL=RASTER. May be repeated.", multiple=True)
+@options.domain
+@options.follow
+def check(samples: str, **given: Any) -> None:
+    """Flag doubtful rows: outliers, stuck sensors, false zeros, and wrong units and positions.
+
+    \b
+    geogp check stations.csv --value tmax --time date -o checked.csv
+    geogp krige checked.csv --value tmax --time date --only flag=0 --cell 0.1 -o tmax.nc
+    """
+    from geogp.cli.inputs import READING, input_files, read_table, take
+    from geogp.cli.outputs import outputs, table_or_picture
+    from geogp.io.tables.as_typed import as_typed
+    from geogp.io.tables.points import Reader
+
+    inputs, names = input_files(samples, given), table_or_picture(take(given, "output", "plot", "report"))
+    reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
+    with outputs(**names, inputs=inputs) as files:
+        data, (value,) = read_table(samples, given, all_rows=True)
+        result = geogp.check(data, value, **given)
+        is_text = files.output and files.output.suffix.lower() == ".csv"
+        files.write(as_typed(result, data, reader.typed(samples), value) if is_text else result)
+        if files.plot:
+            geogp.plot_check(result).savefig(files.plot)
+        files.write_report(report := Report.of(result))
+        click.echo(_summary(report, names["output"]))
+
+
+def _summary(report: Report, output: str | None) -> str:
+    from geogp.runtime.messages import counted, listed
+
+    total = sum(found["rows"] for found in report.flagged.values())
+    lines = [
+        f"{report.value}: flagged {total:,} of {counted(report.rows, 'row')} ({total / report.rows:.2%})"
+    ]
+    for kind, found in report.flagged.items():
+        named = (f"{name} ({count:,} rows)" if count > 1 else name for name, count in found["at"].items())
+        lines.append(f"  {kind:<12}{found['rows']:>7,}  at {listed(named, most=_NAMED)}")
+    if report.unchecked:
+        lines.append(
+            f"Not compared with neighbours, and left with flag 0: {counted(report.unchecked, 'row')} "
+            "with an empty cell, too few neighbours, or a label that --only leaves out."
+        )
+    if total and output:
+        lines.append(
+            f'The column "reason" says why. To leave these rows out, krige {shlex.quote(output)} '
+            "with --only flag=0."
+        )
+    return "\n".join(lines)
