@@ -14,6 +14,7 @@ from geogp.engines.request import Request
 from geogp.inference.residuals import Residuals
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.samples.samples import Samples
+from geogp.samples.steps import at_each_time
 
 FEWEST_OTHERS = 3  # With fewer, it is not known who is wrong.
 _NEIGHBOURS = 8
@@ -23,12 +24,9 @@ _LEAST_NUGGET = 1e-9  # In sills. A given model may have none, and yet two sampl
 Learn: TypeAlias = Callable[[Samples], Kernel]
 
 
-def at_each_time(samples: Samples) -> list[Ints]:
-    """A survey has one time."""
-    if not samples.schema.clock:
-        return [np.arange(len(samples))]
-    which = np.unique(samples.points[:, -1], return_inverse=True)[1]
-    return np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
+def times_of(samples: Samples) -> list[Ints]:
+    """The samples of each time. A survey has one."""
+    return at_each_time(samples.points)[1] if samples.schema.clock else [np.arange(len(samples))]
 
 
 class Forecasts:
@@ -40,7 +38,7 @@ class Forecasts:
         self._sill = float(self._covariance.variance(own.points[:1])[0])
         self._hidden: Flags | None = None
         self._errors, self._deviations = np.full((2, len(samples)), np.nan)
-        self.times = at_each_time(samples)
+        self.times = times_of(samples)
         self.neighbours = np.full((len(samples), _NEIGHBOURS), -1)  # At its time, the nearest first.
         for some in self.times:
             found = nearest_others(self._covariance.search_coordinates(own.points[some]), _NEIGHBOURS)

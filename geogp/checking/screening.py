@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geogp.checking.findings import Finding, median, robust_deviation, spelled
-from geogp.checking.forecasts import FEWEST_OTHERS, at_each_time
+from geogp.checking.forecasts import FEWEST_OTHERS, times_of
 from geogp.checking.kinship import misplaced_stations
 from geogp.checking.network import SHORTEST_RECORD, Network
 from geogp.checking.outliers import Trial, Verdict
@@ -199,7 +199,7 @@ class Screening:
 def _varied_times(samples: Samples, hidden: Flags) -> list[Ints]:
     """The samples of each time that has enough to compare, and is not dry or alike throughout."""
     needed = FEWEST_OTHERS + samples.observations.basis.shape[1]
-    shown = (some[~hidden[some]] for some in at_each_time(samples))
+    shown = (some[~hidden[some]] for some in times_of(samples))
     return [some for some in shown if len(some) >= needed and np.ptp(samples.values[some])]
 
 

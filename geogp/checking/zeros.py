@@ -11,7 +11,7 @@ from geogp.checking.outliers import Verdict
 from geogp.runtime.arrays import Flags, Floats
 
 _NEAREST = 5
-_UNLIKELY = 0.03
+_UNLIKELY = 0.05
 _FEWEST = 20  # Of wet samples, and of dry ones.
 
 

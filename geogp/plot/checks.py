@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.plot.panels import axis_label
@@ -79,7 +79,7 @@ def _draw_values(panel: Axes, expected: Floats, values: Floats, kinds: np.ndarra
         panel.plot(ends, ends, color="grey", linewidth=1)
         if np.nanmin(values) > 0 and np.nanmax(values) > 30 * np.nanmedian(values) and ends[0] > 0:
             panel.set(xscale="log", yscale="log")
-            panel.xaxis.set_minor_formatter(NullFormatter())
+            panel.set_xlim(panel.get_ylim())
 
 
 def _draw(panel: Axes, x: np.ndarray, y: Floats, kinds: np.ndarray) -> None:
