@@ -174,7 +174,7 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
     ]
 
 
-def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
+def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tuple[xr.Dataset, list[str]]:
     """The table and its values. The options that are left in `given` become what `fit` takes."""
     names = given.pop("value")
     value = names if isinstance(names, str) else names[0]
@@ -182,7 +182,7 @@ def read_table(path: str, given: dict[str, Any]) -> tuple[xr.Dataset, list[str]]
     spared = _without_values(given)
     data = reader.samples(path, take(given, *given.keys() & {*"xyz"}), given.pop("crs", None), spared)
     given["only"] = dict(_rule(data, text) for text in given["only"]) or None
-    data = selected(data, given["only"])
+    data = data if all_rows else selected(data, given["only"])
     names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
     values = read_values(names, data, given.pop("units", None))
     if (names := given.get("inputs")) and names != "all" and not columns.lookup(data, names):

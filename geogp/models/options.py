@@ -26,7 +26,7 @@ from geogp.selection.transforms import check_transform
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
-from geogp.tables.suspects import check_below_detection
+from geogp.tables.suspects import check_below_detection, warn_of_flagged
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.screening import Screening
@@ -185,6 +185,7 @@ def table_of(data: Table, options: Mapping[str, Any]) -> xr.Dataset:
         selected(columns.as_dataset(data), options.get("only")),
         {axis: options.get(axis) for axis in "xyz"},
     )
+    warn_of_flagged(data, options.get("only") or ())
     return columns.locate(data, names, options.get("crs"), required=not options.get("inputs"))
 
 

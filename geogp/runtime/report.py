@@ -90,6 +90,11 @@ class Report:
     brier: float = ABSENT
     reliability: list[dict[str, float]] = ABSENT
     baselines: dict[str, "Report"] = ABSENT
+    # Checks.
+    rows: int = ABSENT
+    unchecked: int = ABSENT
+    flagged: dict[str, dict[str, Any]] = ABSENT  # For each kind, its rows and the stations that they are at.
+    below_detection: str = ABSENT
     # Variograms.
     fit: str = ABSENT
     estimator: str = ABSENT
