@@ -281,7 +281,8 @@ class Formed(Kriged):
             if known.determine_drift:
                 trial = replace(self, samples=known, request=Request(targets=len(fold.scored)))
                 with muted(warnings=True):
-                    trial._using(for_residuals(trial.scores.job(trial._joint, trial.request)))
+                    for own in filter(None, (trial, trial._linear)):
+                        own._using(for_residuals(own.scores.job(own._joint, own.request)))
                     found.append(trial._forecast(self.samples[fold.scored]))
                 scored.append(fold.scored)
         return np.concatenate(scored), Local.joined(found)

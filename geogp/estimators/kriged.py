@@ -23,7 +23,6 @@ from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.form import BoxCox, Censored, Form, Secondary, Stated
 from geogp.inference.joint_simulation import JointSimulation
 from geogp.inference.kriging import Kriging
-from geogp.inference.latent.expectation_propagation import TOLERANCE
 from geogp.inference.leaving_out import left_out
 from geogp.inference.mixing import Mixture
 from geogp.inference.observations import Observations
@@ -37,7 +36,6 @@ from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
 
 _FEW_FOLDS = 10  # So many large folds are quicker one by one than in closed form.
-_ROUGHLY = 0.03  # In standard deviations: sites need be no closer than an approximate engine is.
 LeaveOut = Callable[[Floats], tuple[Floats, Floats]]  # From values at the samples, to a mean and a variance.
 
 
@@ -91,10 +89,7 @@ class Kriged(GaussianProcess):
     def _with_sites(self, measured: Observations) -> Observations:
         if not measured.is_censored.any():
             return measured
-        choice = for_censoring(measured.job(self._joint, self.request))
-        return with_sites(
-            measured, self._joint, choice.engine, tolerance=TOLERANCE if choice.exact else _ROUGHLY
-        )
+        return with_sites(measured, self._joint, for_censoring(measured.job(self._joint, self.request)))
 
     @property
     def _is_plain(self) -> bool:

@@ -6,12 +6,14 @@ model what the bound does. Kriging those beside the measured values is the poste
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from geogp.covariance.model import Covariance
+from geogp.engines.chooser import Choice
 from geogp.engines.contract import Engine, Learnable, System
 from geogp.inference.distributions import Distribution
 from geogp.inference.latent.expectation_propagation import TOLERANCE, propagated
@@ -25,6 +27,8 @@ from geogp.runtime.messages import warn
 # samples that are all censored would have no end.
 _FURTHEST = 8.0
 _PRECISIONS = 1e-4, 1e6  # Of a site, over that of the field.
+# An approximate engine cannot tell the cavity of a weaker site from its own error, and the sweeps never rest.
+_LEAST_IF_APPROXIMATE = 0.05
 _PROBABILITIES = (np.arange(100) + 0.5) / 100
 # From the samples with their sites, and the system of those: the samples again, on a better scale.
 Rescale = Callable[[Observations, System], Observations]
@@ -38,12 +42,12 @@ def _standardised(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return ends, log_ndtr(near) + np.log(-np.expm1(log_ndtr(ends[0]) - log_ndtr(near)))
 
 
-def matched(mean: Floats, variance: Floats) -> Sites:
+def matched(mean: Floats, variance: Floats, least: float = _PRECISIONS[0]) -> Sites:
     """The sites that give these cavities the moments that they have between −_FURTHEST and 0."""
     deviation, (ends, log_mass) = np.sqrt(variance), _standardised(mean, variance)
     lower, upper = np.exp(-(ends**2) / 2 - log_mass) / np.sqrt(2 * np.pi)
     move, shrunk = lower - upper, 1 + ends[0] * lower - ends[1] * upper - (lower - upper) ** 2
-    precision = ((1 / shrunk.clip(1e-9) - 1) / variance).clip(*_PRECISIONS)
+    precision = ((1 / shrunk.clip(1e-9) - 1) / variance).clip(least, _PRECISIONS[1])
     move *= np.where(mean < -_FURTHEST / 2, -deviation, deviation)
     return Sites(precision, precision * mean + (precision + 1 / variance) * move)
 
@@ -99,7 +103,7 @@ class _Bounded:
 def with_sites(
     observations: Observations,
     covariance: Covariance,
-    engine: Engine,
+    choice: Choice,
     earlier: Observations | None = None,
     tolerance: float = TOLERANCE,
     rescale: Rescale | None = None,
@@ -109,7 +113,10 @@ def with_sites(
         return observations
     bounded = _Bounded(observations, covariance, rescale)
     start = bounded.sites_of(earlier)
-    sites, sweeps = propagated(start, lambda own: bounded.cavities(own, engine), matched, tolerance)
+    match = matched if choice.exact else partial(matched, least=_LEAST_IF_APPROXIMATE)
+    sites, sweeps = propagated(
+        start, lambda own: bounded.cavities(own, choice.engine), match, tolerance, choice.exact
+    )
     if sweeps == MOST_SWEEPS:
         warn(f"the treatment of the censored values did not settle within {sweeps} sweeps")
     return bounded.with_sites(sites)

@@ -81,12 +81,12 @@ class Leveller:
         variance[: len(term.mean)] = np.square(term.deviation)
         mean = np.pad(term.mean, (0, width - len(term.mean)))
         scale = _Scale(replace(samples, trend_mean=mean, trend_variance=variance), own, term, self.origin)
-        engine, start = for_censoring(samples.job(covariance, self.request)).engine, scale.samples
+        choice, start = for_censoring(samples.job(covariance, self.request)), scale.samples
         with muted():
             if samples.is_censored.any():
-                found = with_sites(start, covariance, engine, None, _TOLERANCE, scale)
+                found = with_sites(start, covariance, choice, None, _TOLERANCE, scale)
             else:
-                found = scale(start, engine(covariance, start.own_variance(covariance)))
+                found = scale(start, choice.engine(covariance, start.own_variance(covariance)))
         jacobian = scale.measured * math.log(scale.inverse)
         return Levelled(replace(found, log_constant=found.log_constant + jacobian), 1 / scale.inverse)
 

@@ -146,8 +146,13 @@ class Gridded:
         hiding = cache(partial(false_gaps, trial, gaps))
 
         def folds_of(some: Samples) -> list[Fold]:
+            # A site deep in a dry area is mostly error, and can judge no model.
+            tells = (some.error <= some.values.var()) | (self.error is not None)
             return [
-                Fold(hidden, np.random.default_rng(0).permutation(np.flatnonzero(hidden))[:_SCORED_A_FOLD])
+                Fold(
+                    hidden,
+                    np.random.default_rng(0).permutation(np.flatnonzero(hidden & tells))[:_SCORED_A_FOLD],
+                )
                 for hidden in (flags.reshape(-1)[some.rows] for flags in hiding())
             ]
 

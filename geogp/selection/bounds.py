@@ -70,7 +70,7 @@ def settled_sites(
     log Z is that of their own likelihood. So finding them and learning from them, in turn, climbs log Z.
     """
     kernel, found = start, list[Observations | None]([None] * len(sets))
-    engines = [for_censoring(own.job(Covariance(start, own.axes), request)).engine for own in sets]
+    engines = [for_censoring(own.job(Covariance(start, own.axes), request)) for own in sets]
     with progress("learning from bounds", _MOST_ROUNDS) as bar, muted(warnings=True):
         for _ in range(_MOST_ROUNDS):
             covariance, before = Covariance(kernel, sets[0].axes), found

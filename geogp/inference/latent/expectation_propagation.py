@@ -24,6 +24,7 @@ from geogp.runtime.messages import progress
 
 TOLERANCE = 1e-3  # On the change that an update would make to a marginal, in its standard deviations.
 _USUAL_SWEEPS, _DAMPING, _MEMORY = 12, 0.8, 5
+_AT_REST = 0.004  # The root mean square of that change, where an engine's own error is larger.
 
 
 def matched(y: Floats, mean: Floats, variance: Floats) -> Sites:
@@ -66,10 +67,12 @@ def propagated(
     cavities: Callable[[Sites], tuple[Floats, Floats]],
     match: Callable[[Floats, Floats], Sites],
     tolerance: float,
+    exact: bool = True,
 ) -> tuple[Sites, int]:
     """The sites that match their own cavities, and the sweeps that they took.
 
-    Sweeps are damped, and extrapolated from the last few by Anderson's method while that helps.
+    Sweeps are damped, and extrapolated from the last few by Anderson's method while that helps. Unless the
+    cavities are `exact`, a few sites never rest, so it is enough that the others do.
     """
     damping, last, history = _DAMPING, np.inf, list[tuple[Floats, Floats]]()
     with progress("expectation propagation", _USUAL_SWEEPS) as bar:
@@ -78,7 +81,10 @@ def propagated(
             miss = mismatch(sites, new, *cavity)
             if np.abs(miss).max() < tolerance or sweep == MOST_SWEEPS:
                 break
-            if (size := float(np.linalg.norm(miss))) > last:
+            size = float(np.sqrt(np.mean(miss**2)))
+            if not exact and size < _AT_REST:
+                break
+            if size > last:
                 history, damping = [], max(0.7 * damping, 0.3)
             proposal = np.array(sites) + damping * (np.array(new) - np.array(sites))
             history, last = [*history[-_MEMORY:], (proposal, miss)], size
