@@ -11,11 +11,12 @@ from typing import Any
 import xarray as xr
 
 import geogp
-from geogp.cli.inputs import input_files, read_section, read_table, read_target, take
+from geogp.cli.inputs import READING, input_files, read_section, read_table, read_target, take
 from geogp.cli.outputs import Outputs, outputs
 from geogp.coordinates.meshes import is_mesh
 from geogp.engines.targets import Blocks
-from geogp.io.tables.points import has_sheets
+from geogp.io.tables.as_typed import as_typed
+from geogp.io.tables.points import Reader, has_sheets
 from geogp.io.writing import check_name
 from geogp.mining.tables import HoleTable
 from geogp.models.layers import Layers
@@ -72,6 +73,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
     inputs, names = input_files(samples, given), take(given, "output", "plot", "report", "save_model")
     with outputs(**names, inputs=inputs) as files:
         form, later = {name: given[name] for name in ("nodata", "decimal")}, _for_predicting(given)
+        reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
         data, values = read_table(samples, given)
         has_inputs = bool(given.get("inputs")) or given.get("method") == "additive"
         if (
@@ -81,8 +83,8 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         solid = given.get("solid") or (later["mask"] if is_mesh(later["mask"]) else None)
         if records := _asks_for_records(samples, data, given):
             given["at"] = None
-        around = partial(Grid.around, data, solid=solid)
-        target = read_target(given, form, data, around, has_inputs, data if records else None)
+        own = as_typed(data, data, reader.typed(samples), values[0]) if records else None
+        target = read_target(given, form, data, partial(Grid.around, data, solid=solid), has_inputs, own)
         if (below := later.pop("below")) is not None:
             given["below"] = below
         if Layers.of(**later["layers"]).diagnostics and not given["hole"]:

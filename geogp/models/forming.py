@@ -118,14 +118,19 @@ class Forming:
         return formed(draft, form)
 
     def _piled(self, wish: Wish, transform: Transform) -> Kriged:
-        samples, form = with_drift_for(self.samples, wish.form), wish.form
+        form, by_time = wish.form, None
+        if wish.automatic and (self.each_time or has_maps(self.samples)):
+            by_time = self.learn_each_time
+        samples = with_drift_for(
+            self.samples.with_timeless_drift() if by_time or form.times else self.samples, form
+        )
         piling = Piling(samples, form, transform, self.request, self.priors)
         if is_given(wish.kernel, samples, {"each_time": self.each_time}):
             draft = _as_formed(self.learn(samples, transform), form)
         elif form.times:
             raise GeogpError("with the term times, the kernel needs every value; give them, or leave it out.")
-        elif wish.automatic and self.learn_each_time and (self.each_time or has_maps(samples)):
-            draft = piling.by_time(self.learn_each_time)
+        elif by_time:
+            draft = piling.by_time(by_time)
             draft = draft if self.each_time else piling.in_time(draft)
         else:
             draft = piling.as_one(self.learn, wish.kernel, self.each_time)

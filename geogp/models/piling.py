@@ -77,7 +77,8 @@ class Piling:
         return replace(some, values=sites.values + (some.mean or 0.0), error=sites.error, bounds=None)
 
     def _draft(self, learned: Kriged, form: Form) -> Formed:
-        own = replace(learned, samples=with_drift_for(self.samples, form), transform=self.transform)
+        drift = replace(self.samples.drift, has_prior=bool(form.times))
+        own = replace(learned, samples=replace(self.samples, drift=drift), transform=self.transform)
         return Formed(**own.state(), form=form)
 
     def as_one(self, learn: Learn, given: Kernel | None, each_time: bool) -> Formed:
@@ -132,7 +133,9 @@ class Piling:
                 bar.update()
             found = levelled(leveller(kernel, term), sets)
         sites = [self._as_samples(some, own.scores) for some, own in zip(rich, found)]
-        learned = learn_each_time(sites[0].joined(*sites[1:]), Transform())
+        # A variable such as the season is alike all over a map, where only its prior sets it off from the mean.
+        alike = np.flatnonzero(~np.any([np.ptp(own.variables, axis=0) for own in sites], axis=0)).tolist()
+        learned = learn_each_time(sites[0].joined(*sites[1:]).without_variables(alike), Transform())
         own = replace(learned, samples=learned.samples.without_time()).covariance.kernel
         return self._draft(learned, replace(self.form, times=better(own, term)))
 

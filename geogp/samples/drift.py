@@ -102,14 +102,17 @@ class Drift:
             self, curves={k: Curve.of((v - self.centre[k]) / self.scale[k]) for k, v in places.items()}
         )
 
-    def without(self, variables: Sequence[int], count: int) -> "Drift":
-        """Without some of its `count` variables."""
-        gone = [len(self.names) - count + k for k in variables]
+    def without(self, gone: Sequence[int]) -> "Drift":
+        """Without the terms of some inputs."""
         new = {k: place for place, k in enumerate(k for k in range(len(self.names)) if k not in gone)}
         terms = tuple(tuple(new[k] for k in term) for term in self.terms if new.keys() >= set(term))
         curves = {new[k]: curve for k, curve in self.curves.items() if k in new}
+        powers, names = (
+            {new[k]: own for k, own in self.powers.items() if k in new},
+            [self.names[k] for k in new],
+        )
         return Drift(
-            tuple(self.names[k] for k in new), terms, self.centre[[*new]], self.scale[[*new]], curves
+            tuple(names), terms, self.centre[[*new]], self.scale[[*new]], curves, powers, self.has_prior
         )
 
     def raised(self, variables: Floats, scores: Floats, power: float) -> "Drift":

@@ -1,6 +1,6 @@
 """One variable's measurements, in the user's units."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -97,15 +97,23 @@ class Samples:
 
     def without_cubes(self) -> "Samples":
         """All of them, with only the rest of their drift."""
-        cubes, variables = self.schema.cubes, self.schema.variables
-        kept = {name: own for k, (name, own) in enumerate(variables.items()) if k not in cubes}
-        own = replace(
+        return self.without_variables(self.schema.cubes).with_secondary(Samples.without_cubes)
+
+    def without_variables(self, gone: Sequence[int]) -> "Samples":
+        variables = self.schema.variables
+        kept = {name: own for k, (name, own) in enumerate(variables.items()) if k not in gone}
+        return replace(
             self,
             schema=replace(self.schema, variables=kept),
-            variables=np.delete(self.variables, cubes, axis=1),
-            drift=self.drift.without(cubes, len(variables)),
+            variables=np.delete(self.variables, list(gone), axis=1),
+            drift=self.drift.without([len(self.drift.names) - len(variables) + k for k in gone]),
         )
-        return own.with_secondary(Samples.without_cubes)
+
+    def with_timeless_drift(self) -> "Samples":
+        """For a model in which each time has a trend of its own."""
+        axes = self.drift.names[: len(self.drift.names) - len(self.schema.variables)]
+        drift = self.drift.without([k for k, name in enumerate(axes) if name == "time"])
+        return replace(self, drift=drift).with_secondary(Samples.with_timeless_drift)
 
     @cached_property
     def observations(self) -> Observations:

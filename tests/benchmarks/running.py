@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tests.benchmarks import (
     accuracy,
+    checking,
     classes,
     climate,
     covariates,
@@ -18,12 +19,13 @@ from tests.benchmarks import (
     images,
     mining,
     pages,
+    rain,
     scale,
 )
 from tests.benchmarks.machine import machine
 
 MODULES = [accuracy, distributions, exact, scale, grids, images, mining]
-MODULES += [geochemistry, directions, climate, classes, covariates]
+MODULES += [geochemistry, directions, climate, rain, checking, classes, covariates]
 # A benchmark yields rows. It may ask for a scratch `folder`, and for the folder of public `data`.
 BENCHMARKS = {run.__name__: run for run in [machine, *(run for own in MODULES for run in own.BENCHMARKS)]}
 

@@ -100,7 +100,7 @@ def test_a_table_and_a_station_file_in_another_calendar_give_cf_cubes(command):
     np.testing.assert_allclose(layers(first), layers(second), atol=1e-9)
     np.testing.assert_allclose(geogp.read_grid("c.tif").estimate, first.estimate[2], atol=1e-9)
     assert "pick it with --times" in command(
-        "krige", "in.csv", *common, "--time", "date", "-o", "d.tif", status=2
+        "krige", "in.csv", *common, "--time", "date", "-o", "d.asc", status=2
     )
     assert "must be dates" in command(
         "krige", "in.csv", *common, "--time", "date", "--times", "soon", "-o", "d.nc", status=2
