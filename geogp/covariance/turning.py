@@ -77,3 +77,18 @@ def stretch_of(kernel: Kernel, axes: Axes) -> Floats:
         directions = principal_axes([getattr(own, angle) or 0.0 for angle in ANGLES])[:, : len(logs)]
         return directions * (logs - logs.mean()) @ directions.T
     return np.zeros((3, 3))
+
+
+def stretches_about(kernel: Kernel, axes: Axes, ratio: float) -> Floats:
+    """That of a model on a map, and the same stretched further in six directions. Others have none."""
+    if axes.on_globe or {axes.rotating(own) for own in _turnable(kernel, axes).values()} != {2}:
+        return np.empty((0, 2, 2))
+    ways = [principal_axes([azimuth, 0, 0])[:2, 0] for azimuth in range(0, 180, 30)]
+    further = [np.log(ratio) * (np.outer(way, way) - np.eye(2) / 2) for way in ways]
+    return stretch_of(kernel, axes)[:2, :2] + np.array([np.zeros((2, 2)), *further])
+
+
+def stretched(kernel: Kernel, axes: Axes, stretch: Floats) -> Kernel:
+    """The reverse of `stretch_of`, on a map."""
+    (short, long), directions = np.linalg.eigh(stretch)
+    return turned(kernel, axes, Turn(np.exp(long - short), np.degrees(np.arctan2(*directions[:, 1])) % 180))

@@ -9,7 +9,8 @@ import numpy as np
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.estimators.estimator import Effect, Estimator, GaussianProcess, Seeds, by_parts
+from geogp.estimators.estimator import Effect, Estimator, Seeds, by_parts
+from geogp.estimators.formed import Formed
 from geogp.inference.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import counted, muted
@@ -26,7 +27,7 @@ class ByWindow(Estimator):
 
     samples: Samples = field(init=False)
     request: Request = field(init=False)
-    template: GaussianProcess  # It holds the samples of all times, and is only ever `given` some.
+    template: Formed  # It holds the samples of all times, and is only ever `given` some.
 
     def __post_init__(self) -> None:
         vars(self).update(samples=self.template.samples, request=self.template.request)
@@ -45,8 +46,9 @@ class ByWindow(Estimator):
 
     def _about(self, first: float, last: float, targets: int) -> Estimator:
         start, stop = self._steps.times.searchsorted([first - 1e-6, last + 1e-6])
+        template = replace(self.template, centre=float(first) if first == last else None)
         with muted(warnings=True):
-            return self.template.given(self._steps.between(start - self._reach, stop + self._reach), targets)
+            return template.given(self._steps.between(start - self._reach, stop + self._reach), targets)
 
     def _split(self, points: Floats) -> Iterator[tuple[Estimator, Ints]]:
         for time, members in zip(*at_each_time(points)):
@@ -91,7 +93,7 @@ class ByWindow(Estimator):
 
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
         changed = self.template.each(change)
-        return ByWindow(changed) if isinstance(changed, GaussianProcess) else changed
+        return ByWindow(changed) if isinstance(changed, Formed) else changed
 
     def search_coordinates(self, points: Floats) -> Floats:
         return self.template.search_coordinates(points)

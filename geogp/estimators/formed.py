@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from geogp.covariance.kernels import Noise, structures
+from geogp.covariance.kernels import Kernel, Noise, structures
 from geogp.engines.chooser import Choice, engine_for_residuals, for_residuals
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
@@ -44,6 +44,7 @@ Locals = Callable[[Targets, bool], list[Local]]  # From targets, and whether to 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Formed(Kriged):
     form: Form
+    centre: float | None = None  # Among several times, the one whose direction all take.
 
     @cached_property
     def shape(self) -> Shape:
@@ -61,8 +62,13 @@ class Formed(Kriged):
             return None
         origin = self.transform.forward(np.array([self.form.pile.origin]))[0] - self._mean
         return Levels(
-            self._measured, self._is_own, Leveller(self._joint, self.form.times, origin, self.request)
+            self._measured, self._is_own, Leveller(self._usual, self.form.times, origin, self.request)
         )
+
+    @property
+    def _kernel(self) -> Kernel:
+        is_one = self.centre is not None or not self.samples.frame.axes.is_timed
+        return self._levels.kernel(self.centre or 0.0) if is_one and self._levels else self.kernel
 
     def _with_sites(self, measured: Observations) -> Observations:
         return self._levels.scores if self._levels else super()._with_sites(measured)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from geogp.covariance.coregional import correlations, marginal
+from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import Choice, for_censoring, for_extension, for_leaving_out, for_prediction
 from geogp.engines.targets import Targets
@@ -45,11 +46,21 @@ class Kriged(GaussianProcess):
     bending: Floats | None = None  # The prior variances of the drift's terms, if it has curves.
     others: tuple[Transform, ...] = ()  # Those of the secondary variables.
 
+    @property
+    def _kernel(self) -> Kernel:
+        """As it holds for these very samples."""
+        return self.kernel
+
+    def _covariance_of(self, kernel: Kernel, jointly: bool) -> Covariance:
+        if jointly and self.helpers:
+            return Covariance(kernel, self._stack.observations.axes)
+        own = marginal(kernel, self.samples.number) if self.samples.secondary else kernel
+        return Covariance(own, self.samples.frame.axes)
+
     @cached_property
     def covariance(self) -> Covariance:
         """Of its own variable."""
-        own = marginal(self.kernel, self.samples.number) if self.samples.secondary else self.kernel
-        return Covariance(own, self.samples.frame.axes)
+        return self._covariance_of(self._kernel, False)
 
     @cached_property
     def helpers(self) -> list[Variable]:
@@ -70,15 +81,20 @@ class Kriged(GaussianProcess):
     @cached_property
     def _joint(self) -> Covariance:
         """Of all the variables that are kriged."""
-        return Covariance(self.kernel, self._stack.observations.axes) if self.helpers else self.covariance
+        return self._covariance_of(self._kernel, True) if self.helpers else self.covariance
+
+    @cached_property
+    def _usual(self) -> Covariance:
+        """The same, of the model's own kernel."""
+        return self._covariance_of(self.kernel, True)
 
     @cached_property
     def _measured(self) -> Observations:
-        return usable(self._stack.observations, self._joint.kernel)
+        return usable(self._stack.observations, self._usual.kernel)
 
     @cached_property
     def _is_own(self) -> Flags:
-        variables = self._joint.variable_of(self._measured.points)
+        variables = self._usual.variable_of(self._measured.points)
         return np.ones(len(self._measured), bool) if variables is None else variables == self.samples.number
 
     @cached_property

@@ -9,8 +9,9 @@ from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged, as_text
-from geogp.inference.form import Form, Pile, Spread, Times
+from geogp.inference.form import Form, Pile, Spread
 from geogp.inference.kriging import Kriging
+from geogp.inference.transforms import Transform
 from geogp.runtime.messages import counted, listed, tabulated
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
@@ -37,7 +38,7 @@ def describe(
         ("distribution", form and _in_words(form, bool(block) and not report.exact and exact)),
         ("gain", gain(report)),
         ("anisotropy", local_anisotropy(report)),
-        ("trend", _trend(samples, kriging, form.times if form and samples.schema.clock else None)),
+        ("trend", _trend(samples, kriging, form)),
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{report.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
         ("learned by", report.learning),
@@ -152,15 +153,18 @@ def _axes(structure: Any, axes: Axes) -> str:
     return "; ".join(f"{length:g} {direction}" for length, direction in zip(structure.range, directions))
 
 
-def _trend(samples: Samples, kriging: Kriging, usual: Times | None) -> str:
-    """Among several times, it is the `usual` one, with how much they differ."""
+def _trend(samples: Samples, kriging: Kriging, form: Form | None) -> str:
+    """If each time has its own, it is the usual one, with how much they differ."""
     if samples.mean is not None:
         return f"known mean {samples.mean:g}"
     drift, trend = samples.drift, kriging.trend
     coefficients = kriging.observations.least_squares + trend.coefficients
     errors = np.linalg.norm(trend.root, axis=1)
-    if usual:
-        errors = np.array(usual.deviation)
+    if form and form.pile and (usual := form.times):
+        coefficients, errors = usual.scale * np.array([usual.mean, usual.deviation])
+        coefficients[0] += (1 - usual.scale) * (form.boxcox or Transform()).forward(
+            np.array(form.pile.origin)
+        )
     parts = [
         f"mean {coefficients[0]:.5g} ± {errors[0]:.2g}{' at the centre' if len(drift.terms) > 1 else ''}"
     ]

@@ -220,6 +220,7 @@ class Times(Term):
 
     The scores' distances from the pile, over that scale, follow the kernel. Each coefficient of their trend
     has a normal prior, of some `mean` and `deviation`. The usual `scale` has the `weight` of so many samples.
+    A time's ellipse may also be stretched in any direction by up to `ratio`, as a front would have it.
     """
 
     _name, _lists = "times", ("mean", "deviation")
@@ -227,12 +228,14 @@ class Times(Term):
     deviation: tuple[float, ...]
     scale: float
     weight: float
+    ratio: float = 1.0
 
     def _check(self) -> None:
         is_sound = len(self.deviation) == len(self.mean) and min(self.deviation, default=0) > 0
         self._require(is_sound, "deviation", "a positive one for each mean")
         self._require(self.scale > 0, "scale", "a positive one")
         self._require(self.weight > 0, "weight", "a positive one")
+        self._require(1 <= self.ratio <= 10, "ratio", "one from 1 to 10")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A trend and a scale for each time: a day of storms and a day of drizzle under one kernel.
+"""A trend, a scale and a direction for each time: a day of storms and a day of drizzle under one model.
 
 The scores' distances from an origin, the pile, are divided by their time's scale. With τ for its inverse, the
 log likelihood is a quadratic plus n·log τ (Olsen 1978), so each sweep of expectation propagation finds the
@@ -13,13 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geogp.covariance.axes import Axes
+from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.engines.chooser import for_censoring
+from geogp.covariance.turning import stretched, stretches_about
+from geogp.engines.chooser import Choice, for_censoring
 from geogp.engines.contract import System
 from geogp.engines.request import Request
 from geogp.inference.censoring import with_sites
 from geogp.inference.form import Times
 from geogp.inference.observations import Observations
+from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted
@@ -32,6 +36,7 @@ _KNOWN = 1e-12  # The prior variance of a coefficient that is known, over that o
 class Levelled(NamedTuple):
     scores: Observations  # Over the scale, with the trend's prior, and with sites.
     scale: float
+    kernel: Kernel  # Turned to the time's own direction.
 
 
 class _Scale:
@@ -81,14 +86,41 @@ class Leveller:
         variance[: len(term.mean)] = np.square(term.deviation)
         mean = np.pad(term.mean, (0, width - len(term.mean)))
         scale = _Scale(replace(samples, trend_mean=mean, trend_variance=variance), own, term, self.origin)
-        choice, start = for_censoring(samples.job(covariance, self.request)), scale.samples
-        with muted():
+        choice = for_censoring(samples.job(covariance, self.request))
+
+        def settled(model: Covariance, earlier: Observations | None) -> Observations:
             if samples.is_censored.any():
-                found = with_sites(start, covariance, choice, None, _TOLERANCE, scale)
-            else:
-                found = scale(start, choice.engine(covariance, start.own_variance(covariance)))
-        jacobian = scale.measured * math.log(scale.inverse)
-        return Levelled(replace(found, log_constant=found.log_constant + jacobian), 1 / scale.inverse)
+                return with_sites(scale.samples, model, choice, earlier, _TOLERANCE, scale)
+            return scale(start := scale.samples, choice.engine(model, start.own_variance(model)))
+
+        with muted():
+            found = settled(covariance, None)
+            if (
+                term.ratio > 1
+                and scale.measured
+                and (turned := _turned(found, covariance, term.ratio, choice))
+            ):
+                found = settled(covariance := turned, found)
+        constant = found.log_constant + scale.measured * math.log(scale.inverse)
+        return Levelled(replace(found, log_constant=constant), 1 / scale.inverse, covariance.kernel)
+
+
+@lru_cache(4)
+def _members(kernel: Kernel, axes: Axes, ratio: float) -> tuple[Floats, list[Covariance]]:
+    stretches = stretches_about(kernel, axes, ratio)
+    return stretches, [Covariance(stretched(kernel, axes, own), axes) for own in stretches]
+
+
+def _turned(sites: Observations, usual: Covariance, ratio: float, choice: Choice) -> Covariance | None:
+    """To the mean of some ellipses, each weighed by its likelihood."""
+    stretches, members = _members(usual.kernel, usual.axes, ratio)
+    if not members:
+        return None
+    heights = np.array(
+        [Trend(sites, choice.engine(own, sites.own_variance(own))).log_likelihood for own in members]
+    )
+    mean = np.average(stretches, axis=0, weights=np.exp(heights - heights.max()))
+    return Covariance(stretched(usual.kernel, usual.axes, mean), usual.axes)
 
 
 @dataclass(frozen=True)
@@ -185,6 +217,11 @@ class Levels:
         return np.array([*(part.scale for _, part in self._parts), self.leveller.term.scale])[
             self._steps(points)
         ]
+
+    def kernel(self, time: float) -> Kernel:
+        """That of one of the times; at any other, the usual one."""
+        (step,) = self._steps(np.full((1, self.measured.points.shape[1]), time))
+        return [*(part.kernel for _, part in self._parts), self.leveller.covariance.kernel][step]
 
     def restored(self, mean: Floats, variance: Floats, points: Floats) -> tuple[Floats, Floats]:
         """What was kriged at some points, as scores again."""

@@ -46,6 +46,7 @@ class Wish:
     local: bool | None  # Whether the variance is to follow the data; None if that is left open.
     turns: bool = False  # Whether a local anisotropy is to be learned.
     kernel: Kernel | None = None  # As given.
+    may_turn: bool = False  # Whether each time may have a direction of its own.
 
     @classmethod
     def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
@@ -68,6 +69,7 @@ class Wish:
             local,
             turns,
             stated.kernel,
+            "anisotropy" not in options,
         )
 
     @property
@@ -130,7 +132,7 @@ class Forming:
         elif form.times:
             raise GeogpError("with the term times, the kernel needs every value; give them, or leave it out.")
         elif by_time:
-            draft = piling.by_time(by_time)
+            draft = piling.by_time(by_time, wish.may_turn)
             draft = draft if self.each_time else piling.in_time(draft)
         else:
             draft = piling.as_one(self.learn, wish.kernel, self.each_time)
@@ -271,7 +273,9 @@ def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
 
 def _with_gain(estimator: Formed, trials: Trials) -> Kriged:
     if not estimator.form:
-        return Kriged(**{name: own for name, own in estimator.state().items() if name != "form"})
+        return Kriged(
+            **{name: own for name, own in estimator.state().items() if name not in ("form", "centre")}
+        )
     gain = {
         "crps": trials.crps(estimator.shape),
         "plain_crps": trials.plain_crps(),

@@ -41,6 +41,7 @@ from geogp.selection.piles import (
 Learn = Callable[[Samples, Transform], Kriged]
 _SAMPLES_TO_LEARN_FROM, _TIMES = 8000, (6, 60)
 _FEWEST_A_TIME, _ROUNDS, _WINDOWS = 5, 4, 12
+_RATIO = 2.0  # Of 2, 2.5 and 3.5, it was best on a month of daily rain.
 
 
 def piled_form(samples: Samples, limits: Limits | None) -> Form | None:
@@ -103,7 +104,7 @@ class Piling:
         rich = np.flatnonzero(measured >= min(_FEWEST_A_TIME, measured.max()))
         return _evenly(np.arange(len(steps)), count), _evenly(rich, count * 2 // 3)
 
-    def by_time(self, learn_each_time: Learn) -> Formed:
+    def by_time(self, learn_each_time: Learn, turns: bool) -> Formed:
         """The kernel of one time's map, with the term `times`."""
         assert self.form.pile
         usual, rich = ([self._steps[k] for k in some] for some in self._lessons)
@@ -133,11 +134,13 @@ class Piling:
                 bar.update()
             found = levelled(leveller(kernel, term), sets)
         sites = [self._as_samples(some, own.scores) for some, own in zip(rich, found)]
-        # A variable such as the season is alike all over a map, where only its prior sets it off from the mean.
+        # A variable such as the season is alike all over a map, so only its prior tells it from the mean.
         alike = np.flatnonzero(~np.any([np.ptp(own.variables, axis=0) for own in sites], axis=0)).tolist()
         learned = learn_each_time(sites[0].joined(*sites[1:]).without_variables(alike), Transform())
         own = replace(learned, samples=learned.samples.without_time()).covariance.kernel
-        return self._draft(learned, replace(self.form, times=better(own, term)))
+        return self._draft(
+            learned, replace(self.form, times=replace(better(own, term), ratio=_RATIO if turns else 1.0))
+        )
 
     def in_time(self, draft: Formed) -> Formed:
         """The draft of one time's map, with how long its structures last."""

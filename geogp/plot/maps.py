@@ -26,6 +26,7 @@ from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import codes_among
 from geogp.targets.block_tables import as_grid, is_block_table
+from geogp.targets.polygons import SHAPES
 from geogp.targets.tiles import MEMBER
 
 
@@ -48,7 +49,7 @@ def plot_map(
     Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a level
     and two sections, at the x, y and z in `section`, or else where it is best informed.
     """
-    result = result.isel(time=result.sizes["time"] // 2) if "time" in result.dims else result
+    result, polygons = _at_one_time(result), result.encoding.get(SHAPES)
     result = as_grid(result) if is_block_table(result) and "block" in result.attrs else result
     result = on_the_ground(result) if is_model_grid(result) and "z" not in result.dims else result
     pairs, names = _pairs(result), _names(result)
@@ -77,9 +78,26 @@ def plot_map(
     for view, row in zip(
         views, figure.subplots(len(views), 2, squeeze=False, sharey="row", height_ratios=shapes)
     ):
-        view.draw(row)
+        view.draw(row, polygons)
         view.draw_directions(row[0], result.encoding.get("directions", NO_DIRECTIONS))
     return figure
+
+
+def _at_one_time(result: xr.Dataset) -> xr.Dataset:
+    """The middle one, of a cube or of a table's rows."""
+    if "time" in result.dims:
+        return result.isel(time=result.sizes["time"] // 2)
+    name = len(result.dims) == 1 and columns.lookup(result, result.attrs.get("time_column", ""))
+    if (
+        not name
+        or result[name].dtype.kind != "M"
+        or not len(times := np.unique(result[name].dropna(result[name].dims[0])))
+    ):
+        return result
+    if 3 * len(times) > result[name].size:  # The rows are no maps.
+        return result
+    rows = result.isel({result[name].dims[0]: result[name].to_numpy() == (middle := times[len(times) // 2])})
+    return rows.drop_vars(name).assign_coords(time=middle)
 
 
 def _names(result: xr.Dataset) -> dict[str, str]:
@@ -158,7 +176,7 @@ class _View:
         across, up = (k for k, axis in enumerate(AXES) if axis != (self.axis or "z"))
         draw_directions(panel, directions, (across, up))
 
-    def draw(self, row: Sequence[Axes]) -> None:
+    def draw(self, row: Sequence[Axes], polygons: np.ndarray | None) -> None:
         pair, points, where = self.pair, self.points, ""
         time = pair.layers[0].coords.get("time")
         when = "" if time is None else f", {str(time.to_numpy())[:16].removesuffix('T00:00')}"
@@ -186,7 +204,7 @@ class _View:
                     Normalize(-0.5, count - 0.5),
                 )
             label = pair.labels[k].partition(" (")[0] if self.shape < 0.5 else pair.labels[k]
-            draw_map(panel, layer, self.names, shown, colours, label, norms[k])
+            draw_map(panel, layer, self.names, shown, colours, label, norms[k], polygons)
             panel.set_title(pair.titles[k] + where + when, parse_math=False, fontsize=11)
             panel.set_xlabel(axis_label(layer[self.names["x"]]))
             if self.names["y"] == "z":

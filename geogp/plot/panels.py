@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.ticker import MaxNLocator
@@ -36,12 +37,21 @@ def draw_map(
     colours: str | Colormap,
     label: str | None,
     norm: Normalize | None = None,
+    shapes: np.ndarray | None = None,
 ) -> None:
+    """The layer's values may each be that of one of some polygons."""
     x, y = layer[names["x"]].astype(float), layer[names["y"]].astype(float)
     values = layer.to_numpy()
     style: dict[str, Any] = {"cmap": colours, "norm": norm or colour_span(layer)}
     drawn: Any
-    if x.ndim == 2:
+    if shapes is not None:
+        import geopandas
+
+        drawn = ScalarMappable(**style)
+        geopandas.GeoSeries(shapes).plot(
+            ax=panel, color=drawn.to_rgba(values), edgecolor="grey", linewidth=0.5
+        )
+    elif x.ndim == 2:
         across, up, hidden = corners_of(x, y, in_degrees(crs_of(layer)))
         cells = np.where(hidden, np.nan, layer.transpose(*x.dims))
         drawn = panel.pcolormesh(across, up, cells, rasterized=True, **style)

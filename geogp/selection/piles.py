@@ -74,14 +74,14 @@ def levelled(leveller: Leveller, sets: Sequence[Observations]) -> list[Levelled]
 def better_times(leveller: Leveller, found: Sequence[Levelled]) -> Times:
     """One step of expectation and maximisation, from times that stand for all."""
     term, covariance, means, variances = leveller.term, leveller.covariance, [], []
-    for scores, _ in found:
+    for scores, *_ in found:
         engine = for_censoring(scores.job(covariance, leveller.request)).engine
         trend = Trend(scores, engine(covariance, scores.own_variance(covariance)))
         means.append((scores.least_squares + trend.coefficients)[: len(term.mean)])
         variances.append((trend.root**2).sum(axis=1)[: len(term.mean)])
     # A few times cannot show how much the others will differ, so one more has the first deviation of 1.
     spread = (len(found) * (np.var(means, axis=0) + np.mean(variances, axis=0)) + 1) / (len(found) + 1)
-    measured = np.array([(~scores.is_censored).sum() for scores, _ in found])
+    measured = np.array([(~scores.is_censored).sum() for scores, *_ in found])
     weights = measured / (measured + term.weight) + 1e-9
     scale = np.exp(np.average(np.log([own.scale for own in found]), weights=weights))
     mean = tuple(round(float(own), 3) for own in np.mean(np.array(means), axis=0))

@@ -40,7 +40,7 @@ def daily_rain(folder, data):
             "krige", folder / "known.csv", value="rain_mm", time="date", **asked, output=folder / "a.csv"
         )
         plain, chance = _inverse_distance(table[~hidden], table[hidden])
-        parts.append(pd.read_csv(folder / "a.csv").assign(plain=plain, chance=chance))
+        parts.append(pd.read_csv(folder / "a.csv").copy().assign(plain=plain, chance=chance))
     whole = pd.concat(parts, ignore_index=True)
     for months, found, tuned in (
         ("May to July", whole, "May"),
@@ -53,7 +53,8 @@ def daily_rain(folder, data):
         dry, _, wet = pd.Series(covered(rain.to_numpy(), quantiles)).groupby(wetness.to_numpy()).mean()
         yield Accuracy(
             f"Daily rain at 132 gauges, {months} 1993; each fourth gauge left out in turn",
-            f"RMSE {errors[0]:.2f} mm; Brier score for 1 mm {briers[0]:.4f}; total {found.estimate.sum() / rain.sum():.3f} "
+            f"RMSE {errors[0]:.2f} mm; Brier score for 1 mm {briers[0]:.4f}; "
+            f"total {found.estimate.sum() / rain.sum():.3f} "
             f"of the gauges'; lowest 1% quantile {quantiles.min():g}; 80% intervals hold {dry:.2f} on the "
             f"driest third of the days and {wet:.2f} on the wettest",
             "None",

@@ -90,7 +90,7 @@ def test_stamps_and_periods_that_differ_are_named(cube, caplog):
     assert "each map is taken for its own date" in caplog.text and "agree better" not in caplog.text
     fit(table, moved(24))
     assert "that are stamped 1 day later" in caplog.text
-    with pytest.raises(geogp.GeogpError, match="no time stamp .* 2024-05-01 06:00"):
+    with pytest.raises(geogp.GeogpError, match=r"no time stamp .* 2024-05-01 06:00"):
         fit(table.assign(date=table.date + pd.Timedelta(hours=6)), moved(0))
     hourly = cube.reindex(time=pd.date_range(START, periods=144, freq="h"), method="nearest")
     with pytest.raises(
@@ -99,7 +99,7 @@ def test_stamps_and_periods_that_differ_are_named(cube, caplog):
         fit(table.assign(rain=(table.rain - 6).clip(0)), {"radar": hourly})
     with pytest.raises(geogp.GeogpError, match="no value at any sample"):
         fit(table, {"radar": cube.assign_coords(x=cube.x + 500)})
-    with pytest.raises(geogp.GeogpError, match="--time|`time`"):
+    with pytest.raises(geogp.GeogpError, match="also varies along time"):
         geogp.fit(table, "rain", drift={"radar": cube})
 
 
