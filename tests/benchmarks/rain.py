@@ -44,7 +44,7 @@ def daily_rain(folder, data):
     whole = pd.concat(parts, ignore_index=True)
     for months, found, tuned in (
         ("May to July", whole, "May"),
-        ("June and July", whole[whole.date >= "1993-06"], "No"),
+        ("June and July", whole[whole.date >= "1993-06"], "No; scored twice"),
     ):
         rain, quantiles = found.rain_mm, found.filter(like="quantile_").to_numpy()
         errors = [rmse(rain, found[name]) for name in ("estimate", "plain")]

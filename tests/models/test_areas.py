@@ -4,6 +4,7 @@ import pandas as pd
 import pyproj
 import pytest
 import shapely
+import xarray as xr
 
 import geogp
 from tests.rain import IN_TIME, KERNEL, TIMES, showers
@@ -66,6 +67,15 @@ def test_the_command_writes_polygons_with_their_true_areas(command):
     assert degrees["area"].to_numpy() == pytest.approx(areas, rel=1e-4)
     assert utm["area"].to_numpy() == pytest.approx(areas, rel=1e-3)
     assert utm.estimate.to_numpy() == pytest.approx(degrees.estimate, abs=0.01)
+
+
+def test_a_series_at_polygons_or_points_in_degrees_goes_to_netcdf(tmp_path):
+    table = showers(12, 3).assign(lon=lambda t: 8 + t.pop("x") / 90, lat=lambda t: 50 + t.pop("y") / 90)
+    model = geogp.fit(table, "rain", f"{IN_TIME} | {TIMES}", time="date")
+    for target in (polygons(shapely.box(8.2, 50.2, 8.6, 50.5), crs=4326), table[["lon", "lat"]][:4]):
+        geogp.write(found := model.predict(target), tmp_path / "a.nc")
+        geogp.plot_map(found, model.samples)
+        assert layers(xr.load_dataset(tmp_path / "a.nc")) == pytest.approx(layers(found))
 
 
 def test_domains_are_independent_and_a_part_that_is_left_out_is_said(caplog):

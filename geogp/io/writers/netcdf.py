@@ -66,7 +66,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     for name, variable in frame.variables.items():
         if name in frame.dims or name in bounds:
             variable.encoding["_FillValue"] = None
-        if is_table and (axis := variable.attrs.get("axis")):
+        if is_table and (axis := variable.attrs.get("axis")) in ("X", "Y", "Z"):
             variable.attrs = axis_attributes(axis.lower(), crs_of(frame)) | variable.attrs
         if name not in (mapping, *bounds):
             variable.attrs.setdefault("long_name", str(name))
