@@ -55,6 +55,18 @@ def test_tiles_times_realisations_and_folds_equal_those_of_one_process(cluster):
         xr.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10)
 
 
+def test_a_cube_that_is_read_lazily_goes_to_the_workers(cluster, tmp_path):
+    model = "nugget(0.1) + exponential(1, 50)"
+    table = series(12, 3)
+    cube = geogp.fit(table, "value", model, time="date", each_time=True).predict(geogp.Grid.around(table, 5))
+    cube.variance.to_netcdf(tmp_path / "cube.nc")
+    drift = {"other": geogp.read_grid(tmp_path / "cube.nc", lazy=True)}
+    fitted = geogp.fit(table, "value", model, time="date", each_time=True, drift=drift)
+    with distributed.Client(cluster):
+        shared = fitted.predict(cube)
+    np.testing.assert_allclose(layers(shared), layers(fitted.predict(cube)))
+
+
 def test_a_lazy_result_and_zarr(cluster, tmp_path):
     model = geogp.fit(TABLE, "value", MODEL)
     lazy, expected = model.predict(GRID, chunks={"y": 150, "x": 300}), model.predict(GRID)

@@ -74,7 +74,9 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
     with outputs(**names, inputs=inputs) as files:
         form, later = {name: given[name] for name in ("nodata", "decimal")}, _for_predicting(given)
         reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
-        data, values = read_table(samples, given)
+        # A row that --only leaves out of the fit is a gap of its record.
+        has_target = any(given.get(name) for name in ("cell", "like", "block", "at"))
+        data, values = read_table(samples, given, all_rows=bool(given.get("time")) and not has_target)
         has_inputs = bool(given.get("inputs")) or given.get("method") == "additive"
         if (
             given.get("block") and not has_inputs

@@ -17,7 +17,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.samples.steps import Steps, at_each_time
+from geogp.samples.steps import Steps, at_each_time, warn_of_repeats
 
 _SAMPLES_TO_LEARN_FROM = 5000
 
@@ -37,11 +37,7 @@ class ByTime(Estimator):
 
     @cached_property
     def _steps(self) -> dict[int, Samples]:
-        if repeats := int(self.samples.observations.repeats.sum()):
-            warn(
-                f"found {counted(repeats, 'sample')} with both the place and the time of another; "
-                "all are used"
-            )
+        warn_of_repeats(self.samples)
         return steps_of(self.samples)
 
     @cached_property

@@ -16,7 +16,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import counted, muted
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.samples.steps import Steps, at_each_time
+from geogp.samples.steps import Steps, at_each_time, warn_of_repeats
 
 _MOST_REACH, _FADED = 3, 0.3
 
@@ -107,6 +107,7 @@ class ByWindow(Estimator):
 
     def condition(self) -> None:
         self.template.check(self.samples)
+        warn_of_repeats(self.samples)
         self._usual.condition()
 
     def report(self) -> Report:

@@ -165,10 +165,13 @@ class Formed(Kriged):
         return at
 
     def _honoured(self, local: Local, targets: Targets, pile: Pile) -> Local:
-        """A site leaves a little chance of rain at a dry gauge, where there is none."""
+        """A site leaves a little chance of rain at a dry gauge, or of more than a trace."""
         samples, repeats = self.samples, self.samples.observations.repeats
         is_exact = samples.error + self.covariance.noise(samples.points) == 0
-        some = np.flatnonzero(samples.on(pile) & is_exact & ~repeats & ~np.roll(repeats, -1))
+        is_trace = samples.observations.is_censored & (samples.values < samples.observations.reported)
+        some = np.flatnonzero(
+            (samples.on(pile) | (is_trace & (pile.low == 0))) & is_exact & ~repeats & ~np.roll(repeats, -1)
+        )
         if targets.blocks or not len(some):
             return local
         found = within(build_tree(samples.points[some]), targets.points, samples.frame.tolerance)

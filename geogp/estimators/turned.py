@@ -44,6 +44,8 @@ class Turned(Formed):
 
     @property
     def _own_scores(self) -> Observations:
+        if self.form.pile and not self.helpers:
+            return self.scores
         return usable(self.samples.scores(self.transform, self.bending), self.covariance.kernel)
 
     @cached_property

@@ -14,9 +14,9 @@ from geogp.inference.kriging import Kriging
 from geogp.runtime.arrays import Floats
 
 _MOST_SAMPLES, _DISTANT = 2500, 300
-_DEVIATES = np.linspace(-6, 6, 49)
+_DEVIATES = np.linspace(-6, 6, 73)
 _WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
-_ORDERS = np.arange(1, 11)
+_ORDERS = np.arange(1, 21)
 _HERMITE = np.polynomial.hermite_e.hermevander(_DEVIATES, _ORDERS[-1])[:, 1:] / np.sqrt(factorial(_ORDERS))
 
 
@@ -58,7 +58,7 @@ class Average(Distribution):
             power *= own
             variance += term @ power @ term
         self.mean, self.variance = np.array([weights @ nodes.mean[known]]), np.array([max(variance, 0.0)])
-        self._together = self.mean + values @ weights
+        self._together = (values + nodes.mean[known]) @ weights
 
     def _values(self, kept: float) -> Floats:
         """At each deviate, when only this share of its variance is common to all nodes."""

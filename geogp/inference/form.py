@@ -221,14 +221,18 @@ class Times(Term):
     The scores' distances from the pile, over that scale, follow the kernel. Each coefficient of their trend
     has a normal prior, of some `mean` and `deviation`. The usual `scale` has the `weight` of so many samples.
     A time's ellipse may also be stretched in any direction by up to `ratio`, as a front would have it.
+    The trend sees each drift variable to some `power`, less a `centre` and over a `unit`.
     """
 
-    _name, _lists = "times", ("mean", "deviation")
+    _name, _lists = "times", ("mean", "deviation", "power", "centre", "unit")
     mean: tuple[float, ...]
     deviation: tuple[float, ...]
     scale: float
     weight: float
     ratio: float = 1.0
+    power: tuple[float, ...] = ()
+    centre: tuple[float, ...] = ()
+    unit: tuple[float, ...] = ()
 
     def _check(self) -> None:
         is_sound = len(self.deviation) == len(self.mean) and min(self.deviation, default=0) > 0
@@ -236,6 +240,10 @@ class Times(Term):
         self._require(self.scale > 0, "scale", "a positive one")
         self._require(self.weight > 0, "weight", "a positive one")
         self._require(1 <= self.ratio <= 10, "ratio", "one from 1 to 10")
+        is_sound = (
+            len(self.power) == len(self.centre) == len(self.unit) and min((1, *self.power, *self.unit)) > 0
+        )
+        self._require(is_sound, "unit", "a positive one, and a positive power, for each centre")
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,30 @@ import numpy as np
 from geogp.covariance import kernels
 from geogp.covariance.coregional import with_sills
 from geogp.covariance.kernels import Kernel
+from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.stacking import variances_of
-from geogp.models.composing import borrowing
-from geogp.runtime.messages import warn
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, warn
 from geogp.samples.samples import Samples
 
 _NO_VARIANCE = 1e-30
+
+
+def check_not_flat(kernel: Kernel | None, samples: Samples) -> None:
+    if kernel == kernels.Nugget(_NO_VARIANCE) and samples.domain is None and samples.values.any():
+        raise GeogpError(
+            f"the model is of samples that were all zero, and says nothing of how {samples.label} varies; "
+            "fit a new one to all the samples."
+        )
+
+
+def borrowing(samples: Samples, lender: Estimator) -> str:
+    few = counted(len(samples), "sample") + (
+        ", all alike" * (len(samples) > 1 and not np.ptp(samples.values))
+    )
+    lent = f"the shape of the model of domain {lender.samples.domain}"
+    return f"{samples.label} has too little to learn from ({few}), so it takes {lent}"
 
 
 def borrowed(samples: Samples, lender: Kriged | None) -> Kernel:

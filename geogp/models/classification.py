@@ -15,7 +15,8 @@ from geogp.inference.form import Stated
 from geogp.inference.latent.learner import LatentLearner
 from geogp.inference.learning.scales import Scales
 from geogp.inference.transforms import Transform
-from geogp.models.composing import borrowing, is_given, model_of
+from geogp.models.borrowing import borrowing
+from geogp.models.composing import is_given, model_of
 from geogp.models.model import Model
 from geogp.models.options import ClassOptions, checked, samples_of, table_of
 from geogp.models.regression import USUAL_DRAWS, chains_of

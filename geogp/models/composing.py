@@ -20,7 +20,7 @@ from geogp.inference.form import Form, Stated
 from geogp.inference.learning.scales import Scales
 from geogp.models.model import Model
 from geogp.models.options import request_of
-from geogp.runtime.messages import counted, muted
+from geogp.runtime.messages import muted
 from geogp.samples.samples import Samples
 from geogp.selection.search import is_settled
 
@@ -108,11 +108,3 @@ def is_given(kernel: Kernel | None, samples: Samples, options: Mapping[str, Any]
     """Whether the user's model leaves nothing to learn."""
     own = samples.without_time() if options.get("each_time") else samples
     return kernel is not None and is_settled(kernel, Scales(own.observations, latent=True))
-
-
-def borrowing(samples: Samples, lender: Estimator) -> str:
-    few = counted(len(samples), "sample") + (
-        ", all alike" * (len(samples) > 1 and not np.ptp(samples.values))
-    )
-    lent = f"the shape of the model of domain {lender.samples.domain}"
-    return f"{samples.label} has too little to learn from ({few}), so it takes {lent}"

@@ -13,7 +13,7 @@ from geogp.engines.request import Request
 from geogp.estimators.kriged import Kriged
 from geogp.inference.form import Form, Stated
 from geogp.inference.transforms import Transform
-from geogp.models.borrowing import borrowed
+from geogp.models.borrowing import borrowed, check_not_flat
 from geogp.models.cokriging import Company
 from geogp.models.composing import is_given, model_of
 from geogp.models.forming import Forming, Wish, with_outliers
@@ -131,6 +131,7 @@ def learn_values(
         raise GeogpError(
             "the model's term edges is for a grid; leave it out, or give --anisotropy local in its place."
         )
+    check_not_flat(kernel, samples)
     is_flat = not np.ptp(samples.values) and (samples.domain is not None or not samples.values.any())
     borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
     has_own_transform = borrows or wish.automatic or wish.form.boxcox

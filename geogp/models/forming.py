@@ -69,7 +69,7 @@ class Wish:
             local,
             turns,
             stated.kernel,
-            "anisotropy" not in options,
+            options.get("anisotropy") != "global",
         )
 
     @property
@@ -91,7 +91,9 @@ class Forming:
     def estimator(self, wish: Wish, transform: Transform) -> Kriged:
         """The result is not yet conditioned. `transform` is the one that an option names."""
         found = self._shaped(replace(wish, form=replace(wish.form, anisotropy=None)), transform)
-        if wish.turns:
+        if wish.turns and form_of(found).times:
+            warn(f"the direction of {found.samples.label} is learned by time, and not by place")
+        elif wish.turns:
             return with_directions(
                 found, lessons_of(found.samples, found.transform)[0] if self.each_time else found.samples
             )

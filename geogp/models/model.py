@@ -13,6 +13,7 @@ from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.inference.form import Stated
 from geogp.models.areas import over_polygons
+from geogp.models.borrowing import check_not_flat
 from geogp.models.effects import effects_of
 from geogp.models.layers import Layers
 from geogp.models.options import blocks_of
@@ -319,9 +320,11 @@ class Model:
         """A new model that also has these samples, under the same parameters, top cut and transform."""
         with recorded_warnings() as warnings:
             table = own_rows(as_dataset(samples), self._first.samples.schema.only)
-            estimators = conditioned(
-                own.update(further_samples(table, own.samples)) for own in self._estimators
-            )
+            further = [further_samples(table, own.samples) for own in self._estimators]
+            for own, new in zip(self._estimators, further):
+                if not (own.samples.values.any() or own.samples.schema.domains):
+                    check_not_flat(Stated.of(own.report().model).kernel, new)
+            estimators = conditioned(own.update(new) for own, new in zip(self._estimators, further))
         return Model(estimators, tuple(dict.fromkeys([*self._warnings, *warnings])))
 
     def effects(self) -> xr.Dataset:

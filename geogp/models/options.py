@@ -140,14 +140,15 @@ def _check_for_mining(given: Mapping[str, Any]) -> None:
 
 
 def censoring(options: Mapping[str, Any], model: object) -> dict[str, Any]:
-    """With the default rule for values below detection: they are censored unless the model is classical."""
-    if model is None:
-        censors = "mean" not in options
-    else:
-        censors = isinstance(model, str) and bool(
-            re.search(r"\|\s*(censored|pile)", re.sub(r"#.*", "", model.lower()))
-        )
-    return {"below_detection": "censored" if censors and not options.get("inputs") else "half", **options}
+    """With the default rule for values below detection: they are censored unless the model is classical.
+
+    `has_prior` says whether its text gives the trend one, so that the samples need not determine it.
+    """
+    text = re.sub(r"#.*", "", model.lower()) if isinstance(model, str) else ""
+    terms = set(re.findall(r"\|\s*(\w+)", text))
+    censors = "mean" not in options if model is None else bool(terms & {"censored", "pile"})
+    rule = "censored" if censors and not options.get("inputs") else "half"
+    return {"below_detection": rule, "has_prior": "times" in terms, **options}
 
 
 def check_form(given: Mapping[str, Any]) -> None:
@@ -208,7 +209,9 @@ def samples_of(
         samples = read_samples(
             table, schema_of(table, name, options, outcome), helped or cokriged, options.get("follow")
         )
-        samples = samples.with_drift(degree, options.get("mean"), smooth, not options.get("each_time"))
+        samples = samples.with_drift(
+            degree, options.get("mean"), smooth, not options.get("each_time"), options.get("has_prior", False)
+        )
         others = names[1:] if cokriged else []
         found += together(table, samples, others, options, degree) if helped or cokriged else [samples]
     domains, variables = found[0].schema.domains, [*found, *found[0].secondary]

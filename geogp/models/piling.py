@@ -22,12 +22,13 @@ from geogp.inference.levels import Leveller
 from geogp.inference.observations import Observations
 from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Ints
-from geogp.runtime.messages import muted, progress
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, muted, progress, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps
-from geogp.selection.bounds import as_sites, warn_of_few_measured
-from geogp.selection.forms import box_cox
+from geogp.selection.bounds import as_sites
+from geogp.selection.forms import box_cox, is_piled
 from geogp.selection.piles import (
     better_times,
     first_times,
@@ -41,11 +42,18 @@ from geogp.selection.piles import (
 Learn = Callable[[Samples, Transform], Kriged]
 _SAMPLES_TO_LEARN_FROM, _TIMES = 8000, (6, 60)
 _FEWEST_A_TIME, _ROUNDS, _WINDOWS = 5, 4, 12
+_FEW_OFF_THE_PILE = 30
 _RATIO = 2.0  # Of 2, 2.5 and 3.5, it was best on a month of daily rain.
 
 
 def piled_form(samples: Samples, limits: Limits | None) -> Form | None:
     """The pile that the samples show, with a transform. Cokriged values share one system, and get none."""
+    zeros, negative = (samples.values == 0).sum(), samples.values[samples.values < 0]
+    if is_piled(zeros, len(samples)) and 0 < 10 * len(negative) < zeros:
+        warn(
+            f"{samples.label} has {zeros:,} zeros, but also {counted(len(negative), 'negative value')}, "
+            f"so zero is not taken as its limit; if {negative[0]:g} is a code or a slip, pass it as --nodata"
+        )
     if samples.cokriged or not (pile := pile_of(samples.observations, samples.cap)):
         return None
     power = power_for(samples.piled(pile).observations, pile)
@@ -59,9 +67,15 @@ def has_maps(samples: Samples) -> bool:
 
 
 def with_drift_for(samples: Samples, form: Form) -> Samples:
-    """What a form makes of the drift follows from the samples, so its text is enough to repeat a run."""
-    drift = replace(samples.drift, has_prior=bool(form.times))
-    if form.pile and form.boxcox:
+    """The prior of `times` holds for other days only on the scales that it was learned on."""
+    drift, times = replace(samples.drift, has_prior=bool(form.times)), form.times
+    if times and len(times.centre) not in (0, samples.variables.shape[1]):
+        raise GeogpError(
+            "the model's term times is for other drift variables; give the --drift that it was made with."
+        )
+    if times and times.centre:
+        drift = drift.with_variables(times.power, times.centre, times.unit)
+    elif form.pile and form.boxcox:
         drift = drift.raised(samples.variables, form.boxcox.forward(samples.values), form.boxcox.power)
     return replace(samples, drift=drift)
 
@@ -78,14 +92,18 @@ class Piling:
         return replace(some, values=sites.values + (some.mean or 0.0), error=sites.error, bounds=None)
 
     def _draft(self, learned: Kriged, form: Form) -> Formed:
-        drift = replace(self.samples.drift, has_prior=bool(form.times))
-        own = replace(learned, samples=replace(self.samples, drift=drift), transform=self.transform)
+        own = replace(
+            learned,
+            samples=with_drift_for(self.samples, form) if form.times else self.samples,
+            transform=self.transform,
+        )
         return Formed(**own.state(), form=form)
 
     def as_one(self, learn: Learn, given: Kernel | None, each_time: bool) -> Formed:
         """One field, with one trend and one scale."""
         bounded = self.samples.piled(self.form.pile)
-        warn_of_few_measured(bounded.observations, bounded.label)
+        if (free := int((~bounded.observations.is_censored).sum())) < _FEW_OFF_THE_PILE:
+            warn(f"only {free} of the {len(bounded):,} values lie off the pile, so the model is poorly known")
         if not each_time:
             (sites,) = as_sites([bounded.scores(self.transform)], given, self.request, self.priors)
             return self._draft(learn(self._as_samples(bounded, sites), Transform()), self.form)
@@ -138,9 +156,12 @@ class Piling:
         alike = np.flatnonzero(~np.any([np.ptp(own.variables, axis=0) for own in sites], axis=0)).tolist()
         learned = learn_each_time(sites[0].joined(*sites[1:]).without_variables(alike), Transform())
         own = replace(learned, samples=learned.samples.without_time()).covariance.kernel
-        return self._draft(
-            learned, replace(self.form, times=replace(better(own, term), ratio=_RATIO if turns else 1.0))
+        seen = self.samples.drift.variables(self.samples.variables.shape[1])
+        power, centre, unit = (tuple(float(f"{number:.6g}") for number in row) for row in seen)
+        term = replace(
+            better(own, term), ratio=_RATIO if turns else 1.0, power=power, centre=centre, unit=unit
         )
+        return self._draft(learned, replace(self.form, times=term))
 
     def in_time(self, draft: Formed) -> Formed:
         """The draft of one time's map, with how long its structures last."""

@@ -48,7 +48,7 @@ class Parcel:
     """What many tasks share. It travels as bytes, once to each worker, which unpacks it once."""
 
     def __init__(self, content: Any) -> None:
-        self.token, self._bytes = uuid.uuid4().hex, pickle.dumps(content)
+        self.token, self._bytes = uuid.uuid4().hex, extra("cloudpickle").dumps(content)
         self._content = _here[self.token] = content
 
     def __getstate__(self) -> dict[str, Any]:

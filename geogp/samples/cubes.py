@@ -15,6 +15,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.tables.clock import Clock
+from geogp.tables.suspects import without_sentinels
 
 _SAME = 1e-5  # In days: about a second.
 _TIMES_FOR_A_LAG, _FEWEST_FOR_A_LAG, _BETTER = 40, 4, 0.8
@@ -24,6 +25,18 @@ def time_axis(raster: Raster, name: str) -> str | None:
     """That of a cube. A raster with one time is a map, which holds at all times."""
     layer = layer_named(raster, name)
     return next((str(d) for d in layer.dims if layer.sizes[d] > 1 and is_time(layer[d])), None)
+
+
+def warn_of_one_time(raster: Raster, name: str, days: Floats) -> None:
+    stamps = [own for own in layer_named(raster, name).coords.values() if own.size == 1 and is_time(own)]
+    if stamps and len(np.unique(days[np.isfinite(days)])) > 1:
+        source, stamp = (
+            raster.encoding.get("source", f'the raster for "{name}"'),
+            str(stamps[0].to_numpy().flat[0]),
+        )
+        warn(
+            f"{source} has only one time ({stamp[:16].replace('T', ' ')}), and is taken to hold at all times"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +83,7 @@ class CubeLookup:
         known = known[np.argsort(steps[known], kind="stable")]
         for some in np.split(known, np.flatnonzero(np.diff(steps[known])) + 1) if len(known) else ():
             found[some] = np.asarray(self.maps[steps[some[0]]]).reshape(-1)[cells[some].astype(np.int64)]
-        return found
+        return without_sentinels(found, self.source) if (found < 0).any() else found
 
     def matched(self, days: Floats, clock: Clock, is_total: bool, period: float | None) -> "CubeLookup":
         """To the samples' times. What does not fit is named; only a day's stamp is moved to its date.

@@ -55,7 +55,13 @@ class Drift:
 
     @classmethod
     def of(
-        cls, axes: Axes, points: Floats, degree: int, variables: dict[str, Floats], constant: bool = True
+        cls,
+        axes: Axes,
+        points: Floats,
+        degree: int,
+        variables: dict[str, Floats],
+        constant: bool = True,
+        has_prior: bool = False,
     ) -> "Drift":
         """Refuses terms that the samples cannot tell apart."""
         dimension = points.shape[1]
@@ -65,7 +71,13 @@ class Drift:
             terms = [term for term in terms if term != (2, 2)]
         terms = (terms if constant else []) + [(dimension + k,) for k in range(len(variables))]
         inputs = np.column_stack([points, *variables.values()])
-        drift = cls((*axes.names, *variables), tuple(terms), inputs.mean(axis=0), inputs.std(axis=0))
+        drift = cls(
+            (*axes.names, *variables),
+            tuple(terms),
+            inputs.mean(axis=0),
+            inputs.std(axis=0),
+            has_prior=has_prior,
+        )
         drift = replace(
             drift, scale=np.where(drift.scale > 1e-13 * np.abs(inputs).max(axis=0), drift.scale, np.inf)
         )
@@ -125,6 +137,23 @@ class Drift:
                     powers[k], centre[k], scale[k] = power, (own**power).mean(), (own**power).std()
         return replace(self, centre=centre, scale=scale, powers=powers) if powers else self
 
+    def variables(self, count: int) -> Floats:
+        """For each of its last inputs, as three rows: the power, the centre and the scale."""
+        inputs = range(len(self.names) - count, len(self.names))
+        return np.array([[self.powers.get(k, 1.0) for k in inputs], self.centre[inputs], self.scale[inputs]])
+
+    def with_variables(
+        self, powers: Sequence[float], centres: Sequence[float], scales: Sequence[float]
+    ) -> "Drift":
+        """The reverse. One with a curve stays as it is."""
+        centre, scale, raised = self.centre.copy(), self.scale.copy(), {}
+        for k, own in enumerate(zip(powers, centres, scales), len(self.names) - len(powers)):
+            if k not in self.curves:
+                raised[k], centre[k], scale[k] = own
+        return replace(
+            self, centre=centre, scale=scale, powers={k: own for k, own in raised.items() if own != 1}
+        )
+
     @property
     def curve_of(self) -> Ints:
         """For each column of the basis, the input whose curve it belongs to, or −1."""
@@ -137,7 +166,7 @@ class Drift:
         return "·".join(names) or "the constant"
 
     def check(self, basis: Floats) -> None:
-        basis = basis[:, : len(self.terms)]
+        basis = basis[:, : 0 if self.has_prior else len(self.terms)]
         count, terms = basis.shape
         if count < terms:
             raise GeogpError(

@@ -80,13 +80,18 @@ class Samples:
         return replace(found, holes=first_hole + pd.factorize(found.holes, use_na_sentinel=False)[0])
 
     def with_drift(
-        self, degree: int = 0, mean: float | None = None, smooth: Iterable[str] = (), in_time: bool = True
+        self,
+        degree: int = 0,
+        mean: float | None = None,
+        smooth: Iterable[str] = (),
+        in_time: bool = True,
+        has_prior: bool = False,
     ) -> "Samples":
         """The variables in `smooth` may curve. In a series, the polynomial may be `in_time` too."""
         axes = self.frame.axes if in_time else self.frame.without_time().axes
         known = self.with_cubes()
         variables = dict(zip(self.schema.variables, known.variables.T))
-        drift = Drift.of(axes, known.points[:, : len(axes.names)], degree, variables, constant=mean is None)
+        drift = Drift.of(axes, known.points[:, : len(axes.names)], degree, variables, mean is None, has_prior)
         return replace(self, drift=drift.curved({name: variables[name] for name in smooth}), mean=mean)
 
     def with_cubes(self) -> "Samples":

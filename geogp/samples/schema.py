@@ -19,7 +19,7 @@ from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
-from geogp.samples.cubes import CubeLookup, stated_period, time_axis
+from geogp.samples.cubes import CubeLookup, stated_period, time_axis, warn_of_one_time
 from geogp.samples.drift import DriftTerm, split_drift
 from geogp.samples.outcomes import Outcome
 from geogp.tables import columns
@@ -169,6 +169,8 @@ def _drift_variables(
         if raster is not None and time_axis(raster, name):
             found[name] = _cube(data, value, name, raster, clock)
         else:
+            if raster is not None and clock:
+                warn_of_one_time(raster, name, clock.column(data))
             found.update([_source(data, name, raster, "--drift")])
     if value in found:
         raise GeogpError(f'"{value}" is both the value and a drift; leave it out of --drift.')

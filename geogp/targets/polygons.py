@@ -9,6 +9,7 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import converted, in_degrees, parse_crs
+from geogp.coordinates.frames import check_degrees
 from geogp.coordinates.units import plane_unit
 from geogp.engines.targets import Blocks
 from geogp.runtime.arrays import Floats, Ints, Numbers
@@ -53,6 +54,12 @@ class Polygons:
             raise GeogpError(
                 f"among the polygons, row {given.index[flat[0]]} has no area; "
                 "give only polygons, or only points."
+            )
+        if in_degrees(crs):
+            check_degrees(
+                np.reshape(shapely.total_bounds(shapes), (2, 2)),
+                "the file of polygons",
+                "pass their CRS as --at-crs",
             )
         stations = converted(np.unique(samples.places[:, :2], axis=0), samples.frame.crs, crs)
         wanted = np.array([shapely.intersects_xy(own, *stations.T).sum() for own in shapes]) * _NODES_A_SAMPLE

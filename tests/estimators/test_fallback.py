@@ -109,3 +109,25 @@ def test_fill_takes_a_cube_on_another_grid(cube):
     holed = truth.where(np.random.default_rng(0).random(truth.shape) > 0.1)
     found = geogp.fill(holed, model="nugget(1e-4) + exponential(1, 50)", drift={"radar": cube})
     assert abs(found.estimate - truth).max() < 0.1
+
+
+def test_the_text_of_a_record_serves_one_day_of_it_even_a_dry_one(cube):
+    cube = (cube - 3).clip(0) * xr.DataArray([1, 3, 0, 1, 1, 1], dims="time")
+    table = gauges(cube)
+    table["rain"] = at(cube, table) * (1 + 0.2 * np.sin(table.y))
+    whole = fit(table, {"radar": cube}, None)
+    for day in AXES["time"][1:3]:
+        alone = fit(table[table.date == day], {"radar": cube}, whole.report["model"])
+        assert layers(alone.predict(cube)) == pytest.approx(
+            layers(whole.predict(cube, times=[day])), abs=1e-6
+        )
+
+
+def test_a_code_in_a_cube_is_a_gap_and_a_single_time_is_said(cube, caplog):
+    table = gauges(cube)
+    coded, empty = (
+        fit(table, {"radar": cube.where(cube.x < 80, code)}).predict(cube) for code in (-999, np.nan)
+    )
+    assert layers(coded) == pytest.approx(layers(empty))
+    fit(table, {"radar": cube[:1]})
+    assert "has only one time (2024-05-01 00:00)" in caplog.text

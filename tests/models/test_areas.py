@@ -7,6 +7,7 @@ import shapely
 import xarray as xr
 
 import geogp
+from geogp.targets.polygons import Polygons
 from tests.rain import IN_TIME, KERNEL, TIMES, showers
 from tests.support import layers, simulated
 
@@ -96,6 +97,8 @@ def test_what_does_not_suit_is_refused():
     model, square = geogp.fit(simulated(MODEL, 20), "value", MODEL), shapely.box(0, 0, 9, 9)
     with pytest.raises(geogp.GeogpError, match="row 1 has no area"):
         model.predict(polygons(square, shapely.Point(1, 1)))
+    with pytest.raises(geogp.GeogpError, match="taken as longitude"):
+        Polygons.of(polygons(shapely.box(0, 0, 900, 900), crs=4326), model._first.samples, None)
     with pytest.raises(geogp.GeogpError, match="its own block"):
         model.predict(polygons(square), block=3)
     with pytest.raises(geogp.GeogpError, match="must be points"):

@@ -224,3 +224,30 @@ def test_fill_keeps_dry_areas_dry():
 def test_bad_text_is_refused(text, words):
     with pytest.raises(geogp.GeogpError, match=words):
         geogp.fit(showers(20, 2), "rain", text, time="date", each_time=True)
+
+
+def test_the_model_of_a_dry_day_is_refused_for_a_wet_one():
+    wet = showers(30, 1, means=[0])
+    dry = geogp.fit(wet.assign(rain=0.0), "rain")
+    for use in (lambda: dry.update(wet), lambda: geogp.fit(wet, "rain", dry.report["model"])):
+        with pytest.raises(geogp.GeogpError, match="were all zero"):
+            use()
+
+
+def test_a_negative_value_among_the_zeros_is_named(caplog):
+    table = showers(40, 1, means=[-0.3])
+    table.loc[0, "rain"] = -0.1
+    assert "pile" not in geogp.fit(table, "rain").report["model"] and "if -0.1 is a code" in caplog.text
+
+
+def test_a_trace_in_the_first_row_is_no_unit_and_stays_within_its_bound(command):
+    table = showers(12, 2).round({"rain": 1}).astype({"rain": object})
+    table.loc[0, "rain"] = "T"
+    table.assign(station="G" + table.station.astype(str)).to_csv("all.csv", index=False)
+    table = pd.read_csv("all.csv")
+    table[["station", "date", "rain"]].to_csv("rain.csv", index=False)
+    table[["station", "x", "y"]][:12].to_csv("stations.csv", index=False)
+    job = "--value", "rain", "--time", "date", "--stations", "stations.csv", "--model", f"{IN_TIME} | {TIMES}"
+    command("krige", "rain.csv", *job, "--quantiles", 0.95, "-o", "out.csv")
+    first, least = pd.read_csv("out.csv").iloc[0], min({*map(float, table.rain[1:])} - {0})
+    assert first.rain == "T" and 0 < first.estimate <= first["quantile_0.95"] < least

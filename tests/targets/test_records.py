@@ -55,3 +55,12 @@ def test_records_need_times(command, records):
     records[0].to_csv("in.csv", index=False)
     assert "exactly one target" in command("krige", "in.csv", "--value", "value", "-o", "out.csv", status=2)
     assert "keep their own times" in command("krige", "in.csv", *JOB, "--times", "2024-01-02", status=2)
+
+
+def test_a_flagged_row_keeps_its_place_and_is_estimated_from_the_others(command, records):
+    table, expected = records
+    table.assign(flag=1 * (table.index == 3), value=table.value.fillna(60)).to_csv("in.csv", index=False)
+    command("krige", "in.csv", *JOB, "--only", "flag=0")
+    row = pd.read_csv("out.csv").iloc[3]
+    assert (row.flag, row.value) == (1, 60)
+    assert row.estimate == pytest.approx(expected.estimate[table.station[3], table.date[3]])

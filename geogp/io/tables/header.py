@@ -14,6 +14,7 @@ _UNIT = re.compile(
     r"?%|[CFK]|h?Pa|[mkµμ]?g|t|\S+/\S+|units?|days?|s",
     re.IGNORECASE,
 )
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _COORDINATES = {*USUAL_NAMES["x"], *USUAL_NAMES["y"]}
 _TIMES = {"date", "time", "datetime", "timestamp", "year", "month", "day", "datum", "fecha", "data"}
 
@@ -72,6 +73,9 @@ def find_header(rows: Rows) -> Header:
     following = next((k for k in filled if k > names), None)
     if following is not None and not numbers(following) and rows[following] != rows[names]:
         above_numbers = [cell.strip() for column, cell in enumerate(rows[following]) if column in numeric]
-        if set(above_numbers) - SPELLINGS or all(_UNIT.fullmatch(cell.strip()) for cell in rows[following]):
+        is_dated = any(_DATE.match(cell.strip()) for cell in rows[following])  # Its only number is a trace.
+        if (set(above_numbers) - SPELLINGS and not is_dated) or all(
+            _UNIT.fullmatch(cell.strip()) for cell in rows[following]
+        ):
             return Header(names, following, following + 1)
     return Header(names, None, names + 1)
