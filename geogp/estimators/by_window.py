@@ -1,9 +1,9 @@
 """A long series in space and time, each time from the samples of the times about it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from geogp.inference.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import counted, muted
 from geogp.runtime.report import Report
+from geogp.runtime.threads import parallel_map
 from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps, at_each_time, warn_of_repeats
 
+Found = TypeVar("Found")
 _MOST_REACH, _FADED = 3, 0.3
 
 
@@ -50,9 +52,14 @@ class ByWindow(Estimator):
         with muted(warnings=True):
             return template.given(self._steps.between(start - self._reach, stop + self._reach), targets)
 
-    def _split(self, points: Floats) -> Iterator[tuple[Estimator, Ints]]:
-        for time, members in zip(*at_each_time(points)):
-            yield self._about(time, time, len(members)), members
+    def _each(self, points: Floats, work: Callable[[Estimator, Ints], Found]) -> list[tuple[Ints, Found]]:
+        """For each time among the points: its members, and the work on them."""
+
+        def at(step: tuple[float, Ints]) -> tuple[Ints, Found]:
+            time, members = step
+            return members, work(self._about(time, time, len(members)), members)
+
+        return parallel_map(at, list(zip(*at_each_time(points))))
 
     @cached_property
     def _usual(self) -> Estimator:
@@ -62,15 +69,13 @@ class ByWindow(Estimator):
         return self._about(time, time, 1 + self.request.targets // len(steps))
 
     def predict(self, targets: Targets) -> Distribution:
-        found = (
-            (some, own.predict(replace(targets[some], total=len(some))))
-            for own, some in self._split(targets.points)
+        found = self._each(
+            targets.points, lambda own, some: own.predict(replace(targets[some], total=len(some)))
         )
         return Stitched(len(targets), found)
 
     def forecast(self, others: Samples) -> Distribution:
-        found = ((some, own.forecast(others[some])) for own, some in self._split(others.points))
-        return Stitched(len(others), found)
+        return Stitched(len(others), self._each(others.points, lambda own, some: own.forecast(others[some])))
 
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
         """All times are drawn together, so that showers last from one to the next."""
@@ -78,11 +83,12 @@ class ByWindow(Estimator):
         return self._about(times.min(), times.max(), len(targets)).simulate(targets, seeds)
 
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
-        parts = self._split(targets.points)
-        return by_parts(len(targets), ((some, own.diagnose(targets[some])) for own, some in parts))
+        return by_parts(
+            len(targets), self._each(targets.points, lambda own, some: own.diagnose(targets[some]))
+        )
 
     def correlations(self, targets: Targets) -> Floats:
-        return next(self._split(targets.points))[0].correlations(targets)
+        return self._each(targets.points, lambda own, _: own.correlations(targets))[0][1]
 
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         return self._usual.effects(points, basis)

@@ -25,6 +25,7 @@ from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
 from geogp.runtime.report import Report
+from geogp.runtime.threads import small_blocks
 from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps
 from geogp.selection.bounds import as_sites
@@ -142,7 +143,7 @@ class Piling:
         def better(kernel: Kernel, term: Times) -> Times:
             return better_times(own := leveller(kernel, term), levelled(own, usual_sets))
 
-        with progress("learning from bounds", _ROUNDS + 1) as bar, muted(warnings=True):
+        with progress("learning from bounds", _ROUNDS + 1) as bar, muted(warnings=True), small_blocks():
             for _ in range(_ROUNDS):
                 term = better(kernel, term)
                 first, *others = (own.scores for own in levelled(leveller(kernel, term), sets))
