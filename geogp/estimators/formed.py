@@ -7,7 +7,7 @@ factorisation serves them all, on any engine.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -38,7 +38,14 @@ from geogp.selection.holding_out import Fold, known_for, near
 
 _FOLDS_FOR_SCATTER, _FURTHEST_DEVIATE, _NAMED = 5, 5.0, 5
 Columns = dict[str, Floats]  # Those of "excess", "scatter" and "value" that the form needs, at the samples.
-Locals = Callable[[Targets, bool], list[Local]]  # From targets, and whether to honour the samples.
+
+
+class _Prepared(NamedTuple):
+    """Sets of columns, ready to be kriged. It holds no estimator, so that one is freed once used."""
+
+    sets: Sequence[Columns]
+    middles: Floats
+    krige: Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,28 +148,25 @@ class Formed(Kriged):
     def _columns(self) -> Columns:
         return self._columns_of([self.samples])[0]
 
-    def _locals_of(self, sets: Sequence[Columns]) -> Locals:
+    def _prepared(self, sets: Sequence[Columns]) -> _Prepared:
         """A set without a column "score" has the estimator's own scores."""
         table = np.column_stack([np.empty((len(self.scores), 0)), *(c for own in sets for c in own.values())])
         # The mean that simple kriging knows is that of the scores, so the other columns lose their own.
         middles = table.mean(axis=0) * [name in ("scatter", "value") for own in sets for name in own]
-        krige = self._interpolation.beside(table - middles)
+        return _Prepared(sets, middles, self._interpolation.beside(table - middles))
 
-        pile = self.form.pile
-
-        def at(targets: Targets, honour: bool) -> list[Local]:
-            honour = honour and not self.samples.schema.inputs
-            scores, others, variance = krige(targets, self._basis(targets), honour)
-            if self._levels:
-                scores, variance = self._levels.restored(scores, variance, targets.points)
-            columns = iter((others + middles).T)
-            kriged = [{"score": scores} | {name: next(columns) for name in own} for own in sets]
-            if self._linear:
-                kriged[0]["value"] = self._linear._kriged(targets, honour).mean
-            found = [self._local(some, own, variance, self.choice.exact) for some, own in zip(kriged, sets)]
-            return [self._honoured(own, targets, pile) for own in found] if honour and pile else found
-
-        return at
+    def _locals_of(self, prepared: _Prepared, targets: Targets, honour: bool) -> list[Local]:
+        (sets, middles, krige), pile = prepared, self.form.pile
+        honour = honour and not self.samples.schema.inputs
+        scores, others, variance = krige(targets, self._basis(targets), honour)
+        if self._levels:
+            scores, variance = self._levels.restored(scores, variance, targets.points)
+        columns = iter((others + middles).T)
+        kriged = [{"score": scores} | {name: next(columns) for name in own} for own in sets]
+        if self._linear:
+            kriged[0]["value"] = self._linear._kriged(targets, honour).mean
+        found = [self._local(some, own, variance, self.choice.exact) for some, own in zip(kriged, sets)]
+        return [self._honoured(own, targets, pile) for own in found] if honour and pile else found
 
     def _honoured(self, local: Local, targets: Targets, pile: Pile) -> Local:
         """A site leaves a little chance of rain at a dry gauge, or of more than a trace."""
@@ -193,8 +197,11 @@ class Formed(Kriged):
         return Local(score, variance, scatter, value, exact)
 
     @cached_property
-    def _locals(self) -> Locals:
-        return self._locals_of([self._columns])
+    def _own(self) -> _Prepared:
+        return self._prepared([self._columns])
+
+    def _locals(self, targets: Targets, honour: bool) -> list[Local]:
+        return self._locals_of(self._own, targets, honour)
 
     @property
     def has_limits(self) -> bool:
@@ -222,7 +229,7 @@ class Formed(Kriged):
         with muted(warnings=True):
             if self._linear:
                 self._linear.condition()
-        _ = self._locals
+        _ = self._own
 
     def update(self, new: Samples) -> Self:
         """A value far above those that set the transform has a score far out, and may be an outlier."""
@@ -270,8 +277,8 @@ class Formed(Kriged):
         if not self._is_plain or targets.blocks or self.samples.drift.curves or self._linear:
             return self._one_by_one(alike, targets)
         sets = zip(self._columns_of(alike), alike)
-        locate = self._locals_of([own | {"score": s.scores(self.transform).values} for own, s in sets])
-        return [self.shape.at(local) for local in locate(targets, True)]
+        prepared = self._prepared([own | {"score": s.scores(self.transform).values} for own, s in sets])
+        return [self.shape.at(local) for local in self._locals_of(prepared, targets, True)]
 
     def forecast(self, others: Samples) -> Distribution:
         return self.shape.at(self._forecast(others))

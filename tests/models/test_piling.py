@@ -1,3 +1,4 @@
+import gc
 import json
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 import geogp
+from geogp.estimators.formed import Formed
 from tests.rain import IN_TIME, KERNEL, ROOTS, START, TIMES, showers
 from tests.support import covariance, layers, spread
 
@@ -251,3 +253,15 @@ def test_a_trace_in_the_first_row_is_no_unit_and_stays_within_its_bound(command)
     command("krige", "rain.csv", *job, "--quantiles", 0.95, "-o", "out.csv")
     first, least = pd.read_csv("out.csv").iloc[0], min({*map(float, table.rain[1:])} - {0})
     assert first.rain == "T" and 0 < first.estimate <= first["quantile_0.95"] < least
+
+
+def test_the_windows_of_a_long_record_do_not_wait_for_the_collector():
+    model = given(showers(10, 12), False)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(own, Formed) for own in gc.get_objects())
+        model.predict(spread(5))
+        assert sum(isinstance(own, Formed) for own in gc.get_objects()) == before
+    finally:
+        gc.enable()
