@@ -48,8 +48,7 @@ class MapJob:
     is_records: bool = False  # Whether the target is the samples' own table, to be completed.
 
     def plot(self, result: xr.Dataset) -> None:
-        if self.files.plot:
-            geogp.plot_map(result, self.data, self.section).savefig(self.files.plot)
+        self.files.draw(lambda: geogp.plot_map(result, self.data, self.section))
 
     def predict(self) -> None:
         if self.is_records:
@@ -61,8 +60,7 @@ class MapJob:
         if self.files.plot and not self.model.inputs:
             self.plot(self.files.write_for_plot(tiles, slices=1))
             return
-        if self.files.plot:
-            geogp.plot_effects(self.model.effects()).savefig(self.files.plot)
+        self.files.draw(lambda: geogp.plot_effects(self.model.effects()))
         self.files.write(tiles)
 
 

@@ -1,7 +1,7 @@
 """A command's files, which appear together or not at all."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from geogp.io.staging import companions, output_and_layer, staged
 from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated, warn
+from geogp.runtime.phases import Stopwatch, phase, stopwatch
 from geogp.runtime.report import Report
 from geogp.targets.tiles import Tiles
 
@@ -35,10 +36,18 @@ class Outputs:
     model: Path | None
     swaths: Path | None
     warnings: list[str]
+    watch: Stopwatch
 
     def write(self, result: xr.Dataset | Tiles) -> None:
         if self.output:
-            write(result, self.output)
+            with phase("writing"):
+                write(result, self.output)
+
+    def draw(self, figure: Callable[[], Any]) -> None:
+        """If a plot is asked for."""
+        if self.plot:
+            with phase("drawing"):
+                figure().savefig(self.plot)
 
     def write_for_plot(self, result: Tiles, slices: int) -> xr.Dataset:
         """The result is written without being held. With --plot, as much as that can show comes back."""
@@ -48,7 +57,7 @@ class Outputs:
 
     def write_report(self, report: Report) -> None:
         if self.report:
-            text = (report | Report(warnings=self.warnings)).to_json(indent=2)
+            text = (report | Report(warnings=self.warnings, seconds=self.watch.seconds)).to_json(indent=2)
             self.report.write_text(text + "\n", encoding="utf-8")
 
 
@@ -84,9 +93,8 @@ def outputs(
             None if path is None else stack.enter_context(staged(path))
             for path in (swaths, save_model, uncertainty, report, plot, output)
         )
-        files = Outputs(
-            main, picture, summary, doubt, model, slices, stack.enter_context(recorded_warnings())
-        )
+        warnings, watch = stack.enter_context(recorded_warnings()), stack.enter_context(stopwatch())
+        files = Outputs(main, picture, summary, doubt, model, slices, warnings, watch)
         for flag in click.get_current_context().meta[REPEATED]:
             warn(f"{flag} takes one setting and is given several times, so all but the last are ignored")
         yield files

@@ -1,6 +1,6 @@
 """The dense engine: a Cholesky factor of the whole matrix. It is the oracle for the others."""
 
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from geogp.linalg import blas
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map, small_blocks
+
+_SMALL = 2000
 
 
 class Dense:
@@ -50,15 +52,17 @@ class Dense:
         blas.scale_by_triangle(self._factor, True, result)
         return result
 
-    def inverse_diagonal(self) -> Floats:
+    def _inverted(self) -> Floats:
         inverse = self._factor.copy()
         blas.invert_triangle(inverse)
-        return np.einsum("ij,ij->i", inverse, inverse)
+        return inverse
+
+    def inverse_diagonal(self) -> Floats:
+        return np.einsum("ij,ij->i", inverse := self._inverted(), inverse)
 
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B. Each pair above the diagonal stands for two.
-        weights, count = self._factor.copy(), len(self._points)
-        blas.invert_triangle(weights)
+        weights, count = self._inverted(), len(self._points)
         blas.square_triangle(weights)
         blas.add_gram(1.0, np.ascontiguousarray(self.solve(columns).T), -1.0, weights)
         diagonal = weights.diagonal() / 2
@@ -68,17 +72,22 @@ class Dense:
         )
 
     def predictor(self, columns: Floats) -> Predictor:
-        weights, count = self.solve(columns), len(self._points)
+        weights, count, inverted = self.solve(columns), len(self._points), cache(self._inverted)
 
         def predict(targets: Targets) -> Projection:
             if len(targets) > 4 * count and (found := self._at_one_time(targets, weights)):
                 return found
+            # BLAS multiplies by a small triangle much faster than it divides by one.
+            inverse = inverted() if count <= _SMALL and targets.total > 10 * count else None
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
 
             def tile(part: slice) -> None:
                 cross = targets[part].block(self._covariance, self._points)
                 blas.multiply(1.0, cross, False, weights, False, 0.0, result.products[part])
-                blas.divide_rows(self._factor, False, cross)
+                if inverse is None:
+                    blas.divide_rows(self._factor, False, cross)
+                else:
+                    blas.scale_rows(inverse, cross)
                 result.explained[part] = np.einsum("ij,ij->i", cross, cross)
 
             parallel_map(tile, chunks(len(targets), max(256, (1 << 16) // count)))

@@ -27,6 +27,7 @@ from geogp.runtime.threads import chunks
 
 PROBES, _PROBES_A_GROUP = 24, 3
 _VARIANCE_TOLERANCE = 1e-7  # As a share of the variance explained.
+_ROUGHLY = 0.1  # A bound, in standard deviations. The errors themselves are far smaller.
 _PAIRS_WORTH_SUMMING = 4e9
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -216,15 +217,23 @@ def effort_for(
 
 def iterative_plan(job: Job) -> Plan:
     n, forced = float(len(job.points)), job.request.engine == "iterative"
+    rough = job.request.rough and not forced
     reach = (
         n if job.covariance.support is None else min(n, 4 * mean_in_range(job.points, job.covariance) + 4000)
     )
     solve = STEPS * n * reach / 2 / PAIRS
-    effort, variances, summary = effort_for(job, 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10)
+    effort, variances, summary = effort_for(
+        job, _ROUGHLY if rough else 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10
+    )
     memory = neighbours_plan(job).bytes + 80 * (PROBES + 4) * n
 
     def make() -> Engine:
-        return partial(Iterative, job.points, job.conditioning(), effort)
+        sets = job.conditioning()
+        if rough:  # Without the probes, which serve only the likelihood.
+            return lambda model, own: Iterating(
+                job.points, sets, effort, TiledProducts(job.points, model), model, own
+            )
+        return partial(Iterative, job.points, sets, effort)
 
     seconds = solve + variances + job.request.targets * job.request.nodes * reach / PAIRS
     return Plan("iterative", False, summary, memory, 4 * solve, seconds, make)

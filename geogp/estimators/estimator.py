@@ -18,6 +18,7 @@ from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, progress
+from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 
@@ -183,5 +184,6 @@ def by_parts(size: int, parts: Iterable[tuple[Ints, dict[str, Floats]]]) -> dict
 def conditioned(estimators: Iterable[Estimator]) -> tuple[Estimator, ...]:
     """So that their errors and warnings come now, and not with the first prediction."""
     for estimator in (found := tuple(estimators)):
-        estimator.condition()
+        with phase("conditioning"):
+            estimator.condition()
     return found

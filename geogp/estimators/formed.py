@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geogp.covariance.kernels import Kernel, Noise, structures
-from geogp.engines.chooser import Choice, engine_for_residuals, for_residuals
+from geogp.engines.chooser import Choice, engine_for_residuals, for_prediction, for_residuals
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
@@ -76,6 +76,11 @@ class Formed(Kriged):
     def _kernel(self) -> Kernel:
         is_one = self.centre is not None or not self.samples.frame.axes.is_timed
         return self._levels.kernel(self.centre or 0.0) if is_one and self._levels else self.kernel
+
+    @cached_property
+    def choice(self) -> Choice:
+        rough = bool(self.form.boxcox or self.form.spread)
+        return for_prediction(self.scores.job(self._joint, replace(self.request, rough=rough)))
 
     def _with_sites(self, measured: Observations) -> Observations:
         return self._levels.scores if self._levels else super()._with_sites(measured)

@@ -121,6 +121,12 @@ def scale_by_triangle(r: Floats, flip: Flip, b: Floats) -> None:
 
 
 @jit
+def scale_rows(r: Floats, b: Floats) -> None:
+    """b = b·R."""
+    fortran("dtrmm", (_LEFT, _LOWER, _PLAIN, _PLAIN, len(r), len(b), 1.0, r, b))
+
+
+@jit
 def invert_triangle(r: Floats) -> None:
     """R = R⁻¹."""
     fortran("dtrtri", (_LOWER, _PLAIN, len(r), r, np.zeros(1, np.int32)))

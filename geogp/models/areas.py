@@ -10,11 +10,13 @@ from geogp.inference.averaging import Average
 from geogp.models.predicting import Prediction
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.phases import phase
 from geogp.targets.layouts import Layout
 from geogp.targets.polygons import Polygons
 from geogp.targets.screening import Tally
 
 
+@phase("predicting")
 def over_polygons(job: Prediction, polygons: Polygons, layout: Layout) -> dict[str, xr.Variable]:
     """The layers on the polygons' `layout`. The job's own is that of their nodes."""
     if job.layers.diagnostics or any(own.request.blocks for own in job.estimators.values()):

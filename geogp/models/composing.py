@@ -21,6 +21,7 @@ from geogp.inference.learning.scales import Scales
 from geogp.models.model import Model
 from geogp.models.options import request_of
 from geogp.runtime.messages import muted
+from geogp.runtime.phases import phase
 from geogp.samples.samples import Samples
 from geogp.selection.search import is_settled
 
@@ -45,6 +46,7 @@ def model_of(
     return Model(estimators, tuple(warnings))
 
 
+@phase("learning")
 def composed(
     parts: Sequence[Samples],
     given: Mapping[tuple[str, str | None], Stated],

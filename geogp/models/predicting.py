@@ -17,7 +17,8 @@ from geogp.models.layers import Layers
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats, Numbers
 from geogp.runtime.messages import counted, listed, muted, progress, warn
-from geogp.runtime.threads import chunks
+from geogp.runtime.phases import phase, timed
+from geogp.runtime.threads import chunks, cores
 from geogp.tables.labels import flags
 from geogp.targets.layouts import Layout
 from geogp.targets.screening import Screen, Screened, Tally
@@ -107,8 +108,14 @@ class Prediction:
         size, total = self.layout.size, Tally()
         cells = int(np.clip(size / (4 * tasks.workers() or 1), _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
         tiles = windows(self.layout.shape, cells)
+        # The NetCDF library cannot read a cube on one thread while it writes on another.
+        many = len(tiles) > 3 * cores() and not any(
+            own.samples.schema.cubes for own in self.estimators.values()
+        )
         with progress("kriging", size) as bar:
-            for window, (found, tally) in zip(tiles, tasks.each(self, "window", tiles)):
+            for window, (found, tally) in zip(
+                tiles, timed("predicting", tasks.each(self, "window", tiles, many))
+            ):
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))
                 yield window, found
@@ -163,6 +170,7 @@ class Prediction:
                     found[prefix + name].reshape(-1)[known] = layer
         return found
 
+    @phase("simulating")
     def realisations(self, count: int, seed: int) -> list[Floats]:
         numbers = [(seed, member) for member in range(count)]
         shares = [numbers[some] for some in chunks(count, -(-count // (tasks.workers() or 1)))]

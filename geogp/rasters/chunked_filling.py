@@ -26,6 +26,7 @@ from geogp.runtime import tasks
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.memory import default_budget, parse_size
 from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.phases import timed
 from geogp.runtime.report import Report
 from geogp.samples.drift import split_drift
 from geogp.targets.tiles import Tiles, Window
@@ -189,7 +190,9 @@ def _parts(
     """Each chunk's core in turn; and at the end, what the report lacks."""
     chunks, filled, blind = source.chunks, 0, 0
     seams = Seams(chunks.cube.layer.shape)
-    results = tasks.each(filler, "filled", map(source.piece, itertools.compress(chunks.cores, busy)))
+    results = timed(
+        "predicting", tasks.each(filler, "filled", map(source.piece, itertools.compress(chunks.cores, busy)))
+    )
     with progress("filling", sum(busy)) as bar:
         for core, flag in zip(chunks.cores, busy):
             known = chunks.cube.layer.variable[core].to_numpy()

@@ -18,6 +18,7 @@ from geogp.rasters.trials import Trial
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
+from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
 from geogp.selection.ranking import rank
 
@@ -66,6 +67,7 @@ def _shares(found: Found, term: Edges) -> Floats:
     return np.nan_to_num((1 - found.depth / term.depth) / _FADING).clip(0, 1)
 
 
+@phase("predicting")
 def filled(
     channels: Sequence[Gridded],
     models: Sequence[GridModel],

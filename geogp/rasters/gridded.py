@@ -26,6 +26,7 @@ from geogp.rasters.gaps import false_gaps, trial_cells
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
+from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema
@@ -125,6 +126,7 @@ class Gridded:
     def _scores(self, flags: Flags) -> Observations:
         return self.samples(flags).scores(Transform())
 
+    @phase("learning")
     def choose(
         self,
         kernel: Kernel | None,
@@ -193,6 +195,7 @@ class Gridded:
         start = like.scaled(scales.variance / like.parameters.scales.variance)
         return learner.learn(like.parameters.kernel, [start]).scaled(like.calibration)
 
+    @phase("predicting")
     def predict(
         self, model: GridModel, request: Request, places: Floats, variables: Floats | None = None
     ) -> tuple[Floats, Report, Floats]:

@@ -112,6 +112,7 @@ class Report:
     composites: int = ABSENT
     faults: dict[str, Any] = ABSENT
     density: float | str | dict[str, float] | None = ABSENT
+    seconds: dict[str, float] = ABSENT  # Of each phase of a command.
     warnings: list[str] = ABSENT
     version: str = ABSENT
 

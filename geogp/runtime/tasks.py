@@ -8,13 +8,15 @@ import threading
 import uuid
 import weakref
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, recorded_warnings, warn
+from geogp.runtime.threads import ahead
 
 _here: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
 _kept: deque[Any] = deque(maxlen=2)
@@ -70,14 +72,23 @@ def run(method: str, parcel: Parcel, item: Any) -> tuple[Any, list[str]]:
         return getattr(parcel.content(), method)(item), warnings
 
 
+def _quietly(work: Callable[[Any], Any], item: Any) -> Any:
+    with muted():
+        return work(item)
+
+
 def _itself(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def each(job: Any, method: str, items: Iterable[Any]) -> Iterator[Any]:
-    """A method of the job for each item, in order. Only a few results wait in memory at a time."""
+def each(job: Any, method: str, items: Iterable[Any], many: bool = False) -> Iterator[Any]:
+    """A method of the job for each item, in order. Only a few results wait in memory at a time.
+
+    Without a cluster, `many` items each get a core, once the first has made ready what they share.
+    """
     if not (open_ := client()):
-        yield from map(getattr(job, method), items)
+        yield from map(work := getattr(job, method), islice(items := iter(items), 1 if many else None))
+        yield from ahead(partial(_quietly, work), items) if many else ()
         return
     # Unlike scattered data, the result of a task is made again if its worker dies.
     parcel = open_.submit(_itself, Parcel(job), pure=False)

@@ -5,12 +5,13 @@ BLAS thread pools lose on small blocks, and NumPy's and SciPy's pools fight each
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +24,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _in_worker: ContextVar[bool] = ContextVar("in_worker", default=False)
+_stopped: ContextVar[threading.Event | None] = ContextVar("stopped", default=None)
 
 
 def cores() -> int:
@@ -53,10 +55,10 @@ def small_blocks() -> Iterator[None]:
 
 def on_each_core(work: Callable[[threading.Event], None], workers: int) -> None:
     """Run `work` on several threads. It must return once its argument is set, by an error or Ctrl-C."""
-    stopped = threading.Event()
     if workers <= 1:
-        work(stopped)
+        work(_stopped.get() or threading.Event())
         return
+    stopped = threading.Event()
 
     def guarded() -> None:
         _in_worker.set(True)
@@ -85,6 +87,32 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
     on_each_core(work, min(cores(), len(items)))
     return results
+
+
+def ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`function` of each item, in order. Each core works on one, while the caller has the one before.
+
+    All of such an item runs in parallel, even the steps that cannot be shared out.
+    """
+    workers, stopped, items = cores(), threading.Event(), iter(items)
+    if workers == 1:
+        yield from map(function, items)
+        return
+
+    def guarded(item: Item) -> Result:
+        _in_worker.set(True)
+        _stopped.set(stopped)
+        return function(item)
+
+    with blas_threads(1), ThreadPoolExecutor(workers) as pool:
+        futures = (pool.submit(copy_context().run, guarded, item) for item in items)
+        try:
+            waiting = deque(islice(futures, workers))
+            while waiting:
+                waiting.extend(islice(futures, 1))
+                yield waiting.popleft().result()
+        finally:
+            stopped.set()
 
 
 def chunks(count: int, size: int) -> list[slice]:

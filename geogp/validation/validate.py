@@ -26,6 +26,7 @@ from geogp.models.regression import REGRESSIONS, check_method
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, note, recorded_warnings, warn
+from geogp.runtime.phases import phase
 from geogp.runtime.plugins import collected
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
@@ -37,6 +38,7 @@ from geogp.validation.folds import Units, with_sites
 from geogp.validation.scores import chances_of, errors, scores
 
 
+@phase("validating")
 def validate(
     data: Table,
     value: str,

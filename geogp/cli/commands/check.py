@@ -50,8 +50,7 @@ def check(samples: str, **given: Any) -> None:
         result = geogp.check(data, value, **given)
         is_text = files.output and files.output.suffix.lower() == ".csv"
         files.write(as_typed(result, data, reader.typed(samples), value) if is_text else result)
-        if files.plot:
-            geogp.plot_check(result).savefig(files.plot)
+        files.draw(lambda: geogp.plot_check(result))
         files.write_report(report := Report.of(result))
         click.echo(_summary(report, names["output"]))
 

@@ -69,8 +69,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
             else:
                 result = (tiles := geogp.fill_tiles(data, **given)).template
                 shown = files.write_for_plot(tiles, _SLICES_TO_DRAW_FROM)
-        if files.plot:
-            geogp.plot_fill(shown, data).savefig(files.plot)
+        files.draw(lambda: geogp.plot_fill(shown, data))
         summarise(report := Report.of(result), "cell")
         files.write_report(report)
 

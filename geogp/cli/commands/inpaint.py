@@ -44,6 +44,5 @@ def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -
         files.write(result)
         if files.uncertainty:
             write_uncertainty(result, files.uncertainty)
-        if files.plot:
-            geogp.plot_fill(result, picture, marks).savefig(files.plot)
+        files.draw(lambda: geogp.plot_fill(result, picture, marks))
         files.write_report(report)

@@ -58,8 +58,7 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
                 files.swaths
             )
         files.write(table)
-        if files.plot:
-            geogp.plot_tonnage(table).savefig(files.plot)
+        files.draw(lambda: geogp.plot_tonnage(table))
         files.write_report(Report(value=table.value, density=density))
         rows = table.to_dataframe().reset_index()
         click.echo(

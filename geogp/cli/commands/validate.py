@@ -44,8 +44,7 @@ def validate(samples: str, **given: Any) -> None:
         with cluster(given.pop("workers"), given.pop("scheduler")):
             result = geogp.validate(data, value, **given)
         files.write(result)
-        if files.plot:
-            geogp.plot_validation(result).savefig(files.plot)
+        files.draw(lambda: geogp.plot_validation(result))
         files.write_report(report := Report.of(result))
         click.echo(_scores(report))
 

@@ -49,6 +49,5 @@ def variogram(samples: str, **given: Any) -> None:
         if report.model:
             note(f"model: {report.model}")
         files.write(result)
-        if files.plot:
-            geogp.plot_variogram(result).savefig(files.plot)
+        files.draw(lambda: geogp.plot_variogram(result))
         files.write_report(report)

@@ -42,7 +42,7 @@ def masked_grid_plan(job: Job) -> Plan | None:
         return None
     cells = math.prod(lattice.shape)
     product = cells * _SECONDS_A_TRANSFORMED_CELL * (1 + len(ways)) / 2
-    tolerance = 1e-7 if len(points) <= 30_000 and not job.request.chunk else 1e-3
+    tolerance = 0.1 if job.request.chunk else 1e-7 if len(points) <= 30_000 else 1e-3
     patience = 0 if job.request.chunk else 20 if job.request.engine == "grid" else 1
     effort, variances, summary = effort_for(job, tolerance, product, patience)
     names = {"fft": "FFT", "rings": "zonal FFT", "dense": "Kronecker"}
