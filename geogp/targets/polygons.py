@@ -59,7 +59,7 @@ class Polygons:
             check_degrees(
                 np.reshape(shapely.total_bounds(shapes), (2, 2)),
                 "the file of polygons",
-                "pass their CRS as --at-crs",
+                "save them with their CRS, as a GeoPackage",
             )
         stations = converted(np.unique(samples.places[:, :2], axis=0), samples.frame.crs, crs)
         wanted = np.array([shapely.intersects_xy(own, *stations.T).sum() for own in shapes]) * _NODES_A_SAMPLE
