@@ -27,7 +27,7 @@ from geogp.runtime.threads import chunks
 
 PROBES, _PROBES_A_GROUP = 24, 3
 _VARIANCE_TOLERANCE = 1e-7  # As a share of the variance explained.
-_ROUGHLY = 0.1  # A bound, in standard deviations. The errors themselves are far smaller.
+ROUGHLY = 0.1  # A bound, in standard deviations. The errors themselves are far smaller.
 _PAIRS_WORTH_SUMMING = 4e9
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -223,7 +223,7 @@ def iterative_plan(job: Job) -> Plan:
     )
     solve = STEPS * n * reach / 2 / PAIRS
     effort, variances, summary = effort_for(
-        job, _ROUGHLY if rough else 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10
+        job, ROUGHLY if rough else 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10
     )
     memory = neighbours_plan(job).bytes + 80 * (PROBES + 4) * n
 

@@ -346,13 +346,12 @@ class Model:
         if len(directions := self._first.directions()):
             directions[:, :2] = converted(directions[:, :2], self._first.samples.frame.crs, layout.crs)
             template.encoding["directions"] = directions
-        for name, layer in layers.items():
+        for name in layers:
             if name in layout.template.variables:
                 kept = next(f"{name}_{k}" for k in range(1, 1000) if f"{name}_{k}" not in template.variables)
                 warn(f'the targets already have a column "{name}", which is kept as "{kept}"')
                 template = template.rename({name: kept})
-            template[name] = layer
-        return template
+        return template.assign(layers)
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self._estimators))

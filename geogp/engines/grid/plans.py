@@ -13,7 +13,7 @@ from geogp.engines.grid.kronecker import Completion, IndependentMaps, Kronecker
 from geogp.engines.grid.lattice import Lattice
 from geogp.engines.grid.products import GridProducts, grid_ways
 from geogp.engines.grid.stations import StationProducts, split
-from geogp.engines.iterative import Iterating, effort_for
+from geogp.engines.iterative import ROUGHLY, Iterating, effort_for
 from geogp.engines.neighbours import neighbours_plan
 from geogp.engines.plans import FLOPS, PAIRS, PATIENCE, SECONDS_A_CONDITIONAL, STEPS, Plan
 from geogp.engines.request import Job
@@ -42,7 +42,7 @@ def masked_grid_plan(job: Job) -> Plan | None:
         return None
     cells = math.prod(lattice.shape)
     product = cells * _SECONDS_A_TRANSFORMED_CELL * (1 + len(ways)) / 2
-    tolerance = 0.1 if job.request.chunk else 1e-7 if len(points) <= 30_000 else 1e-3
+    tolerance = ROUGHLY if job.request.chunk else 1e-7 if len(points) <= 30_000 else 1e-3
     patience = 0 if job.request.chunk else 20 if job.request.engine == "grid" else 1
     effort, variances, summary = effort_for(job, tolerance, product, patience)
     names = {"fft": "FFT", "rings": "zonal FFT", "dense": "Kronecker"}
@@ -68,7 +68,9 @@ def stations_plan(job: Job) -> Plan | None:
     if places * times > 20 * len(points):
         return None
     product = 2 * terms * places * times * (places + times) / FLOPS + 40 * len(points) / PAIRS
-    effort, variances, summary = effort_for(job, 1e-7, product, 20 if job.request.engine == "grid" else 2)
+    forced = job.request.engine == "grid"
+    tolerance = ROUGHLY if job.request.rough and not forced else 1e-7
+    effort, variances, summary = effort_for(job, tolerance, product, 20 if forced else 2)
     summary = f"Kronecker products of {places:,.0f} stations × {times:,.0f} times; {summary}"
     memory = neighbours_plan(job).bytes + 8 * terms * (places**2 + times**2) + 100 * places * times
 
