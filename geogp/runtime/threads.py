@@ -4,6 +4,7 @@ BLAS thread pools lose on small blocks, and NumPy's and SciPy's pools fight each
 """
 
 import os
+import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -51,6 +52,22 @@ def small_blocks() -> Iterator[None]:
     """A context for BLAS calls too small to share. Inside a worker that already holds."""
     with nullcontext() if _in_worker.get() else blas_threads(1):
         yield
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits for the end of a short block. Inside xarray's locks, it would leave them held for ever."""
+    kinds = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers, caught = {own: found for own in kinds if callable(found := signal.getsignal(own))}, []
+    for kind in handlers:
+        signal.signal(kind, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        for kind, handler in handlers.items():
+            signal.signal(kind, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def on_each_core(work: Callable[[threading.Event], None], workers: int) -> None:

@@ -13,6 +13,7 @@ import xarray as xr
 from geogp.coordinates.crs import CRS_NAME, NAMED, axis_attributes, crs_of, is_assumed
 from geogp.coordinates.degree_pairs import BOUNDS
 from geogp.coordinates.model_grids import is_model_grid
+from geogp.runtime.threads import uninterrupted
 from geogp.runtime.version import __version__
 from geogp.targets.tiles import MEMBER, Tiles
 
@@ -78,9 +79,9 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     auxiliary = [names[name] for name in template.coords if name not in (*template.dims, mapping, *bounds)]
     frame = frame.reset_coords()
     try:
-        frame.rename({name: names[name] for name in frame.variables if names[name] != name}).to_netcdf(
-            path, engine="netcdf4"
-        )
+        frame = frame.rename({name: names[name] for name in frame.variables if names[name] != name})
+        with uninterrupted():
+            frame.to_netcdf(path, engine="netcdf4")
         with netCDF4.Dataset(path, "a") as file:
             for name in tiles.layers:
                 layer = template[name]

@@ -1,0 +1,24 @@
+import signal
+
+import pytest
+
+from geogp.runtime.threads import ahead, uninterrupted
+
+
+def test_ctrl_c_waits_for_the_end_of_the_block():
+    done, handler = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), uninterrupted():
+            signal.raise_signal(signal.SIGINT)
+            done.append(True)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert done
+
+
+def test_work_that_runs_ahead_keeps_its_order_and_its_errors(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    found = ahead(lambda number: 6 // number, [1, 2, 3, 0, 6])
+    assert [next(found) for _ in range(3)] == [6, 3, 2]
+    with pytest.raises(ZeroDivisionError):
+        next(found)
