@@ -20,11 +20,12 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.bounds import as_sites, warn_of_few_measured
+from geogp.selection.bounds import as_sites
 from geogp.selection.search import choose_for_inputs, choose_model
 from geogp.selection.series import choose_for_series
 
 _FEWEST_TO_LEARN_FROM = 3
+_FEW_MEASURED, _SMALL_SHARE = 30, 0.2
 
 
 def learn_kriging(
@@ -50,7 +51,7 @@ def learn_kriging(
     check_request(scores.job(Covariance(Nugget(), scores.axes), request))
     replicates = [usable(other.scores(transform), kernel).without_copies() for other in others]
     if any(own.is_censored.any() for own in (distinct, *replicates)):
-        warn_of_few_measured(samples.observations, samples.label)
+        _warn_of_few_measured(samples)
         distinct, *replicates = as_sites([distinct, *replicates], kernel, request, priors)
         scales = Scales(distinct)
     if first.schema.inputs:
@@ -61,6 +62,16 @@ def learn_kriging(
         kernel, learning = choose_model(distinct, scales, kernel, request, priors, replicates)
     learning = f"{counted(1 + len(others), 'time')}, each by {learning}" if each_time else learning
     return Kriged(samples, request, kernel, Report(learning=learning), transform)
+
+
+def _warn_of_few_measured(samples: Samples) -> None:
+    measured = int((~samples.observations.is_censored).sum())
+    if measured < _FEW_MEASURED or measured < _SMALL_SHARE * len(samples):
+        warn(
+            f"only {measured:,} of the {len(samples):,} values of {samples.label} are measured, "
+            "so the model is "
+            "poorly known, and beyond the limits the map is mostly its assumption"
+        )
 
 
 def check_learnable(samples: Samples, observations: Observations, scales: Scales) -> None:

@@ -18,29 +18,19 @@ from geogp.inference.learning.starts import first_guess
 from geogp.inference.observations import Observations
 from geogp.inference.transforms import Power, Transform
 from geogp.runtime.arrays import Floats
-from geogp.runtime.messages import muted, progress, warn
+from geogp.runtime.messages import muted, progress
 from geogp.selection.ranking import rank
 from geogp.selection.search import decided
 
 _POWERS = 0.0, 0.25, 0.5, 0.75, 1.0
 _LEANING = 4.0  # The log likelihood that a power of 1 must gain over the logarithm.
 _MOST_SEEN, _MUCH = 20_000, 0.1
-_FEW_MEASURED, _SMALL_SHARE = 30, 0.2
 _MOST_ROUNDS, _SETTLED, _ROUGHLY = 10, 0.03, 0.05  # The last two are in standard deviations.
 
 
 def is_much_censored(observations: Observations) -> bool:
     """Whether stand-ins for the censored values would mislead the choice of a power, or a linear estimate."""
     return bool(observations.is_censored.mean() > _MUCH)
-
-
-def warn_of_few_measured(observations: Observations, label: str) -> None:
-    measured, count = int((~observations.is_censored).sum()), len(observations)
-    if measured < _FEW_MEASURED or measured < _SMALL_SHARE * count:
-        warn(
-            f"only {measured:,} of the {count:,} values of {label} are measured, so the model is "
-            "poorly known, and beyond the limits the map is mostly its assumption"
-        )
 
 
 def as_sites(
