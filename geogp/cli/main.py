@@ -23,6 +23,8 @@ from geogp.cli.commands.variogram import variogram
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.version import __version__
 
+_LARGE_BLOCK = 16 << 20
+
 
 @click.group(
     commands=[
@@ -76,6 +78,8 @@ def main() -> None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that staged files are removed.
     # The libraries make a million lasting objects, which the collector would otherwise keep walking.
     gc.set_threshold(100_000, 2, 100)
+    # Once glibc has taken back a large block, it keeps such blocks instead of asking the system for each.
+    bytes(_LARGE_BLOCK)
     status = run()
     gc.freeze()
     sys.exit(status)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
 from pyproj import CRS
-from scipy import ndimage
 
 from geogp.coordinates.lookup import RasterLookup
 from geogp.coordinates.meshes import Mesh
@@ -41,7 +41,10 @@ def heights_of(raster: RasterLookup, places: Floats, crs: CRS | None) -> Floats:
     """Bilinear between the centres of its cells; NaN where it has no value."""
     along = raster.inward(places[:, :2], crs).T
     cells = [np.interp(at, (e[1:] + e[:-1]) / 2, np.arange(len(e) - 1)) for at, e in zip(along, raster.edges)]
-    nearest, smooth = raster.at(places[:, :2], crs), ndimage.map_coordinates(raster.values, cells, float, 1)
+    nearest, smooth = (
+        raster.at(places[:, :2], crs),
+        scipy.ndimage.map_coordinates(raster.values, cells, float, 1),
+    )
     return np.where(np.isnan(smooth + nearest), nearest, smooth)
 
 
@@ -99,7 +102,7 @@ def _heights(surface: Surface, lattice: Sheets, crs: CRS | None) -> Floats | Non
 def _extended(heights: Any, nodes: tuple[np.ndarray, ...], source: str) -> Floats:
     lacking = np.isnan(heights)
     if not lacking.all():
-        distances, nearest = ndimage.distance_transform_edt(lacking, return_indices=True)
+        distances, nearest = scipy.ndimage.distance_transform_edt(lacking, return_indices=True)
     if lacking.all() or (outside := distances[nodes] > 2).all():
         raise GeogpError(f"{source} lies beside all the samples; check that both have the same coordinates.")
     if outside.any():

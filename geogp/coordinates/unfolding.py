@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from geogp.runtime.arrays import Floats
 from geogp.runtime.compiled import inner, jit
@@ -71,7 +71,7 @@ def _sheet(heights: Floats, parallel: bool) -> _Sheet:
     table[..., 0] = heights
     if not parallel:
         return _Sheet(table, 0.0)
-    slopes = np.array(np.gradient(ndimage.gaussian_filter(heights, _BLUR, mode="nearest")))
+    slopes = np.array(np.gradient(scipy.ndimage.gaussian_filter(heights, _BLUR, mode="nearest")))
     # The root of the metric I + ssᵀ is the stretch that keeps lengths. It is exact where the fold has an
     # axis.
     stretch = slopes[:, None] * slopes / (1 + np.sqrt(1 + (slopes**2).sum(axis=0)))
@@ -88,7 +88,7 @@ def _integral(gradient: Floats) -> Floats:
     divergence += np.diff((second[:, 1:] + second[:, :-1]) / 2, axis=1, prepend=0, append=0)
     values = np.add.outer(*(2 * np.cos(np.pi * np.arange(size) / size) - 2 for size in shape))
     values[0, 0] = np.inf
-    return fft.idctn(fft.dctn(divergence) / values) + np.tensordot(means, np.indices(shape), 1)
+    return scipy.fft.idctn(scipy.fft.dctn(divergence) / values) + np.tensordot(means, np.indices(shape), 1)
 
 
 @inner

@@ -1,11 +1,10 @@
 """Compiled evaluation of a whole model, and of its gradient, on pairs of points.
 
-Every engine goes through `sweep`. It works in batches that stay in the first-level cache, and looks up
+`sweep` works in batches that stay in the first-level cache, and looks up
 the kind of kernel once a batch rather than once a pair.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +19,13 @@ from geogp.covariance.profiles import (
     truncated_polynomial,
 )
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import inner, jit, reduction
+from geogp.runtime.compiled import each, either, in_python, inner, jit, reduction
+from geogp.runtime.vectors import copy_run
 
 BATCH = 256
 _ROOM = BATCH + 8  # Rows a power of two apart would compete for the same lines of the cache.
+_GATHERED = 2048
+_TINY = 1e-150
 POLYNOMIAL, HALF_INTEGER, TABULATED, GAUSSIAN, RADIAL_COSINE, PRODUCT_COSINE, PERIODIC, LINEAR, CONSTANT = (
     range(9)
 )
@@ -47,15 +49,18 @@ class Program(NamedTuple):
     sill: Floats  # One a term.
 
 
-class _Batch(NamedTuple):
-    """Room for some pairs. The last axis of each array runs over them."""
+class Batch(NamedTuple):
+    """Room for some pairs, over which the last axis of each of the first seven arrays runs."""
 
-    places: Ints
     lag: Floats  # One row an axis.
     other: Floats  # The second point of each pair, if a linear kernel needs it; or just its code.
+    out: Floats
+    weights: Floats
     value: Floats  # One row a structure.
     slope: Floats  # By structure and axis, dρ by the reduced lag; of a radial one, just (dρ/dr)/r.
     spare: Floats
+    acts_on: Ints  # The axes of each structure.
+    moments: Floats
 
 
 @jit
@@ -76,7 +81,32 @@ def sweep(
     `gradient` holds a structure's derivatives by its metric (flattened), by the logarithm of each periodic
     width, and last by the logarithm of its sill. That of a matrix holds those by its entries.
     """
-    count, dimension, linear = len(program.kind), a.shape[1], 0
+    dimension = a.shape[1]
+    batch, cursor = new_batch(program, dimension, _ROOM), np.zeros(4, np.int64)
+    pieces, gathered = np.empty((BATCH, 3), np.int64), np.empty((dimension, _GATHERED + 8))
+    out, share = batch.out, 1.0 / max(len(moves), 1)
+    while cursor[0] < len(runs):
+        size, count = _load(a, b, runs, columns, cursor, gathered, batch, pieces)
+        if len(gradient):
+            for piece in range(count):
+                at, place, length = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+                copy_run(batch.weights, at, values, place, length, 1.0, 0.0)
+            add_gradient(program, batch, size, gradient)
+            continue
+        _fill(out, 0.0, size)
+        for move in range(max(len(moves), 1)):
+            for q in range(dimension if len(moves) else 0):
+                step, along = moves[move, q], batch.lag[q]
+                for k in range(size if step else 0):
+                    along[k] += step
+            add_values(program, batch, size)
+        for piece in range(count):
+            copy_run(values, pieces[piece, 1], out, pieces[piece, 0], pieces[piece, 2], share, 0.0)
+
+
+@either
+def new_batch(program: Program, dimension: int, room: int) -> Batch:
+    count, linear = len(program.kind), 0
     acts_on = np.zeros((count, dimension), np.int64)
     for s in range(count):
         linear, found = max(linear, dimension * (program.kind[s] == LINEAR), program.kind[s] == COUPLING), 0
@@ -85,93 +115,105 @@ def sweep(
                 if program.live[s, p, q]:
                     acts_on[s, found], found = q, found + 1
                     break
-    batch = _Batch(
-        np.empty(_ROOM, np.uint64),
-        np.empty((dimension, _ROOM)),
-        np.empty((linear, _ROOM)),
-        np.empty((count, _ROOM)),
-        np.empty((count, dimension, _ROOM)),
-        np.empty((3, _ROOM)),
+    return Batch(
+        np.empty((dimension, room)),
+        np.empty((int(linear), room)),
+        np.empty(room),
+        np.empty(room),
+        np.empty((count, room)),
+        np.empty((count, dimension, room)),
+        np.empty((3, room)),
+        acts_on,
+        np.empty((dimension, dimension)),
     )
-    out, weights, moments = np.empty(_ROOM), np.empty(_ROOM), np.empty((dimension, dimension))
-    cursor, places = np.zeros(2, np.int64), batch.places
-    while cursor[0] < len(runs):
-        size = _load(a, b, runs, columns, cursor, batch)
-        slopes = size if len(gradient) else 0
-        _fill(out, 0.0, size)
-        for move in range(max(len(moves), 1)):
-            for q in range(dimension if len(moves) else 0):
-                step, along = moves[move, q], batch.lag[q]
-                for k in range(size if step else 0):
-                    along[k] += step
-            for s in range(count):
-                _correlation(program, s, acts_on[s], batch, size, slopes)
-            _add_terms(
-                program.factors, program.sill, np.int64(-1), batch.value, size - slopes, batch.spare[0], out
-            )
-        share = 1.0 / max(len(moves), 1)
-        for k in range(size - slopes):
-            values[places[k]] = share * out[k]
-        for k in range(slopes):
-            weights[k] = values[places[k]]
-        for s in range(count if slopes else 0):
-            _fill(out, 0.0, size)
-            if _add_terms(program.factors, program.sill, s, batch.value, size, batch.spare[0], out):
-                gradient[s, -1] += _dot(out, weights, batch.value[s], size)
-                if program.kind[s] < PRODUCT_COSINE:
-                    _radial_gradient(program, s, batch, size, out, weights, moments, gradient[s])
-                elif program.kind[s] == COUPLING:
-                    for k in range(size):
-                        gradient[s, _entry(program.shape[s, 0], batch.lag[-1, k], batch.other[-1, k])] += (
-                            out[k] * weights[k]
-                        )
-                elif program.kind[s] < CONSTANT:
-                    _other_gradient(program, s, batch, size, out, weights, gradient[s])
 
 
 @inner
-def _load(a: Floats, b: Floats, runs: Ints, columns: Ints, cursor: Ints, batch: _Batch) -> int:
-    """Copy the next batch of pairs. The cursor holds the run, and how much of it is done."""
-    size, dimension, lag, places = 0, a.shape[1], batch.lag, batch.places
-    x, y, z = lag[0], lag[min(1, dimension - 1)], lag[min(2, dimension - 1)]
-    run, done = cursor[0], cursor[1]
-    while size < BATCH and run < len(runs):
-        i, count = np.uint64(runs[run, 0]), min(BATCH - size, runs[run, 2] - done)
-        first, start, into = np.uint64(runs[run, 1] + done), np.uint64(runs[run, 3] + done), np.uint64(size)
-        # Runs are short, so the usual dimensions have one loop that does it all.
-        if dimension == 2:
-            u, v = a[i, 0], a[i, 1]
-            for k in range(np.uint64(count)):
-                j = np.uint32(columns[first + k])
-                x[into + k], y[into + k], places[into + k] = u - b[j, 0], v - b[j, 1], start + k
-        elif dimension == 3:
-            u, v, w = a[i, 0], a[i, 1], a[i, 2]
-            for k in range(np.uint64(count)):
-                j = np.uint32(columns[first + k])
-                x[into + k], y[into + k], z[into + k], places[into + k] = (
-                    u - b[j, 0],
-                    v - b[j, 1],
-                    w - b[j, 2],
-                    start + k,
-                )
-        else:
-            for k in range(np.uint64(count)):
-                j, places[into + k] = np.uint32(columns[first + k]), start + k
-                for q in range(dimension):
-                    lag[q, into + k] = a[i, q] - b[j, q]
-        for q in range(len(batch.other)):
-            axis = q + dimension - len(batch.other)
-            for k in range(np.uint64(count)):
-                batch.other[q, into + k] = b[np.uint32(columns[first + k]), axis]
-        size, done = size + count, done + count
+def add_values(program: Program, batch: Batch, size: int) -> None:
+    """Add the covariances to `batch.out`."""
+    for s in range(len(program.kind)):
+        if _is_used(program, s):
+            _correlation(program, s, batch, size, np.int64(0))
+    _add_terms(program.factors, program.sill, np.int64(-1), batch.value, size, batch.spare[0], batch.out)
+
+
+@inner
+def add_gradient(program: Program, batch: Batch, size: int, gradient: Floats) -> None:
+    """Add the gradient of the sum of `batch.weights` times the covariances."""
+    out, weights = batch.out, batch.weights
+    for s in range(len(program.kind)):
+        if _is_used(program, s):
+            _correlation(program, s, batch, size, size)
+    for s in range(len(program.kind)):
+        if not _is_used(program, s):
+            continue
+        _fill(out, 0.0, size)
+        _add_terms(program.factors, program.sill, s, batch.value, size, batch.spare[0], out)
+        gradient[s, -1] += _dot(out, weights, batch.value[s], size)
+        if program.kind[s] < PRODUCT_COSINE:
+            _radial_gradient(program, s, batch, size, out, weights, batch.moments, gradient[s])
+        elif program.kind[s] == COUPLING:
+            for k in each(size):
+                entry = _entry(program.shape[s, 0], batch.lag[-1, k], batch.other[-1, k])
+                _add_at(gradient[s], entry, out[k] * weights[k])
+        elif program.kind[s] < CONSTANT:
+            _other_gradient(program, s, batch, size, out, weights, gradient[s])
+
+
+@inner
+def _is_used(program: Program, s: int) -> bool:
+    terms = 0
+    for term in range(len(program.factors)):
+        terms += program.factors[term, s]
+    return terms > 0
+
+
+@in_python(np.add.at)
+@inner
+def _add_at(totals: Floats, place: Any, number: Any) -> None:
+    totals[place] += number
+
+
+@inner
+def _load(
+    a: Floats,
+    b: Floats,
+    runs: Ints,
+    columns: Ints,
+    cursor: Ints,
+    gathered: Floats,
+    batch: Batch,
+    pieces: Ints,
+) -> tuple[int, int]:
+    """Copy the next batch of pairs. Gives their number, and that of the pieces of runs that they make.
+
+    A piece has its start in the batch, its place among the values, and its length. The cursor holds the run,
+    how much of it is done, and the span of the columns whose points are `gathered`. Most runs share those.
+    """
+    size, found, dimension, others = 0, 0, a.shape[1], len(batch.other)
+    run, done, low, high = cursor[0], cursor[1], cursor[2], cursor[3]
+    while size < BATCH and found < BATCH and run < len(runs):
+        first, count = runs[run, 1] + done, min(BATCH - size, runs[run, 2] - done)
+        if first < low or first + count > high:
+            low, high = first, first + min(_GATHERED, runs[run, 2] - done)
+            for q in range(dimension):
+                into, some = gathered[q], columns[low:high]
+                for k in range(len(some)):
+                    into[k] = b[np.uint32(some[k]), q]
+        for q in range(dimension):
+            copy_run(batch.lag[q], size, gathered[q], first - low, count, -1.0, a[runs[run, 0], q])
+        for q in range(others):
+            copy_run(batch.other[q], size, gathered[q + dimension - others], first - low, count, 1.0, 0.0)
+        pieces[found, 0], pieces[found, 1], pieces[found, 2] = size, runs[run, 3] + done, count
+        size, found, done = size + count, found + 1, done + count
         if done == runs[run, 2]:
             run, done = run + 1, 0
-    cursor[0], cursor[1] = run, done
-    return size
+    cursor[0], cursor[1], cursor[2], cursor[3] = run, done, low, high
+    return size, found
 
 
 @inner
-def _correlation(program: Program, s: int, acts_on: Ints, batch: _Batch, size: int, slopes: int) -> None:
+def _correlation(program: Program, s: int, batch: Batch, size: int, slopes: Any) -> None:
     """Of one structure; and if `slopes` is the size, its derivatives."""
     kind, metric, shape = program.kind[s], program.metric[s], program.shape[s]
     value, spare, rank = batch.value[s], batch.spare, program.rank[s]
@@ -179,28 +221,28 @@ def _correlation(program: Program, s: int, acts_on: Ints, batch: _Batch, size: i
         _fill(value, 1.0, size)
     elif kind == COUPLING:
         step, code = batch.lag[-1], batch.other[-1]
-        for k in range(size):
+        for k in each(size):
             value[k] = shape[1 + _entry(shape[0], step[k], code[k])]
     elif kind == SAME_SAMPLE:
         step, code = batch.lag[-1], batch.other[-1]
-        for k in range(size):
+        for k in each(size):
             value[k] = (step[k] == np.floor(step[k])) & (code[k] - np.floor(code[k]) != SMOOTH)
         for q in range(len(batch.lag) - 1):
             along = batch.lag[q]
-            for k in range(size):
+            for k in each(size):
                 value[k] *= along[k] == 0.0
     elif kind == LINEAR:
         _fill(value, 0.0, size)
         for p in range(rank):
             _project(metric[p], batch.lag, spare[0], size)
             _project(metric[p], batch.other, spare[1], size)
-            for k in range(size):
+            for k in each(size):
                 value[k] += (spare[0, k] + spare[1, k]) * spare[1, k]
     elif kind >= PRODUCT_COSINE:
         _axis_by_axis(kind, metric[:rank], shape, batch, size, slopes, value, batch.slope[s])
     else:
         r, change = spare[0][:size], batch.slope[s, 0][:slopes]
-        _distances(metric, acts_on[:rank], batch.lag, r, spare[1])
+        _distances(metric, batch.acts_on[s, :rank], batch.lag, r, spare[1])
         if kind == POLYNOMIAL:
             truncated_polynomial(r, shape, value, change)
         elif kind == HALF_INTEGER:
@@ -211,12 +253,12 @@ def _correlation(program: Program, s: int, acts_on: Ints, batch: _Batch, size: i
             gaussian(r, value, change)
         else:
             cosine(r, value, batch.slope[s, 0])
-        for k in range(slopes):
-            change[k] = change[k] / r[k] if r[k] > 0.0 else 0.0
+        for k in each(slopes):
+            change[k] /= r[k] + _TINY  # Where r is zero, so is the lag that this multiplies.
 
 
 @inner
-def _entry(variables: float, step: float, code: float) -> np.uint32:
+def _entry(variables: float, step: Any, code: Any) -> Any:
     """Its place in a flattened matrix, from the second point's code and the step to the first's."""
     return np.uint32(np.floor(code + step) * variables + np.floor(code))
 
@@ -228,18 +270,18 @@ def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats
     i, j, h = axes[0], axes[min(1, rank - 1)], axes[min(2, rank - 1)]
     x, y, z, xx = lag[i], lag[j], lag[h], metric[0, i]
     if rank == 1:
-        for k in range(len(r)):
+        for k in each(len(r)):
             r[k] = abs(xx * x[k])
         return
     xy, yx, yy = metric[0, j], metric[1, i], metric[1, j]
     if rank == 2:
-        for k in range(len(r)):
-            r[k] = math.sqrt((xx * x[k] + xy * y[k]) ** 2 + (yx * x[k] + yy * y[k]) ** 2)
+        for k in each(len(r)):
+            r[k] = np.sqrt((xx * x[k] + xy * y[k]) ** 2 + (yx * x[k] + yy * y[k]) ** 2)
     elif rank == 3:
         xz, yz, zx, zy, zz = metric[0, h], metric[1, h], metric[2, i], metric[2, j], metric[2, h]
-        for k in range(len(r)):
+        for k in each(len(r)):
             u, v, w = x[k], y[k], z[k]
-            r[k] = math.sqrt(
+            r[k] = np.sqrt(
                 (xx * u + xy * v + xz * w) ** 2
                 + (yx * u + yy * v + yz * w) ** 2
                 + (zx * u + zy * v + zz * w) ** 2
@@ -248,18 +290,19 @@ def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats
         _fill(r, 0.0, len(r))
         for p in range(rank):
             _project(metric[p], lag, spare, len(r))
-            for k in range(len(r)):
+            for k in each(len(r)):
                 r[k] += spare[k] * spare[k]
-        for k in range(len(r)):
-            r[k] = math.sqrt(r[k])
+        for k in each(len(r)):
+            r[k] = np.sqrt(r[k])
 
 
 @inner
 def _fill(out: Floats, number: float, size: int) -> None:
-    for k in range(size):
+    for k in each(size):
         out[k] = number
 
 
+@in_python(lambda first, second, third, size: (first[:size] * second[:size]) @ third[:size])
 @reduction
 def _dot(first: Floats, second: Floats, third: Floats, size: int) -> float:
     total = 0.0
@@ -271,23 +314,21 @@ def _dot(first: Floats, second: Floats, third: Floats, size: int) -> float:
 @inner
 def _add_terms(
     factors: Ints, sill: Floats, by: int | np.int64, value: Floats, size: int, product: Floats, out: Floats
-) -> bool:
-    """Add the model's value; or, if `by` is a structure, its derivative by that. False if no term counts."""
-    found = False
+) -> None:
+    """Add the model's value; or, if `by` is a structure, its derivative by that."""
     for term in range(len(factors)):
         if by < 0 or factors[term, by]:
-            found, so_far, count = True, product, 0
+            so_far, count = product, 0
             for s in range(len(value)):
                 if factors[term, s] and s != by:
                     factor = value[s]
-                    for k in range(size if count else 0):
+                    for k in each(size if count else 0):
                         product[k] = so_far[k] * factor[k]
                     so_far, count = product if count else factor, count + 1
             _fill(product, 1.0, 0 if count else size)
             weight = sill[term]
-            for k in range(size):
+            for k in each(size):
                 out[k] += weight * so_far[k]
-    return found
 
 
 @inner
@@ -296,7 +337,7 @@ def _project(row: Floats, vectors: Floats, out: Floats, size: int) -> None:
     _fill(out, 0.0, size)
     for q in range(len(row)):
         weight, along = row[q], vectors[q]
-        for k in range(size if weight else 0):
+        for k in each(size if weight else 0):
             out[k] += weight * along[k]
 
 
@@ -305,7 +346,7 @@ def _axis_by_axis(
     kind: int,
     metric: Floats,
     shape: Floats,
-    batch: _Batch,
+    batch: Batch,
     size: int,
     slopes: int,
     value: Floats,
@@ -322,12 +363,12 @@ def _axis_by_axis(
             cosine(reduced, factor, change)
         for earlier in range(p):
             other = slope[earlier]
-            for k in range(slopes):
+            for k in each(slopes):
                 other[k] *= factor[k]
         own = slope[p]
-        for k in range(slopes):
+        for k in each(slopes):
             own[k] = value[k] * change[k]
-        for k in range(size):
+        for k in each(size):
             value[k] *= factor[k]
 
 
@@ -335,7 +376,7 @@ def _axis_by_axis(
 def _radial_gradient(
     program: Program,
     s: int,
-    batch: _Batch,
+    batch: Batch,
     size: int,
     out: Floats,
     weights: Floats,
@@ -344,7 +385,7 @@ def _radial_gradient(
 ) -> None:
     """By the metric M it is M·S, where S sums weight·(dρ/dr)/r times each lag's outer product."""
     metric, change, lag, dimension = program.metric[s], batch.slope[s, 0], batch.lag, len(moments)
-    for k in range(size):
+    for k in each(size):
         out[k] *= weights[k] * change[k]
     for q in range(dimension):
         _fill(moments[q], np.nan, dimension)
@@ -359,22 +400,22 @@ def _radial_gradient(
 
 @inner
 def _other_gradient(
-    program: Program, s: int, batch: _Batch, size: int, out: Floats, weights: Floats, gradient: Floats
+    program: Program, s: int, batch: Batch, size: int, out: Floats, weights: Floats, gradient: Floats
 ) -> None:
     """By the metric, and by the periodic widths."""
     kind, metric, first, second = program.kind[s], program.metric[s], batch.spare[0], batch.spare[1]
-    for k in range(size):
+    for k in each(size):
         out[k] *= weights[k]
     for p in range(program.rank[s]):
         _project(metric[p], batch.lag, first, size)
         if kind == PERIODIC:
             width = program.shape[s, p]
-            for k in range(size):
+            for k in each(size):
                 first[k] = -6.0 * (width * half_turn(first[k])[0]) ** 2
             gradient[metric.size + p] += _dot(out, batch.value[s], first, size)
         elif kind == LINEAR:  # Of (first + second)·second, the reduced lag and the reduced other point.
             _project(metric[p], batch.other, second, size)
-            for k in range(size):
+            for k in each(size):
                 first[k] += 2 * second[k]
         for q in range(len(metric)):
             if program.live[s, p, q]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geogp.covariance import evaluate as kinds
-from geogp.covariance import kernels, matern, noise, profiles
+from geogp.covariance import kernels, matern, noise, profiles, uncompiled
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.coregional import check_size, matrices_of, variables_in
@@ -115,8 +115,10 @@ class Covariance:
             "add a nugget or noise term, even one of a millionth of the sill."
         )
 
-    def between(self, a: Floats, b: Floats, upper: bool = False) -> Floats:
-        """The matrix of covariances. With `upper`, the part below the diagonal is left zero."""
+    def between(self, a: Floats, b: Floats, upper: bool = False, plain: bool = False) -> Floats:
+        """The matrix of covariances; by NumPy if `plain`. With `upper`, it is zero below the diagonal."""
+        if plain:
+            return uncompiled.matrix(self.program, a, b, upper)
         out = (np.zeros if upper else np.empty)((len(a), len(b)))
         self.fill(a, b, Pairs.block(len(a), len(b), upper), out)
         return out
@@ -174,6 +176,12 @@ class Covariance:
             return total
 
         return np.sum(parallel_map(part, pairs.tasks()), axis=0)
+
+    def gradient_of_triangle(self, points: Floats, weights: Floats, plain: bool) -> Floats:
+        """The same, over a matrix of weights that is zero below its diagonal."""
+        if plain:
+            return uncompiled.gradient(self.program, points, weights, self.zero_gradient())
+        return self.gradient(points, Pairs.block(len(points), len(points), upper=True), weights)
 
     def by_matrices(self, gradient: Gradient, points: Floats) -> dict[int, Floats]:
         """The chain rule by the entries of each matrix, which are kept symmetric."""

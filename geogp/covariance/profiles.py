@@ -1,37 +1,41 @@
 """The formula of each kernel, compiled over runs of reduced distances r (lag over range).
 
 Each profile writes the correlation to `value` and, when `slope` is not empty, dρ/dr to it. The loops
-hold no calls and no data-dependent branches where that can be helped, so they use vector instructions.
+hold no calls and no data-dependent branches where that can be helped, so they use vector instructions,
+and NumPy can run them too.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from geogp.covariance.matern import COEFFICIENTS, FIRST_OCTAVE, LAST_OCTAVE, PIECES
 from geogp.runtime.arrays import Floats
-from geogp.runtime.compiled import inner
+from geogp.runtime.compiled import each, in_python, inner, intrinsic, larger, smaller, where
 
 _SERIES = tuple(1 / math.factorial(k) for k in range(13))
 _ODD_TERMS, _EVEN_TERMS = (tuple(1 / math.factorial(k) for k in range(top, -1, -2)) for top in (21, 20))
 
 
 def _bitcast(_: Any, number: Any) -> Any:
-    """The bits of a float as an integer, or the reverse."""
+    from numba import types
+
     other = types.int64 if number == types.float64 else types.float64
     return other(number), lambda context, builder, _, args: builder.bitcast(
         args[0], context.get_value_type(other)
     )
 
 
-_reinterpret: Any = intrinsic(_bitcast)
+@intrinsic(_bitcast)
+def _reinterpret(number: Any) -> Any:
+    """The bits of a float as an integer, or the reverse."""
+    return number.view(np.int64 if number.dtype == float else float)
 
 
+@in_python(lambda x: np.exp(-x) if x.max() < 100.0 else np.exp(-x) * (x < 100.0))
 @inner
-def decay(x: float) -> float:
+def decay(x: Any) -> Any:
     """exp(−x) for x ≥ 0, to rounding error, in a form that vectorises where the C library's does not.
 
     Below e⁻¹⁰⁰ it is zero, which keeps slow subnormal numbers out of factorisations.
@@ -55,21 +59,21 @@ def truncated_polynomial(r: Floats, shape: Floats, value: Floats, slope: Floats)
     """(1 − r)₊^e · (c₀ + c₁r + c₂r² + c₃r³), with shape = (c₀, c₁, c₂, c₃, e): spherical and Wendland."""
     c0, c1, c2, c3, exponent = shape[0], shape[1], shape[2], shape[3], shape[4]
     if exponent == 2 and c2 == c3 == 0 and not len(slope):
-        for k in range(len(r)):
-            x = min(r[k], 1.0)
+        for k in each(len(r)):
+            x = smaller(r[k], 1.0)
             value[k] = (1.0 - x) * (1.0 - x) * (c0 + x * c1)
         return
-    for k in range(len(r)):
-        value[k] = 1.0 if r[k] < 1.0 else 0.0
+    for k in each(len(r)):
+        value[k] = r[k] < 1.0
     for _ in range(int(exponent) - 1):
-        for k in range(len(r)):
+        for k in each(len(r)):
             value[k] *= 1.0 - r[k]
-    for k in range(len(slope)):
-        x = min(r[k], 1.0)
+    for k in each(len(slope)):
+        x = smaller(r[k], 1.0)
         polynomial, derivative = c0 + x * (c1 + x * (c2 + x * c3)), c1 + x * (2 * c2 + x * 3 * c3)
         slope[k] = value[k] * ((1.0 - x) * derivative - exponent * polynomial)
-    for k in range(len(r)):
-        x = min(r[k], 1.0)
+    for k in each(len(r)):
+        x = smaller(r[k], 1.0)
         value[k] *= (1.0 - x) * (c0 + x * (c1 + x * (c2 + x * c3)))
 
 
@@ -77,50 +81,52 @@ def truncated_polynomial(r: Floats, shape: Floats, value: Floats, slope: Floats)
 def half_integer_matern(r: Floats, shape: Floats, value: Floats, slope: Floats) -> None:
     """exp(−x)·(c₀ + c₁x + c₂x² + c₃x³) at x = s·r, with shape = (c₀, c₁, c₂, c₃, s): ν = ½ to 7/2."""
     c0, c1, c2, c3, scale = shape[0], shape[1], shape[2], shape[3], shape[4]
-    for k in range(len(r)):
+    for k in each(len(r)):
         value[k] = decay(scale * r[k])
-    for k in range(len(slope)):
+    if c1 == 0.0:
+        for k in each(len(slope)):
+            slope[k] = -scale * value[k]
+        return
+    for k in each(len(slope)):
         x = scale * r[k]
         slope[k] = scale * value[k] * (c1 - c0 + x * (2 * c2 - c1 + x * (3 * c3 - c2 - x * c3)))
-    if c1 != 0.0:
-        for k in range(len(r)):
-            x = scale * r[k]
-            value[k] *= c0 + x * (c1 + x * (c2 + x * c3))
+    for k in each(len(r)):
+        x = scale * r[k]
+        value[k] *= c0 + x * (c1 + x * (c2 + x * c3))
 
 
 @inner
 def tabulated(r: Floats, table: Floats, value: Floats, slope: Floats) -> None:
     """A table from `matern.table`. The exponent and three leading bits of r name its piece."""
-    for k in range(len(r)):
-        bits = _reinterpret(min(max(r[k], 2.0**FIRST_OCTAVE), 2.0**LAST_OCTAVE * (1 - 1e-15)))
-        c, x = (
-            table[np.uint64((bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES)],
-            (bits & (2**49 - 1)) * 2.0**-48 - 1.0,
-        )
+    for k in each(len(r)):
+        bits = _reinterpret(smaller(larger(r[k], 2.0**FIRST_OCTAVE), 2.0**LAST_OCTAVE * (1 - 1e-15)))
+        c = table[np.uint64((bits >> 49) - (1023 + FIRST_OCTAVE) * PIECES)].T
+        x = (bits & (2**49 - 1)) * 2.0**-48 - 1.0
         even, odd, square = c[1], c[0], x * x
         for n in range(2, COEFFICIENTS, 2):
             even, odd = even * square + c[n + 1], odd * square + c[n]
-        value[k] = 1.0 if r[k] < 2.0**FIRST_OCTAVE else even + x * odd if r[k] < 2.0**LAST_OCTAVE else 0.0
+        is_near, is_far = r[k] < 2.0**FIRST_OCTAVE, r[k] >= 2.0**LAST_OCTAVE
+        value[k] = where(is_near, 1.0, where(is_far, 0.0, even + x * odd))
         if len(slope):
             even, odd = (COEFFICIENTS - 1) * c[0], 0.0
             for n in range(1, COEFFICIENTS - 1, 2):
                 odd = odd * square + (COEFFICIENTS - 1 - n) * c[n]
                 even = even * square + (COEFFICIENTS - 2 - n) * c[n + 1]
-            inside = 2.0**FIRST_OCTAVE <= r[k] < 2.0**LAST_OCTAVE
-            slope[k] = (even + x * odd) * 2 * PIECES / _reinterpret(bits >> 52 << 52) if inside else 0.0
+            octave = _reinterpret(bits >> 52 << 52)
+            slope[k] = where(is_near | is_far, 0.0, (even + x * odd) * 2 * PIECES / octave)
 
 
 @inner
 def gaussian(r: Floats, value: Floats, slope: Floats) -> None:
     """exp(−3r²)."""
-    for k in range(len(r)):
+    for k in each(len(r)):
         value[k] = decay(3.0 * r[k] * r[k])
-    for k in range(len(slope)):
+    for k in each(len(slope)):
         slope[k] = -6.0 * r[k] * value[k]
 
 
 @inner
-def half_turn(x: float) -> tuple[float, float]:
+def half_turn(x: Any) -> tuple[Any, Any]:
     """sin πx and cos πx, up to a sign that they share, in a form that vectorises."""
     angle = math.pi * (x - np.floor(x + 0.5))
     sin, cos, square = 0.0, 0.0, -angle * angle
@@ -137,11 +143,11 @@ def cosine(r: Floats, value: Floats, slope: Floats) -> None:
 
     It always writes its slope.
     """
-    for k in range(len(r)):
-        x = min(abs(r[k]), 1.0)
+    for k in each(len(r)):
+        x = smaller(abs(r[k]), 1.0)
         s, c = half_turn(x)
         value[k] = (1 - 2 / 3 * s * s) * (1 - x) + s * c / math.pi
-        slope[k] = (-4 / 3 if r[k] >= 0.0 else 4 / 3) * s * (s + math.pi * c * (1 - x))
+        slope[k] = where(r[k] >= 0.0, -4 / 3, 4 / 3) * s * (s + math.pi * c * (1 - x))
 
 
 @inner
@@ -150,7 +156,7 @@ def periodic(r: Floats, width: float, value: Floats, slope: Floats) -> None:
 
     It always writes its slope.
     """
-    for k in range(len(r)):
+    for k in each(len(r)):
         s, c = half_turn(r[k])
         value[k] = decay(3.0 * (width * s) ** 2)
         slope[k] = -6 * math.pi * width**2 * s * c * value[k]

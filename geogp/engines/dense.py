@@ -16,6 +16,12 @@ from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map, small_blocks
 
 _SMALL = 2000
+# Up to so many, NumPy finds the covariances. That is slower, but takes less than loading the compiler.
+_PLAIN_SAMPLES, _PLAIN_PAIRS = 500, 6e7
+
+
+def _upper(points: Floats, covariance: Covariance) -> Floats:
+    return covariance.between(points, points, upper=True, plain=len(points) <= _PLAIN_SAMPLES)
 
 
 class Dense:
@@ -26,7 +32,7 @@ class Dense:
     ) -> None:
         """`upper` is the continuous part's upper triangle, if that is at hand."""
         self._points, self._covariance, self.terms = points, covariance, len(points)
-        self._factor = covariance.between(points, points, upper=True) if upper is None else upper.copy()
+        self._factor = _upper(points, covariance) if upper is None else upper.copy()
         diagonal = self._factor.diagonal() + own
         np.fill_diagonal(self._factor, diagonal)
         if not blas.factor(self._factor):
@@ -62,14 +68,12 @@ class Dense:
 
     def gradient(self, columns: Floats) -> Gradient:
         # ½ Σ (VVᵀ − K⁻¹)ᵢⱼ dKᵢⱼ with V = K⁻¹B. Each pair above the diagonal stands for two.
-        weights, count = self._inverted(), len(self._points)
+        weights, plain = self._inverted(), len(self._points) <= _PLAIN_SAMPLES
         blas.square_triangle(weights)
         blas.add_gram(1.0, np.ascontiguousarray(self.solve(columns).T), -1.0, weights)
         diagonal = weights.diagonal() / 2
         np.fill_diagonal(weights, diagonal)
-        return Gradient(
-            self._covariance.gradient(self._points, Pairs.block(count, count, upper=True), weights), diagonal
-        )
+        return Gradient(self._covariance.gradient_of_triangle(self._points, weights, plain), diagonal)
 
     def predictor(self, columns: Floats) -> Predictor:
         weights, count, inverted = self.solve(columns), len(self._points), cache(self._inverted)
@@ -79,10 +83,11 @@ class Dense:
                 return found
             # BLAS multiplies by a small triangle much faster than it divides by one.
             inverse = inverted() if count <= _SMALL and targets.total > 10 * count else None
+            plain = count <= _PLAIN_SAMPLES and count * targets.total <= _PLAIN_PAIRS
             result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
 
             def tile(part: slice) -> None:
-                cross = targets[part].block(self._covariance, self._points)
+                cross = targets[part].block(self._covariance, self._points, plain)
                 blas.multiply(1.0, cross, False, weights, False, 0.0, result.products[part])
                 if inverse is None:
                     blas.divide_rows(self._factor, False, cross)
@@ -181,7 +186,7 @@ def dense_plan(job: Job) -> Plan:
 
 def keeping_dense(points: Floats) -> Engine:
     """One that computes the covariances once for each model."""
-    upper = lru_cache(1)(lambda model: model.between(points, points, upper=True))
+    upper = lru_cache(1)(partial(_upper, points))
     return lambda model, own: Dense(points, model, own, upper(model))
 
 

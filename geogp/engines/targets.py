@@ -184,16 +184,21 @@ class Targets:
         if self.blocks:
             return self.blocks.covariances(covariance, self.points, samples, pairs, quick)
         values = covariance.fill(self.points, samples, pairs, np.empty(pairs.runs[:, 2].sum()))
+        return self._with_spikes(values, samples, pairs)
+
+    def _with_spikes(self, values: Floats, samples: Floats, pairs: Pairs) -> Floats:
         for target, first, count, place in pairs.runs[self.spike[pairs.runs[:, 0]] != 0]:
             same = (samples[pairs.columns[first : first + count]] == self.points[target]).all(axis=1)
             values[place : place + count] += self.spike[target] * same
         return values
 
-    def block(self, covariance: Covariance, samples: Floats) -> Floats:
-        """The covariances with every sample, one row a target."""
-        return self.covariances(covariance, samples, Pairs.block(len(self), len(samples))).reshape(
-            len(self), -1
-        )
+    def block(self, covariance: Covariance, samples: Floats, plain: bool = False) -> Floats:
+        """The covariances with every sample, one row a target. Those of points may be `plain` NumPy's."""
+        pairs = Pairs.block(len(self), len(samples))
+        if plain and not self.blocks:
+            values = covariance.between(self.points, samples, plain=True).ravel()
+            return self._with_spikes(values, samples, pairs).reshape(len(self), -1)
+        return self.covariances(covariance, samples, pairs).reshape(len(self), -1)
 
 
 @cache

@@ -1,11 +1,11 @@
 """`tonnage`: how much lies above each cut-off, and at what grade."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.stats import mstats
 
 from geogp.coordinates.units import named_unit
 from geogp.mining.blocks import BlockModel
@@ -100,10 +100,8 @@ def _summed(sums: Floats, has_range: bool, share: float | None) -> dict[str, Flo
         if has_range
         else ()
     ):
-        flat = np.ma.masked_invalid(members.reshape(len(members), -1))
-        low, high = np.ma.filled(mstats.mquantiles(flat, [0.1, 0.9], 1, 1, axis=0), np.nan).reshape(
-            2, *mass.shape
-        )
+        with warnings.catch_warnings(action="ignore"):  # Of a cut-off that no member reaches.
+            low, high = np.nanquantile(members, [0.1, 0.9], axis=0).reshape(2, *mass.shape)
         table |= {f"{name}_p10": low, f"{name}_p90": high}
     return table
 

@@ -1,69 +1,154 @@
-"""Compilation of the hot loops: cached on disk, free of the GIL, and announced when it happens."""
+"""The hot loops. Numba is imported only when one of them is first called, so a small job does without it.
+
+A loop over `each(count)` has two readings. Compiled, it takes one index at a time. In Python it runs once,
+with a slice, so that NumPy does the same arithmetic on whole arrays.
+"""
 
 import hashlib
 import sys
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial, update_wrapper
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-
-from geogp.runtime.messages import note
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_STEPS_IN_PYTHON = 100_000  # In all, they take less time than loading Numba does.
+SYMBOLS: dict[str, int] = {}  # The addresses of the foreign routines that compiled code calls.
+_making = threading.RLock()
+
+
+class Deferred:
+    """A function as Python runs it, and the `native` one that compiled code calls, made when first needed."""
+
+    def __init__(self, plain: Callable[..., Any], make: Callable[[], Any], is_entry: bool = False) -> None:
+        self.plain, self._make, self._is_entry, self._native = plain, make, is_entry, None
+        update_wrapper(self, plain)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.native if self._is_entry else self.plain)(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.plain.__name__
+
+    @property
+    def native(self) -> Any:
+        if self._native is None:
+            with _making:
+                self._native = self._native or self._make()
+        return self._native
+
+    @property
+    def _numba_type_(self) -> Any:
+        from numba.core.registry import cpu_target
+
+        native, context = self.native, cpu_target.typing_context
+        context.refresh()
+        return context.resolve_value_type(native)
 
 
 def jit(function: Function) -> Function:
     """Compile a function that Python calls. Floating-point order is kept."""
-    return _compile(function, fastmath={"contract"})
+    return _deferred(function, True, fastmath={"contract"})
+
+
+def either(function: Function) -> Function:
+    """Compile a function for compiled callers. It has no loop, so Python's callers run it as it is."""
+    return _deferred(function, False, fastmath={"contract"}, no_cpython_wrapper=True)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only compiled code calls, and that allocates nothing.
+    """The same, of a function that allocates nothing.
 
     It counts no references: the counts are atomic, and threads that share an array would queue on them.
     """
-    return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
+    return _deferred(function, False, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
 
 
 def reduction(function: Function) -> Function:
     """Compile an `inner` function whose sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cpython_wrapper=True)
+    fastmath = {"contract", "reassoc", "nsz"}
+    return _deferred(function, False, fastmath=fastmath, _nrt=False, no_cpython_wrapper=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def in_python(plain: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For an `inner` function that does one number at a time what NumPy has a function for."""
+
+    def marked(function: Any) -> Any:
+        function.plain = plain
+        return function
+
+    return marked
+
+
+def intrinsic(typing: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Compiled code does the work of this function by the instructions that `typing` generates."""
+
+    def make() -> Any:
+        from numba import extending
+
+        return extending.intrinsic(prefer_literal=True)(typing)
+
+    return cast(Any, partial(Deferred, make=make))
+
+
+def _deferred(function: Function, is_entry: bool, **options: Any) -> Function:
+    return cast(Function, Deferred(function, partial(_compile, function, options), is_entry))
+
+
+def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    from geogp.runtime.compiler import dispatcher
+
     # Numba's cache watches only a function's own file, so after an upgrade it would keep stale copies
     # of callees from other files. The name of a cache entry therefore carries their digest.
     function.__qualname__ += "_" + _digest(function.__module__)
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    return dispatcher(function, SYMBOLS, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
 
 
 @cache
 def _digest(name: str) -> str:
-    """A digest of a module's source, and of each module whose compiled functions it imports."""
+    """A digest of a module's source, and of each module whose compiled functions it can call."""
     module = sys.modules[name]
-    callees = {item.py_func.__module__ for item in vars(module).values() if hasattr(item, "py_func")}
+    used = [item if isinstance(item, ModuleType) else None for item in vars(module).values()]
+    items = [item for own in (module, *filter(None, used)) for item in vars(own).values()]
+    callees = {item.__module__ for item in items if isinstance(item, Deferred)}
     source = Path(str(module.__file__)).read_bytes()
     others = "".join(_digest(callee) for callee in sorted(callees - {name}))
     return hashlib.sha256(source + others.encode()).hexdigest()[:8]
 
 
-class _Announcer(event.Listener):
-    said = False
-
-    def on_start(self, event: event.Event) -> None:
-        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geogp."):
-            self.said = True
-            note("compiling numerical code on first use; it is cached, so later runs skip this")
-
-    def on_end(self, event: event.Event) -> None:
-        pass
+_spent = 0
 
 
-event.register("numba:compile", _Announcer())
+def quickest(function: Function, steps: int) -> Function:
+    """A `jit` function whose answer is the same in Python, where it runs while so many `steps` are few."""
+    global _spent
+    _spent += steps
+    is_plain = _spent <= _STEPS_IN_PYTHON and "numba" not in sys.modules
+    return cast(Function, cast(Deferred, function).plain) if is_plain else function
+
+
+def _whole(count: int) -> list[slice]:
+    return [slice(count)] if count else []
+
+
+def _smaller(a: Any, b: Any) -> Any:
+    return np.minimum(a, b)
+
+
+def _larger(a: Any, b: Any) -> Any:
+    return np.maximum(a, b)
+
+
+each: Any = Deferred(_whole, lambda: range)
+smaller: Any = Deferred(_smaller, lambda: min)
+larger: Any = Deferred(_larger, lambda: max)
+
+
+@in_python(np.where)
+@inner
+def where(condition: Any, a: Any, b: Any) -> Any:
+    return a if condition else b

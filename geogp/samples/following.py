@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
-from scipy import stats
+from scipy.special import ndtri
 
 from geogp.coordinates.crs import in_degrees
 from geogp.coordinates.sheets import sheets_of, surface_of
@@ -48,7 +49,7 @@ def unfolding_of(follow: Any, places: Floats, values: Floats, crs: CRS | None) -
     ):
         return parallel
     some = np.random.default_rng(0).permutation(canonical_order(places, values, 0 * values))[:_MOST]
-    scores = stats.norm.ppf(stats.rankdata(values[some]) / (len(some) + 1))
+    scores = ndtri(pd.Series(values[some]).rank().to_numpy() / (len(some) + 1))
     return rank([parallel, similar], lambda own: -_likelihood(own(places[some]), scores)).best
 
 

@@ -150,7 +150,7 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         return akaike(fit, 0 if forgiving else _HANDICAP)
 
     def run(trials: list[Trial]) -> None:
-        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1), trials))
+        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=True), trials))
         fits.sort(key=score)
         bar.update()
 
@@ -166,7 +166,8 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         # A short structure that dominates the fit can hide the anisotropy of a long one.
         is_nested = len(fits[0].parameters.structures) > 2
         run(anisotropic_trials(learner, fits[0]) if many and is_nested else [])
-    return rank(fits, score).best
+    best = rank(fits, score).best
+    return learner.learn(best.parameters.kernel, [best.kernel]) if learner.choice.exact else best
 
 
 def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:

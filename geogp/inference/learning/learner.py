@@ -74,8 +74,10 @@ class Learner:
         self.replicates: list[Learner] = []  # Of other samples under the same model, whose likelihoods add.
         self.scales, self.choice, self.default_priors = scales, choice, default_priors
 
-    def learn(self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3) -> Learned:
-        """Climb from the best `tries` of `starts`, or else of many guesses."""
+    def learn(
+        self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3, roughly: bool = False
+    ) -> Learned:
+        """Climb from the best `tries` of `starts`, or else of many guesses; `roughly`, only to rank it."""
         parameters = (Matrices if self.scales.axes.variables > 1 else Parameters)(kernel, self.scales)
         candidates = [parameters.position_of(start) for start in starts] or guesses(parameters)
         height = self.objective(parameters)
@@ -83,9 +85,9 @@ class Learner:
             if len(candidates) > tries:
                 heights = np.array([height(x, False).height for x in candidates])
                 candidates = [candidates[k] for k in np.argsort(-heights.round(6), kind="stable")[:tries]]
-            ends = [self._climb(parameters, height, x) for x in candidates]
+            ends = [self._climb(parameters, height, x, roughly) for x in candidates]
             ends += [
-                self._climb(parameters, height, x)
+                self._climb(parameters, height, x, roughly)
                 for x in ([] if starts else undertones(parameters, _highest(ends).x))
             ]
         if not np.isfinite((best := _highest(ends)).log_posterior):
@@ -122,7 +124,9 @@ class Learner:
         error = np.std(probes, axis=0, ddof=1) / np.sqrt(len(probes)) if probes else zero
         return Height(height, mean, error, trend.contrasts)
 
-    def _climb(self, parameters: Parameters, measure: Objective, start: Floats) -> Learned:
+    def _climb(
+        self, parameters: Parameters, measure: Objective, start: Floats, roughly: bool = False
+    ) -> Learned:
         first = measure(start, True)
         if not len(start) or not np.isfinite(first.height):
             return self._learned(parameters, start, first.height, True)
@@ -137,7 +141,7 @@ class Learner:
 
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
         axes = self.scales.axes
-        gain = 1e-4 if self.choice.exact and not axes.tabular and axes.variables == 1 else 1e-2
+        gain = 1e-4 if self.choice.exact and not (roughly or axes.tabular) and axes.variables == 1 else 1e-2
         flat = max(1e-2, 2 * first.error.max())
         options = {"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": gain / scale, "gtol": flat / scale}
         bounds = [(free.low, free.high) for free in parameters.free]

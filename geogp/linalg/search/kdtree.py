@@ -9,7 +9,7 @@ import numpy as np
 
 from geogp.linalg.pattern import Pattern
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.compiled import inner, jit
+from geogp.runtime.compiled import inner, jit, quickest
 from geogp.runtime.threads import chunks, parallel_map
 
 LEAF = 24
@@ -33,7 +33,7 @@ def build_tree(points: Floats) -> KDTree:
         np.zeros((nodes, 2), np.int64),
         np.empty((nodes, points.shape[1], 2)),
     )
-    _split(tree)
+    quickest(_split, points.size * depth)(tree)
     return tree
 
 
@@ -114,7 +114,9 @@ def within(tree: KDTree, queries: Floats, radius: float, first: int | None = Non
         counts, found, done = np.empty(len(some), np.int64), [], 0
         while done < len(some):
             room = np.empty(max(1 << 19, len(tree.label) + 1), np.int32)
-            answered, filled = _within(tree, some[done:], radius**2, least[done:], counts[done:], room)
+            answered, filled = quickest(_within, 4 * LEAF * len(some))(
+                tree, some[done:], radius**2, least[done:], counts[done:], room
+            )
             found.append(room[:filled].copy())
             done += answered
         return counts, np.concatenate(found)

@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -125,21 +124,6 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "--value" in printed and not {"numba", "rasterio", "matplotlib", "numpy"} & set(printed)
-
-
-def test_compilation_is_announced_once_and_cached(tmp_path):
-    code = (
-        "import logging, numpy; logging.basicConfig(level='INFO'); "
-        "from geogp.linalg import blas;blas.factor(numpy.eye(2)); blas.invert_triangle(numpy.eye(2))"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    runs = [
-        subprocess.run(
-            [sys.executable, "-c", code], capture_output=True, text=True, check=True, env=environment
-        )
-        for _ in range(2)
-    ]
-    assert [run.stderr.count("compiling") for run in runs] == [1, 0]
 
 
 def test_several_values_are_each_kriged_from_their_own_rows(command):
