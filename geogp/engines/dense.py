@@ -15,7 +15,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.threads import chunks, parallel_map, small_blocks
 
-_SMALL = 2000
+_SMALL, _TARGETS_AT_ONCE = 2000, 264
 # Up to so many, NumPy finds the covariances. That is slower, but takes less than loading the compiler.
 _PLAIN_SAMPLES, _PLAIN_PAIRS = 500, 6e7
 
@@ -76,27 +76,29 @@ class Dense:
         return Gradient(self._covariance.gradient_of_triangle(self._points, weights, plain), diagonal)
 
     def predictor(self, columns: Floats) -> Predictor:
-        weights, count, inverted = self.solve(columns), len(self._points), cache(self._inverted)
+        weights, count, inverted = self.solve(columns).T.copy(), len(self._points), cache(self._inverted)
 
         def predict(targets: Targets) -> Projection:
-            if len(targets) > 4 * count and (found := self._at_one_time(targets, weights)):
+            if len(targets) > 4 * count and (found := self._at_one_time(targets, weights.T)):
                 return found
             # BLAS multiplies by a small triangle much faster than it divides by one.
             inverse = inverted() if count <= _SMALL and targets.total > 10 * count else None
             plain = count <= _PLAIN_SAMPLES and count * targets.total <= _PLAIN_PAIRS
-            result = Projection(np.empty((len(targets), weights.shape[1])), np.empty(len(targets)))
+            products, explained = np.empty((len(weights), len(targets))), np.empty(len(targets))
 
             def tile(part: slice) -> None:
-                cross = targets[part].block(self._covariance, self._points, plain)
-                blas.multiply(1.0, cross, False, weights, False, 0.0, result.products[part])
+                cross = targets[part].by_sample(self._covariance, self._points, plain)
+                # For a few columns, one at a time is quicker.
+                products[:, part] = [own @ cross for own in weights] if len(weights) < 4 else weights @ cross
                 if inverse is None:
-                    blas.divide_rows(self._factor, False, cross)
+                    blas.divide(self._factor, True, cross)
                 else:
-                    blas.scale_rows(inverse, cross)
-                result.explained[part] = np.einsum("ij,ij->i", cross, cross)
+                    blas.scale_by_triangle(inverse, True, cross)
+                explained[part] = np.einsum("ij,ij->j", cross, cross)
 
-            parallel_map(tile, chunks(len(targets), max(256, (1 << 16) // count)))
-            return result
+            with small_blocks():
+                parallel_map(tile, chunks(len(targets), max(_TARGETS_AT_ONCE, 100_000 // count // 8 * 8)))
+            return Projection(products.T, explained)
 
         return predict
 

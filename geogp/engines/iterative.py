@@ -20,14 +20,16 @@ from geogp.engines.request import Job
 from geogp.engines.sparse import mean_in_range
 from geogp.engines.targets import Targets
 from geogp.linalg import conjugate_gradients
-from geogp.linalg.search.conditioning import Conditioning
+from geogp.linalg.search.conditioning import NEAR, Conditioning
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks
 
 PROBES, _PROBES_A_GROUP = 24, 3
 _VARIANCE_TOLERANCE = 1e-7  # As a share of the variance explained.
-ROUGHLY = 0.1  # A bound, in standard deviations. The errors themselves are far smaller.
+ROUGHLY = (
+    0.03  # In standard deviations, at the worst target. This one is estimated, and the others are bounds.
+)
 _PAIRS_WORTH_SUMMING = 4e9
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -50,6 +52,10 @@ class Effort:
     memory: float = np.inf
     at_once: bool = False  # Whether all targets come together. Otherwise no result may depend on the tiles.
 
+    @property
+    def is_rough(self) -> bool:
+        return self.tolerance >= ROUGHLY
+
 
 class Iterating:
     """Solves and predictions. The log-determinant is Vecchia's."""
@@ -67,7 +73,8 @@ class Iterating:
         self._effort, self._products = effort, products
         self._approximation = Neighbours(points, conditioning, effort.sharing, covariance, own)
         # The upper bound needs a floor under K's eigenvalues. Without a nugget, this one is assumed.
-        self._floor = np.maximum(own, 1e-10 * covariance.variance(points))
+        floor = np.maximum(own, 1e-10 * covariance.variance(points))
+        self._floor = None if effort.is_rough else floor
         self._last: tuple[Floats, Floats] | None = None
 
     @property
@@ -96,10 +103,11 @@ class Iterating:
             for old, solution in zip(*(own.T for own in self._last or ())):
                 same = (columns == old[:, None]).all(axis=0)
                 solved[:, same], new = solution[:, None], new & ~same
-            if new.any():
-                # An estimate errs by at most √gap standard deviations, and bᵀK⁻¹b is near the sample count.
-                tolerance = self._effort.tolerance**2 / len(columns)
-                solved[:, new] = self._solved(np.ascontiguousarray(columns[:, new]), tolerance)
+            if not new.any():
+                return solved
+            # An estimate errs by at most √gap standard deviations, and bᵀK⁻¹b is near the sample count.
+            tolerance = self._effort.tolerance**2 / len(columns)
+            solved[:, new] = self._solved(np.ascontiguousarray(columns[:, new]), tolerance)
             self._last = columns, solved
         return self._last[1]
 
@@ -117,9 +125,9 @@ class Iterating:
 
         @cache
         def local() -> LocalPredictor:
-            found = LocalPredictor(self._points, self._covariance, self._own, columns, Sharing(None))
+            found = LocalPredictor(self._points, self._covariance, self._own, columns[:, :0], Sharing(None))
             if not self._effort.at_once:
-                found.settle_variances(doublings, None)
+                found.settle_variances(doublings, None, self._effort.is_rough)
             return found
 
         def predict(targets: Targets) -> Projection:
@@ -138,9 +146,10 @@ class Iterating:
                 return Projection(
                     products, np.concatenate([self._explained(targets[tile]) for tile in tiles])
                 )
+            found = None
             if self._effort.at_once:
-                local().settle_variances(doublings, targets)
-            return Projection(products, local()(targets).explained)
+                found = local().settle_variances(doublings, targets, self._effort.is_rough)
+            return Projection(products, local()(targets).explained if found is None else found)
 
         return predict
 
@@ -228,7 +237,7 @@ def iterative_plan(job: Job) -> Plan:
     memory = neighbours_plan(job).bytes + 80 * (PROBES + 4) * n
 
     def make() -> Engine:
-        sets = job.conditioning()
+        sets = job.conditioning(3 * NEAR if rough else NEAR)  # A step costs far more than these do.
         if rough:  # Without the probes, which serve only the likelihood.
             return lambda model, own: Iterating(
                 job.points, sets, effort, TiledProducts(job.points, model), model, own

@@ -22,6 +22,7 @@ from geogp.runtime.threads import chunks, cores, parallel_map, shares
 
 _ENTRIES_AT_ONCE = 1 << 18
 _OF_EACH_VARIABLE = 24
+_MANY_TARGETS, _HALVINGS, _ROUGHLY = 2000, (-2, -1), 0.01
 _PROBES, _SETTLED = 64, 0.007  # The second is a share of a standard deviation.
 
 
@@ -48,7 +49,7 @@ class Sharing:
     @staticmethod
     def sizes(dimension: int, doublings: int) -> tuple[int, int]:
         near, far = (128, 36) if dimension < 3 else (192, 60)
-        return near << doublings, far << doublings
+        return int(near * 2.0**doublings), int(far * 2.0**doublings)
 
 
 def freedom(points: Floats, covariance: Covariance) -> int:
@@ -125,20 +126,38 @@ class LocalPredictor:
                 "--engine iterative uses every sample"
             )
 
-    def settle_variances(self, most_doublings: int, targets: Targets | None) -> None:
-        """Size the neighbourhoods for the standard deviations of these very targets, or of usual ones."""
+    def settle_variances(self, most_doublings: int, targets: Targets | None, roughly: bool) -> Floats | None:
+        """Size the neighbourhoods for the standard deviations of these very targets, or of usual ones.
+
+        If they are so few that each was tried, gives what the largest neighbourhoods explain of them.
+        """
         rng = np.random.default_rng(0)
-        probes = targets[rng.permutation(len(targets))[:_PROBES]] if targets else self._probes()
+        probes = targets[np.sort(rng.permutation(len(targets))[:_PROBES])] if targets else self._probes()
         prior = probes.variance(self._covariance) + (0.0 if probes.blocks else self._covariance.nugget)
+        explained = dict[int, Floats]()
 
         def log_deviations() -> Floats:
-            return np.log(np.maximum(prior - self(probes).explained, 1e-9 * prior + 1e-300)) / 2
+            found = explained[self._doublings] = self(probes).explained
+            return np.log(np.maximum(prior - found, 1e-9 * prior + 1e-300)) / 2
 
         if (change := self._grow(most_doublings, log_deviations, _SETTLED)) > 4 * _SETTLED:
             warn(
                 "standard deviations may be too high: "
                 f"the largest neighbourhoods tried gave values {change:.0%} apart"
             )
+        if targets and len(targets) <= _PROBES:
+            return explained[max(explained)]
+        if roughly and not self._doublings and (not targets or len(targets) >= _MANY_TARGETS):
+            self._shrink(log_deviations)
+        return None
+
+    def _shrink(self, values: Callable[[], Floats]) -> None:
+        """A variance settles with far fewer samples than an estimate does."""
+        usual = values()
+        for self._doublings in _HALVINGS:
+            if np.sqrt(np.mean((values() - usual) ** 2)) <= _ROUGHLY:
+                return
+        self._doublings = 0
 
     def __call__(self, targets: Targets) -> Projection:
         width = self._columns.shape[1]
@@ -189,7 +208,7 @@ class LocalPredictor:
             sizes = Sharing.sizes(self._dimension, self._doublings)
             sets, members, centres = shared_neighbourhoods(self._ranked, reduced, *sizes)
             if self._variables:
-                sets = united([sets, *of_each(ANY, centres, _OF_EACH_VARIABLE << self._doublings)])
+                sets = united([sets, *of_each(ANY, centres, _OF_EACH_VARIABLE << max(self._doublings, 0))])
             return sets, members
         if self._variables:
             sets = united(of_each(self._rule, reduced, self._search.count))

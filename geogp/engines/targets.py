@@ -184,21 +184,31 @@ class Targets:
         if self.blocks:
             return self.blocks.covariances(covariance, self.points, samples, pairs, quick)
         values = covariance.fill(self.points, samples, pairs, np.empty(pairs.runs[:, 2].sum()))
-        return self._with_spikes(values, samples, pairs)
-
-    def _with_spikes(self, values: Floats, samples: Floats, pairs: Pairs) -> Floats:
-        for target, first, count, place in pairs.runs[self.spike[pairs.runs[:, 0]] != 0]:
-            same = (samples[pairs.columns[first : first + count]] == self.points[target]).all(axis=1)
-            values[place : place + count] += self.spike[target] * same
+        for target, first, count, place in (
+            pairs.runs[self.spike[pairs.runs[:, 0]] != 0] if self.spike.any() else ()
+        ):
+            values[place : place + count] += self._spikes(
+                target, samples[pairs.columns[first : first + count]]
+            )
         return values
 
-    def block(self, covariance: Covariance, samples: Floats, plain: bool = False) -> Floats:
-        """The covariances with every sample, one row a target. Those of points may be `plain` NumPy's."""
-        pairs = Pairs.block(len(self), len(samples))
-        if plain and not self.blocks:
-            values = covariance.between(self.points, samples, plain=True).ravel()
-            return self._with_spikes(values, samples, pairs).reshape(len(self), -1)
-        return self.covariances(covariance, samples, pairs).reshape(len(self), -1)
+    def _spikes(self, target: int, samples: Floats) -> Floats:
+        return self.spike[target] * (samples == self.points[target]).all(axis=1)
+
+    def block(self, covariance: Covariance, samples: Floats) -> Floats:
+        """The covariances with every sample, one row a target."""
+        return self.covariances(covariance, samples, Pairs.block(len(self), len(samples))).reshape(
+            len(self), -1
+        )
+
+    def by_sample(self, covariance: Covariance, samples: Floats, plain: bool) -> Floats:
+        """The same with one row a sample, which is quicker if those are few. It may be `plain` NumPy's."""
+        if self.blocks:
+            return self.block(covariance, samples).T.copy()
+        values = covariance.between(samples, self.points, plain=plain)
+        for target in np.flatnonzero(self.spike).tolist():
+            values[:, target] += self._spikes(target, samples)
+        return values
 
 
 @cache

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -101,11 +102,15 @@ class BoxCox(Term, Transform):
         return self.pivot * (1 + bent) - self.shift + (values - inside) * self._beyond(values < inside)
 
     def backward(self, scores: Floats) -> Floats:
-        ends = np.array(self.within)
-        inside = np.clip(scores, *self.forward(ends))
-        bent = (inside + self.shift) / self.pivot - 1
-        ratio = (1 + self.power * bent).clip(0) ** (1 / self.power) if self.power else np.exp(bent)
-        return self.pivot * ratio - self.shift + (scores - inside) / self._beyond(scores < inside)
+        inside = np.clip(scores, *self._bent_between)
+        beyond, ratio = scores - inside, (inside + (self.shift - self.pivot)) / self.pivot
+        ratio = np.maximum(1 + self.power * ratio, 0.0) ** (1 / self.power) if self.power else np.exp(ratio)
+        values = self.pivot * ratio - self.shift
+        return values + beyond / self._beyond(beyond < 0) if beyond.any() else values
+
+    @cached_property
+    def _bent_between(self) -> Floats:
+        return self.forward(np.array(self.within))
 
 
 @dataclass(frozen=True)

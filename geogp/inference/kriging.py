@@ -51,7 +51,11 @@ class Kriging:
         )
         with self._explained_failure():
             self.system = engine(covariance, observations.own_variance(covariance))
-            self.trend = Trend(observations, self.system)
+
+    @cached_property
+    def trend(self) -> Trend:
+        with self._explained_failure():
+            return Trend(self.observations, self.system)
 
     @cached_property
     def data(self) -> Data:
@@ -94,10 +98,12 @@ class Kriging:
     def beside(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
         """As `predict`, with the estimates of other columns of values between its two results."""
         # The real values lead, since an engine may size its neighbourhoods by the first column.
-        sets, root = values.shape[1] + 1, self.trend.root
+        sets = values.shape[1] + 1
         columns = np.column_stack([self.observations.columns[:, 0], values, self.observations.basis])
         if sets > 1:
-            data = self._prepared(columns, root @ root.T @ self.system.gram(columns)[sets:, :sets])
+            with self._explained_failure():  # Before the trend, so that an engine iterates only once.
+                gram, root = self.system.gram(columns), self.trend.root
+            data = self._prepared(columns, root @ root.T @ gram[sets:, :sets])
         else:
             data = self.data
 

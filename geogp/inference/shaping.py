@@ -82,6 +82,13 @@ class Shape:
         is_unbounded = bool(np.isinf(self.ends).all())
         return self.transform.is_identity and is_unbounded and not (self.blend or any(self.spread.offset))
 
+    def within(self, values: Floats) -> Floats:
+        """The values, clipped in place."""
+        for end, nearer in zip(self.ends, (np.maximum, np.minimum)):
+            if np.isfinite(end):
+                nearer(values, end, out=values)
+        return values
+
     def errors(self, deviates: Floats) -> Floats:
         """Of mean 0 and variance 1."""
         mean, deviation = moments_of_bent(self.spread.skew, self.spread.tails)
@@ -136,7 +143,7 @@ class Shaped(Distribution):
 
         def of_point(deviates: Floats) -> Floats:
             scores = self._centre[some] + self._scale[some] * shape.errors(deviates)
-            return shape.transform.backward(scores).clip(*shape.ends)
+            return shape.within(shape.transform.backward(scores))
 
         if self._averaged is None:
             return of_point(deviates)
@@ -145,12 +152,14 @@ class Shaped(Distribution):
         return np.average(values, axis=0, weights=_INNER_WEIGHTS)
 
     def _stretched(self, some: slice, values: Floats) -> Floats:
-        ends = self._shape.ends
+        within = self._shape.within
         if self._weights is not None:
-            values = (values + self._stretch[some] * (values - self._knee[some]).clip(0)).clip(*ends)
-            values += 0.0 if self._averaged is None else self._move[some] * self._room(values)
+            values = within(values + self._stretch[some] * np.maximum(values - self._knee[some], 0.0))
+            if self._averaged is not None:
+                values = within(values + self._move[some] * self._room(values))
         # Where the value is certain, the way there and back through the transform is not to cost it a digit.
-        return np.where(self._scale[some] == 0, self._goal[some], values).clip(*ends)
+        is_certain = self._scale[some] == 0
+        return within(np.where(is_certain, self._goal[some], values)) if is_certain.any() else values
 
     def _room(self, values: Floats) -> Floats:
         """Zero at each limit, with a slope of at most 1; and 1 if there is none."""
@@ -163,9 +172,10 @@ class Shaped(Distribution):
             else np.ones_like(values)
         )
 
-    def _blend(self, some: slice, values: Floats, wanted: Floats) -> None:
+    def _blend(self, some: slice, values: Floats, own: Floats, linear: Floats) -> None:
+        wanted = own * (mean := _mean(values)) + linear * self._goal[some]
         self._knee[some] = knee = self._unstretched(some, np.array([_TAIL]))
-        tail, lack = _mean((values - knee).clip(0)), wanted - _mean(values)
+        tail, lack = _mean(np.maximum(values - knee, 0.0)), wanted - mean
         self._stretch[some] = np.divide(lack, tail, out=0 * tail, where=tail > 0).clip(*_STRETCHES)
         if self._averaged is None:
             return
@@ -177,13 +187,12 @@ class Shaped(Distribution):
     def _settle(self, some: slice) -> None:
         values = self._unstretched(some, _NODES)
         if self._weights is not None:
-            own, linear = self._weights[:, some, None]
-            self._blend(some, values, own * _mean(values) + linear * self._goal[some])
+            self._blend(some, values, *self._weights[:, some, None])
         values = self._stretched(some, values)
         middle = values[:, len(_NODES) // 2]  # Taken off, so that a variance of zero stays exactly that.
         excess = np.einsum("ij,j->i", values := values - middle[:, None], _WEIGHTS)
         self.mean[some] = (middle + excess).clip(*self._shape.ends)
-        self.variance[some] = np.einsum("ij,j->i", (values - excess[:, None]) ** 2, _WEIGHTS)
+        self.variance[some] = (np.einsum("ij,ij,j->i", values, values, _WEIGHTS) - excess**2).clip(0)
 
     def values(self, deviates: Floats | float, some: slice = slice(None)) -> Floats:
         """At one deviate, or at one for each target."""

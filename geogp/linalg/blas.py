@@ -153,12 +153,6 @@ def scale_by_triangle(r: Floats, flip: Flip, b: Floats) -> None:
 
 
 @either
-def scale_rows(r: Floats, b: Floats) -> None:
-    """b = b·R."""
-    fortran("dtrmm", (_LEFT, _LOWER, _PLAIN, _PLAIN, len(r), len(b), 1.0, r, b))
-
-
-@either
 def invert_triangle(r: Floats) -> None:
     """R = R⁻¹."""
     fortran("dtrtri", (_LOWER, _PLAIN, len(r), r, np.zeros(1, np.int32)))

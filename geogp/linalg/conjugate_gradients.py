@@ -2,6 +2,7 @@
 
 For any x, with r = b − Kx:  bᵀK⁻¹b = xᵀ(b + r) + rᵀK⁻¹r.  The first term is therefore a lower bound. If
 K − N is positive semi-definite for a diagonal N, such as the noise, adding rᵀN⁻¹r makes it an upper one.
+With a small nugget that is far too high. Where an estimate will do, it is rᵀP⁻¹r, for the preconditioner P.
 """
 
 from collections.abc import Callable, Iterator
@@ -40,14 +41,19 @@ class State:
 
 
 def steps(
-    multiply: Operator, precondition: Operator, b: Floats, floor: Floats, tolerance: Floats | float
+    multiply: Operator, precondition: Operator, b: Floats, floor: Floats | None, tolerance: Floats | float
 ) -> Iterator[State]:
-    """The state at the start and after each step, until each gap is within `tolerance` of its bound."""
+    """The state at the start and after each step, until each gap is within `tolerance` of its bound.
+
+    Without a `floor`, the gap is estimated.
+    """
+
+    def gap() -> Floats:
+        return size if floor is None else np.einsum("ij,ij,i->j", residual, residual, 1 / floor)
+
     residual, direction = b.copy(), precondition(b)
     size = _dots(residual, direction)
-    state = State(
-        np.zeros_like(b), np.zeros(b.shape[1]), np.einsum("ij,ij,i->j", b, b, 1 / floor), size, [], []
-    )
+    state = State(np.zeros_like(b), np.zeros(b.shape[1]), gap(), size, [], [])
     while True:
         yield state
         active = (state.gap > tolerance * state.lower) & (size > 0)
@@ -66,13 +72,13 @@ def steps(
         direction *= ratio
         direction += preconditioned
         state.lower = _dots(state.solution, b) + _dots(state.solution, residual)
-        state.gap = np.einsum("ij,ij,i->j", residual, residual, 1 / floor)
+        state.gap = gap()
         state.lengths.append(length)
         state.ratios.append(ratio)
 
 
 def solve(
-    multiply: Operator, precondition: Operator, b: Floats, floor: Floats, tolerance: Floats | float
+    multiply: Operator, precondition: Operator, b: Floats, floor: Floats | None, tolerance: Floats | float
 ) -> State:
     """The last of the `steps`, or an error that says how far they got."""
     with progress("iterating", 1.0) as bar:

@@ -114,7 +114,8 @@ class Prediction:
         )
         with progress("kriging", size) as bar:
             for window, (found, tally) in zip(
-                tiles, timed("predicting", tasks.each(self, "window", tiles, many))
+                tiles,
+                timed("predicting", tasks.each(self, "window", tiles, (lambda _: 0.0) if many else None)),
             ):
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))

@@ -85,7 +85,7 @@ def placed(table: xr.Dataset, like: Samples, first_row: int, first_hole: int, al
     if offered:
         needed = {name: column[complete] for name, column in ({schema.value: values} | errors).items()}
         complete = complete[complete_rows(needed, source)]
-    rows, targets = layout.targets(whole, complete, like, None)
+    rows, targets = layout.targets(whole, layout.at(whole), complete, like, None)
     if like.domains is not None and targets.domains is not None:
         known = np.flatnonzero(np.isin(targets.domains, like.domains) if alone else targets.domains >= 0)
         rows, targets = rows[known], targets[known]

@@ -34,6 +34,8 @@ from geogp.targets.tiles import Tiles, Window
 _BYTES_A_CELL, _RESERVE = 1700, 40e6
 _FEWEST_CELLS, _MOST_CELLS = 4000, 2_000_000
 _FEWEST_USED = 500
+_BUSY = 40  # The time of a chunk with gaps, over that of one without.
+_UNUSED = 0.05  # The memory of a cell that is only read, as a share of that of one that is used.
 _LAYERS = ("estimate", "variance")
 
 
@@ -52,8 +54,9 @@ def _room(memory: str | float | None) -> float:
 class _Piece:
     core: Window  # Among the cells that it gives.
     data: xr.Dataset
-    domain: Flags
-    like: xr.DataArray | None  # Those cells, if they are not the ones that were read.
+    wanted: Flags
+    used: Flags  # The observed cells that bear on those.
+    like: xr.DataArray | None  # The cells that it gives, if they are not the ones that were read.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +65,27 @@ class _Source:
     var: str
     chunks: Chunks  # Of the result.
     domain: xr.Variable  # On the map.
+    reach: tuple[int, ...] | None = None  # If the observed cells stay as they are: how many a gap sees.
 
     def inside(self, window: Window) -> xr.Variable:
         return self.domain.isel(self.chunks.to_read(window), missing_dims="ignore")
 
-    def piece(self, core: Window) -> _Piece:
+    def read(self, core: Window) -> tuple[xr.Dataset, Flags]:
+        """A chunk with its overlap, and which of its cells are in the domain."""
         own = self.data.isel(self.chunks.to_read(window := self.chunks.widened(core))).load()
-        like = self.chunks.cube.layer[window] if isinstance(self.chunks, Regridded) else None
-        return _Piece(
-            relative(core, window), own, self.inside(window).set_dims(own[self.var].sizes).to_numpy(), like
-        )
+        return own, self.inside(window).set_dims(own[self.var].sizes).to_numpy()
+
+    def piece(self, core: Window) -> _Piece:
+        (own, wanted), window = self.read(core), self.chunks.widened(core)
+        used, core = np.isfinite(own[self.var].to_numpy()), relative(core, window)
+        if isinstance(self.chunks, Regridded):
+            return _Piece(core, own, wanted, used, self.chunks.cube.layer[window])
+        near = np.zeros_like(used)
+        near[tuple(slice(cut.start, cut.stop + 1) for cut in core)] = True
+        wanted = wanted & near & ~used
+        if self.reach and (close := used & ndimage.maximum_filter(wanted, self.reach)).sum() >= _FEWEST_USED:
+            used = close
+        return _Piece(core, own, wanted, used, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,18 +95,10 @@ class _Filler:
     frame: GridFrame
     options: FillOptions
     fallback: tuple[float, float]  # The mean and variance of a gap that has nothing in its chunk.
-    reach: tuple[int, ...] | None  # If the observed cells stay as they are: the span of them that a gap sees.
 
     def filled(self, piece: _Piece) -> tuple[Floats, int]:
         """Both layers on all the cells that the piece gives, and how many had nothing to go by."""
-        layer, wanted = piece.data[self.var], piece.domain
-        used = known = np.isfinite(values := layer.to_numpy())
-        if piece.like is None:
-            near = np.zeros_like(known)
-            near[tuple(slice(cut.start, cut.stop + 1) for cut in piece.core)] = True
-            wanted = wanted & near & ~known
-        if self.reach and (close := known & ndimage.maximum_filter(wanted, self.reach)).sum() >= _FEWEST_USED:
-            used = close
+        layer, wanted, used = piece.data[self.var], piece.wanted, piece.used
         if not used.any():
             if piece.like is not None:
                 cube = Cube.of(layer_of(piece.data, self.var), self.frame.axes.beyond_the_map)
@@ -103,12 +109,19 @@ class _Filler:
             return np.array([np.where(wanted, number, np.nan) for number in self.fallback]), int(
                 wanted[piece.core].sum()
             )
+        values = layer.to_numpy()
         data = piece.data.assign({self.var: layer.copy(data=np.where(used, values, np.nan))})
         with muted(warnings=True):
             options = self.options._replace(like=piece.like)
             found = fill_within(data, self.var, self.model, options, self.frame, layer.copy(data=wanted))
-        layers = np.array([found.estimate, found.variance])
-        return np.where(known & ~used, [values, 0 * values], layers) if self.reach else layers, 0
+        layers, unused = np.array([found.estimate, found.variance]), np.isfinite(values) & ~used
+        return np.where(unused, [values, 0 * values], layers) if unused.any() else layers, 0
+
+    def share(self, piece: _Piece) -> float:
+        """Of the memory that a whole chunk may take."""
+        return (
+            (piece.used.sum() + _UNUSED * piece.used.size) * _BYTES_A_CELL / cast(float, self.options.memory)
+        )
 
 
 def fill_tiles(
@@ -144,10 +157,12 @@ def fill_tiles(
             given = given._replace(noise=gain_and_floor(given.noise, pieces, 1 + layer.size // int(5 * room)))
 
     # The model comes from a chunk that has much to learn from, and gaps to be judged by.
-    lesson = source.piece(chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))])
+    lesson, inside = source.read(
+        chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))]
+    )
     frame = cube.frame()
-    first = fill_within(lesson.data, var, model, given, frame, lesson.data[var].copy(data=lesson.domain))
-    report, values = Report.of(first), lesson.data[var].astype(float)
+    first = fill_within(lesson, var, model, given, frame, lesson[var].copy(data=inside))
+    report, values = Report.of(first), lesson[var].astype(float)
     kernel = cast(Kernel, Stated.of(report.model).kernel)
     noisy = any(isinstance(part, Noise) for part in structures(kernel))
     plain = like is given.error is None and not (given.denoise or given.noise or noisy)
@@ -158,8 +173,8 @@ def fill_tiles(
         frame,
         given._replace(transform=None, variance=None, anisotropy=None),
         fallback,
-        chunks.reach if plain else None,
     )
+    source = replace(source, reach=chunks.reach if plain else None)
     if like is not None:
         source = replace(source, chunks=(chunks := Regridded(chunks, like)))
     busy = [
@@ -178,33 +193,33 @@ def fill_tiles(
     )
 
     def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
-        findings = yield from _parts(source, filler, busy)
+        findings = yield from _parts(source, filler, busy, empty.dtype)
         template.attrs["report"] = (report | findings).to_json()
 
     return Tiles(template, _LAYERS, parts, chunks.sizes)
 
 
 def _parts(
-    source: _Source, filler: _Filler, busy: list[bool]
+    source: _Source, filler: _Filler, busy: list[bool], dtype: np.dtype
 ) -> Generator[tuple[Window, dict[str, Floats]], None, Report]:
-    """Each chunk's core in turn; and at the end, what the report lacks."""
-    chunks, filled, blind = source.chunks, 0, 0
-    seams = Seams(chunks.cube.layer.shape)
-    results = timed(
-        "predicting", tasks.each(filler, "filled", map(source.piece, itertools.compress(chunks.cores, busy)))
-    )
-    with progress("filling", sum(busy)) as bar:
-        for core, flag in zip(chunks.cores, busy):
-            known = chunks.cube.layer.variable[core].to_numpy()
-            if flag:
-                (layers, unseen), read = next(results), chunks.widened(core)
-                seams.compare(core, read, layers)
-                layers, blind = layers[:, *relative(core, read)], blind + unseen
-                bar.update()
-            else:
-                layers = np.array([known, 0 * known])
+    """Each strip of chunks in turn; and at the end, what the report lacks."""
+    chunks, filled, blind, flags = source.chunks, 0, 0, iter(busy)
+    seams, pieces = Seams(chunks.cube.layer.shape), map(source.piece, itertools.compress(chunks.cores, busy))
+    # Only this thread may read a raster of drift.
+    share = filler.share if source.reach and not filler.options.drift else None
+    results = timed("predicting", tasks.each(filler, "filled", pieces, share))
+    with progress("filling", _BUSY * sum(busy) + len(busy)) as bar:
+        for strip, cores in chunks.strips():
+            known = chunks.cube.layer.variable[strip].to_numpy()
+            layers = np.array([known, 0 * known], dtype)
+            for core in cores:
+                if flag := next(flags):
+                    (found, unseen), read = next(results), chunks.widened(core)
+                    seams.compare(core, read, found)
+                    layers[:, *relative(core, strip)], blind = found[:, *relative(core, read)], blind + unseen
+                bar.update(1 + _BUSY * flag)
             filled += int((np.isfinite(layers[0]) & np.isnan(known)).sum())
-            yield core, dict(zip(_LAYERS, layers))
+            yield strip, dict(zip(_LAYERS, layers))
     if blind:
         warn(f"with no observed cell in their chunk, {counted(blind, 'gap')} took the mean; raise --memory")
     return Report(filled=filled, seams=seams.concluded())

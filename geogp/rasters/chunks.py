@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, progress, warn
 from geogp.runtime.threads import chunks
-from geogp.targets.tiles import Window
+from geogp.targets.tiles import CELLS_A_TILE, Window
 
 _OVERLAP_ON_THE_MAP, _OVERLAP_BEYOND, _SLICES = 12, 2, 12
 _PROBES = 300
@@ -40,6 +41,14 @@ class Chunks:
     def cores(self) -> list[Window]:
         return list(itertools.product(*map(chunks, self.cube.layer.shape, self.sizes)))
 
+    def strips(self) -> Iterator[tuple[Window, list[Window]]]:
+        """The cores again, as rows of several. Files are read and written much faster so."""
+        for _, group in itertools.groupby(self.cores, lambda core: core[:-1]):
+            row = list(group)
+            for some in chunks(len(row), max(1, CELLS_A_TILE // math.prod(self.sizes))):
+                cores = row[some]
+                yield (*cores[0][:-1], slice(cores[0][-1].start, cores[-1][-1].stop)), cores
+
     def to_read(self, window: Window) -> dict[Any, Any]:
         """The cells of the grid that give this window of the result, by dimension."""
         return dict(zip(self.cube.layer.dims, window))
@@ -52,22 +61,22 @@ class Chunks:
 
     def survey(self) -> tuple[Flags, Ints, Ints]:
         """Which cells of the map are ever observed; and each core's count of observed cells, and of gaps."""
-        counts = np.zeros((2, len(self.cores)), np.int64)
+        layer, counts = self.cube.layer, list[tuple[Any, Any]]()
         seen = xr.Variable(self.plane, np.zeros(self.cube.shape[:2], bool))
         with progress("reading", len(self.cores)) as bar:
-            for k, core in enumerate(self.cores):
+            for strip, cores in self.strips():
                 observed, cuts = (
-                    self.cube.layer.variable[core].notnull(),
-                    {d: self.to_read(core)[d] for d in self.plane},
+                    layer.variable[strip].notnull(),
+                    {d: self.to_read(strip)[d] for d in self.plane},
                 )
-                seen[cuts] = seen[cuts] | observed.any(
-                    [d for d in self.cube.layer.dims if d not in self.plane]
-                )
-                counts[:, k] = (count := np.count_nonzero(observed.data)), observed.size - count
-                bar.update()
-        if not counts[0].any():
+                seen[cuts] = seen[cuts] | observed.any([d for d in layer.dims if d not in self.plane])
+                for flags in (observed.data[relative(core, strip)] for core in cores):
+                    counts.append((count := np.count_nonzero(flags), flags.size - count))
+                bar.update(len(cores))
+        known, gaps = np.transpose(counts)
+        if not known.any():
             raise GeogpError("the grid has no observed cell to fill from; check --var and --nodata.")
-        return seen.to_numpy()[np.ix_(*self.cube.orders[:2])], counts[0], counts[1]
+        return seen.to_numpy()[np.ix_(*self.cube.orders[:2])], known, gaps
 
 
 class Seams:

@@ -81,14 +81,17 @@ def _itself(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def each(job: Any, method: str, items: Iterable[Any], many: bool = False) -> Iterator[Any]:
+def each(
+    job: Any, method: str, items: Iterable[Any], share: Callable[[Any], float] | None = None
+) -> Iterator[Any]:
     """A method of the job for each item, in order. Only a few results wait in memory at a time.
 
-    Without a cluster, `many` items each get a core, once the first has made ready what they share.
+    Without a cluster, items whose `share` of the memory is known each get a core, once the first has made
+    ready what they all use.
     """
     if not (open_ := client()):
-        yield from map(work := getattr(job, method), islice(items := iter(items), 1 if many else None))
-        yield from ahead(partial(_quietly, work), items) if many else ()
+        yield from map(work := getattr(job, method), islice(items := iter(items), 1 if share else None))
+        yield from ahead(partial(_quietly, work), items, share) if share else ()
         return
     # Unlike scattered data, the result of a task is made again if its worker dies.
     parcel = open_.submit(_itself, Parcel(job), pure=False)

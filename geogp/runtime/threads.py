@@ -8,11 +8,11 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -106,12 +106,15 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
     return results
 
 
-def ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def ahead(
+    function: Callable[[Item], Result], items: Iterable[Item], share: Callable[[Item], float] = lambda _: 0.0
+) -> Iterator[Result]:
     """`function` of each item, in order. Each core works on one, while the caller has the one before.
 
-    All of such an item runs in parallel, even the steps that cannot be shared out.
+    All of such an item runs in parallel, even the steps that cannot be shared out. An item may need a `share`
+    of the memory. One that leaves no room for another runs alone, on all cores.
     """
-    workers, stopped, items = cores(), threading.Event(), iter(items)
+    workers, stopped, waiting = cores(), threading.Event(), deque[tuple[Future[Result], float]]()
     if workers == 1:
         yield from map(function, items)
         return
@@ -122,12 +125,19 @@ def ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator
         return function(item)
 
     with blas_threads(1), ThreadPoolExecutor(workers) as pool:
-        futures = (pool.submit(copy_context().run, guarded, item) for item in items)
         try:
-            waiting = deque(islice(futures, workers))
+            for item in items:
+                is_alone = (needed := share(item)) > 0.5
+                while waiting and (is_alone or needed + sum(own for _, own in waiting) > 1):
+                    yield waiting.popleft()[0].result()
+                if is_alone:
+                    yield function(item)
+                    continue
+                waiting.append((pool.submit(copy_context().run, guarded, item), needed))
+                if len(waiting) > workers:
+                    yield waiting.popleft()[0].result()
             while waiting:
-                waiting.extend(islice(futures, 1))
-                yield waiting.popleft().result()
+                yield waiting.popleft()[0].result()
         finally:
             stopped.set()
 

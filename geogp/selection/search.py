@@ -150,7 +150,9 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         return akaike(fit, 0 if forgiving else _HANDICAP)
 
     def run(trials: list[Trial]) -> None:
-        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=True), trials))
+        fits.extend(
+            parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=learner.choice.exact), trials)
+        )
         fits.sort(key=score)
         bar.update()
 

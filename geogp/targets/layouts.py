@@ -83,13 +83,14 @@ class Layout:
         return Blocks(edges @ self.placement.axes.T if self.placement else edges, block.counts)
 
     def targets(
-        self, window: Window, some: Ints, samples: Samples, block: Blocks | None
+        self, window: Window, places: Floats, some: Ints, samples: Samples, block: Blocks | None
     ) -> tuple[Ints, Targets]:
-        """Which of these targets have coordinates and a drift, and those in the model's space."""
-        places, frame = self.at(window)[some], samples.frame
+        """Which of `some` of the window's places have coordinates and a drift, and those as targets."""
+        places, frame = places.take(some, axis=0), samples.frame
         moved = converted(places, self.crs, frame.crs)
         variables = np.column_stack([moved[:, :0], *self._variables(window, some, places, moved, samples)])
-        known = np.isfinite(np.hstack([moved, np.delete(variables, samples.schema.cubes, 1)])).all(axis=1)
+        is_known = np.isfinite([*moved.T, *np.delete(variables, samples.schema.cubes, 1).T]).all(axis=0)
+        known = slice(None) if is_known.all() else is_known
         some, blocks, domains = some[known], None, None
         if block and (self.rescaled or (self.crs and frame.crs and not _same_unit(self.crs, frame.crs))):
             raise GeogpError(

@@ -99,7 +99,7 @@ class Screen:
         if self._region:
             shares[inside] = self._shares(window, np.flatnonzero(inside), given, block)
             inside = shares.sum(axis=1) > 0
-        known, targets = layout.targets(window, np.flatnonzero(inside), samples, block)
+        known, targets = layout.targets(window, given, np.flatnonzero(inside), samples, block)
         if self._region.solids:
             targets = replace(targets, domains=shares[known].argmax(axis=1))
         tally[value, "inside"] += int(inside.sum())
@@ -113,7 +113,7 @@ class Screen:
         spatial = slice(-1 if samples.schema.clock else None)
         extent = np.linalg.norm(samples.frame.axes.half_widths[spatial])
         is_a_map = not samples.schema.inputs and len(samples) > 2
-        if is_a_map and (np.abs(targets.points[:, spatial]) > _FAR * extent).any():
+        if is_a_map and np.abs(targets.points[:, spatial]).max(initial=0) > _FAR * extent:
             warn(
                 f"some targets lie over {_FAR // 2} times the samples' extent away from them; "
                 "check that both are in the CRS that you mean"

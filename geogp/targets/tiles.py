@@ -26,7 +26,9 @@ class Tiles:
     template: xr.Dataset
     layers: tuple[str, ...]
     parts: Callable[[], Iterator[tuple[Window, dict[str, Floats]]]]
-    tile: tuple[int, ...] | None = None  # The shape of the parts, if they are not whole rows.
+    tile: tuple[int, ...] | None = (
+        None  # If the parts are not whole rows: the shape that they are made up of.
+    )
 
     @property
     def chunk(self) -> tuple[int, ...]:

@@ -42,7 +42,8 @@ def masked_grid_plan(job: Job) -> Plan | None:
         return None
     cells = math.prod(lattice.shape)
     product = cells * _SECONDS_A_TRANSFORMED_CELL * (1 + len(ways)) / 2
-    tolerance = ROUGHLY if job.request.chunk else 1e-7 if len(points) <= 30_000 else 1e-3
+    is_large, is_rough = len(points) > 30_000, job.request.rough and job.request.engine != "grid"
+    tolerance = ROUGHLY if job.request.chunk or (is_large and is_rough) else 1e-3 if is_large else 1e-7
     patience = 0 if job.request.chunk else 20 if job.request.engine == "grid" else 1
     effort, variances, summary = effort_for(job, tolerance, product, patience)
     names = {"fft": "FFT", "rings": "zonal FFT", "dense": "Kronecker"}

@@ -10,13 +10,21 @@ from geogp.engines.targets import Targets
 from geogp.linalg.quadratic import products
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.threads import chunks
+from geogp.runtime.threads import chunks, parallel_map
+
+_ENTRIES_AT_ONCE = 1 << 17
 
 
 def split(points: Floats) -> tuple[tuple[Floats, Ints], tuple[Floats, Ints]]:
     """The stations and each point's station; and the same of the times."""
     last = points.shape[1] - 1
-    return locations_of(points, tuple(range(last))), locations_of(points, (last,))
+    # The maps of a cube repeat the places of the first.
+    count = int((points[:, last] != points[:1, last]).argmax()) if len(points) else 0
+    repeats = len(points) // count if count and not len(points) % count else 0
+    if not repeats or (points[count:, :last] != points[:-count, :last]).any():
+        count, repeats = len(points), 1
+    stations, station = locations_of(points[:count], tuple(range(last)))
+    return (stations, np.tile(station, repeats)), locations_of(points, (last,))
 
 
 class StationProducts:
@@ -48,20 +56,25 @@ class StationProducts:
         return np.ascontiguousarray(total.reshape(len(total), -1)[:, self._cells].T)
 
     def cross(self, targets: Targets, columns: Floats) -> Floats:
-        table, result = self._table(columns), np.zeros((len(targets), columns.shape[1]))
-        (stations, station), (times, time) = split(targets.points)
-        whole = len(stations) * len(times) <= 4 * len(targets)
-        for term in self._terms:
-            at_times = table @ term.between(self._times, times) / term.program.sill[0]
-            if whole:
-                parts = chunks(len(stations), 1 + (1 << 22) // len(self._stations))
-                found = np.concatenate(
-                    [term.between(stations[some], self._stations) @ at_times for some in parts], axis=1
+        table, ((stations, station), (times, time)) = self._table(columns), split(targets.points)
+        at_times = [table @ term.between(self._times, times) / term.program.sill[0] for term in self._terms]
+        weights = np.concatenate(at_times, axis=1).T.copy()  # By time, term and station, and column.
+
+        def in_space(some: Floats) -> Floats:
+            return np.hstack([term.between(some, self._stations) for term in self._terms])
+
+        size = 1 + _ENTRIES_AT_ONCE // weights.shape[1]
+        if len(stations) * len(times) <= 4 * len(targets):
+            flat = weights.swapaxes(0, 1).reshape(weights.shape[1], -1)
+            found = parallel_map(lambda some: in_space(stations[some]) @ flat, chunks(len(stations), size))
+            result = np.vstack(found).reshape(-1, len(table)).take(station * len(times) + time, axis=0)
+        else:
+            result = np.vstack(
+                parallel_map(
+                    lambda some: (in_space(stations[station[some]])[:, None] @ weights[time[some]])[:, 0],
+                    chunks(len(targets), size),
                 )
-                result += found[:, station, time].T
-            for some in () if whole else chunks(len(targets), 1 + (1 << 20) // len(self._stations)):
-                space = term.between(stations[station[some]], self._stations)
-                result[some] += np.einsum("ts,cst->tc", space, at_times[:, :, time[some]])
+            )
         if len(on := np.flatnonzero(targets.spike)):
             same = within(build_tree(self._points), targets.points[on], 0.0)
             result[on] += targets.spike[on, None] * products(same, np.ones(len(same.columns)), columns)

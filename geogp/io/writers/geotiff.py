@@ -32,9 +32,9 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
         options: dict[str, Any] = {"driver": "COG", "level": 1, "predictor": "YES", "resampling": "AVERAGE"}
         if _time_of(tiles):  # That layout would put all the times into each tile.
             options = {"driver": "GTiff", "zlevel": 1, "predictor": 3, "tiled": "YES", "interleave": "band"}
-        rasterio.shutil.copy(
-            plain, path, compress="DEFLATE", bigtiff="IF_SAFER", num_threads="ALL_CPUS", **options
-        )
+        options |= {"compress": "DEFLATE", "bigtiff": "IF_SAFER", "num_threads": "ALL_CPUS"}
+        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):  # Or the overviews would be compressed twice.
+            rasterio.shutil.copy(plain, path, **options)
         _check_whole(path)
 
 
