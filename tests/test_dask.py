@@ -1,6 +1,7 @@
 """On a real cluster of two processes, on loopback."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 import xarray as xr
 
 import geogp
-from tests.support import layers, series, simulated
+from tests.support import layers, series, simulated, spread
 
 MODEL = "nugget(0.1) + spherical(1, 30)"
 TABLE = simulated(MODEL, 300)
@@ -98,6 +99,27 @@ def test_a_worker_that_is_killed_midway_loses_nothing(cluster):
                 os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
         assert k > 6
     np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("options", [{}, {"neighbours": 12, "block": 0.3, "discretisation": 2}])
+def test_a_large_model_stays_here_and_each_task_has_only_its_own_samples(cluster, monkeypatch, options):
+    table = spread(100_000).eval("value = sin(x / 9) + cos(y / 7)")
+    model = geogp.fit(table, "value", "nugget(0.1) + exponential(1, 30)", engine="neighbours", **options)
+    grid, sent = geogp.Grid.around(table, 0.3), []
+    expected = model.predict(grid)
+    with distributed.Client(cluster) as client:
+        client.wait_for_workers(2)
+        submit, victim = client.submit, max(client.run(os.getpid).values())
+
+        def watched(function, work, **more):
+            sent.append(len(pickle.loads(work).points))
+            if len(sent) == 6:
+                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+            return submit(function, work, **more)
+
+        monkeypatch.setattr(client, "submit", watched)
+        xr.testing.assert_allclose(model.predict(grid), expected, rtol=0, atol=1e-12)
+    assert len(sent) > 10 and max(sent) < len(table) / 5
 
 
 def test_without_the_extra_the_base_works_and_the_remedy_is_named(tmp_path):

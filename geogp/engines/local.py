@@ -2,25 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from geogp.covariance.model import Covariance
-from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Projection
+from geogp.engines.local_systems import LocalSystems
 from geogp.engines.targets import Targets
-from geogp.linalg import blocks
 from geogp.linalg.pattern import Pattern
 from geogp.linalg.search.cells import shared_neighbourhoods
 from geogp.linalg.search.kdtree import spatial_order
 from geogp.linalg.search.nearest import ANY, Rule, nearest, rank_points
 from geogp.linalg.search.quotas import Groups, united
+from geogp.runtime import tasks
 from geogp.runtime.arrays import Flags, Floats, Ints
-from geogp.runtime.errors import NotPositiveDefinite
 from geogp.runtime.messages import warn
 from geogp.runtime.threads import chunks, cores, parallel_map, shares
 
-_ENTRIES_AT_ONCE = 1 << 18
+_SAMPLES_A_TASK = 1 << 17
 _OF_EACH_VARIABLE = 24
 _MANY_TARGETS, _HALVINGS, _ROUGHLY = 2000, (-2, -1), 0.01
 _PROBES, _SETTLED = 64, 0.007  # The second is a share of a standard deviation.
@@ -56,14 +56,6 @@ def freedom(points: Floats, covariance: Covariance) -> int:
     """The number of dimensions that the samples fill. On a globe, three columns hold two."""
     some = points[:: 1 + len(points) // 999, : len(covariance.axes.names)]
     return int(np.count_nonzero(np.ptp(some, axis=0))) - covariance.axes.on_globe
-
-
-def factored(points: Floats, covariance: Covariance, own: Floats, sets: Pattern) -> Floats:
-    """The Cholesky factor of each set's matrix, laid out as `linalg.blocks` has them."""
-    matrices = covariance.fill(points, points, Pairs.triangles(*sets), np.empty(int((sets.lengths**2).sum())))
-    if not blocks.factor_all(sets, own, matrices):
-        raise NotPositiveDefinite
-    return matrices
 
 
 class LocalPredictor:
@@ -161,27 +153,30 @@ class LocalPredictor:
 
     def __call__(self, targets: Targets) -> Projection:
         width = self._columns.shape[1]
-        grams = np.empty((len(targets) if self._search else 0, width, width))
+        grams = np.empty((len(targets), width, width)) if self._search else None
         products, explained = np.empty((len(targets), width)), np.empty(len(targets))
         reduced = np.ascontiguousarray(self._covariance.search_coordinates(targets.points)[:, self._spanned])
-        order = spatial_order(reduced)
+        order, samples = spatial_order(reduced), (self._points, self._covariance, self._own, self._columns)
 
-        def tile(part: slice) -> None:
+        def tile(part: slice) -> list[tuple[Ints, Callable[[], Projection]]]:
             sets, members = self._neighbourhoods(reduced[order[part]])
-            members = Pattern(members.starts, order[part][members.columns])
-            for batch in shares(sets.lengths * (sets.lengths + members.lengths), _ENTRIES_AT_ONCE):
-                near, some = sets.rows(batch), members.rows(batch)
-                factors = factored(self._points, self._covariance, self._own, near)
-                pairs = Pairs.rectangles(*some, *near)
-                cross = targets.covariances(self._covariance, self._points, pairs, quick=not self._search)
-                blocks.project(near, some, factors, cross, self._columns, products, explained, grams)
+            started = []
+            for batch in shares(sets.lengths, _SAMPLES_A_TASK):
+                starts, some = members.rows(batch)
+                some = order[part][some]
+                systems = LocalSystems(*samples, sets.rows(batch), targets[some], starts, bool(self._search))
+                started.append((some, tasks.delegated(systems, LocalSystems.cropped)))
+            return started
 
-        size = max(
-            1,
-            min(8192, len(targets) // cores() + 1, (1 << 21) // (self._search.count if self._search else 1)),
+        size = min(
+            8192, len(targets) // cores() + 1, (1 << 21) // (self._search.count if self._search else 1)
         )
-        parallel_map(tile, chunks(len(targets), size))
-        return Projection(products, explained, grams if self._search else None)
+        for some, result in chain(*parallel_map(tile, chunks(len(targets), max(size, 1)))):
+            found = result()
+            products[some], explained[some] = found.products, found.explained
+            if grams is not None:
+                grams[some] = found.grams
+        return Projection(products, explained, grams)
 
     def counts(self, points: Floats, counted: Flags, holes: Ints) -> Ints:
         """Two rows: how many of the `counted` samples each point uses, and of how many holes."""

@@ -10,7 +10,8 @@ import numpy as np
 from geogp.covariance.model import Covariance, Gradient
 from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Engine, Predictor
-from geogp.engines.local import LocalPredictor, Search, Sharing, factored, freedom
+from geogp.engines.local import LocalPredictor, Search, Sharing, freedom
+from geogp.engines.local_systems import factored
 from geogp.engines.plans import FLOPS, PAIRS, SECONDS_A_CONDITIONAL, Plan
 from geogp.engines.request import Job
 from geogp.linalg import blocks
@@ -20,6 +21,7 @@ from geogp.runtime.messages import progress
 from geogp.runtime.threads import chunks, cores, parallel_map, shares, small_blocks
 
 _ENTRIES_AT_ONCE = 1 << 18
+_MOST_IN_FULL = 2_000_000  # Of more samples, U is kept to seven digits, which halves the memory.
 _SECONDS_TO_WIDEN = 8.0
 _NODES_SEEN = 16  # Of a block, by the average sample of a shared neighbourhood.
 
@@ -40,18 +42,21 @@ class Neighbours:
         self._points, self._covariance, self._own, self._rule = points, covariance, own, rule
         self.terms, entries = conditioning.terms, conditioning.sets.lengths**2
         self._parts = [conditioning[part] for part in shares(entries, _ENTRIES_AT_ONCE)]
-        keep = 8 * entries.sum() <= room
+        keep, stored = 8 * entries.sum() <= room, np.float32 if self.terms > _MOST_IN_FULL else float
 
         def factor(part: Conditioning) -> tuple[Floats | None, Floats, float]:
             factors = factored(points, covariance, own, part.sets)
             rows = np.zeros(part.sets.lengths @ part.members)
             logarithm = blocks.whitening_rows(part.sets, part.members, factors, rows)
             bar.update()
-            return factors if keep else None, rows, logarithm
+            return factors if keep else None, rows.astype(stored, copy=False), logarithm
 
         with progress("conditioning", len(self._parts)) as bar:
-            self._factors, self._rows, logarithms = zip(*parallel_map(factor, self._parts))
+            self._factors, self._stored, logarithms = zip(*parallel_map(factor, self._parts))
         self.log_determinant = 2 * sum(logarithms)
+
+    def _rows(self, k: int) -> Floats:
+        return self._stored[k].astype(float, copy=False)
 
     def solve(self, columns: Floats) -> Floats:
         few = columns.shape[1] <= 3
@@ -59,7 +64,8 @@ class Neighbours:
 
         def share(some: slice) -> Floats:
             total = np.zeros_like(columns)
-            for part, rows in zip(self._parts[some], self._rows[some]):
+            for k in range(some.start, some.stop):
+                part, rows = self._parts[k], self._rows(k)
                 if few:
                     for column, into in zip(columns.T, total.T):
                         blocks.add_solution(part.sets, part.members, rows, column, into)
@@ -76,7 +82,7 @@ class Neighbours:
     def gram(self, columns: Floats) -> Floats:
         def share(k: int) -> Floats:
             white = blocks.whiten(
-                self._parts[k].sets, self._parts[k].members, self._rows[k], columns, np.empty((0, 0))
+                self._parts[k].sets, self._parts[k].members, self._rows(k), columns, np.empty((0, 0))
             )
             return white.T @ white
 
@@ -85,15 +91,15 @@ class Neighbours:
     def coloured(self, white: Floats) -> Floats:
         """U⁻¹·white: independent values of unit variance take on the approximate covariance."""
         out, done = np.zeros_like(white), 0
-        for part, rows in zip(self._parts, self._rows):
-            blocks.colour(part.sets, part.members, rows, white[done : done + part.terms], out)
+        for k, part in enumerate(self._parts):
+            blocks.colour(part.sets, part.members, self._rows(k), white[done : done + part.terms], out)
             done += part.terms
         return out
 
     def inverse_diagonal(self) -> Floats:
         total = np.zeros(len(self._points))
-        for part, rows in zip(self._parts, self._rows):
-            blocks.add_squares(part.sets, part.members, rows, total)
+        for k, part in enumerate(self._parts):
+            blocks.add_squares(part.sets, part.members, self._rows(k), total)
         return total
 
     def gradient(self, columns: Floats) -> Gradient:
@@ -104,7 +110,7 @@ class Neighbours:
             )
             weights, diagonal = np.empty_like(factors), np.empty(len(part.sets.columns))
             blocks.gradient_weights(
-                part.sets, part.members, factors, self._rows[k], columns, weights, diagonal
+                part.sets, part.members, factors, self._rows(k), columns, weights, diagonal
             )
             return self._covariance.gradient(self._points, Pairs.triangles(*part.sets), weights), diagonal
 

@@ -173,6 +173,8 @@ class Kriged(GaussianProcess):
 
     def _back(self, spread: float) -> BackTransform:
         """For scores that leave out this variance, besides the noise."""
+        if self.transform.is_identity:
+            return BackTransform(self.transform)
         own = self._measured[self._is_own]
         noise = float(self.covariance.noise(own.points[:, : len(own.axes.names)]).mean())
         return BackTransform(self.transform, spread + noise, own.values + self._mean)

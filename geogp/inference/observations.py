@@ -119,6 +119,12 @@ def no_bounds(count: int) -> Floats:
 def canonical_order(points: Floats, values: Floats, error: Floats) -> Ints:
     """The order that `Observations` needs. Results then do not depend on the order of a file's rows."""
     order = np.argsort(points[:, 0])
-    if (np.diff(points[order, 0]) > 0).all():
-        return order
-    return np.lexsort([values, error, *points.T[::-1]])
+    if not (np.diff(keys := points[order, 0]) > 0).all() and points.shape[1] > 1:
+        by_two = np.argsort(
+            keys := keys + 1j * points[order, 1], kind="stable"
+        )  # Quick, being nearly sorted.
+        order, keys = order[by_two], keys[by_two]
+    is_next = np.append(keys[1:] == keys[:-1], False)[: len(keys)]
+    some = np.sort(order[is_tied := is_next | np.roll(is_next, 1)])
+    order[is_tied] = some[np.lexsort([values[some], error[some], *points[some].T[::-1]])]
+    return order

@@ -24,7 +24,7 @@ from geogp.targets.layouts import Layout
 from geogp.targets.screening import Screen, Screened, Tally
 from geogp.targets.tiles import CELLS_A_TILE, Window, windows
 
-_FEWEST_CELLS_A_TASK = 1 << 14
+_FEWEST_CELLS_A_TASK, _MANY_SAMPLES = 1 << 14, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,19 +104,27 @@ class Prediction:
             }
             warn_of_impossible(counts, f'"{value}"', tally[value, "done"])
 
+    def _delegates(self) -> bool:
+        """Whether workers get just the samples about their targets, and the model stays here."""
+        large = (own for own in self.estimators.values() if len(own.samples) >= _MANY_SAMPLES)
+        return bool(tasks.workers()) and any("neighbours" in str(own.report().engine) for own in large)
+
     def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
-        size, total = self.layout.size, Tally()
-        cells = int(np.clip(size / (4 * tasks.workers() or 1), _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
-        tiles = windows(self.layout.shape, cells)
+        size, total, delegates = self.layout.size, Tally(), self._delegates()
+        tasks_wanted = 1 if delegates else 4 * tasks.workers() or 1
+        tiles = windows(
+            self.layout.shape, int(np.clip(size / tasks_wanted, _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
+        )
         # The NetCDF library cannot read a cube on one thread while it writes on another.
-        many = len(tiles) > 3 * cores() and not any(
-            own.samples.schema.cubes for own in self.estimators.values()
+        has_cubes = any(own.samples.schema.cubes for own in self.estimators.values())
+        share = (lambda _: 0.0) if len(tiles) > 3 * cores() and not has_cubes else None
+        results = (
+            tasks.delegating(self.window, tiles, share)
+            if delegates
+            else tasks.each(self, "window", tiles, share)
         )
         with progress("kriging", size) as bar:
-            for window, (found, tally) in zip(
-                tiles,
-                timed("predicting", tasks.each(self, "window", tiles, (lambda _: 0.0) if many else None)),
-            ):
+            for window, (found, tally) in zip(tiles, timed("predicting", results)):
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))
                 yield window, found

@@ -2,8 +2,9 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -74,6 +75,26 @@ def progress(label: str, total: float) -> tqdm:
         position=None if terminal else 0,
         disable=_muted.get() or not logger.isEnabledFor(logging.INFO),
     )
+
+
+@contextmanager
+def watched(label: str, total: float, done: Callable[[], float]) -> Iterator[None]:
+    """A bar for a block that cannot say how far it is, but whose work can be seen from outside."""
+
+    def watch() -> None:
+        while not ended.wait(0.5):
+            with suppress(OSError):
+                bar.update(max(min(done(), total) - bar.n, 0))
+
+    with progress(label, total) as bar:
+        ended, watcher = threading.Event(), threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            watcher.join()
+        bar.update(total - bar.n)
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,14 +10,19 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, recorded_warnings, warn
 from geogp.runtime.threads import ahead
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Work = TypeVar("Work", bound=Callable[[], Any])
+_delegate: ContextVar[Any] = ContextVar("delegate", default=None)
 _here: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
 _kept: deque[Any] = deque(maxlen=2)
 _unpacking = threading.Lock()
@@ -81,6 +86,13 @@ def _itself(parcel: Parcel) -> Parcel:
     return parcel
 
 
+def _here_in_turn(
+    work: Callable[[Item], Result], items: Iterable[Item], share: Callable[[Item], float] | None
+) -> Iterator[Result]:
+    yield from map(work, islice(items := iter(items), 1 if share else None))
+    yield from ahead(partial(_quietly, work), items, share) if share else ()
+
+
 def each(
     job: Any, method: str, items: Iterable[Any], share: Callable[[Any], float] | None = None
 ) -> Iterator[Any]:
@@ -90,8 +102,7 @@ def each(
     ready what they all use.
     """
     if not (open_ := client()):
-        yield from map(work := getattr(job, method), islice(items := iter(items), 1 if share else None))
-        yield from ahead(partial(_quietly, work), items, share) if share else ()
+        yield from _here_in_turn(getattr(job, method), items, share)
         return
     # Unlike scattered data, the result of a task is made again if its worker dies.
     parcel = open_.submit(_itself, Parcel(job), pure=False)
@@ -101,15 +112,47 @@ def each(
     waiting = deque(islice(futures, 3 * workers()))
     while waiting:
         waiting.extend(islice(futures, 1))
-        try:
-            result, warnings = waiting.popleft().result()
-        except extra("distributed").KilledWorker:
-            raise GeogpError(
-                "a task killed several workers in turn; give each more memory, or lower --memory."
-            ) from None
+        result, warnings = _result(waiting.popleft())
         for warning in warnings:
             warn(warning)
         yield result
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except extra("distributed").KilledWorker:
+        raise GeogpError(
+            "a task killed several workers in turn; give each more memory, or lower --memory."
+        ) from None
+
+
+def delegating(
+    work: Callable[[Item], Result], items: Iterable[Item], share: Callable[[Item], float] | None
+) -> Iterator[Result]:
+    """As `each`, but the items stay here. The cluster gets only what their work has `delegated`."""
+    open_ = client()
+
+    def attended(item: Item) -> Result:
+        token = _delegate.set(open_)
+        try:
+            return work(item)
+        finally:
+            _delegate.reset(token)
+
+    return _here_in_turn(attended, items, share)
+
+
+def delegated(work: Work, packed: Callable[[Work], Work]) -> Callable[[], Any]:
+    """Do some work now, or send it off `packed`. The function that comes back gives its result."""
+    if open_ := _delegate.get():
+        return partial(_result, open_.submit(_unpacked, pickle.dumps(packed(work)), pure=False))
+    result = work()
+    return lambda: result
+
+
+def _unpacked(work: bytes) -> Any:
+    return pickle.loads(work)()
 
 
 @contextmanager

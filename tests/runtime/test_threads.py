@@ -1,4 +1,5 @@
 import signal
+import time
 
 import pytest
 
@@ -22,3 +23,18 @@ def test_work_that_runs_ahead_keeps_its_order_and_its_errors(monkeypatch):
     assert [next(found) for _ in range(3)] == [6, 3, 2]
     with pytest.raises(ZeroDivisionError):
         next(found)
+
+
+def test_items_run_side_by_side_only_within_the_memory(monkeypatch):
+    monkeypatch.setattr("geogp.runtime.threads.cores", lambda: 4)
+    running, loads = [], []
+
+    def work(share):
+        running.append(share)
+        time.sleep(0.02)
+        loads.append(sum(running))
+        running.remove(share)
+        return share
+
+    shares = [0.4, 0.4, 0.4, 0.9, 0.1, 0.5, 0.5, 0.3]
+    assert list(ahead(work, shares, lambda share: share)) == shares and max(loads) <= 1

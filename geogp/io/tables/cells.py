@@ -24,7 +24,7 @@ class Number(str):
 class Cells:
     names: list[str]
     units: list[str]
-    rows: pd.DataFrame  # Text, with the columns numbered from zero.
+    rows: pd.DataFrame  # Text, with the columns numbered from zero. That of a large table is Arrow's.
     delimiter: str | None = None
     has_types: bool = False  # If so, some cells may be a `Number`.
 
@@ -40,7 +40,7 @@ def finished(
 ) -> Cells:
     """Without blank rows and columns, repeated headers or closing notes; and with distinct names."""
     table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
-    filled = table.to_numpy() != ""
+    filled = (table != "").to_numpy(bool)
     table, filled = table[filled.any(axis=1)], filled[filled.any(axis=1)]
     notes, under_numbers = 0, filled.shape[1] > 0 and all(map(is_number, table[0][:-1][:3]))
     most = min(len(table) - 1, 20) if filled.shape[1] > 2 else 0
@@ -48,7 +48,7 @@ def finished(
         notes += 1
     again = np.zeros(len(table), bool)
     if len(names) > 1:
-        again = ((table[0] == names[0]) & (table[len(names) - 1] == names[-1])).to_numpy()
+        again = ((table[0] == names[0]) & (table[len(names) - 1] == names[-1])).to_numpy(bool)
     titles = sum(any(cell.strip() for cell in row) for row in start[: header or 0])
     for count, what in (
         (titles, "above the header"),

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geogp.io.tables.cells import BLANKS, LINES_TO_JUDGE_BY, MOST_COLUMNS, MOST_ROWS, Cells, finished
 from geogp.io.tables.header import Rows, find_header, is_number
+from geogp.io.tables.large import plain_cells
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 
@@ -42,7 +43,8 @@ def text_cells(text: str, source: Path, delimiter: str | None = None) -> Cells:
     if names and widths and set(widths) == {len(names) + 1} and re.match(r'\s*"\d+"', body):
         names = ["row", *names]
     width = len(names) or max(widths, default=1)
-    table = _parsed(body, delimiter, width, skipped, source)
+    table = plain_cells(body, delimiter, width, skipped)
+    table = _parsed(body, delimiter, width, skipped, source) if table is None else table
     units = [] if header.units is None else rows[header.units]
     return finished(rows, header.names, names, units, table, source, delimiter)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import xarray as xr
 
 from geogp.coordinates.crs import parse_crs, with_crs
@@ -25,7 +26,7 @@ from geogp.io.tables.stations import read_stations
 from geogp.io.tables.workbooks import sheet_cells
 from geogp.mining.tables import depths_and_angles
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import warn
+from geogp.runtime.messages import progress, warn
 from geogp.tables.columns import DOUBT, TYPED, Table, as_dataset, column_names, locate, lookup
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -81,7 +82,7 @@ class Reader:
         self, path: PathLike, axes: dict[str, str | None], crs: object = None, spared: Collection[str] = ()
     ) -> xr.Dataset:
         """`spared` are further columns that hold no values, such as times and labels."""
-        data = self._read(path)
+        data = self._read(path, False)
         if (stations := self.stations) is not None:
             own = Reader(self.nodata, encoding=self.encoding)
             places = as_dataset(stations) if isinstance(stations, Table) else own._read(stations)
@@ -99,7 +100,7 @@ class Reader:
             if not any(lookup(table, name) for table in tables):
                 raise GeogpError(f'--nodata is "{name}={code}", but there is no column "{name}".')
 
-    def _read(self, path: PathLike) -> xr.Dataset:
+    def _read(self, path: PathLike, with_text: bool = True) -> xr.Dataset:
         file, layer = file_and_layer(path)
         sheet, codes, magic = layer or self.sheet, Codes.of(self.nodata), b""
         if not is_zarr(file):
@@ -120,8 +121,9 @@ class Reader:
             data = data if len(data.dims) == 1 else as_dataset(data.to_dataframe().reset_index())
         else:
             words = [code for code in codes.general if not as_numbers([code])]
-            form = sheet, self.delimiter, self.decimal, self.encoding
+            form = sheet, self.delimiter, self.decimal, self.encoding, with_text
             data = _as_stated(_from_cells(file, magic in _WORKBOOKS, words, *form), file)
+            pyarrow.default_memory_pool().release_unused()  # Arrow would keep what the text took.
         data.encoding["source"] = str(path)
         return data
 
@@ -175,16 +177,22 @@ def _from_cells(
     delimiter: str | None,
     decimal: str | None,
     encoding: str | None,
+    with_text: bool,
 ) -> xr.Dataset:
     if sheet is not None and not workbook:
         raise GeogpError(f"{file} is not a workbook, so it has no sheets; leave out --sheet.")
-    cells = sheet_cells(file, sheet) if workbook else text_cells(read_text(file, encoding), file, delimiter)
-    if not cells.names:
-        raise GeogpError(f"{file} holds no table; check that it was saved whole.")
-    table, doubts = typed_columns(cells, codes, decimal, file)
+    with progress("reading", 2) as bar:
+        cells = (
+            sheet_cells(file, sheet) if workbook else text_cells(read_text(file, encoding), file, delimiter)
+        )
+        if not cells.names:
+            raise GeogpError(f"{file} holds no table; check that it was saved whole.")
+        bar.update()
+        table, doubts = typed_columns(cells, codes, decimal, file)
+        bar.update()
     data = as_dataset(table)
     # Numbers with commas are respelled, since a comma would not be read as their decimal mark again.
-    typed = {name: cells.rows[k].to_numpy() for k, name in enumerate(cells.names)}
+    typed = {name: cells.rows[k].to_numpy(object) for k, name in enumerate(cells.names) if with_text}
     data.encoding[TYPED] = {
         name: text for name, text in typed.items() if table[name].dtype == object or "," not in "".join(text)
     }

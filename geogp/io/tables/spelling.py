@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.io.tables.cells import Cells, Number
+from geogp.io.tables.large import plain_numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.tables.words import SPELLINGS
@@ -37,7 +38,8 @@ def typed_columns(
     """The table; and, for each column that could be read in two ways, what to tell whoever uses it."""
     if decimal not in (None, ".", ","):
         raise GeogpError(f'--decimal is "{decimal}"; give "." or ",".')
-    given = {name: cells.rows[k] for k, name in enumerate(cells.names)}
+    quick = plain_numbers(cells, [*SPELLINGS, *codes]) if decimal != "," else {}
+    given = {name: cells.rows[k].astype(object) for k, name in enumerate(cells.names) if name not in quick}
     numbers = {name: own[own.map(type) == Number] for name, own in given.items() if cells.has_types}
     columns = {name: _cleaned(own, codes) for name, own in given.items()}
     columns |= {name: columns[name].drop(own.index) for name, own in numbers.items()}  # Only text is guessed.
@@ -77,7 +79,7 @@ def typed_columns(
             if mark == "," and not decimal and is_numeric and (marks or twofold):
                 warn(f"{source} is read with decimal commas; --decimal sets the mark")
     typed |= {name: _beside(own, typed[name]) for name, own in numbers.items() if len(own)}
-    return pd.DataFrame(typed, cells.rows.index), doubts
+    return pd.DataFrame(typed | quick, cells.rows.index)[cells.names], doubts
 
 
 def _beside(numbers: pd.Series, others: pd.Series) -> pd.Series:

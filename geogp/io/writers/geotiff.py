@@ -1,5 +1,6 @@
 """Writing a cloud-optimised GeoTIFF, with one band for each layer, or for each layer and time."""
 
+import glob
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from geogp.coordinates.raster_axes import TRANSFORM, grid_axes, is_time, step_of
 from geogp.coordinates.warps import Affine
 from geogp.io.rasters.band_times import band_tags, described_times
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, warn
+from geogp.runtime.messages import listed, warn, watched
 from geogp.targets.tiles import Tiles
 
 _MOST_BANDS = 65_535
@@ -33,7 +34,17 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
         if _time_of(tiles):  # That layout would put all the times into each tile.
             options = {"driver": "GTiff", "zlevel": 1, "predictor": 3, "tiled": "YES", "interleave": "band"}
         options |= {"compress": "DEFLATE", "bigtiff": "IF_SAFER", "num_threads": "ALL_CPUS"}
-        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):  # Or the overviews would be compressed twice.
+
+        def written() -> int:
+            return sum(
+                own.stat().st_size for own in path.parent.glob(f"{glob.escape(path.name)}*") if own != plain
+            )
+
+        # The overviews are a third of the raster. They go to a file of their own first, uncompressed.
+        with (
+            rasterio.Env(COG_TMP_COMPRESSION="NONE"),
+            watched("compressing", 5 / 3 * plain.stat().st_size, written),
+        ):
             rasterio.shutil.copy(plain, path, **options)
         _check_whole(path)
 

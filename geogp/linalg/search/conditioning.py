@@ -15,6 +15,7 @@ from geogp.linalg.search.nearest import ANY, Ranked, Rule, new_room, rank_points
 from geogp.linalg.search.quotas import Groups, united
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.compiled import jit
+from geogp.runtime.messages import progress
 from geogp.runtime.threads import chunks, parallel_map
 
 BLOCK = 16
@@ -75,11 +76,12 @@ def condition(
             limits = np.tile(first.repeat(counts)[:, None], _OF_EACH_GROUP)
             edges, more = np.append(0, counts.cumsum()), by_group.nearest(ANY, ordered[members], limits)
             sets = united([sets, *(Pattern(own.starts[edges], own.columns) for own in more)])
+        bar.update(len(sizes))
         return sets.lengths, order[sets.columns]
 
-    return Conditioning(
-        Pattern.joined(parallel_map(part, chunks(len(spans), 512))), spans[:, 1] - spans[:, 0]
-    )
+    with progress("finding neighbours", len(spans)) as bar:
+        sets = Pattern.joined(parallel_map(part, chunks(len(spans), 512)))
+    return Conditioning(sets, spans[:, 1] - spans[:, 0])
 
 
 @jit

@@ -3,6 +3,7 @@
 SciPy's tree answers a radius search with lists or with unsorted pairs, which cost several times more.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from geogp.runtime.compiled import inner, jit, quickest
 from geogp.runtime.threads import chunks, parallel_map
 
 LEAF = 24
+_WORTH_SHARING, _SHARED_LEVELS = 30_000, 4
 
 
 class KDTree(NamedTuple):
@@ -33,7 +35,11 @@ def build_tree(points: Floats) -> KDTree:
         np.zeros((nodes, 2), np.int64),
         np.empty((nodes, points.shape[1], 2)),
     )
-    quickest(_split, points.size * depth)(tree)
+    tree.span[0, 1], top = len(points), _SHARED_LEVELS if len(points) > _WORTH_SHARING else 0
+    split = quickest(_split, points.size * depth)
+    for level in range(top + 1):
+        levels = 1 if level < top else depth + 1 - top
+        parallel_map(partial(split, tree, levels), range(2**level - 1, 2 ** (level + 1) - 1))
     return tree
 
 
@@ -43,23 +49,24 @@ def spatial_order(points: Floats) -> Ints:
 
 
 @jit
-def _split(tree: KDTree) -> None:
+def _split(tree: KDTree, levels: int, root: int) -> None:
+    """Find the boxes of so many levels of nodes from `root` down, and the spans of their children."""
     by_axis, label, span, box = tree
-    span[0, 1] = len(label)
-    for node in range(len(span)):
-        first, last, widest, width = span[node, 0], span[node, 1], 0, -1.0
-        for axis in range(len(by_axis)):
-            low, high = np.inf, -np.inf
-            for x in by_axis[axis][first:last]:
-                low, high = min(low, x), max(high, x)
-            box[node, axis, 0], box[node, axis, 1] = low, high
-            if high - low > width:
-                widest, width = axis, high - low
-        if 2 * node + 1 < len(span):
-            middle = (first + last) // 2
-            _select(by_axis, label, by_axis[widest], first, last - 1, middle)
-            span[2 * node + 1, 0], span[2 * node + 1, 1] = first, middle
-            span[2 * node + 2, 0], span[2 * node + 2, 1] = middle, last
+    for level in range(levels):
+        for node in range(((root + 1) << level) - 1, ((root + 2) << level) - 1):
+            first, last, widest, width = span[node, 0], span[node, 1], 0, -1.0
+            for axis in range(len(by_axis)):
+                low, high = np.inf, -np.inf
+                for x in by_axis[axis][first:last]:
+                    low, high = min(low, x), max(high, x)
+                box[node, axis, 0], box[node, axis, 1] = low, high
+                if high - low > width:
+                    widest, width = axis, high - low
+            if 2 * node + 1 < len(span):
+                middle = (first + last) // 2
+                _select(by_axis, label, by_axis[widest], first, last - 1, middle)
+                span[2 * node + 1, 0], span[2 * node + 1, 1] = first, middle
+                span[2 * node + 2, 0], span[2 * node + 2, 1] = middle, last
 
 
 @inner

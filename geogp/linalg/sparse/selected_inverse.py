@@ -9,7 +9,7 @@ holds row j or that j's own vector reaches from another child. There Z_ij = u_iá
 separator climb far, so the cost is about that of the recurrence, however many targets there are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def inverse_entries(cholesky: Cholesky, wanted: Pattern) -> Floats:
     def descend(front: Front, above: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
         z, weights = np.empty((front.size, front.size)), cholesky.blocks[front.index].copy()
         if above:
-            _gather(above[0], front.places, front.places, z[front.pivots :, front.pivots :])
+            _gather(above[0], front.places, front.places, z, front.pivots)
         _takahashi(weights, z)
         _read(z, front.index, front.start, front.stop, wanted, plan, values)
         return z, weights
@@ -131,11 +131,12 @@ def _find_meetings(
 
 
 @jit
-def _gather(z: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
+def _gather(z: Floats, rows: Ints, columns: Ints, out: Floats, offset: Any) -> None:
+    """Into the rows and columns of `out` from `offset` on."""
     for i in range(len(rows)):
-        source = z[rows[i]]
+        source, into = z[rows[i]], out[offset + i][offset:]
         for j in range(len(columns)):
-            out[i, j] = source[columns[j]]
+            into[j] = source[columns[j]]
 
 
 @jit
@@ -215,7 +216,7 @@ def _settle_across(
                     found.append((entry, k, slot[other]))
     if count:
         coupling, partners = np.empty((len(other_places), len(places))), np.empty((count, len(places)))
-        _gather(z, other_places, places, coupling)
+        _gather(z, other_places, places, coupling, np.int64(0))
         blas.multiply(1.0, needed[:count], blas.AS_IS, coupling, blas.AS_IS, 0.0, partners)
         for entry, k, partner in found:
             values[entry] = blas.dot(came.vectors[k], partners[partner])
