@@ -162,7 +162,7 @@ def _only(data: Gridded, member: Flags) -> Gridded:
 
 def _least_squares(change: Floats, wanted: Floats) -> float:
     """The share of the change that comes closest, less its standard error; in tenths."""
-    if not (size := change @ change):
+    if (size := change @ change) <= 1e-6 * (wanted @ wanted):  # The change is only rounding.
         return 1.0
     share = change @ wanted / size
     return float(np.clip(share - np.linalg.norm(change * (wanted - share * change)) / size, 0, 1).round(1))

@@ -42,6 +42,7 @@ _LEAST_GAIN, _CHANCE_GAIN = 1.0, 3.0
 _HANDICAP = 3.0
 _MOST_COMPONENTS = 63
 _SAMPLES_FOR_TWO_ANISOTROPIES = 500
+_SLOW_TO_LEARN = 300  # From so many samples on, only the winner is learned to the last digits.
 
 Trial = tuple[Kernel, Sequence[Kernel]]
 
@@ -144,6 +145,7 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         families = [Spherical(), Wendland(q=0), Wendland(q=1), Wendland(q=2)]
     rough, fits = families[0], list[Learned]()
     many = len(learner.observations) >= _SAMPLES_FOR_TWO_ANISOTROPIES
+    roughly = learner.choice.exact and len(learner.observations) >= _SLOW_TO_LEARN
 
     def score(fit: Learned) -> float:
         forgiving = any(type(structure) is type(rough) for structure in fit.parameters.structures)
@@ -151,7 +153,7 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
 
     def run(trials: list[Trial]) -> None:
         fits.extend(
-            parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=learner.choice.exact), trials)
+            parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=roughly), trials)
         )
         fits.sort(key=score)
         bar.update()
@@ -169,7 +171,7 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         is_nested = len(fits[0].parameters.structures) > 2
         run(anisotropic_trials(learner, fits[0]) if many and is_nested else [])
     best = rank(fits, score).best
-    return learner.learn(best.parameters.kernel, [best.kernel]) if learner.choice.exact else best
+    return learner.learn(best.parameters.kernel, [best.kernel]) if roughly else best
 
 
 def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:
