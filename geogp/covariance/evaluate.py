@@ -263,6 +263,12 @@ def _entry(variables: float, step: Any, code: Any) -> Any:
     return np.uint32(np.floor(code + step) * variables + np.floor(code))
 
 
+def _lengths(metric: Floats, axes: Ints, lag: Floats, r: Floats, _: Floats) -> None:
+    reduced = metric[: len(axes)] @ lag[:, : len(r)]
+    np.sqrt(np.einsum("ij,ij->j", reduced, reduced, out=r), out=r)
+
+
+@in_python(_lengths)
 @inner
 def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats) -> None:
     """The reduced distances; in one pass, for up to three axes."""
@@ -270,16 +276,16 @@ def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats
     i, j, h = axes[0], axes[min(1, rank - 1)], axes[min(2, rank - 1)]
     x, y, z, xx = lag[i], lag[j], lag[h], metric[0, i]
     if rank == 1:
-        for k in each(len(r)):
+        for k in range(len(r)):
             r[k] = abs(xx * x[k])
         return
     xy, yx, yy = metric[0, j], metric[1, i], metric[1, j]
     if rank == 2:
-        for k in each(len(r)):
+        for k in range(len(r)):
             r[k] = np.sqrt((xx * x[k] + xy * y[k]) ** 2 + (yx * x[k] + yy * y[k]) ** 2)
     elif rank == 3:
         xz, yz, zx, zy, zz = metric[0, h], metric[1, h], metric[2, i], metric[2, j], metric[2, h]
-        for k in each(len(r)):
+        for k in range(len(r)):
             u, v, w = x[k], y[k], z[k]
             r[k] = np.sqrt(
                 (xx * u + xy * v + xz * w) ** 2
@@ -290,9 +296,9 @@ def _distances(metric: Floats, axes: Ints, lag: Floats, r: Floats, spare: Floats
         _fill(r, 0.0, len(r))
         for p in range(rank):
             _project(metric[p], lag, spare, len(r))
-            for k in each(len(r)):
+            for k in range(len(r)):
                 r[k] += spare[k] * spare[k]
-        for k in each(len(r)):
+        for k in range(len(r)):
             r[k] = np.sqrt(r[k])
 
 

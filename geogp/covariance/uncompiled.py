@@ -11,6 +11,7 @@ from geogp.runtime.threads import small_blocks
 _PAIRS_AT_ONCE = 1 << 15
 
 
+@small_blocks()
 def matrix(program: Program, a: Floats, b: Floats, upper: bool) -> Floats:
     out = (np.zeros if upper else np.empty)((len(a), len(b)))
     for batch, cut in _batches(program, a, b, upper):
@@ -19,16 +20,16 @@ def matrix(program: Program, a: Floats, b: Floats, upper: bool) -> Floats:
         add_values(program, batch, size)
         out[cut] = batch.out[:size].reshape(shape)
         if upper:
-            out[cut[0], cut[0]] = np.triu(out[cut[0], cut[0]])
+            out[cut[0], cut[0]][np.tri(shape[0], k=-1, dtype=bool)] = 0.0
     return out
 
 
+@small_blocks()
 def gradient(program: Program, points: Floats, weights: Floats, total: Floats) -> Floats:
     """Adds to `total`. The weights are zero below the diagonal."""
-    with small_blocks():
-        for batch, cut in _batches(program, points, points, True):
-            batch.weights[: weights[cut].size].reshape(weights[cut].shape)[:] = weights[cut]
-            add_gradient(program, batch, weights[cut].size, total)
+    for batch, cut in _batches(program, points, points, True):
+        batch.weights[: weights[cut].size].reshape(weights[cut].shape)[:] = weights[cut]
+        add_gradient(program, batch, weights[cut].size, total)
     return total
 
 

@@ -152,11 +152,16 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         return akaike(fit, 0 if forgiving else _HANDICAP)
 
     def run(trials: list[Trial]) -> None:
-        fits.extend(
-            parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=roughly), trials)
-        )
+        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=roughly), trials))
         fits.sort(key=score)
         bar.update()
+
+    def turned(fit: Learned) -> list[Trial]:
+        """An ellipse has one best direction, which the steeper start is the nearer to."""
+        trials = anisotropic_trials(learner, fit)
+        if roughly and trials and len(learner.observations.axes.names) == 2:
+            return [(trials[0][0], [learner.steepest(trials[0][0], [start for _, (start,) in trials])])]
+        return trials
 
     with progress("choosing a model", 5) as bar, muted():
         run([(Nugget() + family, []) for family in families[:-1]])
@@ -165,7 +170,7 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         if max(fit.log_likelihood for fit in fits) - nothing.log_likelihood < _LEAST_GAIN:
             return nothing
         close = [fit for fit in fits[:2] if score(fit) < score(fits[0]) + 2 * _HANDICAP]
-        run([trial for fit in close for trial in anisotropic_trials(learner, fit)])
+        run([trial for trials in parallel_map(turned, close) for trial in trials])
         run(nested_trials(learner, fits[0], rough))
         # A short structure that dominates the fit can hide the anisotropy of a long one.
         is_nested = len(fits[0].parameters.structures) > 2

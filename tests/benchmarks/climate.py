@@ -9,26 +9,24 @@ from scipy import ndimage
 
 import geogp
 from geogp.runtime.tasks import cluster
-from tests.benchmarks.measuring import Field, coverage, differences, geogp_command, timed
+from tests.benchmarks.measuring import Field, coverage, differences, first_release, geogp_command, rmse, timed
 from tests.benchmarks.rows import Speed
 from tests.support import layers
 
 
 def year_of_maps(folder, data):
     path, costs, maps = data / "stations" / "tmax_1993.csv", [], []
+    options = {"value": "tmax_f", "time": "date", "output": folder / "year.nc"}
+    released = [first_release("krige", path, cell=cell, **options) for cell in (2, 0.1)][-1]
     for more in ((), ("--each-time",)):
-        costs.append(
-            geogp_command(
-                "krige", path, *more, value="tmax_f", time="date", cell=0.1, output=folder / "year.nc"
-            )
-        )
+        costs.append(geogp_command("krige", path, *more, cell=0.1, **options))
         maps.append(layers(xr.load_dataset(folder / "year.nc")))
     yield Speed(
         f"A year of 133 stations to {maps[0][0].size:,} cells of 0.1° and a day, in space and time",
         "Learned",
         str(costs[0]),
-        f"geogp, `--each-time`: {costs[1]}",
-        costs[0].against(costs[1]),
+        f"The first release: {released}; geogp, `--each-time`: {costs[1]}",
+        f"{costs[0].against(released, 'the first release')}; {costs[0].against(costs[1], '`--each-time`')}",
         differences(*maps, pd.read_csv(path).groupby("date").tmax_f.std().mean()),
         "No",
     )
@@ -66,6 +64,8 @@ def beyond_memory(folder):
     for part in (cube.isel(time=slice(10, 14), y=slice(30), x=slice(30)), cube):
         part.to_netcdf(folder / "cube.nc")
         given = ("--memory", budget, "-o", folder / "out.nc", "--report", folder / "report.json")
+        released = first_release("fill", folder / "cube.nc", *given)
+        before = xr.load_dataset(folder / "out.nc").estimate.values
         costs.append(geogp_command("fill", folder / "cube.nc", *given))
     report, found = json.loads((folder / "report.json").read_text()), xr.load_dataset(folder / "out.nc")
     seams, used = report["seams"], costs[1].gigabytes - costs[0].gigabytes
@@ -73,9 +73,11 @@ def beyond_memory(folder):
         f"A cube of {cube.value.nbytes / 1e6:.0f} MB with {gaps.sum():,} gaps on two days, `--memory 100MB`",
         "Learned",
         f"{costs[1]}; {report['chunks']:,} chunks",
-        f"geogp, a cube of 3,600 cells: {costs[0]}",
-        f"{used * 1e3:.0f} MB more",
-        f"Coverage {coverage(truth[gaps], found.estimate.values[gaps], found.variance.values[gaps]):.2f}; "
+        f"The first release: {released}; geogp, a cube of 3,600 cells: {costs[0]}",
+        f"{costs[1].against(released, 'the first release')}; {used * 1e3:.0f} MB more than the small cube",
+        f"RMSE {rmse(truth[gaps], found.estimate.values[gaps]):.4f}, and the first release's "
+        f"{rmse(truth[gaps], before[gaps]):.4f}; "
+        f"coverage {coverage(truth[gaps], found.estimate.values[gaps], found.variance.values[gaps]):.2f}; "
         f"seams differ by {seams['rms_share']:.3f} of a standard deviation, "
         f"and at most by {seams['largest_share']:.2f}",
         "No",

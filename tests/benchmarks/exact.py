@@ -1,7 +1,10 @@
 """Exact kriging under a given model, on uniform synthetic samples; and the README's first job."""
 
 import json
+import os
 import sys
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -12,12 +15,20 @@ from geogp.covariance.pairs import Pairs
 from geogp.engines.sparse import Assembly, Sparse
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.linalg.sparse.cholmod import as_columns
-from tests.benchmarks.measuring import Field, differences, fastest, geogp_command, process, timed
+from tests.benchmarks.measuring import (
+    Field,
+    differences,
+    fastest,
+    first_release,
+    geogp_command,
+    process,
+    timed,
+)
 from tests.benchmarks.peers import given
 from tests.benchmarks.rows import Headline, Speed
 from tests.support import RAINFALL, covariance, layers
 
-_LIBRARIES = "matplotlib.figure, numba, pyproj, rasterio, scipy.fft, scipy.optimize, scipy.spatial, xarray"
+_LIBRARIES = "matplotlib.pyplot, pyproj, rasterio, scipy.linalg, xarray"
 
 
 def compact_problem(count):
@@ -119,8 +130,18 @@ def factorisation():
 
 def first_job(folder):
     files = {"output": folder / "rain.tif", "plot": folder / "rain.png"}
-    ours = geogp_command("krige", RAINFALL, value="rainfall", cell=1000, **files, repeats=5)
-    imports = process(sys.executable, "-c", f"import {_LIBRARIES}", repeats=5, threaded=False)
+    jobs = [
+        partial(own, "krige", RAINFALL, value="rainfall", cell=1000, **files)
+        for own in (first_release, geogp_command)
+    ]
+    importing = partial(process, sys.executable, "-c", f"import {_LIBRARIES}", threaded=False)
+    released, ours, imports = map(min, zip(*([run() for run in (*jobs, importing)] for _ in range(5))))
+    fresh = []
+    for k, job in enumerate(jobs):
+        with patch.dict(
+            os.environ, NUMBA_CACHE_DIR=str(folder / f"code_{k}"), MPLCONFIGDIR=str(folder / f"fonts_{k}")
+        ):
+            fresh.append(job())
     found, gauges = geogp.read_grid(files["output"]), pd.read_csv(RAINFALL).eval("value = rainfall")
     fit = "automap::autofitVariogram(value ~ 1, sp::SpatialPointsDataFrame(samples[1:2], samples))$var_model"
     theirs, answer = given.gstat(folder, gauges, found.estimate.to_dataframe().reset_index(), fit, 50)
@@ -128,9 +149,19 @@ def first_job(folder):
         f"The README's first command: 467 gauges to {found.estimate.size:,} cells, with its picture",
         "Learned",
         f"{ours}; exact",
-        f"automap, 50 nearest, with no picture: {theirs}; importing geogp's libraries: {imports}",
-        f"{ours.against(theirs)}; {ours.seconds / imports.seconds:.1f} times its imports",
+        f"automap, 50 nearest, with no picture: {theirs}; the first release: {released}; "
+        f"importing geogp's libraries: {imports}",
+        f"{ours.against(theirs, 'automap')}; {ours.seconds / imports.seconds:.1f} times its imports",
         differences(layers(found), answer, gauges.value.std()),
+        "No",
+    )
+    yield Speed(
+        "The same just after installing, with no cached code or fonts",
+        "Learned",
+        str(fresh[1]),
+        f"The first release: {fresh[0]}",
+        f"{fresh[1].against(fresh[0])}; {fresh[1].seconds / ours.seconds:.1f} times as long as later runs",
+        "As above",
         "No",
     )
 

@@ -1,16 +1,24 @@
 """Clocks, scores and synthetic fields for the benchmarks."""
 
+import io
+import os
 import subprocess
 import sys
+import tempfile
 import time
+import zipfile
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage, stats
 
 from geogp.runtime.threads import cores
+from tests.support import ROOT
+
+_FIRST_RELEASE = "4ead419"
 
 
 class Cost(NamedTuple):
@@ -58,10 +66,25 @@ def process(*arguments, repeats=1, threaded=True):
     return cost._replace(gigabytes=int(done.stdout) * 1024 / 1e9)
 
 
+def _words(arguments, options):
+    """A keyword such as max_distance=5 is the option --max-distance 5."""
+    return *arguments, *(part for key, own in options.items() for part in (f"--{key.replace('_', '-')}", own))
+
+
 def geogp_command(*arguments, repeats=1, **options):
-    """The installed command. A keyword such as max_distance=5 is the option --max-distance 5."""
-    flags = [part for key, setting in options.items() for part in (f"--{key.replace('_', '-')}", setting)]
-    return process(Path(sys.executable).with_name("geogp"), *arguments, *flags, repeats=repeats)
+    """The installed command."""
+    return process(Path(sys.executable).with_name("geogp"), *_words(arguments, options), repeats=repeats)
+
+
+def first_release(*arguments, repeats=1, **options):
+    """The same command as first released, from this clone's history. Run a small job first, to compile it."""
+    if not (folder := Path(tempfile.gettempdir()) / f"geogp-{_FIRST_RELEASE}").exists():
+        archive = subprocess.check_output(
+            ["git", "archive", "--format=zip", _FIRST_RELEASE, "geogp"], cwd=ROOT
+        )
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    with patch.dict(os.environ, PYTHONPATH=str(folder)):
+        return process(sys.executable, "-P", "-m", "geogp", *_words(arguments, options), repeats=repeats)
 
 
 def fastest(rivals):

@@ -21,7 +21,7 @@ def fit_of_holes(folder, data):
     files = {"at": folder / "wanted.csv", "output": folder / "out.csv"}
     known.to_csv(folder / "known.csv", index=False)
     wanted.to_csv(files["at"], index=False)
-    ours = geogp_command("krige", folder / "known.csv", value="value", z="z", **files)
+    ours = geogp_command("krige", folder / "known.csv", value="value", z="z", **files, repeats=2)
     fit = 'fit.variogram(variogram(value ~ 1, place, samples, cutoff = 1500), vgm(c("Sph", "Exp")))'
     theirs, answer = given.gstat(folder, known, wanted, fit, 100)
     errors = [

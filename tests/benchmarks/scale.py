@@ -1,11 +1,25 @@
 """Long ranges and large sizes, with no options: an exponential field whose range is a third of the area."""
 
 import json
+import os
+import threading
 
 import numpy as np
+import pyarrow
+from pyarrow import csv
 
 import geogp
-from tests.benchmarks.measuring import Field, coverage, fastest, geogp_command, rmse
+from geogp.engines.neighbours import neighbours_plan
+from tests.benchmarks.measuring import (
+    Field,
+    coverage,
+    differences,
+    fastest,
+    first_release,
+    geogp_command,
+    rmse,
+    timed,
+)
 from tests.benchmarks.peers import given
 from tests.benchmarks.rows import Agreement, Headline, Speed
 from tests.support import layers, simulated, spread
@@ -17,11 +31,11 @@ def long_range_field():
     return Field(lambda h: np.exp(-9 * h), _NUGGET, 4000)
 
 
-def automatic(folder, samples, cells, repeats=1):
+def automatic(folder, samples, cells, repeats=1, command=geogp_command):
     """The cost of the whole command, its layers and its engine."""
-    samples.to_csv(folder / "in.csv", index=False)
+    csv.write_csv(pyarrow.Table.from_pandas(samples), folder / "in.csv")
     files = {"output": folder / "out.tif", "report": folder / "report.json"}
-    cost = geogp_command(
+    cost = command(
         "krige", folder / "in.csv", value="value", cell=1 / cells, bounds="0,0,1,1", **files, repeats=repeats
     )
     return cost, layers(geogp.read_grid(files["output"])), json.loads(files["report"].read_text())["engine"]
@@ -55,30 +69,65 @@ def long_range(folder):
 
 
 def million(folder):
-    small = automatic(folder, (field := long_range_field()).samples(100_000), 316)[0]
-    large, found, engine = automatic(folder, field.samples(1_000_000), 1000)
-    yield Speed(
-        "1,000,000 samples to 1000×1000 cells, whole command",
-        "Learned",
-        f"{large}; `{engine}`",
-        f"geogp, a tenth of both: {small}",
-        f"{large.seconds / small.seconds:.1f} times as long",
-        f"Against the truth, {_against(field.cells(1000), found)}; the nugget alone gives {_NUGGET**0.5:.4f}",
-        "No",
-    )
-    yield Headline("A million samples to a million cells, with the model learned", f"Approximate; {large}")
+    field = long_range_field()
+    costs = [automatic(folder, field.samples(100_000), 316)[0]]
+    for count, cells in ((1_000_000, 1000), (10_000_000, 3162)):
+        cost, found, engine = automatic(folder, field.samples(count), cells)
+        yield Speed(
+            f"{count:,} samples to {cells}×{cells} cells, whole command",
+            "Learned",
+            f"{cost}; `{engine}`",
+            f"geogp, a tenth of both: {costs[-1]}",
+            f"{cost.seconds / costs[-1].seconds:.1f} times as long",
+            f"Against the truth, {_against(field.cells(cells), found)}; "
+            f"the nugget alone gives {_NUGGET**0.5:.4f}",
+            "No",
+        )
+        costs.append(cost)
+    yield Headline("Ten million samples to ten million cells, with the model learned", f"Approximate; {cost}")
 
 
 def many_cells(folder):
     samples = long_range_field().samples(100)
+    released = [automatic(folder, samples, cells, command=first_release)[0] for cells in (1000, 5000)][-1]
     (small, coarse, _), (large, fine, _) = (automatic(folder, samples, cells) for cells in (1000, 5000))
     yield Speed(
         "100 samples to 5000×5000 cells, whole command",
         "Learned",
         str(large),
-        f"geogp, 1000×1000: {small}",
-        f"{large.gigabytes / small.gigabytes:.1f} times the memory",
+        f"The first release: {released}; geogp, 1000×1000: {small}",
+        f"{large.against(released, 'the first release')}; {large.gigabytes / small.gigabytes:.1f} times the "
+        "memory of the smaller map",
         f"Where the centres coincide, both layers agree to {np.abs(fine[:, 2::5, 2::5] - coarse).max():.0e}",
+        "No",
+    )
+
+
+def small_workers():
+    import distributed
+    import psutil
+
+    samples = long_range_field().samples(2_000_000)
+    model = geogp.fit(samples, "value", f"nugget({_NUGGET}) + exponential(1, 0.333)", engine="neighbours")
+    grid, budget = geogp.Grid.around(samples, 0.001), 500e6
+    alone, expected = timed(lambda: layers(model.predict(grid)))
+    plan = neighbours_plan(model._only.scores.job(model._only.covariance, model._only.request))
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(n_workers=2, memory_limit=budget, **local) as client:
+        first = set(client.run(os.getpid).values())
+        (killer := threading.Timer(alone.seconds / 2, psutil.Process(min(first)).kill)).start()
+        cost, found = timed(lambda: layers(model.predict(grid)))
+        assert killer.finished.is_set() and first & set(client.run(os.getpid).values()) == {max(first)}
+        used = max(client.run(lambda: psutil.Process().memory_info().rss).values())
+    yield Speed(
+        f"2,000,000 samples to 1000×1000 cells on two workers of {budget / 1e9:g} GB, "
+        "of which one is killed midway",
+        "Given",
+        f"{cost}; a worker ends with {used / 1e9:.2f} GB, where the model needs {plan.memory}",
+        f"No workers: {alone}",
+        cost.against(alone),
+        differences(found, expected, 1),
         "No",
     )
 
@@ -105,4 +154,4 @@ def approximation():
     )
 
 
-BENCHMARKS = [long_range, million, many_cells, approximation]
+BENCHMARKS = [long_range, million, many_cells, small_workers, approximation]
