@@ -46,21 +46,17 @@ def across_holes(
     turned = replace(family, range=(AUTO,) * 3, azimuth=AUTO, dip=AUTO, rake=AUTO)
     with progress("learning across holes", 3) as bar, muted():
         learner = _learner(runs, own, strings, priors)
-        fits = [learner.learn(Nugget() + short + family, [within + replace(flat, range=reach)], roughly=True)]
+        fits = [learner.learn(Nugget() + short + family, [within + replace(flat, range=reach)])]
         bar.update()
         tilted = [replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
         starts = [within + own for own in tilted]
-        fits.append(learner.learn(Nugget() + short + turned, starts, tries=2, roughly=True))
+        fits.append(learner.learn(Nugget() + short + turned, starts, tries=2))
         bar.update()
         # Where the field is as the model says, the usual likelihood finds the ranges more surely.
         usual = learner_for(observations, scales, starts[0], request, priors)
-        found = usual.learn(
-            Nugget() + turned, [Nugget(third) + own for own in tilted], 2, roughly=True
-        ).kernel
-        fixed = kernels.structures(found)[1]
-        fits.append(
-            learner.learn(Nugget() + short + replace(fixed, sill=None), [within + fixed], roughly=True)
-        )
+        found = usual.learn(Nugget() + turned, [Nugget(third) + own for own in tilted], 2, roughly=True)
+        fixed = kernels.structures(found.kernel)[1]
+        fits.append(learner.learn(Nugget() + short + replace(fixed, sill=None), [within + fixed]))
         best = rank(fits, lambda fit: akaike(fit, _ALIKE * len(fit.x))).best
         nugget, middle, long = list[Any](kernels.structures(best.kernel))
         # The runs average out some variance, which also stays within its hole.

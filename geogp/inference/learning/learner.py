@@ -148,7 +148,7 @@ class Learner:
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
         axes = self.scales.axes
         gain = 1e-4 if self.choice.exact and not axes.tabular and axes.variables == 1 else 1e-2
-        gain = 0.1 if roughly else gain
+        gain = (1e-2 if self.choice.exact else 0.1) if roughly else gain
         flat = max(1e-2, 2 * first.error.max())
         options = {"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": gain / scale, "gtol": flat / scale}
         bounds = [(free.low, free.high) for free in parameters.free]
