@@ -83,7 +83,7 @@ class Dense:
                 return found
             # BLAS multiplies by a small triangle much faster than it divides by one.
             inverse = inverted() if count <= _SMALL and targets.total > 10 * count else None
-            plain = count <= _PLAIN_SAMPLES and count * targets.total <= _PLAIN_PAIRS
+            plain = count <= _PLAIN_SAMPLES and count * targets.total * targets.times <= _PLAIN_PAIRS
             products, explained = np.empty((len(weights), len(targets))), np.empty(len(targets))
 
             def tile(part: slice) -> None:

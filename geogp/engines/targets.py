@@ -137,6 +137,7 @@ class Targets:
     variables: Floats  # Of the drift, one column each.
     blocks: Blocks | None = None  # If so, each target is the mean over a block about its point.
     domains: Ints | None = None  # If the targets state theirs.
+    times: float = 1.0  # If `total` counts one time's map: how many such maps the job has.
 
     @classmethod
     def at(cls, points: Floats, total: int = 0, variables: Floats | None = None, **more: Any) -> "Targets":
@@ -151,11 +152,13 @@ class Targets:
             self.blocks and self.blocks[some],
             None if self.domains is None else self.domains[some],
         )
-        return Targets(self.points[some], self.total, self.spike[some], self.variables[some], blocks, domains)
+        own = self.points[some], self.total, self.spike[some], self.variables[some]
+        return Targets(*own, blocks, domains, self.times)
 
     def without_time(self) -> "Targets":
         blocks = self.blocks and Blocks(self.blocks.edges[..., :-1], self.blocks.counts)
-        return replace(self, points=np.ascontiguousarray(self.points[:, :-1]), total=len(self), blocks=blocks)
+        points, times = np.ascontiguousarray(self.points[:, :-1]), self.total / max(len(self), 1)
+        return replace(self, points=points, total=len(self), blocks=blocks, times=times)
 
     def nodes(self, coarse: bool = False) -> "Targets":
         """The points of each block, one block after another."""
