@@ -42,7 +42,6 @@ _LEAST_GAIN, _CHANCE_GAIN = 1.0, 3.0
 _HANDICAP = 3.0
 _MOST_COMPONENTS = 63
 _SAMPLES_FOR_TWO_ANISOTROPIES = 500
-_SLOW_TO_LEARN = 300  # From so many samples on, only the winner is learned to the last digits.
 
 Trial = tuple[Kernel, Sequence[Kernel]]
 
@@ -145,23 +144,15 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         families = [Spherical(), Wendland(q=0), Wendland(q=1), Wendland(q=2)]
     rough, fits = families[0], list[Learned]()
     many = len(learner.observations) >= _SAMPLES_FOR_TWO_ANISOTROPIES
-    roughly = learner.choice.exact and len(learner.observations) >= _SLOW_TO_LEARN
 
     def score(fit: Learned) -> float:
         forgiving = any(type(structure) is type(rough) for structure in fit.parameters.structures)
         return akaike(fit, 0 if forgiving else _HANDICAP)
 
     def run(trials: list[Trial]) -> None:
-        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1, roughly=roughly), trials))
+        fits.extend(parallel_map(lambda trial: learner.learn(*trial, tries=1), trials))
         fits.sort(key=score)
         bar.update()
-
-    def turned(fit: Learned) -> list[Trial]:
-        """An ellipse has one best direction, which the steeper start is the nearer to."""
-        trials = anisotropic_trials(learner, fit)
-        if roughly and trials and len(learner.observations.axes.names) == 2:
-            return [(trials[0][0], [learner.steepest(trials[0][0], [start for _, (start,) in trials])])]
-        return trials
 
     with progress("choosing a model", 5) as bar, muted():
         run([(Nugget() + family, []) for family in families[:-1]])
@@ -170,13 +161,12 @@ def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
         if max(fit.log_likelihood for fit in fits) - nothing.log_likelihood < _LEAST_GAIN:
             return nothing
         close = [fit for fit in fits[:2] if score(fit) < score(fits[0]) + 2 * _HANDICAP]
-        run([trial for trials in parallel_map(turned, close) for trial in trials])
+        run([trial for fit in close for trial in anisotropic_trials(learner, fit)])
         run(nested_trials(learner, fits[0], rough))
         # A short structure that dominates the fit can hide the anisotropy of a long one.
         is_nested = len(fits[0].parameters.structures) > 2
         run(anisotropic_trials(learner, fits[0]) if many and is_nested else [])
-    best = rank(fits, score).best
-    return learner.learn(best.parameters.kernel, [best.kernel]) if roughly else best
+    return rank(fits, score).best
 
 
 def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:

@@ -77,7 +77,7 @@ class Learner:
     def learn(
         self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3, roughly: bool = False
     ) -> Learned:
-        """Climb from the best `tries` of `starts`, or else of many guesses; `roughly`, only to rank it."""
+        """Climb from the best `tries` of `starts`, or else of many guesses; `roughly`, for a proposal."""
         parameters = (Matrices if self.scales.axes.variables > 1 else Parameters)(kernel, self.scales)
         candidates = [parameters.position_of(start) for start in starts] or guesses(parameters)
         height = self.objective(parameters)
@@ -94,12 +94,6 @@ class Learner:
             failure = Covariance(best.kernel, self.observations.axes).failure
             raise NotPositiveDefinite(f"no values of {kernel} give a matrix that can be factored. {failure}")
         return best
-
-    def steepest(self, kernel: Kernel, starts: Sequence[Kernel]) -> Kernel:
-        """Of starts that are equally likely, the one with most to gain."""
-        parameters = Parameters(kernel, self.scales)
-        slopes = (self.objective(parameters)(parameters.position_of(own), True).slope for own in starts)
-        return starts[int(np.argmax([round(float(own @ own), 3) for own in slopes]))]
 
     def objective(self, parameters: Parameters) -> Objective:
         return partial(self.log_posterior, parameters)
@@ -148,7 +142,7 @@ class Learner:
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
         axes = self.scales.axes
         gain = 1e-4 if self.choice.exact and not axes.tabular and axes.variables == 1 else 1e-2
-        gain = (1e-2 if self.choice.exact else 0.1) if roughly else gain
+        gain = 0.1 if roughly else gain
         flat = max(1e-2, 2 * first.error.max())
         options = {"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": gain / scale, "gtol": flat / scale}
         bounds = [(free.low, free.high) for free in parameters.free]
