@@ -16,6 +16,7 @@ from geogp.models.areas import over_polygons
 from geogp.models.borrowing import check_not_flat
 from geogp.models.effects import effects_of
 from geogp.models.layers import Layers
+from geogp.models.notebook import as_html
 from geogp.models.options import blocks_of
 from geogp.models.predicting import Prediction
 from geogp.models.updating import further_samples, own_rows
@@ -355,3 +356,6 @@ class Model:
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self._estimators))
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self._warnings)
