@@ -4,4 +4,8 @@ import lazy_loader
 
 # The public names are listed in __init__.pyi. Each is imported when it is first used, so that
 # `geogp --help` loads no numerical library.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+# `from geogp import *` and `help(geogp)` fetch every listed name, and must work without scikit-learn.
+__all__.remove("sklearn")
+__dir__ = __all__.copy

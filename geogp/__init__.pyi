@@ -1,3 +1,4 @@
+from . import sklearn as sklearn
 from .checking.check import check as check
 from .coordinates.meshes import Mesh as Mesh
 from .covariance.kernels import Constant as Constant

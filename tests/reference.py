@@ -7,6 +7,7 @@ import inspect
 import re
 import typing
 from collections import defaultdict
+from operator import attrgetter
 
 import click
 
@@ -19,10 +20,13 @@ _NOTICE = "<!-- Made by `python -m tests.reference`. -->"
 
 
 def _members():
-    for name in sorted(set(geogp.__all__) - {"__version__"}, key=lambda name: (name[0].isupper(), name)):
-        yield name, (item := getattr(geogp, name))
-        for member in vars(item) if inspect.isclass(item) else ():
-            if not member.startswith("_") and member not in getattr(item, "__annotations__", ()):
+    names = sorted(set(geogp.__all__) - {"__version__"}, key=lambda name: (name[0].isupper(), name))
+    for name in [*names, "sklearn.Kriging"]:
+        yield name, (item := attrgetter(name)(geogp))
+        for member in list(vars(item)) if inspect.isclass(item) else ():
+            # scikit-learn adds methods such as set_predict_request to its subclasses.
+            is_own = not (member.startswith("_") or member.endswith("_request"))
+            if is_own and member not in getattr(item, "__annotations__", ()):
                 yield f"{name}.{member}", getattr(item, member)
 
 
@@ -63,7 +67,7 @@ def api_page():
     for name, item in _members():
         text, _, arguments = inspect.getdoc(item).partition("\n\nArgs:\n")
         entries = re.findall(r"^    (\S.*?): (.*(?:\n        .*)*)", arguments, re.M)
-        parts += [f"{'###' if '.' in name else '##'} {name}"]
+        parts += [f"{'###' if '.' in name.removeprefix('sklearn.') else '##'} {name}"]
         call = re.sub(r"(\w+=…, ){12,}\w+=…", "**options", f"`{name}({', '.join(_parameters(item))})`")
         parts += [] if call.endswith("()`") else [call.replace("*, **", "**")]
         parts += [text, "\n".join(f"- `{names}`: {' '.join(said.split())}" for names, said in entries)]

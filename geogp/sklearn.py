@@ -1,0 +1,138 @@
+"""Kriging as a scikit-learn regressor. Nothing else in geogp needs that library."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geogp.covariance.kernels import Kernel
+from geogp.models.fitting import fit
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import recorded_warnings, warn
+from geogp.samples.drift import split_drift
+from geogp.tables.columns import SETTLED
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        'geogp.sklearn needs scikit-learn 1.6 or later; run pip install "scikit-learn>=1.6".'
+    ) from error
+
+
+class Kriging(RegressorMixin, BaseEstimator):
+    """A scikit-learn regressor on coordinates. Once fitted, `model_` is its `geogp.Model`.
+
+    One, two or three columns are x, y and z, in that order. More are inputs, as `geogp.regress` takes them.
+    The parameters are those of `geogp.fit`.
+
+    Args:
+        drift: "linear" or "quadratic"; or names of a DataFrame's columns, which are then no coordinates.
+        transformation: The `transform` of `geogp.fit`. In scikit-learn, that name marks a transformer.
+    """
+
+    def __init__(
+        self,
+        model: str | Kernel | None = None,
+        *,
+        crs: object = None,
+        mean: float | None = None,
+        drift: str | Sequence[str] | None = None,
+        transformation: str | None = None,
+        variance: str | None = None,
+        limits: Sequence[float | None] | None = None,
+        top_cut: float | str | None = None,
+        anisotropy: str | None = None,
+        neighbours: int | None = None,
+        radius: float | None = None,
+        priors: bool = True,
+        engine: str | None = None,
+        memory: str | float | None = None,
+    ) -> None:
+        self.model = model
+        self.crs = crs
+        self.mean = mean
+        self.drift = drift
+        self.transformation = transformation
+        self.variance = variance
+        self.limits = limits
+        self.top_cut = top_cut
+        self.anisotropy = anisotropy
+        self.neighbours = neighbours
+        self.radius = radius
+        self.priors = priors
+        self.engine = engine
+        self.memory = memory
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn what the model leaves open from the values `y` at the rows of `X`."""
+        places, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        columns, value = self._columns(places), "value"
+        while value in columns:
+            value += "_"
+        options = {name: getattr(self, name) for name in Kriging._get_param_names()}
+        options["transform"] = options.pop("transformation")
+        options |= self._axes([name for name in columns if name not in split_drift(self.drift)[1]])
+        with _in_own_words():
+            self.model_ = fit(_table(columns | {value: values}), value, **options)
+        return self
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The estimate at each row of `X`; with `return_std`, also its standard deviation."""
+        check_is_fitted(self, "model_")
+        places = validate_data(self, X, dtype=np.float64, reset=False)
+        result = self.model_.predict(_table(self._columns(places)))
+        estimate = result["estimate"].to_numpy()
+        return (estimate, np.sqrt(result["variance"].to_numpy())) if return_std else estimate
+
+    def _columns(self, places: Floats) -> dict[str, Floats]:
+        count = places.shape[1]
+        unnamed = "xyz" if count <= 3 else [f"x{k}" for k in range(count)]
+        return dict(zip(getattr(self, "feature_names_in_", unnamed), places.T))
+
+    def _axes(self, names: list[str]) -> dict[str, Any]:
+        """The options of `geogp.fit` that make these columns the axes of the model."""
+        if not names:
+            raise GeogpError("every column of X is a drift; add the coordinates to X.")
+        if len(names) <= 3:
+            return {"y": "none"} | dict(zip("xyz", names))
+        if self.crs is not None or split_drift(self.drift)[1]:
+            raise GeogpError(
+                f"X has {len(names)} columns that are no drift, but --crs and a --drift column go with at "
+                "most three coordinates; leave those options out, or name the other columns in --drift."
+            )
+        return {"inputs": names}
+
+
+@contextmanager
+def _in_own_words() -> Iterator[None]:
+    """Messages name `transformation`, and a search does not say at each fit that X has no CRS."""
+    renamed = partial(re.sub, r"--transform\b", "--transformation")
+    try:
+        with recorded_warnings(quietly=True) as warnings:
+            yield
+    except GeogpError as error:
+        raise type(error)(renamed(error.for_command)).with_traceback(error.__traceback__) from None
+    finally:
+        for text in warnings:
+            if "the table has no CRS" not in text:
+                warn(renamed(text))
+
+
+def _table(columns: Mapping[str, Floats]) -> xr.Dataset:
+    """Its numbers mean what they say: −999 is no code for a missing value."""
+    rows = "row"
+    while rows in columns:
+        rows += "_"
+    settled = {
+        name: xr.Variable(rows, np.array(column, float), encoding={SETTLED: True})
+        for name, column in columns.items()
+    }
+    return xr.Dataset(settled)
