@@ -30,7 +30,8 @@ def assert_same(regressor, targets, result):
 
 
 @parametrize_with_checks([Kriging()])
-def test_the_checks_of_scikit_learn(estimator, check):
+def test_the_checks_of_scikit_learn(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # One check is skipped without it.
     check(estimator)
 
 
