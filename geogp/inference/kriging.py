@@ -176,15 +176,20 @@ class Kriging:
 
     def on_locations(self, points: Floats) -> tuple[Ints, Ints]:
         """The targets that lie on a sampled location, and that location."""
-        # Locations are sorted along the first axis, which rules out nearly every target cheaply.
-        along = self.locations[:, 0]
-        nearest = along.searchsorted(points[:, 0] - self._tolerance).clip(max=len(along) - 1)
-        close = np.flatnonzero(np.abs(along[nearest] - points[:, 0]) <= self._tolerance)
+        close = np.arange(len(points))
+        for axis, along in enumerate(self._sorted_axes):  # These rule out nearly every target cheaply.
+            own = points[close, axis]
+            nearest = along.searchsorted(own - self._tolerance).clip(max=len(along) - 1)
+            close = close[np.abs(along[nearest] - own) <= self._tolerance]
         if not len(close):
             return close, close
         found = within(self._location_tree, points[close], self._tolerance)
         hit = np.diff(found.starts) > 0
         return close[hit], found.columns[found.starts[:-1][hit]]
+
+    @cached_property
+    def _sorted_axes(self) -> Floats:
+        return np.sort(self.locations.T[:2], axis=1)
 
     @cached_property
     def _location_tree(self) -> KDTree:

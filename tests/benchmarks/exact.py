@@ -1,4 +1,4 @@
-"""Exact kriging under a given model, on uniform synthetic samples; and the README's first job."""
+"""Exact kriging under a given model, on uniform synthetic samples; and a first small job."""
 
 import json
 import os
@@ -146,7 +146,7 @@ def first_job(folder):
     fit = "automap::autofitVariogram(value ~ 1, sp::SpatialPointsDataFrame(samples[1:2], samples))$var_model"
     theirs, answer = given.gstat(folder, gauges, found.estimate.to_dataframe().reset_index(), fit, 50)
     yield Speed(
-        f"The README's first command: 467 gauges to {found.estimate.size:,} cells, with its picture",
+        f"A first map: the 467 gauges of SIC97 to {found.estimate.size:,} cells, with its picture",
         "Learned",
         f"{ours}; exact",
         f"automap, 50 nearest, with no picture: {theirs}; the first release: {released}; "
