@@ -15,6 +15,7 @@ from geogp.cli.commands.fill import fill
 from geogp.cli.commands.inpaint import inpaint
 from geogp.cli.commands.krige import krige
 from geogp.cli.commands.predict import predict
+from geogp.cli.commands.qgis import qgis
 from geogp.cli.commands.regress import regress
 from geogp.cli.commands.simulate import simulate
 from geogp.cli.commands.tonnage import tonnage
@@ -40,6 +41,7 @@ _LARGE_BLOCK = 16 << 20
         tonnage,
         fill,
         inpaint,
+        qgis,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -1,0 +1,32 @@
+"""`geogp qgis`."""
+
+import click
+
+from geogp.cli import options
+from geogp.cli.options import option
+
+
+@options.command
+@option("--profile FOLDER", "The folder of a QGIS profile. Default: the one that QGIS opens.")
+@option("--remove", "Take the plugin out again.")
+def qgis(profile: str | None, remove: bool) -> None:
+    """Add krige, fill, validate and classify to the Processing Toolbox of QGIS.
+
+    \b
+    geogp qgis
+    """
+    from geogp.qgis import installing
+    from geogp.qgis.profiles import find_profile
+
+    folder = installing.folder_in(found := find_profile(profile))
+    if remove:
+        installing.remove(found)
+        left = "; the other files there are kept" if folder.exists() else ""
+        click.echo(f"Removed the plugin from {folder}{left}.", err=True)
+        return
+    installing.install(found)
+    click.echo(
+        f"Installed and enabled the plugin in {folder}.\n"
+        "Start QGIS, or restart it, and look under geogp in Processing > Toolbox.",
+        err=True,
+    )

@@ -1,0 +1,1 @@
+"""The plugin for QGIS, and putting it into a profile."""
