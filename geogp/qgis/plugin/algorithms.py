@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis import core
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from . import parameters as ask
 from . import styles
@@ -170,7 +170,8 @@ class Validate(_Algorithm):
             )
         layer = _points(job, read_residuals(table, list(report.get("classes", ()))))
         styles.style_when_loaded(job.context, layer, f"{job.text('VALUE')} errors", styles.errors)
-        return {**job.outputs, "OUTPUT": layer, **{score: report.get(score.lower()) for score in _SCORES}}
+        scores = {score: report[score.lower()] for score in _SCORES if score.lower() in report}
+        return {**job.outputs, "OUTPUT": layer, **scores}
 
 
 def _plain(job: Job, *names: str) -> list[tuple[str, Any]]:
@@ -229,9 +230,12 @@ def _map(job: Job, source: str, settings: list[tuple[str, Any]], name: str, what
 
 def _points(job: Job, columns: dict[str, list[Any]]) -> str:
     fields, crs = core.QgsFields(), job.get("Source", "INPUT").sourceCrs()
+    kinds = QMetaType.Type.QString, QMetaType.Type.Double
+    if core.Qgis.versionInt() < 33800:
+        kinds = QVariant.String, QVariant.Double
     for name, cells in columns.items():
         is_text = any(isinstance(cell, str) for cell in cells)
-        fields.append(core.QgsField(name, QVariant.String if is_text else QVariant.Double))
+        fields.append(core.QgsField(name, kinds[0] if is_text else kinds[1]))
     sink, layer = job.get("Sink", "OUTPUT", fields, core.QgsWkbTypes.Type.Point, crs)
     lists = list(columns.values())
     for row in range(len(lists[0])):

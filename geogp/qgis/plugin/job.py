@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import shlex
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +68,8 @@ class Job:
             del writer  # This closes the file.
         if not count:
             raise Failure(f"{source.sourceName()} gives no features; check its selection and its filter.")
+        if not source.sourceCrs().isValid():
+            _state_no_crs(path)
         return path
 
     def raster(self, layer: Any) -> tuple[str, str]:
@@ -126,6 +130,8 @@ class Job:
             self.feedback.setProgress(event.percent)
         elif event.kind == "warning":
             self.feedback.pushWarning(self._named(event.text))
+        elif core.QgsApplication.platform() == "desktop":  # Its log is HTML, which would close up a table.
+            self.feedback.pushConsoleInfo(self._named(event.text).replace("  ", "\N{NO-BREAK SPACE}" * 2))
         else:
             self.feedback.pushConsoleInfo(self._named(event.text))
 
@@ -137,6 +143,17 @@ def nodata_of(layer: Any) -> list[str]:
     if any(span.min() != span.max() for span in spans):
         raise Failure(f"{layer.name()} has a range of no-data values; export it as a GeoTIFF, and use that.")
     return sorted({repr(span.min()) for span in spans})
+
+
+def _state_no_crs(path: str) -> None:
+    """As GDAL does since 3.9. Before that, it marks a GeoPackage without a CRS as being in degrees."""
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            "INSERT OR IGNORE INTO gpkg_spatial_ref_sys "
+            "(srs_name, srs_id, organization, organization_coordsys_id, definition) "
+            "VALUES ('Undefined SRS', 99999, 'GDAL', 99999, 'undefined');"
+            "UPDATE gpkg_contents SET srs_id = 99999; UPDATE gpkg_geometry_columns SET srs_id = 99999;"
+        )
 
 
 def _parts(layer: Any) -> dict[str, Any]:
