@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QSize
 
 
 def load(step):
-    kind = core.QgsRasterLayer if step["source"].endswith(".tif") else core.QgsVectorLayer
+    kind = core.QgsVectorLayer if "provider" in step else core.QgsRasterLayer
     layer = kind(step["source"], "given", *step.get("provider", ()))
     if "crs" in step:
         layer.setCrs(core.QgsCoordinateReferenceSystem(step["crs"]))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import xarray as xr
 from PIL import Image
 
 from tests.support import RAINFALL, ROOT
@@ -30,6 +31,8 @@ def profile(command, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(home))
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     command("qgis")
+    # QGIS takes the first python3 on PATH for its own, and that must not be the tests'.
+    monkeypatch.setenv("PATH", str(Path(shutil.which("qgis_process")).parent), prepend=os.pathsep)
 
 
 def words(algorithm, **parameters):
@@ -149,6 +152,17 @@ def test_filling_takes_the_crs_and_the_no_data_of_the_layer(command):
     check_same("a.tif", "b.tif")
     check_same("sd.tif", "b.tif", deviation)
     assert found.keys() == {"given filled", "given uncertainty"}
+
+
+def test_one_variable_of_a_cube_is_filled_with_an_uncertainty_for_each_time(command):
+    cube = xr.load_dataset(DATA / "sea_temperature.nc").isel(latitude=slice(8), longitude=slice(24))
+    cube.assign(other=cube.surface_temperature * 2).to_netcdf("sea.nc")
+    model = "exponential(on=[x, y]) * exponential(on=time)"
+    given = {"MODEL": model, "OUTPUT": "a.tif", "UNCERTAINTY": "sd.tif"}
+    in_a_project({"source": 'NETCDF:"sea.nc":other', "algorithm": "geogp:fill", "parameters": given})
+    command("fill", "sea.nc", "--var", "other", "--model", model, "-o", "b.tif")
+    check_same("a.tif", "b.tif")
+    check_same("sd.tif", "b.tif", lambda bands: np.sqrt(bands[12:]))
 
 
 def test_validation_gives_the_commands_scores_and_each_error(command):

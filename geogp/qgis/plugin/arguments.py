@@ -35,6 +35,12 @@ def further(text: str) -> list[str]:
     return words
 
 
+def file_and_variable(source: str) -> tuple[str, str]:
+    """Of a raster layer. GDAL names a variable of NetCDF as in NETCDF:"file.nc":rain."""
+    found = re.fullmatch(r'NETCDF:"?(.+?)"?:([^:"]+)', source, re.IGNORECASE)
+    return (found[1], found[2]) if found else (source, "")
+
+
 def term_name(layer: str, taken: Collection[str]) -> str:
     """For a drift raster. Under the name of a column, geogp would take the samples' values from that."""
     name = re.sub(r"\W+", "_", layer).strip("_") or "drift"

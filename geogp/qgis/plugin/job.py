@@ -13,7 +13,7 @@ from typing import Any
 from qgis import core
 
 from . import process
-from .arguments import check_outputs, files_among, flags, further
+from .arguments import check_outputs, file_and_variable, files_among, flags, further
 from .process import Event, Failure
 
 
@@ -49,7 +49,8 @@ class Job:
         given = given.source if isinstance(given, core.QgsProcessingFeatureSourceDefinition) else given
         layer = self.algorithm.parameterAsVectorLayer({name: given}, name, self.context)
         if layer is not None:
-            self._inputs.append(_parts(layer).get("path") or layer.source())
+            parts = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+            self._inputs += filter(None, [parts.get("path")])
         path = str(self.scratch / f"{name.lower()}.gpkg")
         self._names[path] = source.sourceName()
         options = core.QgsVectorFileWriter.SaveVectorOptions()
@@ -74,12 +75,11 @@ class Job:
 
     def raster(self, layer: Any) -> tuple[str, str]:
         """Its file, which geogp reads itself, and its variable if the file is NetCDF."""
-        parts = _parts(layer)
-        if layer.providerType() != "gdal" or not Path(parts.get("path", "")).is_file():
-            raise Failure(f"{layer.name()} is not a file on this computer; export it as a GeoTIFF first.")
-        path = str(Path(parts["path"]).absolute())
-        self._inputs.append(path)
-        return path, parts.get("layerName") or ""
+        file, variable = file_and_variable(layer.source())
+        if layer.providerType() != "gdal" or not Path(file).is_file():
+            raise Failure(f"{layer.name()} is not a plain file; export it as a GeoTIFF, and use that.")
+        self._inputs.append(file)
+        return str(Path(file).absolute()), variable
 
     def other_raster(self, layer: Any, crs: Any) -> str:
         """A target or a drift. geogp takes the CRS of its file, or else that of the samples, `crs`."""
@@ -154,7 +154,3 @@ def _state_no_crs(path: str) -> None:
             "VALUES ('Undefined SRS', 99999, 'GDAL', 99999, 'undefined');"
             "UPDATE gpkg_contents SET srs_id = 99999; UPDATE gpkg_geometry_columns SET srs_id = 99999;"
         )
-
-
-def _parts(layer: Any) -> dict[str, Any]:
-    return core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())

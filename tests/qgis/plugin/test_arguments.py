@@ -1,6 +1,13 @@
 import pytest
 
-from geogp.qgis.plugin.arguments import check_outputs, files_among, flags, further, term_name
+from geogp.qgis.plugin.arguments import (
+    check_outputs,
+    file_and_variable,
+    files_among,
+    flags,
+    further,
+    term_name,
+)
 from geogp.qgis.plugin.process import Failure
 
 
@@ -18,6 +25,12 @@ def test_the_free_field_keeps_quoted_words_and_windows_paths():
 def test_the_free_field_refuses_outputs_and_open_quotes(text):
     with pytest.raises(Failure, match="further options"):
         further(text)
+
+
+def test_a_variable_of_netcdf_is_told_from_its_file():
+    assert file_and_variable(r'NETCDF:"C:\a b.nc":/group/rain') == (r"C:\a b.nc", "/group/rain")
+    assert file_and_variable("NETCDF:a.nc:rain") == ("a.nc", "rain")
+    assert file_and_variable(r"C:\a.tif") == (r"C:\a.tif", "")
 
 
 def test_a_drift_raster_is_never_named_as_a_column():
