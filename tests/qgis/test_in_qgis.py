@@ -82,7 +82,8 @@ def test_kriging_with_a_mask_and_a_drift_gives_the_commands_numbers(command):
     table = pd.read_csv(DATA / "colorado_rain.csv").drop(columns="elevation")
     table.loc[0, "rain"] = np.nan
     samples = points(table, "gauges ü.gpkg", 4326, ("lon", "lat"))
-    heights, state = DATA / "colorado_elevation.tif", DATA / "colorado.geojson"
+    # QGIS writes statistics beside a raster that it opens.
+    heights, state = shutil.copy(DATA / "colorado_elevation.tif", "heights.tif"), DATA / "colorado.geojson"
     given = {"LIKE": heights, "DRIFT": heights, "MASK": state, "LOWEST": 0, "TRANSFORM": 1, "QUANTILES": 0.9}
     outputs = {"OUTPUT": "a.tif", "UNCERTAINTY": "sd.tif", "REPORT": "a.json", "PLOT": "a.png"}
     printed = qgis("geogp:krige", INPUT=samples, VALUE="rain", EXTRA="--top-cut 99%", **given, **outputs)
