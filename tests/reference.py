@@ -94,7 +94,7 @@ def commands_page():
         common = [f"`{o.opts[-1]}`" for title, o in options if (title, records[name, o]) in shared]
         parts += [f"## {' '.join(['geogp', name, *arguments])}", command.help.partition("\n")[0]]
         parts += [_rows(records[name, o] for title, o in options if (title, records[name, o]) not in shared)]
-        parts += [f"Shared options: {', '.join(common)}."]
+        parts += [f"Shared options: {', '.join(common)}."] if common else []
     for title in SECTIONS:
         parts += [
             f"## Shared: {title.lower()}",

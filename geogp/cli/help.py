@@ -38,6 +38,7 @@ OWN_SECTIONS = {
     },
     "tonnage": {EVERYDAY: "density cutoff by var units output plot", "Swaths": "swaths samples value"},
     "fill": {EVERYDAY: "output plot var mask holes-only like", "Noise": "denoise noise error"},
+    "qgis": {EVERYDAY: "profile remove"},
     "inpaint": {EVERYDAY: "holes output plot noise upscale segments"},
 }
 SECTIONS = {

@@ -1,5 +1,6 @@
 """Reading what a GIS saves: points and polygons."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from geogp.runtime.memory import spelled
 
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".fgb")
 PARQUET = ".parquet", ".geoparquet"
+_UNDEFINED = re.compile("Undefined (geographic|Cartesian) SRS", re.IGNORECASE)
 _MOST_PARQUET_BYTES = 8_000_000_000
 
 
@@ -34,6 +36,9 @@ def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
         ) from None
     finally:
         pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": sidecars})
+    # A GeoPackage must name a CRS, so it has two stand-ins for none. GDAL reads one of them as degrees.
+    if "geometry" in table.dtypes.astype(str).values and table.crs and _UNDEFINED.fullmatch(table.crs.name):
+        table = table.set_crs(None, allow_override=True)
     return table.set_axis(table.index + 1)
 
 

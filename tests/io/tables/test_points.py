@@ -2,6 +2,8 @@
 
 import gzip
 import re
+import sqlite3
+from contextlib import closing
 
 import geopandas
 import numpy as np
@@ -194,3 +196,15 @@ def test_swapped_and_stray_coordinates_are_flagged():
     assert "swapped in 1 row of the table (3)" in warnings(
         table
     ) and "others in 1 row of the table (7)" in warnings(table)
+
+
+@pytest.mark.parametrize("stand_in", [0, -1])
+def test_a_geopackage_s_stand_in_for_no_crs_is_none(tmp_path, stand_in):
+    points = geopandas.GeoDataFrame(
+        {"v": [1.0, 2.0]}, geometry=geopandas.points_from_xy([3, 9], [4, 8]), crs=4326
+    )
+    points.to_file(path := tmp_path / "local.gpkg")
+    with closing(sqlite3.connect(path)) as database, database:
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            database.execute(f"UPDATE {table} SET srs_id = {stand_in}")
+    assert crs_of(geogp.read_points(path)) is None
