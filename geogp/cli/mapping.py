@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -45,20 +45,24 @@ class MapJob:
     limits: dict[str, Any]  # The mask, the greatest distance and the times.
     section: dict[str, float]
     layers: dict[str, Any]  # The quantiles and cut-offs.
-    is_records: bool = False  # Whether the target is the samples' own table, to be completed.
+    is_records: bool  # Whether the target is the samples' own table, to be completed.
+    shown: list[Callable[[], xr.Dataset]] = field(default_factory=list)  # What gives the result, once made.
 
-    def plot(self, result: xr.Dataset) -> None:
-        self.files.draw(lambda: geogp.plot_map(result, self.data, self.section))
+    def plot(self, result: Callable[[], xr.Dataset]) -> None:
+        self.shown.append(result)
+        self.files.draw(lambda: geogp.plot_map(result(), self.data, self.section))
 
     def predict(self) -> None:
         if self.is_records:
             self.files.write(result := self.model.complete(self.target, **self.limits, **self.layers))
-            if self.files.plot:
-                self.plot(self.model.predict(self.target) if WIDE in self.target.encoding else result)
+            self.plot(
+                cache(lambda: self.model.predict(self.target) if WIDE in self.target.encoding else result)
+            )
             return
         tiles = self.model.predict_tiles(self.target, **self.limits, **self.layers)
-        if self.files.plot and not self.model.inputs:
-            self.plot(self.files.write_for_plot(tiles, slices=1))
+        if not self.model.inputs:
+            preview = self.files.write_for_plot(tiles, slices=1)
+            self.plot(lambda: preview)
             return
         self.files.draw(lambda: geogp.plot_effects(self.model.effects()))
         self.files.write(tiles)
@@ -110,8 +114,8 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         model = fit(data, values, targets=sized, **given)
         # The model's own samples have real dates and no negative limits, however the table spelled them.
         shown = model.samples if given.get("time") or given.get("below_detection") else data
-        with _job(files, shown, model, target, later) as job:
-            yield replace(job, is_records=records)
+        with _job(samples, files, shown, model, target, later, records) as job:
+            yield job
         if files.model:
             geogp.save(model, files.model)
 
@@ -158,7 +162,7 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
             own = {"block": model.block, "time": model.report.get("time", {}).get("column")}
             around = partial(model.grid, solid=later["mask"] if is_mesh(later["mask"]) else None)
             target = read_target(given | own, form, data, around, bool(model.inputs))
-        with _job(files, data, model, target, later) as job:
+        with _job(path, files, data, model, target, later) as job:
             yield job if names["output"] else None
 
 
@@ -181,12 +185,25 @@ def _for_predicting(given: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def _job(
-    files: Outputs, data: xr.Dataset, model: Model, target: GridOrTable, later: dict[str, Any]
+    source: str,
+    files: Outputs,
+    data: xr.Dataset,
+    model: Model,
+    target: GridOrTable,
+    later: dict[str, Any],
+    is_records: bool = False,
 ) -> Iterator[MapJob]:
     note(str(model))
     limits = take(later, *later.keys() & {"mask", "max_distance", "below", "sub_blocks"}) | (
         {"times": model.times(*later["times"])} if later["times"] else {}
     )
     with cluster(later["workers"], later["scheduler"]):
-        yield MapJob(files, data, model, target, limits, later["section"], later["layers"])
-    files.write_report(Report.from_dict(model.report))
+        yield (
+            job := MapJob(files, data, model, target, limits, later["section"], later["layers"], is_records)
+        )
+    files.write_report(report := Report.from_dict(model.report))
+    if files.page:
+        from geogp.report.contents import of_model
+
+        result = next(iter(job.shown), None)
+        files.write_page(of_model(source, model, result, data, job.section, is_records), report.warnings)

@@ -9,6 +9,7 @@ import click
 from geogp.cli.help import Command
 
 Decorator = Callable[[Any], Any]
+WORDS = "geogp.words"
 
 
 class NumberList(click.ParamType):
@@ -51,8 +52,15 @@ def _set_verbosity(context: click.Context, _: click.Parameter, quiet: bool) -> N
     context.call_on_close(lambda: logger.setLevel(logging.NOTSET))
 
 
+class _Remembering(Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """`meta` keeps the words as they were typed, for the page of --report."""
+        ctx.meta[WORDS] = ["geogp", str(self.name), *args]
+        return super().parse_args(ctx, args)
+
+
 def command(function: Callable[..., None]) -> Command:
-    return click.command(cls=Command)(function)
+    return click.command(cls=_Remembering)(function)
 
 
 def option(spelling: str, text: str, kind: Any = None, **more: Any) -> Decorator:
@@ -272,7 +280,12 @@ def outputs(required: bool = True, plot: bool = True) -> Decorator:
             "-o", "--output", required=required, metavar="OUT", help="The result. Its ending sets the format."
         ),
         *([option("--plot PNG", "Also draw the result.")] if plot else []),
-        option("--report JSON", "Also write what was done, and the warnings."),
+        option(
+            "--report FILE",
+            "Also write what was done: NAME.html is a page with pictures, and any other name JSON. "
+            "May be given once for each.",
+            multiple=True,
+        ),
         click.option(
             "--quiet",
             is_flag=True,

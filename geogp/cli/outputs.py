@@ -1,16 +1,17 @@
 """A command's files, which appear together or not at all."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import xarray as xr
 
 from geogp.cli.help import REPEATED
+from geogp.cli.options import WORDS
 from geogp.io.layered import file_and_layer
 from geogp.io.staging import companions, output_and_layer, staged
 from geogp.io.writing import write
@@ -19,6 +20,9 @@ from geogp.runtime.messages import counted, listed, note, recorded_warnings, tab
 from geogp.runtime.phases import Stopwatch, phase, stopwatch
 from geogp.runtime.report import Report
 from geogp.targets.tiles import Tiles
+
+if TYPE_CHECKING:
+    from geogp.report.blocks import Contents
 
 PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _OF_A_SHAPEFILE = ".shx", ".dbf", ".prj", ".cpg"
@@ -32,6 +36,7 @@ class Outputs:
     output: Path | None
     plot: Path | None
     report: Path | None
+    page: Path | None
     uncertainty: Path | None
     model: Path | None
     swaths: Path | None
@@ -50,8 +55,9 @@ class Outputs:
                 figure().savefig(self.plot)
 
     def write_for_plot(self, result: Tiles, slices: int) -> xr.Dataset:
-        """The result is written without being held. With --plot, as much as that can show comes back."""
-        result, preview = result.previewed(_CELLS_A_PLOT, slices) if self.plot else (result, result.template)
+        """The result is written without being held. For a plot or a page, as much as they show comes back."""
+        is_drawn = self.plot or self.page
+        result, preview = result.previewed(_CELLS_A_PLOT, slices) if is_drawn else (result, result.template)
         self.write(result)
         return preview
 
@@ -60,12 +66,20 @@ class Outputs:
             text = (report | Report(warnings=self.warnings, seconds=self.watch.seconds)).to_json(indent=2)
             self.report.write_text(text + "\n", encoding="utf-8")
 
+    def write_page(self, contents: "Contents", earlier: Sequence[str] = ()) -> None:
+        """It comes last, so that it has every warning. A saved model brings `earlier` ones."""
+        from geogp.report.page import write_page
+
+        assert self.page
+        warnings = list(dict.fromkeys([*earlier, *self.warnings]))
+        write_page(self.page, contents, warnings, click.get_current_context().meta[WORDS])
+
 
 @contextmanager
 def outputs(
     output: str | None,
     plot: str | None,
-    report: str | None,
+    report: str | Sequence[str] | None,
     inputs: Iterable[str | None],
     uncertainty: str | None = None,
     save_model: str | None = None,
@@ -76,7 +90,13 @@ def outputs(
     for flag, name in {"--plot": plot, "--swaths": swaths}.items():
         if name is not None and Path(name).suffix.lower() not in PICTURES:
             raise GeogpError(f"{flag} is {name}; end it in {listed(PICTURES, 'or')}.")
-    paths = [path for path in (output, plot, swaths, report, uncertainty, save_model) if path is not None]
+    reports = [report] if isinstance(report, str) else list(report or ())
+    pages = [name for name in reports if Path(name).suffix.lower() == ".html"]
+    records = [name for name in reports if name not in pages]
+    record, page = (names[-1] if names else None for names in (records, pages))
+    paths = [
+        path for path in (output, plot, swaths, record, page, uncertainty, save_model) if path is not None
+    ]
     if len({output_and_layer(path)[0].expanduser().resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
     guarded = [(source, path) for source in filter(None, inputs) for path in paths]
@@ -89,14 +109,16 @@ def outputs(
             )
     with ExitStack() as stack:
         # The main result moves into place first, since a database can still refuse it.
-        slices, model, doubt, summary, picture, main = (
+        slices, model, doubt, summary, sheet, picture, main = (
             None if path is None else stack.enter_context(staged(path))
-            for path in (swaths, save_model, uncertainty, report, plot, output)
+            for path in (swaths, save_model, uncertainty, record, page, plot, output)
         )
         warnings, watch = stack.enter_context(recorded_warnings()), stack.enter_context(stopwatch())
-        files = Outputs(main, picture, summary, doubt, model, slices, warnings, watch)
+        files = Outputs(main, picture, summary, sheet, doubt, model, slices, warnings, watch)
         for flag in click.get_current_context().meta[REPEATED]:
             warn(f"{flag} takes one setting and is given several times, so all but the last are ignored")
+        if max(len(records), len(pages)) > 1:
+            warn("--report takes one page and one JSON file, so all but the last of each are ignored")
         yield files
     if paths:
         note(f"wrote {listed(paths)}")

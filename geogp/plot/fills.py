@@ -104,14 +104,15 @@ def _draw_grid(figure: Figure, result: xr.Dataset, before: xr.DataArray) -> floa
             draw_map(panel, thinned, axes, np.empty((0, 2)), colours, text, norm)
             varying = [d for d in others if d in layer.coords and result.sizes[d] > 1]
             when = "".join(f", {str(layer[d].to_numpy())[:10]}" for d in varying)
-            panel.set(title=title + when, facecolor="0.88")
+            panel.set_title(title + when, parse_math=False)
+            panel.set_facecolor("0.88")
             # A thin strip could not be read.
             if panel.get_data_ratio() * float(panel.get_aspect()) < _FLATTEST:
                 panel.set_aspect(_FLATTEST / panel.get_data_ratio())
             if where is slices[-1]:
-                panel.set_xlabel(axis_label(layer[axes["x"]]))
+                panel.set_xlabel(axis_label(layer[axes["x"]]), parse_math=False)
         draw_directions(row[1], result.encoding.get("directions", ()))
-        row[0].set_ylabel(axis_label(before[seen_at["y"]]))
+        row[0].set_ylabel(axis_label(before[seen_at["y"]]), parse_math=False)
     return figure.axes[1].get_data_ratio() * float(figure.axes[1].get_aspect())
 
 

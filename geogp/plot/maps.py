@@ -49,7 +49,7 @@ def plot_map(
     Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a level
     and two sections, at the x, y and z in `section`, or else where it is best informed.
     """
-    result, polygons = _at_one_time(result), result.encoding.get(SHAPES)
+    result, polygons = at_one_time(result), result.encoding.get(SHAPES)
     result = as_grid(result) if is_block_table(result) and "block" in result.attrs else result
     result = on_the_ground(result) if is_model_grid(result) and "z" not in result.dims else result
     pairs, names = _pairs(result), _names(result)
@@ -83,7 +83,7 @@ def plot_map(
     return figure
 
 
-def _at_one_time(result: xr.Dataset) -> xr.Dataset:
+def at_one_time(result: xr.Dataset) -> xr.Dataset:
     """The middle one, of a cube or of a table's rows."""
     if "time" in result.dims:
         return result.isel(time=result.sizes["time"] // 2)
@@ -206,18 +206,18 @@ class _View:
             label = pair.labels[k].partition(" (")[0] if self.shape < 0.5 else pair.labels[k]
             draw_map(panel, layer, self.names, shown, colours, label, norms[k], polygons)
             panel.set_title(pair.titles[k] + where + when, parse_math=False, fontsize=11)
-            panel.set_xlabel(axis_label(layer[self.names["x"]]))
+            panel.set_xlabel(axis_label(layer[self.names["x"]]), parse_math=False)
             if self.names["y"] == "z":
                 panel.set_aspect("auto" if self._true_shape > 100 else self._stretch)
         stretch = f", stretched {self._stretch:g}×" if self._stretch > 1 else ""
-        row[0].set_ylabel(axis_label(layers[0][self.names["y"]]) + stretch)
+        row[0].set_ylabel(axis_label(layers[0][self.names["y"]]) + stretch, parse_math=False)
 
 
 def _plot_lines(result: xr.Dataset, pairs: list[_Pair], table: xr.Dataset | None, x: str) -> Figure:
     figure = Figure((12, 3.9 * len(pairs)), layout="constrained", dpi=120)
     for pair, panel in zip(pairs, figure.subplots(len(pairs), squeeze=False, sharex=True)[:, 0]):
         _draw_line(panel, result[x], pair, _sample_points(table, pair, result)[:, [0, -1]])
-    panel.set_xlabel(axis_label(result[x]))
+    panel.set_xlabel(axis_label(result[x]), parse_math=False)
     return figure
 
 
@@ -261,4 +261,5 @@ def _draw_line(panel: Axes, x: xr.DataArray, pair: _Pair, points: Floats) -> Non
             *points.T, ".", color="black", markersize=4 if len(points) < MOST_SAMPLES else 1, label="samples"
         )
     panel.set_ylabel(pair.labels[0], parse_math=False)
-    panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    for text in panel.legend(loc="upper left", bbox_to_anchor=(1, 1)).get_texts():
+        text.set_parse_math(False)

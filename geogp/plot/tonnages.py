@@ -52,5 +52,5 @@ def _draw(left: Axes, table: xr.Dataset, simulated: xr.Dataset | None, group: st
     left.yaxis.set_major_formatter(EngFormatter())
     left.set_ylim(bottom=0)
     left.grid(alpha=0.3)
-    left.set_xlabel(f"cut-off{units}")
+    left.set_xlabel(f"cut-off{units}", parse_math=False)
     left.set_title(f"Grade and tonnage of {value}" + f": {group}" * bool(group), parse_math=False)

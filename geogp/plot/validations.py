@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from geogp.plot.panels import axis_label
+from geogp.runtime.arrays import Ints
 from geogp.runtime.report import Report
 from geogp.tables import columns
 
@@ -30,13 +31,51 @@ def plot_validation(validation: xr.Dataset) -> Figure:
         histogram, levels = others[0].subplots(1, 2)
         _draw_pit(histogram, report)
         _draw_levels(levels, report)
-    for k, name in enumerate(names):
-        _draw_swath(panel := others[-1].add_subplot(1, len(names), k + 1), scored, name)
-        if not k:
-            panel.set_ylabel(f"mean {report.value}", parse_math=False)
-            panel.legend(fontsize=8)
+    if names:
+        _draw_swaths(others[-1], scored)
     figure.suptitle(f"Validation of {report.value}: {report.folds}", parse_math=False)
     return figure
+
+
+def plot_errors(validation: xr.Dataset) -> Figure:
+    """The scatter, beside the RMSE of the model and of each baseline."""
+    report, figure = Report.of(validation), Figure((10, 3.8), layout="constrained", dpi=120)
+    scatter, bars = figure.subplots(1, 2)
+    _draw_scatter(scatter, validation, report)
+    scatter.set_title("Hidden values against their estimates")
+    scores = {
+        name.replace("_", " "): own.rmse or 0.0 for name, own in {"geogp": report, **report.baselines}.items()
+    }
+    colours = ["C0", *["0.7"] * len(report.baselines)]
+    bars.bar_label(bars.barh(list(scores), list(scores.values()), 0.6, color=colours), fmt="%.4g", padding=3)
+    bars.set(title="Against the baselines", xlabel="RMSE", xlim=(0, 1.2 * max(scores.values()) or 1))
+    bars.invert_yaxis()
+    return figure
+
+
+def plot_calibration(validation: xr.Dataset) -> Figure:
+    """How many values the intervals hold: by their probability, and for values also by their level."""
+    report = Report.of(validation)
+    figure = Figure((10 if report.pit else 5.5, 3.8), layout="constrained", dpi=120)
+    curve, *others = figure.subplots(1, 1 + bool(report.pit), squeeze=False)[0]
+    _draw_calibration(curve, report)
+    for panel in others:
+        _draw_levels(panel, report)
+    return figure
+
+
+def plot_sample_swaths(validation: xr.Dataset) -> Figure:
+    """Of the scored rows, which must have a coordinate."""
+    _draw_swaths(figure := Figure((10, 3.2), layout="constrained", dpi=120), validation)
+    return figure
+
+
+def swaths_of(scored: xr.Dataset) -> dict[str, list[Ints]]:
+    """For each coordinate, the members of each swath. The swaths hold the same number of samples."""
+    names = [] if Report.of(scored).inputs else list(columns.marked(scored).values())
+    names += [str(name) for name, own in scored.items() if own.attrs.get("swaths") == "time"]
+    count = np.clip(scored.estimate.size // 10, 1, _SWATHS)
+    return {name: np.array_split(np.argsort(columns.numbers(scored, name)), count) for name in names}
 
 
 def _plot_reliability(report: Report) -> Figure:
@@ -105,14 +144,18 @@ def _draw_levels(panel: Axes, report: Report) -> None:
     panel.set_title("80% intervals by level: right within the grey band")
 
 
-def _draw_swath(panel: Axes, scored: xr.Dataset, name: str) -> None:
-    """Each swath holds the same number of samples."""
-    along = columns.numbers(scored, name)
-    swaths = np.array_split(np.argsort(along), np.clip(len(along) // 10, 1, _SWATHS))
-    for layer, style in (("observed", "ko-"), ("estimate", "C0s-"), ("inverse_distance", "C1--")):
-        means = [scored[layer].to_numpy()[swath].mean() for swath in swaths]
-        middles = [along[swath].mean() for swath in swaths]
-        panel.plot(middles, means, style, markersize=3, label=layer.replace("_", " "))
-    panel.set_xlabel(f"swaths along {axis_label(scored[name])}", parse_math=False)
-    panel.ticklabel_format(style="plain", useOffset=False)
-    panel.xaxis.set_major_locator(MaxNLocator(4))
+def _draw_swaths(figure: Figure | SubFigure, scored: xr.Dataset) -> None:
+    found = swaths_of(scored)
+    panels = figure.subplots(1, len(found), squeeze=False)[0]
+    for panel, (name, swaths) in zip(panels, found.items()):
+        along = columns.numbers(scored, name)
+        for layer, style in (("observed", "ko-"), ("estimate", "C0s-"), ("inverse_distance", "C1--")):
+            means = [scored[layer].to_numpy()[swath].mean() for swath in swaths]
+            middles = [along[swath].mean() for swath in swaths]
+            panel.plot(middles, means, style, markersize=3, label=layer.replace("_", " "))
+        label = scored[name].attrs.get("label") or axis_label(scored[name])
+        panel.set_xlabel(f"swaths along {label}", parse_math=False)
+        panel.ticklabel_format(style="plain", useOffset=False)
+        panel.xaxis.set_major_locator(MaxNLocator(3 if len(found) > 2 else 4))
+    panels[0].set_ylabel(f"mean {Report.of(scored).value}", parse_math=False)
+    panels[0].legend(fontsize=8)

@@ -147,8 +147,8 @@ def fill_within(
     with recorded_warnings() as warnings:
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
         values, covariates = values_of(cube), Covariates.of(drift, grid)
-        errors, law = _errors(cube, grid, values, noise, error)
-        frame = frame or _frame(cube, kernel, like)
+        errors, law = errors_of(cube, grid, values, noise, error)
+        frame = frame or frame_of(cube, kernel, like)
         data = Gridded(
             frame, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean, cube.warp
         )
@@ -210,7 +210,7 @@ def fill_within(
     return result
 
 
-def _frame(cube: Cube, kernel: Kernel | None, like: Raster | None) -> GridFrame:
+def frame_of(cube: Cube, kernel: Kernel | None, like: Raster | None) -> GridFrame:
     """A cube of one cell has only time, unless its model or its targets have a map."""
     parts = (
         [part for part in kernels.structures(kernel) if isinstance(part, Ranged | Noise)] if kernel else []
@@ -288,7 +288,7 @@ def values_of(cube: Cube) -> Floats:
     return without_sentinels(values, cube.layer.encoding.get("source", "the grid"))
 
 
-def _errors(
+def errors_of(
     cube: Cube, grid: Raster, values: Floats, noise: NoiseLaw | None, error: str | Raster | None
 ) -> tuple[Floats | None, Any]:
     if noise is not None and error is not None:

@@ -1,5 +1,7 @@
 """`inpaint`: holes, noise and enlargement of an image, which is a grid with a few channels."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -111,6 +113,13 @@ def inpaint(
     if len(directions):  # In the pixels of the result, whose rows run down.
         result.encoding["directions"] = directions * [upscale, -upscale, 1, 1, -1, 1, -1, 1, 1, 1, 1, 1]
     return result
+
+
+def first_channel(pixels: np.ndarray, holes: ArrayLike | None, law: Any) -> tuple[str, Gridded, Flags]:
+    """The name and the values of the channel that leads the others, and the holes on its grid."""
+    colours, (wanted, known) = colours_and_alpha(pixels)[0], hole_flags(pixels, holes)
+    basis = _OPPONENT[:1] if colours.shape[2] == 3 else np.eye(1)
+    return _CHANNELS[colours.shape[2]][0], _channels(colours, known, basis, law)[0], _upright(wanted)
 
 
 def _checked(stated: Stated, anisotropy: str | None) -> Stated:

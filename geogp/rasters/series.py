@@ -29,7 +29,7 @@ def as_one_cell(
     if (like := options.like) is not None:
         others = [name for name in like.coords if not (name in like.dims and is_time(like[name]))]
         options = options._replace(like=like.drop_vars(others))
-    cube, var = _with_a_cell(series), var and str(layer.name)
+    cube, var = with_a_cell(series), var and str(layer.name)
     result = fill(cube, var, model, options, inside=inside).isel(dict.fromkeys(_CELL, 0), drop=True)
     for own in (result[d] for d in result.estimate.dims if is_time(result[d])):
         own.attrs.setdefault("axis", "T")
@@ -37,7 +37,7 @@ def as_one_cell(
     return result
 
 
-def _with_a_cell(series: Raster) -> Raster:
+def with_a_cell(series: Raster) -> Raster:
     cell = {name: (name, [0.0], {"axis": axis}) for name, axis in _CELL.items()}
     if isinstance(series, xr.DataArray):
         found: Raster = series.expand_dims(list(_CELL))

@@ -106,7 +106,7 @@ def validate(
                 f"{counted(missed, 'sample')} could not be predicted from the other folds, "
                 "and so are not scored"
             )
-        baselines = _baselines(estimator, fold)
+        baselines = {name: rival.leave_out(fold) for name, rival in rivals_of(estimator).items()}
     report |= Report(folds=described, refit=refit, exact=found.exact, scored=int(done.sum())) | scores(
         found, scored, done
     )
@@ -138,12 +138,11 @@ class _Fit:
         return composed(parts, given, self.request, self.options, self.learn)
 
 
-def _baselines(estimator: Estimator, fold: Ints) -> dict[str, Distribution]:
+def rivals_of(estimator: Estimator) -> dict[str, Estimator]:
     """Each takes the model's place within its domains and times. Classes are set against their shares."""
     classes = estimator.samples.schema.classes
     kinds = {"class_shares": Mean} if classes else collected("geogp.estimators", "BASELINES")
-    rivals = {name: estimator.each(partial(_in_place_of, kind)) for name, kind in kinds.items()}
-    return {name: rival.leave_out(fold) for name, rival in rivals.items()}
+    return {name: estimator.each(partial(_in_place_of, kind)) for name, kind in kinds.items()}
 
 
 def _in_place_of(kind: Callable[[Samples, Request], Estimator], model: Estimator) -> Estimator:

@@ -14,6 +14,7 @@ from geogp.covariance.text import models_for
 from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
+from geogp.inference.transforms import Transform
 from geogp.models.cokriging import Company
 from geogp.models.composing import is_given
 from geogp.models.forming import Wish
@@ -89,6 +90,17 @@ def variogram(
         value=value, fit=fit, estimator=estimator, dropped=own.dropped, distances=own.distances, time=own.time
     )
     return result.assign_attrs(title="Variogram", value=value, report=report.finished(warnings).to_json())
+
+
+def variogram_beside(
+    samples: Samples, transform: Transform, kernel: Kernel, each_time: bool = False, lag: float | None = None
+) -> xr.Dataset:
+    """As `variogram` in all directions, for the samples, the transform and the kernel of a fitted model."""
+    study = _Study(lag, 15, None, None, 22.5, None, False, "none", {"each_time": each_time})
+    scores = samples.scores(transform)
+    scores, curves = study._experimental(samples, scores)(scores)
+    report = samples.report() | Report(transform=str(transform), variance=Scales(scores).variance)
+    return study._beside(scores, curves, kernel).assign_attrs(report=report.to_json())
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,10 @@ def check(samples: str, **given: Any) -> None:
         files.write(as_typed(result, data, reader.typed(samples), value) if is_text else result)
         files.draw(lambda: geogp.plot_check(result))
         files.write_report(report := Report.of(result))
+        if files.page:
+            from geogp.report.contents import of_check
+
+            files.write_page(of_check(samples, result))
         click.echo(_summary(report, names["output"]))
 
 

@@ -116,3 +116,7 @@ def composite(**given: Any) -> None:
         note(f"{counted(report.composites, 'composite')} in {counted(report.holes, 'hole')}")
         files.write(result)
         files.write_report(report)
+        if files.page:
+            from geogp.report.contents import of_composites
+
+            files.write_page(of_composites(paths[2], result, given["value"]))

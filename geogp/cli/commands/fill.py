@@ -44,6 +44,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     from geogp.io.grids import is_hierarchical
     from geogp.io.writing import check_name
     from geogp.rasters.chunked_filling import fits
+    from geogp.runtime.messages import listed
     from geogp.runtime.tasks import cluster
 
     check_name(name := given["output"])
@@ -72,6 +73,10 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
         files.draw(lambda: geogp.plot_fill(shown, data))
         summarise(report := Report.of(result), "cell")
         files.write_report(report)
+        if files.page:
+            from geogp.report.contents import of_fill
+
+            files.write_page(of_fill(listed(grid, most=3), shown, data, report, given, result.estimate.size))
 
 
 def _check_format(name: str, data: Any, like: Any) -> None:

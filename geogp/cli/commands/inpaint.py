@@ -46,3 +46,7 @@ def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -
             write_uncertainty(result, files.uncertainty)
         files.draw(lambda: geogp.plot_fill(result, picture, marks))
         files.write_report(report)
+        if files.page:
+            from geogp.report.contents import of_picture
+
+            files.write_page(of_picture(image, result, picture, marks, given))

@@ -29,5 +29,5 @@ def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
 
     with mapping(samples, given, geogp.fit) as job:
         result = job.model.simulate(job.target, count, seed, **job.limits)
-        job.plot(result)
+        job.plot(lambda: result)
         job.files.write(result)

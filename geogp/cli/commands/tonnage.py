@@ -53,13 +53,16 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
         table = geogp.tonnage(
             model, cutoff, density, var, by=[name for text in by for name in text.split(",")], units=units
         )
-        if files.swaths:
-            geogp.plot_swaths(geogp.swaths(model, geogp.read_points(samples), value, var)).savefig(
-                files.swaths
-            )
+        slices = geogp.swaths(model, geogp.read_points(samples), value, var) if samples else None
+        if files.swaths and slices is not None:
+            geogp.plot_swaths(slices).savefig(files.swaths)
         files.write(table)
         files.draw(lambda: geogp.plot_tonnage(table))
         files.write_report(Report(value=table.value, density=density))
+        if files.page:
+            from geogp.report.contents import of_tonnage
+
+            files.write_page(of_tonnage(blocks, table, density, slices))
         rows = table.to_dataframe().reset_index()
         click.echo(
             rows.to_string(

@@ -46,6 +46,10 @@ def validate(samples: str, **given: Any) -> None:
         files.write(result)
         files.draw(lambda: geogp.plot_validation(result))
         files.write_report(report := Report.of(result))
+        if files.page:
+            from geogp.report.contents import of_validation
+
+            files.write_page(of_validation(samples, result, data, given))
         click.echo(_scores(report))
 
 

@@ -51,3 +51,7 @@ def variogram(samples: str, **given: Any) -> None:
         files.write(result)
         files.draw(lambda: geogp.plot_variogram(result))
         files.write_report(report)
+        if files.page:
+            from geogp.report.contents import of_variogram
+
+            files.write_page(of_variogram(samples, result))

@@ -1,0 +1,244 @@
+"""Which sections each command's page has."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.covariance.text import models_for
+from geogp.engines.request import Request
+from geogp.estimators.estimator import Estimator
+from geogp.inference.form import Stated
+from geogp.models.model import Model
+from geogp.models.options import Options
+from geogp.plot.checks import plot_check
+from geogp.plot.fills import plot_fill
+from geogp.plot.swaths import plot_swaths
+from geogp.plot.tonnages import plot_tonnage
+from geogp.rasters.inpainting import first_channel
+from geogp.report import variograms, verdicts
+from geogp.report.blocks import Aside, Block, Contents, Picture, Section, Table
+from geogp.report.facts import counts, facts, model_blocks, sample_blocks, summary_blocks, value_blocks
+from geogp.report.false_gaps import Patch
+from geogp.report.hiding import validation_of
+from geogp.report.maps import effects_picture, fill_picture, map_blocks
+from geogp.report.validation import validation_blocks
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed, muted
+from geogp.runtime.report import Report
+from geogp.tables import columns
+from geogp.variography.variogram import variogram
+
+_MOST_ROWS, _MOST_NAMED = 200, 30
+
+
+def of_model(
+    source: str,
+    model: Model,
+    result: Callable[[], xr.Dataset] | None,
+    table: xr.Dataset,
+    section: Mapping[str, float],
+    is_records: bool,
+) -> Contents:
+    """For the commands that map. `result` gives as much of theirs as can be drawn."""
+    estimators = {own.samples.schema.value: own for own in model._estimators}
+
+    def maps() -> Iterator[Block]:
+        if model.inputs:
+            yield from (effects_picture(model[value].effects()) for value in estimators)
+        elif result is None:
+            raise GeogpError("the command was given no target, so there is no map.")
+        else:
+            yield from map_blocks(result(), [own.samples for own in estimators.values()], table, section)
+
+    def data() -> Iterator[Block]:
+        yield f"From {source}. The values are those that the model holds, after any top cut."
+        for own in estimators.values():
+            yield from sample_blocks(own.samples, own.report())
+
+    def validation(estimator: Estimator) -> Iterator[Block]:
+        yield from validation_blocks(validation_of(estimator, not is_records))
+        if model.block:
+            yield Aside("Note: these errors are of samples. Those of the blocks' means are smaller.")
+
+    checks = [Section("Model", lambda: summary_blocks(str(model)))]
+    for value, own in estimators.items():
+        of = f" of {value}" * (len(estimators) > 1)
+        checks.append(Section(f"Variogram{of}", partial(variograms.of_estimator, own)))
+        checks.append(Section(f"Validation{of}", partial(validation, own)))
+    results = [Section("Effects" if model.inputs else "Maps", maps)]
+    return Contents(f"{listed(estimators)} from {source}", results, Section("Data", data), checks)
+
+
+def of_validation(source: str, result: xr.Dataset, table: xr.Dataset, given: Mapping[str, Any]) -> Contents:
+    """`given` has the arguments of `validate`."""
+    report = Report.of(result)
+    is_latent = any(own.likelihood for own in (report, *(report.domains or {}).values()))
+
+    def data() -> Iterator[Block]:
+        yield facts({"File": source} | counts(report))
+        if report.classes:
+            yield Table(list(report.classes.items()), ["Class", "Samples"])
+        elif not report.reliability:
+            yield from value_blocks(report.value, result.observed.to_numpy(), None if is_latent else report)
+
+    def beside() -> Iterator[Block]:
+        if report.inputs or is_latent:
+            raise GeogpError(variograms.OF_INPUTS if report.inputs else variograms.LATENT)
+        options: Any = {name: own for name, own in given.items() if name in Options.__annotations__}
+        if options["transform"] == "auto":  # What it chose is in the model's text.
+            options["transform"] = None
+        with muted(warnings=True):
+            found = variogram(table, report.value, report.model, fit="none", **options)
+        yield from variograms.variogram_blocks(found)
+
+    return Contents(
+        f"Validation of {report.value} from {source}",
+        [Section("Validation", partial(validation_blocks, result))],
+        Section("Data", data),
+        [Section("Model", partial(model_blocks, report)), Section("Variogram", beside)],
+    )
+
+
+def of_variogram(source: str, result: xr.Dataset) -> Contents:
+    report = Report.of(result)
+    untested = "A variogram predicts nothing. To test its model, pass that to geogp validate as --model."
+    return Contents(
+        f"Variogram of {report.value} from {source}",
+        [Section("Variogram", partial(variograms.variogram_blocks, result))],
+        Section("Data", lambda: [facts({"File": source} | counts(report))]),
+        [Section("Model", partial(model_blocks, report)), Section("Validation", lambda: [Aside(untested)])],
+    )
+
+
+def of_fill(
+    source: str, shown: xr.Dataset, grid: xr.Dataset, report: Report, given: Mapping[str, Any], size: int
+) -> Contents:
+    """`given` has the arguments of `fill`. `shown` is as much of its `size` cells as can be drawn."""
+    name = shown.attrs["value"]
+    maps = Section("Maps", lambda: [fill_picture(f"Map of {name}", plot_fill(shown, grid), shown)])
+    patch = cache(partial(Patch.of_grid, grid, report, given, size))
+    return _of_cells(f"{name} from {source}", source, maps, patch, report, "cells")
+
+
+def of_picture(
+    source: str, result: xr.Dataset, picture: Any, holes: Any, given: Mapping[str, Any]
+) -> Contents:
+    """`given` has the arguments of `inpaint`."""
+    report = Report.of(result)
+
+    @cache
+    def patch() -> Patch:
+        with muted(warnings=True):
+            name, data, gaps = first_channel(np.asarray(picture), holes, report.noise)
+        stated = models_for(report.model, [(name, None)], Stated.of)[name, None]
+        request = Request.of({key: given[key] for key in ("engine", "memory")})
+        return Patch(name, data, gaps, stated, request, given["upscale"] > 1)
+
+    def maps() -> Iterator[Block]:
+        yield fill_picture("The picture", plot_fill(result, picture, holes), result)
+        if patch().name != "grey":
+            yield "What follows is of the brightness, which is the sum of red, green and blue over √3."
+        if report.segments > 1:
+            yield Aside("Note: the validation below is of the picture as a whole, without its segments.")
+
+    return _of_cells(f"Inpainting of {source}", source, Section("Picture", maps), patch, report, "pixels")
+
+
+def _of_cells(
+    title: str, source: str, maps: Section, patch: Callable[[], Patch], report: Report, noun: str
+) -> Contents:
+    def data() -> Iterator[Block]:
+        rows = {"File": source, f"Observed {noun}": report.samples, f"Estimated {noun}": report.filled}
+        yield facts(
+            rows | {"Dropped for lack of a drift or an error": report.dropped, "Chunks": report.chunks}
+        )
+        yield from value_blocks(
+            patch().name, patch().data.values.ravel(), report if noun == "cells" else None
+        )
+        if not patch().is_whole:
+            yield Aside("Note: these values are those of one window of the grid.")
+
+    checks = [
+        Section("Model", partial(model_blocks, report)),
+        Section("Variogram", lambda: variograms.of_patch(patch())),
+        Section("Validation", lambda: validation_blocks(patch().validation(), f"observed {noun}")),
+    ]
+    return Contents(title, [maps], Section("Data", data), checks)
+
+
+def of_check(source: str, result: xr.Dataset) -> Contents:
+    report = Report.of(result)
+
+    def flags() -> Iterator[Block]:
+        yield Picture.of(
+            f"Check of {report.value}",
+            plot_check(result),
+            "Grey dots are rows that agree with their neighbours, and each other mark is a flagged row. "
+            'A flag is a reason to look, and the result\'s column "reason" says what was found.',
+            verdicts.of_flags(sum(own["rows"] for own in report.flagged.values()), report.rows),
+        )
+        found = report.flagged.items()
+        yield facts(
+            {kind: f"{own['rows']:,}, at {listed(own['at'], most=_MOST_NAMED)}" for kind, own in found}
+        )
+
+    rows = {"File": source, "Rows": report.rows, "Not compared with neighbours": report.unchecked}
+    return Contents(
+        f"Check of {report.value} from {source}",
+        [Section("Flags", flags)],
+        Section("Data", lambda: [facts(rows | counts(report))]),
+    )
+
+
+def of_composites(source: str, result: xr.Dataset, values: Sequence[str]) -> Contents:
+    report = Report.of(result)
+
+    def grades() -> Iterator[Block]:
+        for name in values:
+            yield from value_blocks(
+                name, columns.numbers(result, columns.find(result, name, "--value")), None
+            )
+
+    rows = {"Holes": report.holes, "Intervals": report.intervals, "Composites": report.composites}
+    faults = {f"Holes with: {kind}": listed(own, most=_MOST_NAMED) for kind, own in report.faults.items()}
+    return Contents(
+        f"Composites of {listed(values)} from {source}",
+        [Section("Composites", grades)],
+        Section("Data", lambda: [facts({"File": source} | rows | faults)]),
+    )
+
+
+def of_tonnage(source: str, table: xr.Dataset, density: object, swaths: xr.Dataset | None) -> Contents:
+    def curves() -> Iterator[Block]:
+        yield Picture.of(
+            f"Grade and tonnage of {table.value}",
+            plot_tonnage(table),
+            "From a cut-off at the bottom, read the tonnes above it on the left and their mean grade on "
+            "the right.",
+            verdicts.unjudged("The curves are a result and no test; the page of the kriging has the tests."),
+        )
+        rows = table.to_dataframe().reset_index()
+        yield Table(list(rows.head(_MOST_ROWS).itertuples(index=False)), list(map(str, rows.columns)))
+        if len(rows) > _MOST_ROWS:
+            yield Aside(f"Not shown: the last {len(rows) - _MOST_ROWS:,} rows, which -o writes too.")
+
+    def slices() -> Iterator[Block]:
+        if swaths is None:
+            raise GeogpError("swaths need the composites; pass --samples and --swaths.")
+        yield Picture.of(
+            f"Swaths of {table.value}",
+            plot_swaths(swaths),
+            "The blocks' mean grade in each slice should follow that of the samples, but more smoothly.",
+            verdicts.of_blocks(swaths.blocks.to_numpy(), swaths.nearest.to_numpy()),
+        )
+
+    if isinstance(density, Mapping):
+        density = listed(f"{own:g} in {label or 'the others'}" for label, own in density.items())
+    return Contents(
+        f"Grade and tonnage of {table.value} from {source}",
+        [Section("Grade and tonnage", curves), Section("Swaths", slices)],
+        Section("Data", lambda: [facts({"File": source, "Density": density or "not given"})]),
+    )
