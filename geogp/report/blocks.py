@@ -89,6 +89,7 @@ class Contents:
     """What a command has to show. The page adds the verdicts, the warnings and the command."""
 
     title: str
+    source: str  # The main input.
     results: Sequence[Section]
     data: Section
     checks: Sequence[Section] = ()

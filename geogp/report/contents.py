@@ -54,7 +54,7 @@ def of_model(
             yield from map_blocks(result(), [own.samples for own in estimators.values()], table, section)
 
     def data() -> Iterator[Block]:
-        yield f"From {source}. The values are those that the model holds, after any top cut."
+        yield "The values are those that the model holds, after any top cut."
         for own in estimators.values():
             yield from sample_blocks(own.samples, own.report())
 
@@ -69,7 +69,7 @@ def of_model(
         checks.append(Section(f"Variogram{of}", partial(variograms.of_estimator, own)))
         checks.append(Section(f"Validation{of}", partial(validation, own)))
     results = [Section("Effects" if model.inputs else "Maps", maps)]
-    return Contents(f"{listed(estimators)} from {source}", results, Section("Data", data), checks)
+    return Contents(f"Model of {listed(estimators)}", source, results, Section("Data", data), checks)
 
 
 def of_validation(source: str, result: xr.Dataset, table: xr.Dataset, given: Mapping[str, Any]) -> Contents:
@@ -78,7 +78,7 @@ def of_validation(source: str, result: xr.Dataset, table: xr.Dataset, given: Map
     is_latent = any(own.likelihood for own in (report, *(report.domains or {}).values()))
 
     def data() -> Iterator[Block]:
-        yield facts({"File": source} | counts(report))
+        yield facts(counts(report))
         if report.classes:
             yield Table(list(report.classes.items()), ["Class", "Samples"])
         elif not report.reliability:
@@ -95,7 +95,8 @@ def of_validation(source: str, result: xr.Dataset, table: xr.Dataset, given: Map
         yield from variograms.variogram_blocks(found)
 
     return Contents(
-        f"Validation of {report.value} from {source}",
+        f"Validation of {report.value}",
+        source,
         [Section("Validation", partial(validation_blocks, result))],
         Section("Data", data),
         [Section("Model", partial(model_blocks, report)), Section("Variogram", beside)],
@@ -106,9 +107,10 @@ def of_variogram(source: str, result: xr.Dataset) -> Contents:
     report = Report.of(result)
     untested = "A variogram predicts nothing. To test its model, pass that to geogp validate as --model."
     return Contents(
-        f"Variogram of {report.value} from {source}",
+        f"Variogram of {report.value}",
+        source,
         [Section("Variogram", partial(variograms.variogram_blocks, result))],
-        Section("Data", lambda: [facts({"File": source} | counts(report))]),
+        Section("Data", lambda: [facts(counts(report))]),
         [Section("Model", partial(model_blocks, report)), Section("Validation", lambda: [Aside(untested)])],
     )
 
@@ -120,7 +122,7 @@ def of_fill(
     name = shown.attrs["value"]
     maps = Section("Maps", lambda: [fill_picture(f"Map of {name}", plot_fill(shown, grid), shown)])
     patch = cache(partial(Patch.of_grid, grid, report, given, size))
-    return _of_cells(f"{name} from {source}", source, maps, patch, report, "cells")
+    return _of_cells(f"Filled grid of {name}", source, maps, patch, report, "cells")
 
 
 def of_picture(
@@ -144,14 +146,14 @@ def of_picture(
         if report.segments > 1:
             yield Aside("Note: the validation below is of the picture as a whole, without its segments.")
 
-    return _of_cells(f"Inpainting of {source}", source, Section("Picture", maps), patch, report, "pixels")
+    return _of_cells("Inpainted picture", source, Section("Picture", maps), patch, report, "pixels")
 
 
 def _of_cells(
     title: str, source: str, maps: Section, patch: Callable[[], Patch], report: Report, noun: str
 ) -> Contents:
     def data() -> Iterator[Block]:
-        rows = {"File": source, f"Observed {noun}": report.samples, f"Estimated {noun}": report.filled}
+        rows = {f"Observed {noun}": report.samples, f"Estimated {noun}": report.filled}
         yield facts(
             rows | {"Dropped for lack of a drift or an error": report.dropped, "Chunks": report.chunks}
         )
@@ -166,7 +168,7 @@ def _of_cells(
         Section("Variogram", lambda: variograms.of_patch(patch())),
         Section("Validation", lambda: validation_blocks(patch().validation(), f"observed {noun}")),
     ]
-    return Contents(title, [maps], Section("Data", data), checks)
+    return Contents(title, source, [maps], Section("Data", data), checks)
 
 
 def of_check(source: str, result: xr.Dataset) -> Contents:
@@ -185,9 +187,10 @@ def of_check(source: str, result: xr.Dataset) -> Contents:
             {kind: f"{own['rows']:,}, at {listed(own['at'], most=_MOST_NAMED)}" for kind, own in found}
         )
 
-    rows = {"File": source, "Rows": report.rows, "Not compared with neighbours": report.unchecked}
+    rows = {"Rows": report.rows, "Not compared with neighbours": report.unchecked}
     return Contents(
-        f"Check of {report.value} from {source}",
+        f"Check of {report.value}",
+        source,
         [Section("Flags", flags)],
         Section("Data", lambda: [facts(rows | counts(report))]),
     )
@@ -205,9 +208,10 @@ def of_composites(source: str, result: xr.Dataset, values: Sequence[str]) -> Con
     rows = {"Holes": report.holes, "Intervals": report.intervals, "Composites": report.composites}
     faults = {f"Holes with: {kind}": listed(own, most=_MOST_NAMED) for kind, own in report.faults.items()}
     return Contents(
-        f"Composites of {listed(values)} from {source}",
+        f"Composites of {listed(values)}",
+        source,
         [Section("Composites", grades)],
-        Section("Data", lambda: [facts({"File": source} | rows | faults)]),
+        Section("Data", lambda: [facts(rows | faults)]),
     )
 
 
@@ -238,7 +242,8 @@ def of_tonnage(source: str, table: xr.Dataset, density: object, swaths: xr.Datas
     if isinstance(density, Mapping):
         density = listed(f"{own:g} in {label or 'the others'}" for label, own in density.items())
     return Contents(
-        f"Grade and tonnage of {table.value} from {source}",
+        f"Grade and tonnage of {table.value}",
+        source,
         [Section("Grade and tonnage", curves), Section("Swaths", slices)],
-        Section("Data", lambda: [facts({"File": source, "Density": density or "not given"})]),
+        Section("Data", lambda: [facts({"Density": density or "not given"})]),
     )

@@ -90,7 +90,7 @@ def _picture(picture: Picture) -> _Html:
     image = _tag("img", src=f"data:image/png;base64,{picture.png}", alt=picture.title, class_=width)
     rule = _tag("span", f" {verdict.rule}".rstrip(), class_="quiet")
     caption = _tag("p", picture.reading), _tag("p", _grade(verdict), f" {verdict.finding}", rule)
-    return _tag("figure", _tag("div", image, class_="scrolls"), _tag("figcaption", *caption))
+    return _tag("figure", image, _tag("figcaption", *caption))
 
 
 def _table(table: Table) -> _Html:

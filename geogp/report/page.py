@@ -21,7 +21,8 @@ def write_page(path: Path, contents: Contents, warnings: Sequence[str], command:
         Section("To run it again", lambda: _again(command)),
     ]
     made = [(section.title, section.blocks(warnings)) for section in sections]
-    text = document(contents.title, f"Made by geogp {__version__} on {date.today()}.", len(warnings), made)
+    subtitle = f"From {contents.source}. Made by geogp {__version__} on {date.today()}."
+    text = document(contents.title, subtitle, len(warnings), made)
     # A file's name may hold bytes that are no letters.
     path.write_text(text, encoding="utf-8", errors="backslashreplace")
 

@@ -33,7 +33,8 @@ def validation_blocks(validation: xr.Dataset, noun: str = "samples") -> Iterator
     learned = (
         "The model was learned again in each fold."
         if report.refit
-        else f"The model was learned once, from all {noun}, hidden ones included, which flatters it a little."
+        else f"Unless it was given, the model was learned once, from all {noun}, hidden ones included, "
+        "which flatters it a little."
     )
     yield (
         f"Known values were hidden and predicted from the rest: {report.folds}. "
@@ -41,7 +42,7 @@ def validation_blocks(validation: xr.Dataset, noun: str = "samples") -> Iterator
     )
     shown = [key for key in _SCORES if getattr(report, key) is not ABSENT]
     rows = [
-        [name.replace("_", " "), *(None if (own := getattr(its, key)) is ABSENT else own for key in shown)]
+        [name.replace("_", " "), *(_score(its, key) for key in shown)]
         for name, its in {"geogp": report, **report.baselines}.items()
     ]
     yield Table(rows, ["Method", *(_SCORES[key] for key in shown)])
@@ -62,10 +63,17 @@ def validation_blocks(validation: xr.Dataset, noun: str = "samples") -> Iterator
         )
 
 
+def _score(report: Report, key: str) -> float | None:
+    """A bias that is only rounding is shown as zero."""
+    if not isinstance(score := getattr(report, key), float):
+        return None
+    return 0.0 if key == "bias" and abs(score) < 1e-10 * (report.rmse or 0) else score
+
+
 def _by_domain(report: Report, score: str) -> Iterator[Block]:
     if parts := {label: own for label, own in (report.domains or {}).items() if own.scored}:
         rows = [
-            [label, own.scored, *(getattr(its, score) or None for its in (own, *own.baselines.values()))]
+            [label, own.scored, *(_score(its, score) for its in (own, *own.baselines.values()))]
             for label, own in parts.items()
         ]
         names = (name.replace("_", " ") for name in report.baselines)

@@ -41,7 +41,7 @@ def test_chromium_shows_the_page_wide_and_narrow_and_prints_it(command):
     shown = re.search(
         r"<body>(.*)</body>", browse("--dump-dom", Path("frames.html").resolve().as_uri()), re.S
     )
-    wanted = {"spill": 0, "drawn": 6, "title": f"{name} from samples.csv", "styled": True}
+    wanted = {"spill": 0, "drawn": 6, "title": f"Model of {name}", "styled": True}
     assert json.loads(html.unescape(shown[1])) == [wanted, wanted]
     browse(f"--print-to-pdf={Path('page.pdf').resolve()}", Path("page.html").resolve().as_uri())
     printed = Path("page.pdf").read_bytes()

@@ -64,7 +64,7 @@ def test_names_stay_text_and_the_command_runs_again(command):
     assert {f"Map of {name}", f"Variogram of {name} in domain {label}", f"Swaths of {name}"} <= {
         *page.pictures
     }
-    assert f"From {file}." in page.sections["Data"] and page.row(label)[0] == str((table.x < 50).sum())
+    assert f"From {file}." in page.text and page.row(label)[0] == str((table.x < 50).sum())
     assert shlex.split(page.code) == ["geogp", *words, *map(str, KRIGE[4:]), "--report", "page.html"]
 
 
