@@ -55,9 +55,13 @@ class Code:
 
 @dataclass(frozen=True)
 class Aside:
-    """Why something is missing, or what is approximate about it."""
+    """What is left out of a section, or approximate about it."""
 
     text: str
+
+
+class Missing(Aside):
+    """Why a section ends early. The summary repeats it, so that no grade is missed unnoticed."""
 
 
 Block: TypeAlias = str | Picture | Table | Items | Code | Aside
@@ -77,9 +81,9 @@ class Section:
                 for block in self.make():
                     found.append(block)
         except GeogpError as error:
-            found.append(Aside(f"Not shown: {error.for_command}"))
+            found.append(Missing(f"Not shown: {error.for_command}"))
         except Exception as error:  # The job's result is not to be lost for the sake of a picture.
-            found.append(Aside(f"Not shown, because of a fault in geogp: {error!r}"))
+            found.append(Missing(f"Not shown, because of a fault in geogp: {error!r}"))
             warn(f'the section "{self.title}" of the page is cut short by a fault in geogp: {error!r}')
         return found + [Aside(f"Note: {text}.") for text in further if text not in said]
 

@@ -30,7 +30,8 @@ from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 
-_MOST_CELLS, _FEWEST_SLICES, _TRIES = 300_000, 24, 12
+_MOST_CELLS, _BYTES_A_CELL, _FEWEST_SLICES, _TRIES = 300_000, 2500, 24, 12
+_BASELINES: Mapping[str, Any] = BASELINES
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Patch:
             grid, var = cast(xr.Dataset, with_a_cell(grid)), str(layer_of(grid, var).name)
         whole = Cube.of(layer_of(grid, var))
         frame = frame_of(whole, stated.kernel, given["like"])
-        grid = grid.isel(_window(whole)).load()
+        request = Request.of({name: given[name] for name in ("engine", "memory")})
+        grid = grid.isel(_window(whole, int(min(_MOST_CELLS, request.memory / _BYTES_A_CELL)))).load()
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map)
         with muted(warnings=True):
             values, drift = values_of(cube), Covariates.of(given["drift"], grid)
@@ -64,7 +66,6 @@ class Patch:
         data = Gridded(
             frame, cube.coordinates, values, error, drift.degree, drift.on(cube), given["mean"], cube.warp
         )
-        request = Request.of({name: given[name] for name in ("engine", "memory")})
         sizes = values.ndim == 2 and size > whole.layer.size, cube.shape == whole.shape
         return cls(str(cube.layer.name), data, inside & np.isnan(values), stated, request, *sizes)
 
@@ -105,20 +106,14 @@ class Patch:
         return as_validation(hidden, Normal(layers[0, 0], layers[1, 0] + noise), rivals, described)
 
 
-_BASELINES: Mapping[str, Any] = BASELINES
-
-
-def _window(cube: Cube) -> dict[Any, slice]:
-    """Of a few windows that are small enough, the one with most to hide and most gaps to imitate."""
+def _window(cube: Cube, cells: int) -> dict[Any, slice]:
+    """Of a few windows of about so many cells, the one with most to hide and most gaps to imitate."""
     layer, plane = cube.layer, list(cube.dimensions.values())[:2]
-    if layer.size <= _MOST_CELLS:
+    if layer.size <= cells:
         return {}
-    most = max(_FEWEST_SLICES, _MOST_CELLS // math.prod(cube.shape[:2]))
+    most = max(_FEWEST_SLICES, cells // math.prod(cube.shape[:2]))
     sizes = {d: min(count, most) for d, count in layer.sizes.items() if d not in plane}
-    room, (narrow, long) = (
-        _MOST_CELLS // math.prod(sizes.values()),
-        sorted(plane, key=layer.sizes.__getitem__),
-    )
+    room, (narrow, long) = (cells // math.prod(sizes.values()), sorted(plane, key=layer.sizes.__getitem__))
     sizes[narrow] = min(layer.sizes[narrow], math.isqrt(room) + 1)
     sizes[long] = min(layer.sizes[long], room // sizes[narrow] + 1)
     rng = np.random.default_rng(0)

@@ -35,22 +35,32 @@ def validation_of(estimator: Estimator, whole_stations: bool) -> xr.Dataset:
     # Samples are points, whatever the targets are.
     estimator = estimator.each(lambda own: replace(own, request=replace(own.request, blocks=None)))
     if len(samples) <= _MOST_SCORED and estimator.has_closed_form(units.count < len(samples)):
+        if report.draws:
+            warn("this validation is of the model that the sampler began at")
         fold = _fold_of_row(samples, units.of_sample)
         rivals = {name: rival.leave_out(fold) for name, rival in rivals_of(estimator).items()}
         return as_validation(samples, estimator.leave_out(fold), rivals, units.dealt(True)[1])
-    is_slow = any(own.draws for own in parts) or (
-        len(samples) > _FEW and bool(samples.schema.inputs or samples.schema.outcome)
-    )
-    dealt, run = (5, 1) if is_slow else (10, 10) if len(samples) <= _FEW else (10, 3)
-    dealt, run = (5, 5) if samples.schema.clock and not is_slow else (dealt, run)
+    dealt, run = _folds(samples, parts)
     dealt = min(dealt, units.count)
     trial = _Trial(estimator, _fold_of_row(samples, units.of_sample % dealt), min(run, dealt))
-    if len(samples) > _MOST_FOR_ANY_ENGINE and not (is_slow or any(own.times for own in parts)):
+    # A series that is kriged time by time has small matrices anyway.
+    if len(samples) > _MOST_FOR_ANY_ENGINE and run > 1 and not any(own.times for own in parts):
         estimator = estimator.each(lambda own: replace(own, request=_quick(own.request)))
     described = f"{counted(units.count, units.noun)} dealt into {dealt} folds"
     described += ", each left out in turn" if run >= dealt else f", of which {run} left out in turn"
     rivals = {name: trial.forecasts(rival) for name, rival in rivals_of(estimator).items()}
     return as_validation(samples[trial.scored], trial.forecasts(estimator), rivals, described)
+
+
+def _folds(samples: Samples, parts: list[Report]) -> tuple[int, int]:
+    """How many are dealt, and how many of them are left out. Each costs about as much as conditioning did."""
+    turns = any("| anisotropy" in str(own.model) for own in parts)
+    is_slow = turns or samples.schema.inputs or samples.schema.outcome
+    if any(own.draws for own in parts) or (is_slow and len(samples) > _FEW):
+        return 5, 1
+    if turns or samples.schema.clock:
+        return 5, 5
+    return 10, 10 if len(samples) <= _FEW else 3
 
 
 def _quick(request: Request) -> Request:

@@ -15,6 +15,7 @@ from geogp.report.blocks import Block, Picture
 from geogp.report.verdicts import Verdict
 from geogp.runtime.arrays import Floats
 from geogp.samples.samples import Samples
+from geogp.targets.polygons import SHAPES
 from geogp.targets.tiles import MEMBER
 
 _FEWEST_AT_A_TIME = 10
@@ -31,6 +32,8 @@ def map_blocks(
         reading, verdict = _judged(result, f"{name}_" * (len(names) > 1), samples)
         if result.sizes.get("z", 1) > 1:
             reading += " The rows are a level and two sections, which --section moves."
+        if ("block" in result.attrs or SHAPES in result.encoding) and not samples.schema.classes:
+            reading += " Means over blocks or polygons vary less than samples do, so the grade is lenient."
         if "time" in result.coords:
             reading += " One time is drawn and judged, from the middle of the result."
         yield Picture.of(f"Map of {name}", figure, reading, verdict)
@@ -62,7 +65,8 @@ def _judged(result: xr.Dataset, prefix: str, samples: Samples) -> tuple[str, Ver
             else "The left shows the estimate, with the samples as dots. The right shows its standard "
             "deviation, the likely size of its error: the darker, the less sure."
         )
-    return reading, verdicts.of_doubt(_typical(variance), _spread(samples, result), "samples")
+    whose = "samples within their domains" if samples.schema.domains else "samples"
+    return reading, verdicts.of_doubt(_typical(variance), _spread(samples, result), whose)
 
 
 def _typical(variance: Floats) -> float:
@@ -71,13 +75,17 @@ def _typical(variance: Floats) -> float:
 
 
 def _spread(samples: Samples, result: xr.Dataset) -> float:
-    """In a series it is that of the time that is drawn, since the seasons would flatter any map."""
+    """It is taken within domains, and at the time that is drawn: contacts and seasons flatter any map."""
     values = samples.values if samples.exposure is None else samples.values / samples.exposure
+    groups = np.zeros(len(values), int) if samples.domains is None else samples.domains
     if (clock := samples.schema.clock) and "time" in result.coords:
         days, steps = np.unique(samples.places[:, -1], return_inverse=True)
         is_then = (clock.from_days(days) == result.time.to_numpy())[steps]
-        values = values[is_then] if is_then.sum() >= _FEWEST_AT_A_TIME else values
-    return float(values.std())
+        if is_then.sum() >= _FEWEST_AT_A_TIME:
+            values, groups = values[is_then], groups[is_then]
+    return float(
+        np.concatenate([values[groups == k] - values[groups == k].mean() for k in np.unique(groups)]).std()
+    )
 
 
 def effects_picture(effects: xr.Dataset) -> Picture:

@@ -5,8 +5,8 @@ from html import escape
 from importlib.resources import files
 from numbers import Integral, Real
 
-from geogp.report.blocks import Aside, Block, Code, Items, Picture, Table
-from geogp.report.verdicts import Verdict
+from geogp.report.blocks import Aside, Block, Code, Items, Missing, Picture, Table
+from geogp.report.verdicts import Verdict, unjudged
 
 # The browser is to fetch nothing and run nothing, whatever the page holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -46,16 +46,15 @@ def document(title: str, subtitle: str, warnings: int, sections: Made) -> str:
 
 
 def _summary(sections: Made, warnings: int) -> _Html:
+    def row(k: int, title: str, verdict: Verdict) -> _Html:
+        name = _tag("th", _tag("a", title, href=f"#section-{k}"), scope="row")
+        return _tag("tr", name, _tag("td", _grade(verdict)), _tag("td", verdict.finding))
+
     rows = [
-        _tag(
-            "tr",
-            _tag("th", _tag("a", own.title, href=f"#section-{k}"), scope="row"),
-            _tag("td", _grade(own.verdict)),
-            _tag("td", own.verdict.finding),
-        )
-        for k, (_, blocks) in enumerate(sections)
+        row(k, own.title, own.verdict) if isinstance(own, Picture) else row(k, title, unjudged(own.text))
+        for k, (title, blocks) in enumerate(sections)
         for own in blocks
-        if isinstance(own, Picture)
+        if isinstance(own, Picture | Missing)
     ]
     said = {0: "There are no warnings.", 1: "There is 1 warning to read below."}
     return _tag(

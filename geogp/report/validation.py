@@ -108,6 +108,6 @@ def _of_values(scored: xr.Dataset, report: Report) -> Iterator[Block]:
         "The hidden values are averaged in strips along each axis. The estimates should follow them, "
         "and where the two part, the map is too high or too low.",
         verdicts.of_swaths(
-            [errors[some] for own in swaths.values() for some in own], float(scored.observed.std())
+            [errors[some] for own in swaths.values() for some in own], report.baselines["mean"].rmse or 0.0
         ),
     )

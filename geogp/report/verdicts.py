@@ -53,7 +53,7 @@ def of_doubt(deviation: float, spread: float, whose: str) -> Verdict:
         grade,
         f"The typical standard deviation is {deviation:.3g}, which is {share:.0%} of that of the {whose} "
         f"({spread:.3g}), {meaning[grade]}.",
-        "Good up to 70%, fair up to 90%.",
+        "Good up to 70%, fair up to 90%. This takes the model at its word, which the calibration tests.",
     )
 
 
@@ -122,7 +122,7 @@ def of_errors(report: Report) -> Verdict:
     against = f"{of_best:.0%} of that of {best.replace('_', ' ')}, the best baseline, and " * (best != "mean")
     return Verdict(
         _worst(_grade(of_best, 1.0, 1.05), _grade(of_mean, 0.9, 0.98)),
-        f"The RMSE is {report.rmse:.3g}: {against}{of_mean:.0%} of that of the plain mean.",
+        f"The RMSE is {report.rmse:.3g}: {against}{of_mean:.0%} of that of the mean.",
         "Good up to 100% of the best baseline and 90% of the mean; fair up to 105% and 98%.",
     )
 
@@ -131,30 +131,34 @@ def of_calibration(report: Report) -> Verdict:
     """A value that ties with the end of an interval, as a dry day does, counts in part."""
     if report.scored < FEWEST_SCORED:
         return _too_few(report)
-    held = sum(report.pit[1:-1]) if report.pit else report.calibration["0.8"]
+    if not report.pit:  # Counts.
+        return Verdict(
+            _grade(0.8 - round(held := report.calibration["0.8"], 2), 0.05, 0.1),
+            f"The 80% intervals hold {held:.0%} of the hidden counts.",
+            "An interval of whole numbers holds more than it claims, so: good from 75%, fair from 70%.",
+        )
+    held = sum(report.pit[1:-1])
 
     def grade(share: float, count: int, good: float) -> str:
         good = max(good, round(2 * np.sqrt(0.16 / count), 2))
         return _grade(abs(round(share, 2) - 0.8), good, 2 * good)
 
-    whole, levels = grade(held, report.scored, 0.05), report.coverage_by_level or []
-    parts = _worst(GOOD, *(grade(third["coverage"], int(third["count"]), 0.1) for third in levels))
+    whole, levels = grade(held, report.scored, 0.05), report.coverage_by_level
+    parts = _worst(*(grade(third["coverage"], int(third["count"]), 0.1) for third in levels))
     finding = f"The 80% intervals hold {held:.0%} of the hidden values"
     if whole != GOOD:
         finding += f", so the stated doubt is too {'large' if held > 0.8 else 'small'}"
-    if levels:
-        shares = ", ".join(f"{third['coverage']:.0%}" for third in levels)
-        finding += f"; from low estimates to high ones they hold {shares}"
+    shares = ", ".join(f"{third['coverage']:.0%}" for third in levels)
     return Verdict(
         _worst(whole, parts),
-        f"{finding}.",
+        f"{finding}; from low estimates to high ones they hold {shares}.",
         "Good within 5 points of 80% overall and 10 points in each third, or within two standard errors; "
         "fair within twice that.",
     )
 
 
 def of_swaths(errors: Sequence[Floats], spread: float) -> Verdict:
-    """From the errors in each swath, and the standard deviation of the values."""
+    """From the errors in each swath, and the standard deviation of the values within their domains."""
     if sum(map(len, errors)) < FEWEST_SCORED or len(errors) < 3 or not spread > 0:
         return unjudged("There are too few swaths, or the values do not vary.")
     off = sum(abs(own.mean()) > max(spread / 4, 2 * own.std() / np.sqrt(len(own))) for own in errors)

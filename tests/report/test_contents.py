@@ -68,6 +68,7 @@ def test_a_regression_has_effects_and_no_swaths(command):
     write_samples()
     command("regress", *VALUE, "--method", "dense", "--model", MODEL, "--at", VALUE[0], "-o", "at.csv", *PAGE)
     assert kinds(page := Page()) == ["Effects", "Histogram", "Errors", "Calibration"]
+    assert page.grade("Variogram") == "Not judged"
     assert "needs coordinates" in page.sections["Variogram"] and "no swaths" in page.sections["Validation"]
 
 

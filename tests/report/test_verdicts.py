@@ -58,3 +58,8 @@ def test_a_swath_is_off_only_beyond_chance():
 def test_a_long_tail_is_fair_unless_it_is_transformed():
     values = np.exp(2 * np.random.default_rng(0).normal(size=200))
     assert [verdicts.of_skew(values, own).grade for own in (True, False)] == ["Good", "Fair"]
+
+
+def test_the_intervals_of_counts_may_hold_more_than_they_claim():
+    reports = (Report(scored=200, calibration={"0.8": held}) for held in (0.93, 0.72, 0.6))
+    assert [verdicts.of_calibration(own).grade for own in reports] == ["Good", "Fair", "Poor"]
