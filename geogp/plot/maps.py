@@ -22,6 +22,7 @@ from geogp.plot.ground import NAMES, on_the_ground
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import codes_among
@@ -231,7 +232,8 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
     if "class" in own or ("cutoff" in own and (table[name] == label).any()):
         values = np.where(table[name].isnull(), np.nan, codes_among(table[name].to_numpy(), [label]) == 0)
     else:
-        values = columns.numbers(table, name)
+        with muted(warnings=True):  # A dot for <0.01 takes half of it, whatever the model does.
+            values = columns.numbers(table, name)
         values = (values > own["cutoff"]) + 0 * values if "cutoff" in own else values
     points = np.column_stack([*(columns.numbers(table, column) for column in names), values])
     points = converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result))

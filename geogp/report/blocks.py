@@ -61,7 +61,7 @@ class Aside:
 
 
 class Missing(Aside):
-    """Why a section ends early. The summary repeats it, so that no grade is missed unnoticed."""
+    """Why a picture could not be made. The summary repeats it, so that no grade is missed unnoticed."""
 
 
 Block: TypeAlias = str | Picture | Table | Items | Code | Aside

@@ -28,6 +28,8 @@ def map_blocks(
     result, names = at_one_time(result), [samples.schema.value for samples in values]
     for samples, name in zip(values, names):
         others = [f"{own}_{kind}" for own in names if own != name for kind in ("estimate", "realization")]
+        # A row of maps for each of many classes would not fit a page, so the likeliest stands for them.
+        others += [f"latent_variance_{label}" for label in samples.schema.classes]
         figure = plot_map(result.drop_vars(others, errors="ignore"), table, section)
         reading, verdict = _judged(result, f"{name}_" * (len(names) > 1), samples)
         if result.sizes.get("z", 1) > 1:

@@ -12,7 +12,7 @@ from geogp.estimators.kriged import Kriged
 from geogp.inference.form import Stated
 from geogp.plot.variograms import plot_variogram
 from geogp.report import verdicts
-from geogp.report.blocks import Aside, Block, Picture
+from geogp.report.blocks import Aside, Block, Missing, Picture
 from geogp.report.false_gaps import Patch
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
@@ -77,7 +77,9 @@ def of_estimator(estimator: Estimator) -> Iterator[Block]:
         try:
             found = variogram_beside(_thinned(samples), part.transform, kernel, bool(report.each_time))
         except GeogpError as error:
-            yield Aside(f"Not shown for {samples.label}: {error.for_command}")
+            yield Missing(
+                f"Not shown for {samples.label}, of which geogp variogram says: {error.for_command}"
+            )
             continue
         name = samples.schema.value + f" in domain {label}" * (label is not None)
         yield from _named(found, name, str(Stated.of(report.model)._replace(kernel=kernel)))

@@ -64,6 +64,14 @@ def test_classes_have_reliability_and_no_variogram(command):
     assert Page().row("geogp") == page.row("geogp") and page.grade("Reliability for value") == "Good"
 
 
+def test_many_classes_have_one_row_of_maps(command, monkeypatch):
+    panels = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: panels.append(len(figure.axes)))
+    write_samples(60, value=lambda table: np.array(list("abc"))[(table.x // 34).astype(int)])
+    command("classify", *VALUE, "--model", "exponential(4, 40)", "--cell", 20, "-o", "rock.csv", *PAGE)
+    assert kinds(Page()) == ["Map", "Reliability"] and panels[0] == 2
+
+
 def test_a_regression_has_effects_and_no_swaths(command):
     write_samples()
     command("regress", *VALUE, "--method", "dense", "--model", MODEL, "--at", VALUE[0], "-o", "at.csv", *PAGE)
@@ -116,3 +124,13 @@ def test_three_samples_are_too_few_to_judge(command):
     write_samples(3)
     command("krige", *VALUE, "--model", MODEL, "--cell", 20, "-o", "map.csv", *PAGE)
     assert Page().grade("Errors of value") == "Not judged"
+
+
+def test_a_wrong_model_is_called_poor(command):
+    write_samples()
+    command(
+        "krige", *VALUE, "--model", "nugget(0.01) + spherical(0.01, 2)", "--cell", 20, "-o", "map.csv", *PAGE
+    )
+    page = Page()
+    assert {page.grade(f"{kind} of value") for kind in ("Variogram", "Errors", "Calibration")} == {"Poor"}
+    assert "the stated doubt is too small" in page.text

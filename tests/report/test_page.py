@@ -40,14 +40,6 @@ def test_a_kriging_has_every_part_and_the_scores_of_validate(command):
     assert both == alone and Path("map.csv").read_bytes() == with_page
 
 
-def test_a_wrong_model_is_called_poor(command):
-    write_samples()
-    command(*KRIGE[:-1], "nugget(0.01) + spherical(0.01, 2)", "--report", "page.html")
-    page = Page()
-    assert {page.grade(f"{kind} of value") for kind in ("Variogram", "Errors", "Calibration")} == {"Poor"}
-    assert "the stated doubt is too small" in page.text
-
-
 def test_names_stay_text_and_the_command_runs_again(command):
     name, east, label, file = (
         '<img src=x onerror="a()">$\\b{$',
