@@ -22,6 +22,7 @@ from geogp.plot.ground import NAMES, on_the_ground
 from geogp.plot.panels import MOST_SAMPLES, axis_label, colour_span, draw_map
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import codes_among
@@ -49,7 +50,7 @@ def plot_map(
     Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a level
     and two sections, at the x, y and z in `section`, or else where it is best informed.
     """
-    result, polygons = _at_one_time(result), result.encoding.get(SHAPES)
+    result, polygons = at_one_time(result), result.encoding.get(SHAPES)
     result = as_grid(result) if is_block_table(result) and "block" in result.attrs else result
     result = on_the_ground(result) if is_model_grid(result) and "z" not in result.dims else result
     pairs, names = _pairs(result), _names(result)
@@ -83,7 +84,7 @@ def plot_map(
     return figure
 
 
-def _at_one_time(result: xr.Dataset) -> xr.Dataset:
+def at_one_time(result: xr.Dataset) -> xr.Dataset:
     """The middle one, of a cube or of a table's rows."""
     if "time" in result.dims:
         return result.isel(time=result.sizes["time"] // 2)
@@ -206,18 +207,18 @@ class _View:
             label = pair.labels[k].partition(" (")[0] if self.shape < 0.5 else pair.labels[k]
             draw_map(panel, layer, self.names, shown, colours, label, norms[k], polygons)
             panel.set_title(pair.titles[k] + where + when, parse_math=False, fontsize=11)
-            panel.set_xlabel(axis_label(layer[self.names["x"]]))
+            panel.set_xlabel(axis_label(layer[self.names["x"]]), parse_math=False)
             if self.names["y"] == "z":
                 panel.set_aspect("auto" if self._true_shape > 100 else self._stretch)
         stretch = f", stretched {self._stretch:g}×" if self._stretch > 1 else ""
-        row[0].set_ylabel(axis_label(layers[0][self.names["y"]]) + stretch)
+        row[0].set_ylabel(axis_label(layers[0][self.names["y"]]) + stretch, parse_math=False)
 
 
 def _plot_lines(result: xr.Dataset, pairs: list[_Pair], table: xr.Dataset | None, x: str) -> Figure:
     figure = Figure((12, 3.9 * len(pairs)), layout="constrained", dpi=120)
     for pair, panel in zip(pairs, figure.subplots(len(pairs), squeeze=False, sharex=True)[:, 0]):
         _draw_line(panel, result[x], pair, _sample_points(table, pair, result)[:, [0, -1]])
-    panel.set_xlabel(axis_label(result[x]))
+    panel.set_xlabel(axis_label(result[x]), parse_math=False)
     return figure
 
 
@@ -231,7 +232,8 @@ def _sample_points(table: xr.Dataset | None, pair: _Pair, result: xr.Dataset) ->
     if "class" in own or ("cutoff" in own and (table[name] == label).any()):
         values = np.where(table[name].isnull(), np.nan, codes_among(table[name].to_numpy(), [label]) == 0)
     else:
-        values = columns.numbers(table, name)
+        with muted(warnings=True):  # A dot for <0.01 takes half of it, whatever the model does.
+            values = columns.numbers(table, name)
         values = (values > own["cutoff"]) + 0 * values if "cutoff" in own else values
     points = np.column_stack([*(columns.numbers(table, column) for column in names), values])
     points = converted(points[np.isfinite(points).all(axis=1)], crs_of(table), crs_of(result))
@@ -261,4 +263,5 @@ def _draw_line(panel: Axes, x: xr.DataArray, pair: _Pair, points: Floats) -> Non
             *points.T, ".", color="black", markersize=4 if len(points) < MOST_SAMPLES else 1, label="samples"
         )
     panel.set_ylabel(pair.labels[0], parse_math=False)
-    panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    for text in panel.legend(loc="upper left", bbox_to_anchor=(1, 1)).get_texts():
+        text.set_parse_math(False)
