@@ -42,7 +42,8 @@ def test_python_names_the_keyword_and_the_command_names_the_flag(command, caplog
 def test_every_flag_in_a_message_is_a_keyword_of_the_public_functions():
     surface = (ROOT / "tests" / "surface.txt").read_text(encoding="utf-8").partition("\ngeogp ")[0]
     known = {*re.findall(r"[\w.]+", surface), "workers", "scheduler", "help"}  # Only commands give the last.
-    files = [path for path in (ROOT / "geogp").rglob("*.py") if "cli" not in path.parts]
+    # These two packages serve only the command.
+    files = [path for path in (ROOT / "geogp").rglob("*.py") if not {"cli", "qgis"} & {*path.parts}]
     nodes = (node for path in files for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
     texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     messages = [text for text in texts if "`" not in text and not text.endswith("\n    ")]
