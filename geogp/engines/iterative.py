@@ -27,9 +27,8 @@ from geogp.runtime.threads import chunks
 
 PROBES, _PROBES_A_GROUP = 24, 3
 _VARIANCE_TOLERANCE = 1e-7  # As a share of the variance explained.
-ROUGHLY = (
-    0.03  # In standard deviations, at the worst target. This one is estimated, and the others are bounds.
-)
+# In standard deviations, at the worst target. This tolerance is estimated, and the others are bounds.
+ROUGHLY = 0.03
 _PAIRS_WORTH_SUMMING = 4e9
 _ENTRIES_AT_ONCE = 1 << 22
 

@@ -187,12 +187,9 @@ class Targets:
         if self.blocks:
             return self.blocks.covariances(covariance, self.points, samples, pairs, quick)
         values = covariance.fill(self.points, samples, pairs, np.empty(pairs.runs[:, 2].sum()))
-        for target, first, count, place in (
-            pairs.runs[self.spike[pairs.runs[:, 0]] != 0] if self.spike.any() else ()
-        ):
-            values[place : place + count] += self._spikes(
-                target, samples[pairs.columns[first : first + count]]
-            )
+        for target, first, count, place in pairs.runs[self.spike[pairs.runs[:, 0]] != 0]:
+            some = samples[pairs.columns[first : first + count]]
+            values[place : place + count] += self._spikes(target, some)
         return values
 
     def _spikes(self, target: int, samples: Floats) -> Floats:

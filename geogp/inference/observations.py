@@ -119,11 +119,13 @@ def no_bounds(count: int) -> Floats:
 def canonical_order(points: Floats, values: Floats, error: Floats) -> Ints:
     """The order that `Observations` needs. Results then do not depend on the order of a file's rows."""
     order = np.argsort(points[:, 0])
-    if not (np.diff(keys := points[order, 0]) > 0).all() and points.shape[1] > 1:
-        by_two = np.argsort(
-            keys := keys + 1j * points[order, 1], kind="stable"
-        )  # Quick, being nearly sorted.
+    keys = points[order, 0]
+    if points.shape[1] > 1 and not (np.diff(keys) > 0).all():
+        # Complex numbers sort by both axes at once, and quickly, since these are nearly sorted.
+        keys = keys + 1j * points[order, 1]
+        by_two = np.argsort(keys, kind="stable")
         order, keys = order[by_two], keys[by_two]
+    # Only samples that tie there need the slow sort by everything.
     is_next = np.append(keys[1:] == keys[:-1], False)[: len(keys)]
     some = np.sort(order[is_tied := is_next | np.roll(is_next, 1)])
     order[is_tied] = some[np.lexsort([values[some], error[some], *points[some].T[::-1]])]

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from html import escape
 
 from geogp.runtime.errors import in_keywords
-from geogp.runtime.messages import counted
+from geogp.runtime.messages import counted, untabulated
 
 _MOST_OPEN = 3
-_LABEL = slice(2, 16)  # Of a row that `messages.tabulated` makes.
 _CELL = "text-align: left; vertical-align: top; padding: 0.2em 0.6em"
 _TEXT = "white-space: pre-wrap; overflow-wrap: anywhere"
 
 
 def as_html(summary: str, warnings: Sequence[str]) -> str:
     """A table for each value and domain. If there are many, each is folded under its title."""
-    parts = _parts(summary)
-    shown = [_folded(title, _table(rows), len(parts) <= _MOST_OPEN) for title, rows in parts]
+    parts = untabulated(summary)
+    shown = [_folded(" ".join(title), _table(rows), len(parts) <= _MOST_OPEN) for title, rows in parts]
     if warnings:
         items = "".join(f"<li>{escape(in_keywords(text))}</li>" for text in warnings)
         shown.append(_folded(counted(len(warnings), "warning"), f"<ul>{items}</ul>", True))
@@ -23,26 +22,13 @@ def as_html(summary: str, warnings: Sequence[str]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(shown)}</div>'
 
 
-def _parts(summary: str) -> list[tuple[str, list[str]]]:
-    """Each title, which may take several lines, with the indented rows under it."""
-    parts: list[tuple[str, list[str]]] = []
-    for line in summary.split("\n"):
-        if parts and line.startswith("  "):
-            parts[-1][1].append(line)
-        elif parts and not parts[-1][1]:
-            parts[-1] = f"{parts[-1][0]} {line}", []
-        else:
-            parts.append((line, []))
-    return parts
-
-
 def _folded(title: str, body: str, is_open: bool) -> str:
     heading = f'<summary style="cursor: pointer; display: list-item"><b>{escape(title)}</b></summary>'
     return f"<details{' open' * is_open}>{heading}{body}</details>"
 
 
-def _table(rows: list[str]) -> str:
-    cells = (_row(row[_LABEL].strip(), row[_LABEL.stop :]) for row in rows)
+def _table(rows: list[tuple[str, str]]) -> str:
+    cells = (_row(*row) for row in rows)
     return f'<table style="margin: 0.3em 0 0.8em; table-layout: auto">{"".join(cells)}</table>'
 
 

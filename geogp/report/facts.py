@@ -1,6 +1,6 @@
 """The sections on the data and on the model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from geogp.report import verdicts
 from geogp.report.blocks import Block, Picture, Table
 from geogp.report.markup import spelled
 from geogp.runtime.arrays import Floats
-from geogp.runtime.messages import listed
+from geogp.runtime.messages import listed, untabulated
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 
@@ -80,14 +80,10 @@ def value_blocks(
 
 def summary_blocks(summary: str) -> Iterator[Block]:
     """From the text that a command prints: titles, each followed by indented labels and their texts."""
-    rows: list[Sequence[str]] = []
-    for line in [*summary.splitlines(), ""]:
-        if line.startswith("  "):
-            rows.append((line[2:16].strip().capitalize(), line[16:]))
-            continue
-        yield from [Table(rows)] if rows else ()
-        yield from [line] if line else ()
-        rows = []
+    for title, rows in untabulated(summary):
+        yield from filter(None, title)
+        if rows:
+            yield Table([(label.capitalize(), text) for label, text in rows])
 
 
 def model_blocks(report: Report) -> Iterator[Block]:
