@@ -109,7 +109,8 @@ def new_batch(program: Program, dimension: int, room: int) -> Batch:
     count, linear = len(program.kind), 0
     acts_on = np.zeros((count, dimension), np.int64)
     for s in range(count):
-        linear, found = max(linear, dimension * (program.kind[s] == LINEAR), program.kind[s] == COUPLING), 0
+        needed = dimension if program.kind[s] == LINEAR else 1 if program.kind[s] == COUPLING else 0
+        linear, found = max(linear, needed), 0
         for q in range(dimension):
             for p in range(dimension):
                 if program.live[s, p, q]:
@@ -117,7 +118,7 @@ def new_batch(program: Program, dimension: int, room: int) -> Batch:
                     break
     return Batch(
         np.empty((dimension, room)),
-        np.empty((int(linear), room)),
+        np.empty((linear, room)),
         np.empty(room),
         np.empty(room),
         np.empty((count, room)),
