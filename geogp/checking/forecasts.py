@@ -11,7 +11,7 @@ from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
-from geogp.inference.residuals import Residuals
+from geogp.inference.assessing.residuals import Residuals
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.samples.samples import Samples
 from geogp.samples.steps import at_each_time

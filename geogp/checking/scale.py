@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats
 from geogp.samples.samples import Samples
 from geogp.selection.forms import box_cox

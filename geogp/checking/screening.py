@@ -17,9 +17,9 @@ from geogp.checking.units import wrong_units
 from geogp.checking.zeros import false_zeros
 from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.engines.request import Request
-from geogp.inference.form import Limits, Stated
-from geogp.inference.transforms import Transform
-from geogp.models.kriging import learn_kriging
+from geogp.inference.predictive.form import Limits, Stated
+from geogp.inference.predictive.transforms import Transform
+from geogp.models.learners.kriging import learn_kriging
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn

@@ -13,14 +13,14 @@ import xarray as xr
 import geogp
 from geogp.cli.inputs import READING, input_files, read_section, read_table, read_target, take
 from geogp.cli.outputs import Outputs, outputs
-from geogp.coordinates.meshes import is_mesh
+from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.engines.targets import Blocks
 from geogp.io.tables.as_typed import as_typed
 from geogp.io.tables.points import Reader, has_sheets
 from geogp.io.writing import check_name
 from geogp.mining.tables import HoleTable
-from geogp.models.layers import Layers
 from geogp.models.model import Model
+from geogp.models.prediction.layers import Layers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import note
 from geogp.runtime.report import Report

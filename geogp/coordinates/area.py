@@ -7,7 +7,7 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import converted, in_degrees
-from geogp.coordinates.lookup import RasterLookup
+from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 

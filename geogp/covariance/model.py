@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from geogp.covariance import evaluate as kinds
-from geogp.covariance import kernels, matern, noise, profiles, uncompiled
+from geogp.covariance import kernels, noise
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.coregional import check_size, matrices_of, variables_in
-from geogp.covariance.evaluate import Program, sweep
+from geogp.covariance.evaluation import evaluate as kinds
+from geogp.covariance.evaluation import matern, profiles, uncompiled
+from geogp.covariance.evaluation.evaluate import Program, sweep
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.kernels import ANGLES, Kernel, Noise, Nugget, Periodic, Ranged, Structure
-from geogp.covariance.pairs import Pairs
 from geogp.covariance.support import search_metric, support
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError

@@ -5,8 +5,8 @@ from copy import copy
 
 import numpy as np
 
-from geogp.covariance import evaluate as kinds
 from geogp.covariance import kernels
+from geogp.covariance.evaluation import evaluate as kinds
 from geogp.covariance.kernels import Noise, Nugget, Product, Sum
 from geogp.covariance.model import Covariance
 

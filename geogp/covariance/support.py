@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from geogp.covariance.evaluate import (
+from geogp.covariance.evaluation.evaluate import (
     CONSTANT,
     COUPLING,
     LINEAR,

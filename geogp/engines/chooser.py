@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance
-from geogp.covariance.pairs import Pairs
 from geogp.engines.additive import additive_engine, additive_plan
 from geogp.engines.contract import Engine, System
 from geogp.engines.dense import Dense, Reordered, dense_plan, keeping_dense

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from geogp.covariance import evaluate as kinds
 from geogp.covariance.axes import Axes
+from geogp.covariance.evaluation import evaluate as kinds
 from geogp.covariance.kernels import Sum
 from geogp.covariance.model import Covariance
 from geogp.linalg.kalman import Process

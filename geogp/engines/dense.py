@@ -4,8 +4,8 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance, Gradient
-from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Engine, Predictor, Projection, log_determinant
 from geogp.engines.plans import FLOPS, PAIRS, Plan
 from geogp.engines.request import Job

@@ -17,8 +17,8 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from scipy.linalg import lapack
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance, Gradient
-from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Engine, Learnable, Predictor, Projection
 from geogp.engines.plans import FLOPS, PAIRS, Plan
 from geogp.engines.request import USUAL_INDUCING, Job

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance
-from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Projection
 from geogp.engines.targets import Targets
 from geogp.linalg import blocks

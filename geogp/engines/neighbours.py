@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance, Gradient
-from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Engine, Predictor
 from geogp.engines.local import LocalPredictor, Search, Sharing, freedom
 from geogp.engines.local_systems import factored

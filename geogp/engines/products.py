@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance
-from geogp.covariance.pairs import Pairs
 from geogp.engines.targets import Targets
 from geogp.linalg import blas
 from geogp.linalg.search.kdtree import spatial_order

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance, Gradient
-from geogp.covariance.pairs import Pairs
 from geogp.engines.contract import Predictor, Projection, log_determinant
 from geogp.engines.plans import FLOPS, PAIRS, Plan
 from geogp.engines.request import Job

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from geogp.covariance import evaluate as kinds
+from geogp.covariance.evaluation import evaluate as kinds
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance
-from geogp.covariance.pairs import Pairs
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted

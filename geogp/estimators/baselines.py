@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
-from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.latent.responses import Response, class_layers
+from geogp.inference.predictive.distributions import Distribution, Normal
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks
 from geogp.samples.samples import Samples

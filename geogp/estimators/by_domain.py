@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds, by_parts
-from geogp.inference.distributions import Distribution, Stitched
+from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn

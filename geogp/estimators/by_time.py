@@ -10,8 +10,8 @@ import numpy as np
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
-from geogp.inference.distributions import Distribution, Stitched
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.distributions import Distribution, Stitched
+from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn

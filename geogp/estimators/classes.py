@@ -14,7 +14,6 @@ from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, GaussianProcess
 from geogp.estimators.summary import describe_classes
 from geogp.inference.convergence import Chains
-from geogp.inference.distributions import Distribution
 from geogp.inference.kriging import Kriging
 from geogp.inference.latent.expectation_propagation import parallel_ep
 from geogp.inference.latent.fields import Field, fixed, kept_draws, kriged, sampled, sampling_report
@@ -26,9 +25,10 @@ from geogp.inference.latent.sampling import Guide, sample
 from geogp.inference.latent.sequential_ep import sequential_ep
 from geogp.inference.latent.sites import MOST_SWEEPS, Approximator, Posterior, Sites, offset_of
 from geogp.inference.learning.parameters import Parameters
+from geogp.inference.learning.placing import with_moved_points
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.placing import with_moved_points
+from geogp.inference.predictive.distributions import Distribution
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn

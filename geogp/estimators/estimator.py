@@ -13,7 +13,7 @@ from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.engines.chooser import Choice
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.inference.distributions import Distribution, Stitched
+from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError

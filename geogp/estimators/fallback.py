@@ -9,7 +9,7 @@ import numpy as np
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, Estimator, Seeds, by_parts
-from geogp.inference.distributions import Distribution, Stitched
+from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import listed, muted, tabulated
 from geogp.runtime.report import Report

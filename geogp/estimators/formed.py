@@ -19,14 +19,14 @@ from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriged import Kriged, LeaveOut
 from geogp.estimators.stacking import stack_of, usable
 from geogp.estimators.summary import describe
+from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.cokriging import lie_at
-from geogp.inference.distributions import Distribution
-from geogp.inference.form import Form, Limits, Pile, Spread, Stated
 from geogp.inference.levels import Leveller, Levels
 from geogp.inference.observations import Observations
-from geogp.inference.residuals import Residuals
-from geogp.inference.shaping import Local, Shape
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.distributions import Distribution
+from geogp.inference.predictive.form import Form, Limits, Pile, Spread, Stated
+from geogp.inference.predictive.shaping import Local, Shape
+from geogp.inference.predictive.transforms import Transform
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError

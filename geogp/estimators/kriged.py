@@ -15,22 +15,22 @@ from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, GaussianProcess, Seeds
 from geogp.estimators.stacking import Stack, helpers_of, shared, stack_of, usable, warn_of_repeats
 from geogp.estimators.summary import describe
+from geogp.inference.assessing.diagnostics import diagnosed
+from geogp.inference.assessing.leaving_out import left_out
 from geogp.inference.averaging import correlations_of
-from geogp.inference.back_transform import BackTransform
 from geogp.inference.censoring import with_sites
 from geogp.inference.cokriging import Cokriging, Variable
-from geogp.inference.diagnostics import diagnosed
-from geogp.inference.distributions import Distribution, Normal
-from geogp.inference.form import BoxCox, Censored, Form, Secondary, Stated
 from geogp.inference.joint_simulation import JointSimulation
 from geogp.inference.kriging import Kriging
-from geogp.inference.leaving_out import left_out
+from geogp.inference.learning.placing import with_moved_points
 from geogp.inference.mixing import Mixture
 from geogp.inference.observations import Observations
-from geogp.inference.placing import with_moved_points
+from geogp.inference.predictive.back_transform import BackTransform
+from geogp.inference.predictive.distributions import Distribution, Normal
+from geogp.inference.predictive.form import BoxCox, Censored, Form, Secondary, Stated
+from geogp.inference.predictive.transforms import Transform
 from geogp.inference.simulation import Simulation
 from geogp.inference.smoothing import learned_bending
-from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import note, progress, warn
 from geogp.runtime.report import ABSENT, Report

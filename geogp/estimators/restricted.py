@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
-from geogp.inference.distributions import Distribution, Stitched
+from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import counted, muted
 from geogp.runtime.report import Report

@@ -9,9 +9,9 @@ from geogp.engines.targets import Targets
 from geogp.estimators.kriged import Kriged
 from geogp.inference.additive.gibbs import Ladders, gibbs
 from geogp.inference.convergence import Chains, convergence
-from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.learning.parameters import Parameters
 from geogp.inference.learning.scales import Scales
+from geogp.inference.predictive.distributions import Distribution, Normal
 from geogp.runtime.arrays import Ints
 from geogp.runtime.report import Report
 from geogp.runtime.threads import chunks

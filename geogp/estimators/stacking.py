@@ -16,7 +16,7 @@ from geogp.engines.contract import Engine, System
 from geogp.engines.request import Request
 from geogp.inference.cokriging import Variable, stacked
 from geogp.inference.observations import Observations
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import counted, warn
 from geogp.samples.samples import Samples

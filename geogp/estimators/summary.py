@@ -9,9 +9,9 @@ from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged, as_text
-from geogp.inference.form import Form, Pile, Spread
 from geogp.inference.kriging import Kriging
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.form import Form, Pile, Spread
+from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.messages import counted, listed, tabulated
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples

@@ -16,11 +16,11 @@ from geogp.estimators.estimator import Estimator, Seeds
 from geogp.estimators.formed import Formed
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.stacking import usable
-from geogp.inference.distributions import Distribution
-from geogp.inference.form import Anisotropy, Form
 from geogp.inference.kriging import Kriging
 from geogp.inference.mixing import Evidence, Mixture
 from geogp.inference.observations import Observations
+from geogp.inference.predictive.distributions import Distribution
+from geogp.inference.predictive.form import Anisotropy, Form
 from geogp.inference.simulation import Simulation
 from geogp.linalg.search.kdtree import spatial_order
 from geogp.runtime.arrays import Floats, Ints

@@ -9,8 +9,8 @@ from scipy.special import factorial, ndtr, ndtri
 
 from geogp.engines.chooser import for_correlations
 from geogp.engines.targets import Targets
-from geogp.inference.distributions import Distribution
 from geogp.inference.kriging import Kriging
+from geogp.inference.predictive.distributions import Distribution
 from geogp.runtime.arrays import Floats
 
 _MOST_SAMPLES, _DISTANT = 2500, 300

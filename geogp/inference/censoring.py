@@ -15,10 +15,10 @@ from scipy.special import log_ndtr
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import Choice
 from geogp.engines.contract import Engine, Learnable, System
-from geogp.inference.distributions import Distribution
 from geogp.inference.latent.expectation_propagation import TOLERANCE, propagated
 from geogp.inference.latent.sites import MOST_SWEEPS, Sites
 from geogp.inference.observations import Observations
+from geogp.inference.predictive.distributions import Distribution
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn

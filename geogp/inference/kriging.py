@@ -11,8 +11,8 @@ import numpy as np
 from geogp.covariance.model import Covariance
 from geogp.engines.contract import Engine, Learnable, Predictor
 from geogp.engines.targets import Targets
-from geogp.inference.distributions import Normal
 from geogp.inference.observations import Observations
+from geogp.inference.predictive.distributions import Normal
 from geogp.inference.trend import Trend, local_trends
 from geogp.linalg.search.kdtree import KDTree, build_tree, within
 from geogp.runtime.arrays import Floats, Ints

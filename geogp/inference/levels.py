@@ -21,8 +21,8 @@ from geogp.engines.chooser import Choice, for_censoring
 from geogp.engines.contract import System
 from geogp.engines.request import Request
 from geogp.inference.censoring import with_sites
-from geogp.inference.form import Times
 from geogp.inference.observations import Observations
+from geogp.inference.predictive.form import Times
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from geogp.covariance.model import Covariance
 from geogp.engines.targets import Targets
-from geogp.inference.form import Anisotropy
 from geogp.inference.kriging import Kriging
+from geogp.inference.predictive.form import Anisotropy
 from geogp.inference.simulation import Simulation
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map

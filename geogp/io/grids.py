@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of, is_assumed, parse_crs, with_crs
-from geogp.coordinates.model_grids import is_same_map, with_degrees
-from geogp.coordinates.raster_axes import curved_by, is_time
-from geogp.coordinates.stacks import as_cube, cube_unless_named
+from geogp.coordinates.grids.model_grids import is_same_map, with_degrees
+from geogp.coordinates.grids.raster_axes import curved_by, is_time
+from geogp.coordinates.grids.stacks import as_cube, cube_unless_named
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.missing import HUGE, Codes, Nodata, coded
 from geogp.io.omf import is_omf, read_blocks

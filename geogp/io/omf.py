@@ -18,8 +18,8 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import parse_crs, with_crs
-from geogp.coordinates.meshes import Mesh
-from geogp.coordinates.placements import Placement
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.io.layered import MOST_UNPACKED, check_unpacked, one_of
 from geogp.io.staging import existing
 from geogp.runtime.arrays import Floats

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.meshes import Mesh
+from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.io.grids import read_grid
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.omf import is_omf, read_mesh

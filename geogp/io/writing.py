@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.degree_pairs import degree_pairs
-from geogp.coordinates.model_grids import TruePlaces, kind_of
+from geogp.coordinates.grids.degree_pairs import degree_pairs
+from geogp.coordinates.grids.model_grids import TruePlaces, kind_of
 from geogp.io.rasters.images import write_image
 from geogp.io.staging import PathLike, output_and_layer, staged
 from geogp.runtime.errors import GeogpError

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.raster_axes import grid_axes, step_of
 from geogp.coordinates.units import factor, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError

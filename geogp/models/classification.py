@@ -11,15 +11,15 @@ from geogp.covariance.kernels import Kernel, Nugget
 from geogp.engines.request import Request
 from geogp.estimators.by_time import lessons_of
 from geogp.estimators.classes import Classes
-from geogp.inference.form import Stated
 from geogp.inference.latent.learner import LatentLearner
 from geogp.inference.learning.scales import Scales
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.transforms import Transform
 from geogp.models.borrowing import borrowing
 from geogp.models.composing import is_given, model_of
+from geogp.models.learners.regression import USUAL_DRAWS, chains_of
 from geogp.models.model import Model
 from geogp.models.options import ClassOptions, checked, samples_of, table_of
-from geogp.models.regression import USUAL_DRAWS, chains_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report

@@ -16,8 +16,8 @@ from geogp.estimators.estimator import Estimator, conditioned
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.formed import Formed
 from geogp.estimators.restricted import Restricted
-from geogp.inference.form import Form, Stated
 from geogp.inference.learning.scales import Scales
+from geogp.inference.predictive.form import Form, Stated
 from geogp.models.model import Model
 from geogp.models.options import request_of
 from geogp.runtime.messages import muted

@@ -11,16 +11,16 @@ from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.estimators.kriged import Kriged
-from geogp.inference.form import Form, Stated
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.form import Form, Stated
+from geogp.inference.predictive.transforms import Transform
 from geogp.models.borrowing import borrowed, check_not_flat
-from geogp.models.cokriging import Company
 from geogp.models.composing import is_given, model_of
-from geogp.models.forming import Forming, Wish, with_outliers
-from geogp.models.kriging import learn_kriging
+from geogp.models.learners.cokriging import Company
+from geogp.models.learners.forming import Forming, Wish, with_outliers
+from geogp.models.learners.kriging import learn_kriging
+from geogp.models.learners.regression import check_method, learn_regression
 from geogp.models.model import Model
 from geogp.models.options import Options, censoring, checked, samples_of, table_of
-from geogp.models.regression import check_method, learn_regression
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import recorded_warnings, warn
 from geogp.samples.preparation import hint_at_skew, prepare

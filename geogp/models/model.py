@@ -11,14 +11,14 @@ import xarray as xr
 from geogp.coordinates.crs import converted
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
-from geogp.inference.form import Stated
-from geogp.models.areas import over_polygons
+from geogp.inference.predictive.form import Stated
 from geogp.models.borrowing import check_not_flat
-from geogp.models.effects import effects_of
-from geogp.models.layers import Layers
 from geogp.models.notebook import as_html
 from geogp.models.options import blocks_of
-from geogp.models.predicting import Prediction
+from geogp.models.prediction.areas import over_polygons
+from geogp.models.prediction.effects import effects_of
+from geogp.models.prediction.layers import Layers
+from geogp.models.prediction.predicting import Prediction
 from geogp.models.updating import further_samples, own_rows
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError, check_whole

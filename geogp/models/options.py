@@ -10,7 +10,7 @@ import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
-from geogp.inference.form import Limits
+from geogp.inference.predictive.form import Limits
 from geogp.models.secondary import SecondaryTerm, split_secondary, together
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError

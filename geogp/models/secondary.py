@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import converted, with_crs
-from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.raster_axes import Raster
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.raster_axes import Raster
 from geogp.models.updating import own_rows, placed
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.raster_axes import step_of
+from geogp.coordinates.grids.raster_axes import step_of
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 

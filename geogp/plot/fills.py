@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from geogp.coordinates.crs import Data
-from geogp.coordinates.model_grids import is_model_grid
-from geogp.coordinates.raster_axes import grid_axes, is_time, series_dimension, year_length
-from geogp.coordinates.stacks import cube_unless_named
+from geogp.coordinates.grids.model_grids import is_model_grid
+from geogp.coordinates.grids.raster_axes import grid_axes, is_time, series_dimension, year_length
+from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.plot.directions import draw_directions
 from geogp.plot.ground import NAMES, on_the_ground
 from geogp.plot.panels import MOST_SAMPLES, add_colour_bar, axis_label, draw_map
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.pixels import hole_flags, image_deviation
+from geogp.rasters.pictures.pixels import hole_flags, image_deviation
 
 _MOST_SLICES, _MOST_CELLS_A_SIDE = 3, 1200
 _FLATTEST = 0.4

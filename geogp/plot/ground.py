@@ -5,7 +5,7 @@ import xarray as xr
 
 from geogp.coordinates.crs import Data, converted, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import narrowest_longitudes
-from geogp.coordinates.model_grids import TruePlaces
+from geogp.coordinates.grids.model_grids import TruePlaces
 from geogp.runtime.arrays import Flags, Floats
 from geogp.tables.columns import SETTLED
 

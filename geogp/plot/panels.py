@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from geogp.coordinates.crs import crs_of, in_degrees
-from geogp.coordinates.raster_axes import cell_edges
+from geogp.coordinates.grids.raster_axes import cell_edges
 from geogp.plot.ground import corners_of
 from geogp.runtime.arrays import Floats
 from geogp.tables.labels import labels_of

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from geogp.coordinates.grid_frames import GridFrame
-from geogp.coordinates.model_grids import with_degrees
-from geogp.coordinates.raster_axes import Raster, series_dimension
-from geogp.coordinates.stacks import cube_unless_named
+from geogp.coordinates.grids.grid_frames import GridFrame
+from geogp.coordinates.grids.model_grids import with_degrees
+from geogp.coordinates.grids.raster_axes import Raster, series_dimension
+from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance.kernels import Kernel, Noise, structures
-from geogp.inference.form import Stated
+from geogp.inference.predictive.form import Stated
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of

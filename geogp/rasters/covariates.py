@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.model_grids import is_same_map
-from geogp.coordinates.raster_axes import Raster
-from geogp.coordinates.stacks import cube_unless_named
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.model_grids import is_same_map
+from geogp.coordinates.grids.raster_axes import Raster
+from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.rasters.cube import Cube, layer_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError

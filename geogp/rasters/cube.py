@@ -7,12 +7,12 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, in_degrees, with_crs
-from geogp.coordinates.degree_pairs import degree_pairs
 from geogp.coordinates.frames import Frame, check_degrees
-from geogp.coordinates.grid_frames import GridFrame, WarpedFrame
-from geogp.coordinates.lookup import unpacked
-from geogp.coordinates.model_grids import warp_of, with_degrees, with_own_axes
-from geogp.coordinates.raster_axes import (
+from geogp.coordinates.grids.degree_pairs import degree_pairs
+from geogp.coordinates.grids.grid_frames import GridFrame, WarpedFrame
+from geogp.coordinates.grids.lookup import unpacked
+from geogp.coordinates.grids.model_grids import warp_of, with_degrees, with_own_axes
+from geogp.coordinates.grids.raster_axes import (
     curved_by,
     days_along,
     grid_axes,
@@ -21,7 +21,7 @@ from geogp.coordinates.raster_axes import (
     step_of,
     year_length,
 )
-from geogp.coordinates.warps import Curvilinear, Warp
+from geogp.coordinates.grids.warps import Curvilinear, Warp
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed

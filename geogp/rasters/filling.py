@@ -9,29 +9,29 @@ import xarray as xr
 
 from geogp.coordinates.area import Area
 from geogp.coordinates.crs import converted, has_rotated_pole, in_degrees
-from geogp.coordinates.grid_frames import GridFrame, SeriesFrame
-from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.raster_axes import Raster, cell_edges, series_dimension
-from geogp.coordinates.stacks import cube_unless_named
+from geogp.coordinates.grids.grid_frames import GridFrame, SeriesFrame
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.raster_axes import Raster, cell_edges, series_dimension
+from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Nugget, Ranged
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.form import Stated
-from geogp.models.forming import Wish
-from geogp.models.impossible import impossible, warn_of_impossible
+from geogp.inference.predictive.form import Stated
+from geogp.models.learners.forming import Wish
 from geogp.models.options import check_form
+from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.rasters.covariates import Covariates, on_cube
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.edges import filled, suits, with_edges
-from geogp.rasters.gaps import open_to_the_edge
-from geogp.rasters.gridded import Gridded
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
+from geogp.rasters.kriging.edges import filled, suits, with_edges
+from geogp.rasters.kriging.gaps import open_to_the_edge
+from geogp.rasters.kriging.gridded import Gridded
+from geogp.rasters.kriging.trials import trial_of
 from geogp.rasters.regridding import target_cube
 from geogp.rasters.results import from_true_north, keep_valid, result_of, warn_of_others
 from geogp.rasters.series import as_one_cell
-from geogp.rasters.trials import trial_of
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, recorded_warnings, warn

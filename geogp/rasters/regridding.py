@@ -7,8 +7,8 @@ import xarray as xr
 from scipy import ndimage
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
-from geogp.coordinates.model_grids import is_model_grid, map_coordinates, with_degrees
-from geogp.coordinates.raster_axes import Raster, grid_axes, is_time, year_length
+from geogp.coordinates.grids.model_grids import is_model_grid, map_coordinates, with_degrees
+from geogp.coordinates.grids.raster_axes import Raster, grid_axes, is_time, year_length
 from geogp.rasters.chunks import Chunks
 from geogp.rasters.cube import Cube
 from geogp.runtime.errors import GeogpError

@@ -8,10 +8,10 @@ from pyproj import CRS
 from scipy.spatial.transform import Rotation
 
 from geogp.coordinates.crs import axis_attributes, converted, has_rotated_pole, parse_crs
-from geogp.coordinates.degree_pairs import BOUNDS
-from geogp.coordinates.model_grids import is_model_grid, map_coordinates, with_degrees
-from geogp.coordinates.raster_axes import Raster, has_map
-from geogp.models.layers import layer_attributes
+from geogp.coordinates.grids.degree_pairs import BOUNDS
+from geogp.coordinates.grids.model_grids import is_model_grid, map_coordinates, with_degrees
+from geogp.coordinates.grids.raster_axes import Raster, has_map
+from geogp.models.prediction.layers import layer_attributes
 from geogp.rasters.cube import Cube
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import counted, listed, warn

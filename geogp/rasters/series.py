@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.raster_axes import Raster, is_time, series_dimension
+from geogp.coordinates.grids.raster_axes import Raster, is_time, series_dimension
 from geogp.rasters.cube import layer_of
 from geogp.runtime.errors import GeogpError
 from geogp.tables.columns import TYPED

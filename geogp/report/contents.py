@@ -10,14 +10,14 @@ import xarray as xr
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
-from geogp.inference.form import Stated
+from geogp.inference.predictive.form import Stated
 from geogp.models.model import Model
 from geogp.models.options import Options
 from geogp.plot.checks import plot_check
 from geogp.plot.fills import plot_fill
 from geogp.plot.swaths import plot_swaths
 from geogp.plot.tonnages import plot_tonnage
-from geogp.rasters.inpainting import first_channel
+from geogp.rasters.pictures.inpainting import first_channel
 from geogp.report import variograms, verdicts
 from geogp.report.blocks import Aside, Block, Contents, Picture, Section, Table
 from geogp.report.facts import counts, facts, model_blocks, sample_blocks, summary_blocks, value_blocks

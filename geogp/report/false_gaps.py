@@ -8,21 +8,21 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.raster_axes import series_dimension
+from geogp.coordinates.grids.raster_axes import series_dimension
 from geogp.covariance.model import Covariance
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.baselines import BASELINES
-from geogp.inference.distributions import Normal
-from geogp.inference.form import Stated
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.distributions import Normal
+from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.transforms import Transform
 from geogp.rasters.covariates import Covariates
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.edges import filled
 from geogp.rasters.filling import domain_of, errors_of, frame_of, values_of
-from geogp.rasters.gridded import Gridded, GridModel
+from geogp.rasters.kriging.edges import filled
+from geogp.rasters.kriging.gridded import Gridded, GridModel
+from geogp.rasters.kriging.trials import trial_of
 from geogp.rasters.series import with_a_cell
-from geogp.rasters.trials import trial_of
 from geogp.report.hiding import as_validation
 from geogp.runtime.arrays import Flags
 from geogp.runtime.errors import GeogpError

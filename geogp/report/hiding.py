@@ -12,7 +12,7 @@ import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
-from geogp.inference.distributions import Distribution, Stitched
+from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn

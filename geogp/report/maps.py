@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from geogp.coordinates.raster_axes import is_time
+from geogp.coordinates.grids.raster_axes import is_time
 from geogp.plot.effects import plot_effects
 from geogp.plot.maps import at_one_time, plot_map
-from geogp.rasters.pixels import image_deviation
+from geogp.rasters.pictures.pixels import image_deviation
 from geogp.report import verdicts
 from geogp.report.blocks import Block, Picture
 from geogp.report.verdicts import Verdict

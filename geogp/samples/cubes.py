@@ -8,9 +8,9 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, with_crs
-from geogp.coordinates.lookup import RasterLookup, layer_named, unpacked
-from geogp.coordinates.model_grids import with_degrees
-from geogp.coordinates.raster_axes import Raster, days_along, is_time
+from geogp.coordinates.grids.lookup import RasterLookup, layer_named, unpacked
+from geogp.coordinates.grids.model_grids import with_degrees
+from geogp.coordinates.grids.raster_axes import Raster, days_along, is_time
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from geogp.coordinates.raster_axes import Raster
+from geogp.coordinates.grids.raster_axes import Raster
 from geogp.covariance.axes import Axes
 from geogp.engines.targets import Targets
 from geogp.inference.smoothing import Curve

@@ -9,7 +9,7 @@ from pyproj import CRS
 from scipy.special import ndtri
 
 from geogp.coordinates.crs import in_degrees
-from geogp.coordinates.sheets import sheets_of, surface_of
+from geogp.coordinates.surfaces.sheets import sheets_of, surface_of
 from geogp.coordinates.unfolding import Unfolding
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import AUTO, Exponential, Nugget

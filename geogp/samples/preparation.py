@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geogp.inference.transforms import Transform
+from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
 from geogp.samples.declustering import decluster

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.frames import Frame, extent_of
-from geogp.coordinates.regions import Region
+from geogp.coordinates.surfaces.regions import Region
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn

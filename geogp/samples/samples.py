@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.frames import Frame
-from geogp.inference.form import Pile
 from geogp.inference.observations import Observations, canonical_order, no_bounds
+from geogp.inference.predictive.form import Pile
+from geogp.inference.predictive.transforms import Transform
 from geogp.inference.smoothing import FIRST_VARIANCE
-from geogp.inference.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.report import ABSENT, Report

@@ -10,11 +10,11 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, is_assumed
-from geogp.coordinates.lookup import RasterLookup, layer_named
-from geogp.coordinates.meshes import Mesh
-from geogp.coordinates.raster_axes import Raster
-from geogp.coordinates.sheets import Surface, surface_of
-from geogp.coordinates.stacks import cube_unless_named
+from geogp.coordinates.grids.lookup import RasterLookup, layer_named
+from geogp.coordinates.grids.raster_axes import Raster
+from geogp.coordinates.grids.stacks import cube_unless_named
+from geogp.coordinates.surfaces.meshes import Mesh
+from geogp.coordinates.surfaces.sheets import Surface, surface_of
 from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError

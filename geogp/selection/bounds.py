@@ -16,7 +16,7 @@ from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.learning.starts import first_guess
 from geogp.inference.observations import Observations
-from geogp.inference.transforms import Power, Transform
+from geogp.inference.predictive.transforms import Power, Transform
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import muted, progress
 from geogp.selection.ranking import rank

@@ -9,10 +9,10 @@ from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
-from geogp.inference.form import Anisotropy
+from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.mixing import Evidence, weights_of
 from geogp.inference.observations import Observations
-from geogp.inference.residuals import Residuals
+from geogp.inference.predictive.form import Anisotropy
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map

@@ -12,15 +12,15 @@ from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
+from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.censoring import comparable
-from geogp.inference.distributions import Distribution, Normal
-from geogp.inference.form import Blend, BoxCox, Limits, Outliers, Pair, Spread
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.residuals import Residuals
-from geogp.inference.shaping import Local, Shape, moments_of_bent
-from geogp.inference.transforms import Transform, shift_for_zeros
+from geogp.inference.predictive.distributions import Distribution, Normal
+from geogp.inference.predictive.form import Blend, BoxCox, Limits, Outliers, Pair, Spread
+from geogp.inference.predictive.shaping import Local, Shape, moments_of_bent
+from geogp.inference.predictive.transforms import Transform, shift_for_zeros
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import muted
 from geogp.selection.bounds import completed, is_much_censored

@@ -13,10 +13,10 @@ import numpy as np
 from geogp.covariance import kernels
 from geogp.covariance.kernels import AUTO, Constant, Exponential, Kernel, Linear, Matern, Periodic, Structure
 from geogp.engines.request import Request
-from geogp.inference.distributions import Normal
 from geogp.inference.learning.learner import Learned, Learner, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
+from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 from geogp.selection.holding_out import Fold, forecast_errors

@@ -10,9 +10,9 @@ from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_trial
 from geogp.engines.request import Request
-from geogp.inference.distributions import Normal
 from geogp.inference.kriging import Kriging
 from geogp.inference.observations import Observations
+from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.selection.strings import Strings

@@ -11,12 +11,12 @@ from geogp.covariance import kernels
 from geogp.covariance.kernels import Exponential, Kernel, Ranged
 from geogp.engines.chooser import for_censoring
 from geogp.engines.request import Request
-from geogp.inference.form import Pile, Times
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.levels import Levelled, Leveller
 from geogp.inference.observations import Observations
-from geogp.inference.transforms import shift_for_zeros
+from geogp.inference.predictive.form import Pile, Times
+from geogp.inference.predictive.transforms import shift_for_zeros
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
 from geogp.selection.bounds import completed

@@ -13,12 +13,12 @@ from geogp.covariance.kernels import Exponential, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_trial
 from geogp.engines.request import Request
-from geogp.inference.back_transform import BackTransform
 from geogp.inference.kriging import Kriging
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.transforms import NormalScore, Power, Transform, shift_for_zeros
+from geogp.inference.predictive.back_transform import BackTransform
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform, shift_for_zeros
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.coordinates.raster_axes import days_in, year_length
+from geogp.coordinates.grids.raster_axes import days_in, year_length
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn

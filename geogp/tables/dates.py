@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geogp.coordinates.raster_axes import days_in
+from geogp.coordinates.grids.raster_axes import days_in
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.tables.labels import as_label

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import axis_attributes, crs_of, with_crs
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.regions import Region
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.surfaces.regions import Region
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, progress, warn

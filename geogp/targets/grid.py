@@ -12,12 +12,18 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import axis_attributes, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees, extent_of
-from geogp.coordinates.meshes import Mesh
-from geogp.coordinates.model_grids import is_model_grid, map_coordinates, warp_of, with_degrees, with_own_axes
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.coordinates.grids.model_grids import (
+    is_model_grid,
+    map_coordinates,
+    warp_of,
+    with_degrees,
+    with_own_axes,
+)
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.raster_axes import grid_axes, step_of
+from geogp.coordinates.grids.warps import Warp
+from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.coordinates.units import units_of
-from geogp.coordinates.warps import Warp
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted, listed, warn

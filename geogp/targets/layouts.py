@@ -14,12 +14,12 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import CRS_NAME, converted, crs_of, in_degrees, is_assumed, with_crs
 from geogp.coordinates.frames import Frame, check_degrees
-from geogp.coordinates.model_grids import with_degrees
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import grid_axes
-from geogp.coordinates.regions import Region
+from geogp.coordinates.grids.model_grids import with_degrees
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.raster_axes import grid_axes
+from geogp.coordinates.grids.warps import Warp
+from geogp.coordinates.surfaces.regions import Region
 from geogp.coordinates.units import factor, height_unit, named_unit, plane_unit, spelled_unit, units_of
-from geogp.coordinates.warps import Warp
 from geogp.engines.targets import Blocks, Targets
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from geogp.coordinates.area import Area
 from geogp.coordinates.crs import converted
-from geogp.coordinates.meshes import Mesh, is_mesh
-from geogp.coordinates.regions import Region
-from geogp.coordinates.sheets import surface_of
+from geogp.coordinates.surfaces.meshes import Mesh, is_mesh
+from geogp.coordinates.surfaces.regions import Region
+from geogp.coordinates.surfaces.sheets import surface_of
 from geogp.engines.targets import Blocks, Targets
 from geogp.runtime.arrays import Flags, Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError

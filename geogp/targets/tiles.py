@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.model_grids import is_model_grid
-from geogp.coordinates.raster_axes import grid_axes
+from geogp.coordinates.grids.model_grids import is_model_grid
+from geogp.coordinates.grids.raster_axes import grid_axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, spelled

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geogp.inference.censoring import comparable
-from geogp.inference.distributions import Distribution
+from geogp.inference.predictive.distributions import Distribution
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples

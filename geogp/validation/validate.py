@@ -14,15 +14,15 @@ from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.baselines import Mean
 from geogp.estimators.estimator import Estimator, Folds
-from geogp.inference.distributions import Distribution
-from geogp.inference.form import Stated
 from geogp.inference.latent.responses import class_layers
+from geogp.inference.predictive.distributions import Distribution
+from geogp.inference.predictive.form import Stated
 from geogp.models.classification import METHODS, learn_classes, read_classes
 from geogp.models.composing import Learn, composed
 from geogp.models.fitting import learn_values
-from geogp.models.layers import layer_attributes
+from geogp.models.learners.regression import REGRESSIONS, check_method
 from geogp.models.options import ClassOptions, censoring, checked, request_of, samples_of, table_of
-from geogp.models.regression import REGRESSIONS, check_method
+from geogp.models.prediction.layers import layer_attributes
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, note, recorded_warnings, warn

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.kernels import AUTO, Exponential, Gaussian, Kernel, Nugget, Spherical
 from geogp.covariance.model import Covariance
-from geogp.covariance.pairs import Pairs
 from geogp.inference.learning.parameters import Parameters
 from geogp.inference.learning.scales import Scales
 from geogp.inference.learning.starts import guesses

@@ -11,14 +11,14 @@ import xarray as xr
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
-from geogp.inference.form import Stated
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.transforms import Transform
-from geogp.models.cokriging import Company
+from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
-from geogp.models.forming import Wish
-from geogp.models.kriging import check_learnable, learn_kriging
+from geogp.models.learners.cokriging import Company
+from geogp.models.learners.forming import Wish
+from geogp.models.learners.kriging import check_learnable, learn_kriging
 from geogp.models.options import Options, censoring, checked, request_of, samples_of, table_of
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError

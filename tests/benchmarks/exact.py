@@ -11,7 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_info
 
 import geogp
-from geogp.covariance.pairs import Pairs
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.engines.sparse import Assembly, Sparse
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.linalg.sparse.cholmod import as_columns

@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special
 import geogp
 from geogp.covariance import kernels
 from geogp.covariance.anisotropy import major_first, principal_axes
-from geogp.covariance.profiles import wendland_shape
+from geogp.covariance.evaluation.profiles import wendland_shape
 from tests.support import covariance, layers, simulated, spread
 
 R = np.concatenate([[0, 1e-30, 1e-9], np.linspace(0.001, 1.5, 200), [7, 40, 1e6]])

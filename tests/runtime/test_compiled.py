@@ -17,7 +17,7 @@ from tests.support import RAINFALL, covariance
 # Each type of `starts` compiles another version of one function.
 RUNS = """
 import logging, sys, numpy as np
-from geogp.covariance.pairs import Pairs
+from geogp.covariance.evaluation.pairs import Pairs
 logging.basicConfig(level="INFO")
 for kind in sys.argv[1:]:
     print(Pairs.triangles(np.array([0, 2], kind), np.array([5, 7])).runs.tolist())

@@ -40,7 +40,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     """
     from geogp.cli.inputs import drift_files, read_drift, read_model, take
     from geogp.cli.outputs import outputs, summarise
-    from geogp.coordinates.stacks import cube_unless_named
+    from geogp.coordinates.grids.stacks import cube_unless_named
     from geogp.io.grids import is_hierarchical
     from geogp.io.writing import check_name
     from geogp.rasters.chunked_filling import fits
@@ -81,7 +81,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
 
 def _check_format(name: str, data: Any, like: Any) -> None:
     """Before the work is done."""
-    from geogp.coordinates.raster_axes import has_map, series_dimension
+    from geogp.coordinates.grids.raster_axes import has_map, series_dimension
     from geogp.io.writing import check_holds, suffix_of
 
     if series_dimension(data) and suffix_of(name) not in (".csv", ".nc", ".zarr"):

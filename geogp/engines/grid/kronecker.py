@@ -10,8 +10,8 @@ from functools import reduce
 
 import numpy as np
 
+from geogp.covariance.evaluation.pairs import Pairs
 from geogp.covariance.model import Covariance, Gradient
-from geogp.covariance.pairs import Pairs
 from geogp.covariance.separation import Groups, along_group
 from geogp.engines.contract import Engine, Predictor, Projection, System
 from geogp.engines.targets import Targets

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import fft
 
-from geogp.covariance.evaluate import LINEAR
+from geogp.covariance.evaluation.evaluate import LINEAR
 from geogp.covariance.model import Covariance
 from geogp.covariance.separation import term_by_term
 from geogp.engines.grid.lattice import Lattice

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from geogp.inference.distributions import Distribution, Normal
 from geogp.inference.latent.likelihoods import LIKELIHOODS, Logistic
+from geogp.inference.predictive.distributions import Distribution, Normal
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
 

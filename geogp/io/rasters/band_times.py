@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from xarray.conventions import encode_cf_variable
 
-from geogp.coordinates.stacks import Slice
+from geogp.coordinates.grids.stacks import Slice
 
 _DIMENSION, _VARIABLE = "NETCDF_DIM_", "NETCDF_VARNAME"
 _DATE_TAGS = "time", "date", "datetime", "timestamp", "map_time"

@@ -13,9 +13,9 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import axis_attributes, parse_crs, with_crs
-from geogp.coordinates.lazy import lazy_array
-from geogp.coordinates.model_grids import affine_axes
-from geogp.coordinates.stacks import SLICE
+from geogp.coordinates.grids.lazy import lazy_array
+from geogp.coordinates.grids.model_grids import affine_axes
+from geogp.coordinates.grids.stacks import SLICE
 from geogp.io.missing import Codes, coded
 from geogp.io.rasters.band_times import slice_of
 from geogp.runtime.errors import GeogpError

@@ -7,10 +7,10 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import CRS_NAME, NAMED, crs_of, has_rotated_pole, is_longitude, parse_crs, with_crs
-from geogp.coordinates.degree_pairs import degree_pairs
-from geogp.coordinates.model_grids import TruePlaces
+from geogp.coordinates.grids.degree_pairs import degree_pairs
+from geogp.coordinates.grids.model_grids import TruePlaces
+from geogp.coordinates.grids.raster_axes import marked_axes
 from geogp.coordinates.names import PLANE_NAMES, plain
-from geogp.coordinates.raster_axes import marked_axes
 from geogp.coordinates.units import factor, length_of, metres_of, plane_unit, spelled_unit
 from geogp.runtime.messages import warn
 

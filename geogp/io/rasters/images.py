@@ -20,7 +20,7 @@ from geogp.io.rasters.picture_tags import (
     warn_of_inks,
 )
 from geogp.io.staging import PathLike, existing
-from geogp.rasters.pixels import MOST_PIXELS, image_deviation
+from geogp.rasters.pictures.pixels import MOST_PIXELS, image_deviation
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 

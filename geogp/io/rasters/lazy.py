@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.lazy import lazy_array
+from geogp.coordinates.grids.lazy import lazy_array
 from geogp.runtime.errors import GeogpError
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.degree_pairs import BOUNDS
+from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.io.layered import one_of
 from geogp.io.missing import Codes
 from geogp.io.rasters.grid_mapping import with_its_crs

@@ -13,11 +13,11 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.frames import Frame
-from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.meshes import Mesh
-from geogp.coordinates.placements import Placement
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.warps import Affine, Curvilinear
+from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.coordinates.unfolding import Unfolding
-from geogp.coordinates.warps import Affine, Curvilinear
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import parse_model
@@ -35,9 +35,9 @@ from geogp.estimators.sampled import Sampled
 from geogp.estimators.turned import Turned
 from geogp.inference.additive.gibbs import Ladders
 from geogp.inference.convergence import Chains
-from geogp.inference.form import TERMS, Form
+from geogp.inference.predictive.form import TERMS, Form
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform
 from geogp.inference.smoothing import Curve
-from geogp.inference.transforms import NormalScore, Power, Transform
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.report import Report

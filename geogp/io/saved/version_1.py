@@ -16,11 +16,11 @@ from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.sampled import Sampled
 from geogp.inference.convergence import Chains
-from geogp.inference.transforms import Power
+from geogp.inference.predictive.transforms import Power
 from geogp.io.saved.version_1_tables import column_named, schema_in, settled
 from geogp.models.composing import wrapped
+from geogp.models.learners.regression import chains_of, projected
 from geogp.models.options import blocks_of
-from geogp.models.regression import chains_of, projected
 from geogp.models.updating import further_samples
 from geogp.runtime.report import Report
 from geogp.samples.drift import split_drift

@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import CRS_NAME
-from geogp.coordinates.lookup import RasterLookup
-from geogp.coordinates.raster_axes import year_length
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.raster_axes import year_length
 from geogp.runtime.arrays import Floats
 from geogp.samples.drift import split_drift
 from geogp.samples.outcomes import Outcome

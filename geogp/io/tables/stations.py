@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import CRS_NAME, crs_of, is_assumed, with_crs
-from geogp.coordinates.degree_pairs import BOUNDS
+from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.io.missing import Codes
 from geogp.io.rasters.grid_mapping import in_true_degrees
 from geogp.io.rasters.netcdf import open_netcdf

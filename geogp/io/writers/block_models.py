@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import grid_axes, step_of
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.raster_axes import grid_axes, step_of
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geogp.coordinates.model_grids import TruePlaces, is_model_grid
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import grid_axes
+from geogp.coordinates.grids.model_grids import TruePlaces, is_model_grid
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.raster_axes import grid_axes
 from geogp.coordinates.units import factor, units_of
 from geogp.io.tables.spelling import FORMULA_STARTS
 from geogp.runtime.messages import warn

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.crs import crs_of
-from geogp.coordinates.model_grids import TruePlaces, is_model_grid
-from geogp.coordinates.raster_axes import grid_axes
+from geogp.coordinates.grids.model_grids import TruePlaces, is_model_grid
+from geogp.coordinates.grids.raster_axes import grid_axes
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
 from geogp.tables.columns import marked

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of, has_rotated_pole
-from geogp.coordinates.model_grids import warp_of
-from geogp.coordinates.placements import Placement
-from geogp.coordinates.raster_axes import TRANSFORM, grid_axes, is_time, step_of
-from geogp.coordinates.warps import Affine
+from geogp.coordinates.grids.model_grids import warp_of
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.raster_axes import TRANSFORM, grid_axes, is_time, step_of
+from geogp.coordinates.grids.warps import Affine
 from geogp.io.rasters.band_times import band_tags, described_times
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn, watched

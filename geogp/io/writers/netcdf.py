@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import CRS_NAME, NAMED, axis_attributes, crs_of, is_assumed
-from geogp.coordinates.degree_pairs import BOUNDS
-from geogp.coordinates.model_grids import is_model_grid
+from geogp.coordinates.grids.degree_pairs import BOUNDS
+from geogp.coordinates.grids.model_grids import is_model_grid
 from geogp.runtime.threads import uninterrupted
 from geogp.runtime.version import __version__
 from geogp.targets.tiles import MEMBER, Tiles

@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 
-from geogp.coordinates.degree_pairs import BOUNDS
+from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.io.writers.netcdf import with_mapping_as_it_came
 from geogp.runtime.tasks import extra
 from geogp.targets.tiles import Tiles

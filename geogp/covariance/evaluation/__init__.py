@@ -1,0 +1,1 @@
+"""The numbers of a model, for many pairs of points at once."""

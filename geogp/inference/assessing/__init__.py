@@ -1,0 +1,1 @@
+"""How well kriging does: at samples that are left out, and at the targets."""

@@ -1,0 +1,286 @@
+"""Learning the whole predictive distribution, around whatever learns the kernel."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geogp.covariance.kernels import Kernel
+from geogp.engines.request import Request
+from geogp.estimators.by_time import lessons_of
+from geogp.estimators.formed import Formed, check_within, formed
+from geogp.estimators.kriged import Kriged
+from geogp.estimators.turned import form_of, with_directions, with_form
+from geogp.inference.learning.scales import Scales
+from geogp.inference.predictive.form import Blend, Form, Limits, Spread, Stated
+from geogp.inference.predictive.shaping import Local
+from geogp.inference.predictive.transforms import Transform
+from geogp.models.composing import is_given
+from geogp.models.learners.piling import Learn, Piling, has_maps, piled_form, windows_of, with_drift_for
+from geogp.runtime.arrays import Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted, warn
+from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+from geogp.selection.bounds import is_much_censored
+from geogp.selection.forms import OUTLIERS, Trials, box_cox, screened
+from geogp.selection.holding_out import Fold, usual_folds
+from geogp.selection.ranking import rank
+from geogp.selection.search import is_settled
+from geogp.selection.strings import Strings
+
+_FEWEST = 20
+# The values get a kernel of their own if they are this unlike their scores, and few enough to krige twice.
+_UNLIKE, _MOST_FOR_TWO_KERNELS = 0.93, 2000
+_CLEARLY = 0.01  # The share of the CRPS by which the values must beat the likeliest scores.
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the model text and the options settle of the form, and what they leave to be chosen."""
+
+    form: Form
+    automatic: bool  # Whether the transform, the outliers and the blend are left open.
+    local: bool | None  # Whether the variance is to follow the data; None if that is left open.
+    turns: bool = False  # Whether a local anisotropy is to be learned.
+    kernel: Kernel | None = None  # As given.
+    may_turn: bool = False  # Whether each time may have a direction of its own.
+
+    @classmethod
+    def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
+        form, transform, variance = stated.form, options.get("transform", "auto"), options.get("variance")
+        if form.boxcox and transform not in ("auto", str(form.boxcox)):
+            raise GeogpError(
+                "the model text has its own transform; leave out --transform, or the text's boxcox."
+            )
+        form = replace(form, limits=Limits.of(options["limits"])) if "limits" in options else form
+        is_open = (
+            stated.kernel is options.get("mean") is None and not options.get("inputs") and transform == "auto"
+        )
+        local = {"local": not form.spread, "constant": False}.get(str(variance), None if is_open else False)
+        if options.get("anisotropy") == "global":
+            form = replace(form, anisotropy=None, edges=None)
+        turns = options.get("anisotropy") == "local" and not (form.anisotropy or form.edges)
+        return cls(
+            replace(form, spread=None) if variance == "constant" else form,
+            is_open,
+            local,
+            turns,
+            stated.kernel,
+            options.get("anisotropy") != "global",
+        )
+
+    @property
+    def shapes(self) -> bool:
+        """Whether anything sees to skewed values."""
+        return bool(self.automatic or self.local or self.form.boxcox or self.form.spread or self.form.pile)
+
+
+@dataclass(frozen=True)
+class Forming:
+    samples: Samples
+    learn: Learn  # The kernel of some of them.
+    request: Request
+    priors: bool
+    each_time: bool = False
+    learn_each_time: Learn | None = None  # That of one time's map, from a series.
+    folds: Callable[[Samples], list[Fold]] | None = None  # If the targets are not like hidden samples.
+
+    def estimator(self, wish: Wish, transform: Transform) -> Kriged:
+        """The result is not yet conditioned. `transform` is the one that an option names."""
+        found = self._shaped(replace(wish, form=replace(wish.form, anisotropy=None)), transform)
+        if wish.turns and form_of(found).times:
+            warn(f"the direction of {found.samples.label} is learned by time, and not by place")
+        elif wish.turns:
+            return with_directions(
+                found, lessons_of(found.samples, found.transform)[0] if self.each_time else found.samples
+            )
+        return with_form(found, replace(form_of(found), anisotropy=wish.form.anisotropy))
+
+    def _shaped(self, wish: Wish, transform: Transform) -> Kriged:
+        samples, form = self.samples, wish.form
+        if (
+            form.blend
+            and form.blend.kernel
+            and not is_settled(form.blend.kernel, Scales(samples.observations))
+        ):
+            raise GeogpError("the kernel in blend needs every value; give them, or leave that kernel out.")
+        if wish.automatic and form.limits:
+            check_within(samples, form.limits)
+        if wish.automatic and len(samples) >= _FEWEST and (piled := piled_form(samples, form.limits)):
+            wish, form = replace(wish, form=piled), piled
+        if form.pile:
+            return self._piled(wish, form.boxcox or transform)
+        if wish.automatic and is_enough(samples):
+            boxcox, wild = screened(samples.observations, form.limits)
+            return self._automatic(replace(wish, form=replace(form, boxcox=boxcox)), wild)
+        draft = self.learn(samples, form.boxcox or transform)
+        if wish.local and (trials := self._trials(draft, wish, samples.rows[:0])):
+            return _with_gain(*_completed(draft, replace(wish, automatic=False), trials))
+        return formed(draft, form)
+
+    def _piled(self, wish: Wish, transform: Transform) -> Kriged:
+        form, by_time = wish.form, None
+        if wish.automatic and (self.each_time or has_maps(self.samples)):
+            by_time = self.learn_each_time
+        samples = with_drift_for(
+            self.samples.with_timeless_drift() if by_time or form.times else self.samples, form
+        )
+        piling = Piling(samples, form, transform, self.request, self.priors)
+        if is_given(wish.kernel, samples, {"each_time": self.each_time}):
+            draft = _as_formed(self.learn(samples, transform), form)
+        elif form.times:
+            raise GeogpError("with the term times, the kernel needs every value; give them, or leave it out.")
+        elif by_time:
+            draft = piling.by_time(by_time, wish.may_turn)
+            draft = draft if self.each_time else piling.in_time(draft)
+        else:
+            draft = piling.as_one(self.learn, wish.kernel, self.each_time)
+        # The blend and the spread gained nothing beside a scale for each time, at twice the cost.
+        if not (wish.local or (wish.automatic and not draft.form.times)):
+            return draft
+        form = (
+            replace(draft.form, blend=Blend(0.5)) if wish.automatic and not draft.form.times else draft.form
+        )
+        trials = self._trials(draft, wish := replace(wish, form=form), samples.rows[:0])
+        return _with_gain(*_completed(draft, wish, trials)) if trials else draft
+
+    def _automatic(self, wish: Wish, wild: Ints) -> Kriged:
+        """The kernel is learned without the outliers."""
+        form, tame = wish.form, self.samples
+        if len(wild):
+            tame, form = tame[np.delete(np.arange(len(tame)), wild)], replace(form, outliers=OUTLIERS)
+            if (
+                form.boxcox
+                and not self._is_censored
+                and (own := box_cox(tame.values, form.boxcox.power, form.limits))
+            ):
+                form = replace(form, boxcox=replace(form.boxcox, pivot=own.pivot))
+        draft = replace(self.learn(tame, form.boxcox or Transform()), samples=self.samples)
+        if form and not is_much_censored(self.samples.observations):
+            form = replace(form, blend=Blend(0.5, self._linear_kernel if self._needs_two(draft) else None))
+        if not (trials := self._trials(draft, chosen := replace(wish, form=form), self.samples.rows[wild])):
+            return formed(draft, form)
+        best = _completed(draft, chosen, trials)
+        if len(wild) and trials.outliers_inform(best.estimator.shape):
+            return self._automatic(wish, wild[:0])
+        if form.boxcox and form.boxcox.power != 1 and form.blend and not self._is_censored:
+            if not (form.outliers or form.blend.kernel):
+                best = rank([best, _untransformed(draft, chosen, trials)], _Candidate.loss, _CLEARLY).best
+            elif best.loss() > trials.plain_crps():  # The values need a kernel that was learned from them.
+                floored = box_cox(self.samples.values, 1.0, form.limits)
+                return self._automatic(replace(wish, form=replace(wish.form, boxcox=floored)), wild)
+        return _with_gain(*best)
+
+    @property
+    def _is_censored(self) -> bool:
+        return bool(self.samples.observations.is_censored.any())
+
+    def _needs_two(self, draft: Kriged) -> bool:
+        """The highest values rule a linear estimate, and they may vary in quite another way than the rest.
+
+        A kernel of the values alone would lose what secondary variables tell of unsampled ground.
+        """
+        samples, values = self.samples, self.samples.values
+        if len(samples) > _MOST_FOR_TWO_KERNELS or samples.schema.clock or self.folds or draft.helpers:
+            return False
+        likeness = np.corrcoef(values, draft.transform.forward(values))[0, 1]
+        return likeness < _UNLIKE and not Strings.of(samples.observations)
+
+    @cached_property
+    def _linear_kernel(self) -> Kernel:
+        with muted(warnings=True):
+            return self.learn(replace(self.samples, secondary=(), bounds=None), Transform()).kernel
+
+    def _trials(self, draft: Kriged, wish: Wish, wild_rows: Ints) -> Trials | None:
+        # Whatever the form, the values are kriged too, to show what it gains.
+        spread, blend = None if wish.local is False else Spread(scatter=1.0), wish.form.blend or Blend(0.0)
+        trial, found = _as_formed(draft, replace(wish.form, spread=spread, blend=blend)), []
+        lessons = lessons_of(draft.samples, draft.transform) if self.each_time else [draft.samples]
+        for own in windows_of(draft.samples) if wish.form.times and not self.each_time else lessons:
+            folds = self.folds(own) if self.folds else usual_folds(own.observations)
+            scored, local = replace(trial, samples=own).tried(folds)
+            uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
+            found.append((own[scored[uncertain]], local[uncertain]))
+        values, rows, bounds = (
+            None
+            if getattr(found[0][0], name) is None
+            else np.concatenate([getattr(own, name) for own, _ in found])
+            for name in ("values", "rows", "bounds")
+        )
+        assert values is not None and rows is not None
+        if len(values) >= _FEWEST:
+            return Trials(values, Local.joined(local for _, local in found), np.isin(rows, wild_rows), bounds)
+        if wish.local:
+            warn(
+                f"{self.samples.label} has too few samples for --variance local, so the variance is kriging's"
+            )
+        return None
+
+
+def is_enough(samples: Samples) -> bool:
+    """Whether a form can be chosen from them."""
+    distinct = samples.observations.without_copies()
+    if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
+        return False
+    if len(np.unique(distinct.values[~distinct.is_censored][:9999])) < 3:
+        return False
+    return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
+
+
+def with_outliers(estimator: Kriged) -> Kriged:
+    return with_form(estimator, replace(form_of(estimator), outliers=OUTLIERS))
+
+
+class _Candidate(NamedTuple):
+    estimator: Formed
+    trials: Trials  # In its own scores.
+
+    def loss(self) -> float:
+        return self.trials.loss(self.estimator.shape)
+
+
+def _as_formed(draft: Kriged, form: Form) -> Formed:
+    state: dict[str, Any] = {**draft.state(), "form": form}
+    return Formed(**state)
+
+
+def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
+    """With the spread and the blend that the trials show."""
+    form = wish.form
+    if wish.local is not False:
+        plain = replace(_as_formed(draft, form).shape, blend=None)
+        spread = trials.spread(plain, always=bool(wish.local))
+        # Ties can give a likelihood that the CRPS does not bear out.
+        if spread and (
+            wish.local or trials.crps(replace(plain, spread=spread)) < (1 + _CLEARLY) * trials.crps(plain)
+        ):
+            form = replace(form, spread=spread)
+    if wish.automatic and form.blend:
+        # Linear kriging would spread an outlier over all the ground, so then it is no yardstick.
+        is_skewed = bool(form.boxcox and form.boxcox.power < 1 and not form.outliers)
+        form = replace(form, blend=trials.blend(_as_formed(draft, form).shape, form.blend.kernel, is_skewed))
+    return _Candidate(_as_formed(draft, form), trials)
+
+
+def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
+    """The values have the variance of the scores, so the same kernel serves them."""
+    floored = box_cox(draft.samples.values, 1.0, wish.form.limits)
+    form = replace(wish.form, boxcox=floored, blend=wish.form.blend if floored or wish.form.limits else None)
+    trials = replace(trials, local=replace(trials.local, score=trials.local.value))
+    return _completed(replace(draft, transform=floored or Transform()), replace(wish, form=form), trials)
+
+
+def _with_gain(estimator: Formed, trials: Trials) -> Kriged:
+    if not estimator.form:
+        return Kriged(
+            **{name: own for name, own in estimator.state().items() if name not in ("form", "centre")}
+        )
+    gain = {
+        "crps": trials.crps(estimator.shape),
+        "plain_crps": trials.plain_crps(),
+        "hidden": len(trials.values),
+    }
+    return replace(estimator, findings=estimator.findings | Report(distribution=gain))

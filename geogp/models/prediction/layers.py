@@ -1,0 +1,131 @@
+"""The layers of a result: which it has, what they are called, and how they come from a distribution."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geogp.engines.targets import Blocks, Targets
+from geogp.estimators.estimator import Estimator
+from geogp.inference.assessing.diagnostics import DIAGNOSTICS
+from geogp.inference.predictive.distributions import Distribution
+from geogp.models.prediction.resource_classes import ResourceClasses
+from geogp.runtime.arrays import Floats, Numbers
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import commas
+from geogp.samples.outcomes import Outcome
+from geogp.samples.schema import Schema
+from geogp.tables.labels import flags
+
+Attributes = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The usual ones, and the quantiles and cut-offs to add, each by the name of its layer."""
+
+    quantiles: dict[str, float]
+    cutoffs: dict[str, float]
+    diagnostics: bool = False
+    classes: ResourceClasses | None = None
+
+    @classmethod
+    def of(
+        cls,
+        quantiles: Numbers,
+        cutoff: Numbers,
+        diagnostics: bool = False,
+        resource_class: Mapping[str, str] | None = None,
+    ) -> "Layers":
+        levels, cutoffs = (np.atleast_1d(() if v is None else v).astype(float) for v in (quantiles, cutoff))
+        if not ((levels > 0) & (levels < 1)).all():
+            raise GeogpError(
+                f"--quantiles is {commas(levels)}; each must lie between 0 and 1, as in 0.05,0.95."
+            )
+        if not np.isfinite(cutoffs).all():
+            raise GeogpError("--cutoff must be a finite number.")
+        classes = ResourceClasses.of(resource_class) if resource_class else None
+        named = {f"quantile_{p:.12g}": p for p in levels}, {f"above_{c:.12g}": c for c in cutoffs}
+        return cls(*named, bool(diagnostics or classes), classes)
+
+    def of_distribution(self, distribution: Distribution) -> dict[str, Floats]:
+        quantiles = {name: distribution.quantile(p) for name, p in self.quantiles.items()}
+        return (
+            distribution.layers()
+            | quantiles
+            | {name: distribution.above(c) for name, c in self.cutoffs.items()}
+        )
+
+    def read(self, estimator: Estimator, targets: Targets, more: dict[str, Floats]) -> dict[str, Floats]:
+        distribution = estimator.predict(targets)
+        found = self.of_distribution(distribution)
+        if self.diagnostics:
+            more = more | estimator.diagnose(targets)
+        found |= {name: np.where(np.isfinite(distribution.mean), own, np.nan) for name, own in more.items()}
+        return found | ({"class": self.classes.at(found)} if self.classes else {})
+
+    def attributes(
+        self, schema: Schema, blocks: Blocks | None = None, has_fraction: bool = False
+    ) -> Attributes:
+        name, units = schema.attributes.get("long_name", schema.value), schema.attributes.get("units")
+        found = layer_attributes(schema.value, schema.attributes)
+        if schema.outcome:
+            if self.cutoffs:
+                raise GeogpError(
+                    "a model of classes or counts takes no --cutoff when it predicts; leave it out."
+                )
+            if self.quantiles and (len(schema.classes) > 2 or blocks):
+                raise GeogpError("--quantiles needs two classes or counts, and no --block; leave it out.")
+            found = _class_attributes(schema.value, schema.outcome)
+            name, units = "the probability" if schema.classes else "the rate", None
+        for key, p in self.quantiles.items():
+            found[key] = {"long_name": f"{p:g} quantile of {name}"} | ({"units": units} if units else {})
+        for key, c in self.cutoffs.items():
+            found[key] = {"long_name": f"probability that {name} is above {c:g}", "units": "1"}
+        if schema.domains:
+            found["domain"] = {"long_name": "domain"} | flags(schema.domains.labels)
+        if has_fraction:
+            found["fraction"] = {"long_name": "share inside its solid and under the ground", "units": "1"}
+        if self.diagnostics:
+            found |= {
+                key: {"long_name": text} for key, text in DIAGNOSTICS.items() if key != "holes" or schema.hole
+            }
+        if self.classes:
+            self.classes.check(found)
+            found["class"] = self.classes.attributes
+        return found
+
+
+def layer_attributes(value: str, own: Mapping[Any, Any]) -> Attributes:
+    """For each layer, from the attributes of the value itself."""
+    name = own.get("long_name", value)
+    layers = {
+        "estimate": {"long_name": f"estimate of {name}"},
+        "variance": {"long_name": f"kriging variance of {name}"},
+    }
+    if units := str(own.get("units", "")):
+        layers["estimate"]["units"] = units
+        layers["variance"]["units"] = f"{units}^2" if units.isalpha() else f"({units})^2"
+    if "standard_name" in own:
+        layers["estimate"]["standard_name"] = own["standard_name"]
+    return layers
+
+
+def _class_attributes(value: str, outcome: Outcome) -> Attributes:
+    def chance(label: str) -> dict[str, Any]:
+        which = {"class": label} if outcome.cutoff is None else {"cutoff": outcome.cutoff}
+        return {"long_name": f"probability that {value} is {label}", "units": "1", **which}
+
+    if len(classes := outcome.classes) > 2:
+        found = {f"probability_{label}": chance(label) for label in classes}
+        found["likeliest"] = {"long_name": f"likeliest {value}"} | flags(classes)
+        return found | {
+            f"latent_variance_{c}": {"long_name": f"variance of the latent field of {c}"} for c in classes
+        }
+    rate = {
+        "estimate": {"long_name": f"rate of {value}"},
+        "variance": {"long_name": f"variance of the rate of {value}"},
+    }
+    latent = {f"latent_{name}": {"long_name": f"{name} of the latent field"} for name in ("mean", "variance")}
+    return ({"probability": chance(classes[1])} if classes else rate) | latent

@@ -1,0 +1,200 @@
+"""One prediction or simulation, in parts that can run anywhere."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.surfaces.regions import Region
+from geogp.engines.targets import Targets
+from geogp.estimators.estimator import Estimator, conditioned
+from geogp.models.prediction.impossible import impossible, warn_of_impossible
+from geogp.models.prediction.layers import Layers
+from geogp.runtime import tasks
+from geogp.runtime.arrays import Floats, Numbers
+from geogp.runtime.messages import counted, listed, muted, progress, warn
+from geogp.runtime.phases import phase, timed
+from geogp.runtime.threads import chunks, cores
+from geogp.tables.labels import flags
+from geogp.targets.layouts import Layout
+from geogp.targets.screening import Screen, Screened, Tally
+from geogp.targets.tiles import CELLS_A_TILE, Window, windows
+
+_FEWEST_CELLS_A_TASK, _MANY_SAMPLES = 1 << 14, 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    estimators: dict[str, Estimator]  # By what goes before the names of their layers.
+    layout: Layout
+    mask: Any
+    max_distance: Numbers
+    layers: Layers
+    region: Region
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A worker conditions the estimators as it unpacks them, before its threads share them."""
+        vars(self).update(state)
+        with muted(warnings=True):
+            conditioned(self.estimators.values())
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.layout, self.mask, self.max_distance, self.region)
+
+    @cached_property
+    def names(self) -> dict[str, dict[str, Any]]:
+        """Of the result's layers, with their attributes."""
+        return {
+            prefix + name: attributes
+            for prefix, own in self.estimators.items()
+            for name, attributes in self.layers.attributes(
+                own.samples.schema, own.request.blocks, bool(self.region)
+            ).items()
+            if name != "domain" or self.layout.domains is None
+        }
+
+    def targets(self, window: Window, estimator: Estimator, tally: Tally) -> Screened:
+        return self._screen.targets(
+            window, estimator.samples, estimator.request.blocks, estimator.with_domains, tally
+        )
+
+    def window(self, window: Window) -> tuple[dict[str, Floats], Tally]:
+        shape, tally = [cut.stop - cut.start for cut in window], Tally()
+        found = {name: np.full(shape, np.nan) for name in self.names}
+        for prefix, estimator in self.estimators.items():
+            known, targets, more = self.targets(window, estimator, tally)
+            if len(known):
+                layers = self.layers.read(estimator, targets, more)
+                for name, layer in layers.items():
+                    if prefix + name in found:
+                        found[prefix + name].reshape(-1)[known] = layer
+                self.count(tally, estimator, targets, np.isfinite(next(iter(layers.values()))).sum())
+                names = layers.keys() & {"estimate", *self.layers.quantiles}
+                _count_impossible({name: layers[name] for name in names}, estimator, tally)
+        return found, tally
+
+    @staticmethod
+    def count(tally: Tally, estimator: Estimator, targets: Targets, done: int | np.integer) -> None:
+        value = estimator.samples.schema.value
+        tally[value, "done"] += int(done)
+        tally[value, "gaps"] += int(np.isnan(targets.variables).any(axis=1).sum())
+
+    def warn_of_gaps(self, tally: Tally, noun: str) -> None:
+        for schema in (own.samples.schema for own in self.estimators.values()):
+            if gaps := tally[schema.value, "gaps"]:
+                names = listed((list(schema.variables)[k] for k in schema.cubes), "or")
+                warn(
+                    f"{counted(gaps, noun)} of {tally[schema.value, 'inside']:,} lie in gaps of {names}, "
+                    f'so there "{schema.value}" falls back on the samples alone'
+                )
+
+    def conclude(self, tally: Tally) -> None:
+        self.warn_of_gaps(tally, "target")
+        self._screen.conclude(tally, samples := [own.samples for own in self.estimators.values()])
+        for value in (own.schema.value for own in samples):
+            counts = {
+                kind: count
+                for (own, kind), count in tally.items()
+                if own == value and isinstance(kind, tuple)
+            }
+            warn_of_impossible(counts, f'"{value}"', tally[value, "done"])
+
+    def _delegates(self) -> bool:
+        """Whether workers get just the samples about their targets, and the model stays here."""
+        large = (own for own in self.estimators.values() if len(own.samples) >= _MANY_SAMPLES)
+        return bool(tasks.workers()) and any("neighbours" in str(own.report().engine) for own in large)
+
+    def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
+        size, total, delegates = self.layout.size, Tally(), self._delegates()
+        tasks_wanted = 1 if delegates else 4 * tasks.workers() or 1
+        tiles = windows(
+            self.layout.shape, int(np.clip(size / tasks_wanted, _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
+        )
+        # The NetCDF library cannot read a cube on one thread while it writes on another.
+        has_cubes = any(own.samples.schema.cubes for own in self.estimators.values())
+        share = (lambda _: 0.0) if len(tiles) > 3 * cores() and not has_cubes else None
+        results = (
+            tasks.delegating(self.window, tiles, share)
+            if delegates
+            else tasks.each(self, "window", tiles, share)
+        )
+        with progress("kriging", size) as bar:
+            for window, (found, tally) in zip(tiles, timed("predicting", results)):
+                total.update(tally)
+                bar.update(math.prod(cut.stop - cut.start for cut in window))
+                yield window, found
+        self.conclude(total)
+
+    def lazily(self, template: xr.Dataset, sizes: Any) -> xr.Dataset:
+        dask, array, dimensions = tasks.extra("dask"), tasks.extra("dask.array"), self.layout.dimensions
+        sizes = tuple(sizes.get(d, -1) for d in dimensions) if isinstance(sizes, dict) else sizes
+        lengths = array.core.normalize_chunks(sizes, self.layout.shape, limit=8 * CELLS_A_TILE, dtype=float)
+        parcel = tasks.Parcel(self)
+        shared = dask.delayed(parcel, name=f"model-{parcel.token}", traverse=False)
+        blocks = np.empty(tuple(map(len, lengths)), object)
+        for index in np.ndindex(blocks.shape):
+            window = tuple(slice(sum(own[:k]), sum(own[: k + 1])) for own, k in zip(lengths, index))
+            shape = len(self.names), *(cut.stop - cut.start for cut in window)
+            blocks[index] = array.from_delayed(dask.delayed(_stacked)(shared, window), shape, float)
+        layers = array.block(blocks.tolist())
+        return template.assign(
+            {name: template[name].copy(deep=False, data=layers[k]) for k, name in enumerate(self.names)}
+        )
+
+    def members(self, numbers: list[tuple[int, int]]) -> tuple[list[Floats], Tally]:
+        """For each value, the realisations of these pairs of a seed and a member."""
+        found, tally, whole = [], Tally(), tuple(slice(0, n) for n in self.layout.shape)
+        for k, estimator in enumerate(self.estimators.values()):
+            if (
+                k and estimator.samples.cokriged
+            ):  # The same seeds and targets make the members belong together.
+                k = 0
+            else:
+                known, targets, _ = self.targets(whole, estimator, tally)
+            found.append(members := np.full((len(numbers), self.layout.size), np.nan))
+            if len(known):
+                members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
+            self.count(tally, estimator, targets, np.isfinite(members[0]).sum())
+            _count_impossible({"realisation": members}, estimator, tally)
+        return found, tally
+
+    def of_the_blocks(self) -> dict[str, Floats]:
+        """The layers `fraction` and `domain`, which realisations need for their tonnes."""
+        found, whole = {}, tuple(slice(0, n) for n in self.layout.shape)
+        for prefix, estimator in self.estimators.items():
+            domains = estimator.samples.schema.domains
+            if self.region or (domains and estimator.request.blocks):
+                known, targets, layers = self.targets(whole, estimator, Tally())
+                if domains and prefix + "domain" in self.names:
+                    layers["domain"] = np.append(flags(domains.labels)["flag_values"], np.nan)[
+                        estimator.with_domains(targets).domains
+                    ]
+                for name, layer in layers.items():
+                    found[prefix + name] = np.full(self.layout.shape, np.nan)
+                    found[prefix + name].reshape(-1)[known] = layer
+        return found
+
+    @phase("simulating")
+    def realisations(self, count: int, seed: int) -> list[Floats]:
+        numbers = [(seed, member) for member in range(count)]
+        shares = [numbers[some] for some in chunks(count, -(-count // (tasks.workers() or 1)))]
+        parts, tallies = zip(*tasks.each(self, "members", shares))
+        self.conclude(tallies[0])
+        return [np.vstack(members) if len(members) > 1 else members[0] for members in zip(*parts)]
+
+
+def _count_impossible(layers: dict[str, Floats], estimator: Estimator, tally: Tally) -> None:
+    """The user who gives limits has said what is possible."""
+    samples = estimator.samples
+    if not (samples.schema.outcome or estimator.has_limits):
+        for kind, count in impossible(layers, samples.values).items():
+            tally[samples.schema.value, kind] += count
+
+
+def _stacked(parcel: tasks.Parcel, window: Window) -> Floats:
+    return np.stack(list(parcel.content().window(window)[0].values()))

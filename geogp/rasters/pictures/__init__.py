@@ -1,0 +1,1 @@
+"""`inpaint`: a picture is a grid with a few channels."""

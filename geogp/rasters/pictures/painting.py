@@ -1,0 +1,168 @@
+"""The channels of a picture, filled as a whole or segment by segment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from geogp.covariance.kernels import Nugget
+from geogp.covariance.turning import NO_DIRECTIONS
+from geogp.engines.request import Request
+from geogp.inference.predictive.form import Stated
+from geogp.rasters.kriging.edges import Filled, filled, suits, with_edges
+from geogp.rasters.kriging.gridded import Gridded, GridModel
+from geogp.rasters.kriging.trials import trial_of
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.report import Report
+
+_PIXELS_TO_LEARN_FROM, _BY_A_BOUNDARY = 60, 5
+Models = list[GridModel | None]  # One for each channel; None for a flat one.
+
+
+@dataclass(frozen=True, eq=False)
+class Painter:
+    """Arrays have x to the right and y up, so that an azimuth means what it does on a map."""
+
+    channels: Sequence[Gridded]
+    stated: Sequence[Stated]
+    holes: Flags
+    upscale: int
+    request: Request
+    priors: bool
+    anisotropy: str | None
+
+    def _model(self, data: Gridded, stated: Stated, like: GridModel | None, holes: Flags) -> GridModel | None:
+        """Choosing is slow, so one choice of structures serves all channels and segments."""
+        if data.is_flat or np.nanmax(np.abs(data.values)) < 1e-9:
+            return None
+        if like and like.fit and stated.kernel is None:
+            kernel = data.relearn(like.fit, holes, self.request, self.priors)
+            return GridModel(kernel, Report(learning="the likelihood"), like.fit, like.form)
+        return replace(
+            data.choose(stated.kernel, holes, Nugget(), self.request, self.priors),
+            form=like.form if like else stated.form,
+        )
+
+    @cached_property
+    def models(self) -> Models:
+        found: Models = []
+        for data, stated in zip(self.channels, self.stated):
+            model = self._model(data, stated, first := next(filter(None, found), None), self.holes)
+            is_open = self.anisotropy is stated.kernel is None and self.request.engine == "auto"
+            if (
+                model
+                and not first
+                and not model.form.edges
+                and (is_open or self.anisotropy == "local")
+                and suits(data)
+            ):
+                trial = trial_of(data, self.holes, self.upscale > 1)
+                model = with_edges(trial, model, not is_open)
+            if self.anisotropy == "local" and not suits(data):
+                warn("the picture is too small for local directions, so it has one")
+            found.append(model)
+        return found
+
+    def _predict(self, channels: Sequence[Gridded], models: Models, places: Floats) -> Filled:
+        varying = {c: model for c, model in enumerate(models) if model}
+        layers, directions = np.zeros((2, len(channels), len(places))), NO_DIRECTIONS
+        reports = [Report(model="nugget(0)", engine="", exact=True)] * len(channels)
+        for c in set(range(len(channels))) - varying.keys():
+            layers[0, c] = channels[c].values[channels[c].observed].mean()
+        if varying:
+            own = [
+                m if suits(channels[0]) else replace(m, form=replace(m.form, edges=None))
+                for m in varying.values()
+            ]
+            layers[:, list(varying)], found, directions = filled(
+                [channels[c] for c in varying], own, self.request, places, thinned=True
+            )
+            for c, report in zip(varying, found):
+                reports[c] = report | varying[c].findings
+        return Filled(layers, reports, directions)
+
+    def whole(self, places: Floats) -> Filled:
+        return self._predict(self.channels, self.models, places)
+
+    def in_segments(
+        self, places: Floats, labels: Ints, wanted: Ints, is_coarse: bool
+    ) -> tuple[Filled, float]:
+        """With the share that the segments have in it.
+
+        `labels` are of the pixels, and `wanted` of the places.
+        `is_coarse` says that a place between pixels has only the label of the nearest.
+        """
+        boxes, found = (
+            ndimage.find_objects(labels + 1, max(labels.max(), wanted.max(initial=0)) + 1),
+            self.whole(places),
+        )
+        parts: dict[int, Models] = {}
+
+        def models_of(label: int) -> Models:
+            if label not in parts:
+                member, parts[label] = labels[box := boxes[label]] == label, []
+                for data, stated, model in zip(self.channels, self.stated, self.models):
+                    part = _only(data.cut(box), member)
+                    is_large = part.observed.sum() >= _PIXELS_TO_LEARN_FROM
+                    parts[label].append(
+                        self._model(part, stated, model, self.holes[box] & member) if is_large else model
+                    )
+            return parts[label]
+
+        def apart(channels: Sequence[Gridded], labels: Ints, places: Floats, wanted: Ints) -> Floats:
+            """NaN in a segment that has no known pixel."""
+            layers = np.full((2, len(channels), len(places)), np.nan)
+            with progress("inpainting", len(present := np.unique(wanted))) as bar, muted():
+                for label in present:
+                    if (member := (labels == label) & channels[0].observed).any():
+                        box = ndimage.find_objects(ndimage.maximum_filter(member, 13).astype(np.int8))[0]
+                        own = [_only(data.cut(box), member[box]) for data in channels]
+                        layers[..., wanted == label] = self._predict(
+                            own, models_of(label)[: len(own)], places[wanted == label]
+                        ).layers
+                    bar.update()
+            return layers
+
+        share, is_edge = 1.0, ndimage.morphological_gradient(labels, _BY_A_BOUNDARY) > 0
+        if self.stated[0].kernel is None and (
+            trial := trial_of(self.channels[0], self.holes, self.upscale > 1, is_edge)
+        ):
+            theirs = labels.reshape(-1)[trial.cells]
+            if is_coarse and self.upscale > 1:
+                nearest = np.floor(trial.known.in_cells(trial.places) + np.array([0.25, 0.75])).astype(int)
+                theirs = labels[trial.box][*nearest.clip(0, np.array(trial.known.values.shape) - 1).T]
+            with muted(warnings=True):
+                plain = self._predict([trial.known], self.models[:1], trial.places).layers[0, 0]
+                change = np.nan_to_num(
+                    apart([trial.known], labels[trial.box], trial.places, theirs)[0, 0] - plain
+                )
+            share = _least_squares(change, trial.truth - plain)
+        if share:
+            layers = apart(self.channels, labels, places, wanted)
+            if lacking := int(np.isnan(layers[0, 0]).sum()):
+                warn(
+                    f"{counted(lacking, 'pixel')} in segments that are all hole are filled from the whole "
+                    "image"
+                )
+            found.layers[...] += share * np.nan_to_num(layers - found.layers)
+        if share < 1:
+            warn(
+                "hidden pixels show that the segments alone would do harm, "
+                f"so they have a share of {share:.0%} in the result"
+            )
+        return found, share
+
+
+def _only(data: Gridded, member: Flags) -> Gridded:
+    return replace(data, values=np.where(member, data.values, np.nan))
+
+
+def _least_squares(change: Floats, wanted: Floats) -> float:
+    """The share of the change that comes closest, less its standard error; in tenths."""
+    if (size := change @ change) <= 1e-6 * (wanted @ wanted):  # The change is only rounding.
+        return 1.0
+    share = change @ wanted / size
+    return float(np.clip(share - np.linalg.norm(change * (wanted - share * change)) / size, 0, 1).round(1))
