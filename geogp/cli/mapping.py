@@ -77,12 +77,10 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         form, later = {name: given[name] for name in ("nodata", "decimal")}, _for_predicting(given)
         reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
         # A row that --only leaves out of the fit is a gap of its record.
-        has_target = any(given.get(name) for name in ("cell", "like", "block", "at"))
-        data, values = read_table(samples, given, all_rows=bool(given.get("time")) and not has_target)
+        data, values = read_table(samples, given, all_rows=_is_series_off_grid(given) and not given["at"])
         has_inputs = bool(given.get("inputs")) or given.get("method") == "additive"
-        if (
-            given.get("block") and not has_inputs
-        ):  # Its errors are to name --block, even if it stands in for --cell.
+        # Its errors are to name --block, even if it stands in for --cell.
+        if given.get("block") and not has_inputs:
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
         solid = given.get("solid") or (later["mask"] if is_mesh(later["mask"]) else None)
         if records := _asks_for_records(samples, data, given):
@@ -120,9 +118,13 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
             geogp.save(model, files.model)
 
 
+def _is_series_off_grid(given: dict[str, Any]) -> bool:
+    return bool(given.get("time")) and not any(given.get(name) for name in ("cell", "like", "block"))
+
+
 def _asks_for_records(samples: str, data: xr.Dataset, given: dict[str, Any]) -> bool:
     """A series with no target is its own. So is a wide one that is named as the target."""
-    if not given.get("time") or any(given.get(name) for name in ("cell", "like", "block")):
+    if not _is_series_off_grid(given):
         return False
     return given["at"] is None or (
         WIDE in data.encoding and Path(given["at"]).resolve() == Path(samples).resolve()

@@ -225,7 +225,7 @@ def effort_for(
 
 def iterative_plan(job: Job) -> Plan:
     n, forced = float(len(job.points)), job.request.engine == "iterative"
-    rough = job.request.rough and not forced
+    rough = job.request.may_be_rough
     reach = (
         n if job.covariance.support is None else min(n, 4 * mean_in_range(job.points, job.covariance) + 4000)
     )

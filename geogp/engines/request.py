@@ -86,6 +86,11 @@ class Request:
         return any((self.neighbours, self.radius, self.per_sector, self.per_hole))
 
     @property
+    def may_be_rough(self) -> bool:
+        """An engine that the user names keeps its full accuracy."""
+        return self.rough and self.engine == "auto"
+
+    @property
     def by_components(self) -> bool:
         return self.engine in ("statespace", "additive")
 

@@ -1,15 +1,14 @@
 """Station series, each time by itself under one model. Times with the same stations share a factorisation."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Self
 
 import numpy as np
 
-from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
+from geogp.estimators.stepwise import Stepwise
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
@@ -17,27 +16,20 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.samples.steps import Steps, at_each_time, warn_of_repeats
+from geogp.samples.steps import Steps, at_each_time
 
 _SAMPLES_TO_LEARN_FROM = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class ByTime(Estimator):
-    samples: Samples = field(init=False)
-    request: Request = field(init=False)
-    template: Estimator  # It holds the samples of all times, and is only ever `given` those of one.
-
-    def __post_init__(self) -> None:
-        vars(self).update(samples=self.template.samples, request=self.template.request)
-
+class ByTime(Stepwise):
     @cached_property
     def _shared(self) -> Callable[[int], Estimator]:
         return lru_cache(8)(self._at)
 
     @cached_property
     def _steps(self) -> dict[int, Samples]:
-        warn_of_repeats(self.samples)
+        self._warn_of_repeats()
         return steps_of(self.samples)
 
     @cached_property
@@ -109,20 +101,11 @@ class ByTime(Estimator):
     def has_closed_form(self, groups: bool) -> bool:
         return all(self._at(step).has_closed_form(groups) for step in set(self._patterns.values()))
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
-        return replace(
-            self, template=replace(self.template, samples=samples, request=self.request.for_targets(targets))
-        )
-
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
         return ByTime(self.template.each(change))
 
     def search_coordinates(self, points: Floats) -> Floats:
         return self._usual.search_coordinates(points[:, :-1])
-
-    @property
-    def has_limits(self) -> bool:
-        return self.template.has_limits
 
     def condition(self) -> None:
         self.template.check(self.samples)

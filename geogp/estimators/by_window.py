@@ -1,38 +1,33 @@
 """A long series in space and time, each time from the samples of the times about it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, Estimator, Seeds, by_parts
 from geogp.estimators.formed import Formed
+from geogp.estimators.stepwise import Stepwise
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import counted, muted
 from geogp.runtime.report import Report
 from geogp.runtime.threads import parallel_map
 from geogp.samples.samples import Samples
-from geogp.samples.steps import Steps, at_each_time, warn_of_repeats
+from geogp.samples.steps import Steps, at_each_time
 
 Found = TypeVar("Found")
 _MOST_REACH, _FADED = 3, 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class ByWindow(Estimator):
+class ByWindow(Stepwise):
     """Its time is linear in the length of the record, and it holds one window's factor at once."""
 
-    samples: Samples = field(init=False)
-    request: Request = field(init=False)
-    template: Formed  # It holds the samples of all times, and is only ever `given` some.
-
-    def __post_init__(self) -> None:
-        vars(self).update(samples=self.template.samples, request=self.template.request)
+    template: Formed
 
     @cached_property
     def _steps(self) -> Steps:
@@ -93,10 +88,6 @@ class ByWindow(Estimator):
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         return self._usual.effects(points, basis)
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
-        template = replace(self.template, samples=samples, request=self.request.for_targets(targets))
-        return replace(self, template=template)
-
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
         changed = self.template.each(change)
         return ByWindow(changed) if isinstance(changed, Formed) else changed
@@ -104,16 +95,12 @@ class ByWindow(Estimator):
     def search_coordinates(self, points: Floats) -> Floats:
         return self.template.search_coordinates(points)
 
-    @property
-    def has_limits(self) -> bool:
-        return self.template.has_limits
-
     def directions(self) -> Floats:
         return self._usual.directions()
 
     def condition(self) -> None:
         self.template.check(self.samples)
-        warn_of_repeats(self.samples)
+        self._warn_of_repeats()
         self._usual.condition()
 
     def report(self) -> Report:

@@ -67,7 +67,7 @@ class Formed(Kriged):
         """If each time has a trend and a scale of its own."""
         if not (self.form.times and self.form.pile):
             return None
-        origin = self.transform.forward(np.array([self.form.pile.origin]))[0] - self._mean
+        origin = self.form.pile.score(self.transform) - self._mean
         return Levels(
             self._measured, self._is_own, Leveller(self._usual, self.form.times, origin, self.request)
         )
@@ -256,27 +256,7 @@ class Formed(Kriged):
         nodes = targets.nodes(coarse=True)
         if len(nodes) == 8 * len(targets):  # Every second corner of a cube averages a quadratic as all do.
             nodes = nodes[np.flatnonzero(np.isin(np.arange(len(nodes)) % 8, (0, 3, 5, 6)))]
-        return self._of_blocks(local, self._locals(nodes, False)[0])
-
-    def _of_blocks(self, blocks: Local, nodes: Local) -> Distribution:
-        """The discrete Gaussian model: a block is a usual point of it, with all that cancels averaged out.
-
-        Its mean is that of its nodes.
-        """
-
-        def by_block(layer: Floats, own: Floats) -> Floats:
-            """A node beyond the radius of a moving neighbourhood takes the block's own number."""
-            layer = layer.reshape(len(own), -1)
-            return np.where(np.isnan(layer), own[:, None], layer).mean(axis=1) + 0 * own
-
-        back = self.transform.backward
-        score = self.transform.forward(by_block(back(nodes.score), back(blocks.score)))
-        variance = np.maximum(by_block(nodes.variance, blocks.variance), blocks.variance) + 1e-300
-        usual, means = replace(blocks, score=score, variance=variance), self.shape.at(nodes).mean
-        wanted = by_block(means, self.shape.at(usual).mean if np.isnan(means).any() else blocks.value)
-        if blend := self.form.blend:  # The linear part has all the nodes.
-            wanted += blend.weights(variance)[1] * (blocks.value - by_block(nodes.value, blocks.value))
-        return self.shape.at(usual, 1 - blocks.variance / variance, wanted)
+        return self.shape.of_blocks(local, self._locals(nodes, False)[0])
 
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
         if not self._is_plain or targets.blocks or self.samples.drift.curves or self._linear:

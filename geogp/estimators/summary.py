@@ -162,9 +162,7 @@ def _trend(samples: Samples, kriging: Kriging, form: Form | None) -> str:
     errors = np.linalg.norm(trend.root, axis=1)
     if form and form.pile and (usual := form.times):
         coefficients, errors = usual.scale * np.array([usual.mean, usual.deviation])
-        coefficients[0] += (1 - usual.scale) * (form.boxcox or Transform()).forward(
-            np.array(form.pile.origin)
-        )
+        coefficients[0] += (1 - usual.scale) * form.pile.score(form.boxcox or Transform())
     parts = [
         f"mean {coefficients[0]:.5g} ± {errors[0]:.2g}{' at the centre' if len(drift.terms) > 1 else ''}"
     ]

@@ -17,7 +17,7 @@ from geogp.engines.chooser import Choice
 from geogp.engines.contract import Engine, Learnable, System
 from geogp.inference.latent.expectation_propagation import TOLERANCE, propagated
 from geogp.inference.latent.sites import MOST_SWEEPS, Sites
-from geogp.inference.observations import Observations
+from geogp.inference.observations import Observations, on_limits
 from geogp.inference.predictive.distributions import Distribution
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
@@ -131,7 +131,7 @@ class AsReported(Distribution):
 
     def __init__(self, forecasts: Distribution, values: Floats, bounds: Floats) -> None:
         (low, high), self._forecasts, self.exact = bounds.T, forecasts, forecasts.exact
-        self.observed = np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, values))
+        self.observed = on_limits(values, bounds)
         floors = np.append(-np.inf, np.unique(high[np.isfinite(high)]))
         ceilings = np.append(np.unique(low[np.isfinite(low)]), np.inf)
         self._floor = floors[floors.searchsorted(self.observed, "right") - 1]

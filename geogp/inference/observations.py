@@ -45,10 +45,7 @@ class Observations:
     @cached_property
     def reported(self) -> Floats:
         """The values, with each censored one on its limit."""
-        if self.bounds is None:
-            return self.values
-        low, high = self.bounds.T
-        return np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, self.values))
+        return self.values if self.bounds is None else on_limits(self.values, self.bounds)
 
     @cached_property
     def trend_precision(self) -> Floats:
@@ -114,6 +111,16 @@ class Observations:
 
 def no_bounds(count: int) -> Floats:
     return np.tile([-np.inf, np.inf], (count, 1))
+
+
+def on_limits(values: Floats, bounds: Floats) -> Floats:
+    low, high = bounds.T
+    return np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, values))
+
+
+def location_numbers(points: Floats, is_timed: bool) -> Ints:
+    """From 0, of points in the order of `Observations`. The times of one station share a number."""
+    return np.append(0, np.diff(points[:, :-1] if is_timed else points, axis=0).any(axis=1).cumsum())
 
 
 def canonical_order(points: Floats, values: Floats, error: Floats) -> Ints:

@@ -159,12 +159,10 @@ def fill_within(
             )
         if dropped := int((np.isfinite(values) & ~data.observed).sum()):
             warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
-        seen = np.isfinite(values).reshape(*cube.shape[:2], -1).any(axis=2)
         if inside is None:
-            domain = cube.from_map(domain_of(cube, np.asarray(seen), mask, holes_only))
+            domain = cells_inside(cube, values, mask, holes_only)
         else:
-            domain = cube.array(inside) > 0
-        domain = domain & cube.placed()
+            domain = (cube.array(inside) > 0) & cube.placed()
         if like is None and not denoise and not (domain & np.isnan(values)).any():
             warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
         if data.is_flat and kernel is None:
@@ -302,6 +300,12 @@ def errors_of(
     if (errors < 0).any():
         raise GeogpError(f"--error goes down to {np.nanmin(errors):g}; a variance cannot be negative.")
     return errors, None
+
+
+def cells_inside(cube: Cube, values: Floats, mask: Any, holes_only: bool) -> Flags:
+    """The cells of the whole cube that are to have a value."""
+    ever = np.asarray(np.isfinite(values).reshape(*cube.shape[:2], -1).any(axis=2))
+    return cube.from_map(domain_of(cube, ever, mask, holes_only)) & cube.placed()
 
 
 def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:

@@ -18,7 +18,7 @@ from geogp.inference.predictive.form import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.rasters.covariates import Covariates
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.filling import domain_of, errors_of, frame_of, values_of
+from geogp.rasters.filling import cells_inside, errors_of, frame_of, values_of
 from geogp.rasters.kriging.edges import filled
 from geogp.rasters.kriging.gridded import Gridded, GridModel
 from geogp.rasters.kriging.trials import trial_of
@@ -61,8 +61,7 @@ class Patch:
         with muted(warnings=True):
             values, drift = values_of(cube), Covariates.of(given["drift"], grid)
             error = errors_of(cube, grid, values, law, given["error"])[0]
-            seen = np.asarray(np.isfinite(values).reshape(*cube.shape[:2], -1).any(axis=2))
-            inside = cube.from_map(domain_of(cube, seen, given["mask"], given["holes_only"])) & cube.placed()
+            inside = cells_inside(cube, values, given["mask"], given["holes_only"])
         data = Gridded(
             frame, cube.coordinates, values, error, drift.degree, drift.on(cube), given["mean"], cube.warp
         )

@@ -12,6 +12,7 @@ import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
+from geogp.inference.observations import location_numbers
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
@@ -76,7 +77,7 @@ def _units(samples: Samples, whole_stations: bool) -> Units:
     if len(samples) < 2:
         raise GeogpError("there is only one sample, so nothing is left to predict it from.")
     if samples.schema.clock and whole_stations:
-        keys, noun = np.append(0, np.diff(samples.points[:, :-1], axis=0).any(axis=1).cumsum()), "station"
+        keys, noun = location_numbers(samples.points, is_timed=True), "station"
     elif keys is None and (strings := Strings.of(samples.observations)):
         keys, noun = strings.folds(samples.points, len(samples)), "hole-sized column"
     if keys is not None:

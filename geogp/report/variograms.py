@@ -9,6 +9,7 @@ import xarray as xr
 from geogp.covariance.coregional import marginal
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriged import Kriged
+from geogp.inference.observations import location_numbers
 from geogp.inference.predictive.form import Stated
 from geogp.plot.variograms import plot_variogram
 from geogp.report import verdicts
@@ -114,8 +115,7 @@ def _named(variogram: xr.Dataset, name: str, model: str) -> Iterator[Block]:
 def _thinned(samples: Samples) -> Samples:
     """Some of the locations at random; of a long series, also only a stretch in the middle."""
     is_timed, rng = samples.frame.axes.is_timed, np.random.default_rng(0)
-    places = samples.points[:, :-1] if is_timed else samples.points
-    location = np.append(0, np.diff(places, axis=0).any(axis=1).cumsum())
+    location = location_numbers(samples.points, is_timed)
     has_stations = is_timed and 2 * location[-1] < len(samples)
     most = _MOST_STATIONS if has_stations else _MOST_LOCATIONS
     some = samples[rng.permutation(location[-1] + 1)[location] < most]

@@ -56,7 +56,7 @@ def jit(function: Function) -> Function:
 
 
 def either(function: Function) -> Function:
-    """Compile a function for compiled callers. It has no loop, so Python's callers run it as it is."""
+    """Compile a function for compiled callers. Python's callers run it as it is, so it must be short work."""
     return _deferred(function, False, fastmath={"contract"}, no_cpython_wrapper=True)
 
 
@@ -112,9 +112,8 @@ def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 def _digest(name: str) -> str:
     """A digest of a module's source, and of each module whose compiled functions it can call."""
     module = sys.modules[name]
-    used = [item if isinstance(item, ModuleType) else None for item in vars(module).values()]
-    items = [item for own in (module, *filter(None, used)) for item in vars(own).values()]
-    callees = {item.__module__ for item in items if isinstance(item, Deferred)}
+    seen = [module, *(item for item in vars(module).values() if isinstance(item, ModuleType))]
+    callees = {item.__module__ for own in seen for item in vars(own).values() if isinstance(item, Deferred)}
     source = Path(str(module.__file__)).read_bytes()
     others = "".join(_digest(callee) for callee in sorted(callees - {name}))
     return hashlib.sha256(source + others.encode()).hexdigest()[:8]

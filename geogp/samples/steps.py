@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from geogp.runtime.arrays import Flags, Floats, Ints
-from geogp.runtime.messages import counted, warn
 from geogp.samples.samples import Samples
 
 
@@ -14,11 +13,6 @@ def at_each_time(points: Floats) -> tuple[Floats, list[Ints]]:
     """The distinct times, and the points of each."""
     times, which = np.unique(points[:, -1], return_inverse=True)
     return times, np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
-
-
-def warn_of_repeats(samples: Samples) -> None:
-    if repeats := int(samples.observations.repeats.sum()):
-        warn(f"found {counted(repeats, 'sample')} with both the place and the time of another; all are used")
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,9 +90,8 @@ def completed(observations: Observations) -> tuple[Observations, float]:
     This is Tobin's (1958) model, which takes the samples as independent.
     """
     assert observations.bounds is not None
-    (low, high), values = observations.bounds.T, observations.values
+    (low, high), seen = observations.bounds.T, observations.reported
     side = 1.0 * np.isfinite(high) - np.isfinite(low)
-    seen = np.select([side > 0, side < 0], [high, low], values)
     some = np.random.default_rng(0).permutation(len(seen))
     # An outlier has no say in the power.
     tamed = seen.clip(max=np.sort(seen)[-2 - len(seen) // 200])[some[:_MOST_SEEN]]
@@ -107,7 +106,7 @@ def completed(observations: Observations) -> tuple[Observations, float]:
     rows = some[side[some] != 0]
     beyond = ndtr(side[rows] * (transform.forward(seen[rows]) - mean) / deviation).clip(1e-12)
     scores = mean + side[rows] * deviation * ndtri(beyond * (np.arange(len(rows)) + 0.5) / len(rows))
-    values, least = values.copy(), seen.min() / 100 if seen.min() >= 0 else -np.inf
+    values, least = observations.values.copy(), seen.min() / 100 if seen.min() >= 0 else -np.inf
     values[rows] = transform.backward(scores).clip(least)
     return replace(observations, values=values, bounds=None), power
 

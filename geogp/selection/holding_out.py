@@ -11,7 +11,7 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_trial
 from geogp.engines.request import Request
 from geogp.inference.kriging import Kriging
-from geogp.inference.observations import Observations
+from geogp.inference.observations import Observations, location_numbers
 from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -33,8 +33,7 @@ def usual_folds(observations: Observations) -> list[Fold]:
     if strings := Strings.of(observations):
         numbers = strings.folds(points, folds)
     else:
-        places = points[:, :-1] if observations.axes.is_timed else points
-        locations = np.append(0, np.diff(places, axis=0).any(axis=1).cumsum())
+        locations = location_numbers(points, observations.axes.is_timed)
         numbers = rng.permutation(locations[-1] + 1)[locations] % folds
     hidden = [numbers == k for k in range(folds if count <= _MANY else 2)]
     scored = (np.sort(rng.permutation(np.flatnonzero(own))[: _MOST_SCORED // len(hidden)]) for own in hidden)

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
-from geogp.inference.observations import Observations
+from geogp.inference.observations import Observations, location_numbers
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
@@ -51,7 +51,7 @@ def curves_of(scores: Observations, names: list[str], classes: LagClasses, in_ti
     if scores.holes is not None:
         strings["down the holes"] = scores.holes * (times.max() + 1) + times
     if in_time:
-        strings[IN_TIME] = np.append(0, np.diff(points[:, :-1], axis=0).any(axis=1).cumsum())
+        strings[IN_TIME] = location_numbers(points, is_timed=True)
     for name, groups in strings.items():
         if spacing := _spacing(points, groups):
             # A little over the spacing, so that the pairs of regular samples do not lie on the edges.

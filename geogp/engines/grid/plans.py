@@ -42,7 +42,7 @@ def masked_grid_plan(job: Job) -> Plan | None:
         return None
     cells = math.prod(lattice.shape)
     product = cells * _SECONDS_A_TRANSFORMED_CELL * (1 + len(ways)) / 2
-    is_large, is_rough = len(points) > 30_000, job.request.rough and job.request.engine != "grid"
+    is_large, is_rough = len(points) > 30_000, job.request.may_be_rough
     tolerance = ROUGHLY if job.request.chunk or (is_large and is_rough) else 1e-3 if is_large else 1e-7
     patience = 0 if job.request.chunk else 20 if job.request.engine == "grid" else 1
     effort, variances, summary = effort_for(job, tolerance, product, patience)
@@ -70,7 +70,7 @@ def stations_plan(job: Job) -> Plan | None:
         return None
     product = 2 * terms * places * times * (places + times) / FLOPS + 40 * len(points) / PAIRS
     forced = job.request.engine == "grid"
-    tolerance = ROUGHLY if job.request.rough and not forced else 1e-7
+    tolerance = ROUGHLY if job.request.may_be_rough else 1e-7
     effort, variances, summary = effort_for(job, tolerance, product, 20 if forced else 2)
     summary = f"Kronecker products of {places:,.0f} stations × {times:,.0f} times; {summary}"
     memory = neighbours_plan(job).bytes + 8 * terms * (places**2 + times**2) + 100 * places * times

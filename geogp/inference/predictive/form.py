@@ -218,6 +218,10 @@ class Pile(Limits):
         """The end that a time's scale is measured from."""
         return self.ends[self.low is None]
 
+    def score(self, transform: Transform) -> float:
+        """That of the origin."""
+        return float(transform.forward(np.array([self.origin]))[0])
+
 
 @dataclass(frozen=True)
 class Times(Term):

@@ -5,7 +5,7 @@ quantiles at once, and lets a Gaussian realisation become one with just these di
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -107,6 +107,26 @@ class Shape:
         blend, goal = (self.blend, local.value) if wanted is None else (Blend(1.0), wanted)
         weights = blend.weights(local.variance) if blend else None
         return Shaped(self, centre, scale * deviation, goal, weights, averaged, local.exact)
+
+    def of_blocks(self, blocks: Local, nodes: Local) -> Distribution:
+        """The discrete Gaussian model: a block is a usual point of it, with all that cancels averaged out.
+
+        Its mean is that of its nodes.
+        """
+
+        def by_block(layer: Floats, own: Floats) -> Floats:
+            """A node beyond the radius of a moving neighbourhood takes the block's own number."""
+            layer = layer.reshape(len(own), -1)
+            return np.where(np.isnan(layer), own[:, None], layer).mean(axis=1) + 0 * own
+
+        back = self.transform.backward
+        score = self.transform.forward(by_block(back(nodes.score), back(blocks.score)))
+        variance = np.maximum(by_block(nodes.variance, blocks.variance), blocks.variance) + 1e-300
+        usual, means = replace(blocks, score=score, variance=variance), self.at(nodes).mean
+        wanted = by_block(means, self.at(usual).mean if np.isnan(means).any() else blocks.value)
+        if blend := self.blend:  # The linear part has all the nodes.
+            wanted += blend.weights(variance)[1] * (blocks.value - by_block(nodes.value, blocks.value))
+        return self.at(usual, 1 - blocks.variance / variance, wanted)
 
 
 class Shaped(Distribution):

@@ -130,7 +130,7 @@ class Piling:
         usual_sets, sets = (
             [own.without_time().scores(self.transform) for own in some] for some in (usual, rich)
         )
-        origin = float(self.transform.forward(np.array([self.form.pile.origin]))[0])
+        origin = self.form.pile.score(self.transform)
         term = first_times(self._steps.samples.scores(self.transform), origin, len(self.samples.drift.terms))
         family = Spherical if self.request.compact_only else Exponential
         kernel: Kernel = Nugget(0.15) + family(
