@@ -1,6 +1,6 @@
 from . import sklearn as sklearn
 from .checking.check import check as check
-from .coordinates.meshes import Mesh as Mesh
+from .coordinates.surfaces.meshes import Mesh as Mesh
 from .covariance.kernels import Constant as Constant
 from .covariance.kernels import Cosine as Cosine
 from .covariance.kernels import Exponential as Exponential
@@ -40,7 +40,7 @@ from .plot.validations import plot_validation as plot_validation
 from .plot.variograms import plot_variogram as plot_variogram
 from .rasters.chunked_filling import fill_tiles as fill_tiles
 from .rasters.filling import fill as fill
-from .rasters.inpainting import inpaint as inpaint
+from .rasters.pictures.inpainting import inpaint as inpaint
 from .runtime.errors import GeogpError as GeogpError
 from .runtime.version import __version__ as __version__
 from .targets.grid import Grid as Grid
