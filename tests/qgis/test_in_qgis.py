@@ -20,7 +20,10 @@ from tests.support import RAINFALL, ROOT
 
 DATA = ROOT / "sample_data"
 MODEL = "nugget(500) + spherical(14000, range=80000)"
-pytestmark = pytest.mark.skipif(not shutil.which("qgis_process"), reason="needs QGIS's qgis_process on PATH")
+# Debian 12 wraps the program in a script that passes it an option which it refuses.
+FOUND = shutil.which("qgis_process")
+PROGRAM = FOUND and (shutil.which(f"{FOUND}.bin") or FOUND)
+pytestmark = pytest.mark.skipif(not PROGRAM, reason="needs QGIS's qgis_process on PATH")
 
 
 @pytest.fixture(autouse=True)
@@ -32,11 +35,11 @@ def profile(command, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     command("qgis")
     # QGIS takes the first python3 on PATH for its own, and that must not be the tests'.
-    monkeypatch.setenv("PATH", str(Path(shutil.which("qgis_process")).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PATH", str(Path(PROGRAM).parent), prepend=os.pathsep)
 
 
 def words(algorithm, **parameters):
-    return ["qgis_process", "run", algorithm, "--", *(f"{name}={own}" for name, own in parameters.items())]
+    return [PROGRAM, "run", algorithm, "--", *(f"{name}={own}" for name, own in parameters.items())]
 
 
 def qgis(algorithm, status=0, **parameters):
@@ -119,6 +122,21 @@ def test_a_selection_and_an_assigned_crs_go_in_and_styled_layers_come_back(comma
     }
     assert found["rainfall uncertainty"][1][-1] == f"{read('sd.tif')[0].max():.4g}"
     assert min(map(colours, found)) > 30
+
+
+def test_the_report_may_be_a_page():
+    samples = points(pd.read_csv(RAINFALL), "gauges.gpkg", 2056)
+    qgis(
+        "geogp:krige",
+        INPUT=samples,
+        VALUE="rainfall",
+        CELL=9000,
+        MODEL=MODEL,
+        OUTPUT="a.tif",
+        REPORT="a.html",
+    )
+    page = Path("a.html").read_text(encoding="utf-8")
+    assert page.startswith("<!DOCTYPE html>") and "Validation" in page and "Not shown" not in page
 
 
 def test_classes_without_a_crs(command):

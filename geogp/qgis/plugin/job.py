@@ -100,7 +100,8 @@ class Job:
         plot, kept = self.output("FileOutput", "PLOT"), self.output("FileOutput", "REPORT")
         check_outputs(self.outputs, [*self._inputs, *files_among(extra, folder)])
         report = str(self.scratch / "report.json")
-        files = [("-o", output), ("--plot", plot), ("--report", report)]
+        page = kept if kept.lower().endswith(".html") else ""
+        files = [("-o", output), ("--plot", plot), ("--report", report), ("--report", page)]
         arguments = [self.algorithm.name(), source, *flags(settings), *extra]
         arguments += flags((flag, path and str(Path(path).absolute())) for flag, path in files)
         self.feedback.pushCommandInfo(" ".join(["geogp", *map(shlex.quote, arguments)]))
@@ -108,7 +109,7 @@ class Job:
             process.run(process.installed(), arguments, self._show, self.is_cancelled, folder)
         except Failure as failure:
             raise Failure(self._named(str(failure))) from None
-        if kept:
+        if kept and not page:
             shutil.copyfile(report, kept)
         return json.loads(Path(report).read_text(encoding="utf-8"))
 

@@ -92,5 +92,5 @@ def common() -> list[Any]:
         advanced(text("MODEL", "Model, such as nugget + spherical(range=100)")),
         advanced(text("EXTRA", "Further options of the command, such as --top-cut 99%")),
         file("PLOT", "Figure", "PNG files (*.png)", **skipped),
-        file("REPORT", "Report", "JSON files (*.json)", **skipped),
+        file("REPORT", "Report", "HTML files (*.html);;JSON files (*.json)", **skipped),
     ]
