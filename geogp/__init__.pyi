@@ -44,5 +44,6 @@ from .rasters.pictures.inpainting import inpaint as inpaint
 from .runtime.errors import GeogpError as GeogpError
 from .runtime.version import __version__ as __version__
 from .targets.grid import Grid as Grid
+from .targets.tiles import Tiles as Tiles
 from .validation.validate import validate as validate
 from .variography.variogram import variogram as variogram

@@ -36,6 +36,13 @@ class Kriging(RegressorMixin, BaseEstimator):
     Args:
         drift: "linear" or "quadratic"; or names of a DataFrame's columns, which are then no coordinates.
         transformation: The `transform` of `geogp.fit`. In scikit-learn, that name marks a transformer.
+
+    Example:
+        >>> from geogp.sklearn import Kriging
+        >>> X, y = [[0, 0], [10, 0], [0, 10], [10, 10]], [1.0, 2.0, 3.0, 4.0]
+        >>> kriging = Kriging("spherical(1, 20)").fit(X, y)
+        >>> print(kriging.model_.kernel)
+        spherical(sill=1, range=20)
     """
 
     def __init__(
@@ -72,7 +79,14 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.memory = memory
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Learn what the model leaves open from the values `y` at the rows of `X`."""
+        """Learn what the model leaves open from the values `y` at the rows of `X`.
+
+        Example:
+            >>> from geogp.sklearn import Kriging
+            >>> X, y = [[0, 0], [10, 0], [0, 10], [10, 10]], [1.0, 2.0, 3.0, 4.0]
+            >>> Kriging("spherical(1, 20)").fit(X, y).n_features_in_
+            2
+        """
         places, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         columns, value = self._columns(places), "value"
         while value in columns:
@@ -85,7 +99,16 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The estimate at each row of `X`; with `return_std`, also its standard deviation."""
+        """The estimate at each row of `X`; with `return_std`, also its standard deviation.
+
+        Example:
+            >>> from geogp.sklearn import Kriging
+            >>> X, y = [[0, 0], [10, 0], [0, 10], [10, 10]], [1.0, 2.0, 3.0, 4.0]
+            >>> kriging = Kriging("spherical(1, 20)").fit(X, y)
+            >>> estimate, deviation = kriging.predict([[5, 5]], return_std=True)
+            >>> estimate.round(2), deviation.round(2)
+            (array([2.5]), array([0.67]))
+        """
         check_is_fitted(self, "model_")
         places = validate_data(self, X, dtype=np.float64, reset=False)
         result = self.model_.predict(_table(self._columns(places)))

@@ -5,6 +5,7 @@
 
 import inspect
 import re
+import textwrap
 import typing
 from collections import defaultdict
 from operator import attrgetter
@@ -14,25 +15,32 @@ import click
 import geogp
 from geogp.cli.help import SECTIONS, in_sections
 from geogp.cli.main import commands
+from geogp.models.options import CommonOptions
 from tests.support import ROOT
 
 _NOTICE = "<!-- Made by `python -m tests.reference`. -->"
+_UNWRAPPED = "\b\n"  # In the help of a command, the examples follow this mark.
+# Other packages of geogp call these, and users have no promise of them.
+_INTERNAL = {"Grid.edges", "Grid.places", "Mesh.closed", "Mesh.of", "Mesh.touches"}
+_INTERNAL |= {"Tiles.chunk", "Tiles.of", "Tiles.previewed"}
 
 
-def _members():
+def members():
     names = sorted(set(geogp.__all__) - {"__version__"}, key=lambda name: (name[0].isupper(), name))
     for name in [*names, "sklearn.Kriging"]:
         yield name, (item := attrgetter(name)(geogp))
         for member in list(vars(item)) if inspect.isclass(item) else ():
             # scikit-learn adds methods such as set_predict_request to its subclasses.
-            is_own = not (member.startswith("_") or member.endswith("_request"))
+            is_own = not (
+                member.startswith("_") or member.endswith("_request") or f"{name}.{member}" in _INTERNAL
+            )
             if is_own and member not in getattr(item, "__annotations__", ()):
                 yield f"{name}.{member}", getattr(item, member)
 
 
 def _parameters(item):
     """As a call spells them, with typed keyword dictionaries written out."""
-    if not callable(item) or item in (geogp.Model, geogp.GeogpError):
+    if not callable(item) or item in (geogp.Model, geogp.Tiles, geogp.GeogpError):
         return []
     found = []
     for parameter in inspect.signature(item).parameters.values():
@@ -49,7 +57,7 @@ def _parameters(item):
 
 
 def surface():
-    lines = [f"{name}({', '.join(_parameters(item))})".removesuffix("()") for name, item in _members()]
+    lines = [f"{name}({', '.join(_parameters(item))})".removesuffix("()") for name, item in members()]
     for name, command in commands.commands.items():
         words = [word for p in command.params for word in (*p.opts, *p.secondary_opts)]
         lines.append(
@@ -62,15 +70,22 @@ def api_page():
     parts = [
         "# Python reference",
         _NOTICE,
-        "Everything public is here. Options are off, or automatic, unless given.",
+        "Everything public is here. Options are off, or automatic, unless given. Each example runs by itself "
+        "in the folder of a clone, after `import geogp`.",
     ]
-    for name, item in _members():
-        text, _, arguments = inspect.getdoc(item).partition("\n\nArgs:\n")
+    for name, item in members():
+        text, _, example = inspect.getdoc(item).partition("\n\nExample:\n")
+        text, _, arguments = text.partition("\n\nArgs:\n")
         entries = re.findall(r"^    (\S.*?): (.*(?:\n        .*)*)", arguments, re.M)
         parts += [f"{'###' if '.' in name.removeprefix('sklearn.') else '##'} {name}"]
         call = re.sub(r"(\w+=…, ){12,}\w+=…", "**options", f"`{name}({', '.join(_parameters(item))})`")
         parts += [] if call.endswith("()`") else [call.replace("*, **", "**")]
         parts += [text, "\n".join(f"- `{names}`: {' '.join(said.split())}" for names, said in entries)]
+        if item is geogp.classify:
+            parts[-1] += (
+                f"\n- As for `fit`: {', '.join(f'`{own}`' for own in CommonOptions.__annotations__)}."
+            )
+        parts += [f"```pycon\n{textwrap.dedent(example)}\n```"] if example else []
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -87,14 +102,22 @@ def commands_page():
                 records[name, option] = option.get_help_record(click.Context(command))
                 users[title, records[name, option]].append(name)
     shared = {key for key, names in users.items() if len(names) > 1 and key[0] in SECTIONS}
-    parts = ["# Command reference", _NOTICE, "The exit status is 2 for bad input, and 130 when interrupted."]
+    parts = [
+        "# Command reference",
+        _NOTICE,
+        "Each command has its own options below, and the shared ones follow at the end. "
+        "The exit status is 2 for bad input, and 130 when interrupted.",
+    ]
     for name, command in commands.commands.items():
         options = [(title, option) for title, some in in_sections(command).items() for option in some]
         arguments = [p.human_readable_name for p in command.params if isinstance(p, click.Argument)]
         common = [f"`{o.opts[-1]}`" for title, o in options if (title, records[name, o]) in shared]
         parts += [f"## {' '.join(['geogp', name, *arguments])}", command.help.partition("\n")[0]]
+        parts += [f"```\n{textwrap.dedent(command.help.partition(_UNWRAPPED)[2]).strip()}\n```"]
         parts += [_rows(records[name, o] for title, o in options if (title, records[name, o]) not in shared)]
-        parts += [f"Shared options: {', '.join(common)}."] if common else []
+        parts += (
+            [f"It also takes these [shared options](#shared-target): {', '.join(common)}."] if common else []
+        )
     for title in SECTIONS:
         parts += [
             f"## Shared: {title.lower()}",

@@ -40,12 +40,19 @@ def check(
     `fit(result, value, only={"flag": 0})` leaves the doubtful rows out. The attribute `report` counts them.
 
     Args:
-        model: Of the values at one time, in space. What it leaves open is learned.
+        model: The model of the values at one time, in space. What it leaves open is learned.
         only: Checks only the rows with some labels. The others are kept, with a flag of 0.
         limits: The lowest and the highest value that can be. A value outside them is flagged.
         transform: "none", "log" or such as "boxcox(0.5)". Without `model`, skewed values get a power.
         x, y, z, time, date_format, crs, drift, domain, solid, follow, error, below_detection, priors:
             As in `fit`.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> soil["zinc"][20] = 30000
+        >>> checked = geogp.check(soil, "zinc")
+        >>> checked["reason"][20].item().partition(" where")[0]
+        'outlier: 30000'
     """
     with recorded_warnings() as warnings:
         given = _checked(value, options)

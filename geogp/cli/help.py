@@ -36,7 +36,7 @@ OWN_SECTIONS = {
         "Dips and units": "down depth-unit collar-unit",
         "Column names": "hole from to depth azimuth dip x y z",
     },
-    "tonnage": {EVERYDAY: "density cutoff by var units output plot", "Swaths": "swaths samples value"},
+    "tonnage": {EVERYDAY: "density cutoff by var units output plot", "Swaths": "swaths samples value only"},
     "fill": {EVERYDAY: "output plot var mask holes-only like", "Noise": "denoise noise error"},
     "qgis": {EVERYDAY: "profile remove"},
     "inpaint": {EVERYDAY: "holes output plot noise upscale segments"},
@@ -65,6 +65,12 @@ def in_sections(command: click.Command) -> dict[str, list[click.Option]]:
     for option in left.values():
         found.setdefault(EVERYDAY if option.required else UNLISTED, []).append(option)
     return {title: some for title, some in found.items() if some}
+
+
+class Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order that they were given, which puts the everyday ones first."""
+        return list(self.commands)
 
 
 class Command(click.Command):

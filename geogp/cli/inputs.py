@@ -80,6 +80,11 @@ def read_model(model: str | None) -> str | None:
     if zipfile.is_zipfile(existing(model)):
         return str(load(model).report["model"])
     text = read_text(existing(model))
+    if text.lstrip().startswith("<"):
+        raise GeogpError(
+            f"--model is the page {model}, which is for reading; give a --report that ends in .json, "
+            "or the model's text."
+        )
     if not text.lstrip().startswith("{"):
         return text
     try:
@@ -181,7 +186,7 @@ def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tupl
     reader = Reader(**take(given, *given.keys() & {*READING, "sheet", "stations"}), value=value)
     spared = _without_values(given)
     data = reader.samples(path, take(given, *given.keys() & {*"xyz"}), given.pop("crs", None), spared)
-    given["only"] = dict(_rule(data, text) for text in given["only"]) or None
+    given["only"] = read_selection(given["only"], data)
     data = data if all_rows else selected(data, given["only"])
     names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
     values = read_values(names, data, given.pop("units", None))
@@ -229,6 +234,11 @@ def _without_values(given: dict[str, Any]) -> list[str]:
     texts = [given.get(key) for key in ("time", "hole", "domain", "group")] + list(given.get("only") or ())
     parts = (part for text in texts if isinstance(text, str) for part in (text, *text.split(",")))
     return [part.partition("=")[0] for part in parts]
+
+
+def read_selection(rules: Sequence[str], data: xr.Dataset) -> dict[str, list[str]] | None:
+    """From --only."""
+    return dict(_rule(data, text) for text in rules) or None
 
 
 def _rule(data: xr.Dataset, text: str) -> tuple[str, list[str]]:

@@ -21,6 +21,7 @@ from geogp.cli.commands.simulate import simulate
 from geogp.cli.commands.tonnage import tonnage
 from geogp.cli.commands.validate import validate
 from geogp.cli.commands.variogram import variogram
+from geogp.cli.help import Group
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.version import __version__
 
@@ -28,26 +29,20 @@ _LARGE_BLOCK = 16 << 20
 
 
 @click.group(
+    cls=Group,
     commands=[
-        krige,
-        classify,
-        regress,
-        predict,
-        simulate,
-        variogram,
-        validate,
-        check,
-        composite,
-        tonnage,
-        fill,
-        inpaint,
-        qgis,
+        *(krige, variogram, validate, check, simulate, predict),
+        *(composite, tonnage),
+        *(fill, inpaint, classify, regress, qgis),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="geogp %(version)s")
 def commands() -> None:
-    """Turn measurements into a map of estimates and a map of their variance."""
+    """Turn measurements into a map of estimates and a map of their variance.
+
+    Start with krige. "geogp COMMAND --help" shows an example, and the options.
+    """
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

@@ -13,6 +13,7 @@ import xarray as xr
 import geogp
 from geogp.cli.inputs import READING, input_files, read_section, read_table, read_target, take
 from geogp.cli.outputs import Outputs, outputs
+from geogp.coordinates.area import Area
 from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.engines.targets import Blocks
 from geogp.io.tables.as_typed import as_typed
@@ -30,7 +31,7 @@ from geogp.tables.columns import WIDE
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.polygons import is_polygons
-from geogp.targets.screening import Screening
+from geogp.targets.screening import Screening, warn_of_clipping
 
 _FLAT = (".tif", ".tiff", ".asc")
 _NODES_A_POLYGON = 500
@@ -82,11 +83,11 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         # Its errors are to name --block, even if it stands in for --cell.
         if given.get("block") and not has_inputs:
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
-        solid = given.get("solid") or (later["mask"] if is_mesh(later["mask"]) else None)
+        around = _minding(later["mask"], partial(Grid.around, data), given.get("solid"))
         if records := _asks_for_records(samples, data, given):
             given["at"] = None
         own = as_typed(data, data, reader.typed(samples), values[0]) if records else None
-        target = read_target(given, form, data, partial(Grid.around, data, solid=solid), has_inputs, own)
+        target = read_target(given, form, data, around, has_inputs, own)
         if (below := later.pop("below")) is not None:
             given["below"] = below
         if Layers.of(**later["layers"]).diagnostics and not given["hole"]:
@@ -116,6 +117,18 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
             yield job
         if files.model:
             geogp.save(model, files.model)
+
+
+def _minding(mask: Any, around: Callable[..., Grid], solid: Any = None) -> Callable[..., Grid]:
+    """Cells cover a solid that is the mask, but not polygons, which may be a whole continent's coast."""
+
+    def make(cell: Any, bounds: Any, **placing: Any) -> Grid:
+        grid = around(cell, bounds, solid=solid or (mask if is_mesh(mask) else None), **placing)
+        if bounds is None and mask is not None and not is_mesh(mask):
+            warn_of_clipping(grid, Area(mask))
+        return grid
+
+    return make
 
 
 def _is_series_off_grid(given: dict[str, Any]) -> bool:
@@ -162,7 +175,7 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         if names["output"]:
             form["sheet"] = sheets.get(given["at"])
             own = {"block": model.block, "time": model.report.get("time", {}).get("column")}
-            around = partial(model.grid, solid=later["mask"] if is_mesh(later["mask"]) else None)
+            around = _minding(later["mask"], model.grid)
             target = read_target(given | own, form, data, around, bool(model.inputs))
         with _job(path, files, data, model, target, later) as job:
             yield job if names["output"] else None

@@ -10,6 +10,9 @@ from geogp.cli.help import Command
 
 Decorator = Callable[[Any], Any]
 WORDS = "geogp.words"
+MAP = "The result, in the format that its name ends in, such as .tif, .nc, .csv or .gpkg."
+TABLE = "The result, as a table whose name ends in .csv or .nc; or its picture, such as a .png."
+ROWS = "The samples with their results, as a .csv, a .nc or a .gpkg; or a picture, such as a .png."
 
 
 class NumberList(click.ParamType):
@@ -83,7 +86,7 @@ def together(*options: Decorator) -> Decorator:
 def trend(terms: str) -> Decorator:
     return together(
         option("--mean M", "The known mean, for simple kriging.", float),
-        option("--drift TERM", f"{terms}. May be repeated.", multiple=True),
+        option("--drift TERM", f"What the mean follows: {terms}. May be repeated.", multiple=True),
     )
 
 
@@ -94,9 +97,9 @@ target = together(
         "Outer edges for --cell; in 3-D, the three minima and then the three maxima.",
         NUMBERS,
     ),
-    option("--like RASTER", "The cells of this raster."),
-    option("--at POINTS", "The rows of this table; or the means and totals over these polygons."),
-    option("--at-crs CRS", "Reference system of that table, if it has its own and does not say so."),
+    option("--like RASTER", "Predict on the cells of this raster."),
+    option("--at POINTS", "Predict at the rows of this table, or the means and totals over these polygons."),
+    option("--at-crs CRS", "Reference system of the --at table, if it has its own and does not say so."),
 )
 mask = option("--mask AREA", "Work only inside these polygons, this solid, or this raster's non-zero cells.")
 nodata = option(
@@ -108,11 +111,11 @@ one_value = option("--value COL", "The column to use.", required=True)
 reach = option("--max-distance D[,DZ]", "Leave targets this far from every sample empty.", NUMBERS)
 level = option("--level Z", "Of a 3-D grid, only the layer at this height.", float)
 section = option("--section AXIS=AT", "Where --plot cuts a 3-D grid, such as y=5200.", multiple=True)
-series = together(
+dates = together(
     option("--time COL", "The column of dates, for station series; or such as year,month,day."),
-    option("--date-format FORMAT", "How it spells them, such as %d/%m/%Y, %Y%m or spreadsheet."),
-    option("--each-time", "Treat each time by itself, under one spatial model."),
+    option("--date-format FORMAT", "How the dates are spelled, such as %d/%m/%Y, %Y%m or spreadsheet."),
 )
+series = together(dates, option("--each-time", "Treat each time by itself, under one spatial model."))
 times = option(
     "--times FIRST[,LAST[,STEP]]",
     "When to predict; STEP is such as 6h, 7d or 1month. Default: the samples' times.",
@@ -128,7 +131,9 @@ blocks = together(
         "Take the mean over a block about each target. Without a target, the blocks fill a grid.",
         NUMBERS,
     ),
-    option("--discretisation N[,N..]", "Its nodes along each edge. Default: 4.", NUMBERS),
+    option(
+        "--discretisation N[,N..]", "The number of points along each edge of a block. Default: 4.", NUMBERS
+    ),
     option(
         "--rotation AZIMUTH[,DIP,RAKE]", "Turn the blocks: their first edge runs along the azimuth.", NUMBERS
     ),
@@ -147,11 +152,12 @@ top_cut = option(
     "Cap high values: at a number, or a percentile such as 99%. NAME is a value or a domain.",
     multiple=True,
 )
-transform = option("--transform NAME", "none, log, boxcox, normal-score or auto.")
+transform = option("--transform NAME", "Krige transformed values: none, log, boxcox, normal-score or auto.")
 distribution = together(
     option("--limits LOW,HIGH", 'The physical range of the value; either end may be left out, as in "0,".'),
     option(
-        "--variance constant|local", "Whether it follows the level and the scatter of the samples nearby."
+        "--variance constant|local",
+        "local makes the variance follow the level and the scatter of nearby samples.",
     ),
 )
 preparation = together(
@@ -183,26 +189,28 @@ diagnostics = together(
     option("--diagnostics", "Add layers that say how well each target is informed."),
     option(
         "--resource-class LABEL:RULES",
-        'Such as "measured: distance<40, holes>=3". May be repeated, the best first.',
+        'A class of blocks, such as "measured: distance<40, holes>=3". May be repeated, the best first.',
         multiple=True,
     ),
 )
 only = option("--only COL=LABEL[,..]", "Use only the rows with these labels.", multiple=True)
 coordinates = together(
     only,
-    option("--x COL", "East coordinate; found by its usual names if not given."),
-    option("--y COL", 'North coordinate, likewise; "none" for samples on a line.'),
-    option("--z COL", "Height; used only when given."),
+    option("--x COL", "The column of the east coordinate. Default: found by its usual names."),
+    option("--y COL", 'The column of the north coordinate, or "none" for samples on a line.'),
+    option("--z COL", "The column of heights. Giving it makes the job three-dimensional."),
 )
 measurement = together(
-    option("--error COL", "Each sample's error variance."),
+    option("--error COL", "The column with each sample's error variance."),
     option("--units TEXT", "Unit of the value, for the output and the plot."),
 )
 inputs = option("--inputs A,B,..|all", "Columns to use in place of coordinates.")
 classes = together(
     option("--cutoff V", "Make two classes of a number: above V, and not.", float),
-    option("--method NAME", "ep, laplace, sampling or additive. Default: the first that suits."),
-    option("--likelihood NAME", "probit, logistic, multinomial, or poisson for counts."),
+    option(
+        "--method NAME", "The algorithm: ep, laplace, sampling or additive. Default: the first that suits."
+    ),
+    option("--likelihood NAME", "For classes probit, logistic or multinomial; for counts poisson."),
 )
 exposure = option("--exposure COL", "What each count is in proportion to, such as an area.")
 quantiles = option("--quantiles P,..", "Add these quantiles, such as 0.05,0.95.", NUMBERS)
@@ -214,19 +222,19 @@ exceedance = click.option(
     help="Add layers with the probability of exceeding these values.",
 )
 sampling = together(
-    option("--draws N", "For a method that samples. Default: 1000.", int),
+    option("--draws N", "The number of draws, for a method that samples. Default: 1000.", int),
     option("--seed S", "Seed of the sampler. Default: 0.", int),
 )
 smooth = option("--smooth COL[=RASTER]", "A drift variable whose effect may curve.", multiple=True)
 inducing = together(
     option("--inducing N", "Use so many inducing points.", int),
-    option("--approximation NAME", "On them: fitc (default), nystrom or sor."),
-    option("--optimise-inducing", "Move them up the likelihood."),
+    option("--approximation NAME", "How the inducing points are used: fitc (default), nystrom or sor."),
+    option("--optimise-inducing", "Move the inducing points to where they explain the samples best."),
 )
 text = together(
-    option("--delimiter CHAR", "Of a text table, if it is not detected: a character, tab or space."),
-    option("--decimal .|,", "Its decimal mark, likewise."),
-    option("--encoding NAME", "Its encoding, likewise, such as cp1250."),
+    option("--delimiter CHAR", "What separates the cells of a text table: a character, tab or space."),
+    option("--decimal .|,", "The decimal mark of a text table. Default: detected."),
+    option("--encoding NAME", "The encoding of a text table, such as cp1250. Default: detected."),
 )
 below_detection = option(
     "--below-detection RULE",
@@ -242,14 +250,20 @@ follow = option(
     "The anisotropy follows this mesh or raster of heights. Give it twice for a bed between two.",
     multiple=True,
 )
-anisotropy = option("--anisotropy global|local", "Whether its direction is learned from place to place.")
+anisotropy = option(
+    "--anisotropy global|local", "local learns the direction in which values stay alike from place to place."
+)
 cokrige = option("--cokrige", "Model the values together, so that each helps the others.")
 stations = option("--stations FILE", "The stations' coordinates, if they stand in a table of their own.")
 table = together(option("--sheet NAME", "The sheet of a workbook, or the layer of a GeoPackage."), text)
 model = together(
-    option("--model TEXT|FILE", 'Such as "nugget + spherical(range=100)". What it leaves out is learned.'),
+    option(
+        "--model TEXT|FILE",
+        'A model such as "nugget + spherical(range=100)", whose open numbers are learned; '
+        "or an earlier JSON report.",
+    ),
     click.option(
-        "--priors/--no-priors", default=True, help="Learn with weak default priors, or by plain REML."
+        "--priors/--no-priors", default=True, help="Learn with weak default priors, or by likelihood alone."
     ),
 )
 noise = option(
@@ -261,24 +275,23 @@ memory = option("--memory SIZE", "Budget for the engine, such as 4GB. Default: h
 engine = together(
     option(
         "--engine NAME",
-        "Force one: dense, sparse, neighbours, iterative, grid, inducing, statespace, additive or cholmod.",
+        "Force an engine: dense, sparse, neighbours, iterative, grid, inducing, statespace, "
+        "additive or cholmod.",
     ),
     memory,
 )
 neighbourhood = together(
-    option("--neighbours N", "Moving neighbourhood: the N nearest samples.", int),
-    option("--radius R", "Its reach along the major axis.", float),
-    option("--per-sector N", "Its most samples in a quadrant or octant.", int),
-    option("--per-hole N", "Its most samples from one hole.", int),
+    option("--neighbours N", "Krige each target from only its N nearest samples.", int),
+    option("--radius R", "Use only the samples within R, measured along the model's major axis.", float),
+    option("--per-sector N", "Use at most N samples from each quadrant or octant.", int),
+    option("--per-hole N", "Use at most N samples from each drill hole.", int),
     option("--hole COL", "The column that names the hole, for --per-hole and --diagnostics."),
 )
 
 
-def outputs(required: bool = True, plot: bool = True) -> Decorator:
+def outputs(text: str = MAP, required: bool = True, plot: bool = True) -> Decorator:
     return together(
-        click.option(
-            "-o", "--output", required=required, metavar="OUT", help="The result. Its ending sets the format."
-        ),
+        click.option("-o", "--output", required=required, metavar="OUT", help=text),
         *([option("--plot PNG", "Also draw the result.")] if plot else []),
         option(
             "--report FILE",

@@ -124,13 +124,15 @@ def outputs(
         note(f"wrote {listed(paths)}")
 
 
-def table_or_picture(names: dict[str, Any]) -> dict[str, Any]:
+def table_or_picture(names: dict[str, Any], has_places: bool = False) -> dict[str, Any]:
     """For a result that is no map. If OUT is a picture, it is the plot."""
-    suffix = Path(names["output"] or "none.csv").suffix.lower()
+    suffix = output_and_layer(names["output"] or "none.csv")[0].suffix.lower()
     if suffix in PICTURES and names["plot"] is None:
         return names | {"output": None, "plot": names["output"]}
-    if suffix not in (".csv", ".nc"):
-        raise GeogpError(f"OUT is {names['output']}; end it in .csv or .nc, or without --plot in .png.")
+    if suffix not in (endings := (".csv", ".nc", *[".gpkg"] * has_places)):
+        raise GeogpError(
+            f"OUT is {names['output']}; end it in {listed(endings, 'or')}, or without --plot in .png."
+        )
     return names
 
 

@@ -29,6 +29,23 @@ class Area:
             self._region = shapely.union_all(shapely.make_valid(shapes))
             shapely.prepare(self._region)
 
+    def beyond(self, bounds: Floats, crs: CRS | None) -> tuple[float, Floats]:
+        """The share of its polygons that lies outside these bounds, and the bounds that would hold them."""
+        if self._raster:
+            return 0.0, bounds
+        import shapely
+
+        def moved(places: Floats) -> Floats:
+            places = converted(places, self._crs, crs).copy()
+            if in_degrees(crs):  # To the turn of the globe that the bounds are on.
+                places[:, 0] += 360 * np.round((bounds[::2].mean() - places[:, 0].mean()) / 360)
+            return places
+
+        if not np.isfinite((region := shapely.transform(self._region, moved)).bounds).all():
+            return 0.0, bounds
+        inside = shapely.make_valid(region).intersection(shapely.box(*bounds)).area
+        return 1 - inside / (region.area or 1), np.array(region.bounds)
+
     def holds(self, places: Floats, crs: CRS | None) -> Flags:
         if self._raster:
             return np.nan_to_num(self._raster.at(places, crs)) != 0

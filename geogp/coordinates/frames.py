@@ -105,9 +105,12 @@ class Frame:
         if self.axes.on_globe:
             return f"ranges are in km, as chords through the globe{height}"
         if self.centre:
+            east, north = (self.centre[0] + 180) % 360 - 180, self.centre[1]
             return (
-                f"ranges are in km, on an azimuthal equidistant plane at {self.centre[0]:.2f}°E "
-                f"{self.centre[1]:.2f}°N (distances true to {self.stretch:.2%}){height}"
+                f"ranges are in km, on an azimuthal equidistant plane at "
+                f"{abs(east):.2f}°{'W' if east < 0 else 'E'} "
+                f"{abs(north):.2f}°{'S' if north < 0 else 'N'} "
+                f"(distances true to {self.stretch:.2%}){height}"
             )
         unit = self.crs.axis_info[0].unit_name if self.crs else "as in the file"
         return f"ranges are in the unit of the coordinates ({unit})" + f"; {self.unfolding}" * bool(

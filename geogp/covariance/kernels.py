@@ -133,7 +133,12 @@ class Structure(Kernel):
 
 @dataclass(frozen=True)
 class Nugget(Structure):
-    """Real variation at scales below the sample spacing: the map honours each sample."""
+    """Real variation at scales below the sample spacing: the map honours each sample.
+
+    Example:
+        >>> print(geogp.Nugget(0.05) + geogp.Spherical())
+        nugget(0.05) + spherical
+    """
 
     _name = "nugget"
 
@@ -144,6 +149,10 @@ class Noise(Structure):
 
     With a `basis` ("linear", "quadratic", or a number of bumps along each axis), its variance is
     sill·exp(Σ weight·function). Weights left out are learned.
+
+    Example:
+        >>> print(geogp.Noise(0.04) + geogp.Exponential())
+        noise(0.04) + exponential
     """
 
     _name = "noise"
@@ -172,7 +181,12 @@ class Noise(Structure):
 
 @dataclass(frozen=True)
 class Constant(Structure):
-    """The same covariance at every distance: a random mean."""
+    """The same covariance at every distance: a random mean.
+
+    Example:
+        >>> print(geogp.Exponential(on=["x", "y"]) * (geogp.Constant() + geogp.Exponential(on="time")))
+        exponential(on=[x, y]) * (constant + exponential(on=[time]))
+    """
 
     _name = "constant"
 
@@ -205,14 +219,24 @@ class Ranged(Structure):
 
 @dataclass(frozen=True)
 class Spherical(Ranged):
-    """Linear at the origin and zero beyond the range. Valid in up to three dimensions."""
+    """Linear at the origin and zero beyond the range. Valid in up to three dimensions.
+
+    Example:
+        >>> print(geogp.Spherical(sill=1, range=[300, 100, 20], azimuth=30, dip=-20))
+        spherical(sill=1, range=[300, 100, 20], azimuth=30, dip=-20)
+    """
 
     _name = "spherical"
 
 
 @dataclass(frozen=True)
 class Wendland(Ranged):
-    """Zero beyond the range, and `q` times differentiable (0 to 3; 2 when left out)."""
+    """Zero beyond the range, and `q` times differentiable (0 to 3; 2 when left out).
+
+    Example:
+        >>> print(geogp.Nugget() + geogp.Wendland(range=50, q=1))
+        nugget + wendland(range=50, q=1)
+    """
 
     _name = "wendland"
     _: KW_ONLY
@@ -231,6 +255,10 @@ class Cosine(Ranged):
 
     `form="radial"` applies it to the distance instead. That is not positive definite in two or more
     dimensions, and needs a nugget.
+
+    Example:
+        >>> print(geogp.Nugget(0.1) + geogp.Cosine(sill=1, range=[300, 100]))
+        nugget(0.1) + cosine(sill=1, range=[300, 100])
     """
 
     _name = "cosine"
@@ -245,21 +273,38 @@ class Cosine(Ranged):
 
 @dataclass(frozen=True)
 class Exponential(Ranged):
-    """exp(−3h/range)."""
+    """The correlation exp(−3h/range) at a distance h. It makes a rough field, and suits most real data.
+
+    Example:
+        >>> print(geogp.Nugget() + geogp.Exponential(range=[300, 100], azimuth=30))
+        nugget + exponential(range=[300, 100], azimuth=30)
+    """
 
     _name = "exponential"
 
 
 @dataclass(frozen=True)
 class Gaussian(Ranged):
-    """exp(−3(h/range)²)."""
+    """The correlation exp(−3(h/range)²) at a distance h. It makes a very smooth field, and needs a nugget.
+
+    Example:
+        >>> print(geogp.Nugget(0.01) + geogp.Gaussian(sill=1, range=200))
+        nugget(0.01) + gaussian(sill=1, range=200)
+    """
 
     _name = "gaussian"
 
 
 @dataclass(frozen=True)
 class Matern(Ranged):
-    """Smoothness `nu` from 0.05 to 50 (1.5 when left out). "auto" takes the best of 0.5, 1, 1.5 and 2.5."""
+    """A kernel between the exponential and the Gaussian, whose smoothness `nu` runs from 0.05 to 50.
+
+    "auto" takes the best of 0.5, 1, 1.5 and 2.5.
+
+    Example:
+        >>> print(geogp.Nugget() + geogp.Matern(nu="auto"))
+        nugget + matern(nu=auto)
+    """
 
     _name = "matern"
     _: KW_ONLY
@@ -278,7 +323,12 @@ class Matern(Ranged):
 
 @dataclass(frozen=True)
 class Periodic(Ranged):
-    """Repeats every `period` along each axis: a Gaussian kernel of the chord across that cycle."""
+    """Repeats every `period` along each axis: a Gaussian kernel of the chord across that cycle.
+
+    Example:
+        >>> print(geogp.Periodic(period=365.25, on="time"))
+        periodic(on=[time], period=365.25)
+    """
 
     _name = "periodic"
     _: KW_ONLY
@@ -291,7 +341,12 @@ class Periodic(Ranged):
 
 @dataclass(frozen=True)
 class Linear(Ranged):
-    """A random plane through the centre of the samples. Its range is 1 when left out."""
+    """A random plane through the centre of the samples. Its range is 1 when left out.
+
+    Example:
+        >>> print(geogp.Nugget() + geogp.Exponential() + geogp.Linear())
+        nugget + exponential + linear
+    """
 
     _name = "linear"
 

@@ -35,7 +35,12 @@ class Prior:
 
 @dataclass(frozen=True)
 class HalfStudentT(Prior):
-    """p(v) ∝ (1 + (v/scale)²/df)^(−(df+1)/2). On a range it favours sparse matrices."""
+    """A prior with the density (1 + (v/scale)²/df)^(−(df+1)/2). On a range it favours sparse matrices.
+
+    Example:
+        >>> print(geogp.Wendland(range=geogp.HalfStudentT(scale=100)))
+        wendland(range=half_t(scale=100, df=4), q=2)
+    """
 
     _name = "half_t"
     scale: float
@@ -52,7 +57,12 @@ class HalfStudentT(Prior):
 
 @dataclass(frozen=True)
 class Gamma(Prior):
-    """p(v) ∝ v^(shape−1)·exp(−v/scale)."""
+    """A prior with the density v^(shape−1)·exp(−v/scale), whose mean is shape times scale.
+
+    Example:
+        >>> print(geogp.Spherical(range=geogp.Gamma(shape=2, scale=50)))
+        spherical(range=gamma(shape=2, scale=50))
+    """
 
     _name = "gamma"
     shape: float
@@ -68,7 +78,12 @@ class Gamma(Prior):
 
 @dataclass(frozen=True)
 class InverseGamma(Prior):
-    """p(v) ∝ v^(−shape−1)·exp(−scale/v)."""
+    """A prior with the density v^(−shape−1)·exp(−scale/v), which keeps a value away from zero.
+
+    Example:
+        >>> print(geogp.Nugget(geogp.InverseGamma(shape=3, scale=0.2)) + geogp.Exponential())
+        nugget(inverse_gamma(shape=3, scale=0.2)) + exponential
+    """
 
     _name = "inverse_gamma"
     shape: float

@@ -12,7 +12,7 @@ from geogp.covariance.kernels import ANGLES, Ranged, as_text
 from geogp.inference.kriging import Kriging
 from geogp.inference.predictive.form import Form, Pile, Spread
 from geogp.inference.predictive.transforms import Transform
-from geogp.runtime.messages import counted, listed, tabulated
+from geogp.runtime.messages import counted, figure, listed, tabulated
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 
@@ -27,7 +27,7 @@ def describe(
             rows.append(("axes", f"{structure._name}: {_axes(structure, covariance.axes)}"))
     error, block, declustered = report.log_likelihood_error, report.block, report.declustered
     transformed = report.transform != "none"
-    compared = (f"{name} CRPS {score:.4g}" for name, score in (report.compared or {}).items())
+    compared = (f"{name} CRPS {figure(score)}" for name, score in (report.compared or {}).items())
     rows += [
         ("distances", report.distances),
         ("declustered", declustered and _declustered(**declustered)),
@@ -88,8 +88,10 @@ def _in_words(form: Form, approximate: bool) -> str:
 
 
 def gain(report: Report) -> str:
-    words = "CRPS {crps:.4g} at {hidden:,} hidden samples, against {plain_crps:.4g} for plain kriging"
-    return words.format(**report.distribution) if report.distribution else ""
+    if not (found := report.distribution):
+        return ""
+    own, plain = figure(found["crps"]), figure(found["plain_crps"])
+    return f"CRPS {own} at {found['hidden']:,} hidden samples, against {plain} for plain kriging"
 
 
 def local_anisotropy(report: Report) -> str:
@@ -131,7 +133,7 @@ def _by(numbers: list[float]) -> str:
 
 
 def _declustered(cell: list[float], mean: float, plain_mean: float) -> str:
-    return f"mean {mean:.5g} in cells of {_by(cell)}, against {plain_mean:.5g} unweighted"
+    return f"mean {figure(mean, 5)} in cells of {_by(cell)}, against {figure(plain_mean, 5)} unweighted"
 
 
 def _axes(structure: Any, axes: Axes) -> str:
@@ -163,12 +165,12 @@ def _trend(samples: Samples, kriging: Kriging, form: Form | None) -> str:
     if form and form.pile and (usual := form.times):
         coefficients, errors = usual.scale * np.array([usual.mean, usual.deviation])
         coefficients[0] += (1 - usual.scale) * form.pile.score(form.boxcox or Transform())
-    parts = [
-        f"mean {coefficients[0]:.5g} ± {errors[0]:.2g}{' at the centre' if len(drift.terms) > 1 else ''}"
-    ]
+    where = " at the centre" * (len(drift.terms) > 1)
+    parts = [f"mean {figure(coefficients[0], 5)} ± {figure(errors[0], 2)}{where}"]
     for k, term in enumerate(drift.terms[1:], 1):
         unit = drift.scale[list(term)].prod()
-        parts.append(f"{coefficients[k] / unit:+.3g} ± {errors[k] / unit:.2g} per {_per(samples, k)}")
+        slope = "+" * bool(coefficients[k] >= 0) + figure(coefficients[k] / unit, 3)
+        parts.append(f"{slope} ± {figure(errors[k] / unit, 2)} per {_per(samples, k)}")
         parts[-1] = f"a curve in {drift.label(k)}" if term[0] in drift.curves else parts[-1]
     return "; ".join(parts)
 

@@ -14,6 +14,11 @@ def read_area(path: PathLike) -> Any:
     raster.
 
     FILE:LAYER names one of several layers.
+
+    Example:
+        >>> floodplain = geogp.read_area("sample_data/meuse.gpkg:floodplain")
+        >>> round(floodplain.area.sum() / 10_000)  # In hectares.
+        496
     """
     file, layer = file_and_layer(path)
     if file.suffix.lower() in MESHES:

@@ -39,6 +39,11 @@ def read_grid(
     FILE:LAYER is one variable, band or group, and FILE:time is the cube of a GeoTIFF whose bands are times.
     Several files are joined along time. Cells equal to `nodata`, as stored or once unpacked, become empty
     too. If `lazy`, a single file is read only as it is used.
+
+    Example:
+        >>> sea = geogp.read_grid("sample_data/sea_temperature.nc")
+        >>> dict(sea["surface_temperature"].sizes)
+        {'time': 12, 'latitude': 18, 'longitude': 109}
     """
     paths, codes = [path] if isinstance(path, str | os.PathLike) else list(path), Codes.of(nodata)
     lazy = lazy and len(paths) == 1

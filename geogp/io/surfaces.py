@@ -22,6 +22,11 @@ def read_surface(path: PathLike) -> Mesh | xr.Dataset:
 
     A mesh has no CRS, and is taken to be in the coordinates of the samples. FILE:LAYER names a layer of a
     DXF, or an element of an OMF file.
+
+    Example:
+        >>> lens = geogp.read_surface("sample_data/iron_hematite.obj")
+        >>> lens.faces.shape
+        (1280, 3)
     """
     file, layer = file_and_layer(path)
     if (suffix := file.suffix.lower()) not in MESHES:

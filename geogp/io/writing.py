@@ -47,6 +47,13 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     The endings are .tif, .nc, .zarr, .csv, .gpkg, .asc, .dat (GSLIB), .vtk and .omf; for a result of
     `inpaint`, .png, .tif, .jpg and .nc. A GeoPackage keeps its other layers, and FILE.gpkg:LAYER names the
     new one.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> geogp.write(model.predict(model.grid(100)), "zinc.tif")
+        >>> list(geogp.read_grid("zinc.tif"))
+        ['estimate', 'variance']
     """
     suffix = suffix_of(path)
     if isinstance(result, xr.DataArray):

@@ -58,7 +58,7 @@ def composite(
 
     Args:
         survey: None if the directions stand on the assay rows or the collar rows.
-        length: In the unit of the depths.
+        length: The length of each composite, in the unit of the depths.
         min_length: The least assayed length that a composite needs. Without it no metal is lost: a residual
             under half of `length` joins the composite above it in its domain, or else stays.
         domain: A column of the assays, or of `intervals`. No composite crosses a change in it.
@@ -66,7 +66,7 @@ def composite(
         down: The sign of a dip that points down: "positive", "negative", "both" or "auto". With
             "inclination", the angles are from straight down.
         columns: Names for any of hole, from, to, depth, azimuth, dip, x, y and z, if they are unusual.
-        depth_unit, collar_unit: Such as "ft", if the headers and the CRS do not say.
+        depth_unit, collar_unit: Units such as "ft", if the headers and the CRS do not say.
         below_detection: As for `fit`. Unless it is "half", the limits of censored composites stand in further
             columns, such as `au_less_than` and `au_greater_than`, which `fit` reads as bounds.
         intervals: Further tables with a hole, a from and a to, such as lithology and density. They are merged
@@ -75,6 +75,13 @@ def composite(
         weight: A column, such as density, by which the grades are weighted as well as by length.
         group: Gathers the labels of `domain`, as in {"ore": ["HF", "HC"], "waste": "*"}; "*" is all the
             others.
+
+    Example:
+        >>> names = "collar", "survey", "assay"
+        >>> tables = [geogp.read_points(f"sample_data/iron_{name}.csv") for name in names]
+        >>> composites = geogp.composite(*tables, "fe", length=6, domain="rock", down="negative")
+        >>> composites["to"].values[:3], composites["fe"].values[:3].round(2)
+        (array([ 6., 12., 18.]), array([44.3 , 35.59, 37.  ]))
     """
     least, residual = (0.0, length / 2) if min_length is None else (min_length, 0.0)
     check_below_detection(below_detection)

@@ -1,5 +1,8 @@
 """`swaths`: a block model beside its samples, slice by slice."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
@@ -11,12 +14,18 @@ from geogp.runtime.errors import GeogpError
 from geogp.samples.declustering import decluster
 from geogp.tables import columns
 from geogp.tables.columns import Table
+from geogp.tables.labels import selected
 
 _MOST_SLICES = 25
 
 
 def swaths(
-    blocks: xr.Dataset, samples: Table, value: str | None = None, var: str | None = None
+    blocks: xr.Dataset,
+    samples: Table,
+    value: str | None = None,
+    var: str | None = None,
+    *,
+    only: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Mean grades in each `slice` along each `axis` of a block model, whose middles are `at`.
 
@@ -26,9 +35,22 @@ def swaths(
     Args:
         value: The samples' column, if the blocks do not name it.
         var: As for `tonnage`.
+        only: Keeps the samples with some labels, as in {"rock": ["ore"]}. Give it as you gave it to `fit`,
+            since a block at a contact also holds samples of the other rock.
+
+    Example:
+        >>> samples = geogp.read_points("sample_data/walker_lake.csv")
+        >>> model = geogp.fit(samples, "v", "nugget(22000) + spherical(70000, 35)", block=10)
+        >>> blocks = model.predict(model.grid(10))
+        >>> means = geogp.swaths(blocks, samples).sel(axis="x")
+        >>> means["blocks"].values[:3].round(), means["nearest"].values[:3].round()
+        (array([245., 322., 469.]), array([228., 302., 506.]))
     """
     model = BlockModel.of(blocks, var)
-    (centres, placement), table = model.geometry, columns.locate(samples, {})
+    (centres, placement), table = (
+        model.geometry,
+        columns.locate(selected(columns.as_dataset(samples), only), {}),
+    )
     names = {"z": columns.usual(table, "z")} | columns.marked(table)
     if not all(axes := [names.get(axis) for axis in "xyz"[: centres.shape[1]]]):
         raise GeogpError(

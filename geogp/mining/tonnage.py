@@ -47,7 +47,15 @@ def tonnage(
             mapping from each domain, in which "" stands for the others.
         var: The layer of grades, if it is neither `estimate` nor `realization`.
         by: Layers of labels, such as "domain" and "class". Each becomes a dimension of the result.
-        units: Of the grade, if the blocks do not say: "%", "g/t", "ppm", "ppb", "oz/t" or "opt".
+        units: The unit of the grade, if the blocks do not say: "%", "g/t", "ppm", "ppb", "oz/t" or "opt".
+
+    Example:
+        >>> samples = geogp.read_points("sample_data/walker_lake.csv")
+        >>> model = geogp.fit(samples, "v", "nugget(22000) + spherical(70000, 35)", block=10)
+        >>> blocks = model.predict(model.grid(10))
+        >>> table = geogp.tonnage(blocks, cutoff=[300, 500], density=27)
+        >>> table["tonnes"].values, table["grade"].values.round()
+        (array([815400., 248400.]), array([469., 658.]))
     """
     model, names = BlockModel.of(blocks, var), [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
     if units is not None and units.lower() not in _SHARES:

@@ -19,7 +19,7 @@ from geogp.models.borrowing import borrowing
 from geogp.models.composing import is_given, model_of
 from geogp.models.learners.regression import USUAL_DRAWS, chains_of
 from geogp.models.model import Model
-from geogp.models.options import ClassOptions, checked, samples_of, table_of
+from geogp.models.options import ClassOptions, Options, checked, samples_of, table_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
@@ -37,8 +37,7 @@ METHODS = {
     "sampling": ("probit", "logistic", "poisson"),
     "additive": ("logistic", "probit", "poisson", "multinomial"),
 }
-_FOR_VALUES = ("smooth", "error", "top_cut", "decluster", "transform")
-_FOR_NEIGHBOURHOODS = ("neighbours", "radius", "per_sector", "per_hole")
+_FOR_VALUES = [name for name in Options.__annotations__ if name not in ClassOptions.__annotations__]
 
 
 def classify(
@@ -46,17 +45,24 @@ def classify(
 ) -> Model:
     """Fit a model whose `predict` gives the `probability` of a class, or the rate of a count.
 
-    It is that of the class that sorts last, or `probability_<class>` for more than two. The options for
-    coordinates, `time`, `domain`, `inputs`, `mean`, `drift`, `block` and engines are those of `fit`.
+    Of two classes, it is the probability of the one that sorts last. More classes get a layer each, named
+    `probability_<class>`. The options that are not described here mean what they do in `fit`.
 
     Args:
-        model: Of the latent field.
+        model: The model of the hidden field that sets the probability.
         cutoff: Makes two classes of a numeric column: above it, and not.
         method: "ep", "laplace", "sampling" or "additive". The first that suits the likelihood is the default.
         likelihood: "probit", "logistic", "multinomial", or "poisson" for counts.
         exposure: The column that each count is in proportion to, such as an area or a number of days.
-        schedule: Of EP's updates: "parallel" or "sequential".
-        draws, seed: For sampling.
+        schedule: How the method "ep" updates: "parallel" or "sequential".
+        draws, seed: The number of draws and the seed of the method "sampling".
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.classify(soil, "zinc", "exponential(4, 1000)", cutoff=500)
+        >>> result = model.predict(model.grid(100))
+        >>> print(result["probability"].sel(x=179050, y=330850).values.round(2))
+        0.94
     """
     if not isinstance(value, str):
         raise GeogpError("classify takes one value.")
@@ -69,7 +75,9 @@ def read_classes(
     data: Table, value: str, options: Mapping[str, Any]
 ) -> tuple[xr.Dataset, Samples, dict[str, Any]]:
     """The table, its samples, and the options with the method and the likelihood settled."""
-    if unsuited := [name for name in (*_FOR_VALUES, *_FOR_NEIGHBOURHOODS) if options.get(name)]:
+    if options.get("secondary") or options.get("cokrige"):
+        raise GeogpError("classes and counts cannot be cokriged; give the other variable as --drift.")
+    if unsuited := [name for name in _FOR_VALUES if options.get(name) and options[name] != "global"]:
         raise GeogpError(
             f"--{unsuited[0].replace('_', '-')} does not go with classes or counts; leave it out."
         )
@@ -116,10 +124,8 @@ def learn_classes(
     samples: Samples, stated: Stated, request: Request, options: Mapping[str, Any], lender: Any
 ) -> Classes:
     kernel = stated.kernel
-    if stated != Stated(kernel) or options.keys() & {"limits", "variance"}:
-        raise GeogpError(
-            'classes and counts take no --limits or --variance, and no "|" in the model text; leave that out.'
-        )
+    if stated != Stated(kernel):
+        raise GeogpError('classes and counts take no "|" in the model text; leave out what follows it.')
     if (method := options["method"]) == "additive":
         kernel, request = kernel or additive_model(samples.frame.axes), replace(request, engine="additive")
     if lender and not is_given(kernel, samples, options):

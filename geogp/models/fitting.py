@@ -82,6 +82,15 @@ def fit(
         neighbours, radius, per_sector, per_hole: Any of these asks for the classic moving neighbourhood.
         inducing, approximation, optimise_inducing: The number of inducing points; "fitc", "nystrom" or
             "sor"; and whether to move the points from their clusters' centres up the likelihood.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget + spherical", transform="log")
+        >>> model.report["samples"], model.report["engine"]
+        (155, 'dense')
+        >>> result = model.predict(geogp.Grid.around(soil, cell=100))
+        >>> round(float(result["estimate"].sel(x=179050, y=330850)), -1)
+        720.0
     """
     with recorded_warnings() as warnings:
         given, learn = censoring(checked(options), model), partial(learn_values, shared={})
@@ -106,7 +115,15 @@ def regress(
         inputs: The columns; all the others if not given. Text becomes inputs of 0 and 1.
         method: "additive", "gibbs" (the same, by sampling), "pursuit", "dense" or "inducing". The default
             takes the best at predicting rows that it keeps aside.
-        draws, seed: For "gibbs".
+        draws, seed: The number of draws and the seed of the method "gibbs".
+
+    Example:
+        >>> stations = geogp.read_points("sample_data/colorado_rain.csv")
+        >>> model = geogp.regress(stations, "rain", inputs=["lon", "lat", "elevation"], method="additive")
+        >>> import pandas as pd
+        >>> denver = pd.DataFrame({"lon": [-104.99], "lat": [39.74], "elevation": [1609]})
+        >>> round(model.predict(denver)["estimate"].item())
+        14
     """
     own = {"inputs": options.get("inputs") or "all", "method": method, "draws": draws, "seed": seed}
     with recorded_warnings() as warnings:

@@ -52,7 +52,18 @@ class PredictOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """The result of `geogp.fit`. Printing it gives a summary. Of several values, `model["fe"]` gives one."""
+    """The result of `geogp.fit`. Printing it gives a summary. Of several values, `model["fe"]` gives one.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> print(model.kernel)
+        nugget(25000) + spherical(sill=135000, range=830)
+        >>> model.report["kriging"], round(model.log_likelihood)
+        ('ordinary', -1074)
+        >>> model.samples["zinc"].size, model.inputs, model.block
+        (155, [], None)
+    """
 
     _estimators: tuple[Estimator, ...]  # One a value.
     _warnings: tuple[str, ...]
@@ -123,7 +134,14 @@ class Model:
         return blocks.sizes if (blocks := self._first.request.blocks) else None
 
     def for_blocks(self, block: Numbers, discretisation: Numbers = None) -> "Model":
-        """The same model, as if it had been fitted with this `block`. None gives one for points."""
+        """The same model, as if it had been fitted with this `block`. None gives one for points.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+            >>> model.for_blocks(100).block
+            [100.0, 100.0]
+        """
         blocks = blocks_of(self._first.samples, block, discretisation)
         changed = (
             own.each(lambda e: replace(e, request=replace(e.request, blocks=blocks)))
@@ -140,7 +158,14 @@ class Model:
         origin: Numbers = None,
         solid: Any = None,
     ) -> Grid:
-        """As `Grid.around` for the table that was first fitted, so that `update` never moves the cells."""
+        """As `Grid.around` for the table that was first fitted, so that `update` never moves the cells.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+            >>> model.grid(100)
+            Grid(28 × 40 cells of 100 × 100, Amersfoort / RD New)
+        """
         samples = self._first.samples
         if samples.schema.inputs or samples.schema.extent is None:
             raise GeogpError(
@@ -154,9 +179,16 @@ class Model:
         return blocks_over(corners, samples.frame.crs, cell, bounds, rotation, origin, solid)
 
     def times(self, *span: str) -> np.ndarray:
-        """For `predict`: from a first time, perhaps to a last, perhaps by a step such as "6h" or "1month".
+        """Times for `predict`: from a first, perhaps to a last, perhaps by a step such as "6h" or "1month".
 
         Without a step they are the samples' times, and beyond those their usual step.
+
+        Example:
+            >>> stations = geogp.read_points("sample_data/daily_temperature.csv")
+            >>> kernel = "nugget(1) + exponential(20, 900)"
+            >>> model = geogp.fit(stations, "tmax", kernel, time="date", each_time=True)
+            >>> model.times("2024-03-01", "2024-03-15", "7d").astype("datetime64[D]").astype(str).tolist()
+            ['2024-03-01', '2024-03-08', '2024-03-15']
         """
         if not (clock := (samples := self._first.samples).schema.clock):
             raise GeogpError("--times needs a model that was fitted with --time.")
@@ -173,8 +205,9 @@ class Model:
 
         Args:
             mask: Polygons, a solid, or a raster that is non-zero inside. Targets outside stay empty.
-            max_distance: So do targets further than this from every sample. A second number is for height.
-            times: For a model in time, if the target has none; those of the samples if not given.
+            max_distance: Targets further than this from every sample stay empty. A second number is for
+                height.
+            times: When to predict, if the target has no times. The default is the samples' times.
             quantiles: Probabilities, each of which adds a layer such as `quantile_0.05`.
             cutoff: Values, each of which adds the probability of exceeding it, such as `above_2.5`.
             block, discretisation: Predict the means of blocks, as `for_blocks` does.
@@ -186,6 +219,17 @@ class Model:
             resource_class: Rules on the layers, as in {"measured": "distance < 40, holes >= 3"}. Each target
                 takes the first `class` whose rules it meets.
             chunks: Gives a lazy result of Dask arrays: a size, a size by dimension, or "auto".
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+            >>> result = model.predict(model.grid(100), quantiles=[0.95], cutoff=[500])
+            >>> for name, layer in result.sel(x=179050, y=330850).items():
+            ...     print(name, round(layer.item(), 2))
+            estimate 745.21
+            variance 39108.67
+            quantile_0.95 1070.49
+            above_500 0.89
         """
         if is_polygons(target):
             return self._over(target, mask, **options)
@@ -197,7 +241,13 @@ class Model:
     def predict_tiles(
         self, target: GridOrTable, mask: Any = None, **options: Unpack[PredictOptions]
     ) -> Tiles:
-        """As `predict`, but computed only as `geogp.write` takes it, so that memory stays flat."""
+        """As `predict`, but computed only as `geogp.write` takes it, so that memory stays flat.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+            >>> geogp.write(model.predict_tiles(model.grid(20)), "zinc.tif")
+        """
         if is_polygons(target):
             return Tiles.of(self._over(target, mask, **options))
         job, template = self._prediction(target, mask, **options)
@@ -208,6 +258,13 @@ class Model:
 
         A long table gains the layers, and a row for each station at each time that it lacks. One that was
         read with a column a station comes back so, followed by columns such as `STATION_variance`.
+
+        Example:
+            >>> stations = geogp.read_points("sample_data/daily_temperature.csv")
+            >>> kernel = "nugget(1) + exponential(20, 900)"
+            >>> model = geogp.fit(stations, "tmax", kernel, time="date", each_time=True)
+            >>> stations["tmax"].size, model.complete(stations)["estimate"].size
+            (1717, 1800)
         """
         schema, table = self._first.samples.schema, as_dataset(records)
         if not schema.clock or options.get("times") is not None:
@@ -293,6 +350,13 @@ class Model:
         """`realization` along a dimension `member`: equally likely maps that honour the samples.
 
         The same seed and targets give the same members, however many are asked for.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+            >>> members = model.simulate(model.grid(100), count=5, seed=1)
+            >>> dict(members["realization"].sizes)
+            {'member': 5, 'y': 40, 'x': 28}
         """
         check_whole("count", count)
         check_whole("seed", seed, 0)
@@ -318,7 +382,14 @@ class Model:
         return self._template(layout, layers).assign_attrs(seed=str(seed))
 
     def update(self, samples: Table) -> "Model":
-        """A new model that also has these samples, under the same parameters, top cut and transform."""
+        """A new model that also has these samples, under the same parameters, top cut and transform.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil.isel(point=slice(100)), "zinc", "nugget + spherical")
+            >>> model.update(soil.isel(point=slice(100, None))).report["samples"]
+            155
+        """
         with recorded_warnings() as warnings:
             table = own_rows(as_dataset(samples), self._first.samples.schema.only)
             further = [further_samples(table, own.samples) for own in self._estimators]
@@ -333,6 +404,13 @@ class Model:
 
         The others are held at their middle. In an additive model this is the input's component, plus a
         constant. It is of the scores after a transform, and of the latent field for classes.
+
+        Example:
+            >>> stations = geogp.read_points("sample_data/colorado_rain.csv")
+            >>> model = geogp.fit(stations, "rain", "nugget + exponential", drift="elevation")
+            >>> effects = model.effects()
+            >>> effects["input"].values.tolist(), list(effects)
+            (['elevation'], ['at', 'effect', 'variance', 'deciles'])
         """
         return effects_of(self._only)
 

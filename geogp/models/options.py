@@ -32,8 +32,8 @@ from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.screening import Screening
 
 
-class Options(TypedDict, total=False):
-    """`fit` describes them."""
+class CommonOptions(TypedDict, total=False):
+    """Those of `fit` that `classify` takes too."""
 
     only: Mapping[str, Any] | None
     x: str | None
@@ -44,42 +44,47 @@ class Options(TypedDict, total=False):
     each_time: bool
     crs: object
     follow: Any
-    anisotropy: str | None
     inputs: str | Sequence[str] | None
     mean: float | None
     drift: DriftTerm | Sequence[DriftTerm] | None
-    smooth: DriftTerm | Sequence[DriftTerm] | None
-    secondary: SecondaryTerm | Sequence[SecondaryTerm] | None
-    cokrige: bool
-    error: str | None
     below_detection: str | None
     hole: str | None
     domain: DriftTerm | None
     solid: Mapping[str, Any] | None
     below: Any
     soft_boundary: float | Mapping[str, float] | None
-    high_grade: Sequence[float] | None
-    top_cut: TopCut | None
-    decluster: CellSize | None
-    transform: str | None
-    variance: str | None
-    limits: Sequence[float | None] | str | None
     block: Numbers
     discretisation: int | Sequence[int] | None
     priors: bool
     engine: str | None
     memory: str | float | None
     targets: GridOrTable | Screening | int | None
-    neighbours: int | None
-    radius: float | None
-    per_sector: int | None
-    per_hole: int | None
     inducing: int | None
     approximation: str | None
     optimise_inducing: bool
 
 
-class ClassOptions(Options, total=False):
+class Options(CommonOptions, total=False):
+    """`fit` describes them."""
+
+    anisotropy: str | None
+    smooth: DriftTerm | Sequence[DriftTerm] | None
+    secondary: SecondaryTerm | Sequence[SecondaryTerm] | None
+    cokrige: bool
+    error: str | None
+    high_grade: Sequence[float] | None
+    top_cut: TopCut | None
+    decluster: CellSize | None
+    transform: str | None
+    variance: str | None
+    limits: Sequence[float | None] | str | None
+    neighbours: int | None
+    radius: float | None
+    per_sector: int | None
+    per_hole: int | None
+
+
+class ClassOptions(CommonOptions, total=False):
     """`classify` describes them."""
 
     cutoff: float | None
@@ -89,6 +94,10 @@ class ClassOptions(Options, total=False):
     schedule: str | None
     draws: int | None
     seed: int | None
+
+
+class AllOptions(Options, ClassOptions, total=False):
+    """`validate` scores values and classes alike."""
 
 
 def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
@@ -201,9 +210,7 @@ def samples_of(
         raise GeogpError(
             "--cokrige needs several --value columns; for those that only help, use --secondary."
         )
-    if outcome and (helped or cokriged):
-        raise GeogpError("classes and counts cannot be cokriged; give the other variable as --drift.")
-    if "high_grade" in options and (len(names) > 1 or outcome):
+    if "high_grade" in options and len(names) > 1:
         raise GeogpError("--high-grade is a grade of one value; give one --value of numbers.")
     for name in names[:1] if cokriged else names:
         samples = read_samples(

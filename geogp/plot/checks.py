@@ -22,7 +22,12 @@ _COLOURS = "black", "tab:purple", "tab:orange", "tab:green", "tab:brown", "tab:b
 
 
 def plot_check(checked: xr.Dataset) -> Figure:
-    """Draw a result of `geogp.check`."""
+    """Draw a result of `geogp.check`.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> geogp.plot_check(geogp.check(soil, "zinc")).savefig("checked.png")
+    """
     report, axes = Report.of(checked), list(columns.marked(checked).values())[:2]
     kinds = np.array([str(reason).partition(":")[0] for reason in checked["reason"].to_numpy()])
     # The rows that were not checked may hold anything.

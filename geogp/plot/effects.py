@@ -9,7 +9,13 @@ _MOST_PANELS = 24
 
 
 def plot_effects(effects: xr.Dataset) -> Figure:
-    """Draw the result of `Model.effects`. Of very many inputs, those with the largest effects are shown."""
+    """Draw the result of `Model.effects`. Of very many inputs, those with the largest effects are shown.
+
+    Example:
+        >>> stations = geogp.read_points("sample_data/colorado_rain.csv")
+        >>> model = geogp.regress(stations, "rain", inputs=["lon", "lat", "elevation"], method="additive")
+        >>> geogp.plot_effects(model.effects()).savefig("effects.png")
+    """
     sizes = (effects.effect.max("step") - effects.effect.min("step")).to_numpy()
     shown = sorted(sizes.argsort()[::-1][:_MOST_PANELS].tolist())
     across = min(len(shown), 3 if len(shown) in (5, 6, 9) else 4)

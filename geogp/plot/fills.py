@@ -24,6 +24,11 @@ def plot_fill(result: xr.Dataset, original: xr.Dataset | ArrayLike, holes: Array
     """Draw a result of `fill` or `inpaint` beside its input.
 
     Of a cube, the three emptiest slices are drawn.
+
+    Example:
+        >>> sea = geogp.read_grid("sample_data/sea_temperature.nc").isel(time=0)
+        >>> filled = geogp.fill(sea, model="exponential(1, 1500)", holes_only=True)
+        >>> geogp.plot_fill(filled, sea).savefig("filled.png")
     """
     figure = Figure(layout="constrained", dpi=110)
     if "image_type" in result.attrs:

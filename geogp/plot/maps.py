@@ -49,6 +49,11 @@ def plot_map(
 
     Of a cube, the middle time is drawn. A line is drawn with its 95% band. A 3-D grid is drawn as a level
     and two sections, at the x, y and z in `section`, or else where it is best informed.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> geogp.plot_map(model.predict(model.grid(50)), soil).savefig("zinc.png")
     """
     result, polygons = at_one_time(result), result.encoding.get(SHAPES)
     result = as_grid(result) if is_block_table(result) and "block" in result.attrs else result

@@ -11,7 +11,14 @@ _CURVES = {
 
 
 def plot_swaths(table: xr.Dataset) -> Figure:
-    """Draw a result of `geogp.swaths`. The blocks should follow the other two curves, but more smoothly."""
+    """Draw a result of `geogp.swaths`. The blocks should follow the other two curves, but more smoothly.
+
+    Example:
+        >>> samples = geogp.read_points("sample_data/walker_lake.csv")
+        >>> model = geogp.fit(samples, "v", "nugget(22000) + spherical(70000, 35)", block=10)
+        >>> blocks = model.predict(model.grid(10))
+        >>> geogp.plot_swaths(geogp.swaths(blocks, samples)).savefig("swaths.png")
+    """
     figure = Figure((4.4 * table.sizes["axis"], 4), layout="constrained", dpi=120)
     for axis, panel in zip(
         table.axis.to_numpy(),

@@ -11,7 +11,14 @@ _MOST_PANELS = 12
 
 
 def plot_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figure:
-    """Draw a result of `geogp.tonnage`; and dashed beside it, perhaps one of realisations."""
+    """Draw a result of `geogp.tonnage`; and dashed beside it, perhaps one of realisations.
+
+    Example:
+        >>> samples = geogp.read_points("sample_data/walker_lake.csv")
+        >>> model = geogp.fit(samples, "v", "nugget(22000) + spherical(70000, 35)", block=10)
+        >>> blocks = model.predict(model.grid(10))
+        >>> geogp.plot_tonnage(geogp.tonnage(blocks, density=27)).savefig("tonnage.png")
+    """
     groups = [d for d in table.dims if d != "cutoff"]
     picks = [dict(zip(groups, own)) for own in product(*(table[d].to_numpy() for d in groups))]
     picks = [pick for pick in picks if table.tonnes.sel(pick).any()][:_MOST_PANELS] or picks[:1]

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from geogp.plot.panels import axis_label
+from geogp.runtime import messages
 from geogp.runtime.arrays import Ints
 from geogp.runtime.report import Report
 from geogp.tables import columns
@@ -15,7 +16,13 @@ _SWATHS = 15
 
 
 def plot_validation(validation: xr.Dataset) -> Figure:
-    """Draw a result of `geogp.validate`."""
+    """Draw a result of `geogp.validate`.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> validation = geogp.validate(soil, "zinc", "nugget + spherical")
+        >>> geogp.plot_validation(validation).savefig("validation.png")
+    """
     report = Report.of(validation)
     names = [] if report.inputs else list(columns.marked(validation).values())
     if report.reliability:
@@ -107,7 +114,8 @@ def _draw_scatter(panel: Axes, scored: xr.Dataset, report: Report) -> None:
     middle = float(scored.observed.mean())
     panel.axline((middle, middle), slope=1, color="grey", linewidth=1)
     others = [report.baselines[name].rmse or np.nan for name in ("inverse_distance", "mean")]
-    panel.set_title(f"RMSE {report.rmse:.3g}; inverse distance {others[0]:.3g}, the mean {others[1]:.3g}")
+    shown = (messages.figure(own or 0.0, 3) for own in (report.rmse, *others))
+    panel.set_title("RMSE {}; inverse distance {}, the mean {}".format(*shown))
     panel.set(xlabel="estimate", ylabel="observed")
 
 

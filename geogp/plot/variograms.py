@@ -20,6 +20,11 @@ def plot_variogram(variogram: xr.Dataset) -> Figure:
     """Draw a result of `geogp.variogram`: a panel for each direction, and the map; for each domain.
 
     Several variables get the matrix of their direct and cross-variograms, with all directions in each panel.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> variogram = geogp.variogram(soil, "zinc", "nugget + spherical")
+        >>> geogp.plot_variogram(variogram).savefig("variogram.png")
     """
     report, count = Report.of(variogram), variogram.direction.size + ("map" in variogram)
     across = 2 if count == 4 else min(count, 3)
@@ -37,6 +42,10 @@ def plot_variogram(variogram: xr.Dataset) -> Figure:
         else:
             _draw_all(area, shown, subject, down, across)
     return figure
+
+
+def _with_unit(label: str, variogram: xr.Dataset) -> str:
+    return f"{label} ({unit})" if (unit := variogram.attrs.get("distance_unit")) else label
 
 
 def _draw_matrix(figure: SubFigure, variogram: xr.Dataset, report: Report) -> None:
@@ -65,7 +74,10 @@ def _draw_matrix(figure: SubFigure, variogram: xr.Dataset, report: Report) -> No
                 )
         scores = f" ({transforms[row]})" if row == column and transforms[row] != "none" else ""
         panel.set_title(f"{pair.pair.item()}{scores}", fontsize=10, parse_math=False)
-        panel.set(xlabel="distance" * int(row == size - 1), ylabel="semivariance" * int(column == 0))
+        panel.set(
+            xlabel=_with_unit("distance", variogram) * int(row == size - 1),
+            ylabel="semivariance" * int(column == 0),
+        )
         panel.set_xlim(left=0)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="upper right", bbox_to_anchor=(0.98, 0.92))
     figure.suptitle(f"Variograms of {report.value} and the other variables", fontsize=11, parse_math=False)
@@ -84,7 +96,8 @@ def _draw_all(figure: SubFigure, variogram: xr.Dataset, report: Report, down: in
         highest = float(shown.quantile(0.98)) if shown.notnull().any() else top
         east, north = (variogram.get(f"lag_{name}", variogram[name]) for name in ("east", "north"))
         add_colour_bar(panel, panel.pcolormesh(east, north, shown, vmin=0, vmax=highest), "semivariance")
-        panel.set(title="Map", xlabel="lag east", ylabel="lag north", aspect=1)
+        labels = {"xlabel": _with_unit("lag east", variogram), "ylabel": _with_unit("lag north", variogram)}
+        panel.set(title="Map", aspect=1, **labels)
     for panel in panels[count:]:
         panel.remove()
     scores = "" if report.transform == "none" else f" ({report.transform})"
@@ -110,6 +123,6 @@ def _draw_direction(panel: Axes, one: xr.Dataset, report: Report) -> None:
         )
         panel.annotate(text, (distance, gamma), (0, 6), textcoords="offset points", ha="center", fontsize=6)
     name = str(one.direction.item())
-    lag = f"lag in {report.time['unit']}" if name == IN_TIME else "distance"
+    lag = f"lag in {report.time['unit']}" if name == IN_TIME else _with_unit("distance", one)
     panel.set(title=name[0].upper() + name[1:], xlabel=lag, ylabel="semivariance")
     panel.set_xlim(0, 1.12 * float(filled.distance.max()) or None if len(pairs) else None)

@@ -131,6 +131,13 @@ def fill_tiles(
 
     `read_grid(path, lazy=True)` opens a grid without reading it. Once the result is written, the attribute
     `report` of its `template` also says how far neighbouring chunks disagree.
+
+    Example:
+        >>> sea = geogp.read_grid("sample_data/sea_temperature.nc", lazy=True).isel(time=0)
+        >>> tiles = geogp.fill_tiles(sea, model="exponential(1, 1500)", memory="100MB")
+        >>> geogp.write(tiles, "filled.nc")
+        >>> tiles.layers
+        ('estimate', 'variance')
     """
     grid = with_degrees(cube_unless_named(grid, var))
     if series_dimension(grid):

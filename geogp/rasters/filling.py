@@ -82,6 +82,12 @@ def fill(
         variance, limits: As for `fit`.
         anisotropy: "local" follows edges and fronts, and "global" has one direction. Without `model`, a map
             takes "local" if that fills hidden cells better.
+
+    Example:
+        >>> sea = geogp.read_grid("sample_data/sea_temperature.nc").isel(time=0)
+        >>> filled = geogp.fill(sea, model="exponential(1, 1500)", holes_only=True)
+        >>> int(sea["surface_temperature"].count()), int(filled["estimate"].count())
+        (1428, 1449)
     """
     options = FillOptions(
         mask,

@@ -1,5 +1,6 @@
 """Blocks to HTML. All text passes through `_tag`, which escapes it."""
 
+import math
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
@@ -7,6 +8,7 @@ from numbers import Integral, Real
 
 from geogp.report.blocks import Aside, Block, Code, Items, Missing, Picture, Table
 from geogp.report.verdicts import Verdict, unjudged
+from geogp.runtime.messages import figure
 
 # The browser is to fetch nothing and run nothing, whatever the page holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -106,6 +108,5 @@ def spelled(cell: object) -> str:
     if isinstance(cell, Integral):
         return f"{int(cell):,}"
     if isinstance(cell, Real):
-        number = float(cell)
-        return "–" if number != number else f"{number:,.0f}" if 1e3 <= abs(number) < 1e15 else f"{number:.4g}"
+        return "–" if math.isnan(cell) else figure(float(cell))
     return "–" if cell is None else str(cell)

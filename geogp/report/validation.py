@@ -42,7 +42,7 @@ def validation_blocks(validation: xr.Dataset, noun: str = "samples") -> Iterator
     )
     shown = [key for key in _SCORES if getattr(report, key) is not ABSENT]
     rows = [
-        [name.replace("_", " "), *(_score(its, key) for key in shown)]
+        [name.replace("_", " "), *(its.score(key) for key in shown)]
         for name, its in {"geogp": report, **report.baselines}.items()
     ]
     yield Table(rows, ["Method", *(_SCORES[key] for key in shown)])
@@ -63,17 +63,10 @@ def validation_blocks(validation: xr.Dataset, noun: str = "samples") -> Iterator
         )
 
 
-def _score(report: Report, key: str) -> float | None:
-    """A bias that is only rounding is shown as zero."""
-    if not isinstance(score := getattr(report, key), float):
-        return None
-    return 0.0 if key == "bias" and abs(score) < 1e-10 * (report.rmse or 0) else score
-
-
 def _by_domain(report: Report, score: str) -> Iterator[Block]:
     if parts := {label: own for label, own in (report.domains or {}).items() if own.scored}:
         rows = [
-            [label, own.scored, *(_score(its, score) for its in (own, *own.baselines.values()))]
+            [label, own.scored, *(its.score(score) for its in (own, *own.baselines.values()))]
             for label, own in parts.items()
         ]
         names = (name.replace("_", " ") for name in report.baselines)

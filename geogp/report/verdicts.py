@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geogp.runtime.arrays import Floats
-from geogp.runtime.messages import counted
+from geogp.runtime.messages import counted, figure
 from geogp.runtime.report import Report
 
 GOOD, FAIR, POOR, UNJUDGED = "Good", "Fair", "Poor", "Not judged"
@@ -51,8 +51,8 @@ def of_doubt(deviation: float, spread: float, whose: str) -> Verdict:
     }
     return Verdict(
         grade,
-        f"The typical standard deviation is {deviation:.3g}, which is {share:.0%} of that of the {whose} "
-        f"({spread:.3g}), {meaning[grade]}.",
+        f"The typical standard deviation is {figure(deviation, 3)}, which is {share:.0%} of that of the "
+        f"{whose} ({figure(spread, 3)}), {meaning[grade]}.",
         "Good up to 70%, fair up to 90%. This takes the model at its word, which the calibration tests.",
     )
 
@@ -122,7 +122,7 @@ def of_errors(report: Report) -> Verdict:
     against = f"{of_best:.0%} of that of {best.replace('_', ' ')}, the best baseline, and " * (best != "mean")
     return Verdict(
         _worst(_grade(of_best, 1.0, 1.05), _grade(of_mean, 0.9, 0.98)),
-        f"The RMSE is {report.rmse:.3g}: {against}{of_mean:.0%} of that of the mean.",
+        f"The RMSE is {figure(report.rmse, 3)}: {against}{of_mean:.0%} of that of the mean.",
         "Good up to 100% of the best baseline and 90% of the mean; fair up to 105% and 98%.",
     )
 

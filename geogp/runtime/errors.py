@@ -34,7 +34,16 @@ def in_keywords(message: str) -> str:
 
 
 class GeogpError(ValueError):
-    """Bad input or an impossible request. The message gives the value, the rule and the remedy."""
+    """Bad input or an impossible request. The message gives the value, the rule and the remedy.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> try:
+        ...     geogp.fit(soil, "zinc", mean=470, drift="linear")
+        ... except geogp.GeogpError as error:
+        ...     print(error)
+        `mean` says that the mean is known, and `drift` that it is not; give one of them.
+    """
 
     def __init__(self, message: object = "", *more: object) -> None:
         self.for_command = str(message)

@@ -103,6 +103,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def figure(number: float, digits: int = 4) -> str:
+    """To so many significant digits, but with all its whole ones: 0.1235, 278 and 12,346, never 2.8e+02."""
+    return f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e15 else f"{number + 0.0:.{digits}g}"
+
+
 def listed(items: Iterable[object], conjunction: str = "and", most: int = 12) -> str:
     """ "a, b and c", cut short after `most` items."""
     words = [str(item) for item in items]

@@ -161,6 +161,12 @@ class Report:
     def finished(self, warnings: Iterable[str]) -> "Report":
         return replace(self, warnings=list(warnings), version=__version__)
 
+    def score(self, key: str) -> float | None:
+        """Of a validation, as it is to be shown: a bias that is only rounding is zero."""
+        if not isinstance(score := getattr(self, key), float):
+            return None
+        return 0.0 if key == "bias" and abs(score) < 1e-10 * (self.rmse or 0) else score
+
     def to_dict(self) -> dict[str, Any]:
         return json.loads(self.to_json())
 

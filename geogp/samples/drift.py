@@ -1,9 +1,9 @@
 """The trend's basis: a constant, a polynomial of the coordinates, and other variables."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,11 +22,17 @@ _CLEARLY = 1.01
 
 def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dict[str, Raster | None]]:
     """The degree of the polynomial, and each external variable with its raster if it has one."""
-    terms = [drift] if isinstance(drift, str | Mapping) else drift or []
+    is_list = isinstance(drift, Iterable) and not isinstance(drift, str | Mapping)
+    terms: Any = drift if is_list else [] if drift is None else [drift]
     degree, variables = 0, dict[str, Raster | None]()
     for term in terms:
         if isinstance(term, Mapping):
             variables.update(term)
+        elif not isinstance(term, str):
+            raise GeogpError(
+                f'a term of --drift or --smooth is {term!r:.40}; give "linear", "quadratic", '
+                "the name of a column, or {name: raster}."
+            )
         elif term in DEGREES:
             degree = max(degree, DEGREES[term])
         else:

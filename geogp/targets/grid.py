@@ -37,7 +37,14 @@ MOST_CELLS_AN_AXIS = 50_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """Cell centres along x, and perhaps y and z. Make one with `Grid.around` or `Grid.like`."""
+    """Cell centres along x, and perhaps y and z. Make one with `Grid.around` or `Grid.like`.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> grid = geogp.Grid.around(soil, cell=100)
+        >>> grid.shape, grid.cell, grid.crs.to_epsg()
+        ((40, 28), (100.0, 100.0), 28992)
+    """
 
     centres: tuple[Floats, ...]
     cell: tuple[float, ...]
@@ -66,6 +73,11 @@ class Grid:
             rotation: The azimuth, and perhaps the dip and the rake, of the first axis of a block model.
             origin: A corner that the blocks start from.
             solid: A mesh, or a mapping of them, to cover in place of the samples.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> geogp.Grid.around(soil, cell=100, bounds=(178000, 329000, 182000, 334000))
+            Grid(40 × 50 cells of 100 × 100, Amersfoort / RD New)
         """
         data = columns.locate(samples, {})
         places = np.column_stack([columns.numbers(data, name) for name in columns.marked(data).values()])
@@ -82,7 +94,12 @@ class Grid:
 
     @classmethod
     def like(cls, raster: xr.Dataset | xr.DataArray) -> "Grid":
-        """The cells and the CRS of a raster. A z axis counts if it is marked as one, or named z."""
+        """The cells and the CRS of a raster. A z axis counts if it is marked as one, or named z.
+
+        Example:
+            >>> geogp.Grid.like(geogp.read_grid("sample_data/colorado_elevation.tif")).shape
+            (119, 205)
+        """
         names = grid_axes(raster := with_degrees(raster))
         came = map_coordinates(raster) if is_model_grid(raster) else None
         if warp := warp_of(raster):
@@ -107,11 +124,17 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """As arrays on this grid have it: z, y, x."""
+        """The numbers of cells, in the order that arrays on this grid have: z, y, x."""
         return tuple(len(c) for c in self.centres[::-1])
 
     def level(self, z: float) -> "Grid":
-        """The one layer of a 3-D grid's cells that holds this height."""
+        """The one layer of a 3-D grid's cells that holds this height.
+
+        Example:
+            >>> collars = geogp.read_points("sample_data/iron_collar.csv", z="z")
+            >>> geogp.Grid.around(collars, cell=[50, 50, 5]).level(602)
+            Grid(10 × 14 × 1 cells of 50 × 50 × 5, no CRS)
+        """
         if len(self.centres) < 3 or self.placement:
             raise GeogpError(
                 "--level needs a grid in three dimensions that is not rotated; pass --z, and --cell."

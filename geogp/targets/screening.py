@@ -26,6 +26,7 @@ from geogp.targets.tiles import Window
 
 _FAR = 10  # Half extents.
 _PROBES = 20_000
+_SLIVER = 0.05  # Of a mask. The outermost samples seldom lie on its very border.
 Tally: TypeAlias = Counter[tuple[str, Hashable]]  # Of targets, by value and by what became of them.
 
 
@@ -52,6 +53,21 @@ def warn_of_cover(grid: Grid, region: Region) -> None:
         local = grid.placement.inward(corners) if grid.placement else corners
         if ((local < low) | (local > high)).any():
             warn(f"{solid.source} reaches beyond the blocks, so their tonnes are not all of its own")
+
+
+def warn_of_clipping(grid: Grid, area: Area) -> None:
+    """For cells that were laid over the samples."""
+    if len(grid.shape) < 2 or grid.placement:
+        return
+    cell = np.array(grid.cell[:2])
+    low, high = np.array([(own.min(), own.max()) for own in grid.centres[:2]]).T
+    share, whole = area.beyond(np.append(low - cell / 2, high + cell / 2), grid.crs)
+    if _SLIVER < share < 1:
+        edges = np.append(np.floor(whole[:2] / cell + 1e-9) * cell, np.ceil(whole[2:] / cell - 1e-9) * cell)
+        warn(
+            f"the cells cover the samples, and leave out {share:.0%} of the mask; "
+            f"to map all of it, pass --bounds {commas(edges)}"
+        )
 
 
 class Screened(NamedTuple):

@@ -21,14 +21,25 @@ MEMBER = "member"  # The dimension of realisations.
 
 @dataclass(frozen=True)
 class Tiles:
-    """`template` is the result with placeholders for its `layers`. `parts()` computes them, in row order."""
+    """A result that is not computed yet, as `Model.predict_tiles` and `fill_tiles` give it.
+
+    `geogp.write` computes and writes it a tile at a time. `template` is the result with placeholders for the
+    layers that `layers` names. `parts()` computes those in row order: for each tile it yields a tuple of
+    slices, and the values of each layer there.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> tiles = model.predict_tiles(model.grid(100))
+        >>> for window, layers in tiles.parts():
+        ...     print(window, list(layers))
+        (slice(0, 40, None), slice(0, 28, None)) ['estimate', 'variance']
+    """
 
     template: xr.Dataset
     layers: tuple[str, ...]
     parts: Callable[[], Iterator[tuple[Window, dict[str, Floats]]]]
-    tile: tuple[int, ...] | None = (
-        None  # If the parts are not whole rows: the shape that they are made up of.
-    )
+    tile: tuple[int, ...] | None = None  # The shape of the parts, if they are not whole rows.
 
     @property
     def chunk(self) -> tuple[int, ...]:
@@ -88,6 +99,14 @@ class Tiles:
         return replace(self, parts=parts), kept
 
     def load(self) -> xr.Dataset:
+        """Compute the whole result in memory.
+
+        Example:
+            >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+            >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+            >>> model.predict_tiles(model.grid(100)).load()["estimate"].shape
+            (40, 28)
+        """
         size = sum(self.template[name].nbytes for name in self.layers)
         if size > default_budget():
             raise GeogpError(

@@ -21,7 +21,15 @@ from geogp.models.classification import METHODS, learn_classes, read_classes
 from geogp.models.composing import Learn, composed
 from geogp.models.fitting import learn_values
 from geogp.models.learners.regression import REGRESSIONS, check_method
-from geogp.models.options import ClassOptions, censoring, checked, request_of, samples_of, table_of
+from geogp.models.options import (
+    AllOptions,
+    ClassOptions,
+    censoring,
+    checked,
+    request_of,
+    samples_of,
+    table_of,
+)
 from geogp.models.prediction.layers import layer_attributes
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
@@ -49,7 +57,7 @@ def validate(
     block_size: float | None = None,
     refit: bool = False,
     hide: str | None = None,
-    **options: Unpack[ClassOptions],
+    **options: Unpack[AllOptions],
 ) -> xr.Dataset:
     """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
 
@@ -64,6 +72,14 @@ def validate(
         refit: Learn the model, the top cut and the transform again in each fold, instead of once.
         hide: With `secondary`: "site" (the default) leaves out the secondary samples at a hidden place too,
             and "value" keeps them.
+
+    Example:
+        >>> import json
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> validation = geogp.validate(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> scores = json.loads(validation.attrs["report"])
+        >>> round(scores["rmse"]), round(scores["baselines"]["inverse_distance"]["rmse"])
+        (225, 259)
     """
     if not isinstance(value, str) or options.get("block") is not None:
         raise GeogpError("validation takes one value, and no --block; for spatial folds, use --block-size.")

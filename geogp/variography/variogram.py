@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
@@ -68,6 +69,12 @@ def variogram(
         robust: Use Cressie and Hawkins's estimator, which outliers move less.
         fit: How to find what the model leaves open: "reml" as kriging does, "wls" by weighted least squares
             on these classes, or "none" for no model.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> variogram = geogp.variogram(soil, "zinc", lag=200, lags=4, fit="none")
+        >>> variogram["gamma"].values.round()
+        array([[ 66850.,  93506., 126040., 147324.]])
     """
     if fit not in FITS:
         raise GeogpError(f'--fit is "{fit}"; give {listed(FITS, "or")}.')
@@ -89,6 +96,7 @@ def variogram(
     report |= Report(
         value=value, fit=fit, estimator=estimator, dropped=own.dropped, distances=own.distances, time=own.time
     )
+    result.attrs |= _unit_of(whole)
     return result.assign_attrs(title="Variogram", value=value, report=report.finished(warnings).to_json())
 
 
@@ -100,7 +108,14 @@ def variogram_beside(
     scores = samples.scores(transform)
     scores, curves = study._experimental(samples, scores)(scores)
     report = samples.report() | Report(transform=str(transform), variance=Scales(scores).variance)
-    return study._beside(scores, curves, kernel).assign_attrs(report=report.to_json())
+    return study._beside(scores, curves, kernel).assign_attrs(_unit_of(samples), report=report.to_json())
+
+
+def _unit_of(samples: Samples) -> dict[str, str]:
+    """As an attribute, if it is known. `distance` cannot carry it, since that may also hold lags in time."""
+    frame = samples.frame
+    metres = 1000.0 if frame.geographic else samples.schema.units.get("x") or plane_unit(frame.crs)
+    return {"distance_unit": spelled_unit(metres)} if metres else {}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -278,6 +279,22 @@ def test_a_soft_boundary_lends_the_samples_near_it(tmp_path):
         geogp.fit(table[~rows], "au", MODEL, **options).predict(table[rows]).estimate,
         atol=1e-9,
     )
+
+
+def test_swaths_can_leave_out_the_samples_of_another_rock(command):
+    ore = TABLE.assign(rock="ore")
+    both = pd.concat([ore, ore.assign(rock="waste", au=-50.0, z=ore.z + 0.01)], ignore_index=True)
+    model = geogp.fit(ore, "au", "nugget(0.1) + exponential(1, 90)", z="z", block=20)
+    blocks = model.predict(model.grid(20))
+    xr.testing.assert_equal(geogp.swaths(blocks, both, only={"rock": "ore"}), geogp.swaths(blocks, ore))
+    geogp.write(blocks, "b.nc")
+    pictures = []
+    for table, more in ((ore, []), (both, ["--only", "rock=ore"]), (both, [])):
+        table.to_csv("s.csv", index=False)
+        command("tonnage", "b.nc", "--samples", "s.csv", "--swaths", "w.png", *more)
+        pictures.append(Path("w.png").read_bytes())
+    assert pictures[0] == pictures[1] != pictures[2]
+    assert "--by" in command("tonnage", "b.nc", "--only", "rock=ore", status=2)
 
 
 def test_swaths_follow_a_trend():

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import geogp
+from geogp.models.options import ClassOptions, Options
 from tests.support import series, simulated, spread
 
 MODEL = "wendland(4, 50)"
@@ -96,3 +97,11 @@ def test_the_command_maps_saves_and_updates_a_series_by_domain(command):
     command("predict", "m.geogp", "--add", "new.csv", *mapping, "-o", "a.nc", "--plot", "a.png")
     command("classify", "all.csv", *fitting, *mapping, "-o", "b.nc")
     xr.testing.assert_allclose(xr.load_dataset("a.nc"), xr.load_dataset("b.nc"), atol=1e-7)
+
+
+def test_the_options_of_values_are_refused_by_name_unless_they_are_off():
+    settings = dict.fromkeys(Options.__annotations__.keys() - ClassOptions.__annotations__.keys())
+    assert geogp.classify(TABLE, "wet", MODEL, **settings).report["samples"] == len(TABLE)
+    for name in settings:
+        with pytest.raises(geogp.GeogpError, match=f"`{name}` does not go|cannot be cokriged"):
+            geogp.classify(TABLE, "wet", MODEL, **{name: "local"})

@@ -89,3 +89,16 @@ def test_a_grid_s_cells_are_centres_within_outer_edges():
     assert result.x.values.tolist() == [5, 15, 25] and result.y.values.tolist() == [-12.5, -37.5]
     with pytest.raises(geogp.GeogpError, match="1,000,000,000,000 cells"):
         geogp.Grid.around(pd.DataFrame({"x": [0, 1e6], "y": [0, 1e6]}), 1)
+
+
+@pytest.mark.parametrize("drift", [3, ["linear", 3], [["x"]]])
+def test_a_drift_of_the_wrong_kind_says_what_one_is(drift):
+    with pytest.raises(geogp.GeogpError, match="the name of a column"):
+        geogp.fit(TABLE, "value", MODEL, drift=drift)
+
+
+def test_the_summary_has_plain_numbers_and_hemispheres():
+    table = TABLE.assign(x=TABLE.x / 100 - 70.5, y=TABLE.y / 100 - 33.5, value=1e6 + 1e3 * TABLE.value)
+    summary = str(geogp.fit(table, "value", "nugget(2e5) + spherical(1e6, 30)", crs=4326))
+    assert re.search(r"mean (999|1,000),\d{3} ± \d{3}\n", summary)
+    assert re.search(r"at (69|70)\.\d\d°W 3[23]\.\d\d°S", summary)

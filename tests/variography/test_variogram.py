@@ -147,3 +147,11 @@ def test_each_domain_has_the_variogram_of_its_own_rows(command):
 def test_a_single_time_has_no_variogram_in_space_and_time():
     with pytest.raises(geogp.GeogpError, match="only one time"):
         geogp.variogram(series(20, 1), "value", time="date")
+
+
+@pytest.mark.parametrize(
+    ("crs", "label"), [(None, "distance"), (32633, "distance (m)"), (4326, "distance (km)")]
+)
+def test_the_picture_gives_the_unit_of_distance(crs, label):
+    found = geogp.variogram(simulated(MODEL, 50, side=1.0), "value", crs=crs, fit="none")
+    assert geogp.plot_variogram(found).axes[0].get_xlabel() == label

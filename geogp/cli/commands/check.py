@@ -17,18 +17,21 @@ _NAMED = 8
 @click.argument("samples")
 @options.one_value
 @option("--limits LOW,HIGH", 'Flag the values outside this range; either end may be left out, as in "0,".')
-@options.output
-@option("--time COL", "The column of dates, for station series; or such as year,month,day.")
-@option("--date-format FORMAT", "How it spells them, such as %d/%m/%Y, %Y%m or spreadsheet.")
+@options.outputs(options.ROWS)
+@options.dates
 @options.coordinates
 @options.measurement
 @options.below_detection
 @options.stations
 @options.reference
 @options.table
-@option("--transform NAME", "none, log, boxcox or auto. Default: a power that suits the skew.")
+@option("--transform NAME", "Compare transformed values: none, log, boxcox or auto (default).")
 @options.model
-@option("--drift TERM", "linear, quadratic, COL or COL=RASTER. May be repeated.", multiple=True)
+@option(
+    "--drift TERM",
+    "What the mean follows: linear, quadratic, COL or COL=RASTER. May be repeated.",
+    multiple=True,
+)
 @options.domain
 @options.follow
 def check(samples: str, **given: Any) -> None:
@@ -43,7 +46,10 @@ def check(samples: str, **given: Any) -> None:
     from geogp.io.tables.as_typed import as_typed
     from geogp.io.tables.points import Reader
 
-    inputs, names = input_files(samples, given), table_or_picture(take(given, "output", "plot", "report"))
+    inputs, names = (
+        input_files(samples, given),
+        table_or_picture(take(given, "output", "plot", "report"), has_places=True),
+    )
     reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
     with outputs(**names, inputs=inputs) as files:
         data, (value,) = read_table(samples, given, all_rows=True)

@@ -15,7 +15,7 @@ from geogp.cli.options import option
 @options.classes
 @options.inputs
 @options.exposure
-@option("--schedule NAME", "Of EP's updates: parallel (default) or sequential.")
+@option("--schedule NAME", "How --method ep updates: parallel (default) or sequential.")
 @options.sampling
 @options.mapped
 @options.series

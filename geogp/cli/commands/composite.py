@@ -10,13 +10,13 @@ from geogp.runtime.report import Report
 _COLUMNS = {
     "hole": "the hole's name",
     "from": "the top of an interval",
-    "to": "its bottom",
+    "to": "the bottom of an interval",
     "depth": "the depth of a survey",
-    "azimuth": "its azimuth",
-    "dip": "its dip",
+    "azimuth": "the azimuth of a survey",
+    "dip": "the dip of a survey",
     "x": "the collar's easting",
-    "y": "its northing",
-    "z": "its height",
+    "y": "the collar's northing",
+    "z": "the collar's height",
 }
 
 
@@ -44,12 +44,12 @@ def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
 
 
 @options.command
-@option("--collar FILE", "One row a hole, with its x, y and z.", required=True)
-@option("--survey FILE", "Depth, azimuth and dip; unless they stand in the other tables.")
-@option("--assay FILE", "Intervals, with their values.", required=True)
+@option("--collar FILE", "The table with one row a hole, and its x, y and z.", required=True)
+@option("--survey FILE", "The table of depth, azimuth and dip, unless those stand in the other tables.")
+@option("--assay FILE", "The table of intervals, with their values.", required=True)
 @options.value
-@option("--length L", "Of a composite.", float, required=True)
-@option("--min-length L", "Leave out composites with less assayed. Default: short ones join or stay.", float)
+@option("--length L", "The length of each composite, in the unit of the depths.", float, required=True)
+@option("--min-length L", "Leave out composites with less assayed length. Default: keep all metal.", float)
 @option("--domain COL", "No composite crosses a change in this column.")
 @option(
     "--intervals FILE",
@@ -69,10 +69,10 @@ def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
     "if from the vertical.",
     default="auto",
 )
-@option("--depth-unit UNIT", "Of the depths and --length, such as ft. Default: as the headers say.")
-@option("--collar-unit UNIT", "Of the collars. Default: as the headers or the CRS say.")
+@option("--depth-unit UNIT", "Unit of the depths and of --length, such as ft. Default: as the headers say.")
+@option("--collar-unit UNIT", "Unit of the collars. Default: as the headers or the CRS say.")
 @options.below_detection
-@options.outputs(plot=False)
+@options.outputs("The composites, as a table such as a .csv or a .gpkg.", plot=False)
 @options.together(
     *(
         option(f"--{role} COL", f"The column of {text}, if its name is unusual.")

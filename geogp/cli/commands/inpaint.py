@@ -18,7 +18,7 @@ from geogp.runtime.report import Report
 @options.noise
 @options.anisotropy
 @option("--uncertainty IMAGE", "Also write the standard deviation, in grey levels; exact in a .tif.")
-@options.output
+@options.outputs("The mended picture, as a .png, .tif, .jpg or .nc.")
 @options.model
 @options.engine
 def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -> None:

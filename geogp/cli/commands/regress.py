@@ -13,10 +13,10 @@ from geogp.cli.options import option
 @click.argument("table")
 @options.one_value
 @option("--inputs A,B,..", "The columns to predict from. Default: all others.", default="all")
-@option("--method NAME", "additive, gibbs, pursuit, dense or inducing. Default: the best at validation.")
+@option("--method NAME", "The algorithm: additive, gibbs, pursuit, dense or inducing. Default: the best.")
 @options.sampling
-@option("--at TABLE", "The rows of this table.")
-@option("--like RASTER", "The cells of this raster, whose layers are the inputs.")
+@option("--at TABLE", "Predict at the rows of this table.")
+@option("--like RASTER", "Predict on the cells of this raster, whose layers are the inputs.")
 @options.output
 @options.save_model
 @options.quantiles

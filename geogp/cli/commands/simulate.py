@@ -13,7 +13,7 @@ from geogp.cli.options import option
 @click.argument("samples")
 @options.value
 @option("--count N", "The number of realisations.", click.IntRange(1), required=True)
-@option("--seed S", "The same seed gives the same ones.", click.IntRange(0), required=True)
+@option("--seed S", "The same seed gives the same realisations.", click.IntRange(0), required=True)
 @options.mapped
 @options.series
 @options.times

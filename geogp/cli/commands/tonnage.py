@@ -14,7 +14,11 @@ from geogp.runtime.report import Report
 @options.command
 @click.argument("blocks")
 @option("--var NAME", "The layer of grades, if there are several.")
-@option("--cutoff V,..", "Default: about twenty round numbers.", NUMBERS)
+@option(
+    "--cutoff V,..",
+    "Count the blocks at or above each of these grades. Default: about twenty round ones.",
+    NUMBERS,
+)
 @option(
     "--density T|LAYER|DOMAIN=T,..",
     "Tonnes in a unit of volume: a number, a layer, or a number for each domain.",
@@ -24,24 +28,28 @@ from geogp.runtime.report import Report
     "Add up each label of this layer by itself, such as domain or class. May be repeated.",
     multiple=True,
 )
-@option("--units TEXT", "Of the grade, such as % or g/t, for the metal in tonnes and ounces.")
+@option("--units TEXT", "Unit of the grade, such as % or g/t, for the metal in tonnes and ounces.")
 @option("--samples FILE", "The composites, for --swaths.")
-@option("--value COL", "Their column, if the blocks do not name it.")
+@option("--value COL", "The composites' column of grades, if the blocks do not name it.")
+@option("--only COL=LABEL[,..]", "Use only the composites with these labels.", multiple=True)
 @option("--swaths PNG", "Also draw the blocks' mean grade beside the samples', slice by slice.")
-@options.outputs(required=False)
+@options.outputs(options.TABLE, required=False)
 def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: Any) -> None:
     """Print the tonnes and the mean grade above each cut-off, from any blocks that krige or simulate wrote.
 
     \b
     geogp tonnage blocks.nc --density 3.5 -o tonnage.csv --plot tonnage.png
     """
-    from geogp.cli.inputs import named_settings, take
+    from geogp.cli.inputs import named_settings, read_selection, take
     from geogp.cli.outputs import outputs, table_or_picture
     from geogp.io.grids import read_whole_result
+    from geogp.runtime.messages import figure
 
-    by, units, samples, value = take(given, "by", "units", "samples", "value").values()
+    by, units, samples, value, only = take(given, "by", "units", "samples", "value", "only").values()
     if bool(samples) != bool(given["swaths"]):
         raise geogp.GeogpError("--swaths and --samples go together; give both.")
+    if only and not samples:
+        raise geogp.GeogpError("--only picks among --samples; to add up the blocks by a label, use --by.")
     with outputs(**table_or_picture(given), inputs=[blocks, samples]) as files:
         with suppress(TypeError, ValueError):
             density = (
@@ -53,7 +61,10 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
         table = geogp.tonnage(
             model, cutoff, density, var, by=[name for text in by for name in text.split(",")], units=units
         )
-        slices = geogp.swaths(model, geogp.read_points(samples), value, var) if samples else None
+        slices = None
+        if samples:
+            data = geogp.read_points(samples)
+            slices = geogp.swaths(model, data, value, var, only=read_selection(only, data))
         if files.swaths and slices is not None:
             geogp.plot_swaths(slices).savefig(files.swaths)
         files.write(table)
@@ -64,8 +75,4 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
 
             files.write_page(of_tonnage(blocks, table, density, slices))
         rows = table.to_dataframe().reset_index()
-        click.echo(
-            rows.to_string(
-                index=False, na_rep="", float_format=lambda v: f"{v:,.0f}" if abs(v) >= 1e3 else f"{v:.4g}"
-            )
-        )
+        click.echo(rows.to_string(index=False, na_rep="", float_format=figure))

@@ -16,12 +16,12 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 @options.command
 @click.argument("samples")
 @options.one_value
-@option("--folds loo|K", "Leave out one at a time, or K folds. Default: loo if cheap, else 10.")
+@option("--folds loo|K", "Leave out one at a time, or K folds. Default: loo if that is cheap, else 10.")
 @option("--group COL", "Leave out whole groups, such as drill holes.")
 @option("--block-size D", "Leave out whole squares of this side.", float)
 @option("--refit", "Learn the model again in each fold.")
 @option("--hide site|value", "With --secondary: leave out all at a site (default), or only the value.")
-@options.outputs(required=False)
+@options.outputs(options.ROWS, required=False)
 @options.series
 @options.classes
 @options.exposure
@@ -39,7 +39,8 @@ def validate(samples: str, **given: Any) -> None:
     from geogp.runtime.tasks import cluster
 
     inputs = input_files(samples, given)
-    with outputs(**table_or_picture(take(given, "output", "plot", "report")), inputs=inputs) as files:
+    names = table_or_picture(take(given, "output", "plot", "report"), has_places=not given["inputs"])
+    with outputs(**names, inputs=inputs) as files:
         data, (value,) = read_table(samples, given)
         with cluster(given.pop("workers"), given.pop("scheduler")):
             result = geogp.validate(data, value, **given)
@@ -54,10 +55,12 @@ def validate(samples: str, **given: Any) -> None:
 
 
 def _scores(report: Report) -> str:
+    from geogp.runtime.messages import figure
+
     shown = [key for key in _SCORES if getattr(report, key) is not ABSENT]
     lines = [f"{report.value}: {report.folds}", " " * 18 + "".join(f"{_SCORES[key]:>14}" for key in shown)]
     for name, scores in {"geogp": report, **report.baselines}.items():
-        cells = (f"{score:>14.4g}" for key in shown if isinstance(score := getattr(scores, key), float))
+        cells = (f"{figure(score):>14}" for key in shown if (score := scores.score(key)) is not None)
         lines.append(f"{name.replace('_', ' '):<18}{''.join(cells)}")
     if report.censored:
         lines.append("A censored value is scored as a bound: an estimate on its right side has no error.")

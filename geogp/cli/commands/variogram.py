@@ -13,26 +13,32 @@ from geogp.runtime.report import Report
 @options.command
 @click.argument("samples")
 @options.value
-@option("--lag D", "The width of a class. Default: to reach a third of the diagonal.", float)
-@option("--lags N", "The number of classes.", int, default=15, show_default=True)
-@option("--azimuth A,..", "Directions, clockwise from north.", NUMBERS)
-@option("--dip D,..", "Their dip, positive up: one, or one each.", NUMBERS)
-@option("--tolerance DEG", "About each direction.", float, default=22.5, show_default=True)
+@option("--lag D", "The width of each class of distances. Default: set by the samples' extent.", float)
+@option("--lags N", "The number of classes of distances.", int, default=15, show_default=True)
+@option("--azimuth A,..", "A variogram in each of these directions, clockwise from north.", NUMBERS)
+@option("--dip D,..", "The dip of those directions, positive up: one for all, or one each.", NUMBERS)
+@option(
+    "--tolerance DEG",
+    "The angle by which a pair may stray from a direction.",
+    float,
+    default=22.5,
+    show_default=True,
+)
 @option("--bandwidth D", "The furthest that a pair may stray sideways.", float)
 @option("--hole COL", "Add the variogram down the holes that this column names.")
-@option("--robust", "Cressie and Hawkins's estimator, which outliers move less.")
+@option("--robust", "Use Cressie and Hawkins's estimator, which outliers move less.")
 @option(
     "--fit reml|wls|none",
     "Find the model as krige does (default), by weighted least squares, or not at all.",
     default="reml",
 )
-@options.output
+@options.outputs(options.TABLE)
 @options.series
 @options.domain
 @options.samples
 @options.cokrige
 def variogram(samples: str, **given: Any) -> None:
-    """Compute the experimental variogram, and a model beside it. OUT is a .csv, a .nc or a picture.
+    """Compute the experimental variogram, and a model beside it.
 
     \b
     geogp variogram samples.csv --value cu --azimuth 0,45,90,135 -o cu.csv --plot cu.png

@@ -23,7 +23,12 @@ def is_mesh(given: Any) -> bool:
 class Mesh:
     """A surface of triangles, in the coordinates of the samples.
 
-    `faces` has three rows of `vertices` each.
+    `vertices` has an x, a y and a z in each row. Each row of `faces` numbers three of those rows, from 0.
+
+    Example:
+        >>> slope = geogp.Mesh([[0, 0, 0], [10, 0, 5], [0, 10, 0]], [[0, 1, 2]])
+        >>> slope.triangles.shape
+        (1, 3, 3)
     """
 
     vertices: Floats
@@ -48,7 +53,7 @@ class Mesh:
 
     @property
     def triangles(self) -> Floats:
-        """By face, corner and axis."""
+        """The corners of every face, as an array by face, corner and axis."""
         return self.vertices[self.faces]
 
     @cached_property
@@ -60,7 +65,14 @@ class Mesh:
         return crossed(self._buckets[k], np.ascontiguousarray(np.roll(places[:, :3], k, axis=1)))[0]
 
     def top(self, places: Floats) -> Floats:
-        """Its highest point above or below each place; NaN beside it."""
+        """The height of the mesh's highest point above or below each place, or NaN beside the mesh.
+
+        Example:
+            >>> import numpy as np
+            >>> ground = geogp.read_surface("sample_data/iron_ground.obj")
+            >>> ground.top(np.array([[512250.0, 7480350.0, 0.0]])).round()
+            array([612.])
+        """
         return crossed(self._buckets[0], np.ascontiguousarray(places[:, :3]))[1][:, 1]
 
     def touches(self, centres: Floats, edges: Floats) -> Flags:
@@ -68,10 +80,15 @@ class Mesh:
         return touched(self._buckets[0], np.ascontiguousarray(centres), np.ascontiguousarray(edges))
 
     def holds(self, places: Floats) -> Flags:
-        """As a solid.
+        """Whether each place lies inside the mesh, taken as a solid.
 
-        A line that leaks through a gap crosses it an odd number of times, and yields to another.
+        Example:
+            >>> import numpy as np
+            >>> lens = geogp.read_surface("sample_data/iron_hematite.obj")
+            >>> lens.holds(np.array([[512250.0, 7480350.0, 530.0], [512250.0, 7480350.0, 600.0]]))
+            array([ True, False])
         """
+        # A line that leaks through a gap crosses it an odd number of times, and yields to another.
         found, left = np.zeros(len(places), bool), np.arange(len(places))
         for k in range(3):
             odd = self._counts(places[left], k) % 2 == 1

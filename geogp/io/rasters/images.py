@@ -28,7 +28,12 @@ SUFFIXES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "GTiff", ".t
 
 
 def read_image(path: PathLike) -> xr.DataArray:
-    """A PNG, JPEG or TIFF picture at its own bit depth, the way up that a viewer shows it."""
+    """A PNG, JPEG or TIFF picture at its own bit depth, the way up that a viewer shows it.
+
+    Example:
+        >>> geogp.read_image("sample_data/cat_scratched.png").shape
+        (260, 340, 3)
+    """
     import rasterio
 
     file = existing(path)

@@ -28,7 +28,13 @@ _OF_ITS_CONTENT = LookupError, ValueError, TypeError, AttributeError, AssertionE
 
 
 def save(model: Model, path: PathLike) -> None:
-    """Write a model of `fit`, `regress` or `classify` to a file that `load` opens."""
+    """Write a model of `fit`, `regress` or `classify` to a file that `load` opens.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> geogp.save(model, "zinc.geogp")
+    """
     with (
         staged(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -39,7 +45,15 @@ def save(model: Model, path: PathLike) -> None:
 
 
 def load(path: PathLike, *, memory: str | float | None = None) -> Model:
-    """A saved model. Its matrix is factored again, within this `memory`, but nothing is learned."""
+    """A saved model. Its matrix is factored again, within this `memory`, but nothing is learned.
+
+    Example:
+        >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
+        >>> model = geogp.fit(soil, "zinc", "nugget(25000) + spherical(135000, 830)")
+        >>> geogp.save(model, "zinc.geogp")
+        >>> print(geogp.load("zinc.geogp").kernel)
+        nugget(25000) + spherical(sill=135000, range=830)
+    """
     budget = default_budget() if memory is None else parse_size(memory)
     try:
         with zipfile.ZipFile(existing(path)) as archive, muted(warnings=True):

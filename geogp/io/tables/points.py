@@ -58,12 +58,21 @@ def read_points(
         nodata: One or more values that mean missing, beside the usual ones. They spare coordinates and the
             depths and angles of drill holes. {"au": 0} aims a code at one column.
         sheet: The sheet of a workbook, or the layer of a GeoPackage, if there are several.
-        delimiter, decimal, encoding: Of a text file. They are detected when not given.
+        delimiter, decimal, encoding: How a text file is written. They are detected when not given.
         stations: A table with one row a station, if their coordinates stand there.
         value: With `stations`, the name to give the values of a table that has one column a station.
+
+    Example:
+        >>> samples = geogp.read_points("sample_data/walker_lake.csv")
+        >>> samples["v"].size, int(samples["u"].count())
+        (470, 275)
     """
     reader = Reader(nodata, sheet, delimiter, decimal, encoding, stations, value)
-    return reader.samples(path, {"x": x, "y": y, "z": z}, crs)
+    data = reader.samples(path, {"x": x, "y": y, "z": z}, crs)
+    for name in column_names(data):  # Pandas and Arrow lend arrays that cannot be corrected in place.
+        if not (column := data.variables[name]).values.flags.writeable:
+            column.values = column.values.copy()
+    return data
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,14 @@ def inpaint(
         noise: Its variance: a constant, (gain, floor) for gain·intensity + floor, or "auto". It is removed.
         anisotropy: "local" follows the edges, and "global" has one direction. Without `model`, "local" is
             taken if it fills hidden pixels better.
+
+    Example:
+        >>> picture = geogp.read_image("sample_data/cat_scratched.png")[90:150, 120:180]
+        >>> holes = geogp.read_image("sample_data/cat_scratches.png")[90:150, 120:180]
+        >>> mended = geogp.inpaint(picture, holes, "exponential(range=50)")
+        >>> geogp.write(mended, "cat.png")
+        >>> mended["estimate"].shape
+        (60, 60, 3)
     """
     request, pixels = Request.of({"engine": engine, "memory": memory}), np.asarray(image)
     check_picture(pixels, upscale)

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import geopandas
 import pandas as pd
 import pytest
 
@@ -38,6 +39,20 @@ def test_every_row_comes_back_as_typed_and_krige_leaves_the_flagged_one_out(tabl
     assert "flagged" not in command("krige", "out.csv", "--only", "flag=0", *krige, "only.csv")
     command("krige", "clean.csv", *krige, "without.csv")
     assert as_text("only.csv").equals(as_text("without.csv"))
+
+
+def test_a_geopackage_has_every_row_as_a_point_and_so_has_that_of_a_validation(table, command):
+    table.loc[3, "lon"] = ""
+    table.to_csv("in.csv", index=False)
+    command("check", "in.csv", *SERIES, "-o", "out.gpkg:checked")
+    points = geopandas.read_file("out.gpkg", layer="checked")
+    assert points.crs == "EPSG:4326" and len(points) == 180 and list(points.index[points.flag == 1]) == [50]
+    assert points.geometry[50].x == pytest.approx(float(table.lon[50]))
+    command(
+        "validate", "out.gpkg:checked", *SERIES, "--each-time", "--only", "flag=0", "-o", "out.gpkg:errors"
+    )
+    errors = geopandas.read_file("out.gpkg", layer="errors")
+    assert errors.crs == points.crs and errors.estimate.count() == 176
 
 
 def test_a_wide_table_becomes_long(table, command):

@@ -208,3 +208,12 @@ def test_a_geopackage_s_stand_in_for_no_crs_is_none(tmp_path, stand_in):
         for table in ("gpkg_contents", "gpkg_geometry_columns"):
             database.execute(f"UPDATE {table} SET srs_id = {stand_in}")
     assert crs_of(geogp.read_points(path)) is None
+
+
+def test_a_value_can_be_corrected_in_place(tmp_path):
+    TABLE.to_csv(tmp_path / "table.csv", index=False)
+    TABLE.to_parquet(tmp_path / "table.parquet")
+    for path in tmp_path.iterdir():
+        data = geogp.read_points(path)
+        data["rain"][0], data["x"][0] = 7.0, 1.0
+        assert (data.rain[0], data.x[0], data.x.axis) == (7.0, 1.0, "X")
