@@ -1,6 +1,7 @@
 """Makes daily_temperature.csv: synthetic daily maxima at some of the places of colorado_rain.csv.
 
-Nothing in it was measured. Run it in this folder.
+It also makes stations.csv and station_records.csv, which hold the same values as a network might hand them
+over, with three planted faults. Nothing in them was measured. Run it in this folder.
 """
 
 import numpy as np
@@ -34,3 +35,11 @@ table = pd.DataFrame({"date": dates}).merge(
 )
 table = table.assign(tmax=tmax.ravel().round(1))[rng.random(tmax.size) > 0.05]
 table[["station", "lon", "lat", "elevation", "date", "tmax"]].to_csv("daily_temperature.csv", index=False)
+
+records = table.pivot(index="date", columns="station", values="tmax")
+records["S07"] = (1.8 * records["S07"] + 32).round(1)  # In °F.
+records.loc["2024-03-11":"2024-03-19", "S21"] = records.loc["2024-03-11", "S21"]  # A stuck sensor.
+records.loc["2024-03-25", "S30"] *= 10  # A lost decimal point.
+records.to_csv("station_records.csv", na_rep="-999", float_format="%.1f")
+places = table[["station", "lon", "lat", "elevation"]].drop_duplicates().sort_values("station")
+places.to_csv("stations.csv", index=False)

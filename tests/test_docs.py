@@ -11,8 +11,10 @@ from PIL import Image
 
 from tests.reference import PAGES
 from tests.support import ROOT
+from tests.tutorials import STEP, TUTORIALS, pictures_of, printed_by
 
 MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e-\d+)?")
 
 
 def read(page):
@@ -39,7 +41,32 @@ def copy_the_sample_data():
         piece.save(path)
 
 
-@pytest.mark.parametrize("page", [page for page in MANUAL if any(examples(page))], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_prints_what_it_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    copy_the_sample_data()
+    steps = list(STEP.finditer(read(page)))
+    assert len(steps) == len(list(examples(page)))
+    for step in steps:
+        for shown, found in zip(step["shown"].splitlines(), printed_by(step), strict=True):
+            assert NUMBER.sub("#", shown).split() == NUMBER.sub("#", found).split(), (
+                "run python -m tests.tutorials"
+            )
+            # The likelihood is nearly flat along some ranges and angles, so those depend on the processor.
+            if not re.match(r"\s*(model|axes)", shown):
+                assert numbers(found) == pytest.approx(numbers(shown), rel=0.03, abs=0.01), found
+    assert all(Path(name).exists() for name in pictures_of(page))
+
+
+def numbers(line):
+    return [float(own.replace(",", "")) for own in NUMBER.findall(line)]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in MANUAL if any(examples(page)) and page not in TUTORIALS],
+    ids=lambda page: page.stem,
+)
 def test_the_examples_run_in_order_and_write_their_files(page, command):
     copy_the_sample_data()
     for example in examples(page):
@@ -59,6 +86,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(target), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings]
+
+
+def test_every_page_is_listed_and_every_picture_shown():
+    texts = "".join(map(read, MANUAL))
+    assert [page.name for page in MANUAL[1:] if f"(docs/{page.name})" not in read(MANUAL[0])] == []
+    assert [own.name for own in (ROOT / "docs" / "pictures").iterdir() if f"/{own.name}" not in texts] == []
 
 
 @pytest.mark.parametrize("path", [path for path in PAGES if path.startswith("docs")])
