@@ -51,7 +51,7 @@ def _parameters(item):
             found.append("*")
         if parameter.kind == parameter.VAR_KEYWORD and (typed := typing.get_args(parameter.annotation)):
             found += [f"{name}=…" for name in typed[0].__annotations__]
-        elif parameter.name != "self":
+        elif parameter.name != "self" and not parameter.name.startswith("_"):
             found.append(str(parameter.replace(annotation=parameter.empty)))
     return found
 
@@ -76,10 +76,12 @@ def api_page():
     for name, item in members():
         text, _, example = inspect.getdoc(item).partition("\n\nExample:\n")
         text, _, arguments = text.partition("\n\nArgs:\n")
-        entries = re.findall(r"^    (\S.*?): (.*(?:\n        .*)*)", arguments, re.M)
+        entries = re.findall(r"^    (\S.*?):(.*(?:\n        .*)*)", arguments, re.M)
         parts += [f"{'###' if '.' in name.removeprefix('sklearn.') else '##'} {name}"]
         call = re.sub(r"(\w+=…, ){12,}\w+=…", "**options", f"`{name}({', '.join(_parameters(item))})`")
-        parts += [] if call.endswith("()`") else [call.replace("*, **", "**")]
+        parts += (
+            [] if call.endswith("()`") and not inspect.isfunction(item) else [call.replace("*, **", "**")]
+        )
         parts += [text, "\n".join(f"- `{names}`: {' '.join(said.split())}" for names, said in entries)]
         if item is geogp.classify:
             parts[-1] += (
@@ -101,7 +103,9 @@ def commands_page():
             for option in options:
                 records[name, option] = option.get_help_record(click.Context(command))
                 users[title, records[name, option]].append(name)
-    shared = {key for key, names in users.items() if len(names) > 1 and key[0] in SECTIONS}
+    # Where commands describe one flag differently, the commonest description is the shared one.
+    usual = {(key[0], key[1][0]): key for key in sorted(users, key=lambda key: len(users[key]))}
+    shared = {key for key in usual.values() if len(users[key]) > 1 and key[0] in SECTIONS}
     parts = [
         "# Command reference",
         _NOTICE,

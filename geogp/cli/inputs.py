@@ -23,7 +23,7 @@ from geogp.io.tables.points import Reader
 from geogp.io.tables.rows import is_rows
 from geogp.models.secondary import SecondaryTerm
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import commas, listed, warn
+from geogp.runtime.messages import commas, listed, note, warn
 from geogp.samples.drift import DriftTerm
 from geogp.tables import columns
 from geogp.tables.labels import codes_among, selected, texts
@@ -279,7 +279,9 @@ def read_target(
         return read_grid(like)
     if at is None:
         grid = _like(like, given) if cell is None else around(cell, bounds, **placing)
-        return grid if level is None else grid.level(level)
+        if level is not None and (grid := grid.level(level)).centres[2][0] != level:
+            note(f"--level {level:g} lies in the layer whose middle is at {grid.centres[2][0]:g}")
+        return grid
     if level is not None:
         raise GeogpError("--level goes with a grid, and not with --at.")
     if (shapes := _polygons(at, form.get("sheet"), crs)) is not None:

@@ -86,6 +86,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         around = _minding(later["mask"], partial(Grid.around, data), given.get("solid"))
         if records := _asks_for_records(samples, data, given):
             given["at"] = None
+            note("completing the stations' own records; for maps, give --cell or --like")
         own = as_typed(data, data, reader.typed(samples), values[0]) if records else None
         target = read_target(given, form, data, around, has_inputs, own)
         if (below := later.pop("below")) is not None:

@@ -98,7 +98,9 @@ target = together(
         NUMBERS,
     ),
     option("--like RASTER", "Predict on the cells of this raster."),
-    option("--at POINTS", "Predict at the rows of this table, or the means and totals over these polygons."),
+    option(
+        "--at POINTS", "Predict at the rows of this table, or krige the means and totals over these polygons."
+    ),
     option("--at-crs CRS", "Reference system of the --at table, if it has its own and does not say so."),
 )
 mask = option("--mask AREA", "Work only inside these polygons, this solid, or this raster's non-zero cells.")
@@ -108,7 +110,7 @@ nodata = option(
 reference = together(option("--crs CRS", "Reference system of the input, such as EPSG:32633."), nodata)
 value = option("--value COL", "The column to use. May be repeated.", required=True, multiple=True)
 one_value = option("--value COL", "The column to use.", required=True)
-reach = option("--max-distance D[,DZ]", "Leave targets this far from every sample empty.", NUMBERS)
+reach = option("--max-distance D[,DZ]", "Leave a target empty if no sample lies within D of it.", NUMBERS)
 level = option("--level Z", "Of a 3-D grid, only the layer at this height.", float)
 section = option("--section AXIS=AT", "Where --plot cuts a 3-D grid, such as y=5200.", multiple=True)
 dates = together(
@@ -207,9 +209,7 @@ measurement = together(
 inputs = option("--inputs A,B,..|all", "Columns to use in place of coordinates.")
 classes = together(
     option("--cutoff V", "Make two classes of a number: above V, and not.", float),
-    option(
-        "--method NAME", "The algorithm: ep, laplace, sampling or additive. Default: the first that suits."
-    ),
+    option("--method NAME", "For classes: ep, laplace, sampling or additive. Default: the first that suits."),
     option("--likelihood NAME", "For classes probit, logistic or multinomial; for counts poisson."),
 )
 exposure = option("--exposure COL", "What each count is in proportion to, such as an area.")

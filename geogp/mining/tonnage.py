@@ -118,7 +118,12 @@ def _densities(model: BlockModel, density: Density) -> Floats:
     if density is None:
         warn("there is no --density, so it is taken as 1 and the tonnes are volumes")
         return np.ones(1)
-    if (unit := model.unit or 1.0) != 1:
+    if (unit := model.unit) is None:
+        warn(
+            "the blocks state no unit of length, so --density is taken as tonnes a cubic unit of their "
+            "coordinates: 2.7 t/m³ is 2.7 in metres, and 0.07646 in feet"
+        )
+    elif unit != 1:
         warn(
             f"the blocks are measured in {named_unit(unit)}, "
             f"so --density must be tonnes a cubic {named_unit(unit)}: 2.7 t/m³ is {2.7 * unit**3:.4g}"

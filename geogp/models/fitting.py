@@ -47,7 +47,8 @@ def fit(
         inputs: Columns in place of coordinates, as `regress` takes them.
         crs: The coordinates' reference system, in any form that pyproj reads.
         follow: A mesh or a raster of heights that the anisotropy follows; or the two that a bed lies between.
-        anisotropy: "local" learns its direction from place to place; the default is "global".
+        anisotropy: "local" learns its direction from place to place. By default there is one direction,
+            except that each time of rain has its own; "global" turns that off too.
         mean: The known mean, for simple kriging. After a transform, it is that of the scores.
         drift: "linear", "quadratic", a column's name, or {name: raster}; or a list of these.
         smooth: Like a drift variable, but its effect may curve.

@@ -254,10 +254,11 @@ class Model:
         return Tiles(template, tuple(job.names), job.parts)
 
     def complete(self, records: Table, mask: Any = None, **options: Unpack[PredictOptions]) -> xr.Dataset:
-        """Station records with their gaps filled, in the table's own shape. The options are `predict`'s.
+        """Station records with their gaps filled, in the table's own shape.
 
         A long table gains the layers, and a row for each station at each time that it lacks. One that was
         read with a column a station comes back so, followed by columns such as `STATION_variance`.
+        The options are those of `predict`, except `times` and `sub_blocks`.
 
         Example:
             >>> stations = geogp.read_points("sample_data/daily_temperature.csv")

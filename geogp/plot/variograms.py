@@ -13,7 +13,7 @@ from geogp.plot.panels import add_colour_bar
 from geogp.runtime.report import Report
 from geogp.variography.experimental import IN_TIME
 
-_MOST_COUNTS, _FEWEST_PAIRS = 25, 5
+_MOST_COUNTS, _FEWEST_PAIRS, _SOUND_PAIRS = 25, 5, 30
 
 
 def plot_variogram(variogram: xr.Dataset) -> Figure:
@@ -86,11 +86,15 @@ def _draw_matrix(figure: SubFigure, variogram: xr.Dataset, report: Report) -> No
 def _draw_all(figure: SubFigure, variogram: xr.Dataset, report: Report, down: int, across: int) -> None:
     count = variogram.direction.size + ("map" in variogram)
     panels = figure.subplots(down, across, squeeze=False).ravel()
-    top = 1.15 * max(float(variogram.gamma.max()), report.variance) or 1.0
+    # One wild class of a few pairs is not to flatten all the others.
+    sound = variogram.gamma.where(variogram.pairs >= min(_SOUND_PAIRS, int(variogram.pairs.max())))
+    top = 1.15 * max(min(float(variogram.gamma.max()), 1.5 * float(sound.max())), report.variance) or 1.0
     for k, panel in enumerate(panels[: variogram.direction.size]):
-        _draw_direction(panel, variogram.isel(direction=k), report)
+        _draw_direction(panel, one := variogram.isel(direction=k), report)
+        beyond = one.distance[one.gamma > top]
+        panel.scatter(beyond, np.full(len(beyond), top), marker="^", color="C0", clip_on=False)
         panel.set_ylim(0, top)
-    panels[0].legend(loc="lower right", fontsize=8)
+    panels[0].legend(loc="best", fontsize=8)
     if "map" in variogram:
         panel, shown = panels[count - 1], variogram["map"].where(variogram.map_pairs >= _FEWEST_PAIRS)
         highest = float(shown.quantile(0.98)) if shown.notnull().any() else top
@@ -124,5 +128,7 @@ def _draw_direction(panel: Axes, one: xr.Dataset, report: Report) -> None:
         panel.annotate(text, (distance, gamma), (0, 6), textcoords="offset points", ha="center", fontsize=6)
     name = str(one.direction.item())
     lag = f"lag in {report.time['unit']}" if name == IN_TIME else _with_unit("distance", one)
-    panel.set(title=name[0].upper() + name[1:], xlabel=lag, ylabel="semivariance")
+    panel.set(title=name[0].upper() + name[1:], xlabel=lag)
+    unit = one.attrs.get("value_unit") if report.transform == "none" else None
+    panel.set_ylabel(f"semivariance in ({unit})²" if unit else "semivariance", parse_math=False)
     panel.set_xlim(0, 1.12 * float(filled.distance.max()) or None if len(pairs) else None)

@@ -54,7 +54,7 @@ def of_model(
             yield from map_blocks(result(), [own.samples for own in estimators.values()], table, section)
 
     def data() -> Iterator[Block]:
-        yield "The values are those that the model holds, after any top cut."
+        yield "These are the values that the model holds. If high ones were capped, the table says so."
         for own in estimators.values():
             yield from sample_blocks(own.samples, own.report())
 

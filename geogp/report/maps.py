@@ -67,8 +67,9 @@ def _judged(result: xr.Dataset, prefix: str, samples: Samples) -> tuple[str, Ver
             else "The left shows the estimate, with the samples as dots. The right shows its standard "
             "deviation, the likely size of its error: the darker, the less sure."
         )
+    # A target on a sample, as most of a station's record is, says nothing of the others.
     whose = "samples within their domains" if samples.schema.domains else "samples"
-    return reading, verdicts.of_doubt(_typical(variance), _spread(samples, result), whose)
+    return reading, verdicts.of_doubt(_typical(variance[variance > 0]), _spread(samples, result), whose)
 
 
 def _typical(variance: Floats) -> float:

@@ -45,6 +45,10 @@ def source_of(data: xr.Dataset) -> str:
     return str(data.encoding.get("source", "the table"))
 
 
+# The options whose columns may hold text.
+_OF_LABELS = "--hole", "--group", "--domain", "--only", "--time", "--inputs"
+
+
 def as_dataset(table: Table) -> xr.Dataset:
     """A table along one dimension. A GeoDataFrame's points become the coordinates, with their CRS."""
     if isinstance(table, xr.Dataset):
@@ -115,7 +119,8 @@ def find(data: xr.Dataset, name: str, option: str) -> str:
     """As `lookup`, but a miss is an error that names the option."""
     if found := lookup(data, name):
         return found
-    numeric = [column for column in column_names(data) if data[column].dtype.kind in "iufb"]
+    kinds = "" if option in _OF_LABELS else "iufb"
+    numeric = [column for column in column_names(data) if data[column].dtype.kind in kinds]
     quoted = [f'"{column}"' if "," in column else column for column in numeric]
     others = f"Its {'numeric ' if numeric else ''}columns are {listed(quoted or column_names(data))}"
     raise GeogpError(f'{source_of(data)} has no column "{name}". {others}; pass one as {option}.')

@@ -61,8 +61,9 @@ def validate(
 ) -> xr.Dataset:
     """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
 
-    The attribute `report` holds the scores as JSON. The other options are those of `fit`.
-    A column of text or of two values, or any option of `classify`, is scored as classes or counts.
+    The attribute `report` holds the scores as JSON. The other options are those of `fit`, except `block`,
+    `discretisation` and `cokrige`. A column of text or of two values, or any option of `classify`, is scored
+    as classes or counts.
 
     Args:
         folds: "loo" leaves out one sample, group or block at a time; a number deals them into so many folds.

@@ -36,6 +36,7 @@ from geogp.variography.least_squares import Experimental, own_variance, semivari
 
 FITS = ("reml", "wls", "none")
 _STEPS_A_LAG = 8
+_FOR_PREDICTING = "limits", "variance", "anisotropy", "high_grade", "soft_boundary", "block", "discretisation"
 
 
 def variogram(
@@ -58,7 +59,8 @@ def variogram(
     The attribute `report` holds JSON, with the model text. The other options are those of `geogp.fit`: a
     drift is taken off first, and `hole` adds the variogram down the holes. With `time`, pairs are of one
     time, and a further direction pairs the times of each station. `domain` adds a dimension. So do
-    `secondary` and `cokrige`: `pair` has each variable, and the cross-variogram of each two.
+    `secondary` and `cokrige`: `pair` has each variable, and the cross-variogram of each two. Options that
+    only shape a prediction, such as `limits` and `block`, are ignored, with a warning.
 
     Args:
         lag, lags: The width of a class of distances, and their number. They reach a third of the samples'
@@ -82,6 +84,10 @@ def variogram(
         raise GeogpError("a variogram is of one value; for the matrix of several, add --cokrige.")
 
     with recorded_warnings() as warnings:
+        if idle := [
+            f"--{name.replace('_', '-')}" for name in _FOR_PREDICTING if options.get(name) is not None
+        ]:
+            warn(f"a variogram predicts nothing, so it ignores {listed(idle)}")
         whole, *_ = samples_of(
             table_of(data, given := censoring(checked(options), model or "")), value, given
         )
@@ -96,7 +102,7 @@ def variogram(
     report |= Report(
         value=value, fit=fit, estimator=estimator, dropped=own.dropped, distances=own.distances, time=own.time
     )
-    result.attrs |= _unit_of(whole)
+    result.attrs |= _units_of(whole)
     return result.assign_attrs(title="Variogram", value=value, report=report.finished(warnings).to_json())
 
 
@@ -108,14 +114,18 @@ def variogram_beside(
     scores = samples.scores(transform)
     scores, curves = study._experimental(samples, scores)(scores)
     report = samples.report() | Report(transform=str(transform), variance=Scales(scores).variance)
-    return study._beside(scores, curves, kernel).assign_attrs(_unit_of(samples), report=report.to_json())
+    return study._beside(scores, curves, kernel).assign_attrs(_units_of(samples), report=report.to_json())
 
 
-def _unit_of(samples: Samples) -> dict[str, str]:
-    """As an attribute, if it is known. `distance` cannot carry it, since that may also hold lags in time."""
+def _units_of(samples: Samples) -> dict[str, str]:
+    """As attributes, if they are known. `distance` cannot carry its own, since it may hold lags in time."""
     frame = samples.frame
     metres = 1000.0 if frame.geographic else samples.schema.units.get("x") or plane_unit(frame.crs)
-    return {"distance_unit": spelled_unit(metres)} if metres else {}
+    units = {
+        "distance_unit": metres and spelled_unit(metres),
+        "value_unit": samples.schema.attributes.get("units"),
+    }
+    return {name: str(unit) for name, unit in units.items() if unit}
 
 
 @dataclass(frozen=True)

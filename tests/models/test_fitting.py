@@ -102,3 +102,9 @@ def test_the_summary_has_plain_numbers_and_hemispheres():
     summary = str(geogp.fit(table, "value", "nugget(2e5) + spherical(1e6, 30)", crs=4326))
     assert re.search(r"mean (999|1,000),\d{3} ± \d{3}\n", summary)
     assert re.search(r"at (69|70)\.\d\d°W 3[23]\.\d\d°S", summary)
+
+
+@pytest.mark.parametrize("option", ["hole", "domain"])
+def test_a_missing_column_of_labels_lists_those_of_text_too(option):
+    with pytest.raises(geogp.GeogpError, match="Its columns are x, y, value and name;"):
+        geogp.fit(TABLE.assign(name="a"), "value", MODEL, **{option: "BHID"})

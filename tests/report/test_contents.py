@@ -45,6 +45,14 @@ def test_a_series_hides_whole_stations_unless_it_fills_their_records(command):
     assert "samples left out in turn" in Page().sections["Validation"]
 
 
+def test_records_with_no_gap_say_that_they_are_no_map_and_get_no_grade_for_one(command):
+    (table := series())[table.groupby("date").date.transform("size") == 12].to_csv("samples.csv", index=False)
+    printed = command(
+        "krige", *VALUE, "--time", "date", "--each-time", "--model", MODEL, *PAGE, "-o", "all.csv"
+    )
+    assert "give --cell or --like" in printed and Page().grade("Map of value") == "Not judged"
+
+
 def test_realisations_and_a_saved_model_with_no_target(command):
     write_samples(value=lambda table: table.value.mask(table.index < 2))
     words = "--count", 3, "--seed", 1, "--cell", 20, "-o", "maps.nc", "--save-model", "saved.geogp"

@@ -155,3 +155,21 @@ def test_a_single_time_has_no_variogram_in_space_and_time():
 def test_the_picture_gives_the_unit_of_distance(crs, label):
     found = geogp.variogram(simulated(MODEL, 50, side=1.0), "value", crs=crs, fit="none")
     assert geogp.plot_variogram(found).axes[0].get_xlabel() == label
+
+
+def test_the_unit_of_the_value_is_drawn_and_an_idle_option_is_named():
+    table = simulated(MODEL, 50).to_xarray()
+    table["value"].attrs["units"] = "g/t"
+    found = geogp.variogram(table, "value", fit="none", limits=(-9, 9))
+    assert geogp.plot_variogram(found).axes[0].get_ylabel() == "semivariance in (g/t)²"
+    assert any("ignores --limits" in text for text in json.loads(found.report)["warnings"])
+
+
+def test_a_wild_class_of_few_pairs_is_marked_and_does_not_set_the_scale():
+    found = geogp.variogram(simulated(MODEL, 100), "value", fit="none")
+    usual = float(found.gamma.max())
+    found.gamma[0, 0], found.pairs[0, 0] = 100 * usual, 3
+    panel = geogp.plot_variogram(found).axes[0]
+    top = panel.get_ylim()[1]
+    assert usual < top < 2 * usual
+    assert panel.collections[-1].get_offsets().tolist() == [[found.distance[0, 0].item(), top]]

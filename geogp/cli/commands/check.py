@@ -82,7 +82,7 @@ def _summary(report: Report, output: str | None) -> str:
         )
     if total and output:
         lines.append(
-            f'The column "reason" says why. To leave these rows out, krige {shlex.quote(output)} '
+            f'The column "reason" says why. To leave the flagged rows out, krige {shlex.quote(output)} '
             "with --only flag=0."
         )
     return "\n".join(lines)

@@ -25,7 +25,7 @@ _SLICES_TO_DRAW_FROM = 12  # Of a cube that is filled in chunks.
 @option("--error RASTER|VAR", "Each cell's noise variance.")
 @options.output
 @options.reference
-@options.transform
+@option("--transform NAME", "Krige transformed values: none, log, auto, or such as boxcox(0.5).")
 @options.distribution
 @options.anisotropy
 @options.model

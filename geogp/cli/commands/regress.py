@@ -23,7 +23,7 @@ from geogp.cli.options import option
 @options.exceedance
 @options.only
 @options.measurement
-@options.below_detection
+@option("--below-detection RULE", "half (default) takes <0.01 as 0.005, and negative also reads -0.01 so.")
 @options.nodata
 @options.table
 @options.top_cut

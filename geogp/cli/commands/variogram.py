@@ -12,7 +12,7 @@ from geogp.runtime.report import Report
 
 @options.command
 @click.argument("samples")
-@options.value
+@option("--value COL", "The column to use. With --cokrige, it may be repeated.", required=True, multiple=True)
 @option("--lag D", "The width of each class of distances. Default: set by the samples' extent.", float)
 @option("--lags N", "The number of classes of distances.", int, default=15, show_default=True)
 @option("--azimuth A,..", "A variogram in each of these directions, clockwise from north.", NUMBERS)

@@ -112,6 +112,6 @@ class Mesh:
         if max(leaks):
             warn(
                 f"{self.source} is not quite closed ({max(leaks):.2%} of the lines through it leak), "
-                "so other lines decide there"
+                "so a point by a gap is tested along another axis"
             )
         return self
