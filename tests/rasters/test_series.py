@@ -60,3 +60,13 @@ def test_the_chosen_model_is_in_time_alone_and_repeats_the_run(command):
     first, again = (pd.read_csv(name).estimate for name in ("first.csv", "again.csv"))
     np.testing.assert_allclose(first[1:-1], TRUTH[1:-1], atol=0.02)
     np.testing.assert_allclose(again, first, atol=1e-4)
+
+
+def test_a_closing_total_is_passed_over_but_not_a_closing_gap_and_no_rows_is_an_error(command):
+    rows = "time,flow\n2024-01-01 06:00,1\n2024-01-02 06:00,2\n2024-01-03 06:00,4\n2024-01-04 06:00,\n"
+    Path("in.csv").write_text(rows + "Total,7\n")
+    assert "passed over 1 row" in command("fill", "in.csv", *MODEL, "-o", "out.csv")
+    found = pd.read_csv("out.csv")
+    assert list(found.estimate[:3]) == [1, 2, 4] and len(found) == 4 and found["variance"][3] > 0
+    Path("in.csv").write_text("time,flow\n")
+    assert "no rows" in command("fill", "in.csv", *MODEL, "-o", "out.csv", status=2)

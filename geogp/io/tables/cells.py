@@ -43,7 +43,7 @@ def finished(
     filled = (table != "").to_numpy(bool)
     table, filled = table[filled.any(axis=1)], filled[filled.any(axis=1)]
     notes, under_numbers = 0, filled.shape[1] > 0 and all(map(is_number, table[0][:-1][:3]))
-    most = min(len(table) - 1, 20) if filled.shape[1] > 2 else 0
+    most = min(len(table) - 1, 20) if filled.shape[1] > 1 else 0
     while notes < most and _is_note(table.iloc[-1 - notes].tolist(), under_numbers, delimiter):
         notes += 1
     again = np.zeros(len(table), bool)
@@ -81,6 +81,8 @@ def _is_note(row: list[str], under_numbers: bool, delimiter: str | None) -> bool
     label = next((cell for cell in row if cell.strip()), "")
     if re.fullmatch(r"\s*((grand )?totals?|sum|summe|mean|average|avg):?\s*", label, re.IGNORECASE):
         return True
+    if len(row) < 3:  # In a series, a time with no value beside it would pass for a note.
+        return False
     # A short word under other names is a row whose cells are empty.
     is_prose = ":" in label or len(" ".join(row).split()) > 2 or under_numbers
     return is_prose and not any(map(is_number, row)) and (delimiter == BLANKS or not any(row[1:]))

@@ -36,6 +36,8 @@ def as_series(table: xr.Dataset) -> xr.Dataset:
             f"{source} has the columns {listed([name, *others])}; "
             "a series needs its times in just one, written as in 2024-01-30."
         )
+    if not table[name].size:
+        raise GeogpError(f"{source} has a header but no rows; check that it was saved whole.")
     try:
         clock = Clock.of(table, name)
         days = clock.column(table)
