@@ -97,6 +97,12 @@ def test_a_drift_of_the_wrong_kind_says_what_one_is(drift):
         geogp.fit(TABLE, "value", MODEL, drift=drift)
 
 
+@pytest.mark.parametrize("off", [False, 0, []])
+def test_a_drift_that_is_turned_off_is_none(off):
+    with_it, without = (geogp.fit(TABLE, "value", MODEL, drift=own) for own in (off, None))
+    assert with_it.report["kriging"] == "ordinary" and with_it.log_likelihood == without.log_likelihood
+
+
 def test_the_summary_has_plain_numbers_and_hemispheres():
     table = TABLE.assign(x=TABLE.x / 100 - 70.5, y=TABLE.y / 100 - 33.5, value=1e6 + 1e3 * TABLE.value)
     summary = str(geogp.fit(table, "value", "nugget(2e5) + spherical(1e6, 30)", crs=4326))
