@@ -18,7 +18,7 @@ from geogp.inference.predictive.form import Stated
 from geogp.models.options import Options, checked, samples_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, recorded_warnings, warn
+from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.drift import split_drift
 from geogp.tables import columns
@@ -84,7 +84,7 @@ def _checked(value: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(value, str):
         raise GeogpError("a check takes one value; run it once for each column.")
     given = checked(options)
-    if others := sorted(f"--{name.replace('_', '-')}" for name in given.keys() - _TAKEN - {"each_time"}):
+    if others := sorted(flag_of(name) for name in given.keys() - _TAKEN - {"each_time"}):
         raise GeogpError(
             f"a check does not take {listed(others, 'or')}, which only a map needs; leave it out."
         )

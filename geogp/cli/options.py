@@ -83,11 +83,12 @@ def together(*options: Decorator) -> Decorator:
     return decorate
 
 
+def drift(terms: str) -> Decorator:
+    return option("--drift TERM", f"What the mean follows: {terms}. May be repeated.", multiple=True)
+
+
 def trend(terms: str) -> Decorator:
-    return together(
-        option("--mean M", "The known mean, for simple kriging.", float),
-        option("--drift TERM", f"What the mean follows: {terms}. May be repeated.", multiple=True),
-    )
+    return together(option("--mean M", "The known mean, for simple kriging.", float), drift(terms))
 
 
 target = together(

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged, as_text
@@ -185,8 +184,7 @@ def _per(samples: Samples, k: int) -> str:
             return "unit"
         if axes[i] == "time":
             return "day" if samples.schema.clock and samples.schema.clock.year else "unit"
-        metres = samples.schema.units.get(axes[i]) or (plane_unit(frame.crs) if axes[i] != "z" else None)
-        return "km" if frame.geographic else spelled_unit(metres) if metres else "unit"
+        return samples.length_unit(axes[i]) or "unit"
 
     first, *others = map(unit, term)
     units = (

@@ -47,10 +47,8 @@ def swaths(
         (array([245., 322., 469.]), array([228., 302., 506.]))
     """
     model = BlockModel.of(blocks, var)
-    (centres, placement), table = (
-        model.geometry,
-        columns.locate(selected(columns.as_dataset(samples), only), {}),
-    )
+    centres, placement = model.geometry
+    table = columns.locate(selected(columns.as_dataset(samples), only), {})
     names = {"z": columns.usual(table, "z")} | columns.marked(table)
     if not all(axes := [names.get(axis) for axis in "xyz"[: centres.shape[1]]]):
         raise GeogpError(

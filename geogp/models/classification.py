@@ -21,7 +21,7 @@ from geogp.models.learners.regression import USUAL_DRAWS, chains_of
 from geogp.models.model import Model
 from geogp.models.options import ClassOptions, Options, checked, samples_of, table_of
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, recorded_warnings, warn
+from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.outcomes import Outcome
 from geogp.samples.samples import Samples
@@ -77,10 +77,11 @@ def read_classes(
     """The table, its samples, and the options with the method and the likelihood settled."""
     if options.get("secondary") or options.get("cokrige"):
         raise GeogpError("classes and counts cannot be cokriged; give the other variable as --drift.")
-    if unsuited := [name for name in _FOR_VALUES if options.get(name) and options[name] != "global"]:
-        raise GeogpError(
-            f"--{unsuited[0].replace('_', '-')} does not go with classes or counts; leave it out."
-        )
+    unsuited = [name for name in _FOR_VALUES if options.get(name)]
+    if options.get("anisotropy") == "global":  # One direction is what classes have.
+        unsuited.remove("anisotropy")
+    if unsuited:
+        raise GeogpError(f"{flag_of(unsuited[0])} does not go with classes or counts; leave it out.")
     if options.get("method") == "additive" and not options.get("inputs"):
         if clash := [name for name in ("time", "domain") if options.get(name)]:
             raise GeogpError(f"--method additive takes every column as an input; leave out --{clash[0]}.")

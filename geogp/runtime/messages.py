@@ -108,6 +108,11 @@ def figure(number: float, digits: int = 4) -> str:
     return f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e15 else f"{number + 0.0:.{digits}g}"
 
 
+def flag_of(keyword: str) -> str:
+    """ "--top-cut" for "top_cut"."""
+    return f"--{keyword.replace('_', '-')}"
+
+
 def listed(items: Iterable[object], conjunction: str = "and", most: int = 12) -> str:
     """ "a, b and c", cut short after `most` items."""
     words = [str(item) for item in items]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.frames import Frame
+from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.inference.observations import Observations, canonical_order, no_bounds
 from geogp.inference.predictive.form import Pile
 from geogp.inference.predictive.transforms import Transform
@@ -234,6 +235,13 @@ class Samples:
         found = np.full(self.rows.max() + 1, -1)
         found[self.rows] = np.arange(len(self))
         return found
+
+    def length_unit(self, axis: str) -> str | None:
+        """That of distances along x, y or z, such as "m", if it is known."""
+        if self.frame.geographic:
+            return "km"
+        metres = self.schema.units.get(axis) or (plane_unit(self.frame.crs) if axis != "z" else None)
+        return spelled_unit(metres) if metres else None
 
     def without_time(self) -> "Samples":
         schema, points = replace(self.schema, clock=None), np.ascontiguousarray(self.points[:, :-1])

@@ -34,6 +34,8 @@ SETTLED = "settled"  # In a column's encoding: it holds the numbers that it mean
 TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
 WIDE = "wide"  # In a table's encoding: the column that its stations' columns became, and the file's others.
 BOUNDS = "_greater_than", "_less_than"  # After the name of a value: the columns of its limits.
+# The options whose columns may hold text.
+_OF_LABELS = "--hole", "--group", "--domain", "--only", "--time", "--inputs"
 _MOST_TEXTS = 20
 _REMEDY_FOR_VALUES = (
     "Correct them. Write a value below detection with its limit, as in <0.01; "
@@ -43,10 +45,6 @@ _REMEDY_FOR_VALUES = (
 
 def source_of(data: xr.Dataset) -> str:
     return str(data.encoding.get("source", "the table"))
-
-
-# The options whose columns may hold text.
-_OF_LABELS = "--hole", "--group", "--domain", "--only", "--time", "--inputs"
 
 
 def as_dataset(table: Table) -> xr.Dataset:
@@ -119,8 +117,9 @@ def find(data: xr.Dataset, name: str, option: str) -> str:
     """As `lookup`, but a miss is an error that names the option."""
     if found := lookup(data, name):
         return found
-    kinds = "" if option in _OF_LABELS else "iufb"
-    numeric = [column for column in column_names(data) if data[column].dtype.kind in kinds]
+    numeric = []
+    if option not in _OF_LABELS:
+        numeric = [column for column in column_names(data) if data[column].dtype.kind in "iufb"]
     quoted = [f'"{column}"' if "," in column else column for column in numeric]
     others = f"Its {'numeric ' if numeric else ''}columns are {listed(quoted or column_names(data))}"
     raise GeogpError(f'{source_of(data)} has no column "{name}". {others}; pass one as {option}.')

@@ -8,7 +8,6 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
@@ -23,7 +22,7 @@ from geogp.models.learners.kriging import check_learnable, learn_kriging
 from geogp.models.options import Options, censoring, checked, request_of, samples_of, table_of
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, recorded_warnings, warn
+from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.preparation import prepare
 from geogp.samples.samples import Samples
@@ -84,9 +83,7 @@ def variogram(
         raise GeogpError("a variogram is of one value; for the matrix of several, add --cokrige.")
 
     with recorded_warnings() as warnings:
-        if idle := [
-            f"--{name.replace('_', '-')}" for name in _FOR_PREDICTING if options.get(name) is not None
-        ]:
+        if idle := [flag_of(name) for name in _FOR_PREDICTING if options.get(name) is not None]:
             warn(f"a variogram predicts nothing, so it ignores {listed(idle)}")
         whole, *_ = samples_of(
             table_of(data, given := censoring(checked(options), model or "")), value, given
@@ -119,12 +116,7 @@ def variogram_beside(
 
 def _units_of(samples: Samples) -> dict[str, str]:
     """As attributes, if they are known. `distance` cannot carry its own, since it may hold lags in time."""
-    frame = samples.frame
-    metres = 1000.0 if frame.geographic else samples.schema.units.get("x") or plane_unit(frame.crs)
-    units = {
-        "distance_unit": metres and spelled_unit(metres),
-        "value_unit": samples.schema.attributes.get("units"),
-    }
+    units = {"distance_unit": samples.length_unit("x"), "value_unit": samples.schema.attributes.get("units")}
     return {name: str(unit) for name, unit in units.items() if unit}
 
 

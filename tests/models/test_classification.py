@@ -105,3 +105,6 @@ def test_the_options_of_values_are_refused_by_name_unless_they_are_off():
     for name in settings:
         with pytest.raises(geogp.GeogpError, match=f"`{name}` does not go|cannot be cokriged"):
             geogp.classify(TABLE, "wet", MODEL, **{name: "local"})
+    assert geogp.classify(TABLE, "wet", MODEL, anisotropy="global").report["samples"] == len(TABLE)
+    with pytest.raises(geogp.GeogpError, match="`error` does not go"):
+        geogp.classify(TABLE, "wet", MODEL, error="global")

@@ -27,11 +27,7 @@ _NAMED = 8
 @options.table
 @option("--transform NAME", "Compare transformed values: none, log, boxcox or auto (default).")
 @options.model
-@option(
-    "--drift TERM",
-    "What the mean follows: linear, quadratic, COL or COL=RASTER. May be repeated.",
-    multiple=True,
-)
+@options.drift("linear, quadratic, COL or COL=RASTER")
 @options.domain
 @options.follow
 def check(samples: str, **given: Any) -> None:
@@ -46,10 +42,8 @@ def check(samples: str, **given: Any) -> None:
     from geogp.io.tables.as_typed import as_typed
     from geogp.io.tables.points import Reader
 
-    inputs, names = (
-        input_files(samples, given),
-        table_or_picture(take(given, "output", "plot", "report"), has_places=True),
-    )
+    inputs = input_files(samples, given)
+    names = table_or_picture(take(given, "output", "plot", "report"), has_places=True)
     reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
     with outputs(**names, inputs=inputs) as files:
         data, (value,) = read_table(samples, given, all_rows=True)
