@@ -5,6 +5,7 @@ This folder keeps files of every format version, with what they predicted when t
 
 import json
 import pickle
+import re
 import zipfile
 from pathlib import Path
 
@@ -14,91 +15,12 @@ import pytest
 import xarray as xr
 
 import geogp
+from geogp.io.saved.state import _TYPES
 from geogp.io.saved.version_1_tables import tables_in
-from tests.solids import box
-from tests.support import series, simulated, spread
+from tests.io.saved.kinds import KINDS, MODEL, TABLE, predicted
+from tests.support import spread
 
-SAVED, MODEL = Path(__file__).parent, "nugget(0.1) + spherical(1, 30)"
-TABLE = (
-    simulated(MODEL, 60)
-    .eval("grade = exp(value) * (value > -1)")
-    .assign(rock=lambda t: np.where(t.y > 50, "ore", "waste"))
-)
-RELIEF = xr.DataArray(
-    np.random.default_rng(0).normal(size=(5, 5)), {"y": np.arange(5) * 25.0, "x": np.arange(5) * 25.0}
-)
-BOX = box(np.array([150, 150, 50]), np.array([50, 50, 0]), np.eye(3))
-KINDS = {
-    "plain": lambda: geogp.fit(TABLE, ["value", "grade"]),
-    "mining": lambda: geogp.fit(
-        TABLE,
-        "grade",
-        "nugget + spherical",
-        domain="rock",
-        top_cut="95%",
-        decluster="auto",
-        transform="normal-score",
-        block=10,
-    ),
-    "drift": lambda: (
-        geogp.fit(TABLE[:50], "grade", smooth={"relief": RELIEF}, transform="boxcox")
-        .update(TABLE[50:55])
-        .update(TABLE[55:])
-    ),
-    "degrees": lambda: geogp.fit(
-        TABLE.assign(x=TABLE.x / 10, y=TABLE.y / 10), "value", crs=4326, inducing=20
-    ),
-    "series": lambda: geogp.fit(
-        series(6, 8), "value", "nugget + exponential(on=[x, y]) * exponential(on=time)", time="date"
-    ),
-    "steps": lambda: geogp.fit(series(12, 4), "value", "nugget + exponential", time="date", each_time=True),
-    "classes": lambda: geogp.classify(TABLE, "rock"),
-    "pursuit": lambda: geogp.regress(TABLE, "grade", inputs=["x", "y", "rock"], method="pursuit"),
-    "gibbs": lambda: geogp.regress(TABLE, "grade", inputs=["x", "y"], method="gibbs", draws=32),
-    "sampled_counts": lambda: geogp.classify(
-        TABLE.eval("hits = grade // 1"), "hits", "matern", likelihood="poisson", method="sampling", draws=32
-    ),
-    "classes_by_time": lambda: geogp.classify(
-        series(16, 3).assign(rock=lambda t: np.where(t.y > 50, "ore", "waste")),
-        "value",
-        MODEL,
-        cutoff=0,
-        time="date",
-        each_time=True,
-        domain="rock",
-    ),
-    "cokriged": lambda: geogp.fit(
-        TABLE.assign(grade=TABLE.grade[:40]), ["grade", "value"], cokrige=True, secondary={"relief": RELIEF}
-    ),
-    "censored": lambda: geogp.fit(
-        TABLE.assign(grade=TABLE.grade.astype(str).where(TABLE.grade > 0.8, "<0.8")),
-        "grade",
-        secondary="value",
-    ),
-    "solids": lambda: geogp.fit(
-        TABLE.assign(z=TABLE.x % 9),
-        "value",
-        MODEL,
-        z="z",
-        solid={"ore": BOX},
-        below=RELIEF + 20,
-        follow=RELIEF,
-        high_grade=(1, 9),
-        block=5,
-    ),
-    "moving": lambda: geogp.fit(TABLE.eval("e = x / 500"), "value", MODEL, radius=60, error="e", hole="rock"),
-}
-
-
-def predicted(model):
-    places = spread(6, side=100 if model.report.get("crs") is None else 10).assign(z=4.0)
-    result = model.predict(
-        pd.concat([places.assign(rock=rock) for rock in ("ore", "waste")], ignore_index=True)
-    )
-    result = result.isel(time=[0, -1], missing_dims="ignore")
-    return {
-        name: layer.values.ravel().tolist() for name, layer in result.items() if name not in ("rock", "z")
-    }
+SAVED = Path(__file__).parent
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -128,9 +50,14 @@ def other_rules(monkeypatch):
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.geogp")), ids=lambda path: path.stem)
 def test_files_of_every_version_predict_what_they_did_whatever_the_rules_are_now(path, other_rules):
     expected = json.loads((SAVED / "predictions.json").read_text())[path.stem]
-    pd.testing.assert_frame_equal(
-        pd.DataFrame(predicted(geogp.load(path))), pd.DataFrame(expected), rtol=1e-6
-    )
+    found = predicted(geogp.load(path), quantiles=0.9 if "quantile_0.9" in expected else None)
+    pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-6)
+
+
+def test_every_type_of_the_format_is_in_a_stored_file():
+    indexes = "".join(zipfile.ZipFile(path).read("model.json").decode() for path in SAVED.glob("2_*.geogp"))
+    # Only `fill` has the term edges, and it saves no model.
+    assert _TYPES.keys() - set(re.findall(r'"type": "(\w+)"', indexes)) == {"Edges"}
 
 
 @pytest.mark.parametrize("name", ["1_limits", "1_domains", "1_packed_dates", "1_three_classes"])
