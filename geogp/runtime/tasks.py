@@ -89,8 +89,12 @@ def _itself(parcel: Parcel) -> Parcel:
 def _here_in_turn(
     work: Callable[[Item], Result], items: Iterable[Item], share: Callable[[Item], float] | None
 ) -> Iterator[Result]:
-    yield from map(work, islice(items := iter(items), 1 if share else None))
-    yield from ahead(partial(_quietly, work), items, share) if share else ()
+    remaining = iter(items)
+    # Under `map`, a StopIteration from the work would pass for the end of the items.
+    for item in islice(remaining, 1 if share else None):
+        yield work(item)
+    if share:
+        yield from ahead(partial(_quietly, work), remaining, share)
 
 
 def each(

@@ -116,7 +116,8 @@ def ahead(
     """
     workers, stopped, waiting = cores(), threading.Event(), deque[tuple[Future[Result], float]]()
     if workers == 1:
-        yield from map(function, items)
+        for item in items:  # Under `map`, a StopIteration from the function would pass for their end.
+            yield function(item)
         return
 
     def guarded(item: Item) -> Result:

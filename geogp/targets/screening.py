@@ -141,43 +141,57 @@ class Screen:
         tally[value, "shared"] += round(1000 * (shares[known].sum() - fraction.sum()))
         return Screened(known, targets, {"fraction": fraction})
 
-    def conclude(self, tally: Tally, values: Iterable[Samples]) -> None:
-        for own in values:
-            value = own.schema.value
-            inside, lacking, distant, done = (
-                tally[value, kind] for kind in ("inside", "lacking", "distant", "done")
-            )
-            if self._region and not inside:
+    def check_any_estimated(self, tally: Tally, values: Iterable[Samples]) -> None:
+        """A value with no estimate at all is an error, which names the cause."""
+        for samples in values:
+            value = samples.schema.value
+            if self._region and not tally[value, "inside"]:
                 raise GeogpError(
                     "no target lies inside the solids and below the ground; check their coordinates, "
                     "and --bounds."
                 )
-            if (shared := tally[value, "shared"] / (tally[value, "solid"] or 1)) > 0.001:
-                warn(
-                    "a block takes only its largest solid, "
-                    f"which leaves out {shared:.1%} of the solids' volume; --sub-blocks keeps it"
-                )
-            if self._area and not inside:
+            if self._area and not tally[value, "inside"]:
                 raise GeogpError(
                     "the mask covers no target; check that it and the samples have the right CRS."
                 )
-            if distant and not done and own.schema.domains:
-                warn("no target lies within --max-distance of a sample of its own domain")
-            elif distant and not done:
+            if tally[value, "done"]:
+                continue
+            if tally[value, "distant"] and not samples.schema.domains:
                 raise GeogpError("no target lies within --max-distance of a sample; check it, and the CRSs.")
-            if distant:
-                note(
-                    f"left {counted(distant, 'target')} of {inside:,} empty, beyond --max-distance from "
-                    f'"{value}"'
-                )
-            for count, cause in zip((lacking, inside - lacking - distant - done), _causes(own)):
-                if count and not done:
-                    raise GeogpError(f'no target of "{value}" can be estimated: they lack {cause}.')
-                if count:
-                    warn(
-                        f'left {counted(count, "target")} of {inside:,} empty for "{value}": they lack '
-                        f"{cause}"
-                    )
+            if tally[value, "distant"]:
+                warn("no target lies within --max-distance of a sample of its own domain")
+            for cause in _lacks(tally, samples):
+                raise GeogpError(f'no target of "{value}" can be estimated: they lack {cause}.')
+
+
+def count_empty(tally: Tally, values: Iterable[Samples], where: str = "") -> None:
+    """Say how many targets inside the mask have no estimate, and why."""
+    for samples in values:
+        value = samples.schema.value
+        inside = tally[value, "inside"]
+        if (shared := tally[value, "shared"] / (tally[value, "solid"] or 1)) > 0.001:
+            warn(
+                "a block takes only its largest solid, "
+                f"which leaves out {shared:.1%} of the solids' volume{where}; --sub-blocks keeps it"
+            )
+        if distant := tally[value, "distant"]:
+            note(
+                f"left {counted(distant, 'target')} of {inside:,}{where} empty, "
+                f'beyond --max-distance from "{value}"'
+            )
+        for cause, count in _lacks(tally, samples).items():
+            warn(
+                f'left {counted(count, "target")} of {inside:,}{where} empty for "{value}": they lack {cause}'
+            )
+
+
+def _lacks(tally: Tally, samples: Samples) -> dict[str, int]:
+    """What empty targets lacked, with the number that lacked it."""
+    inside, unplaced, distant, done = (
+        tally[samples.schema.value, kind] for kind in ("inside", "lacking", "distant", "done")
+    )
+    counts = unplaced, inside - unplaced - distant - done
+    return {cause: count for cause, count in zip(_causes(samples), counts, strict=True) if count}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.threads import chunks
 
 Window = tuple[slice, ...]
+Tile = tuple[Window, dict[str, Floats]]  # Where it lies, and the values of each layer there.
 CELLS_A_TILE = 1 << 18
 MEMBER = "member"  # The dimension of realisations.
 
@@ -25,7 +27,7 @@ class Tiles:
 
     `geogp.write` computes and writes it a tile at a time. `template` is the result with placeholders for the
     layers that `layers` names. `parts()` computes those in row order: for each tile it yields a tuple of
-    slices, and the values of each layer there.
+    slices, and the values of each layer there. It raises an error if the tiles leave out a cell.
 
     Example:
         >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
@@ -38,8 +40,11 @@ class Tiles:
 
     template: xr.Dataset
     layers: tuple[str, ...]
-    parts: Callable[[], Iterator[tuple[Window, dict[str, Floats]]]]
+    parts: Callable[[], Iterator[Tile]]
     tile: tuple[int, ...] | None = None  # The shape of the parts, if they are not whole rows.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", partial(_all_of, self.parts, self.template, self.layers))
 
     @property
     def chunk(self) -> tuple[int, ...]:
@@ -61,7 +66,7 @@ class Tiles:
             str(name) for name, v in data.items() if v.dims == largest.dims and v.dtype.kind == "f"
         )
 
-        def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+        def parts() -> Iterator[Tile]:
             for window in windows(largest.shape):
                 yield window, {name: data[name].variable[window].to_numpy() for name in layers}
 
@@ -86,7 +91,7 @@ class Tiles:
         for axis in (kept[d].attrs for d in spatial if "cell_size" in kept[d].attrs):
             axis["cell_size"] *= step
 
-        def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+        def parts() -> Iterator[Tile]:
             for window, values in self.parts():
                 inside = [(cut.start <= own) & (own < cut.stop) for own, cut in zip(picks.values(), window)]
                 taken = np.ix_(
@@ -113,13 +118,25 @@ class Tiles:
                 f"the result would take {spelled(size)} of memory; "
                 "pass predict_tiles(...) to geogp.write instead."
             )
-        arrays = {name: np.empty_like(self.template[name].data, order="C") for name in self.layers}
+        arrays = {name: np.full_like(self.template[name].data, np.nan, order="C") for name in self.layers}
         for window, values in self.parts():
             for name in self.layers:
                 arrays[name][window] = values[name]
         return self.template.assign(
             {name: self.template[name].copy(deep=False, data=array) for name, array in arrays.items()}
         )
+
+
+def _all_of(
+    parts: Callable[[], Iterator[Tile]], template: xr.Dataset, layers: tuple[str, ...]
+) -> Iterator[Tile]:
+    """Every writer reads its tiles through this check, so none can finish a file that lacks some."""
+    cells = 0
+    for window, values in parts():
+        cells += math.prod(cut.stop - cut.start for cut in window)
+        yield window, values
+    if layers and cells != template[layers[0]].size:
+        raise AssertionError(f"the tiles hold {cells:,} cells of a result of {template[layers[0]].size:,}")
 
 
 def windows(shape: tuple[int, ...], cells: int = CELLS_A_TILE) -> list[Window]:

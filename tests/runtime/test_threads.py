@@ -1,8 +1,10 @@
 import signal
 import time
+from types import SimpleNamespace
 
 import pytest
 
+from geogp.runtime import tasks
 from geogp.runtime.threads import ahead, uninterrupted
 
 
@@ -38,3 +40,15 @@ def test_items_run_side_by_side_only_within_the_memory(monkeypatch):
 
     shares = [0.4, 0.4, 0.4, 0.9, 0.1, 0.5, 0.5, 0.3]
     assert list(ahead(work, shares, lambda share: share)) == shares and max(loads) <= 1
+
+
+@pytest.mark.parametrize("threads_allowed", ["1", "2"])
+@pytest.mark.parametrize("share", [None, lambda _: 0.0, lambda _: 1.0])
+@pytest.mark.parametrize("failing", [0, 2])
+def test_a_task_that_raises_stop_iteration_does_not_pass_for_the_end(
+    failing, share, threads_allowed, monkeypatch
+):
+    monkeypatch.setenv("OMP_NUM_THREADS", threads_allowed)
+    job = SimpleNamespace(work=lambda item: next(iter([item] * (item != failing))))
+    with pytest.raises(RuntimeError):
+        list(tasks.each(job, "work", range(5), share))

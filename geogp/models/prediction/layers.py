@@ -11,7 +11,7 @@ from geogp.estimators.estimator import Estimator
 from geogp.inference.assessing.diagnostics import DIAGNOSTICS
 from geogp.inference.predictive.distributions import Distribution
 from geogp.models.prediction.resource_classes import ResourceClasses
-from geogp.runtime.arrays import Floats, Numbers
+from geogp.runtime.arrays import Flags, Floats, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas
 from geogp.samples.outcomes import Outcome
@@ -57,13 +57,20 @@ class Layers:
             | {name: distribution.above(c) for name, c in self.cutoffs.items()}
         )
 
-    def read(self, estimator: Estimator, targets: Targets, more: dict[str, Floats]) -> dict[str, Floats]:
+    def read(
+        self, estimator: Estimator, targets: Targets, more: dict[str, Floats]
+    ) -> tuple[Flags, dict[str, Floats]]:
+        """Which targets could be estimated, and the layers of those alone."""
         distribution = estimator.predict(targets)
-        found = self.of_distribution(distribution)
+        estimated = np.isfinite(distribution.mean)
+        layers = self.of_distribution(distribution) | more
         if self.diagnostics:
-            more = more | estimator.diagnose(targets)
-        found |= {name: np.where(np.isfinite(distribution.mean), own, np.nan) for name, own in more.items()}
-        return found | ({"class": self.classes.at(found)} if self.classes else {})
+            layers |= estimator.diagnose(targets)
+        if self.classes and estimated.any():
+            layers["class"] = self.classes.at(layers)
+        if estimated.all():
+            return estimated, layers
+        return estimated, {name: layer[estimated] for name, layer in layers.items()}
 
     def attributes(
         self, schema: Schema, blocks: Blocks | None = None, has_fraction: bool = False

@@ -21,7 +21,7 @@ from geogp.runtime.phases import phase, timed
 from geogp.runtime.threads import chunks, cores
 from geogp.tables.labels import flags
 from geogp.targets.layouts import Layout
-from geogp.targets.screening import Screen, Screened, Tally
+from geogp.targets.screening import Screen, Screened, Tally, count_empty
 from geogp.targets.tiles import CELLS_A_TILE, Window, windows
 
 _FEWEST_CELLS_A_TASK, _MANY_SAMPLES = 1 << 14, 20_000
@@ -69,11 +69,11 @@ class Prediction:
         for prefix, estimator in self.estimators.items():
             known, targets, more = self.targets(window, estimator, tally)
             if len(known):
-                layers = self.layers.read(estimator, targets, more)
+                estimated, layers = self.layers.read(estimator, targets, more)
                 for name, layer in layers.items():
                     if prefix + name in found:
-                        found[prefix + name].reshape(-1)[known] = layer
-                self.count(tally, estimator, targets, np.isfinite(next(iter(layers.values()))).sum())
+                        found[prefix + name].reshape(-1)[known[estimated]] = layer
+                self.count(tally, estimator, targets, estimated.sum())
                 names = layers.keys() & {"estimate", *self.layers.quantiles}
                 _count_impossible({name: layers[name] for name in names}, estimator, tally)
         return found, tally
@@ -94,8 +94,15 @@ class Prediction:
                 )
 
     def conclude(self, tally: Tally) -> None:
+        """Once all targets are done: refuse a result that is wholly empty, or say what it lacks."""
+        self._screen.check_any_estimated(tally, [own.samples for own in self.estimators.values()])
+        self.warn_of(tally)
+
+    def warn_of(self, tally: Tally, where: str = "") -> None:
+        """Count the targets that are empty or doubtful, of the whole result or `where` a chunk lies."""
         self.warn_of_gaps(tally, "target")
-        self._screen.conclude(tally, samples := [own.samples for own in self.estimators.values()])
+        samples = [estimator.samples for estimator in self.estimators.values()]
+        count_empty(tally, samples, where)
         for value in (own.schema.value for own in samples):
             counts = {
                 kind: count
@@ -124,7 +131,7 @@ class Prediction:
             else tasks.each(self, "window", tiles, share)
         )
         with progress("kriging", size) as bar:
-            for window, (found, tally) in zip(tiles, timed("predicting", results)):
+            for window, (found, tally) in zip(tiles, timed("predicting", results), strict=True):
                 total.update(tally)
                 bar.update(math.prod(cut.stop - cut.start for cut in window))
                 yield window, found
@@ -197,4 +204,8 @@ def _count_impossible(layers: dict[str, Floats], estimator: Estimator, tally: Ta
 
 
 def _stacked(parcel: tasks.Parcel, window: Window) -> Floats:
-    return np.stack(list(parcel.content().window(window)[0].values()))
+    """One chunk of a lazy result. No step sees all the chunks, so each counts its own empty targets."""
+    job = parcel.content()
+    layers, tally = job.window(window)
+    job.warn_of(tally, f" in the chunk [{', '.join(f'{cut.start}:{cut.stop}' for cut in window)}]")
+    return np.stack(list(layers.values()))
