@@ -14,7 +14,7 @@ from geogp.checking.screening import Screening
 from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.models.options import Options, checked, samples_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError

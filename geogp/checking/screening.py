@@ -17,7 +17,8 @@ from geogp.checking.units import wrong_units
 from geogp.checking.zeros import false_zeros
 from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Limits, Stated
+from geogp.inference.predictive.form import Limits
+from geogp.inference.predictive.stated import Stated, options_for
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.kriging import learn_kriging
 from geogp.runtime.arrays import Flags, Floats, Ints
@@ -80,7 +81,8 @@ class Screening:
         """As in `fit`, a given model is one of the values themselves."""
         if self._stated.form.boxcox:
             return self._stated.form.boxcox
-        name = self._options.get("transform", "none" if self._stated.kernel else "auto")
+        options = options_for(self._stated.named, self._options)
+        name = options.get("transform", "none" if self._stated.kernel else "auto")
         if name == "auto":
             return None
         usable = self._samples[~self._flagged]

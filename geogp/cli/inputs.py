@@ -1,8 +1,5 @@
 """Options that name files, turned into what the API takes."""
 
-import json
-import re
-import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,15 +7,14 @@ from typing import Any
 
 import xarray as xr
 
+from geogp.cli.model_files import read_model
 from geogp.coordinates.crs import parse_crs
 from geogp.io.grids import is_hierarchical, read_grid, read_whole_result
 from geogp.io.layered import file_and_layer
 from geogp.io.omf import is_omf
-from geogp.io.saved.archive import load
 from geogp.io.staging import existing
 from geogp.io.surfaces import MESHES, read_surface
 from geogp.io.tables import features
-from geogp.io.tables.decoding import read_text
 from geogp.io.tables.points import Reader
 from geogp.io.tables.rows import is_rows
 from geogp.models.secondary import SecondaryTerm
@@ -65,34 +61,6 @@ def read_values(given: Sequence[str], samples: xr.Dataset, units: str | None = N
     for value in values if units else ():
         samples[value].attrs["units"] = units
     return values
-
-
-def read_model(model: str | None) -> str | None:
-    """Model text as it is, or from a file that holds it, an earlier --report or a saved model."""
-    try:
-        is_file = model is not None and (
-            Path(model).is_file() or bool(re.fullmatch(r"[^()+*]+\.[A-Za-z]+", model))
-        )
-    except (OSError, ValueError):  # Too long to be a file's name.
-        is_file = False
-    if model is None or not is_file:
-        return model
-    if zipfile.is_zipfile(existing(model)):
-        return str(load(model).report["model"])
-    text = read_text(existing(model))
-    if text.lstrip().startswith("<"):
-        raise GeogpError(
-            f"--model is the page {model}, which is for reading; give a --report that ends in .json, "
-            "or the model's text."
-        )
-    if not text.lstrip().startswith("{"):
-        return text
-    try:
-        return str(json.loads(text)["model"])
-    except (ValueError, KeyError, RecursionError):
-        raise GeogpError(
-            f'{model} is not a report with a "model"; give model text, or a file that holds it.'
-        ) from None
 
 
 def drift_files(terms: Sequence[str]) -> list[str]:
@@ -192,7 +160,7 @@ def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tupl
     values = read_values(names, data, given.pop("units", None))
     if (names := given.get("inputs")) and names != "all" and not columns.lookup(data, names):
         given["inputs"] = names.split(",")
-    given["model"] = read_model(given["model"])
+    given["model"] = read_model(given["model"], given)
     for name in {"drift", "smooth"} & given.keys():
         given[name] = read_drift(given[name], data, f"--{name}")
     if "secondary" in given:

@@ -24,8 +24,9 @@ from geogp.inference.cokriging import lie_at
 from geogp.inference.levels import Leveller, Levels
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.form import Form, Limits, Pile, Spread, Stated
+from geogp.inference.predictive.form import Form, Limits, Pile, Spread
 from geogp.inference.predictive.shaping import Local, Shape
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.runtime.arrays import Floats, Ints

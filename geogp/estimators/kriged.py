@@ -27,13 +27,14 @@ from geogp.inference.mixing import Mixture
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.back_transform import BackTransform
 from geogp.inference.predictive.distributions import Distribution, Normal
-from geogp.inference.predictive.form import BoxCox, Censored, Form, Secondary, Stated
+from geogp.inference.predictive.stated import Censored, Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.simulation import Simulation
 from geogp.inference.smoothing import learned_bending
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import note, progress, warn
 from geogp.runtime.report import ABSENT, Report
+from geogp.samples.preparation import with_transforms
 from geogp.samples.samples import Samples
 
 _FEW_FOLDS = 10  # So many large folds are quicker one by one than in closed form.
@@ -316,9 +317,8 @@ class Kriged(GaussianProcess):
         is_censored = any(
             own.observations.is_censored.any() for own in (self.samples, *self.samples.secondary)
         )
-        named = [own if isinstance(own, BoxCox) else "none" for own in self.others]
-        secondary = Secondary(named) if any(isinstance(own, BoxCox) for own in named) else None
-        return Stated(self.kernel, Form(), Censored() if is_censored else None, secondary)
+        stated = Stated(self.kernel, censored=Censored() if is_censored else None)
+        return with_transforms(stated, self.samples, self.transform, self.others)
 
     def _secondary(self) -> dict[str, dict[str, Any]]:
         used, samples = [own.number for own in self.helpers], self.samples

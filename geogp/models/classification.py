@@ -13,7 +13,7 @@ from geogp.estimators.by_time import lessons_of
 from geogp.estimators.classes import Classes
 from geogp.inference.latent.learner import LatentLearner
 from geogp.inference.learning.scales import Scales
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.borrowing import borrowing
 from geogp.models.composing import is_given, model_of

@@ -17,7 +17,8 @@ from geogp.estimators.fallback import Fallback
 from geogp.estimators.formed import Formed
 from geogp.estimators.restricted import Restricted
 from geogp.inference.learning.scales import Scales
-from geogp.inference.predictive.form import Form, Stated
+from geogp.inference.predictive.form import Form
+from geogp.inference.predictive.stated import Stated
 from geogp.models.model import Model
 from geogp.models.options import request_of
 from geogp.runtime.messages import muted
@@ -63,7 +64,7 @@ def composed(
         for part in map(cut, parts):
             has_little = len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)
             stated = given[part.schema.value, part.domain]
-            stated = stated if is_stated else Stated(form=Form(limits=stated.form.limits))
+            stated = stated if is_stated else Stated(form=Form(limits=stated.form.limits), named=stated.named)
             own = request.for_targets(round(len(part) / total * request.targets))
             drafts.append(learn(part, stated, own, options, drafts[0] if drafts and has_little else None))
         return [_over_time(draft, each_time) for draft in drafts]

@@ -11,7 +11,8 @@ from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.estimators.kriged import Kriged
-from geogp.inference.predictive.form import Form, Stated
+from geogp.inference.predictive.form import Form
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.borrowing import borrowed, check_not_flat
 from geogp.models.composing import is_given, model_of
@@ -153,8 +154,12 @@ def learn_values(
     is_flat = not np.ptp(samples.values) and (samples.domain is not None or not samples.values.any())
     borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
     has_own_transform = borrows or wish.automatic or wish.form.boxcox
-    samples, transform = prepare(samples, {**options, "transform": "none"} if has_own_transform else options)
-    if options.get("transform", "none") == "none" and not (options.get("each_time") or wish.shapes):
+    if has_own_transform:
+        samples, transform = prepare(samples, {**options, "transform": "none"})
+    else:
+        samples, transform = prepare(samples, options, stated.named)
+    is_untransformed = options.get("transform", "none") == "none" and not stated.named
+    if is_untransformed and not (options.get("each_time") or wish.shapes):
         hint_at_skew(samples)
     if borrows:
         stated, wish = Stated(), Wish(Form(limits=wish.form.limits), False, False)

@@ -11,7 +11,7 @@ import xarray as xr
 from geogp.coordinates.crs import converted
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.models.borrowing import check_not_flat
 from geogp.models.notebook import as_html
 from geogp.models.options import blocks_of

@@ -14,7 +14,7 @@ from geogp.coordinates.grids.model_grids import with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, series_dimension
 from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance.kernels import Kernel, Noise, structures
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of

@@ -18,7 +18,8 @@ from geogp.covariance.kernels import Kernel, Noise, Nugget, Ranged
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated, options_for
+from geogp.inference.predictive.transforms import power_in
 from geogp.models.learners.forming import Wish
 from geogp.models.options import check_form
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
@@ -38,7 +39,6 @@ from geogp.runtime.messages import counted, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.drift import DriftTerm, check_mean, split_drift
 from geogp.selection.forms import box_cox
-from geogp.selection.transforms import power_in
 from geogp.tables.suspects import without_sentinels
 
 
@@ -234,7 +234,7 @@ def _distances(frame: GridFrame, cube: Cube) -> str:
 
 def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
     """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
-    name, values = given.get("transform"), data.values[data.observed]
+    name, values = options_for(stated.named, given).get("transform"), data.values[data.observed]
     if (wish := Wish.of(stated, given)).automatic and is_noisy:
         wish = replace(wish, automatic=False, local=bool(wish.local))
     if (

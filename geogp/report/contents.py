@@ -10,7 +10,7 @@ import xarray as xr
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.models.model import Model
 from geogp.models.options import Options
 from geogp.plot.checks import plot_check

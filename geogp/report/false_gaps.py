@@ -14,7 +14,7 @@ from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.baselines import BASELINES
 from geogp.inference.predictive.distributions import Normal
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.rasters.covariates import Covariates
 from geogp.rasters.cube import Cube, layer_of

@@ -10,7 +10,7 @@ from geogp.covariance.coregional import marginal
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriged import Kriged
 from geogp.inference.observations import location_numbers
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.plot.variograms import plot_variogram
 from geogp.report import verdicts
 from geogp.report.blocks import Aside, Block, Missing, Picture

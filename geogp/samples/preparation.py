@@ -1,12 +1,22 @@
 """What is done to the values before any model sees them: declustering, a top cut and a transform."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geogp.inference.predictive.transforms import Transform
+from geogp.inference.predictive.form import BoxCox
+from geogp.inference.predictive.stated import (
+    LogTerm,
+    Named,
+    PowerTerm,
+    Secondary,
+    Stated,
+    options_for,
+    term_for,
+)
+from geogp.inference.predictive.transforms import Power, Transform
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
 from geogp.samples.declustering import decluster
@@ -17,8 +27,14 @@ from geogp.selection.transforms import choose_transform
 _SKEWED, _FEWEST_FOR_SKEW = 2.0, 20
 
 
-def prepare(samples: Samples, options: Mapping[str, Any]) -> tuple[Samples, Transform]:
-    """The samples after their top cut, and their transform. The options are those of `fit`."""
+def prepare(
+    samples: Samples, options: Mapping[str, Any], named: Named | None = None
+) -> tuple[Samples, Transform]:
+    """The samples after their top cut, and their transform.
+
+    The options are those of `fit`. A transform that is `named` in model text comes before theirs.
+    """
+    options = options_for(named, options)
     weights: Floats = np.ones(len(samples))
     cell = None
     if "decluster" in options:
@@ -34,9 +50,24 @@ def prepare(samples: Samples, options: Mapping[str, Any]) -> tuple[Samples, Tran
     transform = choose_transform(
         options.get("transform", "none"), samples.observations, weights, samples.label
     )
+    if isinstance(transform, Power) and isinstance(named, LogTerm | PowerTerm) and named.shift:
+        return samples, replace(transform, shift=named.shift)
     if getattr(transform, "shift", 0):
         warn(f"{samples.label} has zeros, so the transform is {transform}")
     return samples, transform
+
+
+def with_transforms(
+    stated: Stated, samples: Samples, transform: Transform, others: Sequence[Transform]
+) -> Stated:
+    """A model with the terms that say whose scores its kernel describes: the samples', and the `others`."""
+    named = term_for(transform, samples.declustered)
+    terms = [
+        other if isinstance(other, BoxCox) else term_for(other, secondary.declustered)
+        for other, secondary in zip(others, samples.secondary)
+    ]
+    has_secondary = any(terms) or (terms and named)
+    return stated._replace(named=named, secondary=Secondary(terms) if has_secondary else None)
 
 
 def hint_at_skew(samples: Samples) -> None:

@@ -3,7 +3,6 @@
 A pilot model of a few hundred samples settles what the name leaves open.
 """
 
-import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,7 +17,7 @@ from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.back_transform import BackTransform
-from geogp.inference.predictive.transforms import NormalScore, Power, Transform, shift_for_zeros
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform, power_in, shift_for_zeros
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted
@@ -29,12 +28,6 @@ _NAMES = ("none", "log", "boxcox", "normal-score", "auto")
 _POWERS = np.arange(61) / 20
 _PILOT_SAMPLES, _FEWEST, _FOLDS = 500, 10, 5
 _WORTHWHILE = 0.01  # The share of the CRPS that a less simple transform must gain.
-
-
-def power_in(name: str) -> float | None:
-    """The power that a name such as "log" or "boxcox(0.5)" states."""
-    given = re.fullmatch(r"boxcox\((\d+\.?\d*|\.\d+)\)", str(name))
-    return 0.0 if name == "log" else float(given[1]) if given and float(given[1]) <= _POWERS[-1] else None
 
 
 def check_transform(name: str) -> None:

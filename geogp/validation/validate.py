@@ -16,7 +16,7 @@ from geogp.estimators.baselines import Mean
 from geogp.estimators.estimator import Estimator, Folds
 from geogp.inference.latent.responses import class_layers
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.models.classification import METHODS, learn_classes, read_classes
 from geogp.models.composing import Learn, composed
 from geogp.models.fitting import learn_values

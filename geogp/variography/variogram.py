@@ -13,7 +13,7 @@ from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
 from geogp.models.learners.cokriging import Company
@@ -24,7 +24,7 @@ from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.samples.preparation import prepare
+from geogp.samples.preparation import prepare, with_transforms
 from geogp.samples.samples import Samples
 from geogp.selection.strings import Strings
 from geogp.tables.columns import Table
@@ -99,6 +99,7 @@ def variogram(
     report |= Report(
         value=value, fit=fit, estimator=estimator, dropped=own.dropped, distances=own.distances, time=own.time
     )
+    report |= Report(drift=own.drift)
     result.attrs |= _units_of(whole)
     return result.assign_attrs(title="Variogram", value=value, report=report.finished(warnings).to_json())
 
@@ -137,7 +138,9 @@ class _Study:
     def of(self, samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
         options, kernel, own = self.options, stated.kernel, stated.form.boxcox
         wish = replace(Wish.of(stated, options), automatic=False)
-        samples, transform = prepare(samples, {**options, "transform": "none"} if own else options)
+        samples, transform = prepare(
+            samples, {**options, "transform": "none"} if own else options, stated.named
+        )
         company, request = Company.of(samples, stated, wish, options), request_of(options, samples)
         samples, transform = replace(samples, secondary=company.secondary), own or transform
         experimental = self._experimental(samples, scores := samples.scores(transform))
@@ -154,9 +157,8 @@ class _Study:
             kernel = (
                 _least_squares(samples, scores, kernel, curves, self.robust) if self.fit == "wls" else None
             )
-        report = Report(
-            model=str(stated._replace(kernel=kernel)) if kernel else None, variance=Scales(scores).variance
-        )
+        stated = with_transforms(stated._replace(kernel=kernel), samples, transform, company.transforms)
+        report = Report(model=str(stated) if kernel else None, variance=Scales(scores).variance)
         report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
         report |= Report(samples=len(samples), censored=samples.report().censored)
         if not samples.secondary:

@@ -38,7 +38,8 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     \b
     geogp fill temperature.nc -o filled.nc --plot filled.png
     """
-    from geogp.cli.inputs import drift_files, read_drift, read_model, take
+    from geogp.cli.inputs import drift_files, read_drift, take
+    from geogp.cli.model_files import read_model
     from geogp.cli.outputs import outputs, summarise
     from geogp.coordinates.grids.stacks import cube_unless_named
     from geogp.io.grids import is_hierarchical
@@ -56,7 +57,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
         data = cube_unless_named(data, given["var"])
         running = cluster(given.pop("workers"), given.pop("scheduler"))
         given |= {
-            "model": read_model(given["model"]),
+            "model": read_model(given["model"], given),
             "mask": None if mask is None else geogp.read_area(mask),
             "like": None if like is None else geogp.read_grid(like),
             "error": geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,

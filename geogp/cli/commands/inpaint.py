@@ -27,7 +27,8 @@ def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -
     \b
     geogp inpaint photo.png --holes scratches.png -o mended.png --plot compared.png
     """
-    from geogp.cli.inputs import read_model, take
+    from geogp.cli.inputs import take
+    from geogp.cli.model_files import read_model
     from geogp.cli.outputs import outputs, summarise
     from geogp.io.rasters.images import check_format, write_uncertainty
 
@@ -39,7 +40,9 @@ def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -
         assert picture is not None
         for path in filter(None, (files.output, files.uncertainty)):
             check_format(path, picture.dtype, has_alpha=False)
-        result = geogp.inpaint(picture, marks, read_model(given.pop("model")), segments=labels, **given)
+        result = geogp.inpaint(
+            picture, marks, read_model(given.pop("model"), given), segments=labels, **given
+        )
         summarise(report := Report.of(result), "pixel")
         files.write(result)
         if files.uncertainty:

@@ -1,15 +1,13 @@
 """The form of a predictive distribution: the terms of model text that follow the kernel, each after a bar."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from geogp.covariance.kernels import Kernel, as_text
-from geogp.covariance.text import parse_terms
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
@@ -49,7 +47,8 @@ class Term:
 
     @property
     def text(self) -> str:
-        return f"{self._name}({', '.join(f'{name}={as_text(value)}' for name, value in self._given.items())})"
+        arguments = ", ".join(f"{name}={as_text(value)}" for name, value in self._given.items())
+        return f"{self._name}({arguments})" if arguments else self._name
 
 
 @dataclass(frozen=True)
@@ -298,32 +297,6 @@ class Edges(Term):
 
 
 @dataclass(frozen=True)
-class Censored:
-    """It says that values beyond a detection limit are bounds."""
-
-    _name, text = "censored", "censored"
-
-
-@dataclass(frozen=True)
-class Secondary:
-    """The transforms of the other variables, in their order: each a `BoxCox`, or "none"."""
-
-    _name = "secondary"
-    transforms: Sequence[BoxCox | str]
-
-    def __post_init__(self) -> None:
-        given = self.transforms if isinstance(self.transforms, list | tuple) else [None]
-        if not all(isinstance(own, BoxCox) or own == "none" for own in given):
-            raise GeogpError(
-                "secondary takes a list with a boxcox(..) or none for each of the other variables."
-            )
-
-    @property
-    def text(self) -> str:
-        return f"secondary([{', '.join(getattr(own, 'text', 'none') for own in self.transforms)}])"
-
-
-@dataclass(frozen=True)
 class Form:
     """With no term, it is classical kriging's."""
 
@@ -351,27 +324,6 @@ class Form:
             terms = [(min(low, values.min()), max(high, values.max())) for low, high in terms]
         lows, highs = zip(self.limits.ends if self.limits else (-math.inf, math.inf), *terms)
         return max(lows), min(highs)
-
-
-class Stated(NamedTuple):
-    """A model as the user gave it."""
-
-    kernel: Kernel | None = None
-    form: Form = Form()
-    censored: Censored | None = None
-    secondary: Secondary | None = None
-
-    @classmethod
-    def of(cls, model: str | Kernel | None) -> "Stated":
-        if not isinstance(model, str):
-            return cls(model)
-        kernel, terms = parse_terms(model, {kind._name: kind for kind in (*TERMS, Censored, Secondary)})
-        censored, secondary = terms.pop("censored", None), terms.pop("secondary", None)
-        return cls(kernel, Form(**terms), censored, secondary)
-
-    def __str__(self) -> str:
-        terms: list[Any] = [*vars(self.form).values(), self.censored, self.secondary]
-        return " | ".join([str(self.kernel), *(term.text for term in terms if term)])
 
 
 TERMS = BoxCox, Spread, Outliers, Blend, Limits, Anisotropy, Edges, Pile, Times

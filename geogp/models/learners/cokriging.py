@@ -17,7 +17,8 @@ from geogp.estimators.kriged import Kriged
 from geogp.estimators.stacking import usable, variances_of, warn_of_repeats
 from geogp.inference.cokriging import Variable, stacked
 from geogp.inference.learning.starts import first_guess
-from geogp.inference.predictive.form import BoxCox, Stated
+from geogp.inference.predictive.form import BoxCox
+from geogp.inference.predictive.stated import Named, Stated, options_for
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
 from geogp.models.learners.forming import Wish, is_enough
@@ -49,13 +50,14 @@ class Company:
     @classmethod
     def of(cls, samples: Samples, stated: Stated, wish: Wish, options: Mapping[str, Any]) -> Self:
         count = len(samples.secondary)
-        named = stated.secondary.transforms if stated.secondary else [None] * count
-        if len(named) != count:
+        terms = stated.secondary.transforms if stated.secondary else [None] * count
+        if len(terms) != count:
             raise GeogpError(
-                f"the model text has transforms for {counted(len(named), 'other variable')}, but the job has "
+                f"the model text has transforms for {counted(len(terms), 'other variable')}, but the job has "
                 f"{count}; give the same --secondary and --cokrige as when it was made."
             )
-        found = [_prepared(other, own, wish, options) for other, own in zip(samples.secondary, named)]
+        options = {**options, "transform": "none"} if stated.secondary else options_for(stated.named, options)
+        found = [_prepared(other, term, wish, options) for other, term in zip(samples.secondary, terms)]
         return cls(*zip(*found)) if found else cls((), (), ())
 
     def learned(
@@ -112,7 +114,7 @@ class Company:
 
 
 def _prepared(
-    other: Samples, named: BoxCox | str | None, wish: Wish, options: Mapping[str, Any]
+    other: Samples, named: BoxCox | Named | None, wish: Wish, options: Mapping[str, Any]
 ) -> tuple[Samples, Transform, Ints]:
     """A value is prepared as it is for its own map. One that only helps has a top cut if it is named."""
     own, none = dict(options), other.rows[:0]
@@ -126,7 +128,8 @@ def _prepared(
             warn(f"the secondary variable {other.label} has negative values, so it is not transformed")
             own["transform"] = "none"
     with muted(warnings=other.cokriged):
-        other, transform = prepare(other, own | ({"transform": "none"} if named or wish.automatic else {}))
+        own |= {"transform": "none"} if wish.automatic else {}
+        other, transform = prepare(other, own, None if isinstance(named, BoxCox) else named)
     if wish.automatic and is_enough(other):
         boxcox, wild = screened(other.observations, wish.form.limits if other.cokriged else None)
         return other, boxcox or transform, other.rows[wild]

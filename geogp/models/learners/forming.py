@@ -14,8 +14,9 @@ from geogp.estimators.formed import Formed, check_within, formed
 from geogp.estimators.kriged import Kriged
 from geogp.estimators.turned import form_of, with_directions, with_form
 from geogp.inference.learning.scales import Scales
-from geogp.inference.predictive.form import Blend, Form, Limits, Spread, Stated
+from geogp.inference.predictive.form import Blend, Form, Limits, Spread
 from geogp.inference.predictive.shaping import Local
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
 from geogp.models.learners.piling import Learn, Piling, has_maps, piled_form, windows_of, with_drift_for
@@ -51,14 +52,10 @@ class Wish:
     @classmethod
     def of(cls, stated: Stated, options: Mapping[str, Any]) -> "Wish":
         form, transform, variance = stated.form, options.get("transform", "auto"), options.get("variance")
-        if form.boxcox and transform not in ("auto", str(form.boxcox)):
-            raise GeogpError(
-                "the model text has its own transform; leave out --transform, or the text's boxcox."
-            )
+        stated.check_transform(transform)
         form = replace(form, limits=Limits.of(options["limits"])) if "limits" in options else form
-        is_open = (
-            stated.kernel is options.get("mean") is None and not options.get("inputs") and transform == "auto"
-        )
+        is_classical = stated.kernel is not None or options.get("mean") is not None or options.get("inputs")
+        is_open = not (is_classical or stated.named) and transform == "auto"
         local = {"local": not form.spread, "constant": False}.get(str(variance), None if is_open else False)
         if options.get("anisotropy") == "global":
             form = replace(form, anisotropy=None, edges=None)

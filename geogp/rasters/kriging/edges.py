@@ -9,8 +9,9 @@ import numpy as np
 from geogp.covariance.model import Covariance
 from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Edges, Spread, Stated
+from geogp.inference.predictive.form import Edges, Spread
 from geogp.inference.predictive.shaping import Local, Shape
+from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.rasters.kriging.bank import Bank, Found
 from geogp.rasters.kriging.gridded import Gridded, GridModel

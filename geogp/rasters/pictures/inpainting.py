@@ -10,7 +10,8 @@ from geogp.coordinates.grids.grid_frames import GridFrame
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Form, Stated
+from geogp.inference.predictive.form import Form
+from geogp.inference.predictive.stated import Stated
 from geogp.models.options import check_form
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.rasters.kriging.edges import Filled
@@ -137,7 +138,7 @@ def first_channel(pixels: np.ndarray, holes: ArrayLike | None, law: Any) -> tupl
 
 
 def _checked(stated: Stated, anisotropy: str | None) -> Stated:
-    if stated.form != Form(edges=stated.form.edges) or stated.secondary:
+    if stated.form != Form(edges=stated.form.edges) or stated.secondary or stated.named:
         raise GeogpError('the model of a picture takes no term after "|" but edges; leave the others out.')
     return stated._replace(form=Form()) if anisotropy == "global" else stated
 

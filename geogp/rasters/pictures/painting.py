@@ -10,7 +10,7 @@ from scipy import ndimage
 from geogp.covariance.kernels import Nugget
 from geogp.covariance.turning import NO_DIRECTIONS
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Stated
+from geogp.inference.predictive.stated import Stated
 from geogp.rasters.kriging.edges import Filled, filled, suits, with_edges
 from geogp.rasters.kriging.gridded import Gridded, GridModel
 from geogp.rasters.kriging.trials import trial_of

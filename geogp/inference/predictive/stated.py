@@ -1,0 +1,148 @@
+"""Whole model text: the kernel, the form, and the terms that say how the values become scores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.text import parse_terms
+from geogp.inference.predictive.form import TERMS, BoxCox, Form, Term
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform, power_in
+from geogp.runtime.errors import GeogpError
+
+
+@dataclass(frozen=True)
+class LogTerm(Term):
+    """The logarithm of the value plus `shift`. With no shift, any zeros among the values set one."""
+
+    _name, transform = "log", "log"
+    shift: float | None = None
+
+    def _check(self) -> None:
+        self._require(self.shift is None or self.shift > 0, "shift", "a positive one")
+
+
+@dataclass(frozen=True)
+class PowerTerm(Term):
+    """As `LogTerm`, for (value + shift)^power / power."""
+
+    _name = "power"
+    power: float
+    shift: float | None = None
+
+    @property
+    def transform(self) -> str:
+        return f"boxcox({self.power:.12g})"
+
+    def _check(self) -> None:
+        self._require(0.001 <= self.power <= 3, "power", "one above 0 and up to 3, or else the term log")
+        self._require(self.shift is None or self.shift > 0, "shift", "a positive one")
+
+
+@dataclass(frozen=True)
+class NormalScoreTerm(Term):
+    """Normal scores, whose ranks may be weighted by declustering in cells of the size `decluster`."""
+
+    _name, _lists, transform = "normal_score", ("decluster",), "normal-score"
+    decluster: tuple[float, ...] = ()
+
+    def _check(self) -> None:
+        self._require(min(self.decluster, default=1) > 0, "decluster", "positive cell sizes")
+
+
+# One of the transforms that --transform can name. Its attribute `transform` is that name.
+Named: TypeAlias = LogTerm | PowerTerm | NormalScoreTerm
+_NAMED = {kind._name: kind for kind in (LogTerm, PowerTerm, NormalScoreTerm)}
+
+
+def term_for(transform: Transform, declustered: Mapping[str, Any] | None) -> Named | None:
+    """The term that makes a named transform again. `declustered` describes its samples' weights."""
+    if isinstance(transform, Power):
+        shift = transform.shift or None
+        return PowerTerm(transform.power, shift) if transform.power else LogTerm(shift)
+    if isinstance(transform, NormalScore):
+        return NormalScoreTerm(tuple(declustered["cell"]) if declustered else ())
+    return None
+
+
+def options_for(named: Named | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of `fit`, with those that a term stands for."""
+    if named is None:
+        return dict(options)
+    cell = {"decluster": named.decluster} if isinstance(named, NormalScoreTerm) and named.decluster else {}
+    return {**cell, **options, "transform": named.transform}
+
+
+@dataclass(frozen=True)
+class Censored:
+    """It says that values beyond a detection limit are bounds."""
+
+    _name, text = "censored", "censored"
+
+
+@dataclass(frozen=True)
+class Secondary:
+    """The transforms of the other variables, in their order. None leaves a variable as it is."""
+
+    _name = "secondary"
+    transforms: Sequence[BoxCox | Named | None]
+
+    def __post_init__(self) -> None:
+        bare_words = {"none": None, "log": LogTerm(), "normal_score": NormalScoreTerm()}
+        given = self.transforms if isinstance(self.transforms, list | tuple) else [""]
+        terms = [bare_words.get(term, term) if isinstance(term, str) else term for term in given]
+        if not all(isinstance(term, BoxCox | Named | None) for term in terms):
+            raise GeogpError(
+                "secondary takes a list with a transform for each of the other variables, "
+                "such as boxcox(..), log or none."
+            )
+        object.__setattr__(self, "transforms", terms)
+
+    @property
+    def text(self) -> str:
+        return f"secondary([{', '.join(term.text if term else 'none' for term in self.transforms)}])"
+
+
+class Stated(NamedTuple):
+    """A model as the user gave it."""
+
+    kernel: Kernel | None = None
+    form: Form = Form()
+    censored: Censored | None = None
+    secondary: Secondary | None = None
+    named: Named | None = None
+
+    @classmethod
+    def of(cls, model: str | Kernel | None) -> "Stated":
+        if not isinstance(model, str):
+            return cls(model)
+        kernel, terms = parse_terms(
+            model, {kind._name: kind for kind in (*TERMS, Censored, Secondary)} | _NAMED
+        )
+        censored, secondary = terms.pop("censored", None), terms.pop("secondary", None)
+        named = [terms.pop(name) for name in _NAMED if name in terms]
+        if len(named) + ("boxcox" in terms) > 1:
+            raise GeogpError(
+                "the model has several transforms; give one of boxcox, log, power and normal_score."
+            )
+        return cls(kernel, Form(**terms), censored, secondary, named[0] if named else None)
+
+    def check_transform(self, option: str) -> None:
+        """Refuse a --transform that contradicts the text's own. "auto" and "boxcox" leave it a choice."""
+        term = self.form.boxcox or self.named
+        if term is None or option == "auto":
+            return
+        if isinstance(term, BoxCox):
+            agrees = option == str(term)
+        elif isinstance(term, NormalScoreTerm):
+            agrees = option == term.transform
+        else:
+            agrees = option == "boxcox" or power_in(option) == power_in(term.transform)
+        if not agrees:
+            raise GeogpError(
+                f"the model text has its own transform; leave out --transform, or the text's {term._name}."
+            )
+
+    def __str__(self) -> str:
+        terms: list[Any] = [self.named, *vars(self.form).values(), self.censored, self.secondary]
+        return " | ".join([str(self.kernel), *(term.text for term in terms if term)])
