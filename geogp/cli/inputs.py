@@ -9,6 +9,7 @@ import xarray as xr
 
 from geogp.cli.model_files import read_model
 from geogp.coordinates.crs import parse_crs
+from geogp.io.areas import area_and_rule
 from geogp.io.grids import is_hierarchical, read_grid, read_whole_result
 from geogp.io.layered import file_and_layer
 from geogp.io.omf import is_omf
@@ -19,10 +20,11 @@ from geogp.io.tables.points import Reader
 from geogp.io.tables.rows import is_rows
 from geogp.models.secondary import SecondaryTerm
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import commas, listed, note, warn
+from geogp.runtime.messages import commas, listed, note
 from geogp.samples.drift import DriftTerm
 from geogp.tables import columns
 from geogp.tables.labels import codes_among, selected, texts
+from geogp.tables.value_units import set_units
 from geogp.targets.block_tables import as_grid, is_block_table
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable
@@ -58,8 +60,7 @@ def read_values(given: Sequence[str], samples: xr.Dataset, units: str | None = N
         part for text in given for part in ([text] if columns.lookup(samples, text) else text.split(","))
     ]
     values = [columns.find(samples, name, "--value") for name in names]
-    for value in values if units else ():
-        samples[value].attrs["units"] = units
+    set_units(samples, values, named_settings([units or ""]))
     return values
 
 
@@ -130,9 +131,10 @@ def named_settings(settings: Sequence[str]) -> dict[str, str]:
 
 
 def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
-    files = [given.get(name) for name in ("like", "at", "mask", "model", "stations", "below")]
+    files = [given.get(name) for name in ("like", "at", "model", "stations", "below")]
     return [
         samples,
+        given.get("mask") and area_and_rule(given["mask"])[0],
         *files,
         *surface_files(given.get("follow", ())),
         *drift_files(
@@ -277,18 +279,18 @@ def _polygons(path: str, sheet: str | None, crs: str | None) -> Any:
 
 
 def _like(path: str, given: dict[str, Any]) -> Grid:
-    """A model in a format that holds only blocks gives their size too."""
+    """A block model, in whatever format, gives the size of its blocks too."""
     data = read_whole_result(path) if is_rows(file_and_layer(path)[0]) else read_grid(path)
-    only_blocks = is_block_table(data) or is_omf(file_and_layer(path)[0])
     grid = Grid.like(as_grid(data) if is_block_table(data) else data)
-    if not given.get("block") and (only_blocks or grid.placement or "block" in data.attrs):
-        if (only_blocks or grid.placement) and "model" in given:
-            given["block"] = grid.cell
-        else:
-            warn(
-                f"{path} holds blocks, but their centres are estimated; for their means, "
-                f"pass --block {commas(grid.cell)}"
-            )
+    if given.get("block"):
+        return grid
+    only_blocks = is_block_table(data) or is_omf(file_and_layer(path)[0]) or grid.placement
+    if only_blocks or ("block" in data.attrs and len(grid.cell) == 3 and min(grid.cell) > 0):
+        given["block"] = grid.cell
+    elif "block" in data.attrs:
+        note(
+            f"the cells of {path} are estimated as points; for their means, pass --block {commas(grid.cell)}"
+        )
     return grid
 
 

@@ -13,8 +13,6 @@ import xarray as xr
 import geogp
 from geogp.cli.inputs import READING, input_files, read_section, read_table, read_target, take
 from geogp.cli.outputs import Outputs, outputs
-from geogp.coordinates.area import Area
-from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.engines.targets import Blocks
 from geogp.io.tables.as_typed import as_typed
 from geogp.io.tables.points import Reader, has_sheets
@@ -31,7 +29,7 @@ from geogp.tables.columns import WIDE
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.polygons import is_polygons
-from geogp.targets.screening import Screening, warn_of_clipping
+from geogp.targets.screening import Screening
 
 _FLAT = (".tif", ".tiff", ".asc")
 _NODES_A_POLYGON = 500
@@ -83,7 +81,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         # Its errors are to name --block, even if it stands in for --cell.
         if given.get("block") and not has_inputs:
             Blocks.of(given["block"], None, len(columns.marked(columns.locate(data, {}))))
-        around = _minding(later["mask"], partial(Grid.around, data), given.get("solid"))
+        around = partial(Grid.around, data, solid=given.get("solid"), mask=later["mask"])
         if records := _asks_for_records(samples, data, given):
             given["at"] = None
             note("completing the stations' own records; for maps, give --cell or --like")
@@ -118,18 +116,6 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
             yield job
         if files.model:
             geogp.save(model, files.model)
-
-
-def _minding(mask: Any, around: Callable[..., Grid], solid: Any = None) -> Callable[..., Grid]:
-    """Cells cover a solid that is the mask, but not polygons, which may be a whole continent's coast."""
-
-    def make(cell: Any, bounds: Any, **placing: Any) -> Grid:
-        grid = around(cell, bounds, solid=solid or (mask if is_mesh(mask) else None), **placing)
-        if bounds is None and mask is not None and not is_mesh(mask):
-            warn_of_clipping(grid, Area(mask))
-        return grid
-
-    return make
 
 
 def _is_series_off_grid(given: dict[str, Any]) -> bool:
@@ -176,8 +162,10 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         if names["output"]:
             form["sheet"] = sheets.get(given["at"])
             own = {"block": model.block, "time": model.report.get("time", {}).get("column")}
-            around = _minding(later["mask"], model.grid)
-            target = read_target(given | own, form, data, around, bool(model.inputs))
+            around = partial(model.grid, mask=later["mask"])
+            target = read_target(placing := given | own, form, data, around, bool(model.inputs))
+            if placing["block"] and not model.block:  # A block model as --like has given it.
+                model = model.for_blocks(placing["block"])
         with _job(path, files, data, model, target, later) as job:
             yield job if names["output"] else None
 

@@ -104,7 +104,11 @@ target = together(
     ),
     option("--at-crs CRS", "Reference system of the --at table, if it has its own and does not say so."),
 )
-mask = option("--mask AREA", "Work only inside these polygons, this solid, or this raster's non-zero cells.")
+mask = option(
+    "--mask AREA",
+    "Work only inside these polygons, this solid, or a raster's non-zero cells; "
+    'or give a rule, as in "FILE:LAYER>0.5".',
+)
 nodata = option(
     "--nodata V", "A value that means missing; COL=V aims it at one column. May be repeated.", multiple=True
 )
@@ -205,7 +209,10 @@ coordinates = together(
 )
 measurement = together(
     option("--error COL", "The column with each sample's error variance."),
-    option("--units TEXT", "Unit of the value, for the output and the plot."),
+    option(
+        "--units UNIT",
+        "Unit of the value, for the output, the plot and tonnage. NAME=UNIT,.. gives one for each.",
+    ),
 )
 inputs = option("--inputs A,B,..|all", "Columns to use in place of coordinates.")
 classes = together(

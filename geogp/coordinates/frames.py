@@ -17,6 +17,7 @@ RADIUS_KM = 6371.0
 _SEMI_MAJOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014  # WGS 84
 # Up to here from their centre, samples are put on a plane, which allows anisotropy.
 _LOCAL_KM = 3000.0
+_CLOSED_GAP = 60  # In degrees. Longitudes with no wider gap go round the globe.
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,10 @@ def check_degrees(places: Floats, source: str, projected: str = "pass their CRS 
 def narrowest_longitudes(longitude: Floats) -> Floats:
     """The same longitudes in the narrowest window that holds them: 179 and −179 become 179 and 181."""
     ordered = np.sort(longitude % 360)
-    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
-    if np.ptp(longitude) <= 360 - gaps.max() + 1e-9 or (gaps.max() < 60 and np.ptp(longitude) <= 360):
+    gaps = _gaps(ordered)
+    if np.ptp(longitude) <= 360 - gaps.max() + 1e-9 or (
+        gaps.max() < _CLOSED_GAP and np.ptp(longitude) <= 360
+    ):
         return longitude
     west = (ordered[gaps.argmax()] + 180) % 360 - 180 - 1e-9
     return longitude - 360 * np.floor((longitude - west) / 360)
@@ -168,7 +171,21 @@ def _on_plane(earth: Floats, centre: tuple[float, float]) -> Floats:
 
 
 def extent_of(places: Floats, crs: CRS | None) -> Floats:
-    """The lowest and the highest corner of the box that holds some places."""
-    if in_degrees(crs) and places.shape[1] > 1:
-        places = np.column_stack([narrowest_longitudes(places[:, 0]), places[:, 1:]])
-    return np.array([places.min(axis=0), places.max(axis=0)])
+    """The lowest and the highest corner of the box that holds some places, and the ground between them."""
+    if not (in_degrees(crs) and places.shape[1] > 1):
+        return np.array([places.min(axis=0), places.max(axis=0)])
+    places = np.column_stack([narrowest_longitudes(places[:, 0]), places[:, 1:]])
+    low, high = places.min(axis=0), places.max(axis=0)
+    widest_gap = _gaps(np.sort(places[:, 0] % 360)).max()
+    # Places in one hemisphere that no meridian has all on one side lie around its pole.
+    around_pole = widest_gap < 180 and (low[1] > 0 or high[1] < 0)
+    if around_pole:
+        low[1], high[1] = (low[1], 90) if low[1] > 0 else (-90, high[1])
+    if around_pole or widest_gap < _CLOSED_GAP:
+        low[0], high[0] = (0, 360) if low[0] >= 0 else (-180, 180)
+    return np.array([low, high])
+
+
+def _gaps(longitudes: Floats) -> Floats:
+    """From each of some sorted longitudes to the one before it, round the globe."""
+    return np.diff(longitudes, prepend=longitudes[-1] - 360)

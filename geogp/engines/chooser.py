@@ -35,7 +35,7 @@ _ROWS_FOR_COMPONENTS, _ROWS_OF_INPUTS = 3000, 1200
 _INDUCING_COUNTS, _MISSED = (125, 250, 500), 0.02
 _SAMPLES_FOR_EXACT_RESIDUALS, _SAMPLES_FOR_EXACT_SITES = 1000, 1200
 _FOR_SEVERAL_VARIABLES = "auto", "dense", "sparse", "cholmod", "neighbours", "iterative"
-_POINTS_TO_DRAW_EXACTLY, _BYTES_A_DRAWN_POINT = 4_000, 1_000
+_POINTS_TO_DRAW_EXACTLY, BYTES_A_DRAWN_POINT = 4_000, 1_000
 # Learning takes hundreds of likelihoods to choose a model, and a few dozen to refine it.
 _SAMPLES_TO_CHOOSE_EXACTLY = 500
 _TERMS_TO_CHOOSE, _TERMS_TO_REFINE = 4_000, 20_000
@@ -247,7 +247,7 @@ def for_drawing(job: Job) -> Choice:
     """An engine that draws unconditional fields at all of the job's points."""
     if len(job.points) <= _POINTS_TO_DRAW_EXACTLY:
         return Choice("dense", True, "a Cholesky factor of samples and targets", dense_plan(job).make())
-    if (size := _BYTES_A_DRAWN_POINT * len(job.points)) > job.request.memory:
+    if (size := BYTES_A_DRAWN_POINT * len(job.points)) > job.request.memory:
         raise GeogpError(
             f"simulating {len(job.points):,} points needs about {spelled(size)}, and the budget is "
             f"{spelled(job.request.memory)}. Use larger cells, a lower --discretisation, or more --memory."

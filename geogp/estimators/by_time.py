@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
+from geogp.estimators.formed import Formed
+from geogp.estimators.kriged import Kriged
 from geogp.estimators.stepwise import Stepwise
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.inference.predictive.transforms import Transform
@@ -19,6 +22,7 @@ from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps, at_each_time
 
 _SAMPLES_TO_LEARN_FROM = 5000
+_SAMPLES_FOR_A_MEDIAN, _TIMES_FOR_A_MEDIAN = 10_000, 61  # The most that a summary kriges.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,23 @@ class ByTime(Stepwise):
     @cached_property
     def _usual(self) -> Estimator:
         return self._at(int(np.bincount(list(self._patterns.values())).argmax()))
+
+    @cached_property
+    def _median(self) -> Estimator:
+        """Of times spread over the record, the one with the median slopes, or else the median mean."""
+        is_shrunk = isinstance(self.template, Formed) and self.template.form.times  # Its text has the usual.
+        if is_shrunk or not isinstance(self.template, Kriged) or self.samples.mean is not None:
+            return self._usual
+        count = np.clip(_SAMPLES_FOR_A_MEDIAN * len(self._steps) // len(self.samples), 3, _TIMES_FOR_A_MEDIAN)
+        stretches = np.array_split(list(self._steps), min(count, len(self._steps)))
+        steps, terms = (
+            [int(stretch[len(stretch) // 2]) for stretch in stretches],
+            len(self.samples.drift.terms),
+        )
+        with muted(warnings=True):
+            trends = np.array([cast(Kriged, self._at(step)).coefficients[:terms] for step in steps])
+        ranks = trends[:, int(terms > 1) :].argsort(axis=0).argsort(axis=0)
+        return self._at(steps[np.abs(ranks - (len(steps) - 1) / 2).sum(axis=1).argmin()])
 
     def _split(self, points: Floats) -> Iterator[tuple[int, Ints]]:
         """Each step that some of the points lie at, and those points."""
@@ -117,7 +138,7 @@ class ByTime(Stepwise):
 
     def __str__(self) -> str:
         times, sets = counted(len(self._steps), "time"), counted(self._pattern_count, "set")
-        return f"{times} by themselves, with {sets} of stations. At a usual one:\n{self._usual}"
+        return f"{times} by themselves, with {sets} of stations. At a usual one:\n{self._median}"
 
 
 def steps_of(samples: Samples) -> dict[int, Samples]:

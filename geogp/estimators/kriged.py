@@ -155,7 +155,7 @@ class Kriged(GaussianProcess):
     def update(self, new: Samples) -> Self:
         larger = replace(self, samples=(samples := self.samples.added(new)))
         warn_of_repeats(samples.observations, self.kernel)
-        if not larger._is_plain:
+        if not larger._is_plain or len(samples) < len(self.samples) + len(new):  # No factor to extend.
             return larger
         job = larger.scores.job(self.covariance, self.request)
         positions = samples.positions[np.append(self.samples.rows, new.rows)]
@@ -299,6 +299,11 @@ class Kriged(GaussianProcess):
                 bar.update(scores.shape[1])
         return result
 
+    @property
+    def coefficients(self) -> Floats:
+        """Those of the trend's terms."""
+        return self.scores.least_squares + self.kriging.trend.coefficients
+
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         """Of a drift variable it is the trend, with the variance of its departure from its mean."""
         if self.samples.schema.inputs:
@@ -307,9 +312,7 @@ class Kriged(GaussianProcess):
         trend = self.kriging.trend
         terms = basis.shape[1]
         spread = (basis - basis.mean(axis=0)) @ trend.root[:terms]
-        return {
-            "": (basis @ (self.scores.least_squares + trend.coefficients)[:terms], (spread**2).sum(axis=1))
-        }
+        return {"": (basis @ self.coefficients[:terms], (spread**2).sum(axis=1))}
 
     @property
     def _stated(self) -> Stated:

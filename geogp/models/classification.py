@@ -68,7 +68,7 @@ def classify(
         raise GeogpError("classify takes one value.")
     with recorded_warnings() as warnings:
         _, samples, given = read_classes(data, value, options)
-        return model_of([samples], model, given, learn_classes, warnings)
+        return model_of(data, [samples], model, given, learn_classes, warnings)
 
 
 def read_classes(

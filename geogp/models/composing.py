@@ -21,10 +21,12 @@ from geogp.inference.predictive.form import Form
 from geogp.inference.predictive.stated import Stated
 from geogp.models.model import Model
 from geogp.models.options import request_of
+from geogp.models.sources import without_folders
 from geogp.runtime.messages import muted
 from geogp.runtime.phases import phase
 from geogp.samples.samples import Samples
 from geogp.selection.search import is_settled
+from geogp.tables.columns import Table
 
 _FEWEST_IN_A_DOMAIN = 20
 
@@ -34,17 +36,18 @@ Learn: TypeAlias = Callable[[Samples, Stated, Request, Mapping[str, Any], Any], 
 
 
 def model_of(
+    data: Table,
     values: Sequence[Samples],
     model: str | Kernel | None,
     options: Mapping[str, Any],
     learn: Learn,
     warnings: list[str],
 ) -> Model:
-    """`warnings` is the list that is collecting them."""
+    """The values' samples come from the table `data`. `warnings` is the list that is collecting them."""
     request, parts = request_of(options, values[0]), [samples.by_domain() for samples in values]
     given = models_for(model, [(part.schema.value, part.domain) for own in parts for part in own], Stated.of)
     estimators = conditioned(composed(own, given, request, options, learn) for own in parts)
-    return Model(estimators, tuple(warnings))
+    return Model(estimators, without_folders(warnings, data, options))
 
 
 @phase("learning")

@@ -96,7 +96,7 @@ def fit(
     """
     with recorded_warnings() as warnings:
         given, learn = censoring(checked(options), model), partial(learn_values, shared={})
-        return model_of(samples_of(table_of(data, given), value, given), model, given, learn, warnings)
+        return model_of(data, samples_of(table_of(data, given), value, given), model, given, learn, warnings)
 
 
 def regress(
@@ -130,7 +130,9 @@ def regress(
     own = {"inputs": options.get("inputs") or "all", "method": method, "draws": draws, "seed": seed}
     with recorded_warnings() as warnings:
         check_method(given := checked({**options, **own}, *own))
-        return model_of(samples_of(table_of(data, given), value, given), model, given, learn_values, warnings)
+        return model_of(
+            data, samples_of(table_of(data, given), value, given), model, given, learn_values, warnings
+        )
 
 
 def learn_values(

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import converted
+from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.inference.predictive.stated import Stated
@@ -19,10 +20,11 @@ from geogp.models.prediction.areas import over_polygons
 from geogp.models.prediction.effects import effects_of
 from geogp.models.prediction.layers import Layers
 from geogp.models.prediction.predicting import Prediction
+from geogp.models.prediction.simulation_size import check_fits_in_memory
+from geogp.models.sources import without_folders
 from geogp.models.updating import further_samples, own_rows
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError, check_whole
-from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.reading import as_table
@@ -31,7 +33,7 @@ from geogp.targets.grid import Grid, blocks_over
 from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
 from geogp.targets.polygons import SHAPES, Polygons, is_polygons
 from geogp.targets.records import as_wide, every_row
-from geogp.targets.screening import region_of, warn_of_cover
+from geogp.targets.screening import region_of, warn_of_clipping, warn_of_cover
 from geogp.targets.tiles import MEMBER, Tiles
 
 
@@ -157,6 +159,7 @@ class Model:
         rotation: Numbers = None,
         origin: Numbers = None,
         solid: Any = None,
+        mask: Any = None,
     ) -> Grid:
         """As `Grid.around` for the table that was first fitted, so that `update` never moves the cells.
 
@@ -171,12 +174,12 @@ class Model:
             raise GeogpError(
                 "a model of inputs has no coordinates for --cell; give a table (--at), or layers (--like)."
             )
-        if solid is None and (domains := samples.schema.domains) and domains.solids:
+        if solid is None and not is_mesh(mask) and (domains := samples.schema.domains) and domains.solids:
             solid = dict(zip(domains.labels, domains.solids))
-        corners = (
-            samples.schema.extent if rotation is None else np.array(list(product(*samples.schema.extent.T)))
-        )
-        return blocks_over(corners, samples.frame.crs, cell, bounds, rotation, origin, solid)
+        # Two longitudes alone would not say which way round the globe the box goes.
+        (west, east), *others = samples.schema.extent.T
+        box = np.array(list(product(np.linspace(west, east, 9), *others)))
+        return blocks_over(box, samples.frame.crs, cell, bounds, rotation, origin, solid, mask)
 
     def times(self, *span: str) -> np.ndarray:
         """Times for `predict`: from a first, perhaps to a last, perhaps by a step such as "6h" or "1month".
@@ -327,8 +330,9 @@ class Model:
         region = region_of(samples := self._first.samples, mask, below)
         if region.within:
             region.within.closed()
-        if region and isinstance(target, Grid):
+        if isinstance(target, Grid):
             warn_of_cover(target, region)
+            warn_of_clipping(target, mask)
         layout = (
             layout_of(target, samples, times)
             if sub_blocks is None
@@ -361,13 +365,9 @@ class Model:
         """
         check_whole("count", count)
         check_whole("seed", seed, 0)
-        layout = (
-            job := self._job(target, mask, max_distance, times, Layers({}, {}), below, sub_blocks)
-        ).layout
-        if (size := 8.0 * count * layout.size * len(self._estimators)) > default_budget():
-            raise GeogpError(
-                f"the realisations would take {spelled(size)}; use a lower --count, or larger cells."
-            )
+        job = self._job(target, mask, max_distance, times, Layers({}, {}), below, sub_blocks)
+        check_fits_in_memory(job, count)
+        layout = job.layout
         numbers = np.arange(1, count + 1, dtype=np.int32)
         layers = {MEMBER: xr.Variable(MEMBER, numbers, {"standard_name": "realization", "units": "1"})}
         for (prefix, estimator), members in zip(job.estimators.items(), job.realisations(count, seed)):
@@ -385,6 +385,8 @@ class Model:
     def update(self, samples: Table) -> "Model":
         """A new model that also has these samples, under the same parameters, top cut and transform.
 
+        Rows that it holds already are passed over. In a series, a row replaces any at its place and time.
+
         Example:
             >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
             >>> model = geogp.fit(soil.isel(point=slice(100)), "zinc", "nugget + spherical")
@@ -398,7 +400,7 @@ class Model:
                 if not (own.samples.values.any() or own.samples.schema.domains):
                     check_not_flat(Stated.of(own.report().model).kernel, new)
             estimators = conditioned(own.update(new) for own, new in zip(self._estimators, further))
-        return Model(estimators, tuple(dict.fromkeys([*self._warnings, *warnings])))
+        return Model(estimators, tuple(dict.fromkeys([*self._warnings, *without_folders(warnings, samples)])))
 
     def effects(self) -> xr.Dataset:
         """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.

@@ -16,8 +16,10 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.inference.smoothing import FIRST_VARIANCE
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, warn
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.drift import NO_DRIFT, Drift
+from geogp.samples.revisions import revised
 from geogp.samples.schema import Schema
 
 _BY_SAMPLE = "rows", "places", "points", "values", "error", "variables"
@@ -50,6 +52,7 @@ class Samples:
     number: int = 0  # Its own place among those variables.
     cokriged: bool = False  # Whether it is one of several values that are mapped together.
     hides_sites: bool = True  # Whether the secondary samples of a row are left out with it.
+    revises: bool = True  # False for further samples that are to be added even where they repeat others.
 
     def __post_init__(self) -> None:
         if {len(array) for array in self._arrays.values()} != {len(self.rows)}:
@@ -211,10 +214,28 @@ class Samples:
         return replace(self, bounds=bounds)
 
     def added(self, new: "Samples") -> "Samples":
-        """With further samples, under the same top cut."""
+        """With further samples, under the same top cut. Those that it holds already change nothing."""
         secondary = tuple(own.added(more) for own, more in zip(self.secondary, new.secondary, strict=True))
-        whole = self.joined(new.capped(self.cap)) if len(new) else self
+        whole = self._revised_by(new.capped(self.cap)) if len(new) else self
         return replace(whole, dropped=self.dropped + new.dropped, secondary=secondary)
+
+    def _revised_by(self, new: "Samples") -> "Samples":
+        if self.schema.inputs or not new.revises:  # Rows with the same inputs are different things.
+            return self.joined(new)
+        is_series, tolerance = bool(self.schema.clock), self.frame.tolerance
+        stays, is_added = revised(self.points, self._facts, new.points, new._facts, tolerance, is_series)
+        if known := int((~is_added).sum()):
+            warn(f"passed over {counted(known, 'new row')} of {self.label} that the model holds already")
+        if replaced := int((~stays).sum()):
+            warn(f"new rows replace {counted(replaced, 'sample')} of {self.label} at the same place and time")
+        return self[stays].joined(new[is_added])
+
+    @property
+    def _facts(self) -> Floats:
+        """All that is known of each sample, besides its place."""
+        bounds = no_bounds(len(self)) if self.bounds is None else self.bounds
+        exposure = np.ones(len(self)) if self.exposure is None else self.exposure
+        return np.column_stack([self.values, self.error, self.variables, bounds, exposure])
 
     def with_secondary(self, change: Callable[["Samples"], "Samples"]) -> "Samples":
         return replace(self, secondary=tuple(map(change, self.secondary))) if self.secondary else self

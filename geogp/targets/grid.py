@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
+from geogp.coordinates.area import Area
 from geogp.coordinates.crs import axis_attributes, crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import check_degrees, extent_of
 from geogp.coordinates.grids.model_grids import (
@@ -22,7 +23,7 @@ from geogp.coordinates.grids.model_grids import (
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.raster_axes import grid_axes, step_of
 from geogp.coordinates.grids.warps import Warp
-from geogp.coordinates.surfaces.meshes import Mesh
+from geogp.coordinates.surfaces.meshes import Mesh, is_mesh
 from geogp.coordinates.units import units_of
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
@@ -33,6 +34,8 @@ from geogp.tables.suspects import flag_coordinates
 
 MOST_CELLS = 1_000_000_000
 MOST_CELLS_AN_AXIS = 50_000_000
+# To cover a mask, a grid may grow to so many times the samples' cells, or to a number that is quick anyway.
+_MOST_GROWTH, _FEW_CELLS = 100, 4_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +56,7 @@ class Grid:
     placement: Placement | None = field(default=None, kw_only=True)  # If it is rotated.
     _warp: Warp | None = field(default=None, kw_only=True)  # With one, `centres` are its own coordinates.
     _map: xr.Dataset | None = field(default=None, kw_only=True)  # A model grid's coordinates, as they came.
+    _is_unbounded: bool = field(default=False, kw_only=True)  # True if the samples set its extent.
 
     @classmethod
     def around(
@@ -64,6 +68,7 @@ class Grid:
         rotation: Numbers = None,
         origin: Numbers = None,
         solid: Any = None,
+        mask: Any = None,
     ) -> "Grid":
         """Cells of this size over the samples, with edges at multiples of it; or within `bounds`.
 
@@ -73,6 +78,7 @@ class Grid:
             rotation: The azimuth, and perhaps the dip and the rake, of the first axis of a block model.
             origin: A corner that the blocks start from.
             solid: A mesh, or a mapping of them, to cover in place of the samples.
+            mask: The mask that you will predict under. The cells cover it too.
 
         Example:
             >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
@@ -90,7 +96,7 @@ class Grid:
         )
         if in_degrees(crs) and places.shape[1] > 1:
             check_degrees(places, columns.source_of(data))
-        return blocks_over(places, crs, cell, bounds, rotation, origin, solid)
+        return blocks_over(places, crs, cell, bounds, rotation, origin, solid, mask)
 
     @classmethod
     def like(cls, raster: xr.Dataset | xr.DataArray) -> "Grid":
@@ -163,13 +169,17 @@ def blocks_over(
     rotation: Numbers,
     origin: Numbers,
     solid: Any,
+    mask: Any,
 ) -> Grid:
     """As `Grid.around`, for the samples' places."""
+    solid = mask if solid is None and is_mesh(mask) else solid
     meshes = [] if solid is None else solid.values() if isinstance(solid, Mapping) else [solid]
     if places.shape[1] == 3 and meshes:
         places = np.vstack([Mesh.of(own, "--solid").triangles.reshape(-1, 3) for own in meshes])
+    elif mask is not None and not is_mesh(mask) and bounds is None and places.shape[1] > 1:
+        places = _with_mask(places, crs, _cell_sizes(cell, places.shape[1]), Area(mask))
     if rotation is origin is None:
-        return grid_over(extent_of(places, crs), crs, cell, bounds)
+        return replace(grid_over(extent_of(places, crs), crs, cell, bounds), _is_unbounded=bounds is None)
     corner = np.zeros(3) if origin is None else np.atleast_1d(np.asarray(origin, float))
     if places.shape[1] != 3 or in_degrees(crs) or corner.shape != (3,) or not np.isfinite(corner).all():
         raise GeogpError(
@@ -200,6 +210,20 @@ def blocks_over(
         return replace(grid, centres=tuple(own + at for own, at in zip(grid.centres, corner)))
     centres = tuple(own - at for own, at in zip(grid.centres, first))
     return replace(grid, centres=centres, placement=replace(placement, origin=tuple(start.tolist())))
+
+
+def _with_mask(places: Floats, crs: CRS | None, cell: Floats, area: Area) -> Floats:
+    """The places and the mask's outline, unless that dwarfs them, as the coast of a continent would."""
+    outline = area.outline(crs)[:, : places.shape[1]]
+    outline = outline[np.isfinite(outline).all(axis=1)]
+    if in_degrees(crs):  # To the turn of the globe that the places are on.
+        outline[:, 0] += 360 * np.round((extent_of(places, crs)[:, 0].mean() - outline[:, 0]) / 360)
+    heights = np.tile(places[0, outline.shape[1] :], (len(outline), 1))
+    both = np.vstack([places, np.hstack([outline, heights])])
+    cells, cells_of_both = (
+        np.prod(np.ptp(extent_of(some, crs), axis=0) / cell + 1) for some in (places, both)
+    )
+    return both if cells_of_both <= max(_MOST_GROWTH * cells, _FEW_CELLS) else places
 
 
 def grid_over(

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geogp.coordinates.area import Area
 from geogp.coordinates.crs import converted
+from geogp.coordinates.frames import extent_of
 from geogp.coordinates.surfaces.meshes import Mesh, is_mesh
 from geogp.coordinates.surfaces.regions import Region
 from geogp.coordinates.surfaces.sheets import surface_of
@@ -26,7 +27,7 @@ from geogp.targets.tiles import Window
 
 _FAR = 10  # Half extents.
 _PROBES = 20_000
-_SLIVER = 0.05  # Of a mask. The outermost samples seldom lie on its very border.
+_SLIVER = 0.005  # Of a mask: too little to show as a whole percentage.
 Tally: TypeAlias = Counter[tuple[str, Hashable]]  # Of targets, by value and by what became of them.
 
 
@@ -55,17 +56,18 @@ def warn_of_cover(grid: Grid, region: Region) -> None:
             warn(f"{solid.source} reaches beyond the blocks, so their tonnes are not all of its own")
 
 
-def warn_of_clipping(grid: Grid, area: Area) -> None:
-    """For cells that were laid over the samples."""
-    if len(grid.shape) < 2 or grid.placement:
+def warn_of_clipping(grid: Grid, mask: Any) -> None:
+    """For cells that were laid over the samples, and that the user did not bound."""
+    if not grid._is_unbounded or len(grid.shape) < 2 or mask is None or is_mesh(mask):
         return
-    cell = np.array(grid.cell[:2])
-    low, high = np.array([(own.min(), own.max()) for own in grid.centres[:2]]).T
-    share, whole = area.beyond(np.append(low - cell / 2, high + cell / 2), grid.crs)
+    area, cell = Area(mask), np.array(grid.cell[:2])
+    low, high = np.array([(centres.min(), centres.max()) for centres in grid.centres[:2]]).T
+    share = area.share_beyond(np.append(low - cell / 2, high + cell / 2), grid.crs)
     if _SLIVER < share < 1:
-        edges = np.append(np.floor(whole[:2] / cell + 1e-9) * cell, np.ceil(whole[2:] / cell - 1e-9) * cell)
+        low, high = extent_of(area.outline(grid.crs), grid.crs)
+        edges = np.append(np.floor(low / cell + 1e-9) * cell, np.ceil(high / cell - 1e-9) * cell)
         warn(
-            f"the cells cover the samples, and leave out {share:.0%} of the mask; "
+            f"the cells cover the samples, and leave out {min(share, 0.99):.0%} of the mask; "
             f"to map all of it, pass --bounds {commas(edges)}"
         )
 

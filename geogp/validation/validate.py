@@ -99,10 +99,10 @@ def validate(
         note(str(estimator := fit(samples)))
         report, scored = estimator.report(), estimator.samples
         if report.directions and not refit:
-            warn(
-                "the directions were found from all rows, which flatters these scores; "
-                "--refit finds them in each fold"
+            note(
+                "directions that were found from all rows would flatter the scores, so each fold is refitted"
             )
+            refit = True
         fold = np.full(samples.next_row, -1)
         fold[samples.rows], described = units.dealt(
             not refit and estimator.has_closed_form(units.count < len(samples))

@@ -28,7 +28,7 @@ def krige(command):
         said = command(
             "krige", "samples.csv", "--at", "targets.csv", "-o", "out.csv", *options, status=status
         )
-        return said if status else pd.read_csv("z.csv")
+        return said if status else pd.read_csv("out.csv")
 
     return run
 

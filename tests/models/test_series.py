@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import geogp
 from geogp.covariance.axes import Axes
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import parse_model
+from geogp.runtime.messages import recorded_warnings
+from tests.rain import IN_TIME, TIMES, showers
 from tests.support import layers, series, spread
 
 MODEL = (
@@ -154,3 +157,21 @@ def test_zones_repeats_and_a_forgotten_time_are_named(command):
     said = command(*common, "--time", "date", "--each-time")
     assert "converted to UTC" in said and "3 samples with both the place and the time" in said
     assert "pass --time date" in command(*common)
+
+
+@pytest.mark.parametrize("model", [f"{IN_TIME} | {TIMES}", IN_TIME])
+def test_a_day_that_no_gauge_reported_is_called_a_forecast(model):
+    fitted = geogp.fit(showers(20, 4), "rain", model, time="date")
+    with recorded_warnings() as warnings:
+        fitted.predict(spread(3), times=["2024-05-04"])
+        assert not any("forecast" in text for text in warnings)
+        fitted.predict(spread(3), times=["2024-05-04", "2024-05-05"])
+    assert any("3 targets of 6; there the estimate is a forecast from no data" in text for text in warnings)
+
+
+def test_the_summary_of_times_by_themselves_has_the_median_slope():
+    table = series(12, 5).assign(height=lambda rows: 100.0 * rows.station)
+    slopes = np.array([0.5, -0.4, 0.1, -0.2, -0.9])[table.date.dt.day - 1]
+    table["value"] += slopes * table.height
+    summary = str(geogp.fit(table, "value", SPATIAL, time="date", each_time=True, drift="height"))
+    assert float(re.search(r"(\S+) ± \S+ per unit of height", summary)[1]) == pytest.approx(-0.2, abs=0.01)

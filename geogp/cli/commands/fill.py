@@ -42,6 +42,7 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     from geogp.cli.model_files import read_model
     from geogp.cli.outputs import outputs, summarise
     from geogp.coordinates.grids.stacks import cube_unless_named
+    from geogp.io.areas import area_and_rule
     from geogp.io.grids import is_hierarchical
     from geogp.io.writing import check_name
     from geogp.rasters.chunked_filling import fits
@@ -49,7 +50,14 @@ def fill(grid: tuple[str, ...], mask: str | None, like: str | None, error: str |
     from geogp.runtime.tasks import cluster
 
     check_name(name := given["output"])
-    inputs = [*grid, mask, like, error, given["model"], *drift_files(given["drift"])]
+    inputs = [
+        *grid,
+        mask and area_and_rule(mask)[0],
+        like,
+        error,
+        given["model"],
+        *drift_files(given["drift"]),
+    ]
     with outputs(**take(given, "output", "plot", "report"), inputs=inputs) as files:
         if group := (given["var"] or "").rpartition("/")[0].strip("/"):
             grid = tuple(f"{path}:{group}" if is_hierarchical(path) else path for path in grid)

@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -24,7 +26,7 @@ FORMAT, VERSION, _INDEX = "geogp model", 2, "model.json"
 _MOST_INDEX_BYTES = 100_000_000
 # What damage can raise.
 _OF_A_FILE = zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError
-_OF_ITS_CONTENT = LookupError, ValueError, TypeError, AttributeError, AssertionError
+_OF_ITS_CONTENT = LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError
 
 
 def save(model: Model, path: PathLike) -> None:
@@ -64,14 +66,37 @@ def load(path: PathLike, *, memory: str | float | None = None) -> Model:
             if index["version"] == 1:
                 estimators = upgraded(tables_in(index, array), budget)
             else:
-                estimators = unpacked(index["estimators"], array, budget)
-            return Model(conditioned(estimators), tuple(index["warnings"]))
+                estimators = _unpacked(index["estimators"], array, budget)
+            model = Model(conditioned(estimators), tuple(index["warnings"]))
+            _rehearse(model)
+            return model
     except GeogpError:
         raise
     except (*_OF_A_FILE, *_OF_ITS_CONTENT) as error:
         raise GeogpError(
             f"{path} is not a saved model, or is damaged ({str(error)[:100]}); save it again."
         ) from None
+
+
+def _unpacked(state: Any, array: Callable[[str], np.ndarray], budget: float) -> Any:
+    """Every part passed its checks when it was saved, so one that fails them now is damaged."""
+    try:
+        return unpacked(state, array, budget)
+    except GeogpError as error:
+        raise ValueError(error.for_command) from None
+
+
+def _rehearse(model: Model) -> None:
+    """Use every part of the model once, so that damage shows now, and not in the middle of a job."""
+    repr(model), model.report
+    samples = model._first.samples
+    table = model.samples.isel(point=[0])
+    for (name, raster), column in zip(samples.schema.variables.items(), samples.variables.T, strict=True):
+        table = table if raster or name in table else table.assign({name: ("point", column[:1])})
+    with suppress(GeogpError):  # A sample may lie where the model predicts nothing, as above the ground.
+        model.predict(table)
+    with suppress(GeogpError):  # A model of inputs has no grid.
+        model.grid(float(np.ptp(samples.places[:, 0])) or 1.0)
 
 
 def _index(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:

@@ -38,6 +38,7 @@ from geogp.inference.convergence import Chains
 from geogp.inference.predictive.form import TERMS, Form
 from geogp.inference.predictive.transforms import NormalScore, Power, Transform
 from geogp.inference.smoothing import Curve
+from geogp.models.sources import name_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.report import Report
@@ -71,6 +72,8 @@ _TYPES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (*_ESTIMATORS, *_SAMPLES, *_PLACES, Transform, Power, NormalScore, Form, *TERMS)
 }
+# The memory budget belongs to the machine that loads the model, and only new samples revise others.
+_NOT_SAVED = "memory", "revises"
 
 
 def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
@@ -93,12 +96,11 @@ def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
     if type(item).__name__ not in _TYPES:
         return item.item() if isinstance(item, np.generic) else item
     item = item.pinned() if isinstance(item, Request) else item
-    # The memory budget belongs to the machine that loads the model.
-    names = [own.name for own in fields(item) if own.init and own.name != "memory"]
-    return {
-        "type": type(item).__name__,
-        "fields": {n: packed(getattr(item, n), archive, files) for n in names},
-    }
+    names = [own.name for own in fields(item) if own.init and own.name not in _NOT_SAVED]
+    state = {name: packed(getattr(item, name), archive, files) for name in names}
+    if "source" in state:
+        state["source"] = name_of(state["source"])
+    return {"type": type(item).__name__, "fields": state}
 
 
 def _loaded(item: np.ndarray | xr.Variable) -> np.ndarray:
@@ -127,4 +129,14 @@ def unpacked(item: Any, array: Callable[[str], np.ndarray], memory: float) -> An
         case "mapping":
             return dict(unpacked(item["items"], array, memory))
     own = {name: unpacked(part, array, memory) for name, part in item["fields"].items()}
+    for field in fields(_TYPES[item["type"]]):
+        if field.name in own and not _has_type(own[field.name], field.type):
+            raise TypeError(f"{field.name} of {item['type']} has the wrong type")
     return _TYPES[item["type"]](**own, **({"memory": memory} if item["type"] == "Request" else {}))
+
+
+def _has_type(item: Any, annotation: Any) -> bool:
+    """Only text and numbers are checked. Other parts fail when the loaded model is first used."""
+    if annotation == tuple[str, ...]:
+        return all(isinstance(part, str) for part in item)
+    return isinstance(item, {str: str, float: int | float}.get(annotation, object))

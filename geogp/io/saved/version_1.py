@@ -54,7 +54,8 @@ def upgraded(index: dict[str, Any], memory: float) -> Iterator[Estimator]:
             drafts.append(_draft(part, request, options, own))
         estimator = wrapped(drafts, options["each_time"])
         for addition in additions:
-            estimator = estimator.update(further_samples(settled(addition, schema), estimator.samples))
+            new = further_samples(settled(addition, schema), estimator.samples)
+            estimator = estimator.update(replace(new, revises=False))
         yield estimator
 
 

@@ -34,7 +34,7 @@ def over_polygons(job: Prediction, polygons: Polygons, layout: Layout) -> dict[s
             with muted():
                 nodes = estimator.predict(targets := estimator.with_domains(targets)) if len(known) else None
             areas = polygons.areas[cut][known] * (np.isfinite(nodes.mean) if nodes else 0)
-            job.count(tally, estimator, targets, int((areas > 0).sum()))
+            job.count(tally, estimator, targets, areas > 0)
             if nodes and areas.any():
                 layers = job.layers.of_distribution(Average(nodes, areas, estimator.correlations(targets)))
                 area = areas.sum()

@@ -15,7 +15,7 @@ from geogp.estimators.estimator import Estimator, conditioned
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.models.prediction.layers import Layers
 from geogp.runtime import tasks
-from geogp.runtime.arrays import Floats, Numbers
+from geogp.runtime.arrays import Flags, Floats, Numbers
 from geogp.runtime.messages import counted, listed, muted, progress, warn
 from geogp.runtime.phases import phase, timed
 from geogp.runtime.threads import chunks, cores
@@ -25,6 +25,7 @@ from geogp.targets.screening import Screen, Screened, Tally, count_empty
 from geogp.targets.tiles import CELLS_A_TILE, Window, windows
 
 _FEWEST_CELLS_A_TASK, _MANY_SAMPLES = 1 << 14, 20_000
+_SAME_TIME = 1e-6  # In days.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +74,29 @@ class Prediction:
                 for name, layer in layers.items():
                     if prefix + name in found:
                         found[prefix + name].reshape(-1)[known[estimated]] = layer
-                self.count(tally, estimator, targets, estimated.sum())
+                self.count(tally, estimator, targets, estimated)
                 names = layers.keys() & {"estimate", *self.layers.quantiles}
                 _count_impossible({name: layers[name] for name in names}, estimator, tally)
         return found, tally
 
-    @staticmethod
-    def count(tally: Tally, estimator: Estimator, targets: Targets, done: int | np.integer) -> None:
+    @cached_property
+    def _reported_times(self) -> dict[str, Floats]:
+        """For each value of a network of stations, the times at which any of them reported."""
+        found = {}
+        for samples in (estimator.samples for estimator in self.estimators.values()):
+            if samples.schema.clock and len(times := np.unique(samples.points[:, -1])) <= len(samples) / 2:
+                found[samples.schema.value] = times
+        return found
+
+    def count(self, tally: Tally, estimator: Estimator, targets: Targets, estimated: Flags) -> None:
         value = estimator.samples.schema.value
-        tally[value, "done"] += int(done)
+        tally[value, "done"] += int(estimated.sum())
+        if value in self._reported_times:
+            times, reported = targets.points[estimated, -1], self._reported_times[value]
+            is_unreported = reported.searchsorted(times - _SAME_TIME) == reported.searchsorted(
+                times + _SAME_TIME
+            )
+            tally[value, "unreported"] += int(is_unreported.sum())
         tally[value, "gaps"] += int(np.isnan(targets.variables).any(axis=1).sum())
 
     def warn_of_gaps(self, tally: Tally, noun: str) -> None:
@@ -91,6 +106,12 @@ class Prediction:
                 warn(
                     f"{counted(gaps, noun)} of {tally[schema.value, 'inside']:,} lie in gaps of {names}, "
                     f'so there "{schema.value}" falls back on the samples alone'
+                )
+            if unreported := tally[schema.value, "unreported"]:
+                warn(
+                    f'no station reported "{schema.value}" at the time of {counted(unreported, noun)} of '
+                    f"{tally[schema.value, 'inside']:,}; there the estimate is a forecast from no data of "
+                    "that time, and only follows the times before and after"
                 )
 
     def conclude(self, tally: Tally) -> None:
@@ -166,7 +187,7 @@ class Prediction:
             found.append(members := np.full((len(numbers), self.layout.size), np.nan))
             if len(known):
                 members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
-            self.count(tally, estimator, targets, np.isfinite(members[0]).sum())
+            self.count(tally, estimator, targets, np.isfinite(members[0]))
             _count_impossible({"realisation": members}, estimator, tally)
         return found, tally
 

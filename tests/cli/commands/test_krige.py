@@ -3,13 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import geopandas
 import numpy as np
 import pandas as pd
 import pyproj
 import pytest
 import rasterio
-import shapely
 import xarray as xr
 
 import geogp
@@ -175,18 +173,3 @@ def test_distant_targets_are_flagged_and_a_longitude_drift_wraps(command):
 def test_a_page_is_no_model(command):
     Path("rain.html").write_text("<!DOCTYPE html>\n<html></html>", encoding="utf-8")
     assert ".json" in command(*KRIGE, "--cell", 9000, "--model", "rain.html", "-o", "rain.tif", status=2)
-
-
-@pytest.mark.parametrize(("crs", "turn"), [(4326, 0), (4326, 360), (32613, 0)])
-def test_cells_that_clip_the_mask_say_which_bounds_would_not(command, crs, turn):
-    table = simulated(MODEL, 30, side=1.0)
-    table.loc[:1, ["x", "y"]] = [[0, 0], [1, 1]]
-    table.assign(x=table.x - 106 + turn, y=table.y + 39).to_csv("few.csv", index=False)
-    wide = geopandas.GeoSeries([shapely.box(-105.97, 39.03, -104.03, 39.97).segmentize(0.05)], crs=4326)
-    wide.to_crs(crs).to_file("wide.gpkg")
-    job = "krige", "few.csv", "--value", "value", "--crs", 4326, "--model", MODEL, "--mask", "wide.gpkg"
-    printed = command(*job, "--cell", 0.1, "-o", "part.nc")
-    bounds = f"{turn - 106},39,{turn - 104},40"
-    assert f"leave out 50% of the mask; to map all of it, pass --bounds {bounds}\n" in printed
-    assert "of the mask" not in command(*job, "--cell", 0.1, "--bounds", bounds, "-o", "whole.nc")
-    assert geogp.read_grid("whole.nc").estimate.count() == 200

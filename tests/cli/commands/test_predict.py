@@ -66,3 +66,17 @@ def test_the_cells_cover_the_first_table_whatever_is_added():
     model = geogp.fit(table, "value", MODEL).update(TABLE[:3].assign(x=300.0))
     np.testing.assert_array_equal(model.grid(10).centres, geogp.Grid.around(table, 10).centres)
     assert model.samples.value.size == table.value.count() + 3
+
+
+@pytest.mark.parametrize("ending", [".nc", ".csv", ".vtk", ".omf"])
+def test_a_block_model_as_the_target_gives_the_means_of_its_blocks(command, ending):
+    simulated("nugget(0.1) + spherical(1, 30)", 40, dimension=3).to_csv("holes.csv", index=False)
+    job = "krige", "holes.csv", "--value", "value", "--z", "z", "--model", "nugget(0.1) + spherical(1, 30)"
+    for name in {"blocks.nc", f"blocks{ending}"}:
+        command(*job, "--block", "50,50,25", "-o", name)
+    command(*job, "--cell", 50, "-o", "points.nc", "--save-model", "points.geogp")
+    command(*job, "--like", f"blocks{ending}", "-o", "a.nc")
+    command("predict", "points.geogp", "--like", f"blocks{ending}", "-o", "b.nc")
+    for name in ("a.nc", "b.nc"):
+        found, expected = (xr.load_dataset(path).variance.sortby("y") for path in (name, "blocks.nc"))
+        np.testing.assert_allclose(found, expected)

@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import trimesh
 import xarray as xr
 
 import geogp
 from geogp.io.saved.state import _TYPES
 from geogp.io.saved.version_1_tables import tables_in
-from tests.io.saved.kinds import KINDS, MODEL, TABLE, predicted
+from tests.io.saved.kinds import BOX, IN_SPACE, KINDS, MODEL, RELIEF, TABLE, predicted
 from tests.support import spread
 
 SAVED = Path(__file__).parent
@@ -168,3 +169,50 @@ def test_the_names_in_a_pickle_of_the_first_release_still_make_a_model_and_a_gri
     model = restore(origin(**index), index.pop("learned"), ())
     assert predicted(model) == predicted(geogp.load(SAVED / "1_domains.geogp"))
     assert grid is geogp.Grid
+
+
+def test_a_saved_model_names_its_files_and_not_their_folder(command, tmp_path):
+    (folder := tmp_path / "Ann Private" / "v1.2 final").mkdir(parents=True)
+    IN_SPACE[:50].to_csv(folder / "old.csv", index=False)
+    IN_SPACE[50:].drop(columns="rock").to_csv(folder / "new.csv", index=False)
+    IN_SPACE[:30].assign(other=IN_SPACE.grade).to_csv(folder / "other.csv", index=False)
+    geogp.write(RELIEF + 3, folder / "ground.tif")
+    trimesh.Trimesh(BOX.vertices, BOX.faces).export(folder / "ore.obj")
+    inputs = "--drift", f"relief={folder / 'ground.tif'}", "--below", folder / "ground.tif"
+    inputs += "--solid", f"ore={folder / 'ore.obj'}", "--secondary", f"other={folder / 'other.csv'}"
+    job = "krige", folder / "old.csv", "--value", "value", "--z", "z", "--only", "rock=ore", *inputs
+    command(*job, "--cell", "50,50,5", "-o", "a.nc", "--save-model", "m.geogp")
+    command("predict", "m.geogp", "--add", folder / "new.csv", "--save-model", "m.geogp")
+    index = zipfile.ZipFile("m.geogp").read("model.json").decode()
+    assert all(name in index for name in ("old.csv", "new.csv", "ground.tif", "ore.obj"))
+    assert "Private" not in index and "final" not in index
+
+
+def places_in(node):
+    """Each container of a JSON document, with each of its keys."""
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from places_in(node[key])
+
+
+@pytest.mark.parametrize("name", ["1_plain", "2_mining", "2_series", "2_cube_with_gaps"])
+def test_an_index_that_is_valid_json_but_damaged_is_refused_or_usable(name, tmp_path):
+    rng, refused = np.random.default_rng(0), 0
+    wrong = [None, -1, "text", [], {}, True, {"type": "array", "file": "0.npy"}]
+
+    def damaged(member, data):
+        if member != "model.json":
+            return data
+        places = list(places_in(index := json.loads(data)))
+        node, key = places[rng.integers(len(places))]
+        node[key] = wrong[rng.integers(len(wrong))]
+        return json.dumps(index)
+
+    for _ in range(25):
+        try:
+            model = geogp.load(rewritten(tmp_path / "bad.geogp", damaged, name))
+            str(model), model.grid(50), predicted(model)
+        except geogp.GeogpError as error:
+            refused += "is damaged" in str(error)
+    assert refused > 5
