@@ -16,7 +16,6 @@ from geogp.mining.intervals import SLIVER, Composites, composite_hole
 from geogp.mining.keys import keyed_like, with_keys
 from geogp.mining.limits import composite_bounds, with_limits
 from geogp.mining.logs import Wanted, bounds_in, unweighted, weighted
-from geogp.mining.merging import grouped
 from geogp.mining.surveys import surveys
 from geogp.mining.tables import ROLES, Faults, HoleTable
 from geogp.runtime.arrays import Floats
@@ -74,7 +73,7 @@ def composite(
             weight.
         weight: A column, such as density, by which the grades are weighted as well as by length.
         group: Gathers the labels of `domain`, as in {"ore": ["HF", "HC"], "waste": "*"}; "*" is all the
-            others.
+            others, and the intervals that have no label.
 
     Example:
         >>> names = "collar", "survey", "assay"
@@ -110,12 +109,10 @@ def composite(
         places = collars(starts, assays, faults)
         places["z"] *= factor(units.height, units.plane)
         wanted = Wanted.of(tables, value, domain, weight)
-        rows, labels = wanted.rows(places, below_detection or "censored", faults)
         values, domain = wanted.values, wanted.domain
         if group and not domain:
             raise GeogpError("--group gathers the labels of --domain; name that column too.")
-        if group:
-            rows["domain"], labels = grouped(rows.domain.to_numpy(), labels, group)
+        rows, labels = wanted.rows(places, below_detection or "censored", group or {}, faults)
         beyond = rows.name[rows.bottom > 1.001 * rows.key.map(ends(starts)).astype(float) + 0.1]
         faults.add(
             "beyond the end", beyond, "an assay lies below the collar table's total depth", "it is used"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geogp.mining.intervals import Composites
 from geogp.mining.limits import assayed
-from geogp.mining.merging import merged
+from geogp.mining.merging import Groups, grouped, merged, possible_slips
 from geogp.mining.tables import Faults, HoleTable
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -43,9 +43,11 @@ class Wanted:
             own for own in self.tables[:: -1 if name == self.domain else 1] if name in own.data.variables
         )
 
-    def rows(self, places: pd.DataFrame, rule: str, faults: Faults) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    def rows(
+        self, places: pd.DataFrame, rule: str, groups: Groups, faults: Faults
+    ) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """With the values in columns 0, 1, .., then any weight, and the ends of each; and the domains'
-        labels.
+        labels, gathered into any `groups`.
         """
         names, rows, labels = [*self.values, *filter(None, [self.weight])], None, tuple[str, ...]()
         for table in self.tables:
@@ -59,7 +61,9 @@ class Wanted:
             grades, bounds = (
                 assayed(table.data, list(own.values()), rule) if own else (np.empty((count, 0)),) * 2
             )
-            found, theirs = _intervals(table, grades, list(own.values()), domain, places, faults)
+            found, theirs = _intervals(table, grades, list(own.values()), domain, groups, places, faults)
+            if rule != "none":
+                _warn_of_negatives(found, list(own.values()))
             found = found.rename(columns=dict(enumerate(own)))
             ends = {
                 f"{end}{k}": bounds[found.index, j, e]
@@ -71,12 +75,40 @@ class Wanted:
         assert rows is not None
         if not self.domain:
             return rows.assign(domain=0), labels
-        lengths = (rows.bottom - rows.top)[rows[0].notna()]
-        if len(self.tables) > 1 and (share := lengths[rows.domain < 0].sum() / lengths.sum()):
+        return _with_domains(rows, labels, groups, self.domain, len(self.values))
+
+
+def _warn_of_negatives(rows: pd.DataFrame, values: list[str]) -> None:
+    for k, name in enumerate(values):
+        count = (rows[k] < 0).sum()
+        if count:
             warn(
-                f'{share:.1%} of the assayed length has no "{self.domain}", and its composites have no domain'
+                f'"{name}" is negative in {counted(count, "interval")}, and used so; '
+                "--below-detection negative reads −0.01 as <0.01"
             )
-        return rows, labels
+
+
+def _with_domains(
+    rows: pd.DataFrame, labels: tuple[str, ...], groups: Groups, domain: str, value_count: int
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Gather the labels into their groups, and say what becomes of the assays that have no label."""
+    is_assayed = rows[list(range(value_count))].notna().any(axis=1).to_numpy()
+    codes = rows.domain.to_numpy()
+    is_unlogged = is_assayed & (codes < 0)
+    if groups:
+        codes, labels = grouped(codes, labels, groups)
+    if is_unlogged.any():
+        lengths = (rows.bottom - rows.top).to_numpy()
+        share = lengths[is_unlogged].sum() / lengths[is_assayed].sum()
+        fault = (
+            f'{share:.1%} of the assayed length has no "{domain}" ({counted(is_unlogged.sum(), "interval")})'
+        )
+        code = codes[is_unlogged][0]
+        if code >= 0:
+            warn(f'{fault}, and * puts it in "{labels[code]}"')
+        else:
+            warn(f"{fault}, so its composites have no domain and are not kriged; a --group with * takes them")
+    return rows.assign(domain=codes), labels
 
 
 def bounds_in(rows: pd.DataFrame, count: int) -> Floats:
@@ -123,13 +155,14 @@ def _intervals(
     grades: Floats,
     values: list[str],
     domain: str | None,
+    groups: Groups,
     places: pd.DataFrame,
     faults: Faults,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """One table's usable rows in order of depth, with its values in columns 0, 1, ..; and its labels."""
     names, keys = assays.holes()
     codes, labels = categories(assays.data, domain) if domain else (np.zeros(len(names), np.int64), ())
-    warn_of_slips(codes, labels, str(domain))
+    warn_of_slips(codes, labels, str(domain), possible_slips(labels, groups))
     rows = pd.DataFrame(grades).assign(
         name=names, key=keys, top=assays.numbers("from"), bottom=assays.numbers("to"), domain=codes
     )
@@ -150,12 +183,7 @@ def _intervals(
             f"{assays.source} has no usable interval in a hole with a collar; check --hole, --from and --to."
         )
     metal = np.abs(grades * (rows.bottom - rows.top).to_numpy()[:, None])
-    for name, count, own in zip(values, (grades[usable] < 0).sum(axis=0), np.nan_to_num(metal).T):
-        if count:
-            warn(
-                f'"{name}" is negative in {counted(count, "interval")}, and used so; '
-                "--below-detection negative reads −0.01 as <0.01"
-            )
+    for name, own in zip(values, np.nan_to_num(metal).T):
         if lost := own[~usable].sum():
             warn(f'the intervals that are left out hold {lost / own.sum():.1%} of the metal of "{name}"')
     rows = rows[usable].sort_values(["top", "bottom"], kind="stable")

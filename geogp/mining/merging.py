@@ -1,14 +1,18 @@
 """Several tables of intervals as one, and labels gathered into domains."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from geogp.mining.intervals import covering
+from geogp.runtime.arrays import Flags
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.tables.labels import as_label, codes_among
+
+Groups: TypeAlias = Mapping[str, Sequence[str] | str]
 
 _HAIR = 0.0151  # In the unit of the depths, which are logged to a hundredth.
 
@@ -53,22 +57,34 @@ def merged(rows: pd.DataFrame, more: pd.DataFrame, names: Sequence[object]) -> p
     )
 
 
-def grouped(
-    codes: np.ndarray, labels: tuple[str, ...], groups: Mapping[str, Sequence[str] | str]
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A label that no group has stays a domain of its own, unless a group has "*"."""
+def members_of(groups: Groups) -> dict[str, list[str]]:
+    """The labels of each group, as text."""
+    return {
+        group: [as_label(label) for label in np.atleast_1d(np.array(members, object))]
+        for group, members in groups.items()
+    }
+
+
+def grouped(codes: np.ndarray, labels: tuple[str, ...], groups: Groups) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each interval's place among the groups, and their names.
+
+    A group with "*" takes the labels that no group has, and the intervals with no label, whose code is −1.
+    Without one, each such label stays a domain of its own.
+    """
     names = np.array(labels, object)
     is_taken, rest = np.zeros(len(labels), bool), None
-    for group, members in groups.items():
-        members = [as_label(own) for own in np.atleast_1d(np.array(members, object))]
-        rest, members = group if "*" in members else rest, [own for own in members if own != "*"]
-        if unknown := [
-            own for own, code in zip(members, codes_among(np.array(members, object), labels)) if code < 0
-        ]:
+    for group, members in members_of(groups).items():
+        if "*" in members:
+            rest = group
+        members = [label for label in members if label != "*"]
+        is_unknown = codes_among(np.array(members, object), labels) < 0
+        if is_unknown.any():
             raise GeogpError(
-                f'--group "{group}" has the label "{unknown[0]}", but the labels are {listed(labels)}.'
+                f'--group "{group}" has the label "{members[is_unknown.argmax()]}", '
+                f"but the labels are {listed(labels)}."
             )
-        if (is_taken & (inside := codes_among(np.array(labels, object), members) >= 0)).any():
+        inside = codes_among(np.array(labels, object), members) >= 0
+        if (is_taken & inside).any():
             raise GeogpError(
                 f'"{labels[np.argmax(is_taken & inside)]}" is in two groups; give it to one --group.'
             )
@@ -77,5 +93,18 @@ def grouped(
         names[~is_taken] = rest
     elif not is_taken.all():
         warn(f"{listed(names[~is_taken])} are in no --group, and each stays a domain of its own")
+    if rest is not None and (codes < 0).any():
+        distinct, which = np.unique(np.append(names, rest), return_inverse=True)
+        return which[codes], tuple(distinct)
     distinct, which = np.unique(names, return_inverse=True)
     return np.append(which, -1)[codes], tuple(distinct)
+
+
+def possible_slips(labels: tuple[str, ...], groups: Groups) -> Flags:
+    """For each pair of labels, whether the first could be a slip for the second that changes a domain.
+
+    A label that a group names is meant, and two labels that "*" takes end in one domain anyway.
+    """
+    named = [label for members in members_of(groups).values() for label in members]
+    is_named = codes_among(np.array(labels, object), named) >= 0
+    return ~is_named[:, None] & (is_named | ("*" not in named))

@@ -31,7 +31,7 @@ def surveys(
     rows = pd.DataFrame(columns=["name", "key", "depth", "azimuth", "dip", "settled"])
     for table, depths in tables:
         # Each table serves the holes that those before it lack. A collar also starts a deeper survey.
-        part, shallowest = _rows(table, depths, down), rows.groupby("key").depth.min()
+        part, shallowest = _rows(table, depths, down, rows.empty), rows.groupby("key").depth.min()
         above = part.key.map(shallowest > 0).eq(True) & (table is collar and collar.data is not assays.data)
         usable = (part.dip.abs() <= 90) & (part.azimuth.abs() <= 360) & (part.depth >= 0)
         new = ~part.key.isin(rows.key)
@@ -98,18 +98,21 @@ def _without_wild_ones(
     return kept
 
 
-def _rows(table: HoleTable, depth: Floats | float, down: str) -> pd.DataFrame:
+def _rows(table: HoleTable, depth: Floats | float, down: str, is_first: bool) -> pd.DataFrame:
     """Where the dip is `settled`, it is in degrees above the horizontal."""
     names, keys = table.holes()
     azimuth, dip = table.numbers("azimuth"), table.numbers("dip")
-    dip = dip - 90 if (settled := _is_inclination(table, dip[np.isfinite(dip)], down)) else dip
+    dip = dip - 90 if (settled := _is_inclination(table, dip[np.isfinite(dip)], down, is_first)) else dip
     azimuth = np.where(np.isnan(azimuth) & (np.abs(dip) == 90), 0.0, azimuth)
     rows = {"name": names, "key": keys, "depth": depth, "azimuth": azimuth, "dip": dip}
     return pd.DataFrame(rows).assign(settled=settled)
 
 
-def _is_inclination(table: HoleTable, angles: Floats, down: str) -> bool:
-    """Whether the angles are from straight down, as in wells. Mines also call a dip an inclination."""
+def _is_inclination(table: HoleTable, angles: Floats, down: str, is_first: bool) -> bool:
+    """Whether the angles are from straight down, as in wells. Mines also call a dip an inclination.
+
+    Doubt is an error in the first table that has directions. A later one may hold mere placeholders.
+    """
     if not len(angles) or np.median(angles) < 0 or down not in ("auto", "inclination"):
         return False
     name, usual = table.column("dip"), np.median(angles)
@@ -123,10 +126,13 @@ def _is_inclination(table: HoleTable, angles: Floats, down: str) -> bool:
         )
         return True
     if down == "auto" and usual < (45 if is_named else _FLAT):
-        warn(
-            f'most holes of {table.source} lie rather flat; if "{name}" is measured from the vertical, '
-            "pass --down inclination"
-        )
+        fault = f"most holes of {table.source} lie rather flat"
+        if is_first:
+            raise GeogpError(
+                f'{fault}, if "{name}" is a dip. If it is measured from the vertical, '
+                "pass --down inclination; if it is a dip, pass --down positive or --down negative."
+            )
+        warn(f'{fault}; if "{name}" is measured from the vertical, pass --down inclination')
     return down == "inclination"
 
 

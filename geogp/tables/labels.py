@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geogp.runtime.arrays import Ints
+from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.tables.columns import TYPED, find, source_of
@@ -55,10 +55,10 @@ def categories(data: xr.Dataset, name: str) -> tuple[Ints, tuple[str, ...]]:
     return pd.Series(cells).map(places).fillna(-1).to_numpy(np.int64), tuple(labels)
 
 
-def warn_of_slips(codes: Ints, labels: Sequence[str], name: str) -> None:
-    """A rare label that is one letter from a common one may be mistyped."""
+def warn_of_slips(codes: Ints, labels: Sequence[str], name: str, pairs: Flags | bool = True) -> None:
+    """A rare label that is one letter from a common one may be mistyped. Only these `pairs` are compared."""
     counts, keys = np.bincount(codes[codes >= 0], minlength=len(labels)), [label_key(own) for own in labels]
-    for rare, common in zip(*np.nonzero(_RARE * counts[:, None] <= counts)):
+    for rare, common in zip(*np.nonzero((_RARE * counts[:, None] <= counts) & pairs)):
         if counts[rare] and _is_a_slip(keys[rare], keys[common]):
             warn(
                 f'"{labels[rare]}" in column "{name}" has {counted(counts[rare], "row")}, '

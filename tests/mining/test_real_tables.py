@@ -164,3 +164,42 @@ def test_the_survey_s_key_is_checked_too():
     survey = pd.concat([SURVEY, SURVEY.assign(depth=9.0, azimuth=20)]).sort_values("hole")
     found = composited(collar, survey.replace(numbers).assign(ID=np.arange(12) + 1), assay)[0]
     np.testing.assert_array_equal(found.x, composited(survey=survey)[0].x)
+
+
+@pytest.mark.parametrize("is_apart", [False, True])
+def test_a_star_takes_the_intervals_that_were_not_logged(is_apart):
+    logged = ASSAY.assign(code=np.where(ASSAY["from"] < 4, "HF", None))
+    tables = {"intervals": logged.dropna().drop(columns="au")} if is_apart else {"assay": logged}
+    found, report = composited(domain="code", group={"ore": "HF", "waste": "*"}, **tables)
+    assert found.code.tolist() == (["ore"] * 2 + ["waste"] * 3) * 6
+    assert found.au.tolist() == ASSAY.au.tolist()
+    assert (
+        '60.0% of the assayed length has no "code" (18 intervals), and * puts it in "waste"'
+        in report["warnings"]
+    )
+    found, report = composited(domain="code", group={"ore": "HF"}, **tables)
+    assert found.code.isna().sum() == 18 and "a --group with * takes them" in str(report["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("group", "is_slip"),
+    [
+        ({"ore": ["HEMF", "HEMC"]}, False),
+        ({"ore": "HEMC", "waste": "*"}, False),
+        ({"waste": "*"}, False),
+        ({"ore": "HEMF", "waste": "*"}, True),
+    ],
+)
+def test_a_label_is_no_slip_if_a_group_names_it_or_if_it_changes_no_domain(group, is_slip):
+    report = composited(assay=ASSAY.assign(rock=["HEMC"] + ["HEMF"] * 29), domain="rock", group=group)[1]
+    assert ("one letter" in str(report["warnings"])) == is_slip
+
+
+@pytest.mark.parametrize(("name", "angle"), [("dip", 0), ("INC", 30)])
+def test_angles_that_may_be_from_the_vertical_are_refused_until_that_is_settled(name, angle):
+    survey = SURVEY.assign(dip=angle).rename(columns={"dip": name})
+    with pytest.raises(geogp.GeogpError, match='down="inclination"'):
+        composited(survey=survey)
+    for down, fall in {"inclination": np.cos, "positive": np.sin}.items():
+        found = composited(survey=survey, down=down)[0]
+        assert found.z.iloc[0] == pytest.approx(300 - fall(np.radians(angle)), abs=1e-6)

@@ -58,7 +58,7 @@ def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
 )
 @option(
     "--group NAME=LABEL,..",
-    "Gather these labels of --domain into one; * is all the others. May be repeated.",
+    "Gather these labels of --domain into one; * is all the others, and the unlogged. May be repeated.",
     multiple=True,
 )
 @option("--weight COL", "Weight the grades by this column too, such as density.")
