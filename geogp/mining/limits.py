@@ -9,7 +9,8 @@ import xarray as xr
 
 from geogp.inference.observations import no_bounds
 from geogp.runtime.arrays import Floats
-from geogp.tables.columns import censored_numbers, numbers
+from geogp.tables.codes import refuse_codes
+from geogp.tables.columns import censored_numbers, label_of, numbers
 
 
 def assayed(data: xr.Dataset, values: list[str], rule: str) -> tuple[Floats, Floats]:
@@ -18,6 +19,8 @@ def assayed(data: xr.Dataset, values: list[str], rule: str) -> tuple[Floats, Flo
         (numbers(data, name, rule), None) if rule == "half" else censored_numbers(data, name, rule)
         for name in values
     ]
+    for name, (grades, _) in zip(values, read):
+        refuse_codes(grades, label_of(data, name), rule)
     bounds = [no_bounds(len(grades)) if own is None else own for grades, own in read]
     return np.column_stack([grades for grades, _ in read]), np.stack(bounds, axis=1)
 

@@ -18,6 +18,7 @@ from geogp.runtime.messages import commas
 from geogp.samples.declustering import CellSize
 from geogp.samples.drift import DriftTerm, check_mean, split_drift
 from geogp.samples.outcomes import Outcome
+from geogp.samples.profiles import refuse_holes_in_plan
 from geogp.samples.reading import read_samples
 from geogp.samples.samples import Samples
 from geogp.samples.schema import schema_of
@@ -26,7 +27,7 @@ from geogp.selection.transforms import check_transform
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
-from geogp.tables.suspects import check_below_detection, warn_of_flagged
+from geogp.tables.suspects import check_below_detection, check_flagged
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
 from geogp.targets.screening import Screening
@@ -125,7 +126,7 @@ def checked(options: Mapping[str, Any], *more: str) -> dict[str, Any]:
         raise GeogpError("cokriging needs coordinates; with --inputs, name the other variables among them.")
     if given.get("inputs") and given.get("below_detection") == "censored":
         raise GeogpError(
-            "--below-detection censored needs coordinates; with --inputs, give half or negative."
+            "--below-detection censored needs coordinates; with --inputs, give half, negative or none."
         )
     return given
 
@@ -195,7 +196,7 @@ def table_of(data: Table, options: Mapping[str, Any]) -> xr.Dataset:
         selected(columns.as_dataset(data), options.get("only")),
         {axis: options.get(axis) for axis in "xyz"},
     )
-    warn_of_flagged(data, options.get("only") or ())
+    check_flagged(data, options.get("only") or ())
     return columns.locate(data, names, options.get("crs"), required=not options.get("inputs"))
 
 
@@ -216,6 +217,7 @@ def samples_of(
         samples = read_samples(
             table, schema_of(table, name, options, outcome), helped or cokriged, options.get("follow")
         )
+        refuse_holes_in_plan(table, samples, names)
         samples = samples.with_drift(
             degree, options.get("mean"), smooth, not options.get("each_time"), options.get("has_prior", False)
         )

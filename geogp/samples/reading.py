@@ -19,6 +19,7 @@ from geogp.samples.following import unfolding_of
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains, Schema, with_column
 from geogp.tables import columns
+from geogp.tables.codes import refuse_missing_codes
 from geogp.tables.labels import codes_among, texts
 from geogp.tables.suspects import flag_coordinates
 
@@ -39,10 +40,10 @@ def read_samples(
     for name, raster in schema.variables.items():
         if isinstance(raster, CubeLookup):
             cubes[name] = _from_cube(data, name, raster, places, values, schema)
+        elif name in seasons:
+            needed[name] = seasons[name]
         else:
-            needed[name] = (
-                seasons[name] if name in seasons else columns.numbers(with_column(data, name, raster), name)
-            )
+            needed[name] = _drift_column(with_column(data, name, raster), name, schema.below_detection)
     needed, codes = needed | schema.errors(data), None
     if (domains := schema.domains) and not domains.solids:
         cells = texts(with_column(data, domains.name, domains.raster), domains.name)
@@ -78,9 +79,16 @@ def read_samples(
         domains=None if codes is None else codes[kept],
         **{name: own[kept] for name, own in more.items()},
     )
-    if not schema.inputs and samples.observations.repeats.mean() > 0.3:
-        _hint_at_axes(data, schema.coordinates, bool(clock))
+    if not (schema.inputs or clock) and samples.observations.repeats.mean() > 0.3:
+        _hint_at_time(data)
     return replace(samples, dropped=len(offered) - complete)
+
+
+def _drift_column(data: xr.Dataset, name: str, below_detection: str) -> Floats:
+    values = columns.numbers(data, name)
+    if not data[name].encoding.get(columns.SETTLED):
+        refuse_missing_codes(values, columns.label_of(data, name), below_detection)
+    return values
 
 
 def _from_cube(
@@ -146,12 +154,13 @@ def complete_rows(needed: dict[str, Floats], source: str) -> Ints:
     return np.flatnonzero(~incomplete)
 
 
-def _hint_at_axes(data: xr.Dataset, coordinates: dict[str, str], timed: bool) -> None:
-    said = f"many samples share their x and y, and {columns.source_of(data)} has a column"
-    if "z" not in coordinates and columns.lookup(data, "z"):
-        warn(f'{said} "z"; for 3-D, pass --z z')
-    elif not timed and (dates := [n for n in columns.column_names(data) if data[n].dtype.kind == "M"]):
-        warn(f"{said} of dates; for a series, pass --time {dates[0]}")
+def _hint_at_time(data: xr.Dataset) -> None:
+    dates = [name for name in columns.column_names(data) if data[name].dtype.kind == "M"]
+    if dates:
+        warn(
+            f"many samples share their x and y, and {columns.source_of(data)} has a column of dates; "
+            f"for a series, pass --time {dates[0]}"
+        )
 
 
 def as_table(values: Sequence[Samples]) -> xr.Dataset:

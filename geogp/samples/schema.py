@@ -13,6 +13,7 @@ from geogp.coordinates.crs import crs_of, is_assumed
 from geogp.coordinates.grids.lookup import RasterLookup, layer_named
 from geogp.coordinates.grids.raster_axes import Raster
 from geogp.coordinates.grids.stacks import cube_unless_named
+from geogp.coordinates.names import LONGITUDE_NAMES, has_word
 from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.coordinates.surfaces.sheets import Surface, surface_of
 from geogp.coordinates.units import factor, named_unit, units_of
@@ -24,6 +25,7 @@ from geogp.samples.drift import DriftTerm, split_drift
 from geogp.samples.outcomes import Outcome
 from geogp.tables import columns
 from geogp.tables.clock import SEASONS, Clock
+from geogp.tables.codes import refuse_codes
 from geogp.tables.inputs import Inputs
 from geogp.tables.labels import as_label, categories, codes_among, labels_of, warn_of_slips
 
@@ -91,12 +93,25 @@ class Schema:
         """Each row's value; and any `exposure` or `bounds` of it."""
         value, rule = columns.find(data, self.value, "--value"), self.below_detection
         if self.outcome:
-            values, more = self.outcome.read(data, value, rule)
-        elif self.censors:
-            values, more = columns.censored_numbers(data, value, rule)
+            values, exposure = self.outcome.read(data, value, rule)
+            if self.outcome.cutoff is not None:
+                self.refuse_codes(data, columns.numbers(data, value, rule))
+            return values, {} if exposure is None else {"exposure": exposure}
+        if self.censors:
+            values, bounds = columns.censored_numbers(data, value, rule)
         else:
-            values, more = columns.numbers(data, value, rule), None
-        return values, {} if more is None else {"exposure" if self.outcome else "bounds": more}
+            values, bounds = columns.numbers(data, value, rule), None
+        self.refuse_codes(data, values)
+        return values, {} if bounds is None else {"bounds": bounds}
+
+    def refuse_codes(self, data: xr.Dataset, values: Floats) -> None:
+        """Refuse the table if these values of it hold codes, such as −10 for a detection limit."""
+        name = columns.find(data, self.value, "--value")
+        if data[name].encoding.get(columns.SETTLED):
+            return
+        is_later_table = self.extent is not None
+        advice = " Pass --below-detection when the model is fitted." if is_later_table else ""
+        refuse_codes(values, columns.label_of(data, name), self.below_detection, advice)
 
     def errors(self, data: xr.Dataset) -> dict[str, Floats]:
         """The column of error variances, by its name, if there is one."""
@@ -136,7 +151,9 @@ def schema_of(
                 "its "
                 "unit, in ranges, cells and blocks too, so an isotropic model is not round"
             )
-    clock = Clock.of(data, options["time"], options.get("date_format")) if "time" in options else None
+    clock = None
+    if "time" in options:
+        clock = Clock.of(data, options["time"], options.get("date_format"), strict=True)
     variables = _drift_variables(data, value, options, clock)
     domains = _domains(data, options["domain"]) if "domain" in options else None
     domains = _solids(options["solid"], schema) if "solid" in options else domains
@@ -240,11 +257,17 @@ def _announce_coordinates(data: xr.Dataset, value: str) -> None:
     if "y" not in coordinates:
         if "z" in coordinates:
             raise GeogpError(f"{source} has no column with a usual name for y; pass it as --y.")
-        if not data.encoding.get(columns.ON_A_LINE):
-            warn(
-                f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
-                "for a map, name the other coordinate with --y"
+        if data.encoding.get(columns.ON_A_LINE):
+            return
+        if has_word(coordinates["x"], (*LONGITUDE_NAMES, "easting", "east")):
+            raise GeogpError(
+                f'{source} has "{coordinates["x"]}", but no column with a usual name for y. '
+                "Pass it as --y; for samples on a line, pass --y none."
             )
+        warn(
+            f'the samples are taken to lie on a line, along "{coordinates["x"]}"; '
+            "for a map, name the other coordinate with --y"
+        )
     elif is_assumed(data):
         warn(
             f'"{coordinates["x"]}" and "{coordinates["y"]}" are taken as degrees on WGS 84; '

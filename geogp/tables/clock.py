@@ -30,7 +30,10 @@ class Clock:
     parts: tuple[str, ...] = ()  # The columns of the year, the month and so on, if there are several.
 
     @classmethod
-    def of(cls, data: xr.Dataset, given: str | Sequence[str], form: str | None = None) -> "Clock":
+    def of(
+        cls, data: xr.Dataset, given: str | Sequence[str], form: str | None = None, strict: bool = False
+    ) -> "Clock":
+        """The clock of the `given` columns. If `strict`, dates that are spelled as numbers need a `form`."""
         if isinstance(given, str):
             given = [given] if columns.lookup(data, given) else given.split(",")
         name, *others = names = tuple(columns.find(data, own.strip(), "--time") for own in given)
@@ -41,6 +44,10 @@ class Clock:
         if others:
             return cls(",".join(names), "standard", "", 365.25, parts=names)
         cells, units = pd.Series(data[name].to_numpy()).dropna(), str(data[name].attrs.get("units", ""))
+        if form == dates.PLAIN:
+            if cells.dtype.kind not in "fiu":
+                raise GeogpError(f'--date-format {form} is for numbers, which "{name}" is not; leave it out.')
+            return cls(name, None, units, 365.25 if days_in(units) else None)
         if not form and len(cells) and isinstance(cells.iloc[0], str):
             form = dates.format_of(cells.to_numpy(), name)
         if form:
@@ -53,8 +60,8 @@ class Clock:
             warn(f'"{name}" holds numbers such as {cells.iloc[0]:.0f}, which are read as year, month and day')
         if packed or cells.dtype.kind not in "fiu":
             return cls(name, "standard", "", 365.25)
-        if days_in(units) is None and not dates.hint_at_format(cells.to_numpy(), name):
-            warn(f'"{name}" holds numbers with no unit of time, so ranges in time are in those numbers')
+        if days_in(units) is None:
+            dates.check_plain_times(cells.to_numpy(), name, strict)
         return cls(name, None, units, 365.25 if days_in(units) else None)
 
     def times(self, cells: Any) -> np.ndarray:

@@ -29,6 +29,7 @@ from geogp.tables.words import SPELLINGS, read_angles, read_words
 Table: TypeAlias = xr.Dataset | pd.DataFrame
 
 DOUBT = "doubt"  # In a column's encoding: why its text could not be read as numbers.
+IN_PLAN = "in_plan"  # In a table's encoding: the user said that its heights are no coordinate.
 ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
 SETTLED = "settled"  # In a column's encoding: it holds the numbers that it means, so nothing is guessed.
 TYPED = "typed"  # In a table's encoding: its columns as they were typed, for a CSV file to repeat.
@@ -148,7 +149,7 @@ def numbers(
     if doubt := data[name].encoding.get(DOUBT):
         raise GeogpError(doubt)
     values = pd.to_numeric(column, errors="coerce").astype(float)
-    where, odd = f'column "{name}" of {source_of(data)}', np.abs(values) > 1e100
+    where, odd = label_of(data, name), np.abs(values) > 1e100
     if column.dtype.kind in "OUS" and is_place:
         odd |= np.isnan(values) & ~pd.isna(column) & ~pd.Series(column).isin(SPELLINGS).to_numpy()
     elif column.dtype.kind in "OUS":
@@ -166,11 +167,12 @@ def numbers(
         remedy = "Correct them, or empty them to leave their rows out." if is_place else _REMEDY_FOR_VALUES
         raise GeogpError(f"{where} needs numbers, but has {listed(cells, most=99)}. {remedy}")
     values = without_sentinels(values, where, coordinate=is_place)
-    return (
-        values
-        if below_detection is None
-        else with_negative_limits(values, where, below_detection == "negative", bounds)
-    )
+    return with_negative_limits(values, where, bounds) if below_detection == "negative" else values
+
+
+def label_of(data: xr.Dataset, name: str) -> str:
+    """A column as messages name it."""
+    return f'column "{name}" of {source_of(data)}'
 
 
 def censored_numbers(data: xr.Dataset, name: str, below_detection: str) -> tuple[Floats, Floats | None]:
@@ -241,6 +243,9 @@ def locate(
     on_a_line = given.get("y") == "none" or (not given.get("y") and data.encoding.get(ON_A_LINE, False))
     if on_a_line:
         names.pop("y", None)
+    in_plan = given.get("z") == "none" or (not given.get("z") and data.encoding.get(IN_PLAN, False))
+    if in_plan:
+        names.pop("z", None)
     if "x" not in names:
         if not required:
             return with_crs(data, system)
@@ -262,6 +267,7 @@ def locate(
             located[names[axis]], named_as_degrees = (column.dims, angles, column.attrs), "y" in names
     check_units(located, names, system)
     located.encoding[ON_A_LINE] = on_a_line
+    located.encoding[IN_PLAN] = in_plan
     for name in marked(data).values():
         del located[name].attrs["axis"]
     for axis, name in names.items():

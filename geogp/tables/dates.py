@@ -7,14 +7,30 @@ import numpy as np
 import pandas as pd
 
 from geogp.coordinates.grids.raster_axes import days_in
+from geogp.coordinates.names import has_word
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.tables.labels import as_label
 
 SPREADSHEET = "spreadsheet"  # Days, as Excel and LibreOffice count them.
+PLAIN = "none"  # The times are numbers, whatever they look like.
 PARTS = "year", "month", "day", "hour", "minute", "second"
 _PACKED = {6: "%Y%m", 7: "%Y%j", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _FEWEST_IN_A_SEQUENCE = 4
+_DATE_WORDS = "date", "dates", "datetime", "datum", "fecha", "data"
+_COUNT_WORDS: tuple[str, ...] = (
+    "s",
+    "sec",
+    "second",
+    "seconds",
+    "min",
+    "minute",
+    "minutes",
+    "h",
+    "hour",
+    "hours",
+)
+_COUNT_WORDS += ("day", "days", "mjd", "year", "years", "age", "step")
 
 
 def _attempt(cells: np.ndarray, form: str) -> pd.DatetimeIndex:
@@ -60,25 +76,52 @@ def dates_of_parts(parts: Sequence[np.ndarray], name: str) -> np.ndarray:
     return dates.to_numpy()
 
 
-def hint_at_format(numbers: np.ndarray, name: str) -> bool:
-    """Whether they look like dates, which is then said."""
+def likely_format(numbers: np.ndarray) -> str | None:
+    """The --date-format under which all these numbers are dates, if there is one."""
     distinct = np.unique(numbers[np.isfinite(numbers)])
     if not len(distinct):
-        return False
+        return None
     form = _PACKED.get(len(f"{distinct[0]:.0f}")) if not (distinct % 1).any() else None
     form = SPREADSHEET if distinct[0] > 15_000 and distinct[-1] < 60_000 else form
-    if (
-        not form
-        or (dates := _attempt(distinct, form)).hasnans
-        or not 1600 < dates[0].year <= dates[-1].year < 2300
-    ):
-        return False
-    warn(
+    if form is None:
+        return None
+    dates = _attempt(distinct, form)
+    return form if not dates.hasnans and 1600 < dates[0].year <= dates[-1].year < 2300 else None
+
+
+def check_plain_times(numbers: np.ndarray, name: str, strict: bool) -> None:
+    """Warn that times have no unit, or look like dates. If `strict`, refuse those that clearly are dates.
+
+    They are not read as dates unasked: programs count days from different origins, and 200112 may be
+    December 2001 or 12 January 2020.
+    """
+    form = likely_format(numbers)
+    if form is None:
+        warn(f'"{name}" holds numbers with no unit of time, so ranges in time are in those numbers')
+        return
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    fault = (
         f'"{name}" holds numbers such as {as_label(distinct[0])}, '
-        f"which look like dates ({dates[0]:%Y-%m-%d}) "
-        f"but are taken as plain numbers; --date-format {form} reads them as dates"
+        f"which look like dates ({_attempt(distinct[:1], form)[0]:%Y-%m-%d})"
     )
-    return True
+    if strict and _are_clearly_dates(distinct, name, form):
+        raise GeogpError(
+            f"{fault}. To read them so, pass --date-format {form}; "
+            f"if they are plain numbers, pass --date-format {PLAIN}."
+        )
+    warn(f"{fault} but are taken as plain numbers; --date-format {form} reads them as dates")
+
+
+def _are_clearly_dates(distinct: np.ndarray, name: str, form: str) -> bool:
+    """True if the name says so, or if several numbers fit in a way that other times seldom would."""
+    if has_word(name, _DATE_WORDS):
+        return True
+    if len(distinct) < 3:
+        return False
+    if form != SPREADSHEET:
+        return True
+    steps_by_days = not (distinct % 1).any() and np.diff(distinct).min() <= 31
+    return bool(steps_by_days) and not has_word(name, _COUNT_WORDS)
 
 
 def _is_a_sequence(dates: pd.DatetimeIndex) -> bool:

@@ -14,62 +14,52 @@ from geogp.runtime.messages import counted, listed, warn
 
 # What the reason of a row that `check` flags starts with.
 KINDS = "impossible", "position", "unit", "stuck", "offset", "false zero", "outlier"
+_GROSS = "impossible", "position", "unit"  # No weather or geology explains these.
 
 _SENTINELS = [-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99]
 _SENTINELS += [-32767, -32768, -99999, -999999]
-_NINES = re.compile(r"99+(\.9+)?")
-_MOST_LIMITS = 8
+NINES = re.compile(r"99+(\.9+)?")
 _STRAY = 25  # Times the distance that holds three quarters of the samples.
 
 
 def check_below_detection(rule: str | None) -> None:
-    if rule not in (None, "censored", "half", "negative"):
-        raise GeogpError(f'--below-detection is "{rule}"; give censored, half or negative.')
+    if rule not in (None, "censored", "half", "negative", "none"):
+        raise GeogpError(f'--below-detection is "{rule}"; give censored, half, negative or none.')
 
 
-def with_negative_limits(values: Floats, where: str, as_limits: bool, bounds: Floats | None = None) -> Floats:
-    """If `as_limits`, −0.01 means <0.01, which goes into any `bounds`. Else say if such look like codes."""
+def is_sentinel(values: Floats) -> Flags:
+    """Which values are usual codes for a missing one, such as −999."""
+    found, is_low = np.zeros(values.shape, bool), values <= -98
+    found[is_low] = np.isin(values[is_low].astype(np.float32), np.array(_SENTINELS, np.float32))
+    return found
+
+
+def with_negative_limits(values: Floats, where: str, bounds: Floats | None = None) -> Floats:
+    """Read −0.01 as <0.01, which is half the limit, and write the limits into any `bounds`."""
+    coded = is_sentinel(values)
+    if coded.any():
+        warn(f"{where} has {listed(f'{code:g}' for code in np.unique(values[coded]))}, taken as missing")
+        values = np.where(coded, np.nan, values)
     negative = values < 0
     if not negative.any():
         return values
-    if as_limits and (coded := np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))).any():
-        warn(f"{where} has {listed(f'{code:g}' for code in np.unique(values[coded]))}, taken as missing")
-        return with_negative_limits(np.where(coded, np.nan, values), where, as_limits, bounds)
-    if as_limits and -np.nanmin(values) > np.nanmax(values) > 0:
+    if -np.nanmin(values) > np.nanmax(values) > 0:
         raise GeogpError(
             f"{where} has {np.nanmin(values):g}, which is too large for a detection limit; "
             "if it means missing, pass it as --nodata."
         )
-    if as_limits:
-        warn(
-            f"{where} has {counted(negative.sum(), 'negative value')}, taken as below a limit of that size, "
-            f"and as {'half of it' if bounds is None else 'censored'}"
-        )
-        if bounds is not None:
-            bounds[negative, 1] = -values[negative]
-        return np.where(negative, -values / 2, values)
-    codes, rest = np.unique(values[negative]), values[values >= 0]
-    if len(codes) > _MOST_LIMITS or negative.sum() < 2 * len(codes) or not (len(rest) and rest.max() > 0):
-        return values
-    # Values that merely cross zero come in the same steps on both sides of it, and are not piled up there.
-    step = np.diff(np.unique(np.append(rest, 0))).min()
-    piled = negative.sum() > 2 * (rest <= -codes[0]).sum() and len(rest) > 2 * len(codes)
-    if piled or (codes[-1] < -2 * step and negative.sum() >= 3 * len(codes)):
-        first, *others = (f"{code:g}" for code in codes)
-        warn(
-            f"{where} is negative only by {listed([first, *others])}, in {counted(negative.sum(), 'cell')}, "
-            "which "
-            "look like codes but are kept as values. If they are minus a detection limit, pass "
-            f"--below-detection negative; only if they were never measured, pass --nodata {first}"
-        )
-    return values
+    warn(
+        f"{where} has {counted(negative.sum(), 'negative value')}, taken as below a limit of that size, "
+        f"and as {'half of it' if bounds is None else 'censored'}"
+    )
+    if bounds is not None:
+        bounds[negative, 1] = -values[negative]
+    return np.where(negative, -values / 2, values)
 
 
 def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> Floats:
     """With NaN for codes such as −999 that stand far below the rest, or are the only negative values."""
-    low = values <= -98
-    coded = np.zeros(values.shape, bool)
-    coded[low] = np.isin(values[low].astype(np.float32), np.array(_SENTINELS, np.float32))
+    coded = is_sentinel(values)
     rest = values[~coded & np.isfinite(values)]
     if not len(rest):
         return values
@@ -89,7 +79,7 @@ def without_sentinels(values: Floats, where: str, coordinate: bool = False) -> F
                 f"if it means missing, pass --nodata {code:g}"
             )
     top = rest.max()
-    others = rest[rest < top] if _NINES.fullmatch(f"{top:.7g}") and not coordinate else rest[:0]
+    others = rest[rest < top] if NINES.fullmatch(f"{top:.7g}") and not coordinate else rest[:0]
     if len(others) and top - others.max() > 3 * np.ptp(others):
         warn(
             f"{where} has {top:g}, far from its other values but kept; "
@@ -141,13 +131,22 @@ def flag_coordinates(places: Floats, rows: np.ndarray, crs: CRS | None, source: 
             warn(f"the coordinates of {source} may not be in {crs.name}: {hint}; check --x, --y and --crs")
 
 
-def warn_of_flagged(data: xr.Dataset, only: Iterable[str]) -> None:
-    """If a table from `check` still has its doubtful rows. `only` names the columns of --only."""
+def check_flagged(data: xr.Dataset, only: Iterable[str]) -> None:
+    """Refuse a table from `check` that still has its gross faults, and warn of its other doubtful rows.
+
+    `only` names the columns of --only.
+    """
     if not {"flag", "reason"} <= data.variables.keys() or "flag" in (name.lower() for name in only):
         return
     reasons = data["reason"].to_numpy()[data["flag"].to_numpy() == 1]
-    if count := sum(str(reason).partition(":")[0] in KINDS for reason in reasons):
-        warn(
-            f"{data.encoding.get('source', 'the table')} has {counted(count, 'row')} that geogp check "
-            "flagged, and all are used; to leave them out, pass --only flag=0"
+    kinds = [str(reason).partition(":")[0] for reason in reasons]
+    count = sum(kind in KINDS for kind in kinds)
+    fault = f"{data.encoding.get('source', 'the table')} has {counted(count, 'row')} that geogp check flagged"
+    gross = [f'"{kind}"' for kind in _GROSS if kind in kinds]
+    if gross:
+        raise GeogpError(
+            f"{fault}, with faults of the kind {listed(gross)}. "
+            "To leave them out, pass --only flag=0; to use them all, pass --only flag=0,1."
         )
+    if count:
+        warn(f"{fault}, and all are used; to leave them out, pass --only flag=0")

@@ -9,6 +9,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 from geogp.tables import columns
 from geogp.tables.clock import Clock
+from geogp.tables.dates import SPREADSHEET, likely_format
 
 _TIME_WORDS = "date", "time", "datetime", "timestamp", "day", "month", "year"
 
@@ -39,7 +40,10 @@ def as_series(table: xr.Dataset) -> xr.Dataset:
     if not table[name].size:
         raise GeogpError(f"{source} has a header but no rows; check that it was saved whole.")
     try:
-        clock = Clock.of(table, name)
+        # A spreadsheet's days step evenly as they are, but 202312 and 202401 do not.
+        cells = table[name].to_numpy()
+        is_packed = cells.dtype.kind in "fiu" and likely_format(cells) != SPREADSHEET
+        clock = Clock.of(table, name, strict=is_packed)
         days = clock.column(table)
     except GeogpError:  # Its remedy is an option of other commands.
         raise GeogpError(

@@ -57,6 +57,8 @@ class Krige(_Algorithm):
 
     The uncertainty is the standard deviation of the estimate's error, in the unit of the value.
     Quantiles and the probability of exceeding a cut-off become further bands of the estimate.
+
+    Samples down drill holes need further options: --z COL --level Z for one level, or --z none for the plan.
     """
 
     title = "Krige samples to a map"

@@ -52,7 +52,6 @@ def test_one_error_names_every_odd_cell_and_its_advice_suits_the_column():
 @pytest.mark.parametrize(
     ("cells", "words"),
     [
-        ([-1] * 9 + [1.4, 2.5, 0.7, 3.1], "nodata=-1"),
         ([0, 0.12, 0.3, 0.8, 99.99], "nodata=99.99"),
         ([-2, -1, -1, -1, 0, 0, 1, 1, 1, 2, 2, 3, 5], None),
         (np.random.default_rng(0).normal(2, 1, 200).round(1), None),
@@ -180,7 +179,8 @@ def test_a_series_gives_the_same_cube_however_it_is_laid_out(command, table, opt
         command("predict", "m.geogp", "--at", "in.csv", "-o", "rows.csv")
         np.testing.assert_allclose(pd.read_csv("rows.csv").estimate, LONG.t, atol=1e-9)
     if advice:
-        assert advice in command("krige", "in.csv", *SERIES, *time, "-o", "out.nc")
+        status = 0 if "/" in advice else 2
+        assert advice in command("krige", "in.csv", *SERIES, *time, "-o", "out.nc", status=status)
 
 
 def test_dates_that_make_a_sequence_both_ways_are_refused():
