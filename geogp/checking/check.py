@@ -18,10 +18,11 @@ from geogp.inference.predictive.stated import Stated
 from geogp.models.options import Options, checked, samples_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
+from geogp.runtime.messages import flag_of, listed, muted, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.drift import split_drift
 from geogp.tables import columns
+from geogp.tables.codes import has_negative_codes, missing_codes
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
 from geogp.tables.suspects import KINDS
@@ -29,6 +30,7 @@ from geogp.tables.suspects import KINDS
 _TAKEN = {*"xyz", "only", "time", "date_format", "crs", "drift", "domain", "solid", "follow", "error"}
 _TAKEN |= {"below_detection", "transform", "limits", "priors"}
 _ADDED = "expected", "flag", "reason"
+_OFTEN = 0.1
 _POSITION = "position in the table"
 
 
@@ -61,7 +63,9 @@ def check(
         names, expected = names_of(table, value, "time" in given), np.full(table.sizes[dimension], np.nan)
         rows = _rows_to_check(table, value, given)
         findings = _far_rows(table.isel({dimension: rows}), rows)
-        rows = np.setdiff1d(rows, [row for found in findings for row in found.members])
+        rows = _unflagged(rows, findings)
+        findings += _coded_rows(table.isel({dimension: rows}), rows, value, given["below_detection"])
+        rows = _unflagged(rows, findings)
         (samples,) = samples_of(table.isel({dimension: rows}), value, given)
         parts, reports = samples.by_domain(), {}
         stated = models_for(model, [(value, part.domain) for part in parts], Stated.of)
@@ -106,6 +110,10 @@ def _rows_to_check(table: xr.Dataset, value: str, given: Mapping[str, Any]) -> I
     return rows[has_value[rows]] if has_value[rows].any() else rows
 
 
+def _unflagged(rows: Ints, findings: list[Finding]) -> Ints:
+    return np.setdiff1d(rows, [row for found in findings for row in found.members])
+
+
 def _far_rows(table: xr.Dataset, rows: Ints) -> list[Finding]:
     """They are found first, since they would distort the frame or be refused by it."""
     if "y" not in (axes := columns.marked(table)):
@@ -115,6 +123,20 @@ def _far_rows(table: xr.Dataset, rows: Ints) -> list[Finding]:
     known = np.isfinite(plane).all(axis=1)
     findings = far_places(plane[known], names, in_degrees(crs_of(table)))
     return [found._replace(members=rows[known][found.members]) for found in findings]
+
+
+def _coded_rows(table: xr.Dataset, rows: Ints, value: str, below_detection: str) -> list[Finding]:
+    """Codes that cannot be detection limits are flagged, where a map would refuse them."""
+    if below_detection == "none":
+        return []
+    with muted(warnings=True):
+        values = columns.numbers(table, value, below_detection)
+    codes = missing_codes(values)
+    rest = values[~np.isin(values, codes)]
+    # What is often zero, as rain is, has no detection limit.
+    if np.sum(rest == 0) > _OFTEN * len(rest) and has_negative_codes(rest):
+        codes += np.unique(rest[rest < 0]).tolist()
+    return [Finding("impossible", rows[values == code], f"{code:g} looks like a code") for code in codes]
 
 
 def _with_columns(table: xr.Dataset, expected: Floats, findings: list[Finding]) -> xr.Dataset:

@@ -45,6 +45,11 @@ class Scale:
         return self.transform.backward(scores).clip(*ends)
 
 
+def is_skewed(samples: Samples) -> bool:
+    """True for a quantity such as a grade, which is hardly ever negative and has a long upper tail."""
+    return bool(np.quantile(samples.values, _STRAYS) >= 0) and _power(samples.values) < 1
+
+
 def _is_pile(values: Floats, end: float) -> bool:
     """Coarse rounding also makes many equal values, but as many on the next one."""
     count, others = (values == end).sum(), np.unique(values[values != end], return_counts=True)[1]

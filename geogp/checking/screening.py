@@ -11,8 +11,9 @@ from geogp.checking.forecasts import FEWEST_OTHERS, times_of
 from geogp.checking.kinship import misplaced_stations
 from geogp.checking.network import SHORTEST_RECORD, Network
 from geogp.checking.outliers import Trial, Verdict
-from geogp.checking.scale import Scale
+from geogp.checking.scale import Scale, is_skewed
 from geogp.checking.stuck import stuck_runs
+from geogp.checking.tails import in_tail
 from geogp.checking.units import wrong_units
 from geogp.checking.zeros import false_zeros
 from geogp.covariance.kernels import Exponential, Kernel, Nugget
@@ -23,13 +24,15 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.kriging import learn_kriging
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, muted, warn
+from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.selection.transforms import choose_transform
 
 _FEWEST = 10  # Of values that differ from the rest, to show the usual size of an error.
 _OFFSET = 10.0  # In deviations. Hills, coasts and towns set a station off by several.
+_MATERIAL = 0.02  # Leaving out a greater share of the total would bias a map.
+_NAMED = 8
 _LEAST_STEPS = 2  # A value that is off by so few of the table's least steps may only be rounded.
 
 
@@ -171,6 +174,9 @@ class Screening:
         self.expected[judged] = expected[judged]
         is_far = np.abs(samples.values - expected) > _LEAST_STEPS * self._scale.step
         usual = [self._scale.values(verdict.expected + shift + k * verdict.deviations) for k in (-2, 2)]
+        is_outlier = verdict.is_outlier & judged & is_far
+        if not samples.schema.clock and is_skewed(samples[~self._flagged]):
+            is_outlier &= ~self._real_highs(is_outlier, expected, usual[1])
         self._add(
             Finding(
                 "outlier",
@@ -178,8 +184,32 @@ class Screening:
                 f"{_as_given(samples, k)} where {spelled(expected[k])} is expected, "
                 f"and {spelled(usual[0][k])} to {spelled(usual[1][k])} would be usual",
             )
-            for k in np.flatnonzero(verdict.is_outlier & judged & is_far).tolist()
+            for k in np.flatnonzero(is_outlier).tolist()
         )
+
+    def _real_highs(self, is_outlier: Flags, expected: Floats, usual_top: Floats) -> Flags:
+        """The high outliers that are taken as real. Warnings say how much of the total is at stake."""
+        samples, is_usable = self._samples, ~self._flagged
+        is_real = np.zeros(len(samples), bool)
+        is_real[is_usable] = in_tail(
+            samples.values[is_usable], expected[is_usable], usual_top[is_usable], is_outlier[is_usable]
+        )
+        is_doubtful = is_outlier & is_usable & ~is_real & (samples.values > expected)
+        if is_real.any():
+            highest = np.flatnonzero(is_real)[np.argsort(-samples.values[is_real])]
+            share = samples.values[is_real].sum() / samples.values[is_usable & ~is_doubtful].sum()
+            warn(
+                f"{samples.label} has {len(highest):,} values far above their neighbours, at "
+                f"{listed(self._names[highest], most=_NAMED)}. So many are taken as a real tail, and are not "
+                f"flagged; they hold {share:.0%} of the total"
+            )
+        share = samples.values[is_doubtful].sum() / samples.values[is_usable].sum()
+        if share > _MATERIAL:
+            warn(
+                f"the high outliers of {samples.label} hold {share:.0%} of its total, and a skewed value can "
+                "have real ones; check them at their source, and set the flag of a real one back to 0"
+            )
+        return is_real
 
     def _kernel(self, samples: Samples, kernel: Kernel | None) -> Kernel:
         options = {"each_time": bool(samples.schema.clock), "priors": self._options.get("priors", True)}

@@ -98,3 +98,31 @@ def test_limits_only_and_the_counts():
 def test_options_that_do_not_suit_are_refused(options, words):
     with pytest.raises(geogp.GeogpError, match=words):
         geogp.check(simulated(FIELD, 30), "value", **options)
+
+
+def grades(nuggets=0):
+    table = simulated("nugget(0.05) + exponential(0.6, 150)", 500, seed=2)
+    table["value"] = np.exp(table.value)
+    table.loc[: nuggets - 1, "value"] *= np.geomspace(15, 60, nuggets)
+    return table
+
+
+def test_nuggets_are_kept_and_a_wrong_unit_among_them_is_flagged(caplog):
+    table = grades(nuggets=10)
+    assert not flagged(geogp.check(table, "value"))
+    assert "10 values far above their neighbours" in caplog.text
+    table.loc[100, "value"] *= 1000
+    assert flagged(geogp.check(table, "value")) == [100]
+
+
+@pytest.mark.parametrize(("count", "factor"), [(1, 10), (8, 10), (8, 1000)])
+def test_slipped_decimal_points_in_a_grade_are_flagged(count, factor):
+    table = grades()
+    table.loc[: count - 1, "value"] *= factor
+    assert flagged(geogp.check(table, "value")) == list(range(count))
+
+
+def test_a_few_high_outliers_come_with_their_share_of_the_total(caplog):
+    table = grades(nuggets=3)
+    assert flagged(geogp.check(table, "value")) == [0, 1, 2]
+    assert f"hold {table.value[:3].sum() / table.value.sum():.0%} of its total" in caplog.text
