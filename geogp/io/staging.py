@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
+from geogp.io.permissions import keep_permissions
 from geogp.io.projects import add_layer, is_geopackage
 from geogp.runtime.errors import GeogpError
 
@@ -33,6 +34,7 @@ def staged(path: PathLike) -> Iterator[Path]:
     """A path of the same name in a hidden folder. What the block writes there moves into place at its end.
 
     For a GeoPackage it is named after the layer, which joins those that the file has already.
+    Only its owner can enter the folder, and each file leaves it with the permissions of the one it replaces.
     """
     file, layer = output_and_layer(path)
     target = file.expanduser().resolve()
@@ -46,6 +48,10 @@ def staged(path: PathLike) -> Iterator[Path]:
             return
         made = {own: target if own.name == name else target.with_name(own.name) for own in folder.iterdir()}
         stale = {other for own in made.values() for other in companions(own)} - {*made.values()}
+        for new, place in made.items():
+            earlier = place if place.exists() else target  # A new sidecar is as private as its result.
+            if earlier.exists():
+                keep_permissions(earlier, new)
         for own, place in sorted(made.items()):
             if own.is_dir() and place.exists():
                 place.replace(folder / f"{own.name}.earlier")
