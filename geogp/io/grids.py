@@ -51,9 +51,7 @@ def read_grid(
     data = parts[0] if len(parts) == 1 else _joined([as_cube(part) for part in parts], paths)
     if strays := {name for name, _ in codes.aimed if name.lower() not in {str(key).lower() for key in data}}:
         raise GeogpError(f'--nodata names "{min(strays)}", but {paths[0]} has the variables {listed(data)}.')
-    for name, layer in list(data.data_vars.items()):
-        if layer.dtype.kind in "fiu":
-            data[name] = without(layer, partial(_missing, codes.of_values(str(name))), lazy)
+    data = _without_codes(data, codes, lazy)
     own = None if crs is None or is_assumed(data) else crs_of(data)
     if own and not own.equals(parse_crs(crs), ignore_axis_order=True):
         warn(f"{paths[0]} says that its CRS is {own.name}; --crs overrides that, and moves no cell")
@@ -73,10 +71,18 @@ def read_whole_result(path: PathLike) -> xr.Dataset:
     is_points = file.suffix.lower() in (".dat", ".gslib") and not stated(title_of(existing(file)), "nx")
     if (is_rows(file) or is_points) and is_block_table(table := read_points(path)):
         return table
-    data = read_grid(path)
-    for other in further_layers(Path(path).expanduser()):
-        data = data.assign({name: layer.variable for name, layer in read_grid(other).items()})
-    return data
+    others = map(read_grid, further_layers(Path(path).expanduser()))
+    return read_grid(path).assign({name: layer.variable for other in others for name, layer in other.items()})
+
+
+def _without_codes(data: xr.Dataset, codes: Codes, lazy: bool) -> xr.Dataset:
+    layers = {name: data.variables[name] for name in data.data_vars}
+    cleaned = {
+        name: without(layer, str(name), partial(_missing, codes.of_values(str(name))), lazy)
+        for name, layer in layers.items()
+        if layer.dtype.kind in "fiu"
+    }
+    return data.assign(cleaned)
 
 
 def _missing(codes: list[str], _: tuple[slice, ...], values: np.ndarray) -> np.ndarray:

@@ -187,7 +187,7 @@ def _labelled(codes: np.ndarray, names: np.ndarray) -> Any:
 
 def _finished(data: xr.Dataset, element: _Element) -> xr.Dataset:
     for name, units in element.notes.get("units", {}).items():
-        data[name].attrs["units"] = units
+        data.variables[name].attrs["units"] = units
     data.attrs |= element.notes.get("attributes", {})
     return with_crs(data, parse_crs(crs) if (crs := element.notes.get("crs")) else None)
 
@@ -221,14 +221,15 @@ def read_blocks(file: Path, name: str | None) -> xr.Dataset:
     )
     centres = centres if placement else [own + start for own, start in zip(centres, element.origin)]
     data = cells_of(grid := Grid(tuple(centres), tuple(float(own[0]) for own in widths), placement=placement))
+    layers = {}
     for key, values in element.layers.items():
         attributes = {}
         if isinstance(values, pd.Categorical) or values.dtype == object:
             attributes = flags((values := pd.Categorical(values)).categories.astype(str).tolist())
             values = np.append(attributes["flag_values"], np.nan)[values.codes]
-        data[key + "_" * (key in data.coords)] = (
+        layers[key + "_" * (key in data.coords)] = (
             ("z", "y", "x"),
             values.astype(float).reshape(grid.shape),
             attributes,
         )
-    return _finished(data, element)
+    return _finished(data.assign(layers), element)

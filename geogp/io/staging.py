@@ -16,8 +16,9 @@ from geogp.runtime.errors import GeogpError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+CSV_METADATA = "-metadata.json"  # After the name of a CSV file: its units and labels.
 # A GIS would lay the statistics, overviews, mask or journal of an earlier file over the new one.
-_AFTER_THE_NAME = ".aux.xml", ".ovr", ".msk", ".aux", ".vat.dbf", "-wal", "-shm", "-journal"
+_AFTER_THE_NAME = ".aux.xml", ".ovr", ".msk", ".aux", ".vat.dbf", "-wal", "-shm", "-journal", CSV_METADATA
 _IN_PLACE_OF_THE_ENDING = {".tif": (".tfw", ".tifw"), ".asc": (".prj",), ".csv": (".csvt",)}
 _ALWAYS_WITH_A_PRJ = ".shp", ".asc", ".grd", ".bil", ".flt", ".sdat"
 _WITH_A_PRJ = *_ALWAYS_WITH_A_PRJ, ".tif", ".tiff", ".png", ".jpg", ".img", ".dxf"
@@ -47,7 +48,7 @@ def staged(path: PathLike) -> Iterator[Path]:
             add_layer(folder / name, target)
             return
         made = {own: target if own.name == name else target.with_name(own.name) for own in folder.iterdir()}
-        stale = {other for own in made.values() for other in companions(own)} - {*made.values()}
+        stale = _stale(target, set(made.values()))
         for new, place in made.items():
             earlier = place if place.exists() else target  # A new sidecar is as private as its result.
             if earlier.exists():
@@ -68,6 +69,12 @@ def staged(path: PathLike) -> Iterator[Path]:
     finally:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _stale(target: Path, places: set[Path]) -> set[Path]:
+    """The files that belong to an earlier result, and that the new one does not replace."""
+    sidecars = {sidecar for place in places for sidecar in _sidecars(place)}
+    return (sidecars | set(companions(target) if places else ())) - places
 
 
 def _as_given(message: str, folder: Path | None, name: str, path: PathLike) -> str:
@@ -99,13 +106,15 @@ def owners_of_prj(file: Path) -> list[Path]:
 
 def companions(file: Path) -> list[Path]:
     """The files beside this one that belong to it: its sidecars, and the further layers of ESRI ASCII."""
+    layers = [layer for layer in further_layers(file) if layer.is_file()]
+    return [*layers, *(sidecar for owner in (file, *layers) for sidecar in _sidecars(owner))]
+
+
+def _sidecars(file: Path) -> list[Path]:
     found = [file.with_name(file.name + ending) for ending in _AFTER_THE_NAME]
     if file.is_file():
-        endings = _IN_PLACE_OF_THE_ENDING.get(file.suffix.lower(), ())
-        found += [file.with_suffix(own) for own in endings]
-    for layer in further_layers(file):
-        found += [layer, *companions(layer)]
-    return [own for own in found if own.is_file()]
+        found += [file.with_suffix(ending) for ending in _IN_PLACE_OF_THE_ENDING.get(file.suffix.lower(), ())]
+    return [sidecar for sidecar in found if sidecar.is_file()]
 
 
 def further_layers(file: Path) -> list[Path]:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from geogp.coordinates.grids.degree_pairs import degree_pairs
 from geogp.coordinates.grids.model_grids import TruePlaces, kind_of
+from geogp.io.limits import HOLD_MEMBERS, check_layers
 from geogp.io.rasters.images import write_image
 from geogp.io.staging import PathLike, output_and_layer, staged
 from geogp.runtime.errors import GeogpError
@@ -64,11 +65,22 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
             write_image(result.estimate.to_numpy(), np.dtype(result.image_type), temporary, profile)
         else:
             check_name(path)
-            if isinstance(result, xr.Dataset) and suffix not in (".nc", ".zarr"):
+            _check_size(path, result)
+            if isinstance(result, xr.Dataset) and suffix not in HOLD_MEMBERS:
                 result = _flattened(result)
             tiles = result if isinstance(result, Tiles) else Tiles.of(result)
             check_holds(path, tiles.template)
             _WRITERS[suffix](_with_places(tiles) if suffix in (".nc", ".zarr") else tiles, temporary)
+
+
+def _check_size(path: PathLike, result: xr.Dataset | Tiles) -> None:
+    if isinstance(result, Tiles):
+        check_layers(path, len(result.layers))
+    elif MEMBER in result.dims:
+        simulated = sum(MEMBER in result.variables[name].dims for name in result.data_vars)
+        check_layers(path, simulated, result.sizes[MEMBER])
+    else:
+        check_layers(path, len(result.data_vars))
 
 
 def _with_places(tiles: Tiles) -> Tiles:

@@ -15,9 +15,9 @@ from geogp.coordinates.grids.raster_axes import grid_axes, step_of
 from geogp.coordinates.units import factor, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, warn
-from geogp.tables.labels import as_label, categories, labels_of
-from geogp.targets.block_tables import geometry_of, is_block_table
+from geogp.runtime.messages import listed
+from geogp.tables.labels import as_label, labels_of
+from geogp.targets.block_tables import geometry_of, is_block_table, ordered_labels
 from geogp.targets.tiles import MEMBER
 
 
@@ -31,6 +31,7 @@ class BlockModel:
     cells: Ints
     sizes: Floats  # By block, or once for all; in the unit of x.
     unit: float | None  # That unit, in metres.
+    may_be_degrees: bool  # True if they have no unit, are smaller than one, and would fit on the globe.
 
     @classmethod
     def of(cls, blocks: xr.Dataset, var: str | None) -> "BlockModel":
@@ -53,8 +54,8 @@ class BlockModel:
             names |= {"z": "z"} if "z" in blocks.coords and "z" not in names else {}  # One level of a model.
             sizes = np.array([_sizes(blocks, names)])
         units, ends = units_of(blocks, names, crs), (abs(blocks[name]).max() for name in names.values())
-        if not units and all(map(le, ends, (360, 90))) and len(names) > 1 and sizes[0, 0] <= 1:
-            warn("the blocks have no CRS; if x and y are degrees, as they could be, these are no tonnes")
+        fits_the_globe = len(names) > 1 and all(map(le, ends, (360, 90)))
+        may_be_degrees = bool("x" not in units and fits_the_globe and sizes[0, 0] < 1)
         sizes = sizes * [factor(units.get(axis), units.get("x")) for axis in names]
         layer = layer.transpose(..., *dimensions)
         cells = np.flatnonzero(
@@ -62,9 +63,8 @@ class BlockModel:
         )
         if not len(cells):
             raise GeogpError(f'"{layer.name}" is empty in every block, so there is nothing to add up.')
-        return cls(
-            blocks, layer, dimensions, cells, sizes[cells] if len(sizes) > 1 else sizes, units.get("x")
-        )
+        sizes = sizes[cells] if len(sizes) > 1 else sizes
+        return cls(blocks, layer, dimensions, cells, sizes, units.get("x"), may_be_degrees)
 
     @property
     def value(self) -> str:
@@ -102,7 +102,7 @@ class BlockModel:
             return np.select([values == own for own in meanings], list(range(len(meanings))), -1), list(
                 map(as_label, meanings.values())
             )
-        codes, labels = categories(xr.Dataset({name: ("block", values)}), name)
+        codes, labels = ordered_labels(xr.Dataset({name: ("block", values, layer.attrs)}), name)
         return codes, list(labels)
 
     @property
@@ -146,10 +146,11 @@ def _with_members(blocks: xr.Dataset) -> xr.Dataset:
     for name in map(str, blocks.data_vars):
         if found := re.fullmatch(r"(.*realization)_\d+", name):
             bands[found[1]].append(name)
-    stacked = {
-        stem: blocks[names].to_dataarray(MEMBER).assign_attrs(blocks[names[0]].attrs)
-        for stem, names in bands.items()
-    }
+    stacked = {}
+    for stem, names in bands.items():
+        first = blocks.variables[names[0]]
+        members = np.stack([blocks.variables[name].transpose(*first.dims).to_numpy() for name in names])
+        stacked[stem] = xr.Variable((MEMBER, *first.dims), members, first.attrs)
     return blocks.assign(stacked)
 
 

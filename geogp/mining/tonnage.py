@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.units import named_unit
 from geogp.mining.blocks import BlockModel
+from geogp.mining.densities import Density, densities_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
-from geogp.tables.labels import codes_among
 from geogp.targets.tiles import MEMBER
 
 _USUAL_CUTOFFS = 20
@@ -22,17 +21,16 @@ _SHARES = dict.fromkeys(("%", "pct", "percent", "wt%"), 1e-2) | dict.fromkeys(
     ("g/t", "gpt", "ppm", "mg/kg"), 1e-6
 )
 _SHARES |= {"ppb": 1e-9, "oz/t": 1 / _OUNCES_A_TONNE, "opt": 1 / _OUNCES_A_TONNE / 0.90718474}
-Density = float | str | Mapping[str, float] | None
 
 
 def tonnage(
     blocks: xr.Dataset,
     cutoff: float | Sequence[float] | None = None,
-    density: Density = None,
+    density: Density | None = None,
     var: str | None = None,
     *,
     by: str | Sequence[str] | None = None,
-    units: str | None = None,
+    units: str | Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """`blocks`, `volume`, `tonnes`, the mean `grade` and `metal` (tonnes × grade) at or above each `cutoff`.
 
@@ -43,11 +41,14 @@ def tonnage(
     Args:
         blocks: A result of `Model.predict` or `Model.simulate` on a grid, or a table of blocks with their
             sizes. Empty blocks are left out.
-        density: Tonnes in a unit of volume (in 2-D, of area); the name of a layer that holds them; or a
-            mapping from each domain, in which "" stands for the others.
+        density: A number; the name of a layer that holds them; or a mapping from each domain, in which ""
+            stands for the others. It is in tonnes a cubic unit of x, or in t/m³ if no rock could weigh that;
+            in 2-D, in tonnes a unit of area. The result's attribute `density_units` says which. Without a
+            density, the result has no tonnes and no metal.
         var: The layer of grades, if it is neither `estimate` nor `realization`.
         by: Layers of labels, such as "domain" and "class". Each becomes a dimension of the result.
         units: The unit of the grade, if the blocks do not say: "%", "g/t", "ppm", "ppb", "oz/t" or "opt".
+            A mapping from the value's name, as in {"Ag": "ppm"}, also overrules the blocks.
 
     Example:
         >>> samples = geogp.read_points("sample_data/walker_lake.csv")
@@ -58,12 +59,11 @@ def tonnage(
         (array([815400., 248400.]), array([469., 658.]))
     """
     model, names = BlockModel.of(blocks, var), [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
-    if units is not None and units.lower() not in _SHARES:
-        raise GeogpError(f'--units is "{units}"; give {listed(_SHARES, "or")}.')
-    grades, volumes = model.grades, model.volumes
-    weights = volumes * _densities(model, density)
-    if (lost := np.isnan(weights)).all():
-        raise GeogpError("no block has both a grade and a density; check --density.")
+    unit, grades, volumes = _grade_unit(model, units), model.grades, model.volumes
+    weights, reading = _weights(model, density)
+    lost = np.isnan(weights)
+    if lost.all():
+        raise GeogpError("no block has both a grade and a fraction; check the layer fraction.")
     if lost.any():
         warn(f"left out {counted(lost.sum(), 'block')} with a grade but no density")
     cutoffs = _round_cutoffs(grades[:, ~lost]) if cutoff is None else np.unique(np.asarray(cutoff, float))
@@ -82,13 +82,14 @@ def tonnage(
     sums = [
         _above(own[~lost], volumes[~lost], weights[~lost], groups[~lost], cutoffs, shape) for own in grades
     ]
-    unit = units or model.layer.attrs.get("units")
     table = _summed(np.stack(sums, axis=1), MEMBER in model.layer.dims, _SHARES.get(str(unit).lower()))
+    if density is None:
+        table = _without_masses(table)
     result = xr.Dataset(
         {name: ((*names, "cutoff"), own) for name, own in table.items()}, labels | {"cutoff": cutoffs}
     )
     result.grade.attrs = {"units": unit} if unit else {}
-    return result.assign_attrs(title="Grade and tonnage", value=model.value)
+    return result.assign_attrs(title="Grade and tonnage", value=model.value, **reading)
 
 
 def _summed(sums: Floats, has_range: bool, share: float | None) -> dict[str, Floats]:
@@ -114,41 +115,49 @@ def _summed(sums: Floats, has_range: bool, share: float | None) -> dict[str, Flo
     return table
 
 
-def _densities(model: BlockModel, density: Density) -> Floats:
+def _without_masses(table: dict[str, Floats]) -> dict[str, Floats]:
+    """For a table that was weighted by volume, whose tonnes are therefore volumes."""
+    kept = {name: column for name, column in table.items() if not name.startswith("metal")}
+    return {name.replace("tonnes", "volume"): column for name, column in kept.items()}
+
+
+def _weights(model: BlockModel, density: Density | None) -> tuple[Floats, dict[str, str]]:
+    """The tonnes of each block, or else its volume; and the attribute that says how the density was read."""
     if density is None:
-        warn("there is no --density, so it is taken as 1 and the tonnes are volumes")
-        return np.ones(1)
-    if (unit := model.unit) is None:
-        warn(
-            "the blocks state no unit of length, so --density is taken as tonnes a cubic unit of their "
-            "coordinates: 2.7 t/m³ is 2.7 in metres, and 0.07646 in feet"
+        warn("there is no --density, so the table has volumes and grades, but no tonnes and no metal")
+        return model.volumes, {}
+    if model.may_be_degrees:
+        raise GeogpError(
+            "the blocks have no CRS and no unit, and x and y look like degrees, which give no tonnes; krige "
+            "with the samples' --crs, or name their columns with a unit of length, as in x (m) and y (m)."
         )
-    elif unit != 1:
-        warn(
-            f"the blocks are measured in {named_unit(unit)}, "
-            f"so --density must be tonnes a cubic {named_unit(unit)}: 2.7 t/m³ is {2.7 * unit**3:.4g}"
-        )
-    if isinstance(density, Mapping):
-        codes, labels = model.labels("domain", "the layer for --density by domain")
-        own = codes_among(np.array(labels, object), [*density])
-        lacking = [label for k, label in enumerate(labels) if own[k] < 0 and (codes == k).any()]
-        unknown = [name for k, name in enumerate(density) if name and k not in own]
-        if lacking and "" not in density:
+    densities, reading = densities_of(model, density)
+    return model.volumes * densities, {"density_units": reading}
+
+
+def _grade_unit(model: BlockModel, units: str | Mapping[str, str] | None) -> str | None:
+    stated = model.layer.attrs.get("units")
+    if isinstance(units, Mapping):
+        by_value = {name.casefold(): unit for name, unit in units.items()}
+        given = by_value.get(model.value.casefold(), by_value.get(""))
+        if given is None and not stated:
             raise GeogpError(
-                f"--density has none for {listed(lacking)}; give each domain one, "
-                "or a bare number for the others. "
-                "VTK and GSLIB files number their domains."
+                f'--units names {listed(units)}, but the grades are of "{model.value}"; name that.'
             )
-        if unknown:
-            warn(f"--density names {listed(unknown)}, which no block has")
-        values = np.array([*density.values(), density.get("", np.nan)], float)[np.append(own, -1)[codes]]
     else:
-        values = (
-            model.numbers(density, "--density") if isinstance(density, str) else np.full(1, float(density))
+        given = units
+    if given is None:
+        return stated
+    if given.lower() not in _SHARES:
+        raise GeogpError(f'--units is "{given}"; give {listed(_SHARES, "or")}.')
+    if _SHARES.get(str(stated).lower()) in (None, _SHARES[given.lower()]):
+        return given
+    if not isinstance(units, Mapping) or model.value.casefold() not in by_value:
+        raise GeogpError(
+            f'--units is "{given}", but the blocks say that "{model.value}" is in {stated}; leave it out, '
+            f'or overrule them with --units "{model.value}={given}".'
         )
-    if (values <= 0).any() or np.isinf(values).any():
-        raise GeogpError(f"--density is {density}; it must be positive in every block.")
-    return values
+    return given
 
 
 def _round_cutoffs(grades: Floats) -> Floats:

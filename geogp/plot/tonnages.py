@@ -21,7 +21,7 @@ def plot_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figu
     """
     groups = [d for d in table.dims if d != "cutoff"]
     picks = [dict(zip(groups, own)) for own in product(*(table[d].to_numpy() for d in groups))]
-    picks = [pick for pick in picks if table.tonnes.sel(pick).any()][:_MOST_PANELS] or picks[:1]
+    picks = [pick for pick in picks if table.volume.sel(pick).any()][:_MOST_PANELS] or picks[:1]
     across = min(len(picks), 2)
     down = -(-len(picks) // across)
     figure = Figure((8, 5) if across == 1 else (12, 3.6 * down + 0.5), layout="constrained", dpi=120)
@@ -41,10 +41,11 @@ def plot_tonnage(table: xr.Dataset, simulated: xr.Dataset | None = None) -> Figu
 def _draw(left: Axes, table: xr.Dataset, simulated: xr.Dataset | None, group: str) -> None:
     value = table.attrs.get("value", "grade")
     units = f" ({table.grade.units})" if "units" in table.grade.attrs else ""
-    panels = {"tonnes": (left, "C0", "tonnes"), "grade": (left.twinx(), "C3", f"mean {value}{units}")}
+    amount = "tonnes" if "tonnes" in table else "volume"  # Without a density there are no tonnes.
+    panels = {amount: (left, "C0", amount), "grade": (left.twinx(), "C3", f"mean {value}{units}")}
     for name, (panel, colour, label) in panels.items():
         for curve, style in ((table, "o-"), (simulated, "--")):
-            if curve is None:
+            if curve is None or name not in curve:
                 continue
             spread = f"{name}_p10" in curve
             said = "realisations, with 10% to 90%" if spread else "estimates"

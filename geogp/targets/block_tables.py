@@ -1,18 +1,24 @@
 """A block model as a table with `x`, `y`, `z`, `dx`, `dy` and `dz`, which is how sub-blocks are kept."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import axis_attributes, crs_of, with_crs
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.surfaces.regions import Region
+from geogp.coordinates.units import spelled_unit, units_of
 from geogp.runtime.arrays import Floats, Ints, Numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, progress, warn
 from geogp.runtime.threads import chunks
 from geogp.tables import columns
+from geogp.tables.labels import categories, codes_among, flags
 from geogp.targets.grid import Grid, cells_of
 
 SIZES, ANGLES = ("dx", "dy", "dz"), ("azimuth", "dip", "rake")
@@ -29,7 +35,38 @@ def table_of_blocks(grid: Grid, places: Floats, sizes: Floats) -> xr.Dataset:
     angles = zip(ANGLES, grid.placement.rotation if grid.placement else ())
     more = {**dict(zip(SIZES, sizes.T)), **{name: np.full(len(places), angle) for name, angle in angles}}
     table = xr.Dataset(axes | {name: ("block", own) for name, own in more.items()})
+    state_units(table, grid._units or {})
     return with_crs(table.assign_coords(block=np.arange(len(places)) + 1), grid.crs)
+
+
+def state_units(data: xr.Dataset, lengths: Mapping[str, float]) -> None:
+    """Give some of the axes x, y and z their units, from the length of each unit in metres."""
+    for axis, metres in lengths.items():
+        data.variables[axis].attrs["units"] = spelled_unit(metres)
+
+
+def ordered_labels(table: xr.Dataset, name: str) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's place among the labels of a column, or −1; and the labels.
+
+    They keep the order that the column's attribute `flag_labels` states, unless a row has another label.
+    """
+    column = table.variables[name]
+    stated = json.loads(column.attrs.get("flag_labels", "[]"))
+    codes = codes_among(column.to_numpy(), stated)
+    if stated and np.array_equal(codes < 0, pd.isna(column.to_numpy())):
+        return codes, tuple(stated)
+    return categories(table, name)
+
+
+def as_numbers(table: xr.Dataset, name: str) -> tuple[Floats, dict[str, Any]]:
+    """A column as a grid holds it, with its attributes. Labels become codes, with CF's flags."""
+    column = table.variables[name]
+    is_spelled = "flag_labels" in column.attrs and "flag_values" not in column.attrs
+    if column.dtype.kind in "fiub" and not is_spelled:
+        return column.to_numpy(), dict(column.attrs)
+    codes, labels = ordered_labels(table, name)
+    attributes = flags(labels)
+    return np.append(attributes["flag_values"], np.nan)[codes], attributes
 
 
 def sub_blocked(grid: Grid, region: Region, given: Numbers) -> xr.Dataset:
@@ -115,10 +152,13 @@ def as_grid(table: xr.Dataset) -> xr.Dataset:
         cells_of(Grid(centres, tuple(cell), crs_of(table), placement=placement)),
         _rows(first, spans, counts),
     )
+    state_units(data, units_of(table, {axis: axis for axis in "xyz"}, crs_of(table)))
+    layers = {}
     for name in columns.column_names(table):
-        if name not in (*"xyz", *SIZES, *ANGLES) and table[name].dtype.kind in "fiub":
-            data[name] = ("z", "y", "x"), np.append(table[name].to_numpy(), np.nan)[row], table[name].attrs
-    return data.assign_attrs(
+        if name not in (*"xyz", *SIZES, *ANGLES):
+            values, attributes = as_numbers(table, name)
+            layers[name] = ("z", "y", "x"), np.append(values, np.nan)[row], attributes
+    return data.assign(layers).assign_attrs(
         {key: own for key, own in table.attrs.items() if key not in ("block", "featureType")}
     )
 
@@ -136,8 +176,9 @@ def _rows(first: Ints, spans: Ints, counts: Ints) -> Ints:
 def as_rows(data: xr.Dataset, layers: tuple[str, ...]) -> xr.Dataset:
     """The blocks of a grid in 3-D that are not empty."""
     grid, data = Grid.like(data), data.transpose(..., "z", "y", "x")
-    cells = np.flatnonzero(np.any([data[name].notnull() for name in layers], axis=0))
+    variables = {name: data.variables[name] for name in layers}
+    cells = np.flatnonzero(np.any([layer.notnull() for layer in variables.values()], axis=0))
     table = table_of_blocks(grid, grid.places(cells), np.tile(grid.cell, (len(cells), 1)))
     return table.assign(
-        {name: ("block", data[name].to_numpy().ravel()[cells], data[name].attrs) for name in layers}
+        {name: ("block", layer.to_numpy().ravel()[cells], layer.attrs) for name, layer in variables.items()}
     ).assign_attrs(data.attrs)

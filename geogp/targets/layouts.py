@@ -323,7 +323,9 @@ def split_layout(target: GridOrTable, samples: Samples, region: Region, counts: 
         target = Grid.like(target)
     if not isinstance(target, Grid) or samples.schema.clock:
         raise GeogpError("--sub-blocks splits the blocks of a grid, with no --time; give --block, or --like.")
-    table = sub_blocked(replace(target, crs=_cells(target, samples).crs), region, counts)
+    cells = _cells(target, samples)
+    units = units_of(cells.template, {axis: axis for axis in cells.dimensions}, cells.crs)
+    table = sub_blocked(replace(target, crs=cells.crs, _units=units), region, counts)
     sizes = np.column_stack([table[name] for name in SIZES])
     return replace(layout_of(table, samples), placement=target.placement, sizes=sizes, is_split=True)
 

@@ -55,20 +55,25 @@ class Tiles:
     @classmethod
     def of(cls, data: xr.Dataset) -> "Tiles":
         """A finished result. Its layers are the variables that span the most dimensions."""
-        largest = max(data.data_vars.values(), key=lambda variable: variable.ndim, default=None)
+        # A DataArray takes longer to make the more variables there are, so this uses the variables alone.
+        variables = {str(name): data.variables[name] for name in data.data_vars}
+        largest = max(variables.values(), key=lambda variable: variable.ndim, default=None)
         if largest is None or not largest.ndim:
             raise GeogpError("the dataset has no variable with a dimension, so there is nothing to write.")
         if largest.ndim > 1:  # Cells may be empty, and so a grid's layers are floats.
-            whole = [name for name, v in data.items() if v.dims == largest.dims and v.dtype.kind in "iub"]
-            data = data.assign({name: data[name].astype(float) for name in whole})
+            whole = [
+                name for name, v in variables.items() if v.dims == largest.dims and v.dtype.kind in "iub"
+            ]
+            data = data.assign({name: variables[name].astype(float) for name in whole})
         data = data.transpose(*largest.dims, ...)
+        variables = {name: data.variables[name] for name in variables}
         layers = tuple(
-            str(name) for name, v in data.items() if v.dims == largest.dims and v.dtype.kind == "f"
+            name for name, v in variables.items() if v.dims == largest.dims and v.dtype.kind == "f"
         )
 
         def parts() -> Iterator[Tile]:
             for window in windows(largest.shape):
-                yield window, {name: data[name].variable[window].to_numpy() for name in layers}
+                yield window, {name: variables[name][window].to_numpy() for name in layers}
 
         return cls(data, layers, parts)
 
@@ -98,7 +103,7 @@ class Tiles:
                     *(own[some] - cut.start for own, some, cut in zip(picks.values(), inside, window))
                 )
                 for name in self.layers:
-                    kept[name].data[np.ix_(*inside)] = values[name][taken]
+                    kept.variables[name].data[np.ix_(*inside)] = values[name][taken]
                 yield window, values
 
         return replace(self, parts=parts), kept
@@ -112,18 +117,23 @@ class Tiles:
             >>> model.predict_tiles(model.grid(100)).load()["estimate"].shape
             (40, 28)
         """
-        size = sum(self.template[name].nbytes for name in self.layers)
+        size = sum(self.template.variables[name].nbytes for name in self.layers)
         if size > default_budget():
             raise GeogpError(
                 f"the result would take {spelled(size)} of memory; "
                 "pass predict_tiles(...) to geogp.write instead."
             )
-        arrays = {name: np.full_like(self.template[name].data, np.nan, order="C") for name in self.layers}
+        arrays = {
+            name: np.full_like(self.template.variables[name].data, np.nan, order="C") for name in self.layers
+        }
         for window, values in self.parts():
             for name in self.layers:
                 arrays[name][window] = values[name]
         return self.template.assign(
-            {name: self.template[name].copy(deep=False, data=array) for name, array in arrays.items()}
+            {
+                name: self.template.variables[name].copy(deep=False, data=array)
+                for name, array in arrays.items()
+            }
         )
 
 

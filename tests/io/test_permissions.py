@@ -21,7 +21,7 @@ def modes():
 @pytest.fixture
 def run(command, monkeypatch):
     simulated(MODEL, 12).to_csv("in.csv", index=False)
-    os.mkdir("out")
+    Path("out").mkdir()
     monkeypatch.chdir("out")
     umask = os.umask(0o022)
     yield command

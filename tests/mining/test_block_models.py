@@ -192,7 +192,7 @@ def test_tonnes_by_domain_and_class_with_their_densities_and_their_range(run):
     assert found[found["class"] == "near"].volume.sum() == pytest.approx((rows.dx * rows.dy * rows.dz).sum())
     for name in ("r.nc", "r.omf"):
         run("simulate", *JOB, "--rotation", 35, "--count", 5, "--seed", 1, "-o", name)
-        drawn = tonnes(run, name, "--by", "domain", "--units", "g/t").iloc[0]
+        drawn = tonnes(run, name, "--by", "domain", "--density", 2.5).iloc[0]
         assert (
             drawn.volume == pytest.approx(HALF, rel=0.01)
             and drawn.metal_oz_p10 < drawn.metal_oz < drawn.metal_oz_p90

@@ -3,7 +3,6 @@ import pytest
 import xarray as xr
 
 import geogp
-from geogp.runtime.messages import recorded_warnings
 from tests.support import simulated
 
 COORDINATES = {"z": [5.0, 15.0], "y": [30.0, 10.0], "x": [0.0, 5.0]}
@@ -36,13 +35,3 @@ def test_realisations_in_a_geotiff_give_what_they_do_in_memory(tmp_path):
     xr.testing.assert_allclose(
         geogp.tonnage(geogp.read_grid(tmp_path / "members.tif"), 0, 2), geogp.tonnage(members, 0, 2)
     )
-
-
-@pytest.mark.parametrize(("unit", "said"), [(None, "0.07646 in feet"), ("ft", "is 0.07646"), ("m", None)])
-def test_a_density_is_questioned_unless_the_blocks_are_in_metres(unit, said):
-    blocks = xr.Dataset({"estimate": (tuple(COORDINATES), GRADES)}, COORDINATES)
-    for axis in "xyz" if unit else "":
-        blocks[axis].attrs["units"] = unit
-    with recorded_warnings() as warnings:
-        geogp.tonnage(blocks, 0, 2.7)
-    assert [said in text for text in warnings] == [True] * bool(said)

@@ -89,12 +89,11 @@ def test_a_fault_in_one_section_is_said_and_costs_nothing_else(command, monkeypa
 
 
 @pytest.mark.parametrize("ending", [".json", ".HTML"])
-def test_of_two_reports_of_one_kind_the_last_is_written(command, ending):
+def test_two_reports_of_one_kind_are_refused(command, ending):
     write_samples()
     words = "variogram", *KRIGE[1:4], "--fit", "none", "-o", "v.csv"
-    assert "all but the last" in command(*words, "--report", f"a{ending}", "--report", f"b{ending}")
-    assert not Path(f"a{ending}").exists()
-    assert Path(f"b{ending}").read_text(encoding="utf-8")[0] == ("{" if ending == ".json" else "<")
+    assert "at most one page" in command(*words, "--report", f"a{ending}", "--report", f"b{ending}", status=2)
+    assert not list(Path().glob(f"?{ending}"))
 
 
 def test_the_page_is_not_loaded_with_the_commands():

@@ -21,14 +21,14 @@ from geogp.runtime.report import Report
 )
 @option(
     "--density T|LAYER|DOMAIN=T,..",
-    "Tonnes in a unit of volume: a number, a layer, or a number for each domain.",
+    "In t/m³, or tonnes a cubic unit of x: a number, a layer, or a number for each domain.",
 )
 @option(
     "--by LAYER",
     "Add up each label of this layer by itself, such as domain or class. May be repeated.",
     multiple=True,
 )
-@option("--units TEXT", "Unit of the grade, such as % or g/t, for the metal in tonnes and ounces.")
+@option("--units [NAME=]UNIT,..", "Unit of the grade, such as % or g/t, if the blocks do not state it.")
 @option("--samples FILE", "The composites, for --swaths.")
 @option("--value COL", "The composites' column of grades, if the blocks do not name it.")
 @option("--only COL=LABEL[,..]", "Use only the composites with these labels.", multiple=True)
@@ -50,6 +50,7 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
         raise geogp.GeogpError("--swaths and --samples go together; give both.")
     if only and not samples:
         raise geogp.GeogpError("--only picks among --samples; to add up the blocks by a label, use --by.")
+    given_density = density
     with outputs(**table_or_picture(given), inputs=[blocks, samples]) as files:
         with suppress(TypeError, ValueError):
             density = (
@@ -57,6 +58,8 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
                 if "=" in density
                 else float(density)
             )
+        if units and "=" in units:
+            units = named_settings([units])
         model = read_whole_result(blocks)
         table = geogp.tonnage(
             model, cutoff, density, var, by=[name for text in by for name in text.split(",")], units=units
@@ -73,6 +76,7 @@ def tonnage(blocks: str, var: str | None, cutoff: Any, density: Any, **given: An
         if files.page:
             from geogp.report.contents import of_tonnage
 
-            files.write_page(of_tonnage(blocks, table, density, slices))
+            stated = given_density and f"{given_density}, in {table.attrs['density_units']}"
+            files.write_page(of_tonnage(blocks, table, stated, slices))
         rows = table.to_dataframe().reset_index()
         click.echo(rows.to_string(index=False, na_rep="", float_format=figure))

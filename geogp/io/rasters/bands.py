@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,10 +20,12 @@ from geogp.io.missing import Codes, coded
 from geogp.io.rasters.band_times import slice_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
+from geogp.runtime.threads import chunks
 from geogp.targets.grid import MOST_CELLS
 
 # Only formats that hold their own cells: a virtual raster could name any file or address.
 _DRIVERS = ["GTiff", "AAIGrid", "GSAG", "GSBG", "GS7BG", "HFA", "EHdr", "ENVI", "PNG"]
+_CELLS_AT_ONCE = 1 << 22
 # Tags that say how the cells were stored, or sum them up, and so do not hold for what is made from them.
 _OF_THE_FILE = re.compile(
     "AREA_OR_POINT|OVR_|STATISTICS_|NETCDF_|_FillValue|_Unsigned|missing_value|scale_factor|add_offset"
@@ -49,18 +51,37 @@ def opened_raster(file: Path) -> Iterator[Any]:
         ) from None
 
 
-def _read_band(
-    file: Path, band: int, alphas: list[int], codes: list[str], window: tuple[slice, ...]
-) -> np.ndarray:
-    """GDAL's mask is only one of a mask band, the no-data value and alpha of 8 or 16 bits. Here all count."""
-    with opened_raster(file) as raster:
+class _Band(NamedTuple):
+    """How the stored numbers of one band become values."""
+
+    number: int
+    alphas: list[int]  # The numbers of the bands that say which cells are transparent.
+    codes: list[str]  # The values that mean no data.
+    scale: float
+    offset: float
+    has_mask: bool  # Whether more than the no-data value hides cells.
+
+    def decoded(self, values: np.ndarray, raster: Any, spans: Any = None) -> np.ndarray:
+        """GDAL's mask is only one of a mask band, the no-data value and alpha. Here all three count."""
+        missing = coded(values, self.codes)
+        if self.has_mask:
+            missing |= raster.read_masks(self.number, window=spans) == 0
+        for alpha in self.alphas:
+            missing |= ~(raster.read(alpha, window=spans) > 0)
+        values = np.where(missing, np.nan, values.astype(np.result_type(values.dtype, np.float32)))
+        return values * self.scale + self.offset
+
+    def read(self, file: Path, window: tuple[slice, ...]) -> np.ndarray:
         spans = tuple((cut.start, cut.stop) for cut in window)
-        values, nodata = raster.read(band + 1, masked=True, window=spans), raster.nodatavals[band]
-        missing = values.mask | coded(values.data, codes if nodata is None else [*codes, repr(nodata)])
-        for alpha in alphas:
-            missing |= ~(raster.read(alpha + 1, window=spans) > 0)
-        values = np.where(missing, np.nan, values.data.astype(np.result_type(values.dtype, np.float32)))
-        return values * raster.scales[band] + raster.offsets[band]
+        with opened_raster(file) as raster:
+            return self.decoded(raster.read(self.number, window=spans), raster, spans)
+
+
+def _stored_bands(raster: Any, indices: list[int]) -> Iterator[np.ndarray]:
+    """Small bands are read many at once, since each call to rasterio goes through all of a file's bands."""
+    at_once = _CELLS_AT_ONCE // (raster.width * raster.height) if len(set(raster.dtypes)) == 1 else 1
+    for some in chunks(len(indices), max(at_once, 1)):
+        yield from raster.read([k + 1 for k in indices[some]])
 
 
 def _check(raster: Any, file: Path, lazy: bool) -> None:
@@ -77,7 +98,10 @@ def _check(raster: Any, file: Path, lazy: bool) -> None:
             f"{file} holds complex numbers; save their amplitude, or each part, as a raster of its own."
         )
     if pages := len(raster.subdatasets):
-        warn(f"{file} has {counted(pages, 'page')}, and only the first is read")
+        raise GeogpError(
+            f"{file} has {counted(pages, 'page')}, and a grid has one; "
+            f"save the one that you mean, as with gdal_translate GTIFF_DIR:1:{file} page.tif."
+        )
     if any(kind.name == "palette" for kind in raster.colorinterp):
         warn(
             f"{file} has a colour table, so its cells may be classes; "
@@ -128,16 +152,31 @@ def read_bands(file: Path, codes: Codes, lazy: bool) -> xr.Dataset:
         coordinates, dimensions = _place_of_the_map(attributes) | axes, tuple(axes)[::-1]
         if alphas := [band for band, kind in enumerate(raster.colorinterp) if kind.name == "alpha" and band]:
             warn(f"band {alphas[0] + 1} of {file} is alpha, so its transparent cells are taken as empty")
-        for band in (band for band in range(raster.count) if band not in alphas):
-            name = raster.descriptions[band]
-            name = name if name and name not in (*layers, *coordinates, "x", "y") else f"band_{band + 1}"
-            kind, own = np.result_type(raster.dtypes[band], np.float32), _attributes(raster.tags(band + 1))
-            values = lazy_array(
-                raster.shape, kind, partial(_read_band, file, band, alphas, codes.of_values(name))
-            )
-            own |= {"units": raster.units[band]} if raster.units[band] else {}
-            when = slice_of(raster.descriptions[band], raster.tags(band + 1), tags)
-            layers[name] = (dimensions, values if lazy else np.asarray(values), own, {SLICE: when})
+        for axis in ("x", "y") if system is None and "x" in axes else ():
+            if unit := tags.get(f"{axis}#units"):
+                axes[axis].attrs["units"] = unit
+        # rasterio goes through all the bands whenever it is asked for one of these lists.
+        descriptions, kinds, units = raster.descriptions, raster.dtypes, raster.units
+        masks = raster.mask_flag_enums
+        nodata, scales, offsets = raster.nodatavals, raster.scales, raster.offsets
+        indices = [k for k in range(raster.count) if k not in alphas]
+        stored = _stored_bands(raster, indices)
+        for k in indices:
+            name = descriptions[k]
+            if not name or name in layers or name in (*coordinates, "x", "y"):
+                name = f"band_{k + 1}"
+            missing = codes.of_values(name) + ([] if nodata[k] is None else [repr(nodata[k])])
+            # GDAL's mask also takes in what differs from the no-data value by rounding. NaN needs no mask.
+            has_mask = [flag.name for flag in masks[k]] != ["nodata"] or not np.isnan(nodata[k])
+            band = _Band(k + 1, [alpha + 1 for alpha in alphas], missing, scales[k], offsets[k], has_mask)
+            kind = np.result_type(kinds[k], np.float32)
+            if lazy:
+                values = lazy_array(raster.shape, kind, partial(band.read, file))
+            else:
+                values = band.decoded(next(stored), raster).astype(kind, copy=False)
+            band_tags = raster.tags(k + 1)
+            stated = _attributes(band_tags) | ({"units": units[k]} if units[k] else {})
+            layers[name] = (dimensions, values, stated, {SLICE: slice_of(descriptions[k], band_tags, tags)})
     return with_crs(xr.Dataset(layers, coordinates, attributes), system)
 
 

@@ -9,9 +9,10 @@ from pyproj import CRS
 from geogp.coordinates.crs import CRS_NAME, NAMED, crs_of, has_rotated_pole, is_longitude, parse_crs, with_crs
 from geogp.coordinates.grids.degree_pairs import degree_pairs
 from geogp.coordinates.grids.model_grids import TruePlaces
-from geogp.coordinates.grids.raster_axes import marked_axes
+from geogp.coordinates.grids.raster_axes import marked_axes, step_of
 from geogp.coordinates.names import PLANE_NAMES, plain
 from geogp.coordinates.units import factor, length_of, metres_of, plane_unit, spelled_unit
+from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 
 _RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "microradian": 1e-6, "urad": 1e-6}
@@ -26,7 +27,7 @@ def with_its_crs(data: xr.Dataset, file: Path) -> xr.Dataset:
     marks = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
     mappings = [name for name, variable in data.variables.items() if variable.attrs.keys() & marks]
     if not mappings:
-        in_degrees = any(is_longitude(data[name]) for name in data.variables if data[name].ndim == 1)
+        in_degrees = any(is_longitude(data[name]) for name, v in data.variables.items() if v.ndim == 1)
         return with_crs(data, parse_crs("EPSG:4326"), assumed=True) if in_degrees else data
     holders = {
         name: data[name].variable.copy() for name in mappings if name in used or not used & {*mappings}
@@ -61,12 +62,13 @@ def _with_its_pole(data: xr.Dataset, crs: CRS, parameters: dict, name: str, is_u
         corners = data.isel({axes[axis]: [0, -1] for axis in "xy"})
         true, (longitude, latitude) = TruePlaces.of(corners), (corners[own].variable for own in pairs[0])
         east = ((longitude - true.x + 180) % 360 - 180) * np.cos(np.radians(true.y))
-        if {*longitude.dims} == {*true.x.dims} and (
-            misfit := float(np.hypot(east, latitude - true.y).max())
-        ) > _MOST_MISFIT:
-            warn(
+        is_comparable = {*longitude.dims} == {*true.x.dims}
+        misfit = float(np.hypot(east, latitude - true.y).max()) if is_comparable else 0.0
+        half_a_cell = min(abs(step_of(data[axes[axis]]) or 0.0) for axis in "xy") / 2
+        if misfit > max(_MOST_MISFIT, half_a_cell):
+            raise GeogpError(
                 f'"{pairs[0][0]}" and "{pairs[0][1]}" lie up to {misfit:.2g}° from where the rotated pole '
-                f'"{name}" puts the cells; the pole is followed, so remove it if it is wrong'
+                f'"{name}" puts the cells; remove whichever is wrong, as with ncks -C -x -v {name}.'
             )
     return data
 

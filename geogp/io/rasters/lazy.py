@@ -9,15 +9,16 @@ from geogp.coordinates.grids.lazy import lazy_array
 from geogp.runtime.errors import GeogpError
 
 
-def without(layer: xr.DataArray, flagged: Callable[..., np.ndarray | None], lazy: bool) -> xr.DataArray:
+def without(
+    layer: xr.Variable, name: str, flagged: Callable[..., np.ndarray | None], lazy: bool
+) -> xr.Variable:
     """With NaN at the cells that a function of a window and its values flags."""
-    variable = layer.variable
 
     def read(window: tuple[slice, ...]) -> np.ndarray:
         try:
-            values = variable[window].to_numpy()
+            values = layer[window].to_numpy()
         except (OSError, RuntimeError) as error:
-            raise GeogpError(f'cannot read "{layer.name}" ({error}); check that its file is whole.') from None
+            raise GeogpError(f'cannot read "{name}" ({error}); check that its file is whole.') from None
         flags = flagged(window, values)
         return np.where(flags, np.nan, values) if flags is not None and flags.any() else values
 

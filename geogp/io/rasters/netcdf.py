@@ -47,15 +47,23 @@ def open_netcdf(file: Path, codes: Codes, layer: str | None = None, lazy: bool =
                 f"cannot read {file} as {'Zarr' if file.is_dir() else 'NetCDF'} ({error}); "
                 "check that it is whole."
             ) from None
-        for name in map(str, data.variables.keys() - set(data.dims)):
-            is_packed = name in data.data_vars and raw[name].attrs.keys() & {"scale_factor", "add_offset"}
-            own = codes.of_values(name) if is_packed else []  # The caller compares the unpacked values.
-            if (stored := raw[name].variable).ndim and may_have_more(stored, own):
-                data[name] = without(data[name], partial(_missing, stored, own), lazy).variable
-                data[name].attrs = with_unpacked_range(data[name].attrs, stored)
+        data = _masked(data, raw, codes, lazy)
         data = _with_dates(data)
     data.encoding["group"] = group
     return with_its_crs(data, file)
+
+
+def _masked(data: xr.Dataset, raw: xr.Dataset, codes: Codes, lazy: bool) -> xr.Dataset:
+    """Empty the cells that xarray's decoding leaves, though the file or the codes mark them as missing."""
+    masked = {}
+    for name in (str(name) for name in data.variables if name not in data.dims):
+        stored = raw.variables[name]
+        is_packed = name in data.data_vars and stored.attrs.keys() & {"scale_factor", "add_offset"}
+        packed_codes = codes.of_values(name) if is_packed else []  # The caller compares the unpacked values.
+        if stored.ndim and may_have_more(stored, packed_codes):
+            masked[name] = without(data.variables[name], name, partial(_missing, stored, packed_codes), lazy)
+            masked[name].attrs = with_unpacked_range(masked[name].attrs, stored)
+    return data.assign(masked)
 
 
 def _missing(raw: xr.Variable, codes: list[str], window: tuple[slice, ...], _: np.ndarray) -> np.ndarray:
@@ -67,7 +75,10 @@ def _group(file: Path, layer: str | None, lazy: bool) -> tuple[xr.Dataset, str]:
     engine = "zarr" if file.is_dir() and extra("zarr") else "netcdf4"
     opened = xr.open_groups(file, engine=engine, cache=False, **_UNDECODED)
     groups = {path.strip("/"): group for path, group in opened.items()}
-    widest = {path: max((v.ndim for v in own.data_vars.values()), default=0) for path, own in groups.items()}
+    widest = {
+        path: max((group.variables[name].ndim for name in group.data_vars), default=0)
+        for path, group in groups.items()
+    }
     full = [path for path in groups if widest[path] >= min(2, max(widest.values()))]
     wanted = (layer or "").strip("/").lower()
     named = [

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import parse_crs, with_crs
+from geogp.io.descriptions import Description
 from geogp.io.tables.decoding import read_text
 from geogp.io.tables.delimited import text_cells
 from geogp.runtime.errors import GeogpError
@@ -22,8 +23,12 @@ _LINE = r" n{0}=(\d+) {0}mn=(\S+) {0}siz=(\S+)"
 def title_of(file: Path) -> str:
     """The line on which geogp states the grid, the missing value and the CRS; "" in any other file."""
     with file.open("rb") as stream:
-        lines = stream.read(1000).decode("latin-1").splitlines()
-    return next((line for line in lines[: 1 + is_vtk(file)] if re.match(r"geogp[ :]", line)), "")
+        if is_vtk(file):
+            stream.readline()
+        start = stream.read(6)
+        if start not in (b"geogp ", b"geogp:"):
+            return ""
+        return (start + stream.readline()).decode("latin-1").strip()
 
 
 def stated(title: str, key: str) -> str | None:
@@ -60,15 +65,21 @@ def read_gslib_grid(file: Path) -> xr.Dataset:
             for n, at, size in re.findall(_LINE.format(a), title)
         ]
         numbers[numbers == float(stated(title, "missing") or "nan")] = np.nan
-        return _on_cells(lines, dict(zip(cells.names, numbers)), title)
+        grid = _on_cells(lines, dict(zip(cells.names, numbers)), title)
     except ValueError:
         raise GeogpError(
             f"{file} does not hold the grid that its title states; check that it is whole."
         ) from None
+    return _described(grid, stated(title, "columns"), file)
+
+
+def _described(data: xr.Dataset, text: str | None, file: Path) -> xr.Dataset:
+    return Description.from_text(text, file).onto(data) if text else data
 
 
 def read_vtk(file: Path) -> xr.Dataset:
     """A grid, or a table of points."""
+    description = None
     title, header, arrays = title_of(file), dict[str, list[str]](), dict[str, np.ndarray]()
     if not title:
         raise GeogpError(
@@ -78,7 +89,10 @@ def read_vtk(file: Path) -> xr.Dataset:
         with file.open("rb") as stream:
             while line := stream.readline():
                 key, *words = line.decode().split() or [""]
-                if "FIELD" in header and words:
+                if words[-1:] == ["unsigned_char"]:  # The one field of the whole dataset.
+                    description = stream.read(int(words[1])).decode()
+                    del header["FIELD"]
+                elif "FIELD" in header and words:
                     name = unquote(key)
                     arrays[name + "_" * (name in arrays)] = np.frombuffer(
                         stream.read(8 * int(words[1])), ">f8", int(words[1])
@@ -98,13 +112,12 @@ def read_vtk(file: Path) -> xr.Dataset:
             raise ValueError
         if "POINTS" in header:
             crs = stated(title, "crs")
-            return with_crs(
-                as_dataset(pd.DataFrame(arrays, np.arange(len(arrays["x"])) + 1)),
-                parse_crs(crs) if crs else None,
-            )
-        corners = zip(*(map(float, header[key]) for key in ("DIMENSIONS", "ORIGIN", "SPACING")))
-        return _on_cells(
-            [(int(count) - 1, edge + size / 2, size) for count, edge, size in corners], arrays, title
-        )
+            table = as_dataset(pd.DataFrame(arrays, np.arange(len(arrays["x"])) + 1))
+            data = with_crs(table, parse_crs(crs) if crs else None)
+        else:
+            corners = zip(*(map(float, header[key]) for key in ("DIMENSIONS", "ORIGIN", "SPACING")))
+            lines = [(int(count) - 1, edge + size / 2, size) for count, edge, size in corners]
+            data = _on_cells(lines, arrays, title)
     except (ValueError, LookupError):
         raise GeogpError(f"cannot read {file} as VTK; check that it is whole.") from None
+    return _described(data, description, file)

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -17,8 +19,9 @@ _UNDEFINED = re.compile("Undefined (geographic|Cartesian) SRS", re.IGNORECASE)
 _MOST_PARQUET_BYTES = 8_000_000_000
 
 
-def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
-    """A GeoDataFrame, or a DataFrame if the layer has no geometry. Its index counts from 1."""
+@contextmanager
+def _opened(file: Path, layer: str | None) -> Iterator[str]:
+    """Gives the full name of a layer, and turns GDAL's errors in reading it into geogp's."""
     import pyogrio
 
     check_unpacked(file)
@@ -27,15 +30,29 @@ def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
         pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": False})  # Or GDAL writes one beside the input.
         with warnings.catch_warnings(action="ignore"):
             layers = [name for name, _ in pyogrio.list_layers(file) if name != "layer_styles"]
-            layer = one_of(layers, layer, file, "layer")
-            _check_count(pyogrio.read_info(file, layer)["features"], file)
-            table = pyogrio.read_dataframe(file, layer)
+            yield one_of(layers, layer, file, "layer")
     except (RuntimeError, UnicodeError) as error:
         raise GeogpError(
             f"cannot read {file} as features ({error}); check that it, and any companion file, is whole."
         ) from None
     finally:
         pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": sidecars})
+
+
+def layer_metadata(file: Path, layer: str | None) -> dict[str, str]:
+    import pyogrio
+
+    with _opened(file, layer) as name:
+        return pyogrio.read_info(file, name)["layer_metadata"] or {}
+
+
+def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
+    """A GeoDataFrame, or a DataFrame if the layer has no geometry. Its index counts from 1."""
+    import pyogrio
+
+    with _opened(file, layer) as name:
+        _check_count(pyogrio.read_info(file, name)["features"], file)
+        table = pyogrio.read_dataframe(file, name)
     # A GeoPackage must name a CRS, so it has two stand-ins for none. GDAL reads one of them as degrees.
     if "geometry" in table.dtypes.astype(str).values and table.crs and _UNDEFINED.fullmatch(table.crs.name):
         table = table.set_crs(None, allow_override=True)

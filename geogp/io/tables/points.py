@@ -20,6 +20,7 @@ from geogp.io.tables import features
 from geogp.io.tables.block_models import is_vtk, read_vtk, stated, title_of
 from geogp.io.tables.decoding import read_text
 from geogp.io.tables.delimited import text_cells
+from geogp.io.tables.described import with_description
 from geogp.io.tables.places import with_places
 from geogp.io.tables.spelling import typed_columns
 from geogp.io.tables.stations import read_stations
@@ -133,6 +134,7 @@ class Reader:
             form = sheet, self.delimiter, self.decimal, self.encoding, with_text
             data = _as_stated(_from_cells(file, magic in _WORKBOOKS, words, *form), file)
             pyarrow.default_memory_pool().release_unused()  # Arrow would keep what the text took.
+        data = with_description(data, file, sheet)
         data.encoding["source"] = str(path)
         return data
 
@@ -143,11 +145,11 @@ class Reader:
             {*(lookup(data, name) or name for name in spared), *depths_and_angles(data)},
         )
         for name in column_names(data):
-            values = data[name].to_numpy()
+            values = data.variables[name].to_numpy()
             aimed = [code for own, code in codes.aimed if lookup(data, own) == name]
             if values.dtype.kind in "fiu":
                 missing = coded(values, codes.general)
-                if name in spared or "axis" in data[name].attrs:
+                if name in spared or "axis" in data.variables[name].attrs:
                     rest = values[~missing & np.isfinite(values)].astype(float)
                     far = np.abs(values - np.median(rest)) > 2 * np.ptp(rest) if len(rest) else True
                     missing &= far & (values != 0)

@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of
+from geogp.coordinates.units import units_of
 from geogp.io.staging import PathLike
 from geogp.io.tables.points import Reader
 from geogp.io.tables.series import as_series, is_series
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.tables import columns
-from geogp.tables.labels import categories, flags
+from geogp.targets.block_tables import as_numbers, state_units
 from geogp.targets.grid import MOST_CELLS, Grid, cells_of
 
 _MOST_CELLS_A_ROW = 1000
@@ -46,13 +47,16 @@ def _axis(table: xr.Dataset, axis: str, name: str) -> tuple[Floats, float, Ints]
 
 def read_rows(path: PathLike) -> xr.Dataset:
     """Or a series, if the rows are the times of one place."""
-    if is_series(table := Reader().without_codes(Reader().typed(path), ())):
+    table = Reader().without_codes(Reader().typed(path), ())
+    if is_series(table):
         return as_series(table)
     table = columns.locate(table, {})
-    names = columns.marked(table) | ({"z": "z"} if "z" in table.variables else {})
+    height = columns.lookup(table, "z")
+    names = columns.marked(table) | ({"z": height} if height else {})
     centres, sizes, cells = zip(*(_axis(table, axis, name) for axis, name in names.items()))
     grid, dimensions, indices = Grid(centres, sizes, crs_of(table)), list(names)[::-1], list(cells[::-1])
     data = cells_of(grid)
+    state_units(data, units_of(table, names, grid.crs))
     if "time" in table.variables and table.time.dtype.kind in "Mfi":
         times, which = np.unique(table.time, return_inverse=True)
         data, dimensions, indices = data.assign_coords(time=times), ["time", *dimensions], [which, *indices]
@@ -64,12 +68,11 @@ def read_rows(path: PathLike) -> xr.Dataset:
         raise GeogpError(
             f"{path} is a table whose rows are not the cells of one grid; give a raster, or a .nc file."
         )
+    layers = {}
     for name in columns.column_names(table):
         if name not in (*names.values(), *dimensions, *(f"d{axis}" for axis in names)):
-            values, attributes = table[name].to_numpy(), table[name].attrs
-            if values.dtype.kind not in "fiub":
-                codes, labels = categories(table, name)
-                values = np.append((attributes := flags(labels))["flag_values"], np.nan)[codes]
-            data[name] = dimensions, np.full(shape, np.nan), attributes
-            data[name].data[*indices] = values
-    return data
+            values, attributes = as_numbers(table, name)
+            layer = np.full(shape, np.nan)
+            layer[*indices] = values
+            layers[name] = dimensions, layer, attributes
+    return data.assign(layers).assign_attrs(table.attrs)

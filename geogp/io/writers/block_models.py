@@ -10,13 +10,14 @@ import xarray as xr
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.raster_axes import grid_axes, step_of
+from geogp.io.descriptions import Description
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.runtime.version import __version__
-from geogp.tables.columns import marked
+from geogp.tables.columns import column_names, marked
 from geogp.tables.labels import as_label, labels_of
-from geogp.targets.block_tables import as_rows, geometry_of, is_block_table
+from geogp.targets.block_tables import as_numbers, as_rows, geometry_of, is_block_table
 from geogp.targets.tiles import Tiles
 
 _MISSING = -999.0
@@ -25,11 +26,7 @@ _HEXAHEDRON = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (
 
 def _rising(tiles: Tiles, what: str) -> tuple[xr.Dataset, list[tuple[int, float, float]]]:
     """The result in that order; and for a grid the count, first centre and cell size of x, y and z."""
-    data = tiles.load()
-    for name in (name for name in tiles.layers if "flag_meanings" in data[name].attrs):
-        if any(as_label(number) != label for number, label in labels_of(data[name].attrs).items()):
-            meanings = (f"{number:g} is {label}" for number, label in labels_of(data[name].attrs).items())
-            warn(f'{what} holds only numbers, so in "{name}" {listed(meanings, most=200)}')
+    data = _with_codes(tiles.load(), what)
     if len(data.dims) > 1 and Placement.in_data(data):
         data = as_rows(data, tiles.layers)
     if len(data.dims) == 1 and not data[next(iter(data.dims))].attrs.get("axis"):
@@ -46,6 +43,27 @@ def _rising(tiles: Tiles, what: str) -> tuple[xr.Dataset, list[tuple[int, float,
     if len(lines) == 2 and "z" in data.coords:
         lines.append((1, float(data.z), data.z.attrs.get("cell_size", 1.0)))
     return data, lines + [(1, 0.0, 1.0)] * (3 - len(lines))
+
+
+def _with_codes(data: xr.Dataset, what: str) -> xr.Dataset:
+    """The result with a number for each label. The columns of a table that hold text get numbers too."""
+    for name in column_names(data):
+        column = data.variables[name]
+        if column.dtype.kind in "fiub":
+            continue
+        numbers = pd.to_numeric(column.to_numpy(), errors="coerce").astype(float)
+        # Codes for a column of assays with such cells as <0.01 would pass for grades.
+        is_mixed = 0 < np.isfinite(numbers).sum() < pd.notna(column.to_numpy()).sum()
+        if "axis" in column.attrs and column.dtype == object:
+            data[name] = column.dims, numbers, column.attrs
+        elif "flag_labels" in column.attrs or not is_mixed:
+            data[name] = column.dims, *as_numbers(data, name)
+    for key, layer in data.variables.items():
+        meanings = labels_of(layer.attrs) if "flag_meanings" in layer.attrs else {}
+        if any(as_label(number) != label for number, label in meanings.items()):
+            legend = (f"{number:g} is {label}" for number, label in meanings.items())
+            warn(f'{what} holds only numbers, so in "{key}" {listed(legend, most=50)}')
+    return data
 
 
 def _numeric(data: xr.Dataset, what: str) -> pd.DataFrame:
@@ -70,8 +88,9 @@ def write_gslib(tiles: Tiles, path: Path) -> None:
     grid = "".join(
         f" n{a}={n} {a}mn={low:.12g} {a}siz={size:.12g}" for a, (n, low, size) in zip("xyz", lines)
     )
+    description = Description.of(data, with_codes=True).to_text()
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(f"{_title(data)}{grid} missing={missing:g}\n{frame.shape[1]}\n")
+        file.write(f"{_title(data)}{grid} missing={missing:g} columns={description}\n{frame.shape[1]}\n")
         file.writelines(" ".join(str(name).split()) + "\n" for name in frame)
         frame.to_csv(file, sep=" ", header=False, index=False, na_rep=f"{missing:g}", lineterminator="\n")
 
@@ -85,12 +104,15 @@ def write_vtk(tiles: Tiles, path: Path) -> None:
             file.write(f"{header}\n".encode() + (b"" if numbers is None else numbers.tobytes() + b"\n"))
 
         put(f"# vtk DataFile Version 3.0\n{_title(data)}\nBINARY")
+        kind = "STRUCTURED_POINTS" if lines else "UNSTRUCTURED_GRID" if is_block_table(data) else "POLYDATA"
+        # The title may have only 256 characters, so the units and labels are a field of the whole dataset.
+        description = np.frombuffer(Description.of(data, with_codes=True).to_text().encode(), np.uint8)
+        put(f"DATASET {kind}\nFIELD FieldData 1\ncolumns 1 {len(description)} unsigned_char", description)
         if lines:
             axes = zip(*((count + 1, first - size / 2, size) for count, first, size in lines))
-            put("DATASET STRUCTURED_POINTS")
             for key, numbers in zip(("DIMENSIONS", "ORIGIN", "SPACING"), axes):
                 put(" ".join([key, *map(str, numbers)]))
-            layers = {name: data[name].to_numpy().ravel() for name in tiles.layers}
+            layers = {name: data.variables[name].to_numpy().ravel() for name in tiles.layers}
             put(f"CELL_DATA {(size := data[tiles.layers[0]].size)}")
         elif is_block_table(data):
             places, sizes, placement = geometry_of(data)
@@ -101,7 +123,7 @@ def write_vtk(tiles: Tiles, path: Path) -> None:
                 {str(name): own.to_numpy() for name, own in _numeric(data, "a VTK file").items()},
                 len(places),
             )
-            put(f"DATASET UNSTRUCTURED_GRID\nPOINTS {8 * size} double", corners.astype(">f8"))
+            put(f"POINTS {8 * size} double", corners.astype(">f8"))
             put(
                 f"CELLS {size} {9 * size}",
                 np.insert(np.arange(8 * size).reshape(-1, 8), 0, 8, axis=1).astype(">i4"),
@@ -115,7 +137,7 @@ def write_vtk(tiles: Tiles, path: Path) -> None:
             points = np.pad(frame[names].to_numpy(), ((0, 0), (0, 3 - len(names))))
             layers = {str(name): frame[name].to_numpy() for name in frame if name not in names}
             size = len(frame)
-            put(f"DATASET POLYDATA\nPOINTS {size} double", points.astype(">f8"))
+            put(f"POINTS {size} double", points.astype(">f8"))
             put(
                 f"VERTICES {size} {2 * size}", np.column_stack([np.ones(size), np.arange(size)]).astype(">i4")
             )

@@ -9,9 +9,8 @@ import pandas as pd
 from geogp.coordinates.grids.model_grids import TruePlaces, is_model_grid
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.raster_axes import grid_axes
-from geogp.coordinates.units import factor, units_of
+from geogp.io.csv_metadata import unit_columns, write_metadata
 from geogp.io.tables.spelling import FORMULA_STARTS
-from geogp.runtime.messages import warn
 from geogp.tables.columns import TYPED
 from geogp.tables.labels import labels_of
 from geogp.targets.block_tables import as_rows
@@ -41,9 +40,6 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     if len(dimensions) == 2 and dimensions[0] == "time" and not template[dimensions[1]].attrs.get("axis"):
         axes = ("time",)  # The other only numbers a table's rows.
     names = [*axes, *level, *names]
-    units = units_of(template, {axis: axis for axis in "xz" if axis in template.coords and is_grid}, None)
-    if labels and factor(units.get("z"), units.get("x")) != 1:
-        warn("z and x are in different units, which a table's rows do not say; for tonnes, write .nc")
     # The rows of a single level cannot show how thick its blocks are.
     single = [
         name for name in (*axes, *level) if template[name].size == 1 and "cell_size" in template[name].attrs
@@ -52,14 +48,14 @@ def frames(tiles: Tiles, labels: bool = True) -> Iterator[pd.DataFrame]:
     for window, values in tiles.parts():
         part = template.isel(dict(zip(dimensions, window)))
         sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
-        given = {n: part[n].variable.set_dims(sizes).to_numpy() for n in names if n not in values} | values
+        given = {n: part.variables[n].set_dims(sizes).to_numpy() for n in names if n not in values} | values
         frame = pd.DataFrame({name: given[name].ravel() for name in names} | (thickness if labels else {}))
         yield _spelled(frame, tiles) if labels else frame
 
 
 def _spelled(frame: pd.DataFrame, tiles: Tiles) -> pd.DataFrame:
     for name in tiles.layers:
-        if {"flag_values", "flag_meanings"} <= (own := tiles.template[name].attrs).keys():
+        if {"flag_values", "flag_meanings"} <= (own := tiles.template.variables[name].attrs).keys():
             frame[name] = frame[name].map(labels_of(own))
     return frame
 
@@ -99,6 +95,7 @@ def _inert(cell: object) -> object:
 
 
 def write_csv(tiles: Tiles, path: Path) -> None:
+    units, headers = unit_columns(tiles.template), dict[str, str]()
     with path.open("w", encoding="utf-8", newline="") as file:
         done = 0
         for index, frame in enumerate(frames(tiles)):
@@ -108,7 +105,10 @@ def write_csv(tiles: Tiles, path: Path) -> None:
             done += len(frame)
             for name in frame.select_dtypes(exclude=["number", "datetime", "bool"]):
                 frame[name] = frame[name].map(_inert, na_action="ignore")
+            frame = frame.assign(**units)
+            headers = {str(name): str(_inert(name)) for name in frame}
             frame.rename(columns=_inert).to_csv(file, header=index == 0, index=False, lineterminator="\n")
+    write_metadata(tiles.template, headers, path)
 
 
 WRITERS = {".csv": write_csv}

@@ -10,6 +10,7 @@ import pandas as pd
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.grids.model_grids import TruePlaces, is_model_grid
 from geogp.coordinates.grids.raster_axes import grid_axes
+from geogp.io.descriptions import Description
 from geogp.io.writers.csv import frames
 from geogp.runtime.errors import GeogpError
 from geogp.tables.columns import marked
@@ -32,6 +33,7 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
             "a GeoPackage needs x and y, and the result lies on a line; write .csv or .nc instead."
         )
     metadata = {str(key): str(value) for key, value in template.attrs.items()}
+    metadata["columns"] = Description.of(template).to_text()
     # The format keeps some names for itself.
     layer = "layer_" * bool(re.match(r"gpkg|sqlite_|rtree_|\W", path.stem, re.IGNORECASE)) + path.stem
     shapes, done = template.encoding.get(SHAPES), 0
@@ -48,7 +50,8 @@ def write_geopackage(tiles: Tiles, path: Path) -> None:
         try:
             with warnings.catch_warnings(action="ignore"):  # That there is no CRS has been said already.
                 features = geopandas.GeoDataFrame(frame, geometry=points)
-                described = {"dataset_metadata": metadata, "dataset_options": {"VERSION": "1.3"}}
+                described = {"dataset_metadata": metadata, "layer_metadata": metadata}
+                described["dataset_options"] = {"VERSION": "1.3"}
                 pyogrio.write_dataframe(features, path, layer, append=index > 0, **described)
         except RuntimeError as error:
             raise OSError(str(error)) from None

@@ -1,6 +1,7 @@
 """Writing a cloud-optimised GeoTIFF, with one band for each layer, or for each layer and time."""
 
 import glob
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,12 +16,14 @@ from geogp.coordinates.grids.model_grids import warp_of
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.raster_axes import TRANSFORM, grid_axes, is_time, step_of
 from geogp.coordinates.grids.warps import Affine
+from geogp.coordinates.units import spelled_unit, units_of
 from geogp.io.rasters.band_times import band_tags, described_times
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn, watched
 from geogp.targets.tiles import Tiles
 
 _MOST_BANDS = 65_535
+_MOST_BYTES_A_TILE = 16 << 20
 
 
 def write_geotiff(tiles: Tiles, path: Path) -> None:
@@ -30,9 +33,7 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
         warn("a GeoTIFF cannot state a rotated pole, so that is in the .aux.xml file; keep the two together")
     # The cloud-optimised layout can be made only from a finished raster.
     with plain_raster(tiles, path, "a GeoTIFF", takes_times=True) as plain:
-        options: dict[str, Any] = {"driver": "COG", "level": 1, "predictor": "YES", "resampling": "AVERAGE"}
-        if _time_of(tiles):  # That layout would put all the times into each tile.
-            options = {"driver": "GTiff", "zlevel": 1, "predictor": 3, "tiled": "YES", "interleave": "band"}
+        options = _layout(plain, has_times=bool(_time_of(tiles)))
         options |= {"compress": "DEFLATE", "bigtiff": "IF_SAFER", "num_threads": "ALL_CPUS"}
 
         def written() -> int:
@@ -47,6 +48,26 @@ def write_geotiff(tiles: Tiles, path: Path) -> None:
         ):
             rasterio.shutil.copy(plain, path, **options)
         _check_whole(path)
+
+
+def _layout(plain: Path, has_times: bool) -> dict[str, Any]:
+    """GDAL's options for the tiles of the finished file.
+
+    A cloud-optimised tile holds every band, and GDAL keeps several such tiles in memory. So the tiles shrink
+    as the bands grow in number. Beyond that, and for a cube in time, each band has tiles of its own.
+    """
+    import rasterio
+
+    with rasterio.open(plain) as raster:
+        bytes_a_cell, shape = raster.count * np.dtype(raster.dtypes[0]).itemsize, raster.shape
+    sides = [side for side in (512, 256, 128) if side**2 * bytes_a_cell <= _MOST_BYTES_A_TILE]
+    if sides and not has_times:
+        tiling = {"blocksize": sides[0], "resampling": "AVERAGE"}
+        return {"driver": "COG", "level": 1, "predictor": "YES"} | tiling
+    # The sides of a TIFF's tiles are multiples of 16.
+    height, width = (min(256, 16 * math.ceil(cells / 16)) for cells in shape)
+    tiling = {"tiled": "YES", "interleave": "band", "blockxsize": width, "blockysize": height}
+    return {"driver": "GTiff", "zlevel": 1, "predictor": 3} | tiling
 
 
 def _check_whole(path: Path) -> None:
@@ -92,7 +113,7 @@ def plain_raster(tiles: Tiles, path: Path, what: str, takes_times: bool = False)
         raise GeogpError(f"{what} holds {_MOST_BANDS:,} bands, and the result has {len(bands):,}; write .nc.")
     crs, warp = crs_of(template), warp_of(template)
     profile: dict[str, Any] = {"width": len(x), "height": len(y), "count": len(bands), "nodata": np.nan}
-    profile["dtype"] = np.result_type(*(template[name].dtype for name in tiles.layers))
+    profile["dtype"] = np.result_type(*(template.variables[name].dtype for name in tiles.layers))
     # A rotated raster keeps the order of its rows, and any other is north-up.
     width, height = abs(x_step), abs(y_step) * (1 if warp else -1)
     west, top = float(x.min()) - width / 2, float(y.min() if warp else y.max()) - height / 2
@@ -109,10 +130,13 @@ def plain_raster(tiles: Tiles, path: Path, what: str, takes_times: bool = False)
         with rasterio.Env(GDAL_CACHEMAX=64 << 20), warnings.catch_warnings(action="ignore"):
             with rasterio.open(plain, "w", "GTiff", **profile) as raster:
                 raster.update_tags(**_tags(template.attrs | _place_of_the_map(template)), **timed)
+                # Without a CRS the format has no unit. These tags are as GDAL makes them of NetCDF.
+                lengths = {} if crs else units_of(template, {axis: axes[axis] for axis in "xy"}, None)
+                raster.update_tags(**{f"{axis}#units": spelled_unit(unit) for axis, unit in lengths.items()})
                 raster.descriptions = [band.description for band in bands]
-                raster.units = [template[band.layer].attrs.get("units", "") for band in bands]
+                raster.units = [template.variables[band.layer].attrs.get("units", "") for band in bands]
                 for number, band in enumerate(bands, 1):
-                    raster.update_tags(number, **_tags(template[band.layer].attrs) | band.tags)
+                    raster.update_tags(number, **_tags(template.variables[band.layer].attrs) | band.tags)
                 numbers = np.arange(1, len(bands) + 1).reshape(len(tiles.layers), -1)
                 for window, values in tiles.parts():
                     *times, rows, columns = (window[k] for k in order)

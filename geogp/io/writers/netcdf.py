@@ -51,7 +51,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     along = [d for d in frame.dims if d not in (MEMBER, "time")]
     is_table = len(along) == 1 and along[0] != "cutoff" and not frame[along[0]].attrs.get("axis")
     # The only other dimension of a series is that of its bounds.
-    if is_table := is_table and any(along[0] in own.dims for own in template.data_vars.values()):
+    if is_table := is_table and any(along[0] in template.variables[n].dims for n in template.data_vars):
         frame = frame.drop_vars(along, errors="ignore")
         frame.attrs |= (
             {} if MEMBER in frame.dims else {"featureType": "timeSeries" if "time" in frame.dims else "point"}
@@ -83,11 +83,11 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
         with uninterrupted():
             frame.to_netcdf(path, engine="netcdf4")
         with netCDF4.Dataset(path, "a") as file:
+            chunk = tiles.chunk if tiles.layers and template.variables[tiles.layers[0]].size else None
             for name in tiles.layers:
-                layer = template[name]
+                layer = template.variables[name]
                 for dimension in set(layer.dims) - set(file.dimensions):
                     file.createDimension(str(dimension), layer.sizes[dimension])
-                chunk = tiles.chunk if layer.size else None
                 storage: Any = {
                     "compression": "zlib",
                     "complevel": 1,

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from geogp.coordinates.crs import crs_of
+from geogp.coordinates.units import spelled_unit, units_of
 from geogp.io.omf import MAGIC
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
@@ -40,7 +41,7 @@ class _Index(dict[str, Any]):
         length = self._file.write(zlib.compress(values.astype(form).tobytes(), 1))
         return self.add(kind, array={"start": start, "dtype": form, "length": length})
 
-    def data(self, name: str, layer: xr.DataArray, location: str) -> str:
+    def data(self, name: str, layer: xr.Variable, location: str) -> str:
         values, own = layer.to_numpy().ravel(), {"name": name, "description": "", "location": location}
         if "flag_meanings" in layer.attrs:
             meanings = labels_of(layer.attrs)
@@ -97,12 +98,12 @@ def write_omf(tiles: Tiles, path: Path) -> None:
         file.write(bytes(60))
         index, is_grid = _Index(file), set(data.dims) == {*"xyz"}
         element, rest = (_volume if is_grid else _points)(index, data)
-        layers = {str(name): own for name, own in rest.items() if own.ndim == len(data.dims)}
-        units = {
-            str(name): own.attrs["units"]
-            for name, own in data.variables.items()
-            if "units" in own.attrs and (name in layers or is_grid)
-        }
+        layers = {str(name): rest.variables[name] for name in rest.data_vars}
+        layers = {name: layer for name, layer in layers.items() if layer.ndim == len(data.dims)}
+        axes = {axis: axis for axis in "xyz" if axis in data.variables} | columns.marked(data)
+        lengths = {axis: spelled_unit(metres) for axis, metres in units_of(data, axes, crs_of(data)).items()}
+        units = {name: layer.attrs["units"] for name, layer in layers.items() if "units" in layer.attrs}
+        units |= lengths
         kept = {key: data.attrs[key] for key in ("value", "model", "block") if key in data.attrs}
         notes = {"crs": crs.to_wkt() if (crs := crs_of(data)) else None, "units": units, "attributes": kept}
         element |= {"name": path.stem, "description": json.dumps({"geogp": notes}), "color": [70, 130, 180]}
@@ -110,9 +111,11 @@ def write_omf(tiles: Tiles, path: Path) -> None:
             **element,
             data=[index.data(name, own, "cells" if is_grid else "vertices") for name, own in layers.items()],
         )
-        blank = dict.fromkeys(("description", "author", "revision", "units"), "")
+        stated = dict.fromkeys(("description", "author", "revision"), "")
+        # A project has one unit for all its axes.
+        stated["units"] = lengths["x"] if "x" in lengths and len(set(lengths.values())) == 1 else ""
         project, start = (
-            index.add("Project", name=path.stem, elements=[found], origin=[0.0] * 3, **blank),
+            index.add("Project", name=path.stem, elements=[found], origin=[0.0] * 3, **stated),
             file.tell(),
         )
         file.write(json.dumps(index).encode())

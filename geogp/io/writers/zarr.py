@@ -15,17 +15,19 @@ def write_zarr(tiles: Tiles, path: Path) -> None:
     zarr, array, frame = extra("zarr"), extra("dask.array"), template.drop_encoding()
     for name, variable in template.variables.items():
         own = {key: variable.encoding[key] for key in variable.encoding.keys() & BOUNDS}
-        frame[name].attrs |= {key: limits for key, limits in own.items() if limits in frame.variables}
+        frame.variables[name].attrs |= {
+            key: limits for key, limits in own.items() if limits in frame.variables
+        }
         # Times and their bounds must share a unit.
-        frame[name].encoding = {
+        frame.variables[name].encoding = {
             key: variable.encoding[key] for key in variable.encoding.keys() & {"units", "calendar"}
         }
+    layers, chunk = {}, tiles.chunk if tiles.layers else None
     for name in tiles.layers:
-        layer = frame[name]
-        frame[name] = layer.copy(
-            deep=False, data=array.empty(layer.shape, dtype=layer.dtype, chunks=tiles.chunk)
-        )
-        frame[name].attrs = layer.attrs | ({"grid_mapping": mapping} if mapping in frame.coords else {})
+        layer = frame.variables[name]
+        layers[name] = layer.copy(deep=False, data=array.empty(layer.shape, dtype=layer.dtype, chunks=chunk))
+        layers[name].attrs = layer.attrs | ({"grid_mapping": mapping} if mapping in frame.coords else {})
+    frame = frame.assign(layers)
     with warnings.catch_warnings(action="ignore"):
         frame.to_zarr(path, compute=False, zarr_format=2, consolidated=True)
         store = zarr.open_group(path, mode="r+")

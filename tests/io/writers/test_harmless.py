@@ -97,9 +97,8 @@ def test_a_reserved_name_gives_a_legal_layer(project):
 def test_only_a_model_may_be_saved_over_a_model(project, flag):
     project(*MAP, "-o", "a.tif", "--save-model", "m.nc")
     before = Path("m.nc").read_bytes()
-    assert "would overwrite" in project(
-        "predict", "m.nc", "--cell", 25, "-o", "b.tif", flag, "m.nc", status=2
-    )
+    names = ("-o", "m.nc") if flag == "-o" else ("-o", "b.tif", flag, "m.nc")
+    assert "would overwrite" in project("predict", "m.nc", "--cell", 25, *names, status=2)
     assert Path("m.nc").read_bytes() == before
 
 
@@ -136,15 +135,17 @@ def test_tonnes_and_layers_are_the_same_through_every_format(command, ending, se
     np.testing.assert_allclose(
         [*found.x, *found.y, *np.ravel(found.z)], [*blocks.x, *blocks.y, *blocks.z], rtol=1e-11
     )
-    assert ending == "csv" or crs_of(found).to_epsg() == 32632
+    assert crs_of(found).to_epsg() == 32632
 
 
 @pytest.mark.parametrize("ending", GRIDS)
 def test_realisations_give_the_same_tonnes_through_every_format(command, ending):
     members = geogp.fit(TABLE, "value", MODEL).simulate(geogp.Grid.around(TABLE, 25), 3, 0)
     geogp.write(members, f"out.{ending}")
-    command("tonnage", f"out.{ending}", "--cutoff", 5, "-o", "tonnes.csv")
-    assert pd.read_csv("tonnes.csv").metal_p90[0] == pytest.approx(geogp.tonnage(members, 5).metal_p90.item())
+    command("tonnage", f"out.{ending}", "--cutoff", 5, "--density", 2, "-o", "tonnes.csv")
+    assert pd.read_csv("tonnes.csv").metal_p90[0] == pytest.approx(
+        geogp.tonnage(members, 5, 2).metal_p90.item()
+    )
 
 
 @pytest.mark.parametrize("ending", GRIDS[:6])
@@ -164,11 +165,6 @@ def test_heights_in_feet_give_the_volume_in_the_unit_of_the_map(tmp_path, ending
     geogp.write(blocks := model.predict(model.grid([50, 50, 10]).level(50)), tmp_path / f"out.{ending}")
     found = geogp.tonnage(geogp.read_grid(tmp_path / f"out.{ending}"), 0, 1).volume.item()
     assert found == pytest.approx(blocks.estimate.size * 50 * 50 * 3.048)
-
-
-def test_a_density_is_checked_against_blocks_in_feet(caplog):
-    geogp.tonnage(geogp.fit(TABLE, "value", MODEL, crs=2227).predict(geogp.Grid.around(TABLE, 50)), 0, 2.7)
-    assert "2.7 t/m³ is 0.076" in caplog.text
 
 
 @pytest.mark.parametrize("ending", ["tif", "nc", "csv"])
