@@ -225,15 +225,14 @@ def effort_for(
 
 def iterative_plan(job: Job) -> Plan:
     n, forced = float(len(job.points)), job.request.engine == "iterative"
-    rough = job.request.may_be_rough
+    rough = job.request.may_be_rough or job.request.chunk
+    patience = 0 if job.request.chunk else 100 if forced else 10
     reach = (
         n if job.covariance.support is None else min(n, 4 * mean_in_range(job.points, job.covariance) + 4000)
     )
     solve = STEPS * n * reach / 2 / PAIRS
-    effort, variances, summary = effort_for(
-        job, ROUGHLY if rough else 1e-7, 2 * n * reach / FLOPS, 100 if forced else 10
-    )
-    memory = neighbours_plan(job).bytes + 80 * (PROBES + 4) * n
+    effort, variances, summary = effort_for(job, ROUGHLY if rough else 1e-7, 2 * n * reach / FLOPS, patience)
+    memory = neighbours_plan(job).bytes + 80 * (4 if rough else PROBES + 4) * n
 
     def make() -> Engine:
         sets = job.conditioning(3 * NEAR if rough else NEAR)  # A step costs far more than these do.

@@ -26,7 +26,7 @@ from geogp.tables.columns import marked
 from geogp.targets.block_tables import is_block_table
 
 _UNIT, _LABELS, _VALUE = "schema:unitText", "schema:itemListElement", "schema:variableMeasured"
-_CRS, _CHECKSUM = "dc:spatial", "schema:sha256"
+_CRS, _CHECKSUM, _BLOCK = "dc:spatial", "schema:sha256", "schema:size"
 
 
 def unit_columns(result: xr.Dataset) -> dict[str, str]:
@@ -40,11 +40,11 @@ def unit_columns(result: xr.Dataset) -> dict[str, str]:
 
 
 def write_metadata(result: xr.Dataset, headers: Mapping[str, str], file: Path) -> None:
-    """Describe a finished table of places, if it has a unit or a label that its header does not give.
+    """Describe a finished table of places, if it has blocks, or a unit or a label that its header lacks.
 
     `headers` has the text of the header for the name of each column.
     """
-    description, columns, is_needed = Description.of(result), [], False
+    description, columns, is_needed = Description.of(result), [], "block" in result.attrs
     for name, header in headers.items():
         column: dict[str, Any] = {"titles": header}
         if unit := description.unit_of(name):
@@ -60,6 +60,8 @@ def write_metadata(result: xr.Dataset, headers: Mapping[str, str], file: Path) -
     metadata[_CHECKSUM] = _checksum(file)
     if description.value:
         metadata[_VALUE] = description.value
+    if description.block:
+        metadata[_BLOCK] = description.block
     crs = crs_of(result)
     if crs and not is_assumed(result) and not is_model_grid(result):  # Such a grid's rows have true places.
         metadata[_CRS] = crs.to_wkt()
@@ -100,7 +102,7 @@ def _with_sidecar(table: xr.Dataset, file: Path) -> xr.Dataset:
             "so its units and its CRS are not used"
         )
         return table
-    table = Description(metadata.get(_VALUE), units, labels, {}).onto(table)
+    table = Description(metadata.get(_VALUE), units, labels, {}, metadata.get(_BLOCK)).onto(table)
     return with_crs(table, parse_crs(metadata[_CRS])) if _CRS in metadata and not crs_of(table) else table
 
 

@@ -21,6 +21,7 @@ class Description:
     units: dict[str, str]
     labels: dict[str, list[str]]  # In the order in which tables list them, such as the best class first.
     codes: dict[str, list[float]]  # The number that stands for each label, if the file holds numbers.
+    block: str | None = None  # The sizes of the blocks, if the estimates are their means.
 
     @classmethod
     def of(cls, data: xr.Dataset, with_codes: bool = False) -> "Description":
@@ -38,7 +39,7 @@ class Description:
             elif "flag_labels" in attributes:
                 labels[name] = json.loads(attributes["flag_labels"])
         value = data.attrs.get("value")
-        return cls(None if value is None else str(value), units, labels, codes)
+        return cls(None if value is None else str(value), units, labels, codes, data.attrs.get("block"))
 
     def to_text(self) -> str:
         """JSON in ASCII with no blank, so that it is one word of a title."""
@@ -53,6 +54,7 @@ class Description:
                 {name: str(unit) for name, unit in fields["units"].items()},
                 {name: list(map(str, labels)) for name, labels in fields["labels"].items()},
                 {name: list(map(float, codes)) for name, codes in fields["codes"].items()},
+                fields["block"],
             )
         except (ValueError, LookupError, TypeError, AttributeError):
             raise GeogpError(
@@ -67,6 +69,8 @@ class Description:
         data = data.copy()
         if self.value:
             data.attrs["value"] = self.value
+        if self.block:
+            data.attrs["block"] = self.block
         for key, variable in data.variables.items():
             name = str(key)
             if unit := self.unit_of(name):

@@ -1,127 +1,81 @@
 """Filling a grid that is larger than memory: in overlapping chunks, under one model."""
 
 import itertools
+import math
+from collections import Counter
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
 from geogp.coordinates.grids.grid_frames import GridFrame
 from geogp.coordinates.grids.model_grids import with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, series_dimension
 from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance.kernels import Kernel, Noise, structures
+from geogp.engines.request import Request
 from geogp.inference.predictive.stated import Stated
+from geogp.models.prediction.impossible import impossible, warn_of_impossible
+from geogp.rasters.chunk_filler import BYTES_A_SAMPLE, Filler, Source
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.filling import FillOptions, domain_of, elsewhere, fill, fill_within, values_of
+from geogp.rasters.filling import (
+    NO_GAP,
+    distances_of,
+    domain_of,
+    fill,
+    gridded_of,
+    values_of,
+    warn_of_dropped,
+    warn_of_unfilled,
+)
 from geogp.rasters.intensity_noise import gain_and_floor
+from geogp.rasters.kriging.gaps import MOST_TRIAL_CELLS
+from geogp.rasters.kriging.gridded import GridModel
+from geogp.rasters.kriging.overview import Overview
+from geogp.rasters.learning import checked_model, learned_model, with_local_directions
+from geogp.rasters.options import FillOptions
 from geogp.rasters.regridding import Regridded
-from geogp.rasters.results import coordinates_of, warn_of_others
+from geogp.rasters.results import keep_valid, template_of, warn_of_others, warn_of_valid_range
+from geogp.rasters.survey import Survey, survey_of
 from geogp.runtime import tasks
-from geogp.runtime.arrays import Flags, Floats
-from geogp.runtime.memory import default_budget, parse_size
-from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.arrays import Floats
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.memory import default_budget, parse_size, spelled
+from geogp.runtime.messages import counted, muted, note, progress, recorded_warnings, warn
 from geogp.runtime.phases import timed
 from geogp.runtime.report import Report
 from geogp.samples.drift import split_drift
 from geogp.targets.tiles import Tiles, Window
 
-_BYTES_A_CELL, _RESERVE = 1700, 40e6
+_RESERVE, _LEAST_BUDGET = 40e6, 14e6
 _FEWEST_CELLS, _MOST_CELLS = 4000, 2_000_000
-_FEWEST_USED = 500
+_MOST_IN_OVERVIEW = 10_000
+_LEARNING_BYTES_A_CELL, _LEARNING_BYTES_A_SAMPLE = 40, 300
 _BUSY = 40  # The time of a chunk with gaps, over that of one without.
-_UNUSED = 0.05  # The memory of a cell that is only read, as a share of that of one that is used.
 _LAYERS = ("estimate", "variance")
 
 
 def fits(grid: Raster, var: str | None, memory: str | float | None) -> bool:
     """A series is never cut: its chunks would be a few times long."""
     layer = layer_of(cube_unless_named(grid, var), var)
-    return layer.size <= _room(memory) or bool(series_dimension(layer)) or Cube.of(layer).is_series
+    return layer.size <= _room(_budget(memory)) or bool(series_dimension(layer)) or Cube.of(layer).is_series
 
 
-def _room(memory: str | float | None) -> float:
-    budget = default_budget() if memory is None else parse_size(memory)
-    return max(max(budget - _RESERVE, budget / 2) / _BYTES_A_CELL, _FEWEST_CELLS)
+def _budget(memory: str | float | None) -> float:
+    return default_budget() if memory is None else parse_size(memory)
 
 
-@dataclass(frozen=True)
-class _Piece:
-    core: Window  # Among the cells that it gives.
-    data: xr.Dataset
-    wanted: Flags
-    used: Flags  # The observed cells that bear on those.
-    like: xr.DataArray | None  # The cells that it gives, if they are not the ones that were read.
+def _room(budget: float) -> float:
+    """The number of cells that can be filled at once."""
+    return max(max(budget - _RESERVE, budget / 2) / BYTES_A_SAMPLE, _FEWEST_CELLS)
 
 
-@dataclass(frozen=True, eq=False)
-class _Source:
-    data: xr.Dataset
-    var: str
-    chunks: Chunks  # Of the result.
-    domain: xr.Variable  # On the map.
-    reach: tuple[int, ...] | None = None  # If the observed cells stay as they are: how many a gap sees.
-
-    def inside(self, window: Window) -> xr.Variable:
-        return self.domain.isel(self.chunks.to_read(window), missing_dims="ignore")
-
-    def read(self, core: Window) -> tuple[xr.Dataset, Flags]:
-        """A chunk with its overlap, and which of its cells are in the domain."""
-        own = self.data.isel(self.chunks.to_read(window := self.chunks.widened(core))).load()
-        return own, self.inside(window).set_dims(own[self.var].sizes).to_numpy()
-
-    def piece(self, core: Window) -> _Piece:
-        (own, wanted), window = self.read(core), self.chunks.widened(core)
-        used, core = np.isfinite(own[self.var].to_numpy()), relative(core, window)
-        if isinstance(self.chunks, Regridded):
-            return _Piece(core, own, wanted, used, self.chunks.cube.layer[window])
-        near = np.zeros_like(used)
-        near[tuple(slice(cut.start, cut.stop + 1) for cut in core)] = True
-        wanted = wanted & near & ~used
-        if self.reach and (close := used & ndimage.maximum_filter(wanted, self.reach)).sum() >= _FEWEST_USED:
-            used = close
-        return _Piece(core, own, wanted, used, None)
-
-
-@dataclass(frozen=True, eq=False)
-class _Filler:
-    var: str
-    model: str
-    frame: GridFrame
-    options: FillOptions
-    fallback: tuple[float, float]  # The mean and variance of a gap that has nothing in its chunk.
-
-    def filled(self, piece: _Piece) -> tuple[Floats, int]:
-        """Both layers on all the cells that the piece gives, and how many had nothing to go by."""
-        layer, wanted, used = piece.data[self.var], piece.wanted, piece.used
-        if not used.any():
-            if piece.like is not None:
-                cube = Cube.of(layer_of(piece.data, self.var), self.frame.axes.beyond_the_map)
-                canvas = elsewhere(
-                    cube, cube.array(layer.copy(data=wanted)) > 0, piece.like, self.options.mask
-                )
-                wanted = canvas.cube.restored(canvas.wanted).to_numpy()
-            return np.array([np.where(wanted, number, np.nan) for number in self.fallback]), int(
-                wanted[piece.core].sum()
-            )
-        values = layer.to_numpy()
-        data = piece.data.assign({self.var: layer.copy(data=np.where(used, values, np.nan))})
-        with muted(warnings=True):
-            options = self.options._replace(like=piece.like)
-            found = fill_within(data, self.var, self.model, options, self.frame, layer.copy(data=wanted))
-        layers, unused = np.array([found.estimate, found.variance]), np.isfinite(values) & ~used
-        return np.where(unused, [values, 0 * values], layers) if unused.any() else layers, 0
-
-    def share(self, piece: _Piece) -> float:
-        """Of the memory that a whole chunk may take."""
-        return (
-            (piece.used.sum() + _UNUSED * piece.used.size) * _BYTES_A_CELL / cast(float, self.options.memory)
-        )
+def _as_option(budget: float) -> str:
+    return f"--memory {math.ceil(budget / 1e6)}MB"
 
 
 def fill_tiles(
@@ -142,91 +96,174 @@ def fill_tiles(
     grid = with_degrees(cube_unless_named(grid, var))
     if series_dimension(grid):
         return Tiles.of(fill(grid, var, model, **options))
-    cube, given = Cube.of(layer := layer_of(grid, var)), FillOptions(**options)
-    var, room, like = str(layer.name or "value"), _room(given.memory), given.like
-    data = grid if isinstance(grid, xr.Dataset) else layer.to_dataset(name=var)
+    layer, given = layer_of(grid, var), FillOptions(**options)
+    cube, stated = Cube.of(layer), checked_model(model, given)
+    var, frame = str(layer.name or "value"), cube.frame()
+    room = min(_room(_budget(given.memory)), _MOST_CELLS)
+    budget = max(_budget(given.memory), _LEAST_BUDGET)
+    request = Request.of({"engine": given.engine, "memory": budget})
+    chunks = Chunks(cube, room)
+    thin = int(min(room, _MOST_IN_OVERVIEW))
+    result_chunks = chunks if given.like is None else Regridded(chunks, given.like)
+    with recorded_warnings() as warnings:
+        warn_of_others(grid, layer)
+        data, given = _needed(grid, cube, var, given)
+        if isinstance(given.noise, str):  # One law, from a share of every chunk.
+            pieces = (values_of(Cube.of(layer[core])) for core in chunks.cores)
+            with muted(warnings=True):
+                law = gain_and_floor(given.noise, pieces, 1 + layer.size // int(5 * room))
+            given = given._replace(noise=law)
+        survey = survey_of(data, var, chunks, given, frame, thin)
+        warn_of_dropped(survey.dropped)
+        domain = domain_of(cube, survey.seen, given.mask, given.holes_only)
+        source = Source(data, var, chunks, result_chunks, domain)
+        chosen = _learned(source, survey, stated, given, frame, request)
+        if stated.kernel is None and not np.ptp(survey.extremes):  # A flat grid has no use for these.
+            given = given._replace(drift=None, mean=None, noise=None, error=None)
+            survey = survey_of(data, var, chunks, given, frame, thin)
+        busy = _busy(source, survey, chosen, given)
+        if not any(busy):
+            warn(NO_GAP)
+    note(f"the grid does not fit --memory, so it is filled in {len(busy):,} overlapping chunks")
+    chunk_options = given._replace(like=None, mask=None if given.like is None else given.mask)
+    chunk_request = replace(request, chunk=True)
+    overview = Overview.of(survey.overview, chosen, chunk_request)
+    reach = tuple(2 * chunks.margins[dimension] + 1 for dimension in cube.dimensions.values())
+    filler = Filler(var, chosen, frame, chunk_options, chunk_request, overview, reach)
+
+    # One chunk is filled now, so that the report can name its engine, and so that errors come early.
+    first = np.argmax(busy) if given.like is not None else np.argmax(_worth(survey) * busy)
+    engine = filler.filled(source.piece(result_chunks.cores[int(first)])).report
+    report = engine | chosen.findings | Report(model=str(Stated(chosen.kernel, chosen.form)))
+    report |= Report(engine=engine.engine or "", reason=engine.reason or "", exact=False, log_likelihood=None)
+    report |= Report(samples=int(survey.observed.sum()), dropped=survey.dropped, chunks=len(busy))
+    law_used = None if given.noise is None else gain_and_floor(given.noise, [])
+    report |= Report(noise=law_used, distances=distances_of(frame, cube))
+    report = report.finished(warnings)
+    extremes = _standing_for(layer, survey.extremes)
+    template = template_of(result_chunks.cube, grid, given.like, extremes, report)
+
+    def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
+        findings = yield from _parts(source, filler, busy, extremes, template["estimate"].dtype)
+        template.attrs["report"] = (report | findings).to_json()
+
+    return Tiles(template, _LAYERS, parts, result_chunks.sizes)
+
+
+def _needed(grid: Raster, cube: Cube, var: str, given: FillOptions) -> tuple[xr.Dataset, FillOptions]:
+    """The variables that a chunk reads. A raster of errors on the same grid becomes one of them."""
+    data = grid if isinstance(grid, xr.Dataset) else cube.layer.to_dataset(name=var)
     errors = None if isinstance(given.error, str | None) else layer_of(given.error, None, "--error")
     if errors is not None and is_aligned(errors, cube):
         data, given = data.assign({f"{var} error": errors.variable}), given._replace(error=f"{var} error")
-    warn_of_others(grid, layer)
     needed = {var, str(given.error), *split_drift(given.drift)[1]}
-    data = data.drop_vars([name for name in data.data_vars if name not in needed])
-    chunks = Chunks(cube, min(room, _MOST_CELLS))
-    seen, observed, gaps = chunks.survey()
-    domain = domain_of(cube, seen, given.mask, given.holes_only)[np.ix_(*map(np.argsort, cube.orders[:2]))]
-    source = _Source(data, var, chunks, xr.Variable(chunks.plane, domain))
-    given = given._replace(
-        like=None, mask=None if like is None else given.mask, memory=max(room * _BYTES_A_CELL, 1e7)
-    )
-    if isinstance(given.noise, str):  # One law, from a share of every chunk.
-        pieces = (values_of(Cube.of(layer[core])) for core in chunks.cores)
-        with muted(warnings=True):
-            given = given._replace(noise=gain_and_floor(given.noise, pieces, 1 + layer.size // int(5 * room)))
+    return data.drop_vars([name for name in data.data_vars if name not in needed]), given
 
-    # The model comes from a chunk that has much to learn from, and gaps to be judged by.
-    lesson, inside = source.read(
-        chunks.cores[int(np.argmax(np.minimum(observed, 4 * gaps) + 1e-9 * observed))]
-    )
-    frame = cube.frame()
-    first = fill_within(lesson, var, model, given, frame, lesson[var].copy(data=inside))
-    report, values = Report.of(first), lesson[var].astype(float)
-    kernel = cast(Kernel, Stated.of(report.model).kernel)
-    noisy = any(isinstance(part, Noise) for part in structures(kernel))
-    plain = like is given.error is None and not (given.denoise or given.noise or noisy)
-    fallback = float(values.mean()), float(values.var())
-    filler = _Filler(
-        var,
-        str(report.model),
-        frame,
-        given._replace(transform=None, variance=None, anisotropy=None),
-        fallback,
-    )
-    source = replace(source, reach=chunks.reach if plain else None)
-    if like is not None:
-        source = replace(source, chunks=(chunks := Regridded(chunks, like)))
-    busy = [
-        not plain or (gaps[k] > 0 and bool(source.inside(core).any())) for k, core in enumerate(chunks.cores)
-    ]
 
-    shape, dimensions = chunks.cube.layer.shape, chunks.cube.layer.dims
-    empty = np.broadcast_to(np.array(np.nan, first.estimate.dtype), shape)
-    template = coordinates_of(chunks.cube, grid, like)
-    template = template.assign({name: (dimensions, empty, first[name].attrs) for name in _LAYERS})
-    report |= Report(exact=False, samples=int(observed.sum()), chunks=len(busy), log_likelihood=None)
-    template.attrs = first.attrs | {"report": report.to_json()}
-    warn(
-        f"the grid does not fit --memory, so it is filled in {len(busy):,} overlapping chunks, "
-        "with the model of one"
-    )
+def _standing_for(layer: xr.DataArray, extremes: Floats) -> xr.DataArray:
+    """A layer of two cells, with the description and the range of values of the whole one."""
+    small = xr.DataArray(extremes.astype(layer.dtype), name=layer.name, attrs=layer.attrs)
+    small.encoding = layer.encoding
+    return small
 
-    def parts() -> Iterator[tuple[Window, dict[str, Floats]]]:
-        findings = yield from _parts(source, filler, busy, empty.dtype)
-        template.attrs["report"] = (report | findings).to_json()
 
-    return Tiles(template, _LAYERS, parts, chunks.sizes)
+def _worth(survey: Survey) -> Floats:
+    """For each core, how much there is to learn from it: it needs values that vary, and gaps to judge by."""
+    worth = np.minimum(survey.observed, 4 * survey.gaps) + 1e-9 * survey.observed
+    return np.asarray(np.where(survey.varies, worth, 1e-20 * survey.observed) + 1e-30)
+
+
+def _learned(
+    source: Source, survey: Survey, stated: Stated, given: FillOptions, frame: GridFrame, request: Request
+) -> GridModel:
+    """Learn as for a grid in memory, which takes far less room than kriging it; or else from one chunk."""
+    chunks, layer = source.chunks, source.chunks.cube.layer
+    samples = min(int(survey.observed.sum()), MOST_TRIAL_CELLS)
+    needed = _LEARNING_BYTES_A_CELL * layer.size + _LEARNING_BYTES_A_SAMPLE * samples
+    is_whole = needed <= request.memory
+    read = dict.fromkeys(layer.dims, slice(None))
+    if not is_whole:
+        read = chunks.to_read(chunks.cores[int(np.argmax(_worth(survey)))])
+        if survey.codes:
+            warn(f"took {counted(survey.codes, 'cell')} in all as empty, for a code or for lack of a place")
+    piece = source.part(read)
+    cube, data, _, _ = gridded_of(piece.data, source.var, given, frame)
+    if stated.kernel is None and data.is_flat and np.ptp(survey.extremes):
+        raise GeogpError(
+            "no chunk of the grid has values that vary, so none can show a model; "
+            f"give a --model with every value, or {_as_option(needed)}."
+        )
+    gaps = cube.from_map(piece.domain) & cube.placed() & np.isnan(data.values)
+    data, chosen = learned_model(cube, data, gaps, stated, given, request)
+    targets_a_cell = source.result_chunks.cube.layer.size / layer.size
+    if given.like is None and not given.denoise and not gaps.any():
+        targets_a_cell = 0.0
+    chosen = with_local_directions(data, gaps, chosen, stated, given, targets_a_cell)
+    is_learned = chosen.findings.learning or replace(chosen.form, limits=stated.form.limits) != stated.form
+    if is_learned and not is_whole:
+        warn(
+            f"the model is learned from one chunk, since the whole grid would need {spelled(needed)}, "
+            f"so the map may differ from the one that {_as_option(needed)} gives; --model fixes the model"
+        )
+    return chosen
+
+
+def _busy(source: Source, survey: Survey, model: GridModel, given: FillOptions) -> list[bool]:
+    """For each core of the result, whether it is more than a copy of the grid."""
+    has_noise = given.error is not None or given.noise is not None
+    has_noise |= any(isinstance(part, Noise) for part in structures(model.kernel))
+    if given.like is not None or given.denoise or has_noise or survey.codes:
+        return [True] * len(source.result_chunks.cores)
+    chunks, cube = source.chunks, source.chunks.cube
+    domain = xr.Variable(chunks.plane, source.domain[np.ix_(*map(np.argsort, cube.orders[:2]))])
+    # Each cell of the map that is never observed, and lies outside, is empty in every slice of a core.
+    unseen = xr.Variable(chunks.plane, ~survey.seen[np.ix_(*map(np.argsort, cube.orders[:2]))])
+    outside, busy = unseen & ~domain, []
+    for core, gaps in zip(chunks.cores, survey.gaps, strict=True):
+        cuts = dict(zip(cube.layer.dims, core, strict=True))
+        slices = math.prod(cut.stop - cut.start for d, cut in cuts.items() if d not in chunks.plane)
+        on_map = {d: cuts[d] for d in chunks.plane}
+        busy.append(bool(gaps and gaps > slices * outside[on_map].data.sum() and domain[on_map].data.any()))
+    return busy
 
 
 def _parts(
-    source: _Source, filler: _Filler, busy: list[bool], dtype: np.dtype
+    source: Source, filler: Filler, busy: list[bool], extremes: xr.DataArray, dtype: np.dtype
 ) -> Generator[tuple[Window, dict[str, Floats]], None, Report]:
     """Each strip of chunks in turn; and at the end, what the report lacks."""
-    chunks, filled, blind, flags = source.chunks, 0, 0, iter(busy)
-    seams, pieces = Seams(chunks.cube.layer.shape), map(source.piece, itertools.compress(chunks.cores, busy))
-    # Only this thread may read a raster of drift.
-    share = filler.share if source.reach and not filler.options.drift else None
-    results = timed("predicting", tasks.each(filler, "filled", pieces, share))
+    chunks = source.result_chunks
+    seams = Seams(chunks.cube.layer.shape)
+    pieces = (source.piece(core) for core in itertools.compress(chunks.cores, busy))
+    # Only this thread may read a raster of drift or of errors.
+    reads_rasters = filler.options.drift or not isinstance(filler.options.error, str | None)
+    results = timed(
+        "predicting", tasks.each(filler, "filled", pieces, None if reads_rasters else filler.share)
+    )
+    done, filled, unfilled, beyond, impossibles = 0, 0, 0, 0, Counter[tuple[str, int]]()
     with progress("filling", _BUSY * sum(busy) + len(busy)) as bar:
         for strip, cores in chunks.strips():
             known = chunks.cube.layer.variable[strip].to_numpy()
             layers = np.array([known, 0 * known], dtype)
-            for core in cores:
-                if flag := next(flags):
-                    (found, unseen), read = next(results), chunks.widened(core)
-                    seams.compare(core, read, found)
-                    layers[:, *relative(core, strip)], blind = found[:, *relative(core, read)], blind + unseen
-                bar.update(1 + _BUSY * flag)
-            filled += int((np.isfinite(layers[0]) & np.isnan(known)).sum())
-            yield strip, dict(zip(_LAYERS, layers))
-    if blind:
-        warn(f"with no observed cell in their chunk, {counted(blind, 'gap')} took the mean; raise --memory")
-    return Report(filled=filled, seams=seams.concluded())
+            flags = busy[done : done + len(cores)]
+            done += len(cores)
+            busy_cores = itertools.compress(cores, flags)
+            for core, found in zip(busy_cores, itertools.islice(results, sum(flags)), strict=True):
+                window = chunks.widened(core)
+                seams.compare(core, window, np.where(found.predicted, found.layers, 0.0))
+                cut = relative(core, window)
+                estimate, predicted = found.layers[0][cut], found.predicted[cut]
+                filled += int(predicted.sum())
+                unfilled += int((found.wanted[cut] & ~predicted).sum())
+                if not filler.model.form.limits:
+                    impossibles += impossible({"estimate": estimate[predicted]}, extremes.to_numpy())
+                beyond += keep_valid(estimate, extremes)
+                layers[:, *relative(core, strip)] = found.layers[:, *cut]
+                bar.update(_BUSY)
+            bar.update(len(cores))
+            yield strip, {"estimate": layers[0], "variance": layers[1]}
+    warn_of_unfilled(unfilled)
+    warn_of_impossible(impossibles, "the grid", filled)
+    warn_of_valid_range(beyond, extremes)
+    at_once = _RESERVE + BYTES_A_SAMPLE * source.chunks.cube.layer.size
+    remedy = f"more memory helps, and {_as_option(at_once)} fills the grid at once"
+    return Report(filled=filled, seams=seams.concluded(remedy))

@@ -2,29 +2,31 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
+from scipy import ndimage
 
 from geogp.rasters.cube import Cube
 from geogp.runtime.arrays import Flags, Floats, Ints
-from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, progress, warn
+from geogp.runtime.messages import counted, warn
 from geogp.runtime.threads import chunks
 from geogp.targets.tiles import CELLS_A_TILE, Window
 
 _OVERLAP_ON_THE_MAP, _OVERLAP_BEYOND, _SLICES = 12, 2, 12
 _PROBES = 300
+TOLERANCE = 0.1  # The share of a standard deviation by which chunks may change an estimate.
 
 
 def relative(inner: Window, outer: Window) -> Window:
-    return tuple(slice(cut.start - rest.start, cut.stop - rest.start) for cut, rest in zip(inner, outer))
+    return tuple(
+        slice(cut.start - rest.start, cut.stop - rest.start) for cut, rest in zip(inner, outer, strict=True)
+    )
 
 
 class Chunks:
-    """The `cores` cover the cube. With its overlap, each has at most so many `cells`."""
+    """The `cores` cover the cube. With its `margins`, each has at most so many `cells`."""
 
     def __init__(self, cube: Cube, cells: float) -> None:
         self.cube, layer, self.plane = cube, cube.layer, list(cube.dimensions.values())[:2]
@@ -34,8 +36,8 @@ class Chunks:
             overlap = min(_OVERLAP_ON_THE_MAP, most // 6) if d in self.plane else _OVERLAP_BEYOND
             found[d] = (layer.sizes[d] if layer.sizes[d] <= most else max(most - 2 * overlap, 1)), overlap
             cells /= min(most, layer.sizes[d])
-        self.sizes, self._overlaps = zip(*(found[d] for d in layer.dims))
-        self.reach = tuple(2 * overlap + 1 for overlap in self._overlaps)
+        self.sizes = tuple(found[d][0] for d in layer.dims)
+        self.margins = {d: found[d][1] for d in layer.dims}
 
     @property
     def cores(self) -> list[Window]:
@@ -51,32 +53,33 @@ class Chunks:
 
     def to_read(self, window: Window) -> dict[Any, Any]:
         """The cells of the grid that give this window of the result, by dimension."""
-        return dict(zip(self.cube.layer.dims, window))
+        cuts = dict(zip(self.cube.layer.dims, window, strict=True))
+        axes = zip(self.cube.dimensions.values(), self.cube.orders, strict=True)
+        return self.around([np.argsort(order)[cuts[dimension]] for dimension, order in axes])
+
+    def around(self, indices: Sequence[Ints]) -> dict[Any, Any]:
+        """By dimension, the cells within the margin of these indices along the cube's rising axes."""
+        found: dict[Any, Any] = {d: slice(0, 1) for d in self.cube.layer.dims}
+        axes = zip(self.cube.dimensions.items(), self.cube.orders, indices, strict=True)
+        for (axis, dimension), order, wanted in axes:
+            near: Flags = np.zeros(len(order), bool)
+            near[wanted] = True
+            near[0] |= not near.any()
+            mode = "wrap" if axis == "x" and self.cube.wraps else "constant"
+            cells = np.sort(order[ndimage.maximum_filter1d(near, 2 * self.margins[dimension] + 1, mode=mode)])
+            is_run = cells[-1] - cells[0] + 1 == len(cells)
+            found[dimension] = slice(int(cells[0]), int(cells[-1]) + 1) if is_run else cells
+        return found
+
+    def indices_of(self, part: Cube, read: dict[Any, Any]) -> tuple[Ints, ...]:
+        """Along each rising axis, the indices in the whole cube of the cells of a part that was `read`."""
+        axes = zip(self.cube.dimensions.values(), self.cube.orders, part.orders, strict=True)
+        return tuple(np.argsort(order)[read[dimension]][inner] for dimension, order, inner in axes)
 
     def widened(self, core: Window) -> Window:
-        return tuple(
-            slice(max(cut.start - more, 0), min(cut.stop + more, n))
-            for cut, more, n in zip(core, self._overlaps, self.cube.layer.shape)
-        )
-
-    def survey(self) -> tuple[Flags, Ints, Ints]:
-        """Which cells of the map are ever observed; and each core's count of observed cells, and of gaps."""
-        layer, counts = self.cube.layer, list[tuple[Any, Any]]()
-        seen = xr.Variable(self.plane, np.zeros(self.cube.shape[:2], bool))
-        with progress("reading", len(self.cores)) as bar:
-            for strip, cores in self.strips():
-                observed, cuts = (
-                    layer.variable[strip].notnull(),
-                    {d: self.to_read(strip)[d] for d in self.plane},
-                )
-                seen[cuts] = seen[cuts] | observed.any([d for d in layer.dims if d not in self.plane])
-                for flags in (observed.data[relative(core, strip)] for core in cores):
-                    counts.append((count := np.count_nonzero(flags), flags.size - count))
-                bar.update(len(cores))
-        known, gaps = np.transpose(counts)
-        if not known.any():
-            raise GeogpError("the grid has no observed cell to fill from; check --var and --nodata.")
-        return seen.to_numpy()[np.ix_(*self.cube.orders[:2])], known, gaps
+        """With one more cell on each side, where the seams are."""
+        cuts = zip(core, self.cube.layer.shape, strict=True)
+        return tuple(slice(max(cut.start - 1, 0), min(cut.stop + 1, size)) for cut, size in cuts)
 
 
 class Seams:
@@ -99,16 +102,17 @@ class Seams:
             cells, corner = cells[:: 1 + len(cells) // _PROBES], tuple(cut.start for cut in face)
             self._waiting.setdefault(corner, []).append(np.column_stack([cells + corner, estimate[*cells.T]]))
 
-    def concluded(self) -> dict[str, float] | None:
+    def concluded(self, remedy: str) -> dict[str, float] | None:
         error, variance = np.vstack([np.empty((0, 2)), *self._errors]).T
         if not len(error):
             return None
         shares = np.abs(error) / np.sqrt(variance)
         found = {"cells": len(error), "rms": math.sqrt(np.mean(error**2))}
         found |= {"rms_share": math.sqrt(np.mean(shares**2)), "largest_share": float(shares.max())}
-        warn(
-            f"at {counted(len(error), 'gap')} on the seams, neighbouring chunks differ by "
-            f"{found['rms']:.3g} (RMS), which is {found['rms_share']:.2g} of a standard deviation, "
-            f"and at most by {found['largest_share']:.2g} of one"
-        )
+        if beyond := int((shares > TOLERANCE).sum()):
+            warn(
+                f"at {beyond:,} of {counted(len(error), 'gap')} on the seams, neighbouring chunks differ by "
+                f"more than {TOLERANCE} of a standard deviation, "
+                f"and at most by {found['largest_share']:.2g}; {remedy}"
+            )
         return found

@@ -131,6 +131,20 @@ class Cube:
     def is_series(self) -> bool:
         return self.shape[:2] == (1, 1) and list(self.dimensions)[2:] == ["time"]
 
+    @property
+    def wraps(self) -> bool:
+        """Whether the x axis goes round the globe."""
+        is_round = np.ptp(self.coordinates[0]) * (1 + 1.5 / self.shape[0]) >= 360
+        return bool(in_degrees(self.crs) and is_round and not self.warp)
+
+    def nearest(self, places: Floats) -> tuple[Ints, ...]:
+        """Along each axis, the index of the cell that is nearest to each place."""
+        x, y = (self.warp.nearest(places[:, :2]) if self.warp else places[:, :2]).T
+        if in_degrees(self.crs) and not self.warp:
+            x = x - 360 * np.round((x - self.coordinates[0].mean()) / 360)
+        along = zip(self.coordinates, (x, y, *places.T[2:]), strict=True)
+        return tuple(((centres[1:] + centres[:-1]) / 2).searchsorted(wanted) for centres, wanted in along)
+
     def frame(self) -> GridFrame:
         names = tuple(self.dimensions)
         if not self.warp:

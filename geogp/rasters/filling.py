@@ -1,45 +1,42 @@
 """`fill`: the gaps of a raster or a cube."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from geogp.coordinates.area import Area
-from geogp.coordinates.crs import converted, has_rotated_pole, in_degrees
+from geogp.coordinates.crs import converted, has_rotated_pole
 from geogp.coordinates.grids.grid_frames import GridFrame, SeriesFrame
 from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.raster_axes import Raster, cell_edges, series_dimension
 from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance import kernels
-from geogp.covariance.kernels import Kernel, Noise, Nugget, Ranged
+from geogp.covariance.kernels import Kernel, Noise, Ranged
 from geogp.covariance.model import Covariance
-from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.predictive.stated import Stated, options_for
-from geogp.inference.predictive.transforms import power_in
-from geogp.models.learners.forming import Wish
-from geogp.models.options import check_form
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.rasters.covariates import Covariates, on_cube
 from geogp.rasters.cube import Cube, layer_of
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
-from geogp.rasters.kriging.edges import filled, suits, with_edges
+from geogp.rasters.kriging.edges import filled
 from geogp.rasters.kriging.gaps import open_to_the_edge
 from geogp.rasters.kriging.gridded import Gridded
-from geogp.rasters.kriging.trials import trial_of
+from geogp.rasters.learning import checked_model, learned_model, with_local_directions
+from geogp.rasters.options import FillOptions
 from geogp.rasters.regridding import target_cube
-from geogp.rasters.results import from_true_north, keep_valid, result_of, warn_of_others
+from geogp.rasters.results import from_true_north, keep_valid, result_of, warn_of_others, warn_of_valid_range
 from geogp.rasters.series import as_one_cell
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, recorded_warnings, warn
+from geogp.runtime.messages import counted, note, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.samples.drift import DriftTerm, check_mean, split_drift
-from geogp.selection.forms import box_cox
+from geogp.samples.drift import DriftTerm
 from geogp.tables.suspects import without_sentinels
+
+NO_GAP = "there is no gap to fill; if a code marks the gaps, pass it as --nodata"
 
 
 def fill(
@@ -111,90 +108,43 @@ def fill(
     return fill_within(grid, var, model, options)
 
 
-class FillOptions(NamedTuple):
-    """As `fill` has them."""
-
-    mask: Any = None
-    holes_only: bool = False
-    like: Raster | None = None
-    denoise: bool = False
-    noise: NoiseLaw | None = None
-    error: str | Raster | None = None
-    mean: float | None = None
-    drift: DriftTerm | Sequence[DriftTerm] | None = None
-    priors: bool = True
-    engine: str | None = None
-    memory: str | float | None = None
-    transform: str | None = None
-    variance: str | None = None
-    limits: Sequence[float | None] | str | None = None
-    anisotropy: str | None = None
-
-
 def fill_within(
     grid: Raster,
     var: str | None,
     model: str | Kernel | None,
     options: FillOptions,
-    frame: GridFrame | None = None,
     inside: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """A chunk of a larger grid has that one's `frame`, and is told which of its cells are `inside`."""
-    mask, holes_only, like, denoise, noise, error, mean, drift, priors, engine, memory, *_ = options
-    request = Request.of({"engine": engine, "memory": memory, "chunk": frame is not None})
-    stated = models_for(model, [("value", None)], Stated.of)["value", None]
-    if stated.secondary:
-        raise GeogpError(
-            "the model is of several variables, and a grid is filled alone; give a model of one."
-        )
-    kernel, given = stated.kernel, {name: own for name, own in options._asdict().items() if own is not None}
-    check_form(given | {"transform": "none"})  # A grid takes fewer transforms, and has its own message.
-    check_mean(mean, any(split_drift(drift)))
+    """Fill a grid at once. A series is told which of its cells are `inside`."""
+    like, mask = options.like, options.mask
+    request = Request.of({"engine": options.engine, "memory": options.memory})
+    stated = checked_model(model, options)
     with recorded_warnings() as warnings:
-        cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map if frame else ())
-        values, covariates = values_of(cube), Covariates.of(drift, grid)
-        errors, law = errors_of(cube, grid, values, noise, error)
-        frame = frame or frame_of(cube, kernel, like)
-        data = Gridded(
-            frame, cube.coordinates, values, errors, covariates.degree, covariates.on(cube), mean, cube.warp
-        )
+        frame = frame_of(Cube.of(layer_of(grid, var)), stated.kernel, like)
+        cube, data, covariates, law = gridded_of(grid, var, options, frame)
+        values = data.values
         if not data.observed.any():
             raise GeogpError(
                 f"{cube.layer.encoding.get('source', 'the grid')} has no observed cell to fill from; "
                 "check --var, --nodata and the drift."
             )
-        if dropped := int((np.isfinite(values) & ~data.observed).sum()):
-            warn(f"dropped {counted(dropped, 'observed cell')} that lack a drift value or an error variance")
+        dropped = int((np.isfinite(values) & ~data.observed).sum())
+        warn_of_dropped(dropped)
         if inside is None:
-            domain = cells_inside(cube, values, mask, holes_only)
+            domain = cells_inside(cube, values, mask, options.holes_only)
         else:
             domain = (cube.array(inside) > 0) & cube.placed()
-        if like is None and not denoise and not (domain & np.isnan(values)).any():
-            warn("there is no gap to fill; if a code marks the gaps, pass it as --nodata")
-        if data.is_flat and kernel is None:
-            warn(
-                f"every observed cell is {values[data.observed][0]:g}, "
-                "so there is no spatial structure, and the result is flat"
-            )
-            data, kernel = replace(data, error=None, degree=0, variables={}, mean=None), Nugget(1e-99)
-        own = Noise() if denoise and errors is None else Nugget()
-        kernel = _denoising(kernel) if kernel and isinstance(own, Noise) else kernel
-        year = cube.year if _shows_seasons(cube) else None
-        wish = _wish(stated._replace(kernel=kernel), given, data, is_noisy=denoise or errors is not None)
-        gaps, by_bank = domain & np.isnan(values), suits(data) and not data.is_flat
-        chosen = data.choose(
-            kernel, gaps, own, request, priors, year, replace(wish, turns=wish.turns and not by_bank)
-        )
-        canvas = (
-            _in_place(cube, data, domain, denoise, chosen.kernel)
-            if like is None
-            else elsewhere(cube, domain, like, mask)
-        )
+        gaps = domain & np.isnan(values)
+        if like is None and not options.denoise and not gaps.any():
+            warn(NO_GAP)
+        data, chosen = learned_model(cube, data, gaps, stated, options, request)
+        if like is None:
+            canvas = in_place(cube, data, domain, options.denoise, chosen.kernel)
+        else:
+            canvas = elsewhere(cube, domain, like, mask)
         cells, places, variables = canvas.targets(cube, covariates if data.variables else Covariates())
-        is_open = kernel is engine is options.anisotropy is None
-        if by_bank and len(cells) and (wish.turns or is_open):
-            trial = trial_of(data, gaps, len(cells) > values.size)
-            chosen = with_edges(trial, chosen, wish.turns)
+        warn_of_unfilled(int(canvas.wanted.sum()) - len(cells))
+        chosen = with_local_directions(data, gaps, chosen, stated, options, len(cells) / values.size)
         layers, (report,), directions = filled([data], [chosen], request, places, variables)
         canvas.layers.reshape(2, -1)[:, cells] = layers[:, 0]
         if chosen.form.limits:  # For the noisy cells that are kept.
@@ -202,9 +152,9 @@ def fill_within(
         else:
             counts = impossible({"estimate": canvas.layers[0].reshape(-1)[cells]}, values[data.observed])
             warn_of_impossible(counts, "the grid", len(cells))
-        keep_valid(canvas.layers[0], cube.layer)
+        warn_of_valid_range(keep_valid(canvas.layers[0], cube.layer), cube.layer)
         warn_of_others(grid, cube.layer)
-    distances = _distances(frame, cube)
+    distances = distances_of(frame, cube)
     report |= chosen.findings | Report(dropped=dropped, filled=len(cells), noise=law, distances=distances)
     result = result_of(canvas.cube, canvas.layers, grid, like, cube, report.finished(warnings))
     if len(directions):
@@ -212,6 +162,30 @@ def fill_within(
         directions[:, :2] = converted(directions[:, :2], cube.crs, canvas.cube.crs)
         result.encoding["directions"] = directions
     return result
+
+
+def gridded_of(
+    grid: Raster, var: str | None, options: FillOptions, frame: GridFrame
+) -> tuple[Cube, Gridded, Covariates, Any]:
+    """The cube of a grid or of a part of it, its numbers, its drift, and the law of its noise."""
+    cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map)
+    values, covariates = values_of(cube), Covariates.of(options.drift, grid)
+    errors, law = errors_of(cube, grid, values, options.noise, options.error)
+    variables = covariates.on(cube)
+    data = Gridded(
+        frame, cube.coordinates, values, errors, covariates.degree, variables, options.mean, cube.warp
+    )
+    return cube, data, covariates, law
+
+
+def warn_of_dropped(count: int) -> None:
+    if count:
+        warn(f"dropped {counted(count, 'observed cell')} that lack a drift value or an error variance")
+
+
+def warn_of_unfilled(count: int) -> None:
+    if count:
+        warn(f"left {counted(count, 'cell')} unfilled, for lack of a drift value")
 
 
 def frame_of(cube: Cube, kernel: Kernel | None, like: Raster | None) -> GridFrame:
@@ -225,32 +199,11 @@ def frame_of(cube: Cube, kernel: Kernel | None, like: Raster | None) -> GridFram
     return SeriesFrame.along(cube.coordinates[2]) if cube.is_series and not has_map else cube.frame()
 
 
-def _distances(frame: GridFrame, cube: Cube) -> str:
+def distances_of(frame: GridFrame, cube: Cube) -> str:
     if isinstance(frame, SeriesFrame):
         return f"ranges are in {'days' if cube.year else 'the unit of the times'}"
     pole = "; latitudes and azimuths are those of the rotated pole" if has_rotated_pole(cube.crs) else ""
     return f"{frame}{', and in time in days' if cube.year else ''}{pole}"
-
-
-def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
-    """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
-    name, values = options_for(stated.named, given).get("transform"), data.values[data.observed]
-    if (wish := Wish.of(stated, given)).automatic and is_noisy:
-        wish = replace(wish, automatic=False, local=bool(wish.local))
-    if (
-        name in (None, "none")
-        or (name == "auto" and stated.kernel is None)
-        or data.is_flat
-        or wish.form.boxcox
-    ):
-        return wish
-    if (power := power_in(name)) is None or values.min() < 0:
-        raise GeogpError(
-            f"--transform is {name}. For a grid, give none; auto, without --model; "
-            "or for values of zero or more, log or such as boxcox(0.5)."
-        )
-    named = box_cox(values, power)
-    return replace(wish, form=replace(wish.form, boxcox=named and replace(named, pivot=1.0)))
 
 
 @dataclass(frozen=True)
@@ -267,11 +220,9 @@ class Canvas:
         known = np.all(
             [self.cube.from_map(np.isfinite(on_map.sum(axis=1))), *map(np.isfinite, variables)], axis=0
         )
-        if lacking := int((self.wanted & ~known).sum()):
-            warn(f"left {counted(lacking, 'cell')} unfilled, for lack of a drift value")
         cells = np.flatnonzero(self.wanted & known)
         x, y, *others = np.unravel_index(cells, self.cube.shape)
-        columns = [values[index] for values, index in zip(self.cube.coordinates[2:], others)]
+        columns = [values[index] for values, index in zip(self.cube.coordinates[2:], others, strict=True)]
         places = np.column_stack([on_map[x * self.cube.shape[1] + y], *columns])
         return cells, places, np.column_stack([places[:, :0], *(v.reshape(-1)[cells] for v in variables)])
 
@@ -322,8 +273,7 @@ def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
         if not domain.any():
             raise GeogpError("the mask covers no cell of the grid; check that both have the right CRS.")
     if holes_only or (mask is None and len(cube.shape) == 2):
-        wraps = in_degrees(cube.crs) and np.ptp(cube.coordinates[0]) * (1 + 1.5 / cube.shape[0]) >= 360
-        outside = open_to_the_edge(~ever, bool(wraps) and not cube.warp)
+        outside = open_to_the_edge(~ever, cube.wraps)
         if holes_only:
             domain = domain & ~outside
         elif outside.sum() > 0.02 * outside.size:
@@ -331,30 +281,12 @@ def domain_of(cube: Cube, ever: Flags, mask: Any, holes_only: bool) -> Flags:
                 f"{counted(outside.sum(), 'empty cell')} connect to the border, and are filled too; "
                 "if they are outside, pass --holes-only or --mask"
             )
+    elif mask is None and not ever.all():
+        note(f"left out {counted((~ever).sum(), 'cell')} of the map with no value in any slice; see --mask")
     return domain
 
 
-def _shows_seasons(cube: Cube) -> bool:
-    if not cube.year:
-        return False
-    times = cube.coordinates[list(cube.dimensions).index("time")]
-    return bool(np.ptp(times) > 0.7 * cube.year and np.median(np.diff(times)) < 0.3 * cube.year)
-
-
-def _denoising(kernel: Kernel) -> Kernel:
-    """A nugget would keep the noise in, so it becomes noise if the model has none."""
-    parts = kernels.structures(kernel)
-    if any(isinstance(part, Noise) for part in parts):
-        return kernel
-    if not any(isinstance(part, Nugget) for part in parts):
-        raise GeogpError('--denoise needs noise to remove; add "noise" to the model, or pass --noise.')
-    warn("to denoise, the model's nugget is taken as noise")
-    return kernels.with_structures(
-        kernel, (Noise(part.sill) if isinstance(part, Nugget) else part for part in parts)
-    )
-
-
-def _in_place(cube: Cube, data: Gridded, domain: Flags, denoise: bool, kernel: Kernel) -> Canvas:
+def in_place(cube: Cube, data: Gridded, domain: Flags, denoise: bool, kernel: Kernel) -> Canvas:
     """An observed cell that is kept has the variance of its noise."""
     kept = np.isfinite(data.values)
     layers = np.stack([data.values, np.where(kept, 0.0 if data.error is None else data.error, np.nan)])

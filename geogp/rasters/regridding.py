@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
-from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
+from geogp.coordinates.crs import converted, crs_of, with_crs
 from geogp.coordinates.grids.model_grids import is_model_grid, map_coordinates, with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, grid_axes, is_time, year_length
 from geogp.rasters.chunks import Chunks
@@ -71,11 +70,14 @@ class Regridded(Chunks):
     def __init__(self, source: Chunks, like: Raster) -> None:
         self._source, self.cube = source, target_cube(source.cube, like)
         self.sizes = tuple(map(min, source.sizes, self.cube.layer.shape))
-        self._overlaps = (1,) * len(self.sizes)  # For the seams.
-        dimensions, room = source.cube.layer.dims, np.add(source.sizes, source.reach) + 2
+        dimensions, lengths = source.cube.layer.dims, source.cube.layer.sizes
+        room = np.add(source.sizes, [2 * source.margins[d] + 3 for d in dimensions])
         while True:
             probes = (cores := self.cores)[:: 1 + len(cores) // 8]
-            spans = np.max([[len(read[d]) for d in dimensions] for read in map(self.to_read, probes)], axis=0)
+            reads = [self.to_read(probe) for probe in probes]
+            spans = np.max(
+                [[len(np.arange(lengths[d])[read[d]]) for d in dimensions] for read in reads], axis=0
+            )
             on_map, over = np.isin(np.array(dimensions), source.plane), spans > room
             halved = np.where(
                 over | (on_map & over[on_map].any()), (np.array(self.sizes) + 1) // 2, self.sizes
@@ -85,22 +87,11 @@ class Regridded(Chunks):
             self.sizes = tuple(halved.tolist())
 
     def to_read(self, window: Window) -> dict[Any, Any]:
-        """They are the nearest cells along each axis, and as many more as chunks overlap by."""
+        """They are the nearest cells along each axis, and those within the margin of them."""
         source, tile = self._source.cube, Cube.of(self.cube.layer[window], tuple(self.cube.dimensions))
-        places = converted(tile.map_places(), tile.crs, source.crs)
-        x, y = (source.warp.nearest(places) if source.warp else places).T
-        if in_degrees(source.crs) and not source.warp:
-            x = x - 360 * np.round((x - source.coordinates[0].mean()) / 360)
-        found, reach = (
-            {d: np.arange(1) for d in source.layer.dims},
-            dict(zip(source.layer.dims, self._source.reach)),
-        )
-        along = zip(
-            source.dimensions.values(), source.coordinates, source.orders, (x, y, *tile.coordinates[2:])
-        )
-        for dimension, centres, order, wanted in along:
-            near = np.zeros(len(centres), bool)
-            near[((centres[1:] + centres[:-1]) / 2).searchsorted(wanted[np.isfinite(wanted)])] = True
-            near[0] |= not near.any()
-            found[dimension] = np.sort(order[ndimage.maximum_filter1d(near, reach[dimension])])
-        return found
+        on_map = converted(tile.map_places(), tile.crs, source.crs)
+        on_map = on_map[np.isfinite(on_map).all(axis=1)]
+        count = max([len(on_map), *tile.shape[2:]]) if len(on_map) else 0
+        others = [np.resize(values, count) for values in tile.coordinates[2:]]
+        places = np.column_stack([np.resize(on_map, (count, 2)), *others])
+        return self._source.around(source.nearest(places))

@@ -47,17 +47,28 @@ def _holds(layer: xr.DataArray) -> bool:
     return not ((values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))).any()
 
 
-def keep_valid(estimate: Floats, layer: xr.DataArray) -> None:
-    """A program that honours the range would take an estimate beyond it for a gap."""
+def keep_valid(estimate: Floats, layer: xr.DataArray) -> int:
+    """Move estimates into the layer's valid range, and count those that moved.
+
+    A program that honours the range would take an estimate beyond it for a gap.
+    """
+    low, high = _valid_range(layer)
+    beyond = int(((estimate < low) | (estimate > high)).sum()) if _holds(layer) else 0
+    if beyond:
+        estimate.clip(low, high, estimate)
+    return beyond
+
+
+def warn_of_valid_range(beyond: int, layer: xr.DataArray) -> None:
+    """Say what `keep_valid` did, which moved so many estimates."""
     low, high = _valid_range(layer)
     if not _holds(layer):
         warn(f"observed cells lie outside the valid range of {low:g} to {high:g}, so that is ignored")
-    elif beyond := int(((estimate < low) | (estimate > high)).sum()):
+    elif beyond:
         warn(
             f"{counted(beyond, 'estimate')} lay outside the valid range of {low:g} to {high:g}, "
             "and took its nearer end"
         )
-        estimate.clip(low, high, estimate)
 
 
 def warn_of_others(grid: Raster, layer: xr.DataArray) -> None:
@@ -105,7 +116,18 @@ def coordinates_of(cube: Cube, grid: Raster, like: Raster | None) -> xr.Dataset:
 def result_of(
     target: Cube, layers: Floats, grid: Raster, like: Raster | None, source: Cube, report: Report
 ) -> xr.Dataset:
-    layer, result = source.layer, coordinates_of(target, grid, like)
+    result = template_of(target, grid, like, source.layer, report)
+    for name, values in zip(("estimate", "variance"), layers, strict=True):
+        restored = target.restored(values.astype(result[name].dtype))
+        result[name] = restored.dims, restored.data, result[name].attrs
+    return result
+
+
+def template_of(
+    target: Cube, grid: Raster, like: Raster | None, layer: xr.DataArray, report: Report
+) -> xr.Dataset:
+    """A result whose layers are placeholders. `layer` is the variable that is filled."""
+    result = coordinates_of(target, grid, like)
     value, kind = str(layer.name or "value"), np.float32 if layer.dtype == np.float32 else np.float64
     attributes, ends = layer_attributes(value, layer.attrs), _valid_range(layer).astype(kind)
     carried: dict[Any, Any] = {
@@ -115,11 +137,11 @@ def result_of(
     attributes["estimate"] = (
         carried | attributes["estimate"] | ({"valid_range": ends} if len(limits) == 2 else limits)
     )
-    for (name, described), values in zip(attributes.items(), layers):
-        result[name] = target.restored(values.astype(kind))
-        result[name].attrs = described
+    empty = np.broadcast_to(np.array(np.nan, kind), target.layer.shape)
+    for name in ("estimate", "variance"):
+        result[name] = target.layer.dims, empty, attributes[name]
     own = grid.attrs if isinstance(grid, xr.Dataset) else {}
-    result.attrs = {k: v for k, v in own.items() if target is source or not str(k).startswith(_OF_THE_EXTENT)}
+    result.attrs = {k: v for k, v in own.items() if like is None or not str(k).startswith(_OF_THE_EXTENT)}
     result.attrs |= {f"input_{key}": own[key] for key in ("source", "model") if key in own}
     if "history" in own:
         result.attrs["history"] = f"{own['history']}\nfilled by {report.attributes['source']}"

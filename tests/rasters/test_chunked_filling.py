@@ -47,7 +47,7 @@ def test_chunks_give_nearly_the_whole_result_and_say_how_nearly(command, shape, 
     )
     found, report = geogp.read_grid(f"out.{ending}"), json.loads(Path("r.json").read_text())
     expected = geogp.fill(geogp.read_grid(f"in.{ending}"), model=model)
-    assert report["chunks"] >= 4 and not report["exact"] and "on the seams" in said
+    assert report["chunks"] >= 4 and not report["exact"] and "overlapping chunks" in said
     assert report["filled"] == json.loads(expected.attrs["report"])["filled"]
     np.testing.assert_array_equal(np.isnan(layers(found)), np.isnan(layers(expected)))
     known = geogp.read_grid(f"in.{ending}").value.notnull().values
@@ -117,3 +117,50 @@ def test_the_command_regrids_learns_noise_and_draws_in_chunks(command, name):
     )
     assert geogp.read_grid("a.nc").estimate.shape == geogp.read_grid("like.nc").value.shape
     assert Path("a.png").stat().st_size > 20_000
+
+
+def deviations(found, expected):
+    return float((abs(found.estimate - expected.estimate) / np.sqrt(expected.variance + 1e-9)).max())
+
+
+@pytest.mark.parametrize("regrids", [False, True])
+def test_a_gap_that_is_wider_than_a_chunk_feels_its_far_side(regrids):
+    grid = gappy((130, 150), ("y", "x"))
+    grid["value"] = (grid.value + grid.x / 20).where(np.hypot(grid.x - 75, grid.y - 65) > 50)
+    options = {"model": "nugget(0.003) + exponential(4, 900)"}
+    options |= {"like": grid.isel(x=slice(1, None, 4), y=slice(1, None, 4))} if regrids else {}
+    tiles = geogp.fill_tiles(grid, memory="1MB", **options)
+    found, expected = tiles.load(), geogp.fill(grid, **options)
+    assert json.loads(tiles.template.report)["chunks"] >= 9
+    assert deviations(found, expected) < 0.1
+    np.testing.assert_allclose(found.variance, expected.variance, rtol=0.15, atol=1e-6)
+
+
+def test_a_drift_that_is_constant_in_a_chunk_takes_its_slope_from_the_others():
+    grid = gappy((70, 140), ("y", "x"))
+    grid["height"] = (grid.x - 90).clip(0) ** 2 / 100 + 0 * grid.y
+    grid["value"] += grid.height
+    options = {"var": "value", "model": "nugget(0.003) + exponential(1, 90)", "drift": "height"}
+    assert (
+        deviations(geogp.fill_tiles(grid, memory="1MB", **options).load(), geogp.fill(grid, **options)) < 0.1
+    )
+
+
+def test_chunks_learn_the_model_of_the_whole_grid():
+    options = {"model": "nugget + exponential"}
+    chunked, whole = geogp.fill_tiles(MAP, memory="1MB", **options).template, geogp.fill(MAP, **options)
+    assert json.loads(chunked.report)["model"] == json.loads(whole.report)["model"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_gap_of_a_cube_with_absent_days_is_filled_or_left_out_as_in_memory(seed):
+    rng, cube = np.random.default_rng(seed), gappy((15, 22, 24), ("time", "y", "x"))
+    absent, thin = rng.choice(15, (2, 3), replace=False)
+    cube.value[absent] = np.nan
+    cube.value[thin] = cube.value[thin].where(rng.random((3, 22, 24)) < 0.02)
+    model = "nugget(0.003) + exponential(1, 90)"
+    tiles = geogp.fill_tiles(cube, model=model, memory="1MB")
+    found, expected = tiles.load(), geogp.fill(cube, model=model)
+    xr.testing.assert_equal(found.estimate.isnull(), expected.estimate.isnull())
+    assert deviations(found, expected) < 0.1
+    assert json.loads(tiles.template.report)["filled"] == json.loads(expected.report)["filled"]

@@ -26,7 +26,9 @@ def simulate(samples: str, count: int, seed: int, **given: Any) -> None:
     geogp simulate samples.csv --value cu --transform normal-score --count 50 --seed 1 --cell 5 -o cu.nc
     """
     from geogp.cli.mapping import mapping
+    from geogp.io.limits import check_layers
 
+    check_layers(given["output"], 1, count)
     with mapping(samples, given, geogp.fit) as job:
         result = job.model.simulate(job.target, count, seed, **job.limits)
         job.plot(lambda: result)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from geogp.runtime.arrays import Flags
 
-_MOST_CELLS, _MOST_SLICES, _MOST_LOCATIONS = 300_000, 60, 300
+MOST_TRIAL_CELLS, _MOST_SLICES, _MOST_LOCATIONS = 300_000, 60, 300
 _SHIFTS = (0.42, 0.17, 0.77, 0.6)  # As shares of an axis.
 _MOST_FOLDS = 3
 
@@ -26,7 +26,7 @@ def trial_cells(observed: Flags, gaps: Flags) -> Flags:
         some[flat[np.append(picks, np.minimum(picks[: _MOST_LOCATIONS // 3] + 1, len(flat) - 1))]] = True
         chosen[some.reshape(locations.shape)] = True
     else:
-        room = _MOST_CELLS / math.prod(sizes[2:]) * observed.size / np.count_nonzero(observed | gaps)
+        room = MOST_TRIAL_CELLS / math.prod(sizes[2:]) * observed.size / np.count_nonzero(observed | gaps)
         narrow = int(np.argmin(sizes[:2]))
         sizes[narrow] = min(sizes[narrow], int(math.sqrt(room)) + 1)
         sizes[1 - narrow] = min(sizes[1 - narrow], int(room / sizes[narrow]) + 1)

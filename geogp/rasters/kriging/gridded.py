@@ -28,6 +28,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
 from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
+from geogp.samples.drift import Drift
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema
 from geogp.selection.grids import Contest
@@ -46,6 +47,10 @@ class GridModel:
     fit: Learned | None = None  # If its structures were chosen too.
     form: Form = field(default_factory=Form)
 
+    def estimator(self, samples: Samples, request: Request) -> Kriged:
+        draft = Kriged(samples, request, self.kernel, Report(), self.form.boxcox or Transform())
+        return with_form(draft, self.form)
+
 
 @dataclass(frozen=True)
 class Gridded:
@@ -57,6 +62,7 @@ class Gridded:
     variables: dict[str, Floats] = field(default_factory=dict)
     mean: float | None = None
     warp: Warp | None = None  # With one, the first two `coordinates` are its own.
+    drift: Drift | None = None  # That of the whole grid, if this is a chunk of one.
 
     @cached_property
     def observed(self) -> Flags:
@@ -111,7 +117,13 @@ class Gridded:
         )
 
     def samples(self, flags: Flags) -> Samples:
-        """Of these cells. Their rows are the cells' flat indices."""
+        """These cells as samples, with the drift."""
+        if self.drift:
+            return replace(self.cells(flags), drift=self.drift, mean=self.mean)
+        return self.cells(flags).with_drift(self.degree, self.mean)
+
+    def cells(self, flags: Flags) -> Samples:
+        """These cells as samples with no drift yet. Their rows are the cells' flat indices."""
         cells, schema = np.flatnonzero(flags), Schema("value", variables=dict.fromkeys(self.variables))
         values, *variables = (layer.reshape(-1)[cells] for layer in (self.values, *self.variables.values()))
         error = None if self.error is None else self.error.reshape(-1)[cells]
@@ -121,7 +133,7 @@ class Gridded:
         )
         if self.frame.axes.on_globe or self.warp:  # Otherwise the cells are in order already.
             found = found[canonical_order(found.points, cells.astype(float), np.zeros(len(cells)))]
-        return found.with_drift(self.degree, self.mean)
+        return found
 
     def _scores(self, flags: Flags) -> Observations:
         return self.samples(flags).scores(Transform())
@@ -201,22 +213,21 @@ class Gridded:
     ) -> tuple[Floats, Report, Floats]:
         """The estimate and the variance at some places, as two rows; a report; and any local directions."""
         request = replace(request, targets=len(places), gridded=True)
-        draft = Kriged(
-            self.samples(self.observed), request, model.kernel, Report(), model.form.boxcox or Transform()
-        )
-        (estimator,), layers = conditioned([with_form(draft, model.form)]), np.empty((2, 0))
-        if len(places):
-            found = estimator.predict(Targets.at(self.frame.points(places), variables=variables))
-            layers = np.array([found.mean, found.variance])
-        own = estimator.report()
-        engine = Report(
-            model=own.model, engine=own.engine, reason=own.reason, exact=own.exact, limits=own.limits
-        )
-        return (
-            layers,
-            engine | Report(samples=own.samples, log_likelihood=own.log_likelihood),
-            estimator.directions(),
-        )
+        targets = Targets.at(self.frame.points(places), variables=variables)
+        return predicted(model.estimator(self.samples(self.observed), request), targets)
+
+
+def predicted(estimator: Kriged, targets: Targets) -> tuple[Floats, Report, Floats]:
+    """The estimate and the variance at the targets, as two rows; a report; and any local directions."""
+    conditioned([estimator])
+    layers = np.empty((2, 0))
+    if len(targets):
+        found = estimator.predict(targets)
+        layers = np.array([found.mean, found.variance])
+    full = estimator.report()
+    report = Report(model=full.model, engine=full.engine, reason=full.reason, exact=full.exact)
+    report |= Report(limits=full.limits, samples=full.samples, log_likelihood=full.log_likelihood)
+    return layers, report, estimator.directions()
 
 
 def _is_all_trend(observations: Observations) -> bool:

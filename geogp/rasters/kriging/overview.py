@@ -1,0 +1,90 @@
+"""A thin sample of a whole grid, through which each chunk feels the observed cells beyond its overlap.
+
+The chunk and the overview are two experts that share some cells, as in the generalised Bayesian committee
+machine (Liu, Cai, Wang and Ong, 2018). What the rest of the grid says of a target is the difference between
+kriging the whole overview and kriging only the shared cells. The chunk's estimate moves by that difference,
+as far as the chunk's other cells leave the target unknown.
+"""
+
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.kriged import Kriged
+from geogp.rasters.kriging.gridded import GridModel, predicted
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.report import Report
+from geogp.runtime.threads import chunks
+from geogp.samples.samples import Samples
+
+_SLICES_APART = 4.0  # Two slices of a cube count as so many cells of the map apart.
+_PROBES, _AT_ONCE = 100, 200_000
+_IN_TURN = threading.Lock()  # The estimator sizes its neighbourhoods anew for each chunk's targets.
+_NEGLIGIBLE = 0.02  # A share of a standard deviation.
+
+
+def ranks_of(observed: Flags, rng: np.random.Generator) -> Floats:
+    """The observed cells with the lowest ranks make the overview.
+
+    A cell counts for as many gaps as have it for their nearest, so the rims of large gaps are kept whole.
+    """
+    weights = np.ones(observed.shape)
+    if observed.any() and not observed.all():
+        spacing = [1.0, 1.0, *[_SLICES_APART] * (observed.ndim - 2)]
+        nearest = ndimage.distance_transform_edt(~observed, spacing, False, True)
+        counts = np.bincount(np.ravel_multi_index(nearest, observed.shape).ravel(), minlength=observed.size)
+        # The cells just behind a rim give its slope.
+        weights += ndimage.gaussian_filter(counts.reshape(observed.shape) - 1.0 * observed, 1.5, axes=(0, 1))
+    return np.where(observed, rng.uniform(0.2, 1.2, observed.shape) / weights, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    estimator: Kriged  # The rows of its samples are flat indices of the grid.
+    model: GridModel
+
+    @classmethod
+    def of(cls, samples: Samples, model: GridModel, request: Request) -> "Overview":
+        """The iterative engine's estimates hold in deep gaps, and its memory is that of the samples alone."""
+        request = replace(request, engine="iterative", targets=_PROBES, gridded=True, memory=np.inf)
+        return cls(model.estimator(samples, request), model)
+
+    def beside(self, samples: Samples, targets: Targets) -> tuple[Floats, Report]:
+        """Krige the overview together with the cells of a chunk that cannot show the drift by themselves."""
+        thin = self.estimator.samples
+        further = samples[~np.isin(samples.rows, thin.rows)]
+        if len(further):
+            return predicted(self.model.estimator(thin.joined(further), self.estimator.request), targets)[:2]
+        return self._predicted(targets)
+
+    def _predicted(self, targets: Targets) -> tuple[Floats, Report]:
+        with _IN_TURN:
+            parts = [predicted(self.estimator, targets[some]) for some in chunks(len(targets), _AT_ONCE)]
+        return np.hstack([layers for layers, _, _ in parts]), parts[0][1]
+
+    def corrected(self, layers: Floats, targets: Targets, cells: Ints, request: Request) -> Floats:
+        """The estimate and the variance from a chunk's cells, with the effect of all other cells."""
+        samples = self.estimator.samples
+        shared_samples = samples[np.isin(samples.rows, cells)]
+        if not shared_samples.determine_drift:
+            whole = self._predicted(targets)[0]
+            return np.where(whole[1] < layers[1], whole, layers)
+        shared = self.model.estimator(shared_samples, replace(request, targets=len(targets), gridded=True))
+
+        def at(some: Ints) -> Floats:
+            estimate, variance = layers[:, some]
+            before, after = predicted(shared, targets[some])[0], self._predicted(targets[some])[0]
+            is_open = before[1] > 0
+            share = np.divide(variance, before[1], np.zeros(len(some)), where=is_open).clip(0, 1)
+            left = np.divide(after[1], before[1], np.ones(len(some)), where=is_open).clip(0, 1)
+            return np.array([estimate + share * (after[0] - before[0]), variance * (1 - share * (1 - left))])
+
+        everyone = np.arange(len(targets))
+        least_known = np.argsort(layers[1])[-_PROBES:]
+        probes = np.union1d(least_known, everyone[:: 1 + len(targets) // _PROBES])
+        change = np.abs(at(probes)[0] - layers[0, probes])
+        return at(everyone) if (change > _NEGLIGIBLE * np.sqrt(layers[1, probes])).any() else layers

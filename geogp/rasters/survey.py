@@ -1,0 +1,107 @@
+"""One pass over a grid that is filled in chunks, for what all its chunks need to know of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.grids.grid_frames import GridFrame
+from geogp.rasters.chunks import Chunks, relative
+from geogp.rasters.filling import gridded_of
+from geogp.rasters.kriging.overview import ranks_of
+from geogp.rasters.options import FillOptions
+from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted, progress
+from geogp.samples.drift import Drift
+from geogp.samples.samples import Samples
+
+
+@dataclass(frozen=True)
+class Survey:
+    seen: Flags  # The cells of the map that ever have a value.
+    observed: Ints  # Of each core, the number of cells that can be kriged from.
+    gaps: Ints  # Of each core, the number of cells with no value.
+    varies: Flags  # Of each core, whether its observed cells differ.
+    extremes: Floats  # The lowest and the highest observed value.
+    dropped: int  # Cells that have a value, but lack a drift value or an error variance.
+    codes: int  # Cells whose value is taken as empty.
+    overview: Samples  # Some of the observed cells. Their rows are flat indices of the grid.
+
+
+def survey_of(
+    grid: xr.Dataset, var: str, chunks: Chunks, options: FillOptions, frame: GridFrame, size: int
+) -> Survey:
+    """`size` is the number of cells in the overview."""
+    whole = chunks.cube
+    seen = np.zeros(whole.shape[:2], bool)
+    observed_counts, gap_counts, lows, highs = list[int](), list[int](), list[float](), list[float]()
+    dropped, codes = 0, 0
+    kept: Samples | None = None
+    kept_ranks: Floats = np.empty(0)
+    rng = np.random.default_rng(0)
+    with progress("reading", len(chunks.cores)) as bar:
+        for strip, cores in chunks.strips():
+            window = chunks.widened(strip)
+            read = dict(zip(whole.layer.dims, window, strict=True))
+            with muted(warnings=True):
+                cube, data, _, _ = gridded_of(grid.isel(read).load(), var, options, frame)
+            indices = chunks.indices_of(cube, read)
+            seen[np.ix_(*indices[:2])] |= np.isfinite(data.values).reshape(*cube.shape[:2], -1).any(axis=2)
+
+            raw = cube.layer.to_numpy()
+            has_value = cube.restored(np.isfinite(data.values)).to_numpy()
+            observed = cube.restored(data.observed).to_numpy()
+            in_strip = np.zeros(raw.shape, bool)
+            in_strip[relative(strip, window)] = True
+            dropped += int((in_strip & has_value & ~observed).sum())
+            codes += int((in_strip & ~has_value & ~np.isnan(raw)).sum())
+            for core in cores:
+                cut = relative(core, window)
+                values = raw[cut][observed[cut]].astype(float)
+                observed_counts.append(len(values))
+                gap_counts.append(int((~has_value[cut]).sum()))
+                lows.append(values.min(initial=np.inf))
+                highs.append(values.max(initial=-np.inf))
+
+            ranks = ranks_of(data.observed, rng)
+            highest = kept_ranks.max() if len(kept_ranks) == size else np.inf
+            drawn = (ranks < highest) & (cube.array(cube.layer.copy(data=in_strip)) > 0)
+            if drawn.sum() > size:
+                drawn &= ranks <= np.partition(ranks[drawn], size)[size]
+            new = data.cells(drawn)
+            cells = np.unravel_index(new.rows, cube.shape)
+            rows = np.ravel_multi_index(
+                [held[at] for held, at in zip(indices, cells, strict=True)], whole.shape
+            )
+            kept, kept_ranks = _thinned(kept, kept_ranks, replace(new, rows=rows), ranks[cells], size)
+            bar.update(len(cores))
+    if kept is None or not len(kept):
+        raise GeogpError("the grid has no observed cell to fill from; check --var, --nodata and the drift.")
+    variables = dict(zip(kept.schema.variables, kept.variables.T, strict=True))
+    drift = Drift.of(frame.axes, kept.points, data.degree, variables, options.mean is None, has_prior=True)
+    kept = replace(kept, drift=replace(drift, has_prior=False), mean=options.mean)
+    return Survey(
+        seen,
+        np.array(observed_counts),
+        np.array(gap_counts),
+        np.less(lows, highs),
+        np.array([min(lows), max(highs)]),
+        dropped,
+        codes,
+        kept.ordered(),
+    )
+
+
+def _thinned(
+    old: Samples | None, old_ranks: Floats, new: Samples, ranks: Floats, size: int
+) -> tuple[Samples, Floats]:
+    """The samples of both sets that have the lowest ranks, and those ranks."""
+    if old is not None:
+        arrays = "rows", "places", "points", "values", "error", "variables"
+        both: dict[str, Any] = {n: np.concatenate([getattr(old, n), getattr(new, n)]) for n in arrays}
+        new = replace(new, **both)
+        ranks = np.append(old_ranks, ranks)
+    lowest = np.argsort(ranks, kind="stable")[:size]
+    return new[lowest], ranks[lowest]
