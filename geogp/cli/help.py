@@ -75,10 +75,12 @@ class Group(click.Group):
 
 class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Click keeps the last of an option that is given twice. `meta` names those, for a warning."""
+        """Click keeps the last of an option that is given twice. `meta` has those options."""
         order = self.make_parser(ctx).parse_args(list(args))[2]
-        single = (own for own in order if isinstance(own, click.Option) and not (own.multiple or own.is_flag))
-        ctx.meta[REPEATED] = list(dict.fromkeys(own.opts[-1] for own in single if order.count(own) > 1))
+        single = (
+            item for item in order if isinstance(item, click.Option) and not (item.multiple or item.is_flag)
+        )
+        ctx.meta[REPEATED] = list(dict.fromkeys(option for option in single if order.count(option) > 1))
         return super().parse_args(ctx, args)
 
     def get_short_help_str(self, limit: int = 45) -> str:

@@ -120,7 +120,9 @@ level = option("--level Z", "Of a 3-D grid, only the layer at this height.", flo
 section = option("--section AXIS=AT", "Where --plot cuts a 3-D grid, such as y=5200.", multiple=True)
 dates = together(
     option("--time COL", "The column of dates, for station series; or such as year,month,day."),
-    option("--date-format FORMAT", "How the dates are spelled, such as %d/%m/%Y, %Y%m or spreadsheet."),
+    option(
+        "--date-format FORMAT", "How the dates are spelled, such as %d/%m/%Y, %Y%m or spreadsheet; or none."
+    ),
 )
 series = together(dates, option("--each-time", "Treat each time by itself, under one spatial model."))
 times = option(
@@ -205,7 +207,7 @@ coordinates = together(
     only,
     option("--x COL", "The column of the east coordinate. Default: found by its usual names."),
     option("--y COL", 'The column of the north coordinate, or "none" for samples on a line.'),
-    option("--z COL", "The column of heights. Giving it makes the job three-dimensional."),
+    option("--z COL", "The column of heights, for a job in 3-D; or none, to map drill holes in plan."),
 )
 measurement = together(
     option("--error COL", "The column with each sample's error variance."),
@@ -246,7 +248,8 @@ text = together(
 )
 below_detection = option(
     "--below-detection RULE",
-    "censored takes <0.01 as a bound; negative also reads -0.01 so; half takes it as 0.005.",
+    "censored takes <0.01 as a bound; negative also reads -0.01 so; half takes it as 0.005; "
+    "none keeps numbers that look like codes.",
 )
 secondary = option(
     "--secondary COL[=FILE],..",

@@ -16,7 +16,7 @@ from geogp.io.layered import file_and_layer
 from geogp.io.staging import companions, output_and_layer, staged
 from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated
+from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated, warn
 from geogp.runtime.phases import Stopwatch, phase, stopwatch
 from geogp.runtime.report import Report
 from geogp.targets.tiles import Tiles
@@ -94,10 +94,11 @@ def outputs(
     pages = [name for name in reports if Path(name).suffix.lower() == ".html"]
     records = [name for name in reports if name not in pages]
     repeated = click.get_current_context().meta[REPEATED]
-    if repeated:
-        raise GeogpError(
-            f"{repeated[0]} is given several times; give it once, with commas between the items of a list."
-        )
+    for option in repeated:  # To ignore a list or a file would lose part of the job.
+        if ".." in str(option.metavar) or option.metavar in ("FILE", "TABLE", "AREA", "POINTS"):
+            raise GeogpError(
+                f"{option.opts[-1]} is given several times; give it once, with commas within a list."
+            )
     if max(len(records), len(pages)) > 1:
         raise GeogpError(f"--report is {listed(reports)}; give at most one page (.html) and one JSON file.")
     record, page = (names[-1] if names else None for names in (records, pages))
@@ -122,6 +123,8 @@ def outputs(
         )
         warnings, watch = stack.enter_context(recorded_warnings()), stack.enter_context(stopwatch())
         files = Outputs(main, picture, summary, sheet, doubt, model, slices, warnings, watch)
+        for option in repeated:
+            warn(f"{option.opts[-1]} is given several times, so all but the last are ignored")
         yield files
     if paths:
         note(f"wrote {listed(paths)}")

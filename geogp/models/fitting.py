@@ -40,10 +40,11 @@ def fit(
             form of the distribution are chosen too.
         only: Keeps the rows with some labels, as in {"rock": ["ore"]}. It holds for `Model.update` too.
         x, y, z: The coordinate columns. x and y are found by their usual names; z is used only when given.
+            Drill holes need it, or "none" for a map in plan.
         time: The column of dates or times, for station series. Ranges in time are in days. Several
             columns are the year, the month and so on.
         date_format: How that column spells its dates: as for strptime, "spreadsheet" for Excel's serial
-            numbers, or such as "hours since 2020-01-01".
+            numbers, such as "hours since 2020-01-01", or "none" for plain numbers.
         each_time: Krige each time by itself, under one spatial model.
         inputs: Columns in place of coordinates, as `regress` takes them.
         crs: The coordinates' reference system, in any form that pyproj reads.
@@ -57,7 +58,8 @@ def fit(
         secondary: A column, or {name: table or raster}, of another variable that helps; or a list of these.
         cokrige: Model the values together, so that each helps the others.
         below_detection: "censored" takes <0.01 and >10 as bounds, and "negative" also reads −0.01 so. "half"
-            takes them as 0.005 and 10; it is the default with `model` or `mean`.
+            takes them as 0.005 and 10; it is the default with `model` or `mean`. "none" keeps numbers that
+            look like codes, such as a repeated −10.
         hole: The column that names each sample's drill hole, for `per_hole`.
         domain: A column, or {column: raster}. Each domain is estimated from its own samples and model.
         solid: In place of `domain`, {label: mesh}. Where solids overlap the first wins, and outside them all

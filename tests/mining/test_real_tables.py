@@ -135,8 +135,11 @@ def test_deep_assays_odd_heights_and_wild_stations_are_listed():
     np.testing.assert_allclose(found.x[:5], 1000 + (np.arange(5) * 2 + 1) / 2)
 
 
-def test_a_repeated_option_is_named(command):
-    assert "--assay takes one setting" in through_files(command, "--assay", "assay.csv")[1]
+def test_a_repeated_setting_is_named_and_a_repeated_file_is_refused(command):
+    assert "--length is given several times" in through_files(command, "--length", 2)[1]
+    tables = "--collar", "collar.csv", "--assay", "assay.csv", "--assay", "collar.csv"
+    said = command("composite", *tables, "--value", "au", "--length", 2, "-o", "c.csv", status=2)
+    assert "--assay is given several times" in said
 
 
 def test_a_rare_label_one_letter_from_a_common_one_is_named():

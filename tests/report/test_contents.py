@@ -31,7 +31,9 @@ def test_blocks_of_two_values_in_domains_and_their_tonnage(command):
     assert "Variogram of other in domain b" in page.pictures
     assert "these errors are of samples" in page.sections["Validation of other"]
     command("tonnage", "blocks.nc", "--var", "other_estimate", "--density", 2.5, *PAGE)
-    assert kinds(page := Page()) == ["Grade"] and page.row("Density") == ["2.5"]
+    assert kinds(page := Page()) == ["Grade"] and page.row("Density") == [
+        "2.5, in tonnes a cubic unit of the coordinates"
+    ]
     assert "pass --samples and --swaths" in page.sections["Swaths"]
 
 

@@ -46,12 +46,18 @@ def ranks_of(observed: Flags, rng: np.random.Generator) -> Floats:
 class Overview:
     estimator: Kriged  # The rows of its samples are flat indices of the grid.
     model: GridModel
+    unbounded: Kriged  # The same without limits, which a chunk's own variance already accounts for.
 
     @classmethod
     def of(cls, samples: Samples, model: GridModel, request: Request) -> "Overview":
         """The iterative engine's estimates hold in deep gaps, and its memory is that of the samples alone."""
         request = replace(request, engine="iterative", targets=_PROBES, gridded=True, memory=np.inf)
-        return cls(model.estimator(samples, request), model)
+        estimator = model.estimator(samples, request)
+        return cls(
+            estimator,
+            model,
+            _unbounded(model).estimator(samples, request) if model.form.limits else estimator,
+        )
 
     def beside(self, samples: Samples, targets: Targets) -> tuple[Floats, Report]:
         """Krige the overview together with the cells of a chunk that cannot show the drift by themselves."""
@@ -59,32 +65,41 @@ class Overview:
         further = samples[~np.isin(samples.rows, thin.rows)]
         if len(further):
             return predicted(self.model.estimator(thin.joined(further), self.estimator.request), targets)[:2]
-        return self._predicted(targets)
-
-    def _predicted(self, targets: Targets) -> tuple[Floats, Report]:
-        with _IN_TURN:
-            parts = [predicted(self.estimator, targets[some]) for some in chunks(len(targets), _AT_ONCE)]
-        return np.hstack([layers for layers, _, _ in parts]), parts[0][1]
+        return _in_turn(self.estimator, targets)
 
     def corrected(self, layers: Floats, targets: Targets, cells: Ints, request: Request) -> Floats:
         """The estimate and the variance from a chunk's cells, with the effect of all other cells."""
         samples = self.estimator.samples
         shared_samples = samples[np.isin(samples.rows, cells)]
         if not shared_samples.determine_drift:
-            whole = self._predicted(targets)[0]
+            whole = _in_turn(self.estimator, targets)[0]
             return np.where(whole[1] < layers[1], whole, layers)
-        shared = self.model.estimator(shared_samples, replace(request, targets=len(targets), gridded=True))
+        shared = _unbounded(self.model).estimator(
+            shared_samples, replace(request, targets=len(targets), gridded=True)
+        )
 
         def at(some: Ints) -> Floats:
             estimate, variance = layers[:, some]
-            before, after = predicted(shared, targets[some])[0], self._predicted(targets[some])[0]
+            before, after = predicted(shared, targets[some])[0], _in_turn(self.unbounded, targets[some])[0]
             is_open = before[1] > 0
             share = np.divide(variance, before[1], np.zeros(len(some)), where=is_open).clip(0, 1)
             left = np.divide(after[1], before[1], np.ones(len(some)), where=is_open).clip(0, 1)
             return np.array([estimate + share * (after[0] - before[0]), variance * (1 - share * (1 - left))])
 
         everyone = np.arange(len(targets))
+        if len(targets) <= 20 * _PROBES:  # Trying some first would save little.
+            return at(everyone)
         least_known = np.argsort(layers[1])[-_PROBES:]
         probes = np.union1d(least_known, everyone[:: 1 + len(targets) // _PROBES])
         change = np.abs(at(probes)[0] - layers[0, probes])
         return at(everyone) if (change > _NEGLIGIBLE * np.sqrt(layers[1, probes])).any() else layers
+
+
+def _unbounded(model: GridModel) -> GridModel:
+    return replace(model, form=replace(model.form, limits=None))
+
+
+def _in_turn(estimator: Kriged, targets: Targets) -> tuple[Floats, Report]:
+    with _IN_TURN:
+        parts = [predicted(estimator, targets[some]) for some in chunks(len(targets), _AT_ONCE)]
+    return np.hstack([layers for layers, _, _ in parts]), parts[0][1]
