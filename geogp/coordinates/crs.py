@@ -41,7 +41,7 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
             return parse_crs(text)
         if mapping := attributes.get("grid_mapping_name"):
             try:
-                crs = CRS.from_cf(attributes)
+                crs = CRS.from_cf(_with_two_parallels(attributes))
                 if mapping == "rotated_latitude_longitude":
                     return CRS.from_json_dict(crs.to_json_dict() | {"name": "rotated pole"})
                 return crs
@@ -50,6 +50,22 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> CRS | None:
                     f'cannot read the CRS in the variable "{name}" ({error}); mend or remove it.'
                 ) from None
     return parse_crs("EPSG:4326") if any(is_longitude(data[name]) for name in data.dims) else None
+
+
+def _with_two_parallels(mapping: dict) -> dict:
+    """In CF, a cone with one standard parallel touches the globe there, wherever its origin is.
+
+    PROJ would move the origin to that parallel, or take the equator for a second one.
+    """
+    parallels = np.ravel(mapping.get("standard_parallel", ()))
+    is_conic = mapping["grid_mapping_name"] in ("lambert_conformal_conic", "albers_conical_equal_area")
+    if not is_conic or len(parallels) != 1:
+        return mapping
+    return (
+        {"latitude_of_projection_origin": float(parallels[0])}
+        | mapping
+        | {"standard_parallel": [float(parallels[0])] * 2}
+    )
 
 
 def in_degrees(crs: CRS | None) -> bool:
@@ -80,6 +96,14 @@ def with_crs(data: Data, crs: CRS | None, assumed: bool = False) -> Data:
         attributes = crs.to_cf()
     holder = xr.Variable((), np.int32(0), attributes, {"assumed": True} if assumed else None)
     return data.assign_coords({CRS_NAME: holder})
+
+
+def naming_its_crs(data: xr.Dataset) -> xr.Dataset:
+    """With CF's link from each layer to the CRS, by which a GIS finds it in what `to_netcdf` writes."""
+    for name in data.data_vars if CRS_NAME in data.coords else ():
+        if "grid_mapping" not in data.variables[name].attrs:
+            data.variables[name].encoding["grid_mapping"] = CRS_NAME
+    return data
 
 
 def axis_attributes(axis: str, crs: CRS | None) -> dict[str, str]:

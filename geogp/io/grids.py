@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.crs import crs_of, is_assumed, parse_crs, with_crs
+from geogp.coordinates.crs import crs_of, is_assumed, naming_its_crs, parse_crs, with_crs
+from geogp.coordinates.grids.mappings import with_given_crs
 from geogp.coordinates.grids.model_grids import is_same_map, with_degrees
 from geogp.coordinates.grids.raster_axes import curved_by, is_time
 from geogp.coordinates.grids.stacks import as_cube, cube_unless_named
@@ -19,7 +20,6 @@ from geogp.io.missing import HUGE, Codes, Nodata, coded
 from geogp.io.omf import is_omf, read_blocks
 from geogp.io.rasters.bands import read_bands
 from geogp.io.rasters.grib import is_grib, read_grib
-from geogp.io.rasters.grid_mapping import with_given_crs
 from geogp.io.rasters.lazy import without
 from geogp.io.rasters.netcdf import is_netcdf, open_netcdf
 from geogp.io.staging import PathLike, existing, further_layers, is_zarr
@@ -59,7 +59,7 @@ def read_grid(
         is_placed = crs_of(data) and not curved_by(data)
         data = (with_crs if is_placed else with_given_crs)(data, parse_crs(crs))
     data.encoding["source"] = str(paths[0])
-    return data
+    return naming_its_crs(data)
 
 
 def read_whole_result(path: PathLike) -> xr.Dataset:
@@ -159,13 +159,18 @@ def _joined(parts: list[xr.Dataset], paths: list[PathLike]) -> xr.Dataset:
 
 
 def _placed(data: xr.Dataset, file: Path) -> xr.Dataset:
-    """WRF and NEMO keep their times beside a dimension that has no coordinate."""
+    """WRF and NEMO keep their times beside a dimension that has no coordinate, or only a counter."""
     data.encoding["source"] = str(file)
-    if not curved_by(data := with_degrees(data, even_with_axes=True)):
-        return data
-    for dimension in (d for d in data.dims if d not in data.coords):
-        along = [own for name in data.variables if (own := data[name]).dims == (dimension,)]
-        if dated := [own for own in along if own.name != "Times" and is_time(own)]:
+    data = with_degrees(data, even_with_axes=True)
+    for dimension in data.dims:
+        axis = data[dimension]
+        is_counter = is_time(axis) and axis.dtype.kind in "fiu" and not axis.attrs.get("units")
+        if not (is_counter or (dimension not in data.coords and curved_by(data))):
+            continue
+        along = [
+            data[name] for name, v in data.variables.items() if v.dims == (dimension,) and name != dimension
+        ]
+        if dated := [times for times in along if times.name != "Times" and is_time(times)]:
             data = data.assign_coords({dimension: dated[0].variable})
         elif "Times" in data and data["Times"].dims == (dimension,):
             with suppress(ValueError):

@@ -8,7 +8,7 @@ from typing import Any, TypedDict, Unpack, cast
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.crs import converted
+from geogp.coordinates.crs import converted, naming_its_crs
 from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
@@ -433,7 +433,7 @@ class Model:
                 kept = next(f"{name}_{k}" for k in range(1, 1000) if f"{name}_{k}" not in template.variables)
                 warn(f'the targets already have a column "{name}", which is kept as "{kept}"')
                 template = template.rename({name: kept})
-        return template.assign(layers)
+        return naming_its_crs(template.assign(layers))
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self._estimators))

@@ -11,6 +11,7 @@ from geogp.coordinates.area import Area
 from geogp.coordinates.crs import converted, has_rotated_pole
 from geogp.coordinates.grids.grid_frames import GridFrame, SeriesFrame
 from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.model_grids import with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, cell_edges, series_dimension
 from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance import kernels
@@ -103,7 +104,8 @@ def fill(
         limits,
         anisotropy,
     )
-    if series_dimension(grid := cube_unless_named(grid, var)):
+    grid = with_degrees(cube_unless_named(grid, var))
+    if series_dimension(grid):
         return as_one_cell(fill_within, grid, var, model, options)
     return fill_within(grid, var, model, options)
 

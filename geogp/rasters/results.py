@@ -7,7 +7,7 @@ import xarray as xr
 from pyproj import CRS
 from scipy.spatial.transform import Rotation
 
-from geogp.coordinates.crs import axis_attributes, converted, has_rotated_pole, parse_crs
+from geogp.coordinates.crs import axis_attributes, converted, has_rotated_pole, naming_its_crs, parse_crs
 from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.coordinates.grids.model_grids import is_model_grid, map_coordinates, with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, has_map
@@ -119,7 +119,7 @@ def result_of(
     result = template_of(target, grid, like, source.layer, report)
     for name, values in zip(("estimate", "variance"), layers, strict=True):
         restored = target.restored(values.astype(result[name].dtype))
-        result[name] = restored.dims, restored.data, result[name].attrs
+        result[name] = restored.dims, restored.data, result[name].attrs, result[name].encoding
     return result
 
 
@@ -140,6 +140,7 @@ def template_of(
     empty = np.broadcast_to(np.array(np.nan, kind), target.layer.shape)
     for name in ("estimate", "variance"):
         result[name] = target.layer.dims, empty, attributes[name]
+    result = naming_its_crs(result)
     own = grid.attrs if isinstance(grid, xr.Dataset) else {}
     result.attrs = {k: v for k, v in own.items() if like is None or not str(k).startswith(_OF_THE_EXTENT)}
     result.attrs |= {f"input_{key}": own[key] for key in ("source", "model") if key in own}

@@ -85,13 +85,14 @@ class CubeLookup:
             found[some] = np.asarray(self.maps[steps[some[0]]]).reshape(-1)[cells[some].astype(np.int64)]
         return without_sentinels(found, self.source) if (found < 0).any() else found
 
-    def matched(self, days: Floats, clock: Clock, is_total: bool, period: float | None) -> "CubeLookup":
-        """To the samples' times. What does not fit is named; only a day's stamp is moved to its date.
+    def matched(self, days: Floats, clock: Clock, is_total: bool, periods: Floats | None) -> "CubeLookup":
+        """To the samples' times. What does not fit is named; a stamp moves only within its period.
 
-        The values may each be a total over a step; and the cube may state the `period` of its own.
+        The values may each be a total over a step; and the cube may state the `periods` of its own.
         """
         days, own = np.unique(days[np.isfinite(days)]), np.sort(self.days)
         step, theirs = _usual_step(own), _usual_step(days) if len(days) > 1 else None
+        period = None if periods is None else float(np.median(np.ptp(periods, axis=1)))
         if theirs and not _alike(period or step, theirs):
             said = f"{self.source} has steps of {_spelled(period or step, clock)}, "
             said += f"and the samples of {_spelled(theirs, clock)}"
@@ -104,6 +105,12 @@ class CubeLookup:
         if (self._steps(days) >= 0).any():
             return self
         first, last, start, end = (_stamp(day, clock) for day in (own[0], own[-1], days[0], days[-1]))
+        if periods is not None and (by_periods := self._within(periods, days)):
+            warn(
+                f"the time stamps of {self.source}, such as {first}, differ from the samples'; "
+                "each sample takes the map whose period holds its time"
+            )
+            return by_periods
         by_date = replace(self, days=np.floor(self.days + _SAME))
         is_daily = clock.calendar and _alike(step, 1.0) and not (np.round(days, 5) % 1).any()
         if is_daily and len(np.unique(by_date.days)) == len(own) and (by_date._steps(days) >= 0).any():
@@ -117,6 +124,18 @@ class CubeLookup:
             f"samples' from {start} to {end}. Check the time zone, and whether each stamps the start or the "
             "end of its period."
         )
+
+    def _within(self, periods: Floats, days: Floats) -> "CubeLookup | None":
+        """With each map stamped as the samples are: so long after the start of its period, or before its end."""
+        starts, ends = np.sort(periods, axis=1).T
+        holds = (starts[:, None] <= days + _SAME) & (days + _SAME < ends[:, None])
+        maps, held = np.nonzero(holds)
+        if not len(maps) or len(np.unique(maps)) < len(maps):
+            return None
+        shifts = [limits + np.median(days[held] - limits[maps]) for limits in (starts, ends)]
+        stamps = max(shifts, key=lambda stamps: (np.abs(stamps[maps] - days[held]) <= _SAME).sum())
+        stamps[maps] = days[held]
+        return replace(self, days=stamps)
 
     def warn_of_lag(self, places: Floats, values: Floats, crs: CRS | None, clock: Clock) -> None:
         """Stamps can agree though one marks the start of a period, and the other its end."""
@@ -137,14 +156,16 @@ class CubeLookup:
             )
 
 
-def stated_period(raster: Raster, name: str) -> float | None:
-    """In days, from the bounds of a cube's times."""
+def stated_periods(raster: Raster, name: str, clock: Clock) -> Floats | None:
+    """In days, the start and the end of each map's period, from the bounds of a cube's times."""
     axis = raster[str(time_axis(raster, name))]
     bounds = (axis.attrs | axis.encoding).get("bounds")
     if not (isinstance(raster, xr.Dataset) and bounds in raster.variables and axis.dtype.kind in "MO"):
         return None
-    lengths = np.diff(raster[bounds].transpose(axis.name, ...).to_numpy(), axis=1).astype("m8[s]")
-    return abs(float(np.median(lengths / np.timedelta64(1, "D")))) or None
+    limits = raster[bounds].transpose(axis.name, ...).to_numpy()
+    return (
+        clock.days(clock.times(limits.ravel())).reshape(limits.shape) if limits.dtype.kind in "MO" else None
+    )
 
 
 def _usual_step(days: Floats) -> float:

@@ -20,7 +20,7 @@ from geogp.coordinates.units import factor, named_unit, units_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
-from geogp.samples.cubes import CubeLookup, stated_period, time_axis, warn_of_one_time
+from geogp.samples.cubes import CubeLookup, stated_periods, time_axis, warn_of_one_time
 from geogp.samples.drift import DriftTerm, split_drift
 from geogp.samples.outcomes import Outcome
 from geogp.tables import columns
@@ -208,7 +208,7 @@ def _cube(data: xr.Dataset, value: str, name: str, raster: Raster, clock: Clock 
     is_total = "sum" in str(layer_named(raster, name).attrs.get("cell_methods"))
     is_total |= np.mean(pd.to_numeric(data[value].to_numpy(), errors="coerce") == 0) > _OFTEN
     cube = CubeLookup.of(raster, name, clock)
-    return cube.matched(clock.column(data), clock, is_total, stated_period(raster, name))
+    return cube.matched(clock.column(data), clock, is_total, stated_periods(raster, name, clock))
 
 
 def _domains(data: xr.Dataset, given: DriftTerm) -> Domains:

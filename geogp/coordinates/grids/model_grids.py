@@ -13,11 +13,13 @@ from geogp.coordinates.crs import (
     crs_of,
     has_rotated_pole,
     in_degrees,
+    is_longitude,
     parse_crs,
     with_crs,
 )
 from geogp.coordinates.frames import check_degrees
 from geogp.coordinates.grids.degree_pairs import BOUNDS, degree_pairs, limits_of, variables_of
+from geogp.coordinates.grids.mappings import as_if_read
 from geogp.coordinates.grids.raster_axes import (
     TRANSFORM,
     Raster,
@@ -39,6 +41,7 @@ def with_degrees(raster: SomeRaster, even_with_axes: bool = False) -> SomeRaster
 
     Without `even_with_axes`, a raster that has coordinates along x and y is left to those.
     """
+    raster = as_if_read(raster)
     if not (pairs := degree_pairs(raster)):
         return raster
     crs = crs_of(raster)
@@ -194,3 +197,14 @@ class TruePlaces(NamedTuple):
         if in_degrees(self.crs):
             return {"lon": self.x, "lat": self.y}
         return {"x": self.x, "y": self.y} | (self.in_degrees().columns if self.crs else {})
+
+
+def in_true_degrees(data: xr.Dataset) -> xr.Dataset:
+    """For reading as points: those about a rotated pole go by their longitude and latitude, on WGS 84."""
+    if not has_rotated_pole(crs_of(data)):
+        return data
+    if "y" in marked_axes(data):
+        data = data.drop_vars([name for pair in degree_pairs(data) for name in pair])
+        data = data.assign_coords(TruePlaces.of(data).columns)
+    is_true = any(is_longitude(data[name]) for name in data.variables)
+    return with_crs(data, parse_crs("EPSG:4326")) if is_true else data

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.grids.degree_pairs import BOUNDS
+from geogp.coordinates.grids.mappings import with_its_crs
 from geogp.io.layered import one_of
 from geogp.io.missing import Codes
-from geogp.io.rasters.grid_mapping import with_its_crs
 from geogp.io.rasters.lazy import without
 from geogp.io.rasters.masking import may_have_more, missing_in, with_unpacked_range
 from geogp.runtime.errors import GeogpError

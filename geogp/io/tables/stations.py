@@ -8,8 +8,8 @@ import xarray as xr
 
 from geogp.coordinates.crs import CRS_NAME, crs_of, is_assumed, with_crs
 from geogp.coordinates.grids.degree_pairs import BOUNDS
+from geogp.coordinates.grids.model_grids import in_true_degrees
 from geogp.io.missing import Codes
-from geogp.io.rasters.grid_mapping import in_true_degrees
 from geogp.io.rasters.netcdf import open_netcdf
 from geogp.io.tables.cells import MOST_ROWS
 from geogp.runtime.errors import GeogpError

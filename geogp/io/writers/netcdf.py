@@ -59,7 +59,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     bounds = set()
     for variable in frame.variables.values():  # None may name a variable that the result lacks.
         for own in (variable.encoding, variable.attrs):
-            for key in own.keys() & {*BOUNDS, "formula_terms", "cell_measures"}:
+            for key in own.keys() & {*BOUNDS, "formula_terms", "cell_measures", "grid_mapping"}:
                 if key in BOUNDS and own[key] in frame.variables:
                     bounds.add(own[key])
                 else:

@@ -27,7 +27,7 @@ def write_zarr(tiles: Tiles, path: Path) -> None:
         layer = frame.variables[name]
         layers[name] = layer.copy(deep=False, data=array.empty(layer.shape, dtype=layer.dtype, chunks=chunk))
         layers[name].attrs = layer.attrs | ({"grid_mapping": mapping} if mapping in frame.coords else {})
-    frame = frame.assign(layers)
+    frame = frame.drop_vars(tiles.layers).compute().assign(layers)
     with warnings.catch_warnings(action="ignore"):
         frame.to_zarr(path, compute=False, zarr_format=2, consolidated=True)
         store = zarr.open_group(path, mode="r+")

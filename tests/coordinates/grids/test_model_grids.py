@@ -255,6 +255,5 @@ def test_what_cannot_hold_or_take_a_model_grid_says_so(command):
     wrong = xr.load_dataset(cordex("grid").path)
     wrong.rotated_pole.attrs["grid_north_pole_latitude"] = 40.0
     wrong.to_netcdf("wrong.nc")
-    assert "from where the rotated pole" in command("fill", "wrong.nc", "-o", "out.nc", status=2)
-    wrong.drop_vars("rotated_pole").to_netcdf("mended.nc")
-    command("fill", "mended.nc", *smooth(cordex), "-o", "out.nc")
+    assert "those are followed" in command("fill", "wrong.nc", *smooth(cordex), "-o", "out.csv")
+    np.testing.assert_allclose(np.unique(pd.read_csv("out.csv").lat), np.unique(wrong.lat), atol=1e-5)
