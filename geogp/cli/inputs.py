@@ -12,7 +12,7 @@ from geogp.coordinates.crs import parse_crs
 from geogp.io.areas import area_and_rule
 from geogp.io.grids import is_hierarchical, read_grid, read_whole_result
 from geogp.io.layered import file_and_layer
-from geogp.io.omf import is_omf
+from geogp.io.omf.reading import is_omf
 from geogp.io.staging import existing
 from geogp.io.surfaces import MESHES, read_surface
 from geogp.io.tables import features

@@ -1,6 +1,7 @@
 """The `geogp` command: its subcommands, and how failures end."""
 
 import gc
+import io
 import signal
 import sys
 import threading
@@ -73,6 +74,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that staged files are removed.
+    for stream in (sys.stdout, sys.stderr):  # A Windows code page lacks most letters and signs.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     # The libraries make a million lasting objects, which the collector would otherwise keep walking.
     gc.set_threshold(100_000, 2, 100)
     # Once glibc has taken back a large block, it keeps such blocks instead of asking the system for each.

@@ -13,7 +13,7 @@ import xarray as xr
 from geogp.cli.help import REPEATED
 from geogp.cli.options import WORDS
 from geogp.io.layered import file_and_layer
-from geogp.io.staging import companions, output_and_layer, staged
+from geogp.io.staging import companions, output_and_layer, staged_together
 from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated, warn
@@ -116,10 +116,10 @@ def outputs(
                 "write to another name."
             )
     with ExitStack() as stack:
-        # The main result moves into place first, since a database can still refuse it.
-        slices, model, doubt, summary, sheet, picture, main = (
-            None if path is None else stack.enter_context(staged(path))
-            for path in (swaths, save_model, uncertainty, record, page, plot, output)
+        drafts = dict(zip(paths, stack.enter_context(staged_together(paths))))
+        main, picture, summary, sheet, doubt, model, slices = (
+            None if path is None else drafts[path]
+            for path in (output, plot, record, page, uncertainty, save_model, swaths)
         )
         warnings, watch = stack.enter_context(recorded_warnings()), stack.enter_context(stopwatch())
         files = Outputs(main, picture, summary, sheet, doubt, model, slices, warnings, watch)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Hashable
 
-LONGITUDE_NAMES = ("longitude", "lon", "long", "lng", "decimallongitude")
-LATITUDE_NAMES = ("latitude", "lat", "decimallatitude")
+LONGITUDE_NAMES = ("longitude", "lon", "long", "lng", "decimallongitude", "geolaenge")
+LATITUDE_NAMES = ("latitude", "lat", "decimallatitude", "geobreite")
 _FORMS = "{axis} {way}ing {way} {axis}coord coord{axis} {axis}location {axis}loc utm{axis} {axis}utm"
 _FORMS += " utm{way[0]} point{axis} {axis}c"
 PLANE_NAMES = {

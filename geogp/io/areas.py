@@ -11,7 +11,7 @@ import xarray as xr
 from geogp.coordinates.grids.lookup import layer_named
 from geogp.io.grids import read_grid, read_whole_result
 from geogp.io.layered import file_and_layer, one_of
-from geogp.io.omf import is_omf
+from geogp.io.omf.reading import is_omf
 from geogp.io.staging import PathLike, existing
 from geogp.io.surfaces import MESHES, read_surface
 from geogp.io.tables.features import PARQUET, SUFFIXES, read_features, read_parquet

@@ -17,7 +17,7 @@ from geogp.coordinates.grids.raster_axes import curved_by, is_time
 from geogp.coordinates.grids.stacks import as_cube, cube_unless_named
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.missing import HUGE, Codes, Nodata, coded
-from geogp.io.omf import is_omf, read_blocks
+from geogp.io.omf.reading import is_omf, read_blocks
 from geogp.io.rasters.bands import read_bands
 from geogp.io.rasters.grib import is_grib, read_grib
 from geogp.io.rasters.lazy import without

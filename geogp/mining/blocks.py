@@ -17,6 +17,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 from geogp.tables.labels import as_label, labels_of
+from geogp.tables.suspects import without_sentinels
 from geogp.targets.block_tables import geometry_of, is_block_table, ordered_labels
 from geogp.targets.tiles import MEMBER
 
@@ -57,7 +58,7 @@ class BlockModel:
         fits_the_globe = len(names) > 1 and all(map(le, ends, (360, 90)))
         may_be_degrees = bool("x" not in units and fits_the_globe and sizes[0, 0] < 1)
         sizes = sizes * [factor(units.get(axis), units.get("x")) for axis in names]
-        layer = layer.transpose(..., *dimensions)
+        layer = _without_codes(layer.transpose(..., *dimensions))
         cells = np.flatnonzero(
             np.isfinite(layer.to_numpy().reshape(layer.sizes.get(MEMBER, 1), -1)).all(axis=0)
         )
@@ -92,7 +93,7 @@ class BlockModel:
     def numbers(self, name: str, option: str) -> Floats:
         if (layer := self._named(name, option)).dtype.kind not in "fiub":
             raise GeogpError(f'{option} is "{name}", which holds labels; give a layer of numbers.')
-        return layer.to_numpy().ravel()[self.cells].astype(float)
+        return _without_codes(layer).to_numpy().ravel()[self.cells]
 
     def labels(self, name: str, option: str) -> tuple[Ints, list[str]]:
         """Each block's place among the labels, or −1; and those."""
@@ -138,6 +139,11 @@ def _sizes(blocks: xr.Dataset, names: dict[str, str]) -> list[float]:
             f"or unknown; a table can state it in a column d{lacking[0]}."
         )
     return [abs(size or 0.0) for size in sizes.values()]
+
+
+def _without_codes(layer: xr.DataArray) -> xr.DataArray:
+    """Mining packages mark the blocks that they did not estimate with such as −99."""
+    return layer.copy(data=without_sentinels(layer.to_numpy().astype(float), f'the layer "{layer.name}"'))
 
 
 def _with_members(blocks: xr.Dataset) -> xr.Dataset:

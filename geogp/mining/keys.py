@@ -1,9 +1,11 @@
 """Which column names the hole in each table: the one by which they join."""
 
 from dataclasses import replace
+from itertools import compress
 
 import pandas as pd
 
+from geogp.coordinates.names import plain
 from geogp.mining.tables import HoleTable
 from geogp.runtime.messages import warn
 
@@ -20,6 +22,12 @@ def _joined(rows: HoleTable, collar: HoleTable) -> tuple[float, bool]:
     return float(keys.isin(collar.holes()[1]).mean()), bool(keys.duplicated().any())
 
 
+def _is_a_count(table: HoleTable) -> bool:
+    """True if its column of holes is whole numbers, under a heading that says nothing of holes."""
+    name = table.column("hole")
+    return plain(name) == "id" and table.data[name].dtype.kind in "iuf"
+
+
 def _names_each_collar(collar: HoleTable) -> bool:
     rows = pd.DataFrame(
         {"key": collar.holes()[1]} | {axis: collar.data[collar.column(axis)] for axis in "xy"}
@@ -31,6 +39,10 @@ def _best(rows: HoleTable, collars: list[HoleTable], first: str = "") -> tuple[H
     names = sorted(rows.candidates(), key=lambda name: name != first)
     pairs = [(_keyed(rows, name), collar) for name in names for collar in collars]
     merits = [_joined(*pair) for pair in pairs] if len(pairs) > 1 else [(1.0, True)]
+    # Record numbers join by accident, so they are no key where a column of names joins too.
+    is_named = [not any(map(_is_a_count, pair)) for pair in pairs] if len(pairs) > 1 else [True]
+    if any(named and share >= 0.5 for named, (share, _) in zip(is_named, merits)):
+        pairs, merits = list(compress(pairs, is_named)), list(compress(merits, is_named))
     most = max(share for share, _ in merits)
     k = max(range(len(pairs)), key=lambda k: (merits[k][0] > most - _CLEARLY, merits[k][1], -k))
     return pairs[k]

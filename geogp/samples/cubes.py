@@ -126,7 +126,7 @@ class CubeLookup:
         )
 
     def _within(self, periods: Floats, days: Floats) -> "CubeLookup | None":
-        """With each map stamped as the samples are: so long after the start of its period, or before its end."""
+        """With each map stamped at that moment of its period at which the samples are."""
         starts, ends = np.sort(periods, axis=1).T
         holds = (starts[:, None] <= days + _SAME) & (days + _SAME < ends[:, None])
         maps, held = np.nonzero(holds)

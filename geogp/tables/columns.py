@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,10 @@ def as_dataset(table: Table) -> xr.Dataset:
             f'the table has two columns named "{table.columns[table.columns.duplicated()][0]}"; rename one.'
         )
     shapes: Any = table.geometry if getattr(table, "active_geometry_name", None) else None
+    if shapes is not None and shapes.geom_type.isin(["LineString", "MultiLineString"]).any():
+        warn("the geometry holds lines, and each of their vertices is taken as a point")
+        table = cast(Any, table).set_geometry(shapes.extract_unique_points()).explode()
+        shapes = table.geometry
     columns = {str(name): table[name].to_numpy() for name in table if shapes is None or name != shapes.name}
     dimension = _unused("point", columns)
     data = xr.Dataset(
@@ -77,7 +81,7 @@ def as_dataset(table: Table) -> xr.Dataset:
     if "MultiPoint" in set(shapes.geom_type) and shapes.count_geometries().max() == 1:
         shapes = shapes.get_geometry(0)
     if others := set(shapes.geom_type.dropna()) - {"Point"}:
-        raise GeogpError(f"the geometry holds a {min(others)}; samples and targets must be points.")
+        raise GeogpError(f"the geometry holds a {min(others)}; samples and targets must be points or lines.")
     for axis in "xyz" if shapes.has_z.any() else "xy":
         values = getattr(shapes, axis).to_numpy()
         name = axis if axis in columns and np.array_equal(columns[axis], values) else _unused(axis, columns)

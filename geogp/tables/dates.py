@@ -18,19 +18,8 @@ PARTS = "year", "month", "day", "hour", "minute", "second"
 _PACKED = {6: "%Y%m", 7: "%Y%j", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _FEWEST_IN_A_SEQUENCE = 4
 _DATE_WORDS = "date", "dates", "datetime", "datum", "fecha", "data"
-_COUNT_WORDS: tuple[str, ...] = (
-    "s",
-    "sec",
-    "second",
-    "seconds",
-    "min",
-    "minute",
-    "minutes",
-    "h",
-    "hour",
-    "hours",
-)
-_COUNT_WORDS += ("day", "days", "mjd", "year", "years", "age", "step")
+_SHORT_UNITS = ("s", "sec", "second", "seconds", "min", "minute", "minutes", "h", "hour", "hours")
+_COUNT_WORDS = (*_SHORT_UNITS, "day", "days", "mjd", "year", "years", "age", "step")
 
 
 def _attempt(cells: np.ndarray, form: str) -> pd.DatetimeIndex:
@@ -134,26 +123,47 @@ def _is_a_sequence(dates: pd.DatetimeIndex) -> bool:
     )
 
 
+def readings(distinct: np.ndarray) -> dict[str, pd.DatetimeIndex]:
+    """The dates that some distinct texts would be, under each format that fits them all."""
+    for forms in (
+        _numeric_formats(distinct[0]),
+        ["ISO8601"],
+        ["mixed"] * bool(re.search("[A-Za-z]{3}", distinct[0])),
+    ):
+        found = {form: pd.to_datetime(distinct, format=form, errors="coerce", utc=True) for form in forms}
+        found = {form: dates.tz_localize(None) for form, dates in found.items() if not dates.hasnans}
+        if found:
+            return found
+    return {}
+
+
+def _numeric_formats(text: str) -> list[str]:
+    """For text such as 01/02/2024 10:30, each order that the day, the month and the year could have."""
+    found = re.fullmatch(r"(\d\d?([-/. ])\d\d?\2(\d\d|\d{4}))([T ].*)?", text.strip())
+    if not found:
+        return []
+    year = "%Y" if len(found[3]) == 4 else "%y"
+    orders = [("%d", "%m", year), ("%m", "%d", year), *[(year, "%m", "%d")] * (year == "%y")]
+    clock = (pd.tseries.api.guess_datetime_format(f"2000-01-02{found[4] or ''}") or "").removeprefix(
+        "%Y-%m-%d"
+    )
+    return [found[2].join(order) + clock for order in orders]
+
+
 def format_of(cells: np.ndarray, name: str) -> str | None:
     """Of text such as 01/02/2024: the only reading that fits, or the only one that is a sequence."""
-    distinct = pd.unique(cells)
-    if not (
-        found := re.fullmatch(
-            r"\d\d?([-/. ])\d\d?\1(\d\d|\d{4})( \d\d?:\d\d(:\d\d)?)?", str(distinct[0]).strip()
-        )
-    ):
+    distinct = pd.unique(cells.astype(str)).astype(object)
+    forms = _numeric_formats(distinct[0])
+    if not forms:
         return None
-    rest = ["%Y" if len(found[2]) == 4 else "%y", " %H:%M" * bool(found[3]), ":%S" * bool(found[4])]
-    forms = [found[1].join([*order, "".join(rest)]) for order in (("%d", "%m"), ("%m", "%d"))]
-    forms += [found[1].join(["%y", "%m", "".join(["%d", *rest[1:]])])] * (len(found[2]) == 2)
-    readings = {form: dates for form in forms if not (dates := _attempt(distinct, form)).hasnans}
-    likely = [form for form, dates in readings.items() if len(readings) == 1 or _is_a_sequence(dates)]
+    fitting = {form: dates for form, dates in readings(distinct).items() if form in forms}
+    likely = [form for form, dates in fitting.items() if len(fitting) == 1 or _is_a_sequence(dates)]
     spelled = {form: f'"{form}"' if " " in form else form for form in forms}
     if len(likely) != 1:
         raise GeogpError(
             f'"{distinct[0]}" in column "{name}" '
-            f"{'could be read in several ways' if readings else 'is not like its other dates'}; "
-            f"pass {listed((f'--date-format {spelled[form]}' for form in readings or forms), 'or')}."
+            f"{'could be read in several ways' if fitting else 'is not like its other dates'}; "
+            f"pass {listed((f'--date-format {spelled[form]}' for form in fitting or forms), 'or')}."
         )
     warn(
         f'the dates in "{name}" are read as with --date-format {spelled[likely[0]]}, '

@@ -206,3 +206,15 @@ def test_angles_that_may_be_from_the_vertical_are_refused_until_that_is_settled(
     for down, fall in {"inclination": np.cos, "positive": np.sin}.items():
         found = composited(survey=survey, down=down)[0]
         assert found.z.iloc[0] == pytest.approx(300 - fall(np.radians(angle)), abs=1e-6)
+
+
+@pytest.mark.parametrize("numbers", ["of rows", "within holes"])
+def test_a_record_number_that_happens_to_join_is_no_key(numbers):
+    collar = COLLAR.rename(columns={"hole": "name"}).assign(id=np.arange(len(COLLAR)) + 1)
+    assay = ASSAY.rename(columns={"hole": "name"})
+    assay = assay.assign(id=assay.groupby("name").cumcount() + 1)
+    if numbers == "of rows":  # One assay a hole, in another order than the collars'.
+        assay = assay[assay.id == 1][::-1].assign(id=np.arange(len(COLLAR)) + 1)
+    found = composited(collar, None, assay)[0]
+    expected = composited(collar.drop(columns="id"), None, assay.drop(columns="id"))[0]
+    pd.testing.assert_frame_equal(found, expected)

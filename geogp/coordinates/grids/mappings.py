@@ -30,7 +30,7 @@ _OFFSETS = {"x": "false_easting", "y": "false_northing"}
 
 
 def with_its_crs(data: xr.Dataset, file: object) -> xr.Dataset:
-    """With its grid mapping as geogp keeps one, unless the longitudes and latitudes beside it contradict it."""
+    """With its grid mapping as geogp keeps one, unless its longitudes and latitudes contradict that."""
     # In CF's longer form, each name is followed by a colon and its coordinates.
     texts = (str((v.attrs | v.encoding).get("grid_mapping", "")) for v in data.variables.values())
     used = {word.rstrip(":") for text in texts for word in text.split()}

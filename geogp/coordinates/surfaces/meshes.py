@@ -1,6 +1,6 @@
 """Triangle meshes, as surfaces and as solids."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -97,21 +97,40 @@ class Mesh:
 
     def closed(self) -> "Mesh":
         """Itself, if it is closed enough to be a solid."""
-        low, extent, leaks = self.triangles.min(axis=(0, 1)), np.ptp(self.triangles, axis=(0, 1)), [0.0]
-        for k in range(3):
-            across = np.insert(
-                (np.indices((_PROBES, _PROBES)).reshape(2, -1).T + 0.5) / _PROBES, 2 - k, 0, axis=1
-            )
-            counts = self._counts(low + extent * across, k).sum(axis=1)
-            leaks.append((counts % 2).sum() / (np.count_nonzero(counts) or 1))
-        if max(leaks) > _MOST_LEAKING:
+        leak = _leak(self)
+        if leak > _MOST_LEAKING:
             raise GeogpError(
-                f"{self.source} is open: {max(leaks):.0%} of the lines that enter it never leave. "
+                f"{self.source} is open: {leak:.0%} of the lines that enter it never leave. "
                 "Close it; or if it is a topography, give it as --below."
             )
-        if max(leaks):
+        if leak:
             warn(
-                f"{self.source} is not quite closed ({max(leaks):.2%} of the lines through it leak), "
+                f"{self.source} is not quite closed ({leak:.2%} of the lines through it leak), "
                 "so a point by a gap is tested along another axis"
             )
         return self
+
+
+def is_solid(mesh: Mesh) -> bool:
+    return _leak(mesh) <= _MOST_LEAKING
+
+
+def thicknesses(mesh: Mesh) -> Floats:
+    """Along x, y and z, the median distance from where a line first meets the mesh to where it last does."""
+    spans = (np.ptp(ends[np.isfinite(ends).all(axis=1)], axis=1) for _, ends in _probed(mesh))
+    return np.array([np.median(span) if len(span) else np.inf for span in spans])[::-1]
+
+
+def _leak(mesh: Mesh) -> float:
+    """The share of the lines that enter it and never leave, along the axis where that is greatest."""
+    totals = (counts.sum(axis=1) for counts, _ in _probed(mesh))
+    return max(float((total % 2).sum() / (np.count_nonzero(total) or 1)) for total in totals)
+
+
+def _probed(mesh: Mesh) -> Iterator[tuple[Ints, Floats]]:
+    """For evenly spread lines along z, y and x, how often and where each meets the mesh."""
+    low, extent = mesh.triangles.min(axis=(0, 1)), np.ptp(mesh.triangles, axis=(0, 1))
+    across = (np.indices((_PROBES, _PROBES)).reshape(2, -1).T + 0.5) / _PROBES
+    for k, buckets in enumerate(mesh._buckets):
+        places = low + extent * np.insert(across, 2 - k, 0, axis=1)
+        yield crossed(buckets, np.ascontiguousarray(np.roll(places, k, axis=1)))

@@ -80,7 +80,7 @@ def _grouped(fields: Iterable[Field], key: Callable[[Field], Hashable]) -> list[
 
 def _layers(fields: list[Field]) -> dict[str, list[_Step]]:
     """Every field is in one. Layers of one variable have whatever tells them apart after its name."""
-    named = {}
+    named: dict[str, list[_Step]] = {}
     for variable in _grouped(fields, lambda field: field.name):
         kinds = _grouped(variable, lambda field: (field.level_type, field.step_type, field.grid))
         series = [steps for kind in kinds for steps in _series(kind)]
@@ -94,7 +94,7 @@ def _layers(fields: list[Field]) -> dict[str, list[_Step]]:
 
 
 def _series(fields: list[Field]) -> list[list[_Step]]:
-    """Fields of one kind. If a run has several for a time, as a bucket and a total, the shortest come first."""
+    """Of several fields of one run for one time, as a bucket and a total, the shortest is in the first."""
     earlier = {}
     if fields[0].step_type in ("accum", "avg"):
         fields = [field for field in fields if field.start < field.end] or fields

@@ -13,6 +13,7 @@ from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.coordinates.grids.mappings import with_its_crs
 from geogp.io.layered import one_of
 from geogp.io.missing import Codes
+from geogp.io.netcdf_files import netcdf_file
 from geogp.io.rasters.lazy import without
 from geogp.io.rasters.masking import may_have_more, missing_in, with_unpacked_range
 from geogp.runtime.errors import GeogpError
@@ -70,11 +71,21 @@ def _missing(raw: xr.Variable, codes: list[str], window: tuple[slice, ...], _: n
     return missing_in(raw[window], codes)
 
 
+def _opened(file: Path) -> dict[str, xr.Dataset]:
+    """Each group by its path."""
+    if file.is_dir() and extra("zarr"):
+        return xr.open_groups(file, engine="zarr", cache=False, **_UNDECODED)
+    manager = xr.backends.CachingFileManager(netcdf_file, file.resolve(), mode="r")
+    groups = [manager.acquire()]
+    for group in groups:
+        groups += group.groups.values()
+    stores = {group.path: xr.backends.NetCDF4DataStore(manager, group.path, "r") for group in groups}
+    return {path: xr.open_dataset(store, cache=False, **_UNDECODED) for path, store in stores.items()}
+
+
 def _group(file: Path, layer: str | None, lazy: bool) -> tuple[xr.Dataset, str]:
     """Undecoded, with what it inherits from the groups above it; and its name, which is "" for the root."""
-    engine = "zarr" if file.is_dir() and extra("zarr") else "netcdf4"
-    opened = xr.open_groups(file, engine=engine, cache=False, **_UNDECODED)
-    groups = {path.strip("/"): group for path, group in opened.items()}
+    groups = {path.strip("/"): group for path, group in _opened(file).items()}
     widest = {
         path: max((group.variables[name].ndim for name in group.data_vars), default=0)
         for path, group in groups.items()
@@ -116,8 +127,9 @@ def _with_dates(data: xr.Dataset) -> xr.Dataset:
         for key in axis.encoding.keys() & BOUNDS:
             if (limits := axis.encoding[key]) not in data.variables:
                 del axis.encoding[key], timed[name].encoding[key]
-            elif " since " in str(axis.attrs.get("units")):  # They are in their axis's unit and calendar.
-                timed[limits].attrs |= {k: axis.attrs[k] for k in axis.attrs.keys() & {"units", "calendar"}}
+            elif " since " in str(axis.attrs.get("units")):  # Unless they say, they share their axis's unit.
+                shared = {k: axis.attrs[k] for k in axis.attrs.keys() & {"units", "calendar"}}
+                timed[limits].attrs = shared | timed[limits].attrs
     with suppress(ValueError, OverflowError):
         data = xr.decode_cf(timed, mask_and_scale=False, decode_timedelta=False, decode_coords=False)
     # Whatever is small, or was read already, is decoded now.

@@ -60,7 +60,7 @@ def finished(
     table = table[~again & (np.arange(len(table)) < len(table) - notes)]
     if not names:
         warn(f"{source} has no header, so its columns are called column_1, column_2 and so on")
-    if any(units):
+    if any(unit.strip("-= ") for unit in units):  # A rule under the header is none.
         warn(
             f"the row under the header of {source} is taken as units: "
             f"{listed(unit for unit in units if unit.strip())}"

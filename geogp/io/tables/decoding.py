@@ -1,35 +1,28 @@
 """From a file's bytes to its text."""
 
-import codecs
 import gzip
 import re
 import unicodedata
 import zlib
+from contextlib import suppress
 from pathlib import Path
+
+import charset_normalizer
 
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import spelled
 from geogp.runtime.messages import warn
 
 MOST_BYTES = 2_000_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932)]
-_CODE_PAGES += ["gb18030", "cp949", "cp850"]
+# What Windows saves besides UTF-8. Among all encodings, the library would take a lone "°C" for Chinese.
+_OF_WINDOWS = ["cp1252", "utf_16", "utf_16_le", "utf_16_be"]
 
 
 def read_text(file: Path, encoding: str | None = None) -> str:
     """Unzipped, decoded, and with every kind of line end as a newline. A guessed encoding is announced."""
     data = _bytes(file)
-    encoding = (
-        encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None) or _guess(data, file)
-    )
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding) if encoding else _decoded(data, file)
     except LookupError:
         raise GeogpError(
             f'--encoding is "{encoding}", which is unknown; give one such as utf-8 or cp1252.'
@@ -67,27 +60,16 @@ def _bytes(file: Path) -> bytes:
     return b"".join(parts)
 
 
-def _guess(data: bytes, file: Path) -> str:
-    start = data[:4000]
-    for name, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high.count(0) > 0.6 * len(high) > 0:
-            warn(f"{file} is read as {name}; --encoding sets another encoding")
-            return name
-    try:
-        data.decode("utf-8")
-    except UnicodeError:
-        from charset_normalizer import from_bytes
-
-        lines = b"\n".join(
-            line for line in data[:1_000_000].splitlines()[:-1] or [data] if not line.isascii()
+def _decoded(data: bytes, file: Path) -> str:
+    with suppress(UnicodeError):
+        if b"\0" not in data[:4]:  # UTF-16 without its mark would pass for UTF-8.
+            return data.decode("utf-8-sig")
+    found = charset_normalizer.from_bytes(data, cp_isolation=_OF_WINDOWS).best()
+    if found is None:
+        raise GeogpError(
+            f"{file} is not text in UTF-8, UTF-16 or Windows-1252, and no other format of points that geogp "
+            "knows; save it as UTF-8, or name its encoding, as in --encoding cp1251."
         )
-        matches = from_bytes(lines or data, cp_isolation=_CODE_PAGES)
-        # A few accents say little, and Western Europe's page is by far the commonest.
-        western = sum(byte > 127 for byte in lines) < 0.3 * sum(byte > 64 for byte in lines) + 3 and not set(
-            lines
-        ) & set(b"\x81\x8d\x8f\x90\x9d")
-        name = "cp1252" if western or not (best := matches.best()) else best.encoding
-        if b"\0" not in start:
-            warn(f"{file} is not UTF-8, and is read as {name}; --encoding sets another encoding")
-        return name if b"\0" not in start else "latin-1"
-    return "utf-8"
+    if not found.bom:
+        warn(f"{file} is not UTF-8, and is read as {found.encoding}; --encoding sets another encoding")
+    return str(found)

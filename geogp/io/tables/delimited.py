@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geogp.io.tables.aligned import fixed_width_cells, from_geosoft
 from geogp.io.tables.cells import BLANKS, LINES_TO_JUDGE_BY, MOST_COLUMNS, MOST_ROWS, Cells, finished
 from geogp.io.tables.header import Rows, find_header, is_number
 from geogp.io.tables.large import plain_cells
@@ -24,6 +25,7 @@ def text_cells(text: str, source: Path, delimiter: str | None = None) -> Cells:
         raise GeogpError(f"{source} has {count:,} lines; the limit is {MOST_ROWS:,}.")
     if delimiter is None and (cells := _gslib(text, source)):
         return cells
+    text = text if delimiter else from_geosoft(text)
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):  # Excel's own hint.
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = {"tab": "\t", "\\t": "\t", "space": BLANKS}.get(delimiter or "", delimiter)
@@ -43,8 +45,12 @@ def text_cells(text: str, source: Path, delimiter: str | None = None) -> Cells:
     if names and widths and set(widths) == {len(names) + 1} and re.match(r'\s*"\d+"', body):
         names = ["row", *names]
     width = len(names) or max(widths, default=1)
-    table = plain_cells(body, delimiter, width, skipped)
-    table = _parsed(body, delimiter, width, skipped, source) if table is None else table
+    if delimiter == BLANKS:
+        table = fixed_width_cells(body, len(names) or None, skipped)
+    else:
+        table = plain_cells(body, delimiter, width, skipped)
+    if table is None:
+        table = _parsed(body, delimiter, width, skipped, source)
     units = [] if header.units is None else rows[header.units]
     return finished(rows, header.names, names, units, table, source, delimiter)
 
@@ -199,6 +205,9 @@ def _gslib(text: str, source: Path) -> Cells | None:
     miscounted = count not in (len(first.replace(",", " ").split()), len(first.split()))
     if miscounted and match[0].split("\n")[1].strip() != match[1]:
         return None
+    names = [
+        re.sub(r"(?<=\S) *\t\s*([^\t()]*\S)\s*$", r" (\1)", name) for name in names
+    ]  # A tab, and a unit.
     delimiter = "," if len(first.split()) < count == first.count(",") + 1 or ", " in first else BLANKS
     return finished(
         [], None, names, [], _parsed(body, delimiter, count, count + 2, source), source, delimiter

@@ -13,7 +13,8 @@ from geogp.io.tables.cells import MOST_ROWS
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import spelled
 
-SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".fgb")
+SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".fgb", ".kml", ".kmz")
+_OF_KML = ["altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]  # How it is drawn.
 PARQUET = ".parquet", ".geoparquet"
 _UNDEFINED = re.compile("Undefined (geographic|Cartesian) SRS", re.IGNORECASE)
 _MOST_PARQUET_BYTES = 8_000_000_000
@@ -53,6 +54,8 @@ def read_features(file: Path, layer: str | None = None) -> pd.DataFrame:
     with _opened(file, layer) as name:
         _check_count(pyogrio.read_info(file, name)["features"], file)
         table = pyogrio.read_dataframe(file, name)
+    if file.suffix.lower() in (".kml", ".kmz"):
+        table = table.drop(columns=_OF_KML, errors="ignore").dropna(axis=1, how="all")
     # A GeoPackage must name a CRS, so it has two stand-ins for none. GDAL reads one of them as degrees.
     if "geometry" in table.dtypes.astype(str).values and table.crs and _UNDEFINED.fullmatch(table.crs.name):
         table = table.set_crs(None, allow_override=True)

@@ -13,7 +13,7 @@ import xarray as xr
 from geogp.coordinates.crs import parse_crs, with_crs
 from geogp.io.layered import file_and_layer
 from geogp.io.missing import HUGE, Codes, Nodata, as_numbers, coded
-from geogp.io.omf import is_omf, read_table
+from geogp.io.omf.reading import is_omf, read_table
 from geogp.io.rasters.netcdf import is_netcdf
 from geogp.io.staging import PathLike, existing, is_zarr, owners_of_prj
 from geogp.io.tables import features

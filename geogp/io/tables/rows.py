@@ -14,6 +14,7 @@ from geogp.io.tables.points import Reader
 from geogp.io.tables.series import as_series, is_series
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import warn
 from geogp.tables import columns
 from geogp.targets.block_tables import as_numbers, state_units
 from geogp.targets.grid import MOST_CELLS, Grid, cells_of
@@ -22,7 +23,7 @@ _MOST_CELLS_A_ROW = 1000
 
 
 def is_rows(file: Path) -> bool:
-    return file.suffix.lower() in (".csv", ".gpkg", ".parquet")
+    return file.suffix.lower() in (".csv", ".gpkg", ".parquet", ".xyz")
 
 
 def _axis(table: xr.Dataset, axis: str, name: str) -> tuple[Floats, float, Ints]:
@@ -50,8 +51,12 @@ def read_rows(path: PathLike) -> xr.Dataset:
     table = Reader().without_codes(Reader().typed(path), ())
     if is_series(table):
         return as_series(table)
+    if columns.column_names(table) == ["column_1", "column_2", "column_3"]:
+        warn(f"the three columns of {path} are taken as x, y and z")
+        table = table.rename(column_1="x", column_2="y", column_3="z")
     table = columns.locate(table, {})
-    height = columns.lookup(table, "z")
+    # Beside x and y alone, z is the value, as in a terrain model.
+    height = columns.lookup(table, "z") if len(columns.column_names(table)) > 3 else None
     names = columns.marked(table) | ({"z": height} if height else {})
     centres, sizes, cells = zip(*(_axis(table, axis, name) for axis, name in names.items()))
     grid, dimensions, indices = Grid(centres, sizes, crs_of(table)), list(names)[::-1], list(cells[::-1])

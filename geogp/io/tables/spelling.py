@@ -1,7 +1,6 @@
 """From cells of text to numbers and dates, however they are spelled. What is ambiguous stays text."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from geogp.io.tables.cells import Cells, Number
 from geogp.io.tables.large import plain_numbers
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
+from geogp.tables.dates import readings
 from geogp.tables.words import SPELLINGS
 
 _LIMIT = r"([<>≤≥]=?\s*)?[-+]?"
@@ -187,18 +187,7 @@ def _dates(cells: pd.Series) -> pd.Series | None:
     distinct = cells.dropna().unique()
     if not len(distinct) or not all(map(_DATE.fullmatch, distinct)):
         return None
-    readings = []
-    with warnings.catch_warnings(action="ignore"):
-        for day_first in (False,) if re.match(r"\d{4}", distinct[0]) else (False, True):
-            form = pd.tseries.api.guess_datetime_format(distinct[0], dayfirst=day_first)
-            for attempt in filter(
-                None, [form, "ISO8601", "mixed" if re.search("[A-Za-z]{3}", distinct[0]) else None]
-            ):
-                try:
-                    readings.append(pd.to_datetime(distinct, format=attempt, utc=True).tz_localize(None))
-                    break
-                except (ValueError, OverflowError):
-                    continue
-    if not readings or not readings[0].equals(readings[-1]):
+    found = list(readings(distinct).values())
+    if not found or not all(dates.equals(found[0]) for dates in found):
         return None
-    return pd.Series(readings[0], distinct).reindex(cells).set_axis(cells.index)
+    return pd.Series(found[0], distinct).reindex(cells).set_axis(cells.index)

@@ -13,6 +13,7 @@ import xarray as xr
 from geogp.coordinates.crs import CRS_NAME, NAMED, axis_attributes, crs_of, is_assumed
 from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.coordinates.grids.model_grids import is_model_grid
+from geogp.io.netcdf_files import netcdf_file
 from geogp.runtime.threads import uninterrupted
 from geogp.runtime.version import __version__
 from geogp.targets.tiles import MEMBER, Tiles
@@ -40,7 +41,6 @@ def with_mapping_as_it_came(template: xr.Dataset) -> tuple[xr.Dataset, str]:
 
 def write_netcdf(tiles: Tiles, path: Path) -> None:
     import cftime
-    import netCDF4
 
     template, mapping = with_mapping_as_it_came(tiles.template)
     names = {name: re.sub(r"/|^\W|\s$", "_", str(name)) for name in template.variables}
@@ -80,9 +80,9 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     frame = frame.reset_coords()
     try:
         frame = frame.rename({name: names[name] for name in frame.variables if names[name] != name})
-        with uninterrupted():
-            frame.to_netcdf(path, engine="netcdf4")
-        with netCDF4.Dataset(path, "a") as file:
+        with netcdf_file(path, "w") as file:
+            with uninterrupted():
+                frame.compute().dump_to_store(xr.backends.NetCDF4DataStore(file))
             chunk = tiles.chunk if tiles.layers and template.variables[tiles.layers[0]].size else None
             for name in tiles.layers:
                 layer = template.variables[name]

@@ -13,7 +13,7 @@ import xarray as xr
 
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.units import spelled_unit, units_of
-from geogp.io.omf import MAGIC
+from geogp.io.omf.elements import MAGIC
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.tables import columns

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import tempfile
+import secrets
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -28,16 +29,21 @@ def bands_of(raster: Any) -> list[Band]:
 def write_uncertainty(result: str, path: str) -> None:
     """The standard deviation; or for classes, the chance that the likeliest is not the true one."""
     target = Path(path).resolve()
+    folder = target.with_name(f".geogp-{secrets.token_hex(4)}")
     try:
-        with tempfile.TemporaryDirectory(prefix=".geogp-", dir=target.parent) as folder:
-            draft = Path(folder, target.name)
+        # On Windows, what is made in a folder of tempfile's can be read only by its owner.
+        folder.mkdir()
+        try:
+            draft = folder / target.name
             _write(gdal.Open(result), str(draft))
             # QGIS would lay the statistics and overviews of an earlier file over the new one.
             for stale in (target.with_name(target.name + ending) for ending in (".aux.xml", ".ovr")):
                 if stale.exists():
                     stale.unlink()
-            for own in list(Path(folder).iterdir()):
-                own.replace(target.with_name(own.name))
+            for made in list(folder.iterdir()):
+                made.replace(target.with_name(made.name))
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
     except (OSError, RuntimeError) as error:
         raise Failure(
             f"{result} is written, but {path} cannot be ({error}). "
