@@ -22,6 +22,8 @@ about=Adds geogp's algorithms to the Processing Toolbox. The command "geogp qgis
 version={__version__}
 author=geogp
 qgisMinimumVersion=3.22
+qgisMaximumVersion=4.99
+supportsQt6=True
 hasProcessingProvider=yes
 """
 # They say where this Python and its libraries are. An activated conda environment sets several.

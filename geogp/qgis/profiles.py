@@ -3,19 +3,20 @@
 import configparser
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
 from geogp.io.staging import staged
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
 
 _WHERE = "Settings > User Profiles > Open Active Profile Folder"
+_VERSIONS = "QGIS3", "QGIS4"  # Each names a folder of profiles, and the file of settings in a profile.
 _SECTION = b"[PythonPlugins]"
 
 
-def find_profile(given: str | None = None) -> Path:
-    """The folder that is given, or else the profile that QGIS opens."""
+def find_profiles(given: str | None = None) -> list[Path]:
+    """The folder that is given, or else the profile that each installed version of QGIS opens."""
     if given is not None:
         profile = Path(given).expanduser().absolute()
         if not profile.is_dir() or "profiles" not in (profile.parent.name, profile.resolve().parent.name):
@@ -23,24 +24,24 @@ def find_profile(given: str | None = None) -> Path:
                 f"--profile is {given}, which is no QGIS profile; give the folder that QGIS shows under "
                 f"{_WHERE}."
             )
-        return profile
-    profiles = _home() / "profiles"
-    if not (profile := profiles / _opened(profiles / "profiles.ini")).is_dir():
+        return [profile]
+    opened = [home / "profiles" / _opened(home / "profiles" / "profiles.ini") for home in _homes()]
+    if not any(profile.is_dir() for profile in opened):
         raise GeogpError(
-            f"QGIS has no profile at {profile}; start QGIS once, or pass as --profile the folder that it "
-            f"shows under {_WHERE}."
+            f"QGIS has no profile at {listed(opened, 'or')}; start QGIS once, or pass as --profile the "
+            f"folder that it shows under {_WHERE}."
         )
-    return profile
+    return [profile for profile in opened if profile.is_dir()]
 
 
-def _home() -> Path:
+def _homes() -> list[Path]:
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
-        return Path(custom).absolute()
+        return [Path(custom).absolute()]
     variable, usual = {
         "win32": ("APPDATA", "AppData/Roaming"),
         "darwin": ("", "Library/Application Support"),
     }.get(sys.platform, ("XDG_DATA_HOME", ".local/share"))
-    return Path(os.environ.get(variable) or Path.home() / usual) / "QGIS" / "QGIS3"
+    return [Path(os.environ.get(variable) or Path.home() / usual) / "QGIS" / name for name in _VERSIONS]
 
 
 def _opened(file: Path) -> str:
@@ -56,8 +57,16 @@ def _opened(file: Path) -> str:
 
 
 def switch(profile: Path, plugin: str, on: bool) -> None:
+    """Enable or disable the plugin for each version of QGIS that uses the profile, or that might."""
+    folder = profile / ("qgis.org" if sys.platform == "darwin" else "QGIS")
+    files = [folder / f"{version}.ini" for version in _VERSIONS]
+    used = [file for file in files if file.exists() or file.stem == profile.parent.parent.name]
+    for file in used or files:
+        _switch_in(file, plugin, on)
+
+
+def _switch_in(file: Path, plugin: str, on: bool) -> None:
     """Add or remove the plugin's line in the settings. Every other byte of them stays as it is."""
-    file = profile / ("qgis.org" if sys.platform == "darwin" else "QGIS") / "QGIS3.ini"
     before = file.read_bytes() if file.exists() else b""
     ending = b"\r\n" if b"\r\n" in before else b"\n"
     lines, section, place = list[bytes](), b"", None
@@ -76,5 +85,3 @@ def switch(profile: Path, plugin: str, on: bool) -> None:
         file.parent.mkdir(exist_ok=True)
         with staged(file) as draft:
             draft.write_bytes(after)
-            if file.exists():
-                shutil.copymode(file, draft)  # The settings may hold passwords.

@@ -10,7 +10,7 @@ import pytest
 import geogp
 from geogp.qgis.installing import folder_in
 from geogp.qgis.plugin.process import RECORD
-from geogp.qgis.profiles import find_profile, switch
+from geogp.qgis.profiles import find_profiles, switch
 
 SETTINGS = "qgis.org/QGIS3.ini" if sys.platform == "darwin" else "QGIS/QGIS3.ini"
 
@@ -95,7 +95,7 @@ def test_each_system_has_its_place(platform, variables, home, tmp_path, monkeypa
         patch.setattr(sys, "platform", platform)
         patch.setattr(Path, "home", lambda: tmp_path)
         patch.setattr(os, "environ", {name: str(tmp_path / own) for name, own in variables.items()})
-        switch(find_profile(), "geogp_qgis", on=True)
+        switch(find_profiles()[0], "geogp_qgis", on=True)
     assert (profile / ("qgis.org" if platform == "darwin" else "QGIS") / "QGIS3.ini").is_file()
 
 
@@ -106,7 +106,7 @@ def test_each_system_has_its_place(platform, variables, home, tmp_path, monkeypa
 def test_the_profile_is_the_one_that_qgis_opens(lines, name, profile):
     profile.with_name(name).mkdir()
     profile.with_name("profiles.ini").write_text(f"[core]\ndefaultProfile=usual\n{lines}\n")
-    assert find_profile().name == name
+    assert find_profiles()[0].name == name
 
 
 def test_the_other_settings_keep_their_bytes_and_permissions(profile):
@@ -119,3 +119,20 @@ def test_the_other_settings_keep_their_bytes_and_permissions(profile):
     assert file.read_bytes() == start + b"geogp_qgis=true\r\n" + end and file.stat().st_mode == mode
     switch(profile, "geogp_qgis", on=False)
     assert file.read_bytes() == start + end
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="its folder cannot be moved by a variable")
+@pytest.mark.parametrize("versions", [["QGIS4"], ["QGIS3", "QGIS4"]])
+def test_each_version_of_qgis_gets_the_plugin_in_its_own_settings(command, monkeypatch, versions):
+    monkeypatch.delenv("QGIS_CUSTOM_CONFIG_PATH", raising=False)
+    monkeypatch.setenv("APPDATA" if sys.platform == "win32" else "XDG_DATA_HOME", str(Path.cwd()))
+    profiles = [Path("QGIS", version, "profiles", "default") for version in versions]
+    for profile in profiles:
+        profile.mkdir(parents=True)
+    command("qgis")
+    for profile, version in zip(profiles, versions):
+        (settings,) = (profile / "QGIS").iterdir()
+        assert settings.name == f"{version}.ini" and "geogp_qgis=true" in settings.read_text()
+        assert "qgisMaximumVersion=4.99" in (folder_in(profile) / "metadata.txt").read_text()
+    command("qgis", "--remove")
+    assert not any(folder_in(profile).exists() for profile in profiles)

@@ -16,17 +16,16 @@ def qgis(profile: str | None, remove: bool) -> None:
     geogp qgis
     """
     from geogp.qgis import installing
-    from geogp.qgis.profiles import find_profile
+    from geogp.qgis.profiles import find_profiles
 
-    folder = installing.folder_in(found := find_profile(profile))
+    profiles = find_profiles(profile)
     if remove:
-        installing.remove(found)
-        left = "; the other files there are kept" if folder.exists() else ""
-        click.echo(f"Removed the plugin from {folder}{left}.", err=True)
+        for found in [found for found in profiles if installing.folder_in(found).exists()] or profiles:
+            installing.remove(found)
+            left = "; the other files there are kept" if installing.folder_in(found).exists() else ""
+            click.echo(f"Removed the plugin from {installing.folder_in(found)}{left}.", err=True)
         return
-    installing.install(found)
-    click.echo(
-        f"Installed and enabled the plugin in {folder}.\n"
-        "Start QGIS, or restart it, and look under geogp in Processing > Toolbox.",
-        err=True,
-    )
+    for found in profiles:
+        installing.install(found)
+        click.echo(f"Installed and enabled the plugin in {installing.folder_in(found)}.", err=True)
+    click.echo("Start QGIS, or restart it, and look under geogp in Processing > Toolbox.", err=True)

@@ -147,7 +147,9 @@ class Validate(_Algorithm):
             ask.number("CUTOFF", "Cut-off, to validate the probability of exceeding it"),
             *(ask.drift(), *ask.limits(), ask.transform(), ask.neighbours()),
             ask.advanced(ask.whole("FOLDS", "Number of folds")),
-            core.QgsProcessingParameterFeatureSink("OUTPUT", "Errors", core.QgsProcessing.TypeVectorPoint),
+            core.QgsProcessingParameterFeatureSink(
+                "OUTPUT", "Errors", core.QgsProcessing.SourceType.TypeVectorPoint
+            ),
         ]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
