@@ -50,7 +50,7 @@ def test_many_samples_take_no_step_over_all_pairs():
 
 def test_a_materially_negative_variance_is_an_error(monkeypatch):
     model = geogp.fit(TABLE, "value", MODEL)
-    kriging = model._only.kriging
+    kriging = model._only.field.kriging
     predictor = kriging.data.predictor
 
     def overexplaining(targets):

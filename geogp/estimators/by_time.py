@@ -9,8 +9,7 @@ import numpy as np
 
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
-from geogp.estimators.formed import Formed
-from geogp.estimators.kriged import Kriged
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.stepwise import Stepwise
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.inference.predictive.transforms import Transform
@@ -61,8 +60,8 @@ class ByTime(Stepwise):
     @cached_property
     def _median(self) -> Estimator:
         """Of times spread over the record, the one with the median slopes, or else the median mean."""
-        is_shrunk = isinstance(self.template, Formed) and self.template.form.times  # Its text has the usual.
-        if is_shrunk or not isinstance(self.template, Kriged) or self.samples.mean is not None:
+        # A model with the term `times` states the usual trend in its text.
+        if not isinstance(self.template, Kriged) or self.template.form.times or self.samples.mean is not None:
             return self._usual
         count = np.clip(_SAMPLES_FOR_A_MEDIAN * len(self._steps) // len(self.samples), 3, _TIMES_FOR_A_MEDIAN)
         stretches = np.array_split(list(self._steps), min(count, len(self._steps)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Effect, Estimator, Seeds, by_parts
-from geogp.estimators.formed import Formed
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.stepwise import Stepwise
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Floats, Ints
@@ -27,7 +27,7 @@ _MOST_REACH, _FADED = 3, 0.3
 class ByWindow(Stepwise):
     """Its time is linear in the length of the record, and it holds one window's factor at once."""
 
-    template: Formed
+    template: Kriged
 
     @cached_property
     def _steps(self) -> Steps:
@@ -90,7 +90,7 @@ class ByWindow(Stepwise):
 
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
         changed = self.template.each(change)
-        return ByWindow(changed) if isinstance(changed, Formed) else changed
+        return ByWindow(changed) if isinstance(changed, Kriged) else changed
 
     def search_coordinates(self, points: Floats) -> Floats:
         return self.template.search_coordinates(points)

@@ -9,8 +9,8 @@ from geogp.covariance import kernels
 from geogp.covariance.coregional import with_sills
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.stacking import variances_of
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.estimators.kriging.stacking import variances_of
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.samples.samples import Samples

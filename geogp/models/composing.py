@@ -14,7 +14,7 @@ from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.estimators.fallback import Fallback
-from geogp.estimators.formed import Formed
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
 from geogp.inference.learning.scales import Scales
 from geogp.inference.predictive.form import Form
@@ -101,7 +101,7 @@ def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:
 def _over_time(draft: Estimator, each_time: bool) -> Estimator:
     if each_time:
         return ByTime(draft)
-    if isinstance(draft, Formed) and draft.form.times and draft.samples.schema.clock:
+    if isinstance(draft, Kriged) and draft.form.times and draft.samples.schema.clock:
         return ByWindow(draft)
     return draft.given(draft.samples)
 

@@ -10,7 +10,7 @@ import numpy as np
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
-from geogp.estimators.kriged import Kriged
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.predictive.form import Form
 from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
@@ -207,7 +207,7 @@ def learn_values(
     )
     forming = Forming(samples, learn, request, options.get("priors", True), each_time, by_time)
     found = forming.estimator(wish, transform)
-    used = [own.number for own in found.helpers]
+    used = [variable.number for variable in found.likelihood.secondary]
     is_wild = any(len(rows) and own.number in used for own, rows in zip(company.secondary, company.wild))
     return with_outliers(found) if is_wild else found
 

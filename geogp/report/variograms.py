@@ -8,7 +8,7 @@ import xarray as xr
 
 from geogp.covariance.coregional import marginal
 from geogp.estimators.estimator import Estimator
-from geogp.estimators.kriged import Kriged
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.observations import location_numbers
 from geogp.inference.predictive.stated import Stated
 from geogp.plot.variograms import plot_variogram

@@ -23,7 +23,7 @@ _CLEARLY = 1.01
 def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dict[str, Raster | None]]:
     """The degree of the polynomial, and each external variable with its raster if it has one."""
     is_list = isinstance(drift, Iterable) and not isinstance(drift, str | Mapping)
-    terms: Any = drift if is_list else [] if drift in (None, False) else [drift]
+    terms: Any = drift if is_list else [] if drift is None else [drift]
     degree, variables = 0, dict[str, Raster | None]()
     for term in terms:
         if isinstance(term, Mapping):

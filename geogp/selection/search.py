@@ -136,8 +136,6 @@ def _open_smoothness(structure: object) -> bool:
 def _search(learner: Learner, nothing: Learned, request: Request) -> Learned:
     """A forward search by Akaike's criterion: the family, then its anisotropy, then a second structure."""
     families: list[Ranged] = [Exponential(), Matern(nu=1.5), Matern(nu=2.5)]
-    if not learner.observations.basis.shape[1]:  # With a known mean, the first release's choice stands.
-        families.insert(1, Spherical())
     if request.by_components:
         families = [Exponential(), Matern(nu=3.5), Matern(nu=1.5), Matern(nu=2.5)]
     if request.compact_only:

@@ -12,22 +12,19 @@ from geogp.covariance.kernels import Exponential, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_trial
 from geogp.engines.request import Request
-from geogp.inference.kriging import Kriging
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.back_transform import BackTransform
 from geogp.inference.predictive.transforms import NormalScore, Power, Transform, power_in, shift_for_zeros
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted
-from geogp.selection.ranking import rank
+from geogp.selection.forms import screened
 
 _NAMES = ("none", "log", "boxcox", "normal-score", "auto")
 # A negative power would give an infinite mean.
 _POWERS = np.arange(61) / 20
-_PILOT_SAMPLES, _FEWEST, _FOLDS = 500, 10, 5
-_WORTHWHILE = 0.01  # The share of the CRPS that a less simple transform must gain.
+_PILOT_SAMPLES, _FEWEST = 500, 10
 
 
 def check_transform(name: str) -> None:
@@ -57,8 +54,8 @@ def choose_transform(name: str, observations: Observations, weights: Floats, lab
         return Transform()
     if name == "boxcox":
         return pilot.best_power
-    powers = [Power(0.0, pilot.shift), pilot.best_power] if values.min() >= 0 else []
-    return rank([Transform(), *powers, NormalScore.of(values, weights)], pilot.crps, _WORTHWHILE).best
+    automatic = screened(pilot.observations, None)[0] if values.min() >= 0 else None
+    return Power(automatic.power, pilot.shift) if automatic and automatic.power != 1 else Transform()
 
 
 class _Pilot:
@@ -68,7 +65,6 @@ class _Pilot:
             distinct = replace(distinct, basis=np.ones((len(distinct), 1)))
         self.observations = distinct[np.sort(rng.permutation(len(distinct))[:_PILOT_SAMPLES])]
         self.shift = shift_for_zeros(observations.values.clip(0))
-        self._folds = rng.permutation(len(self.observations)) % _FOLDS
 
     def _covariance(self, transform: Transform) -> Covariance:
         scores, kernel = transform.applied(self.observations), Nugget() + Exponential()
@@ -92,18 +88,3 @@ class _Pilot:
         gram, terms = system.gram(np.hstack([samples.basis, scores])), samples.basis.shape[1]
         by_trend = gram[terms:, :terms] @ np.linalg.lstsq(gram[:terms, :terms], gram[:terms, terms:])[0]
         return Power(float(_POWERS[(gram[terms:, terms:] - by_trend).diagonal().argmin()]), self.shift)
-
-    def crps(self, transform: Transform) -> float:
-        """Of five-fold forecasts, in the original units."""
-        samples, total = self.observations, 0.0
-        try:
-            covariance, scores = self._covariance(transform), transform.applied(samples)
-            for fold in range(_FOLDS):
-                hidden = self._folds == fold
-                known = transform.applied(samples[~hidden])
-                kriging = Kriging(known, covariance, for_trial(known.job(covariance, Request(targets=0))))
-                forecast = kriging.forecast(scores[hidden])
-                total += BackTransform(transform).distribution(forecast).crps(samples.values[hidden]).sum()
-        except GeogpError:
-            return np.inf
-        return total

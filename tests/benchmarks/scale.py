@@ -111,7 +111,7 @@ def small_workers():
     model = geogp.fit(samples, "value", f"nugget({_NUGGET}) + exponential(1, 0.333)", engine="neighbours")
     grid, budget = geogp.Grid.around(samples, 0.001), 500e6
     alone, expected = timed(lambda: layers(model.predict(grid)))
-    plan = neighbours_plan(model._only.scores.job(model._only.covariance, model._only.request))
+    plan = neighbours_plan(model._only.likelihood.scores.job(model._only.covariance, model._only.request))
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 50}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with distributed.Client(n_workers=2, memory_limit=budget, **local) as client:

@@ -200,9 +200,9 @@ def test_tonnes_by_domain_and_class_with_their_densities_and_their_range(run):
 
 
 def test_a_solid_as_a_mask_counts_in_the_choice_of_engine(run, monkeypatch):
-    counts, choose = [], geogp.estimators.kriged.for_prediction
+    counts, choose = [], geogp.estimators.kriging.fields.for_prediction
     monkeypatch.setattr(
-        "geogp.estimators.kriged.for_prediction",
+        "geogp.estimators.kriging.fields.for_prediction",
         lambda job: counts.append(job.request.targets) or choose(job),
     )
     run(

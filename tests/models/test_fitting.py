@@ -97,12 +97,6 @@ def test_a_drift_of_the_wrong_kind_says_what_one_is(drift):
         geogp.fit(TABLE, "value", MODEL, drift=drift)
 
 
-@pytest.mark.parametrize("off", [False, 0, []])
-def test_a_drift_that_is_turned_off_is_none(off):
-    with_it, without = (geogp.fit(TABLE, "value", MODEL, drift=own) for own in (off, None))
-    assert with_it.report["kriging"] == "ordinary" and with_it.log_likelihood == without.log_likelihood
-
-
 def test_the_summary_has_plain_numbers_and_hemispheres():
     table = TABLE.assign(x=TABLE.x / 100 - 70.5, y=TABLE.y / 100 - 33.5, value=1e6 + 1e3 * TABLE.value)
     summary = str(geogp.fit(table, "value", "nugget(2e5) + spherical(1e6, 30)", crs=4326))
@@ -114,3 +108,9 @@ def test_the_summary_has_plain_numbers_and_hemispheres():
 def test_a_missing_column_of_labels_lists_those_of_text_too(option):
     with pytest.raises(geogp.GeogpError, match="Its columns are x, y, value and name;"):
         geogp.fit(TABLE.assign(name="a"), "value", MODEL, **{option: "BHID"})
+
+
+def test_an_empty_drift_is_none_and_false_is_no_drift_term():
+    assert geogp.fit(TABLE, "value", MODEL, drift=[]).report["kriging"] == "ordinary"
+    with pytest.raises(geogp.GeogpError, match="is False"):
+        geogp.fit(TABLE, "value", MODEL, drift=False)

@@ -29,7 +29,7 @@ def test_an_updated_model_equals_one_conditioned_on_everything(options):
     assert found.report["samples"] == 260
     np.testing.assert_array_equal(layers(first.predict(targets)), before)
     if options.get("engine") == "dense":
-        assert isinstance(found._only.kriging.system, Reordered)
+        assert isinstance(found._only.field.kriging.system, Reordered)
         assert found.log_likelihood == pytest.approx(expected.log_likelihood)
 
 

@@ -31,7 +31,9 @@ def error_of(model, truth=WHOLE.value):
 @pytest.mark.parametrize("engine", ["dense", "sparse", "neighbours"])
 def test_the_gradient_equals_finite_differences(engine):
     given = "nugget([[1], [0.1, 1], [0, 0, 1]]) + spherical([[1], [0.5, 2], [0.2, 0.1, 1]], 40)"
-    observations = geogp.fit(SPARSE[50:120], "value", given, secondary=["close", "other"])._only.scores
+    observations = geogp.fit(
+        SPARSE[50:120], "value", given, secondary=["close", "other"]
+    )._only.likelihood.scores
     kernel, scales = parse_model("noise + nugget + spherical(azimuth=auto) + wendland"), Scales(observations)
     parameters = Matrices(kernel, scales)
     learner = learner_for(observations, scales, parse_model(given), Request(engine=engine), True)

@@ -15,6 +15,7 @@ from geogp.estimators.estimator import conditioned
 from geogp.io.saved.state import packed, unpacked
 from geogp.io.saved.version_1 import upgraded
 from geogp.io.saved.version_1_tables import tables_in
+from geogp.io.saved.version_2 import in_format_3
 from geogp.io.staging import PathLike, existing, staged
 from geogp.models.model import Model
 from geogp.runtime.errors import GeogpError
@@ -22,7 +23,7 @@ from geogp.runtime.memory import default_budget, parse_size, spelled
 from geogp.runtime.messages import muted
 from geogp.runtime.version import __version__
 
-FORMAT, VERSION, _INDEX = "geogp model", 2, "model.json"
+FORMAT, VERSION, _INDEX = "geogp model", 3, "model.json"
 _MOST_INDEX_BYTES = 100_000_000
 # What damage can raise.
 _OF_A_FILE = zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError
@@ -66,7 +67,8 @@ def load(path: PathLike, *, memory: str | float | None = None) -> Model:
             if index["version"] == 1:
                 estimators = upgraded(tables_in(index, array), budget)
             else:
-                estimators = _unpacked(index["estimators"], array, budget)
+                state = in_format_3(index["estimators"]) if index["version"] == 2 else index["estimators"]
+                estimators = _unpacked(state, array, budget)
             model = Model(conditioned(estimators), tuple(index["warnings"]))
             _rehearse(model)
             return model

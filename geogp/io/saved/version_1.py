@@ -13,8 +13,7 @@ from geogp.covariance.text import kernels_for, parse_model
 from geogp.engines.request import Request
 from geogp.estimators.classes import Classes
 from geogp.estimators.estimator import Estimator
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.sampled import Sampled
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.convergence import Chains
 from geogp.inference.predictive.transforms import Power
 from geogp.io.saved.version_1_tables import column_named, schema_in, settled
@@ -86,8 +85,7 @@ def _draft(samples: Samples, request: Request, options: dict[str, Any], learned:
     samples, transform = prepare(samples, options | {"transform": "none" if is_power else name})
     transform = Power(float(name[7:-1] or 0), float(shift or 0)) if is_power else transform
     samples = projected(samples, learned["directions"]) if "directions" in learned else samples
-    draft = Kriged(samples, request, kernel, findings, transform)
-    return Sampled(**draft.state(), chains=chains) if chains else draft
+    return Kriged(samples, request, kernel, findings, transform, chains=chains)
 
 
 def _chains(samples: Samples, learned: Kernel, options: dict[str, Any]) -> Chains:

@@ -13,8 +13,8 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_for_several
 from geogp.engines.request import Request
 from geogp.estimators.by_time import lessons_of
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.stacking import usable, variances_of, warn_of_repeats
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.estimators.kriging.stacking import usable, variances_of, warn_of_repeats
 from geogp.inference.cokriging import Variable, stacked
 from geogp.inference.learning.starts import first_guess
 from geogp.inference.predictive.form import BoxCox

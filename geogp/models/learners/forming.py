@@ -10,15 +10,14 @@ import numpy as np
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.estimators.by_time import lessons_of
-from geogp.estimators.formed import Formed, check_within, formed
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.turned import form_of, with_directions, with_form
+from geogp.estimators.kriging.kriged import Kriged, check_within
 from geogp.inference.learning.scales import Scales
 from geogp.inference.predictive.form import Blend, Form, Limits, Spread
 from geogp.inference.predictive.shaping import Local
 from geogp.inference.predictive.stated import Stated
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
+from geogp.models.learners.local_anisotropy import with_directions
 from geogp.models.learners.piling import Learn, Piling, has_maps, piled_form, windows_of, with_drift_for
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
@@ -88,13 +87,13 @@ class Forming:
     def estimator(self, wish: Wish, transform: Transform) -> Kriged:
         """The result is not yet conditioned. `transform` is the one that an option names."""
         found = self._shaped(replace(wish, form=replace(wish.form, anisotropy=None)), transform)
-        if wish.turns and form_of(found).times:
+        if wish.turns and found.form.times:
             warn(f"the direction of {found.samples.label} is learned by time, and not by place")
         elif wish.turns:
             return with_directions(
                 found, lessons_of(found.samples, found.transform)[0] if self.each_time else found.samples
             )
-        return with_form(found, replace(form_of(found), anisotropy=wish.form.anisotropy))
+        return replace(found, form=replace(found.form, anisotropy=wish.form.anisotropy))
 
     def _shaped(self, wish: Wish, transform: Transform) -> Kriged:
         samples, form = self.samples, wish.form
@@ -116,7 +115,7 @@ class Forming:
         draft = self.learn(samples, form.boxcox or transform)
         if wish.local and (trials := self._trials(draft, wish, samples.rows[:0])):
             return _with_gain(*_completed(draft, replace(wish, automatic=False), trials))
-        return formed(draft, form)
+        return replace(draft, form=form)
 
     def _piled(self, wish: Wish, transform: Transform) -> Kriged:
         form, by_time = wish.form, None
@@ -127,7 +126,7 @@ class Forming:
         )
         piling = Piling(samples, form, transform, self.request, self.priors)
         if is_given(wish.kernel, samples, {"each_time": self.each_time}):
-            draft = _as_formed(self.learn(samples, transform), form)
+            draft = replace(self.learn(samples, transform), form=form)
         elif form.times:
             raise GeogpError("with the term times, the kernel needs every value; give them, or leave it out.")
         elif by_time:
@@ -159,7 +158,7 @@ class Forming:
         if form and not is_much_censored(self.samples.observations):
             form = replace(form, blend=Blend(0.5, self._linear_kernel if self._needs_two(draft) else None))
         if not (trials := self._trials(draft, chosen := replace(wish, form=form), self.samples.rows[wild])):
-            return formed(draft, form)
+            return replace(draft, form=form)
         best = _completed(draft, chosen, trials)
         if len(wild) and trials.outliers_inform(best.estimator.shape):
             return self._automatic(wish, wild[:0])
@@ -181,7 +180,12 @@ class Forming:
         A kernel of the values alone would lose what secondary variables tell of unsampled ground.
         """
         samples, values = self.samples, self.samples.values
-        if len(samples) > _MOST_FOR_TWO_KERNELS or samples.schema.clock or self.folds or draft.helpers:
+        if (
+            len(samples) > _MOST_FOR_TWO_KERNELS
+            or samples.schema.clock
+            or self.folds
+            or draft.likelihood.secondary
+        ):
             return False
         likeness = np.corrcoef(values, draft.transform.forward(values))[0, 1]
         return likeness < _UNLIKE and not Strings.of(samples.observations)
@@ -194,7 +198,7 @@ class Forming:
     def _trials(self, draft: Kriged, wish: Wish, wild_rows: Ints) -> Trials | None:
         # Whatever the form, the values are kriged too, to show what it gains.
         spread, blend = None if wish.local is False else Spread(scatter=1.0), wish.form.blend or Blend(0.0)
-        trial, found = _as_formed(draft, replace(wish.form, spread=spread, blend=blend)), []
+        trial, found = replace(draft, form=replace(wish.form, spread=spread, blend=blend)), []
         lessons = lessons_of(draft.samples, draft.transform) if self.each_time else [draft.samples]
         for own in windows_of(draft.samples) if wish.form.times and not self.each_time else lessons:
             folds = self.folds(own) if self.folds else usual_folds(own.observations)
@@ -228,27 +232,22 @@ def is_enough(samples: Samples) -> bool:
 
 
 def with_outliers(estimator: Kriged) -> Kriged:
-    return with_form(estimator, replace(form_of(estimator), outliers=OUTLIERS))
+    return replace(estimator, form=replace(estimator.form, outliers=OUTLIERS))
 
 
 class _Candidate(NamedTuple):
-    estimator: Formed
+    estimator: Kriged
     trials: Trials  # In its own scores.
 
     def loss(self) -> float:
         return self.trials.loss(self.estimator.shape)
 
 
-def _as_formed(draft: Kriged, form: Form) -> Formed:
-    state: dict[str, Any] = {**draft.state(), "form": form}
-    return Formed(**state)
-
-
 def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
     """With the spread and the blend that the trials show."""
     form = wish.form
     if wish.local is not False:
-        plain = replace(_as_formed(draft, form).shape, blend=None)
+        plain = replace(replace(draft, form=form).shape, blend=None)
         spread = trials.spread(plain, always=bool(wish.local))
         # Ties can give a likelihood that the CRPS does not bear out.
         if spread and (
@@ -258,8 +257,10 @@ def _completed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
     if wish.automatic and form.blend:
         # Linear kriging would spread an outlier over all the ground, so then it is no yardstick.
         is_skewed = bool(form.boxcox and form.boxcox.power < 1 and not form.outliers)
-        form = replace(form, blend=trials.blend(_as_formed(draft, form).shape, form.blend.kernel, is_skewed))
-    return _Candidate(_as_formed(draft, form), trials)
+        form = replace(
+            form, blend=trials.blend(replace(draft, form=form).shape, form.blend.kernel, is_skewed)
+        )
+    return _Candidate(replace(draft, form=form), trials)
 
 
 def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
@@ -270,11 +271,9 @@ def _untransformed(draft: Kriged, wish: Wish, trials: Trials) -> _Candidate:
     return _completed(replace(draft, transform=floored or Transform()), replace(wish, form=form), trials)
 
 
-def _with_gain(estimator: Formed, trials: Trials) -> Kriged:
+def _with_gain(estimator: Kriged, trials: Trials) -> Kriged:
     if not estimator.form:
-        return Kriged(
-            **{name: own for name, own in estimator.state().items() if name not in ("form", "centre")}
-        )
+        return estimator
     gain = {
         "crps": trials.crps(estimator.shape),
         "plain_crps": trials.plain_crps(),

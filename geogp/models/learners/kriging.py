@@ -10,8 +10,8 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_request
 from geogp.engines.request import Request
 from geogp.estimators.by_time import lessons_of
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.stacking import usable, warn_of_repeats
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.estimators.kriging.stacking import usable, warn_of_repeats
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.transforms import Transform

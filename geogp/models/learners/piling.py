@@ -13,8 +13,7 @@ import numpy as np
 from geogp.covariance.kernels import Exponential, Kernel, Nugget, Spherical
 from geogp.covariance.model import Covariance
 from geogp.engines.request import Request
-from geogp.estimators.formed import Formed
-from geogp.estimators.kriged import Kriged
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.levels import Leveller
@@ -92,15 +91,11 @@ class Piling:
     def _as_samples(self, some: Samples, sites: Observations) -> Samples:
         return replace(some, values=sites.values + (some.mean or 0.0), error=sites.error, bounds=None)
 
-    def _draft(self, learned: Kriged, form: Form) -> Formed:
-        own = replace(
-            learned,
-            samples=with_drift_for(self.samples, form) if form.times else self.samples,
-            transform=self.transform,
-        )
-        return Formed(**own.state(), form=form)
+    def _draft(self, learned: Kriged, form: Form) -> Kriged:
+        samples = with_drift_for(self.samples, form) if form.times else self.samples
+        return replace(learned, samples=samples, transform=self.transform, form=form)
 
-    def as_one(self, learn: Learn, given: Kernel | None, each_time: bool) -> Formed:
+    def as_one(self, learn: Learn, given: Kernel | None, each_time: bool) -> Kriged:
         """One field, with one trend and one scale."""
         bounded = self.samples.piled(self.form.pile)
         if (free := int((~bounded.observations.is_censored).sum())) < _FEW_OFF_THE_PILE:
@@ -123,7 +118,7 @@ class Piling:
         rich = np.flatnonzero(measured >= min(_FEWEST_A_TIME, measured.max()))
         return _evenly(np.arange(len(steps)), count), _evenly(rich, count * 2 // 3)
 
-    def by_time(self, learn_each_time: Learn, turns: bool) -> Formed:
+    def by_time(self, learn_each_time: Learn, turns: bool) -> Kriged:
         """The kernel of one time's map, with the term `times`."""
         assert self.form.pile
         usual, rich = ([self._steps[k] for k in some] for some in self._lessons)
@@ -164,14 +159,15 @@ class Piling:
         )
         return self._draft(learned, replace(self.form, times=term))
 
-    def in_time(self, draft: Formed) -> Formed:
+    def in_time(self, draft: Kriged) -> Kriged:
         """The draft of one time's map, with how long its structures last."""
         steps, space = self._steps, self.samples.frame.axes.spatial
         step = float(np.median(np.diff(steps.times))) if len(steps) > 1 else 1.0
         apart = replace(draft, kernel=lasting(draft.kernel, space, step))
         with muted(warnings=True):
             windows = [
-                replace(apart, samples=own).scores for own in windows_of(self.samples, self._lessons[1])
+                replace(apart, samples=own).likelihood.scores
+                for own in windows_of(self.samples, self._lessons[1])
             ]
         kernel = learned_in_time(draft.kernel, windows, step, self.request, self.priors)
         learning = f"{draft.findings.learning}; its range in time from runs of three times"

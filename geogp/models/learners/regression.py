@@ -10,8 +10,7 @@ from geogp.covariance.axes import Axes
 from geogp.covariance.evaluation.matern import practical_scale
 from geogp.covariance.kernels import Kernel, Matern, Nugget, Sum
 from geogp.engines.request import Request
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.sampled import Sampled
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.additive.pursuit import pursue
 from geogp.inference.convergence import Chains
 from geogp.inference.learning.scales import Scales
@@ -76,9 +75,7 @@ def learn_regression(
     found = replace(
         found, findings=found.findings | findings | Report(method=ABSENT if name == "auto" else name)
     )
-    return (
-        Sampled(**found.state(), chains=chains_of(kernel, options)) if kernel and name == "gibbs" else found
-    )
+    return replace(found, chains=chains_of(kernel, options)) if kernel and name == "gibbs" else found
 
 
 def _compared(

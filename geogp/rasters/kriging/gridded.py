@@ -14,8 +14,7 @@ from geogp.engines.chooser import check_request
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import conditioned
-from geogp.estimators.kriged import Kriged
-from geogp.estimators.turned import form_of, with_form
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.learning.learner import Learned, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations, canonical_order
@@ -48,8 +47,9 @@ class GridModel:
     form: Form = field(default_factory=Form)
 
     def estimator(self, samples: Samples, request: Request) -> Kriged:
-        draft = Kriged(samples, request, self.kernel, Report(), self.form.boxcox or Transform())
-        return with_form(draft, self.form)
+        return Kriged(
+            samples, request, self.kernel, Report(), self.form.boxcox or Transform(), form=self.form
+        )
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,7 @@ class Gridded:
             samples, learn, quick, priors, folds=lambda some: folds_of(some) or usual_folds(some.observations)
         )
         chosen = forming.estimator(wish or Wish(Form(), False, False), Transform())
-        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), form_of(chosen))
+        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), chosen.form)
 
     def _check_learnable(self, observations: Observations, request: Request) -> None:
         if len(observations) < _FEWEST_TO_LEARN_FROM or _is_all_trend(observations):

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.estimators.kriged import Kriged
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.rasters.kriging.gridded import GridModel, predicted
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.report import Report

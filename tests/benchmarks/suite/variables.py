@@ -67,7 +67,9 @@ class Variable:
 
 def fingerprint(samples):
     """It shows that a stored score is of these very samples and folds."""
-    return hashlib.sha256(samples.to_csv(index=False, float_format="%.6g").encode()).hexdigest()[:8]
+    return hashlib.sha256(
+        samples.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
+    ).hexdigest()[:8]
 
 
 def _shipped(survey, *columns, file=None):

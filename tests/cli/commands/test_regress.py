@@ -126,7 +126,7 @@ def test_a_curved_trend_has_the_variance_of_its_joint_model():
     table = simulated(model, 80).assign(height=np.linspace(-2, 2, 80)).eval("value = value + sin(2 * height)")
     fitted = geogp.fit(table, "value", model, smooth="height")
     found = fitted.predict(targets := spread(5).assign(height=np.linspace(-3, 3, 5)))
-    kriging = fitted._only.kriging
+    kriging = fitted._only.field.kriging
     known, points = kriging.observations, fitted._only.samples.frame.points(targets[["x", "y"]].to_numpy())
     both = np.vstack([known.points, points])
     basis = np.vstack([known.basis, fitted._only.samples.drift.basis(points, targets[["height"]].to_numpy())])
@@ -141,3 +141,10 @@ def test_a_curved_trend_has_the_variance_of_its_joint_model():
         [known.values @ weights, (joint[80:, 80:] - joint[80:, :80] @ weights).diagonal()],
         atol=1e-5,
     )
+
+
+def test_pursuit_is_validated_with_directions_that_never_saw_the_hidden_rows():
+    options = {"inputs": list("abcd"), "method": "pursuit", "folds": 2}
+    table = rows(80, 0, RIDGE)
+    found, refitted = (geogp.validate(table, "value", refit=refit, **options) for refit in (False, True))
+    np.testing.assert_array_equal(found.estimate, refitted.estimate)

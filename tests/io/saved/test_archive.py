@@ -3,8 +3,8 @@
 This folder keeps files of every format version, with what they predicted when they were written.
 """
 
+import dataclasses
 import json
-import pickle
 import re
 import zipfile
 from pathlib import Path
@@ -16,8 +16,9 @@ import trimesh
 import xarray as xr
 
 import geogp
-from geogp.io.saved.state import _TYPES
-from geogp.io.saved.version_1_tables import tables_in
+from geogp.inference.predictive.form import TERMS
+from geogp.io.saved.version_2 import in_format_3
+from geogp.io.saved.vocabulary import KINDS as WORDS
 from tests.io.saved.kinds import BOX, IN_SPACE, KINDS, MODEL, RELIEF, TABLE, predicted
 from tests.support import spread
 
@@ -55,16 +56,31 @@ def test_files_of_every_version_predict_what_they_did_whatever_the_rules_are_now
     pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-6)
 
 
-def test_every_type_of_the_format_is_in_a_stored_file():
-    indexes = "".join(zipfile.ZipFile(path).read("model.json").decode() for path in SAVED.glob("2_*.geogp"))
+def test_every_word_of_the_format_is_in_a_stored_file_and_in_the_manual():
+    indexes = [json.loads(zipfile.ZipFile(path).read("model.json")) for path in SAVED.glob("2_*.geogp")]
+    stored = json.dumps([in_format_3(index["estimators"]) for index in indexes])
     # Only `fill` has the term edges, and it saves no model.
-    assert _TYPES.keys() - set(re.findall(r'"type": "(\w+)"', indexes)) == {"Edges"}
+    assert WORDS.keys() - set(re.findall(r'"type": "([\w ]+)"', stored)) == {"edges"}
+    rows = (SAVED.parents[2] / "docs" / "saved-models.md").read_text("utf-8").splitlines()
+    for word, kind in WORDS.items():
+        row = next(row for row in rows if row.startswith("|") and f"`{word}`" in row.split("|")[1])
+        is_a_term = kind.make in TERMS  # Their keys are those of the model's text.
+        assert is_a_term or all(f"`{key}`" in row for key in kind.fields), word
 
 
-@pytest.mark.parametrize("name", ["1_limits", "1_domains", "1_packed_dates", "1_three_classes"])
+@pytest.mark.parametrize("word", WORDS)
+def test_every_field_has_a_word(word):
+    """But for the loader's own memory budget, and a mark on new samples."""
+    names = {field.name for field in dataclasses.fields(WORDS[word].make) if field.init}
+    assert names - {"memory", "revises"} == set(WORDS[word].fields.values())
+
+
+@pytest.mark.parametrize(
+    "name", ["1_limits", "1_domains", "1_packed_dates", "1_three_classes", "2_turned", "2_gibbs"]
+)
 def test_an_upgraded_model_is_saved_in_the_new_version(name, tmp_path):
     geogp.save(old := geogp.load(SAVED / f"{name}.geogp"), tmp_path / "new.geogp")
-    assert json.loads(zipfile.ZipFile(tmp_path / "new.geogp").read("model.json"))["version"] == 2
+    assert json.loads(zipfile.ZipFile(tmp_path / "new.geogp").read("model.json"))["version"] == 3
     found = predicted(geogp.load(tmp_path / "new.geogp"))
     pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(predicted(old)), rtol=1e-12)
 
@@ -93,8 +109,8 @@ def rewritten(path, change, name="1_plain"):
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
-    path = rewritten(tmp_path / "new.geogp", lambda _, data: data.replace(b'"version": 1', b'"version": 3'))
-    with pytest.raises(geogp.GeogpError, match=r"format version 3.*upgrade geogp"):
+    path = rewritten(tmp_path / "new.geogp", lambda _, data: data.replace(b'"version": 1', b'"version": 4'))
+    with pytest.raises(geogp.GeogpError, match=r"format version 4.*upgrade geogp"):
         geogp.load(path)
 
 
@@ -157,18 +173,6 @@ def test_added_rows_pass_the_same_filter(command):
         "predict", "m.geogp", "--add", "new.csv", "--save-model", "m.geogp"
     )
     assert geogp.load("m.geogp").report["samples"] == (TABLE.rock == "ore").sum()
-
-
-def test_the_names_in_a_pickle_of_the_first_release_still_make_a_model_and_a_grid():
-    restore, origin, grid = (
-        pickle.loads(f"cgeogp.geostat.{name}\n.".encode())
-        for name in ("restoring\nrestore", "origin\nOrigin", "grid\nGrid")
-    )
-    with zipfile.ZipFile(SAVED / "1_domains.geogp") as archive:
-        index = tables_in(json.loads(archive.read("model.json")), lambda name: np.load(archive.open(name)))
-    model = restore(origin(**index), index.pop("learned"), ())
-    assert predicted(model) == predicted(geogp.load(SAVED / "1_domains.geogp"))
-    assert grid is geogp.Grid
 
 
 def test_a_saved_model_names_its_files_and_not_their_folder(command, tmp_path):

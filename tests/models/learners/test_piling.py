@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 import geogp
-from geogp.estimators.formed import Formed
+from geogp.estimators.kriging.kriged import Kriged
 from tests.rain import IN_TIME, KERNEL, ROOTS, START, TIMES, showers
 from tests.support import covariance, layers, spread
 
@@ -260,8 +260,8 @@ def test_the_windows_of_a_long_record_do_not_wait_for_the_collector():
     gc.collect()
     gc.disable()
     try:
-        before = sum(isinstance(own, Formed) for own in gc.get_objects())
+        before = sum(isinstance(own, Kriged) for own in gc.get_objects())
         model.predict(spread(5))
-        assert sum(isinstance(own, Formed) for own in gc.get_objects()) == before
+        assert sum(isinstance(own, Kriged) for own in gc.get_objects()) == before
     finally:
         gc.enable()

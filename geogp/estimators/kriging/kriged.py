@@ -1,0 +1,342 @@
+"""One variable in one domain, kriged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from geogp.covariance.kernels import Noise, structures
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import Choice, for_extension, for_leaving_out, for_residuals
+from geogp.engines.request import Request
+from geogp.engines.targets import Targets
+from geogp.estimators.estimator import Effect, GaussianProcess, Seeds
+from geogp.estimators.kriging.classical import Classical, forecast_scores
+from geogp.estimators.kriging.fields import Field, LocalAnisotropy, SampledField
+from geogp.estimators.kriging.likelihood import Likelihood
+from geogp.estimators.kriging.marginal import LeavingOut, Marginal
+from geogp.estimators.kriging.reporting import report_of
+from geogp.estimators.kriging.stacking import warn_of_repeats
+from geogp.estimators.kriging.warped import Warped
+from geogp.estimators.summary import describe
+from geogp.inference.additive.gibbs import Ladders, gibbs
+from geogp.inference.assessing.diagnostics import diagnosed
+from geogp.inference.assessing.leaving_out import left_out
+from geogp.inference.averaging import correlations_of
+from geogp.inference.cokriging import lie_at
+from geogp.inference.convergence import Chains, convergence
+from geogp.inference.learning.parameters import Parameters
+from geogp.inference.learning.placing import with_moved_points
+from geogp.inference.learning.scales import Scales
+from geogp.inference.predictive.distributions import Distribution, Normal
+from geogp.inference.predictive.form import Form, Limits, Spread
+from geogp.inference.predictive.shaping import Local, Shape
+from geogp.inference.predictive.transforms import Transform
+from geogp.inference.smoothing import learned_bending
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.report import ABSENT, Report
+from geogp.samples.samples import Samples
+from geogp.selection.forms import OUTLIERS
+from geogp.selection.holding_out import Fold, known_for, near
+
+_FEW_FOLDS = 10  # So many large folds are quicker one by one than in closed form.
+_FOLDS_FOR_SCATTER = 5
+_NO_TRANSFORM, _CLASSICAL = Transform(), Form()
+
+
+@dataclass(frozen=True, eq=False)
+class Kriged(GaussianProcess):
+    """Its fields state the model. A `likelihood`, a `field` and a `marginal` follow from them."""
+
+    transform: Transform = _NO_TRANSFORM
+    bending: Floats | None = None  # The prior variances of the drift's terms, if it has curves.
+    others: tuple[Transform, ...] = ()  # Those of the secondary variables.
+    form: Form = _CLASSICAL
+    centre: float | None = None  # Among several times, the one whose direction all take.
+    chains: Chains | None = None  # For Gibbs sampling, which then gives the draws in `ladders`.
+    ladders: Ladders | None = None
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        model = self.kernel, self.form, self.transform, self.others, self.bending, self.centre
+        return Likelihood(self.samples, self.request, *model)
+
+    @cached_property
+    def field(self) -> Field:
+        if self.ladders:
+            return SampledField(self.likelihood, self.ladders)
+        if self.form.anisotropy:
+            return LocalAnisotropy(self.likelihood, self.form.anisotropy)
+        return Field(self.likelihood)
+
+    @cached_property
+    def marginal(self) -> Marginal:
+        return self._warped if self.form else Classical(self.likelihood, self.field)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return self.likelihood.covariance
+
+    @cached_property
+    def shape(self) -> Shape:
+        form = self.form
+        return Shape(self.transform, form.spread or Spread(), form.ends(self.samples.values), form.blend)
+
+    @cached_property
+    def _warped(self) -> Warped:
+        return Warped(self.likelihood, self.field, self.shape, self._linear.field if self._linear else None)
+
+    @cached_property
+    def _linear(self) -> "Kriged | None":
+        """Linear kriging of the values, if a blend gives them their own kernel or sites stand in for some."""
+        blend = self.form.blend
+        if not blend:
+            return None
+        if not (
+            blend.kernel or self.form.times or self.likelihood.bounded_samples.observations.is_censored.any()
+        ):
+            return None
+        samples = replace(self.samples, bounds=None, drift=replace(self.samples.drift, powers={}))
+        samples = samples.with_secondary(lambda other: replace(other, bounds=None))
+        kernel = blend.kernel or self.kernel
+        return Kriged(samples, self.request, kernel, Report(), others=self.others).given(samples)
+
+    def given(self, samples: Samples, targets: int | None = None) -> Self:
+        request = self.request.for_targets(targets)
+        new = replace(self, samples=samples, request=request, bending=None, ladders=None)
+        if request.optimise_inducing:
+            moved = with_moved_points(new.likelihood.scores, new.covariance, request)
+            new = replace(new, request=replace(moved, optimise_inducing=False))
+        if samples.drift.curves:
+            new = new._with_curves_learned()
+        return new._with_draws(self.chains) if self.chains else new
+
+    def _with_curves_learned(self) -> Self:
+        scores, covariance, choice = (
+            self.likelihood.scores,
+            self.likelihood.joint_covariance,
+            self.field.choice,
+        )
+        system = choice.engine(covariance, scores.own_variance(covariance))
+        curve_of = self.samples.drift.curve_of
+        terms = np.pad(curve_of, (0, scores.basis.shape[1] - len(curve_of)), constant_values=-1)
+        learned = replace(self, bending=learned_bending(scores, system, terms)[: len(curve_of)])
+        if not scores.is_censored.any():  # Sites would move with the curves, and so change the matrix.
+            learned.field.use(replace(choice, engine=lambda *_: system))
+        return learned
+
+    def _with_draws(self, chains: Chains) -> Self:
+        scores = self.likelihood.scores
+        parameters = Parameters(chains.model, Scales(scores))
+        start = parameters.position_of(self.kernel)
+        ladders = gibbs(scores, parameters, start, chains.priors, chains.draws, chains.seed)
+        # The components' levels trade against each other, so their shapes are judged.
+        shapes = np.diff(ladders.values[..., 96:161:16], axis=-1).reshape(*ladders.nuggets.shape, -1)
+        checks = convergence({"field": shapes, "parameters": ladders.positions})
+        findings = self.findings | Report(draws=ladders.nuggets.size, convergence=checks)
+        return replace(self, ladders=ladders, findings=findings)
+
+    def update(self, new: Samples) -> Self:
+        samples = self.samples.added(new)
+        if self.chains:
+            return self.given(samples)
+        warn_of_repeats(samples.observations, self.kernel)
+        larger, boxcox = replace(self, samples=samples), self.form.boxcox
+        # A value far above those that set the transform has a score far out, and may be an outlier.
+        is_far = boxcox and new.values.max(initial=-np.inf) > boxcox.within[1] + np.ptp(boxcox.within)
+        if is_far and not self.form.outliers:
+            return replace(larger, form=replace(self.form, outliers=OUTLIERS))
+        if larger._is_linear_in_samples and len(samples) == len(self.samples) + len(
+            new
+        ):  # Extend the factor.
+            job = larger.likelihood.scores.job(self.covariance, self.request)
+            positions = samples.positions[np.append(self.samples.rows, new.rows)]
+            larger.field.use(for_extension(job, larger.field.choice, self.field.kriging.system, positions))
+        return larger
+
+    @property
+    def _is_linear_in_samples(self) -> bool:
+        """True if each kriged score is a fixed weighted sum of the samples' own scores."""
+        return self.field.has_fixed_weights and self.likelihood.is_one_to_one
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.form.limits or self.form.pile)
+
+    def check(self, samples: Samples) -> None:
+        if self.form.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
+            check_within(samples, self.form.limits)
+
+    def condition(self) -> None:
+        self.check(self.samples)
+        self.marginal.condition()
+
+    def predict(self, targets: Targets) -> Distribution:
+        return self.marginal.predict(targets)
+
+    def pattern(self, samples: Samples) -> bytes:
+        if self.form.pile or self.form.anisotropy or samples.secondary:
+            return super().pattern(samples)
+        scores = samples.scores(self.transform)
+        if scores.is_censored.any():
+            return super().pattern(samples)
+        return np.column_stack([scores.points, scores.basis, scores.error]).tobytes()
+
+    def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
+        if self._is_linear_in_samples and not (targets.blocks or self.samples.drift.curves or self._linear):
+            return self.marginal.predict_each(alike, targets)
+        return [
+            (self if samples is self.samples else self.given(samples)).predict(targets) for samples in alike
+        ]
+
+    def forecast(self, others: Samples) -> Distribution:
+        return self.marginal.forecast(self._as_targets(others), others)
+
+    def forecast_scores(self, others: Samples) -> Normal:
+        return forecast_scores(self.field, self._as_targets(others), others)
+
+    def tried(self, folds: Sequence[Fold]) -> tuple[Ints, Local]:
+        """The samples that the folds score, and what a quick engine says of each when its fold is hidden."""
+        scored, forecasts = [np.zeros(0, int)], [Local(*np.zeros((4, 0)))]
+        for number, fold in enumerate(folds):
+            known = self.samples[known_for(fold, self.samples.points, self.search_coordinates)]
+            known = known.with_secondary(partial(self._known_of_secondary, fold, number % 2 == 1))
+            if not known.determine_drift:
+                continue
+            trial = replace(self, samples=known, request=Request(targets=len(fold.scored)))
+            hidden = self.samples[fold.scored]
+            with muted(warnings=True):
+                for estimator in filter(None, (trial, trial._linear)):
+                    likelihood = estimator.likelihood
+                    job = likelihood.scores.job(likelihood.joint_covariance, estimator.request)
+                    estimator.field.use(for_residuals(job))
+                forecasts.append(trial._warped.forecast_local(trial._as_targets(hidden), hidden))
+            scored.append(fold.scored)
+        return np.concatenate(scored), Local.joined(forecasts)
+
+    def _known_of_secondary(self, fold: Fold, at_targets: bool, other: Samples) -> Samples:
+        """A variable that is also sampled elsewhere may be known `at_targets`, and is then not hidden."""
+        points = self.samples.points
+        if not at_targets or lie_at(other.points, points).all():
+            other = other[~lie_at(other.points, points[fold.hidden])]
+        return other[near(other.points, points[fold.scored], self.search_coordinates)]
+
+    def _closed_form(self, groups: bool) -> Choice | None:
+        """None if a hidden sample would live on: in a merged value, or in other scores, sites or weights."""
+        if self.form.times or not self.field.has_fixed_weights:
+            return None
+        likelihood = self.likelihood
+        if len(likelihood.measured) < len(likelihood.stack.rows) or likelihood.measured.is_censored.any():
+            return None
+        if any(transform.depends_on_neighbours for transform in (self.transform, *self.others)):
+            return None
+        groups = groups or (bool(likelihood.secondary) and self.samples.hides_sites)
+        return for_leaving_out(likelihood.scores.job(likelihood.joint_covariance, self.request), groups)
+
+    def has_closed_form(self, groups: bool) -> bool:
+        return self._closed_form(groups) is not None
+
+    def leave_out(self, fold_of_row: Ints) -> Distribution:
+        if (
+            self.chains
+        ):  # Running them for each fold would be slow, so the model that they began at is kriged.
+            return replace(self, chains=None, ladders=None, bending=None).leave_out(fold_of_row)
+        count = len(np.unique(fold_of_row[self.samples.rows]))
+        is_singly = count == len(self.samples)
+        choice = self._closed_form(not is_singly) if is_singly or count > _FEW_FOLDS else None
+        if choice is None:
+            return super().leave_out(fold_of_row)
+        if not choice.exact:
+            warn(f"leaving out is approximate, by the {choice.name} engine: {choice.reason}")
+        likelihood, stack = self.likelihood, self.likelihood.stack
+        scores, covariance = likelihood.scores, likelihood.joint_covariance
+        system = choice.engine(covariance, scores.own_variance(covariance))
+        groups = np.where(likelihood.is_primary | self.samples.hides_sites, fold_of_row[stack.rows], -1)
+
+        def krige(values: Floats) -> tuple[Floats, Floats]:
+            mean, variance = left_out(replace(scores, values=values), system, groups)
+            return mean[stack.own], variance[stack.own]
+
+        def linear_estimates() -> Floats:
+            assert self._linear
+            return self._linear.leave_out(fold_of_row).mean
+
+        trials = partial(self._tried_in_few_folds, fold_of_row)
+        return self.marginal.left_out(LeavingOut(krige, choice.exact, linear_estimates, trials))
+
+    def _tried_in_few_folds(self, fold_of_row: Ints) -> tuple[Ints, Local]:
+        units = np.unique(fold_of_row[self.samples.rows], return_inverse=True)[1]
+        dealt = np.random.default_rng(0).permutation(units.max() + 1)[units] % _FOLDS_FOR_SCATTER
+        folds = [Fold(dealt == number, np.flatnonzero(dealt == number)) for number in np.unique(dealt)]
+        return replace(self, form=replace(self.form, blend=None)).tried(folds)
+
+    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
+        """A block is the mean of its nodes, each taken back from its score."""
+        nodes, result = targets.nodes(), np.empty((len(seeds), len(targets)))
+        to_values = self.marginal.from_scores(nodes, bool(targets.blocks))
+        # Cokriged values share their seeds, so one that stands alone needs its own.
+        if self.samples.cokriged and not self.likelihood.secondary:
+            seeds = [(*seed, 0, 1 + self.samples.number) for seed in seeds]
+        batches = self.field.realisations(nodes, not targets.blocks, seeds)
+        with progress("simulating", len(seeds)) as bar:
+            for some, scores in batches:
+                for row, column in zip(result[some], scores.T):
+                    row[:] = to_values(column + self.likelihood.mean).reshape(len(row), -1).mean(axis=1)
+                bar.update(scores.shape[1])
+        return result
+
+    def correlations(self, targets: Targets) -> Floats:
+        basis = self.likelihood.basis(targets)
+        return correlations_of(self.field.kriging, targets, basis, self.covariance.nugget)
+
+    def diagnose(self, targets: Targets) -> dict[str, Floats]:
+        likelihood = self.likelihood
+        search = self.request.search(likelihood.scores.holes, *likelihood.scores.points.shape)
+        return diagnosed(
+            self.field.kriging, likelihood.is_primary, targets, likelihood.basis(targets), search
+        )
+
+    def directions(self) -> Floats:
+        return self.field.directions()
+
+    @property
+    def coefficients(self) -> Floats:
+        """Those of the trend's terms."""
+        return self.likelihood.scores.least_squares + self.field.kriging.trend.coefficients
+
+    def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
+        """Of a drift variable it is the trend, with the variance of its departure from its mean."""
+        if self.samples.schema.inputs:
+            scores = self.field.at(Targets.at(points))
+            return {"": (scores.mean, (scores.variance - self.covariance.nugget).clip(0))}
+        terms = basis.shape[1]
+        spread = (basis - basis.mean(axis=0)) @ self.field.kriging.trend.root[:terms]
+        return {"": (basis @ self.coefficients[:terms], (spread**2).sum(axis=1))}
+
+    def of_samples(self, samples: Samples) -> Report:
+        pile = self.form.pile
+        return samples.report() | Report(piled=int(samples.on(pile).sum()) if pile else ABSENT)
+
+    def report(self) -> Report:
+        found = report_of(self.field, self.marginal.is_linear)
+        return found | self.of_samples(self.samples) | self.findings
+
+    def __str__(self) -> str:
+        field = self.field
+        return describe(self.report(), self.samples, field.kriging, field.choice.exact, self.form or None)
+
+
+def check_within(samples: Samples, limits: Limits) -> None:
+    """Only a sample with a measurement error may lie outside."""
+    low, high = limits.ends
+    exact = samples.values[(samples.error == 0) & ~samples.observations.is_censored]
+    outside = exact[(exact < low) | (exact > high)]
+    if len(outside):
+        raise GeogpError(
+            f"{samples.label} has {counted(len(outside), 'value')} outside --limits, such as {outside[0]:g}; "
+            "widen the limits, or correct the values. A code for a missing value goes in --nodata."
+        )

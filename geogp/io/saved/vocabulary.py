@@ -1,0 +1,134 @@
+"""The words of format 3, and what each stands for in the code. docs/saved-models.md explains them.
+
+The words are the format, and stay. If a class or a field is renamed, change only its side of this table.
+"""
+
+from typing import Any, NamedTuple
+
+from geogp.coordinates.frames import Frame
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.placements import Placement
+from geogp.coordinates.grids.warps import Affine, Curvilinear
+from geogp.coordinates.surfaces.meshes import Mesh
+from geogp.coordinates.unfolding import Unfolding
+from geogp.covariance.axes import Axes
+from geogp.engines.request import Request
+from geogp.engines.targets import Blocks
+from geogp.estimators.by_domain import ByDomain
+from geogp.estimators.by_time import ByTime
+from geogp.estimators.by_window import ByWindow
+from geogp.estimators.classes import Classes
+from geogp.estimators.fallback import Fallback
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.estimators.restricted import Restricted
+from geogp.inference.additive.gibbs import Ladders
+from geogp.inference.convergence import Chains
+from geogp.inference.predictive import form
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform
+from geogp.inference.smoothing import Curve
+from geogp.samples.cubes import CubeLookup
+from geogp.samples.drift import Drift
+from geogp.samples.outcomes import Outcome
+from geogp.samples.samples import Samples
+from geogp.samples.schema import Domains, Schema
+from geogp.tables.clock import Clock
+from geogp.tables.inputs import Inputs
+
+
+class Kind(NamedTuple):
+    make: Any
+    fields: dict[str, str]  # For each key in the file, the field that it fills.
+
+
+def _kind(make: Any, same: str = "", **renamed: str) -> Kind:
+    """`same` lists the keys that are spelled as their fields are."""
+    return Kind(make, {key: key for key in same.split()} | renamed)
+
+
+_OF_A_PROCESS = {"solver": "request", "learning": "findings"}
+KINDS = {
+    # Estimators
+    "kriging": _kind(
+        Kriged,
+        "samples kernel transform chains",
+        **_OF_A_PROCESS,
+        curve_variances="bending",
+        secondary_transforms="others",
+        distribution="form",
+        central_time="centre",
+        draws="ladders",
+    ),
+    "classification": _kind(
+        Classes,
+        "samples kernel method likelihood schedule chains first_samples trend_variance centre sites draws",
+        **_OF_A_PROCESS,
+    ),
+    "by domain": _kind(ByDomain, domains="parts", soft_boundaries="soft"),
+    "by time": _kind(ByTime, estimator="template"),
+    "by window": _kind(ByWindow, estimator="template"),
+    "fallback": _kind(Fallback, "samples", with_drift="guided", without_drift="alone"),
+    "high grade": _kind(Restricted, "grade distance", estimator="whole"),
+    "solver": _kind(
+        Request,
+        "engine targets neighbours radius per_sector per_hole blocks approximation optimise_inducing",
+        on_a_grid="gridded",
+        in_chunks="chunk",
+        rough="rough",
+        many_factorisations="sweeps",
+        inducing_count="inducing",
+        inducing_points="places",
+    ),
+    "blocks": _kind(Blocks, "edges", discretisation="counts"),
+    "chains": _kind(Chains, "model priors draws seed"),
+    "additive draws": _kind(Ladders, "axes nodes values coefficients nuggets", parameters="positions"),
+    # Samples
+    "samples": _kind(
+        Samples,
+        "frame rows places points values holes domains exposure drift mean dropped domain declustered bounds "
+        "secondary cokriged",
+        columns="schema",
+        error_variances="error",
+        drift_values="variables",
+        top_cut="cap",
+        variable_number="number",
+        hide_whole_sites="hides_sites",
+    ),
+    "columns": _kind(
+        Schema,
+        "value attributes coordinates inputs domains error hole only outcome extent below_detection "
+        "units ground",
+        time="clock",
+        drift="variables",
+        keeps_bounds="censors",
+    ),
+    "domains": _kind(Domains, "name labels raster meanings solids"),
+    "outcome": _kind(Outcome, "classes cutoff exposure"),
+    "inputs": _kind(Inputs, "labels"),
+    "time": _kind(Clock, "name calendar units", days_a_year="year", date_format="form", columns="parts"),
+    "drift": _kind(Drift, "names terms centre scale curves powers has_prior"),
+    "curve": _kind(Curve, "knots mixing"),
+    # Places
+    "frame": _kind(Frame, "axes crs origin tolerance centre stretch projection height_unit unfolding"),
+    "axes": _kind(Axes, "names half_widths tabular variables"),
+    "unfolding": _kind(Unfolding, "corner cell heights name parallel thickness", rotation="turn"),
+    "raster": _kind(RasterLookup, "source crs values edges", rotation="placement", grid="warp"),
+    "cube": _kind(CubeLookup, "cells days maps"),
+    "mesh": _kind(Mesh, "vertices faces source"),
+    "rotation": _kind(Placement, "origin", angles="rotation"),
+    "affine grid": _kind(Affine, "terms geographic"),
+    "curvilinear grid": _kind(Curvilinear, "centres geographic"),
+    # Transforms and distributions
+    "no transform": _kind(Transform),
+    "power": _kind(Power, "power shift"),
+    "normal score": _kind(NormalScore, "values scores"),
+    "distribution": _kind(form.Form, "boxcox spread outliers blend limits anisotropy edges pile times"),
+    "boxcox": _kind(form.BoxCox, "power pivot within shift floor ceiling"),
+    "spread": _kind(form.Spread, "levels factor offset scatter skew tails"),
+    "outliers": _kind(form.Outliers, "beyond"),
+    "blend": _kind(form.Blend, "share kernel reach scale"),
+    "limits": _kind(form.Limits, "low high"),
+    "anisotropy": _kind(form.Anisotropy, "nearest power factor"),
+    "edges": _kind(form.Edges, "depth levels factor"),
+    "pile": _kind(form.Pile, "low high"),
+    "times": _kind(form.Times, "mean deviation scale weight ratio power centre unit"),
+}
