@@ -1,11 +1,12 @@
 """A command's contents, with the warnings and the command itself, as one file."""
 
-import os
 import shlex
-import subprocess
+import sys
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
+
+import mslex
 
 from geogp.report.blocks import Block, Code, Contents, Items, Section
 from geogp.report.markup import document
@@ -34,5 +35,8 @@ def _warnings(warnings: Sequence[str]) -> list[Block]:
 
 
 def _again(command: Sequence[str]) -> list[Block]:
-    line = subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
-    return ["Run this in the same folder, with the same input files.", Code(line)]
+    quote, shell = (
+        (mslex.quote, "the Command Prompt") if sys.platform == "win32" else (shlex.quote, "a shell")
+    )
+    line = " ".join(quote(word) for word in command)
+    return [f"Run this in {shell}, in the same folder and with the same input files.", Code(line)]

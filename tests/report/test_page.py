@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mslex
 import numpy as np
 import pytest
 
@@ -45,7 +46,7 @@ def test_names_stay_text_and_the_command_runs_again(command):
         '<img src=x onerror="a()">$\\b{$',
         "$\\e{$<i>",
         "</td><script>b()",
-        "<b>'&amp; .csv",
+        "'&amp; .csv" if sys.platform == "win32" else "<b>'&amp; .csv",  # Windows allows no < in a name.
     )
     table = write_samples(rock=lambda table: np.where(table.x < 50, label, "$\\r{$"))
     table.rename(columns={"value": name, "x": east}).to_csv(file, index=False)
@@ -57,7 +58,8 @@ def test_names_stay_text_and_the_command_runs_again(command):
         *page.pictures
     }
     assert f"From {file}." in page.text and page.row(label)[0] == str((table.x < 50).sum())
-    assert shlex.split(page.code) == ["geogp", *words, *map(str, KRIGE[4:]), "--report", "page.html"]
+    split = mslex.split if sys.platform == "win32" else shlex.split
+    assert split(page.code) == ["geogp", *words, *map(str, KRIGE[4:]), "--report", "page.html"]
 
 
 def test_a_failure_leaves_no_page_and_keeps_an_earlier_one(command):
