@@ -10,11 +10,11 @@ import xarray as xr
 from geogp.checking.coordinates import far_places
 from geogp.checking.findings import Finding
 from geogp.checking.names import names_of
-from geogp.checking.screening import Screening
+from geogp.checking.quality_control import QualityControl
 from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.options import Options, checked, samples_of
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -68,12 +68,12 @@ def check(
         rows = _unflagged(rows, findings)
         (samples,) = samples_of(table.isel({dimension: rows}), value, given)
         parts, reports = samples.by_domain(), {}
-        stated = models_for(model, [(value, part.domain) for part in parts], Stated.of)
+        spec = models_for(model, [(value, part.domain) for part in parts], ModelSpec.of)
         for part in parts:
             own = rows[part.rows]
-            screening = Screening(part, stated[value, part.domain], given, names[own])
-            findings += [found._replace(members=own[found.members]) for found in screening.findings]
-            expected[own], reports[str(part.domain)] = screening.expected, screening.report
+            control = QualityControl(part, spec[value, part.domain], given, names[own])
+            findings += [found._replace(members=own[found.members]) for found in control.findings]
+            expected[own], reports[str(part.domain)] = control.expected, control.report
         result = _with_columns(table, expected, findings)
     report = samples.report() | (Report(domains=reports) if samples.schema.domains else reports["None"])
     unchecked = int((np.isnan(expected) & (result["flag"] == 0)).sum())

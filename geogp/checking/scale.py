@@ -7,7 +7,7 @@ import numpy as np
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats
 from geogp.samples.samples import Samples
-from geogp.selection.forms import box_cox
+from geogp.selection.marginals import box_cox
 
 _POWERS = 1.0, 0.5, 0.25, 0.0
 _SKEWED = 0.15  # Kelly's skewness, which is 0.3 for a lognormal value with a spread of 50%.
@@ -37,7 +37,7 @@ class Scale:
         steps = np.diff(np.unique(values))
         return cls(transform or Transform(), floor, ceiling, float(steps.min()) if len(steps) else 0.0)
 
-    def is_piled(self, values: Floats) -> Flags:
+    def is_point_mass(self, values: Floats) -> Flags:
         return np.isin(values, [end for end in (self.floor, self.ceiling) if end is not None])
 
     def values(self, scores: Floats) -> Floats:

@@ -17,17 +17,17 @@ _TELLING = 0.3  # A dry day counts against a gauge only if its chance is less th
 
 def stuck_runs(network: Network, values: Floats, scale: Scale) -> Iterator[Finding]:
     """`values` is a table of times by stations."""
-    nearby, is_piled = network.nearby(values), scale.is_piled(values)
+    nearby, is_point_mass = network.nearby(values), scale.is_point_mass(values)
     changes = np.abs(np.diff(values, axis=0, prepend=np.nan))
     is_known, repeats = np.isfinite(changes), changes == 0
     # Only first repeats count towards the chance of one, so that a stuck sensor does not excuse itself.
-    is_fresh = is_known & ~np.roll(repeats | is_piled, 1, axis=0)
+    is_fresh = is_known & ~np.roll(repeats | is_point_mass, 1, axis=0)
     chances = _chances(repeats, is_fresh, network.nearby(changes))
-    if is_piled.any():
-        share = np.where(np.isnan(values), np.nan, is_piled)
+    if is_point_mass.any():
+        share = np.where(np.isnan(values), np.nan, is_point_mass)
         around = np.column_stack([_mean(share[:, some]) for some in network.neighbours])
-        dry = _chances(is_piled, np.isfinite(values), around)
-        chances = np.where(is_piled, np.where(dry < _TELLING, dry, 1.0), chances)
+        dry = _chances(is_point_mass, np.isfinite(values), around)
+        chances = np.where(is_point_mass, np.where(dry < _TELLING, dry, 1.0), chances)
     least = np.log(_FALSE_RUNS / max(is_known.sum(), 1))
     for station in range(len(network)):
         steps = np.flatnonzero(np.isfinite(values[:, station]))
@@ -36,7 +36,7 @@ def stuck_runs(network: Network, values: Floats, scale: Scale) -> Iterator[Findi
             run = steps[edges[k] : edges[k + 1]]
             if np.log(chances[run[1:], station]).sum() >= least:
                 continue
-            if is_piled[run[0], station]:  # The dry days at either end may be true.
+            if is_point_mass[run[0], station]:  # The dry days at either end may be true.
                 telling = np.flatnonzero(chances[run, station] < 1)
                 run = run[telling[0] : telling[-1] + 1]
             words = f"{values[run[0], station]:.10g} stands {len(run):,} times in a row"

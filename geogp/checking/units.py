@@ -51,7 +51,9 @@ def wrong_units(network: Network, values: Floats, scale: Scale) -> Iterator[Find
         if fitting:
             _, name, steps = max(fitting, key=lambda found: found[0])
             own, theirs = values[steps, station], values[steps][:, network.neighbours[station]]
-            level, other = (spelled(float(median(some[~scale.is_piled(some)]))) for some in (own, theirs))
+            level, other = (
+                spelled(float(median(some[~scale.is_point_mass(some)]))) for some in (own, theirs)
+            )
             words = f"{len(steps):,} values are about {level} and the neighbours' about {other}"
             yield Finding("unit", network.members[steps, station], f"{words}, as if they were {name}")
 

@@ -28,8 +28,8 @@ from geogp.tables import columns
 from geogp.tables.columns import WIDE
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
+from geogp.targets.masking import MaskedGrid
 from geogp.targets.polygons import is_polygons
-from geogp.targets.screening import Screening
 
 _FLAT = (".tif", ".tiff", ".asc")
 _NODES_A_POLYGON = 500
@@ -102,7 +102,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
                 f"{names['output']} would hold one time; pick it with --times, or write .nc, .tif or .csv."
             )
         sized = (
-            Screening(target, later["mask"], later["max_distance"]) if isinstance(target, Grid) else target
+            MaskedGrid(target, later["mask"], later["max_distance"]) if isinstance(target, Grid) else target
         )
         if is_polygons(target):  # Their nodes are no part of the model.
             later["layers"]["discretisation"], sized = (

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.io.saved.archive import load
 from geogp.io.staging import existing
 from geogp.io.tables.decoding import read_text
@@ -79,8 +79,8 @@ def _parts(report: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def _has_transform(text: str) -> bool:
-    stated = Stated.of(text)
-    return bool(stated.named or stated.form.boxcox)
+    spec = ModelSpec.of(text)
+    return bool(spec.named or spec.terms.boxcox)
 
 
 def _is_set(setting: Any) -> bool:

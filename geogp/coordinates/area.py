@@ -107,5 +107,5 @@ def _box_about_cells(raster: RasterLookup) -> Floats:
         margin = 0.5 if raster.warp else 0.0  # Only the centres of warped cells have places.
         along_axes.append(np.linspace(edges[held[0]] + margin, edges[held[-1] + 1] - margin, _PLACES_AN_EDGE))
     lattice = np.stack(np.meshgrid(*along_axes), axis=-1).reshape(-1, is_inside.ndim)
-    turned = raster.placement or raster.warp
-    return turned.outward(lattice) if turned else lattice
+    rotated = raster.placement or raster.warp
+    return rotated.outward(lattice) if rotated else lattice

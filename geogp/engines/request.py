@@ -37,7 +37,7 @@ class Request:
     per_hole: int | None = None
     gridded: bool = False  # Whether the targets, like the samples, are cells of a grid.
     chunk: bool = False  # Whether it is one of many, whose seams make close tolerances pointless.
-    rough: bool = False  # Whether the distribution has a form, which is known to a per cent at best.
+    rough: bool = False  # Whether the marginal was fitted, and so is known to a per cent at best.
     blocks: Blocks | None = None  # If the targets are.
     sweeps: bool = False  # Whether one model is factored many times, with other variances on the diagonal.
     inducing: int | None = None

@@ -46,7 +46,7 @@ class Mean(Estimator):
     def predict(self, targets: Targets) -> Distribution:
         return self._distribution(self._sums(targets.points, None))
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         return self._distribution(self._sums(self._as_targets(others).points, None), others.exposure)
 
     def leave_out(self, fold_of_row: Ints) -> Distribution:

@@ -69,7 +69,11 @@ class ByDomain(Estimator):
             is_near = (reach > 0) & (
                 KDTree(own.points[:, :count]).query(self.samples.points[:, :count])[0] <= reach
             )
-            return part.given(own.joined(self.samples[is_near].capped(own.cap))) if is_near.any() else part
+            return (
+                part.condition_on(own.joined(self.samples[is_near].capped(own.cap)))
+                if is_near.any()
+                else part
+            )
 
         return self.parts if self.soft is None else tuple(with_guests(part, self.soft) for part in self.parts)
 
@@ -111,10 +115,13 @@ class ByDomain(Estimator):
             result[:, members] = part.simulate(targets[members], [(*seed, code) for seed in seeds])
         return result
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         return Stitched(
             len(others),
-            ((some, part.forecast(others[some])) for _, part, some in self._split(others.domains)),
+            (
+                (some, part.predict_observations(others[some]))
+                for _, part, some in self._split(others.domains)
+            ),
         )
 
     def diagnose(self, targets: Targets) -> dict[str, Floats]:
@@ -138,10 +145,12 @@ class ByDomain(Estimator):
     def has_closed_form(self, groups: bool) -> bool:
         return self.soft is None and all(part.has_closed_form(groups) for part in self.parts)
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         own = {part.domain: part for part in samples.by_domain()}
         kept = (part for part in self.parts if part.samples.domain in own)
-        return replace(self, parts=tuple(part.given(own[part.samples.domain], targets) for part in kept))
+        return replace(
+            self, parts=tuple(part.condition_on(own[part.samples.domain], targets) for part in kept)
+        )
 
     def update(self, new: Samples) -> Self:
         def updated(part: Estimator) -> Estimator:

@@ -51,7 +51,9 @@ class ByTime(Stepwise):
 
     def _at(self, step: int) -> Estimator:
         with muted(warnings=True):
-            return self.template.given(self._steps[step], 1 + self.request.targets // self._pattern_count)
+            return self.template.condition_on(
+                self._steps[step], 1 + self.request.targets // self._pattern_count
+            )
 
     @cached_property
     def _usual(self) -> Estimator:
@@ -61,7 +63,11 @@ class ByTime(Stepwise):
     def _median(self) -> Estimator:
         """Of times spread over the record, the one with the median slopes, or else the median mean."""
         # A model with the term `times` states the usual trend in its text.
-        if not isinstance(self.template, Kriged) or self.template.form.times or self.samples.mean is not None:
+        if (
+            not isinstance(self.template, Kriged)
+            or self.template.terms.times
+            or self.samples.mean is not None
+        ):
             return self._usual
         count = np.clip(_SAMPLES_FOR_A_MEDIAN * len(self._steps) // len(self.samples), 3, _TIMES_FOR_A_MEDIAN)
         stretches = np.array_split(list(self._steps), min(count, len(self._steps)))
@@ -104,9 +110,9 @@ class ByTime(Stepwise):
             return self._shared(self._patterns[step]).correlations(targets.without_time())
         return np.zeros((len(targets), len(targets)))
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         found = (
-            (some, self._at(k).forecast(others[some].without_time()))
+            (some, self._at(k).predict_observations(others[some].without_time()))
             for k, some in self._split(others.points)
         )
         return Stitched(len(others), found)
@@ -153,7 +159,7 @@ def steps_of(samples: Samples) -> dict[int, Samples]:
     return found
 
 
-def lessons_of(samples: Samples, transform: Transform) -> list[Samples]:
+def training_sets_of(samples: Samples, transform: Transform) -> list[Samples]:
     """The times to learn from: the fullest of each stretch.
 
     The first has a fairly high variance, and sets the scales of learning.
@@ -162,5 +168,5 @@ def lessons_of(samples: Samples, transform: Transform) -> list[Samples]:
     count = int(np.clip(_SAMPLES_TO_LEARN_FROM * times / len(samples), 3, 40))
     stretches = np.array_split(list(steps), min(count, len(steps)))
     fullest = (max((steps[k] for k in stretch), key=len) for stretch in stretches)
-    lessons = sorted(fullest, key=lambda step: -step.scores(transform).values.var())
-    return [lessons.pop(len(lessons) // 3), *lessons]
+    training_sets = sorted(fullest, key=lambda step: -step.scores(transform).values.var())
+    return [training_sets.pop(len(training_sets) // 3), *training_sets]

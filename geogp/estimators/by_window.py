@@ -45,7 +45,9 @@ class ByWindow(Stepwise):
         start, stop = self._steps.times.searchsorted([first - 1e-6, last + 1e-6])
         template = replace(self.template, centre=float(first) if first == last else None)
         with muted(warnings=True):
-            return template.given(self._steps.between(start - self._reach, stop + self._reach), targets)
+            return template.condition_on(
+                self._steps.between(start - self._reach, stop + self._reach), targets
+            )
 
     def _each(self, points: Floats, work: Callable[[Estimator, Ints], Found]) -> list[tuple[Ints, Found]]:
         """For each time among the points: its members, and the work on them."""
@@ -69,8 +71,10 @@ class ByWindow(Stepwise):
         )
         return Stitched(len(targets), found)
 
-    def forecast(self, others: Samples) -> Distribution:
-        return Stitched(len(others), self._each(others.points, lambda own, some: own.forecast(others[some])))
+    def predict_observations(self, others: Samples) -> Distribution:
+        return Stitched(
+            len(others), self._each(others.points, lambda own, some: own.predict_observations(others[some]))
+        )
 
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
         """All times are drawn together, so that showers last from one to the next."""

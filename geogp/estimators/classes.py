@@ -49,7 +49,7 @@ class Classes(GaussianProcess):
     first_samples: Samples | None = None  # Their scales set the chains' priors.
     # Of each coefficient. It keeps the trend finite where it would separate the classes.
     trend_variance: float = 9.0
-    # `given` finds the rest.
+    # `condition_on` finds the rest.
     centre: float = 0.0  # The latent value that the field varies about.
     sites: Floats | None = None  # By field: each sample's precision and shift.
     draws: tuple[tuple[Kernel, Floats], ...] = ()
@@ -92,7 +92,7 @@ class Classes(GaussianProcess):
         job = self.labels.job(self.covariance, self._at_nodes)
         return for_prediction(replace(job, error=np.arange(len(self.samples), dtype=float)))
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         if self.chains and len(samples) > _MOST_TO_SAMPLE:
             raise GeogpError(
                 f"sampling takes at most {_MOST_TO_SAMPLE:,} samples, and there are {len(samples):,}; "
@@ -167,7 +167,7 @@ class Classes(GaussianProcess):
             found["likeliest"] = flags(classes)["flag_values"][np.argmax(chances, axis=0)]
         return Response(found, self.likelihood)
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         return _observable(self.predict(self._as_targets(others)), others)
 
     def has_closed_form(self, groups: bool) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.covariance.turning import NO_DIRECTIONS
+from geogp.covariance.rotations import NO_DIRECTIONS
 from geogp.engines.chooser import Choice
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
@@ -40,14 +40,14 @@ class Estimator:
         """With the domain of each, if the estimator has domains."""
         return targets
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         """The same model, conditioned on other samples; perhaps for another number of targets."""
         return replace(self, samples=samples, request=self.request.for_targets(targets))
 
     def update(self, new: Samples) -> Self:
-        return self.given(self.samples.added(new))
+        return self.condition_on(self.samples.added(new))
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         """Of further samples. Unlike targets they have measurement error, and a nugget of their own."""
         return self.predict(self._as_targets(others))
 
@@ -56,7 +56,7 @@ class Estimator:
 
     def leave_out(self, fold_of_row: Ints) -> Distribution:
         """Each of its samples, forecast from those in the other folds."""
-        return Folds(self.samples, self.samples, fold_of_row, self.given).forecasts()
+        return Folds(self.samples, self.samples, fold_of_row, self.condition_on).forecasts()
 
     def has_closed_form(self, groups: bool) -> bool:
         """Whether it is cheap to leave out each sample, or each of many groups, in turn."""
@@ -161,7 +161,7 @@ class Folds:
         with muted(warnings=True):
             if not known.determine_drift:
                 return []
-            return [(hidden, self.fit(known, len(hidden)).forecast(self.scored[hidden]))]
+            return [(hidden, self.fit(known, len(hidden)).predict_observations(self.scored[hidden]))]
 
     def forecasts(self) -> Distribution:
         folds, parts = np.unique(self.fold_of_row[self.scored.rows]).tolist(), []

@@ -50,12 +50,12 @@ class Fallback(Estimator):
             lambda some: self.alone.predict(self._plain(targets[some])),
         )
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         return self._either(
             _complete(others.variables),
             len(others),
-            lambda some: self.guided.forecast(others[some]),
-            lambda some: self.alone.forecast(others[some].without_cubes()),
+            lambda some: self.guided.predict_observations(others[some]),
+            lambda some: self.alone.predict_observations(others[some].without_cubes()),
         )
 
     def leave_out(self, fold_of_row: Ints) -> Distribution:
@@ -92,9 +92,9 @@ class Fallback(Estimator):
     def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
         return self.guided.effects(points, basis)
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
-        guided = self.guided.given(_prepared(samples.with_cubes(), self.guided.samples), targets)
-        alone = self.alone.given(_prepared(samples.without_cubes(), self.alone.samples), targets)
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
+        guided = self.guided.condition_on(_prepared(samples.with_cubes(), self.guided.samples), targets)
+        alone = self.alone.condition_on(_prepared(samples.without_cubes(), self.alone.samples), targets)
         return replace(self, samples=samples, guided=guided, alone=alone)
 
     def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:

@@ -37,7 +37,7 @@ class Restricted(Estimator):
 
     @cached_property
     def _capped(self) -> Estimator:
-        return self.whole.given(self.samples.capped(self.grade)) if len(self._high) else self.whole
+        return self.whole.condition_on(self.samples.capped(self.grade)) if len(self._high) else self.whole
 
     def _is_near(self, points: Floats) -> Flags:
         count = len(self.samples.frame.axes.names) - self.samples.frame.axes.is_timed
@@ -56,9 +56,10 @@ class Restricted(Estimator):
             len(targets), ((some, own.predict(targets[some])) for some, own in self._split(targets.points))
         )
 
-    def forecast(self, others: Samples) -> Distribution:
+    def predict_observations(self, others: Samples) -> Distribution:
         return Stitched(
-            len(others), ((some, own.forecast(others[some])) for some, own in self._split(others.points))
+            len(others),
+            ((some, own.predict_observations(others[some])) for some, own in self._split(others.points)),
         )
 
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
@@ -74,8 +75,8 @@ class Restricted(Estimator):
     def correlations(self, targets: Targets) -> Floats:
         return self.whole.correlations(targets)
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
-        return replace(self, whole=self.whole.given(samples, targets))
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
+        return replace(self, whole=self.whole.condition_on(samples, targets))
 
     def update(self, new: Samples) -> Self:
         return replace(self, whole=self.whole.update(new))

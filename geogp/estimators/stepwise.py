@@ -13,12 +13,12 @@ from geogp.samples.samples import Samples
 class Stepwise(Estimator):
     samples: Samples = field(init=False)
     request: Request = field(init=False)
-    template: Estimator  # It holds the samples of all times, and is only ever `given` those of some.
+    template: Estimator  # It holds the samples of all times, and is only ever conditioned on those of some.
 
     def __post_init__(self) -> None:
         vars(self).update(samples=self.template.samples, request=self.template.request)
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         template = replace(self.template, samples=samples, request=self.request.for_targets(targets))
         return replace(self, template=template)
 

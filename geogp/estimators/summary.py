@@ -9,7 +9,7 @@ from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import ANGLES, Ranged, as_text
 from geogp.inference.kriging import Kriging
-from geogp.inference.predictive.form import Form, Pile, Spread
+from geogp.inference.predictive.terms import ModelTerms, PointMass, Spread
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.messages import counted, figure, listed, tabulated
 from geogp.runtime.report import Report
@@ -17,7 +17,7 @@ from geogp.samples.samples import Samples
 
 
 def describe(
-    report: Report, samples: Samples, kriging: Kriging, exact: bool, form: Form | None = None
+    report: Report, samples: Samples, kriging: Kriging, exact: bool, terms: ModelTerms | None = None
 ) -> str:
     covariance = kriging.covariance
     rows: list[tuple[str, Any]] = [("model", report.model)]
@@ -33,11 +33,11 @@ def describe(
         ("transform", transformed and f"{report.transform}; the model and trend are of the scores"),
         *(("secondary", _secondary(name, **own)) for name, own in (report.secondary or {}).items()),
         ("censored", report.censored and _censored(report.samples, **report.censored)),
-        ("pile", form and form.pile and _piled(report.samples, report.piled, form.pile)),
-        ("distribution", form and _in_words(form, bool(block) and not report.exact and exact)),
+        ("pile", terms and terms.pile and _piled(report.samples, report.piled, terms.pile)),
+        ("distribution", terms and _in_words(terms, bool(block) and not report.exact and exact)),
         ("gain", gain(report)),
         ("anisotropy", local_anisotropy(report)),
-        ("trend", _trend(samples, kriging, form)),
+        ("trend", _trend(samples, kriging, terms)),
         ("blocks", block and f"{_by(block['size'])}, each of {_by(block['discretisation'])} nodes"),
         ("likelihood", f"{report.log_likelihood:.2f}{f' ± {error:.2f}' if error else ''} (logarithm)"),
         ("learned by", report.learning),
@@ -63,24 +63,24 @@ def _censored(samples: int, below: int, above: int) -> str:
     return f"{sides} ({(below + above) / samples:.0%}), as bounds by expectation propagation"
 
 
-def _piled(samples: int, count: int, pile: Pile) -> str:
+def _piled(samples: int, count: int, pile: PointMass) -> str:
     ends = listed((as_text(end) for end in pile.ends if math.isfinite(end)), "or")
     return f"{count:,} at {ends} ({count / samples:.0%}), censored: the field lies somewhere beyond"
 
 
-def _in_words(form: Form, approximate: bool) -> str:
-    spread, (low, high) = form.spread or Spread(), form.ends()
+def _in_words(terms: ModelTerms, approximate: bool) -> str:
+    spread, (low, high) = terms.spread or Spread(), terms.ends()
     follows = ["level"] * (max(spread.factor) > 1.2 * min(spread.factor)) + ["scatter"] * bool(spread.scatter)
     facts = {
         f"the variance follows the local {listed(follows)}": follows,
-        "the variance is rescaled": form.spread and not follows,
+        "the variance is rescaled": terms.spread and not follows,
         "heavy tails": spread.tails > 1.1,
-        "each time has its own trend and scale": form.times,
-        "outliers are pulled in": form.outliers,
+        "each time has its own trend and scale": terms.times,
+        "outliers are pulled in": terms.outliers,
         f"not below {as_text(low)}": math.isfinite(low),
         f"not above {as_text(high)}": math.isfinite(high),
-        f"{form.blend.share if form.blend else 0:.0%} of the estimate is linear kriging": form.blend
-        and form.blend.share,
+        f"{terms.blend.share if terms.blend else 0:.0%} of the estimate is linear kriging": terms.blend
+        and terms.blend.share,
         "that of a block is approximate": approximate,
     }
     return "; ".join(fact for fact, holds in facts.items() if holds)
@@ -154,16 +154,16 @@ def _axes(structure: Any, axes: Axes) -> str:
     return "; ".join(f"{length:g} {direction}" for length, direction in zip(structure.range, directions))
 
 
-def _trend(samples: Samples, kriging: Kriging, form: Form | None) -> str:
+def _trend(samples: Samples, kriging: Kriging, terms: ModelTerms | None) -> str:
     """If each time has its own, it is the usual one, with how much they differ."""
     if samples.mean is not None:
         return f"known mean {samples.mean:g}"
     drift, trend = samples.drift, kriging.trend
     coefficients = kriging.observations.least_squares + trend.coefficients
     errors = np.linalg.norm(trend.root, axis=1)
-    if form and form.pile and (usual := form.times):
+    if terms and terms.pile and (usual := terms.times):
         coefficients, errors = usual.scale * np.array([usual.mean, usual.deviation])
-        coefficients[0] += (1 - usual.scale) * form.pile.score(form.boxcox or Transform())
+        coefficients[0] += (1 - usual.scale) * terms.pile.score(terms.boxcox or Transform())
     where = " at the centre" * (len(drift.terms) > 1)
     parts = [f"mean {figure(coefficients[0], 5)} ± {figure(errors[0], 2)}{where}"]
     for k, term in enumerate(drift.terms[1:], 1):

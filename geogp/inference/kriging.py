@@ -90,12 +90,14 @@ class Kriging:
         """The one that was taken off the values. In cokriging, the basis is only that of the first terms."""
         return np.einsum("ij,j->i", basis, self.observations.least_squares[: basis.shape[1]])
 
-    def forecast(self, others: Observations) -> Normal:
+    def predict_observations(self, others: Observations) -> Normal:
         """Of further samples, with their measurement error."""
         estimate, variance = self.predict(Targets.at(others.points), others.basis, honour=False)
         return Normal(estimate, variance + self.covariance.noise(others.points) + others.error)
 
-    def beside(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
+    def krige_columns(
+        self, values: Floats
+    ) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
         """As `predict`, with the estimates of other columns of values between its two results."""
         # The real values lead, since an engine may size its neighbourhoods by the first column.
         sets = values.shape[1] + 1
@@ -116,7 +118,7 @@ class Kriging:
 
     def interpolator(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats]]:
         """Krige other columns of values alike. The function takes the targets, their basis and `honour`."""
-        krige = self.beside(values)
+        krige = self.krige_columns(values)
         return lambda targets, basis, honour: krige(targets, basis, honour)[1:]
 
     def regression(self, targets: Targets, basis: Floats) -> tuple[Floats, Floats, Floats]:

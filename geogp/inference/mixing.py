@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from geogp.covariance.model import Covariance
 from geogp.engines.targets import Targets
 from geogp.inference.kriging import Kriging
-from geogp.inference.predictive.form import Anisotropy
+from geogp.inference.predictive.terms import Anisotropy
 from geogp.inference.simulation import Simulation
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
@@ -79,13 +79,17 @@ class Mixture:
                 yield k, some, weights[some]
 
     def predict(self, targets: Targets, basis: Floats, honour: bool = True) -> tuple[Floats, Floats]:
-        estimate, _, variance = self.beside(self._evidence.errors[:0, :0])(targets, basis, honour)
+        estimate, _, variance = self.krige_columns(self._evidence.errors[:0, :0])(targets, basis, honour)
         return estimate, variance
 
-    def beside(self, values: Floats) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
+    def krige_columns(
+        self, values: Floats
+    ) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
         @cache
         def krige(k: int) -> Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]:
-            return (own := self._member(k)).beside(values.reshape(len(own.observations), values.shape[1]))
+            return (own := self._member(k)).krige_columns(
+                values.reshape(len(own.observations), values.shape[1])
+            )
 
         def mixed(targets: Targets, basis: Floats, honour: bool) -> tuple[Floats, Floats, Floats]:
             (mean, variance, total), others = (

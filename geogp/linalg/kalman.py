@@ -290,22 +290,22 @@ def _slopes(
 ) -> None:
     size = len(process.output)
     ahead, spare, behind = np.zeros((size, size)), np.empty((size, size)), np.empty((size, size))
-    carried, turned, back = np.zeros(size), np.empty(size), np.empty(size)
+    carried, rotated, back = np.zeros(size), np.empty(size), np.empty(size)
     gap, sill = np.empty(size), np.zeros(size)
     for n in range(len(moves)):
         _sandwich(moves[n], False, known[n - 1], spare, ahead)  # The first move is zero.
         _sandwich(moves[n], True, information[n], spare, behind)
         for i in range(size):
-            _apply(ahead, False, information[n, i], turned)
-            gap[i] = dot(process.drift[i], turned)
+            _apply(ahead, False, information[n, i], rotated)
+            gap[i] = dot(process.drift[i], rotated)
             sill[i] -= (information[n, i, i] - behind[i, i]) / 2
         for c in range(sums.shape[2]):
             after = sums[1, n, c]
             _apply(moves[n], False, sums[0, n - 1, c], carried)
-            _apply(process.drift, False, carried, turned)
+            _apply(process.drift, False, carried, rotated)
             _apply(moves[n], True, after, back)
             for i in range(size):
-                gap[i] += after[i] * turned[i]
+                gap[i] += after[i] * rotated[i]
                 sill[i] += (after[i] * after[i] - back[i] * back[i]) / 2
         for block in range(len(by_sill)):
             for i in range(process.edges[block], process.edges[block + 1]):

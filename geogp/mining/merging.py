@@ -57,7 +57,7 @@ def merged(rows: pd.DataFrame, more: pd.DataFrame, names: Sequence[object]) -> p
     )
 
 
-def members_of(groups: Groups) -> dict[str, list[str]]:
+def rotations_of(groups: Groups) -> dict[str, list[str]]:
     """The labels of each group, as text."""
     return {
         group: [as_label(label) for label in np.atleast_1d(np.array(members, object))]
@@ -73,7 +73,7 @@ def grouped(codes: np.ndarray, labels: tuple[str, ...], groups: Groups) -> tuple
     """
     names = np.array(labels, object)
     is_taken, rest = np.zeros(len(labels), bool), None
-    for group, members in members_of(groups).items():
+    for group, members in rotations_of(groups).items():
         if "*" in members:
             rest = group
         members = [label for label in members if label != "*"]
@@ -105,6 +105,6 @@ def possible_slips(labels: tuple[str, ...], groups: Groups) -> Flags:
 
     A label that a group names is meant, and two labels that "*" takes end in one domain anyway.
     """
-    named = [label for members in members_of(groups).values() for label in members]
+    named = [label for members in rotations_of(groups).values() for label in members]
     is_named = codes_among(np.array(labels, object), named) >= 0
     return ~is_named[:, None] & (is_named | ("*" not in named))

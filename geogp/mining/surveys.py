@@ -75,7 +75,7 @@ def _in_the_manner_of(rows: pd.DataFrame, collars: pd.DataFrame, faults: Faults)
 def _without_wild_ones(
     stations: dict[str, Ints], vectors: Floats, rows: pd.DataFrame, faults: Faults
 ) -> dict[str, Ints]:
-    kept, wild = {}, dict[str, list[str]]({"reversing": [], "spike": [], "sharp": []})
+    kept, holes_with = {}, dict[str, list[str]]({"reversing": [], "spike": [], "sharp": []})
     for key, k in stations.items():
         turns = bends(vectors[k])
         across = np.arccos((vectors[k[:-2]] * vectors[k[2:]]).sum(axis=1).clip(-1, 1))
@@ -83,8 +83,8 @@ def _without_wild_ones(
         kept[key] = np.delete(k, 1 + np.flatnonzero(spikes))
         if (worst := bends(vectors[kept[key]]).max(initial=0)) > _SHARPEST:
             kept[key] = k[:1]
-        for kind, flag in zip(wild, (worst > _SHARPEST, spikes.any(), _SHARP < worst <= _SHARPEST)):
-            wild[kind] += [key] * bool(flag)
+        for kind, flag in zip(holes_with, (worst > _SHARPEST, spikes.any(), _SHARP < worst <= _SHARPEST)):
+            holes_with[kind] += [key] * bool(flag)
     for kind, fault, outcome in (
         (
             "reversing",
@@ -94,7 +94,7 @@ def _without_wild_ones(
         ("spike", "one station points far from both of its neighbours", "that station is not used"),
         ("sharp", "the survey turns by over 30° between two stations", "it is used as it is"),
     ):
-        faults.add(f"{kind} survey", rows.name[rows.key.isin(wild[kind])], fault, outcome)
+        faults.add(f"{kind} survey", rows.name[rows.key.isin(holes_with[kind])], fault, outcome)
     return kept
 
 

@@ -9,17 +9,17 @@ import xarray as xr
 
 from geogp.covariance.kernels import Kernel, Nugget
 from geogp.engines.request import Request
-from geogp.estimators.by_time import lessons_of
+from geogp.estimators.by_time import training_sets_of
 from geogp.estimators.classes import Classes
 from geogp.inference.latent.learner import LatentLearner
 from geogp.inference.learning.scales import Scales
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.transforms import Transform
-from geogp.models.borrowing import borrowing
 from geogp.models.composing import is_given, model_of
 from geogp.models.learners.regression import USUAL_DRAWS, chains_of
 from geogp.models.model import Model
 from geogp.models.options import ClassOptions, Options, checked, samples_of, table_of
+from geogp.models.small_domains import small_domain_warning
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
@@ -122,33 +122,36 @@ def _method(value: str, outcome: Outcome, given: Mapping[str, Any]) -> dict[str,
 
 
 def learn_classes(
-    samples: Samples, stated: Stated, request: Request, options: Mapping[str, Any], lender: Any
+    samples: Samples, spec: ModelSpec, request: Request, options: Mapping[str, Any], reference_domain: Any
 ) -> Classes:
-    kernel = stated.kernel
-    if stated != Stated(kernel):
+    kernel = spec.kernel
+    if spec != ModelSpec(kernel):
         raise GeogpError('classes and counts take no "|" in the model text; leave out what follows it.')
     if (method := options["method"]) == "additive":
         kernel, request = kernel or additive_model(samples.frame.axes), replace(request, engine="additive")
-    if lender and not is_given(kernel, samples, options):
-        kernel = lender.kernel
-        warn(borrowing(samples, lender))
+    if reference_domain and not is_given(kernel, samples, options):
+        kernel = reference_domain.kernel
+        warn(small_domain_warning(samples, reference_domain))
     way = method, options["likelihood"], options["schedule"]
     draft = Classes(samples, request, kernel or Nugget(), Report(learning=None), *way)
-    lessons = lessons_of(samples, Transform()) if options.get("each_time") else [samples]
+    training_sets = training_sets_of(samples, Transform()) if options.get("each_time") else [samples]
     if not (kernel and is_given(kernel, samples, options)):
         if not np.ptp(samples.values):
             warn(f"{samples.label} is the same at every sample, so its model rests on the priors alone")
-        draft, kernel = _learned(draft, lessons, kernel, options.get("priors", True))
+        draft, kernel = _learned(draft, training_sets, kernel, options.get("priors", True))
     if method != "sampling":
         return draft
-    return replace(draft, chains=chains_of(kernel, options), first_samples=lessons[0])
+    return replace(draft, chains=chains_of(kernel, options), first_samples=training_sets[0])
 
 
 def _learned(
-    draft: Classes, lessons: Sequence[Samples], given: Kernel | None, priors: bool
+    draft: Classes, training_sets: Sequence[Samples], given: Kernel | None, priors: bool
 ) -> tuple[Classes, Kernel]:
     """Also the model as it was left open."""
-    groups, count = [[draft.about(samples).labels] for samples in lessons], len(draft.samples.schema.classes)
+    groups, count = (
+        [[draft.about(samples).labels] for samples in training_sets],
+        len(draft.samples.schema.classes),
+    )
     if groups[0][0].repeats[1:].all():
         raise GeogpError("all samples lie at one location; check --x and --y, or --inputs.")
     scales = Scales(groups[0][0], latent=True)

@@ -17,8 +17,8 @@ from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
 from geogp.inference.learning.scales import Scales
-from geogp.inference.predictive.form import Form
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.inference.predictive.terms import ModelTerms
 from geogp.models.model import Model
 from geogp.models.options import request_of
 from geogp.models.sources import without_folders
@@ -32,7 +32,7 @@ _FEWEST_IN_A_DOMAIN = 20
 
 # From samples, the model as given, the request, the options and perhaps a domain to borrow a model from:
 # an estimator whose model is known, and which is not yet conditioned.
-Learn: TypeAlias = Callable[[Samples, Stated, Request, Mapping[str, Any], Any], Estimator]
+Learn: TypeAlias = Callable[[Samples, ModelSpec, Request, Mapping[str, Any], Any], Estimator]
 
 
 def model_of(
@@ -45,7 +45,9 @@ def model_of(
 ) -> Model:
     """The values' samples come from the table `data`. `warnings` is the list that is collecting them."""
     request, parts = request_of(options, values[0]), [samples.by_domain() for samples in values]
-    given = models_for(model, [(part.schema.value, part.domain) for own in parts for part in own], Stated.of)
+    given = models_for(
+        model, [(part.schema.value, part.domain) for own in parts for part in own], ModelSpec.of
+    )
     estimators = conditioned(composed(own, given, request, options, learn) for own in parts)
     return Model(estimators, without_folders(warnings, data, options))
 
@@ -53,7 +55,7 @@ def model_of(
 @phase("learning")
 def composed(
     parts: Sequence[Samples],
-    given: Mapping[tuple[str, str | None], Stated],
+    given: Mapping[tuple[str, str | None], ModelSpec],
     request: Request,
     options: Mapping[str, Any],
     learn: Learn,
@@ -66,10 +68,12 @@ def composed(
         drafts = list[Estimator]()
         for part in map(cut, parts):
             has_little = len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)
-            stated = given[part.schema.value, part.domain]
-            stated = stated if is_stated else Stated(form=Form(limits=stated.form.limits), named=stated.named)
+            spec = given[part.schema.value, part.domain]
+            spec = (
+                spec if is_stated else ModelSpec(terms=ModelTerms(limits=spec.terms.limits), named=spec.named)
+            )
             own = request.for_targets(round(len(part) / total * request.targets))
-            drafts.append(learn(part, stated, own, options, drafts[0] if drafts and has_little else None))
+            drafts.append(learn(part, spec, own, options, drafts[0] if drafts and has_little else None))
         return [_over_time(draft, each_time) for draft in drafts]
 
     own = learned(Samples.with_cubes, True)
@@ -101,9 +105,9 @@ def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:
 def _over_time(draft: Estimator, each_time: bool) -> Estimator:
     if each_time:
         return ByTime(draft)
-    if isinstance(draft, Kriged) and draft.form.times and draft.samples.schema.clock:
+    if isinstance(draft, Kriged) and draft.terms.times and draft.samples.schema.clock:
         return ByWindow(draft)
-    return draft.given(draft.samples)
+    return draft.condition_on(draft.samples)
 
 
 def _joined(parts: Sequence[Estimator]) -> Estimator:

@@ -11,17 +11,17 @@ from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.estimators.kriging.kriged import Kriged
-from geogp.inference.predictive.form import Form
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.inference.predictive.terms import ModelTerms
 from geogp.inference.predictive.transforms import Transform
-from geogp.models.borrowing import borrowed, check_not_flat
 from geogp.models.composing import is_given, model_of
-from geogp.models.learners.cokriging import Company
-from geogp.models.learners.forming import Forming, Wish, with_outliers
+from geogp.models.learners.cokriging import SecondaryVariables
 from geogp.models.learners.kriging import learn_kriging
+from geogp.models.learners.marginal import MarginalLearner, MarginalSpec, with_outliers
 from geogp.models.learners.regression import check_method, learn_regression
 from geogp.models.model import Model
 from geogp.models.options import Options, censoring, checked, samples_of, table_of
+from geogp.models.small_domains import check_not_flat, reference_kernel
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import recorded_warnings, warn
 from geogp.samples.preparation import hint_at_skew, prepare
@@ -139,39 +139,41 @@ def regress(
 
 def learn_values(
     samples: Samples,
-    stated: Stated,
+    spec: ModelSpec,
     request: Request,
     options: Mapping[str, Any],
-    lender: Any,
+    reference_domain: Any,
     shared: dict[tuple[str | None, int], Kriged] | None = None,
 ) -> Kriged:
-    """`lender` is the estimator of the largest domain, if these samples have too little to learn from.
+    """`reference_domain` is the estimator of the largest domain, if these samples are too few.
 
     `shared` keeps, by domain and drift, what the first of several cokriged values has learned for them all.
     """
-    kernel, wish = stated.kernel, Wish.of(stated, options)
-    if wish.form.edges:
+    kernel, wish = spec.kernel, MarginalSpec.of(spec, options)
+    if wish.terms.edges:
         raise GeogpError(
             "the model's term edges is for a grid; leave it out, or give --anisotropy local in its place."
         )
     check_not_flat(kernel, samples)
     is_flat = not np.ptp(samples.values) and (samples.domain is not None or not samples.values.any())
-    borrows = bool(lender or is_flat) and not is_given(kernel, samples, options)
-    has_own_transform = borrows or wish.automatic or wish.form.boxcox
+    borrows = bool(reference_domain or is_flat) and not is_given(kernel, samples, options)
+    has_own_transform = borrows or wish.automatic or wish.terms.boxcox
     if has_own_transform:
         samples, transform = prepare(samples, {**options, "transform": "none"})
     else:
-        samples, transform = prepare(samples, options, stated.named)
-    is_untransformed = options.get("transform", "none") == "none" and not stated.named
+        samples, transform = prepare(samples, options, spec.named)
+    is_untransformed = options.get("transform", "none") == "none" and not spec.named
     if is_untransformed and not (options.get("each_time") or wish.shapes):
         hint_at_skew(samples)
     if borrows:
-        stated, wish = Stated(), Wish(Form(limits=wish.form.limits), False, False)
-    company = Company.of(samples, stated, wish, {**options, "transform": "none"} if borrows else options)
-    samples = replace(samples, secondary=company.secondary)
+        spec, wish = ModelSpec(), MarginalSpec(ModelTerms(limits=wish.terms.limits), False, False)
+    secondary = SecondaryVariables.of(
+        samples, spec, wish, {**options, "transform": "none"} if borrows else options
+    )
+    samples = replace(samples, secondary=secondary.secondary)
     if borrows:
-        kernel = borrowed(samples, lender)
-    if options.get("method") == "gibbs" and (wish.form or wish.local):
+        kernel = reference_kernel(samples, reference_domain)
+    if options.get("method") == "gibbs" and (wish.terms or wish.local):
         raise GeogpError('--method gibbs takes no --limits, local variance or "|"; use --method additive.')
 
     def alone(some: Samples, transform: Transform, options: Mapping[str, Any]) -> Kriged:
@@ -197,18 +199,27 @@ def learn_values(
                 raise GeogpError(
                     "with --cokrige the values share one kernel; give each the same, or give just one."
                 )
-            return Kriged(some, request, first.kernel, first.findings, transform, others=company.transforms)
+            return Kriged(
+                some,
+                request,
+                first.kernel,
+                first.findings,
+                transform,
+                secondary_transforms=secondary.transforms,
+            )
         single = partial(alone, replace(some, secondary=()), transform, options)
-        return learned.setdefault(key, company.learned(some, transform, kernel, request, options, single))
+        return learned.setdefault(key, secondary.learned(some, transform, kernel, request, options, single))
 
     each_time, by_time = (
         bool(options.get("each_time")),
         partial(learn, options={**options, "each_time": True}),
     )
-    forming = Forming(samples, learn, request, options.get("priors", True), each_time, by_time)
-    found = forming.estimator(wish, transform)
+    learner = MarginalLearner(samples, learn, request, options.get("priors", True), each_time, by_time)
+    found = learner.estimator(wish, transform)
     used = [variable.number for variable in found.likelihood.secondary]
-    is_wild = any(len(rows) and own.number in used for own, rows in zip(company.secondary, company.wild))
+    is_wild = any(
+        len(rows) and own.number in used for own, rows in zip(secondary.secondary, secondary.outliers)
+    )
     return with_outliers(found) if is_wild else found
 
 

@@ -12,8 +12,7 @@ from geogp.coordinates.crs import converted, naming_its_crs
 from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.estimator import Estimator, conditioned
-from geogp.inference.predictive.stated import Stated
-from geogp.models.borrowing import check_not_flat
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.notebook import as_html
 from geogp.models.options import blocks_of
 from geogp.models.prediction.areas import over_polygons
@@ -21,6 +20,7 @@ from geogp.models.prediction.effects import effects_of
 from geogp.models.prediction.layers import Layers
 from geogp.models.prediction.predicting import Prediction
 from geogp.models.prediction.simulation_size import check_fits_in_memory
+from geogp.models.small_domains import check_not_flat
 from geogp.models.sources import without_folders
 from geogp.models.updating import further_samples, own_rows
 from geogp.runtime.arrays import Numbers
@@ -31,9 +31,9 @@ from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, WIDE, Table, as_dataset
 from geogp.targets.grid import Grid, blocks_over
 from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
+from geogp.targets.masking import region_of, warn_of_clipping, warn_of_cover
 from geogp.targets.polygons import SHAPES, Polygons, is_polygons
 from geogp.targets.records import as_wide, every_row
-from geogp.targets.screening import region_of, warn_of_clipping, warn_of_cover
 from geogp.targets.tiles import MEMBER, Tiles
 
 
@@ -108,7 +108,7 @@ class Model:
             raise GeogpError(
                 f'each of the domains {listed(domains)} has a model of its own; see model.report["domains"].'
             )
-        return cast(Kernel, Stated.of(str(report.model)).kernel)
+        return cast(Kernel, ModelSpec.of(str(report.model)).kernel)
 
     @property
     def log_likelihood(self) -> float:
@@ -398,7 +398,7 @@ class Model:
             further = [further_samples(table, own.samples) for own in self._estimators]
             for own, new in zip(self._estimators, further):
                 if not (own.samples.values.any() or own.samples.schema.domains):
-                    check_not_flat(Stated.of(own.report().model).kernel, new)
+                    check_not_flat(ModelSpec.of(own.report().model).kernel, new)
             estimators = conditioned(own.update(new) for own, new in zip(self._estimators, further))
         return Model(estimators, tuple(dict.fromkeys([*self._warnings, *without_folders(warnings, samples)])))
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
-from geogp.inference.predictive.form import Limits
+from geogp.inference.predictive.terms import Limits
 from geogp.models.secondary import SecondaryTerm, split_secondary, together
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
@@ -30,7 +30,7 @@ from geogp.tables.labels import selected
 from geogp.tables.suspects import check_below_detection, check_flagged
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import GridOrTable, count_of
-from geogp.targets.screening import Screening
+from geogp.targets.masking import MaskedGrid
 
 
 class CommonOptions(TypedDict, total=False):
@@ -59,7 +59,7 @@ class CommonOptions(TypedDict, total=False):
     priors: bool
     engine: str | None
     memory: str | float | None
-    targets: GridOrTable | Screening | int | None
+    targets: GridOrTable | MaskedGrid | int | None
     inducing: int | None
     approximation: str | None
     optimise_inducing: bool
@@ -174,8 +174,8 @@ def check_form(given: Mapping[str, Any]) -> None:
 def request_of(options: Mapping[str, Any], samples: Samples | None = None) -> Request:
     """What is asked of the engine. The blocks, and the number of times, depend on the samples."""
     targets = options.get("targets")
-    targets = Screening(targets) if isinstance(targets, Grid) else targets
-    if isinstance(targets, Screening):
+    targets = MaskedGrid(targets) if isinstance(targets, Grid) else targets
+    if isinstance(targets, MaskedGrid):
         times = len(np.unique(samples.places[:, -1])) if samples and samples.schema.clock else 1
         targets = times * (targets.count(samples) if samples else count_of(targets.grid))
     request = Request.of({**options, "targets": None if targets is None else count_of(targets)})

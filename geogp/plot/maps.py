@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from geogp.coordinates.crs import converted, crs_of, in_degrees
 from geogp.coordinates.grids.model_grids import is_model_grid
 from geogp.coordinates.grids.placements import Placement
-from geogp.covariance.turning import NO_DIRECTIONS
+from geogp.covariance.rotations import NO_DIRECTIONS
 from geogp.plot.cuts import AXES, cut_places, in_slice
 from geogp.plot.directions import draw_directions
 from geogp.plot.ground import NAMES, on_the_ground

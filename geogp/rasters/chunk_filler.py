@@ -103,8 +103,8 @@ class Filler:
                 canvas.layers.reshape(2, -1)[:, cells], report = self._kriged(
                     near, piece.cells, places, variables
                 )
-        if self.model.form.limits:  # For the noisy cells that are kept.
-            canvas.layers[0].clip(*self.model.form.limits.ends, canvas.layers[0])
+        if self.model.terms.limits:  # For the noisy cells that are kept.
+            canvas.layers[0].clip(*self.model.terms.limits.ends, canvas.layers[0])
         is_filled = np.zeros(canvas.cube.shape, bool)
         is_filled.flat[cells] = True
         arrays = *canvas.layers, is_filled, canvas.wanted
@@ -125,10 +125,10 @@ class Filler:
         samples = data.samples(data.observed)
         if not samples.determine_drift:
             samples = replace(samples, rows=cells.ravel()[samples.rows])
-            return self.overview.beside(samples, targets)
+            return self.overview.with_cells(samples, targets)
         layers, (report,), _ = filled([data], [self.model], self.request, places, variables)
         corrected = self.overview.corrected(layers[:, 0], targets, cells[data.observed], self.request)
-        corrected[0] = corrected[0].clip(*self.model.form.ends(thin.values))
+        corrected[0] = corrected[0].clip(*self.model.terms.ends(thin.values))
         return corrected, report
 
     def share(self, piece: Piece) -> float:

@@ -16,7 +16,7 @@ from geogp.coordinates.grids.raster_axes import Raster, series_dimension
 from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.covariance.kernels import Kernel, Noise, structures
 from geogp.engines.request import Request
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.rasters.chunk_filler import BYTES_A_SAMPLE, Filler, Source
 from geogp.rasters.chunks import Chunks, Seams, relative
@@ -97,7 +97,7 @@ def fill_tiles(
     if series_dimension(grid):
         return Tiles.of(fill(grid, var, model, **options))
     layer, given = layer_of(grid, var), FillOptions(**options)
-    cube, stated = Cube.of(layer), checked_model(model, given)
+    cube, spec = Cube.of(layer), checked_model(model, given)
     var, frame = str(layer.name or "value"), cube.frame()
     room = min(_room(_budget(given.memory)), _MOST_CELLS)
     budget = max(_budget(given.memory), _LEAST_BUDGET)
@@ -117,8 +117,8 @@ def fill_tiles(
         warn_of_dropped(survey.dropped)
         domain = domain_of(cube, survey.seen, given.mask, given.holes_only)
         source = Source(data, var, chunks, result_chunks, domain)
-        chosen = _learned(source, survey, stated, given, frame, request)
-        if stated.kernel is None and not np.ptp(survey.extremes):  # A flat grid has no use for these.
+        chosen = _learned(source, survey, spec, given, frame, request)
+        if spec.kernel is None and not np.ptp(survey.extremes):  # A flat grid has no use for these.
             given = given._replace(drift=None, mean=None, noise=None, error=None)
             survey = survey_of(data, var, chunks, given, frame, thin)
         busy = _busy(source, survey, chosen, given)
@@ -134,7 +134,7 @@ def fill_tiles(
     # One chunk is filled now, so that the report can name its engine, and so that errors come early.
     first = np.argmax(busy) if given.like is not None else np.argmax(_worth(survey) * busy)
     engine = filler.filled(source.piece(result_chunks.cores[int(first)])).report
-    report = engine | chosen.findings | Report(model=str(Stated(chosen.kernel, chosen.form)))
+    report = engine | chosen.findings | Report(model=str(ModelSpec(chosen.kernel, chosen.terms)))
     report |= Report(engine=engine.engine or "", reason=engine.reason or "", exact=False, log_likelihood=None)
     report |= Report(samples=int(survey.observed.sum()), dropped=survey.dropped, chunks=len(busy))
     law_used = None if given.noise is None else gain_and_floor(given.noise, [])
@@ -174,7 +174,7 @@ def _worth(survey: Survey) -> Floats:
 
 
 def _learned(
-    source: Source, survey: Survey, stated: Stated, given: FillOptions, frame: GridFrame, request: Request
+    source: Source, survey: Survey, spec: ModelSpec, given: FillOptions, frame: GridFrame, request: Request
 ) -> GridModel:
     """Learn as for a grid in memory, which takes far less room than kriging it; or else from one chunk."""
     chunks, layer = source.chunks, source.chunks.cube.layer
@@ -188,18 +188,18 @@ def _learned(
             warn(f"took {counted(survey.codes, 'cell')} in all as empty, for a code or for lack of a place")
     piece = source.part(read)
     cube, data, _, _ = gridded_of(piece.data, source.var, given, frame)
-    if stated.kernel is None and data.is_flat and np.ptp(survey.extremes):
+    if spec.kernel is None and data.is_flat and np.ptp(survey.extremes):
         raise GeogpError(
             "no chunk of the grid has values that vary, so none can show a model; "
             f"give a --model with every value, or {_as_option(needed)}."
         )
     gaps = cube.from_map(piece.domain) & cube.placed() & np.isnan(data.values)
-    data, chosen = learned_model(cube, data, gaps, stated, given, request)
+    data, chosen = learned_model(cube, data, gaps, spec, given, request)
     targets_a_cell = source.result_chunks.cube.layer.size / layer.size
     if given.like is None and not given.denoise and not gaps.any():
         targets_a_cell = 0.0
-    chosen = with_local_directions(data, gaps, chosen, stated, given, targets_a_cell)
-    is_learned = chosen.findings.learning or replace(chosen.form, limits=stated.form.limits) != stated.form
+    chosen = with_local_directions(data, gaps, chosen, spec, given, targets_a_cell)
+    is_learned = chosen.findings.learning or replace(chosen.terms, limits=spec.terms.limits) != spec.terms
     if is_learned and not is_whole:
         warn(
             f"the model is learned from one chunk, since the whole grid would need {spelled(needed)}, "
@@ -254,7 +254,7 @@ def _parts(
                 estimate, predicted = found.layers[0][cut], found.predicted[cut]
                 filled += int(predicted.sum())
                 unfilled += int((found.wanted[cut] & ~predicted).sum())
-                if not filler.model.form.limits:
+                if not filler.model.terms.limits:
                     impossibles += impossible({"estimate": estimate[predicted]}, extremes.to_numpy())
                 beyond += keep_valid(estimate, extremes)
                 layers[:, *relative(core, strip)] = found.layers[:, *cut]

@@ -120,9 +120,9 @@ def fill_within(
     """Fill a grid at once. A series is told which of its cells are `inside`."""
     like, mask = options.like, options.mask
     request = Request.of({"engine": options.engine, "memory": options.memory})
-    stated = checked_model(model, options)
+    spec = checked_model(model, options)
     with recorded_warnings() as warnings:
-        frame = frame_of(Cube.of(layer_of(grid, var)), stated.kernel, like)
+        frame = frame_of(Cube.of(layer_of(grid, var)), spec.kernel, like)
         cube, data, covariates, law = gridded_of(grid, var, options, frame)
         values = data.values
         if not data.observed.any():
@@ -139,18 +139,18 @@ def fill_within(
         gaps = domain & np.isnan(values)
         if like is None and not options.denoise and not gaps.any():
             warn(NO_GAP)
-        data, chosen = learned_model(cube, data, gaps, stated, options, request)
+        data, chosen = learned_model(cube, data, gaps, spec, options, request)
         if like is None:
             canvas = in_place(cube, data, domain, options.denoise, chosen.kernel)
         else:
             canvas = elsewhere(cube, domain, like, mask)
         cells, places, variables = canvas.targets(cube, covariates if data.variables else Covariates())
         warn_of_unfilled(int(canvas.wanted.sum()) - len(cells))
-        chosen = with_local_directions(data, gaps, chosen, stated, options, len(cells) / values.size)
+        chosen = with_local_directions(data, gaps, chosen, spec, options, len(cells) / values.size)
         layers, (report,), directions = filled([data], [chosen], request, places, variables)
         canvas.layers.reshape(2, -1)[:, cells] = layers[:, 0]
-        if chosen.form.limits:  # For the noisy cells that are kept.
-            canvas.layers[0].clip(*chosen.form.limits.ends, canvas.layers[0])
+        if chosen.terms.limits:  # For the noisy cells that are kept.
+            canvas.layers[0].clip(*chosen.terms.limits.ends, canvas.layers[0])
         else:
             counts = impossible({"estimate": canvas.layers[0].reshape(-1)[cells]}, values[data.observed])
             warn_of_impossible(counts, "the grid", len(cells))
@@ -231,9 +231,9 @@ class Canvas:
 
 def values_of(cube: Cube) -> Floats:
     values = cube.array(cube.layer)
-    if (wild := np.abs(values) > 1e30).any():
-        warn(f"took {counted(wild.sum(), 'cell')} beyond ±1e30 as empty")
-        values[wild] = np.nan
+    if (is_huge := np.abs(values) > 1e30).any():
+        warn(f"took {counted(is_huge.sum(), 'cell')} beyond ±1e30 as empty")
+        values[is_huge] = np.nan
     if unplaced := int(np.isfinite(values[~cube.placed()]).sum()):
         warn(f"took {counted(unplaced, 'observed cell')} with no longitude and latitude as empty")
         values[~cube.placed()] = np.nan

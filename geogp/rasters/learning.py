@@ -10,9 +10,9 @@ from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Nugget
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.predictive.stated import Stated, options_for
+from geogp.inference.predictive.model_spec import ModelSpec, options_for
 from geogp.inference.predictive.transforms import power_in
-from geogp.models.learners.forming import Wish
+from geogp.models.learners.marginal import MarginalSpec
 from geogp.models.options import check_form
 from geogp.rasters.cube import Cube
 from geogp.rasters.kriging.edges import suits, with_edges
@@ -23,31 +23,31 @@ from geogp.runtime.arrays import Flags
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.samples.drift import check_mean, split_drift
-from geogp.selection.forms import box_cox
+from geogp.selection.marginals import box_cox
 
 
 def _given(options: FillOptions) -> dict[str, Any]:
     return {name: value for name, value in options._asdict().items() if value is not None}
 
 
-def checked_model(model: str | Kernel | None, options: FillOptions) -> Stated:
+def checked_model(model: str | Kernel | None, options: FillOptions) -> ModelSpec:
     """The model as it was given. A model or options that no grid could take are refused."""
-    stated = models_for(model, [("value", None)], Stated.of)["value", None]
-    if stated.secondary:
+    spec = models_for(model, [("value", None)], ModelSpec.of)["value", None]
+    if spec.secondary:
         raise GeogpError(
             "the model is of several variables, and a grid is filled alone; give a model of one."
         )
     # A grid takes fewer transforms, and has its own message.
     check_form(_given(options) | {"transform": "none"})
     check_mean(options.mean, any(split_drift(options.drift)))
-    return stated
+    return spec
 
 
 def learned_model(
-    cube: Cube, data: Gridded, gaps: Flags, stated: Stated, options: FillOptions, request: Request
+    cube: Cube, data: Gridded, gaps: Flags, spec: ModelSpec, options: FillOptions, request: Request
 ) -> tuple[Gridded, GridModel]:
     """The data to krige, which lose their drift and errors if they are flat, and their model."""
-    kernel = stated.kernel
+    kernel = spec.kernel
     is_noisy = options.denoise or data.error is not None
     discontinuity = Noise() if options.denoise and data.error is None else Nugget()
     if data.is_flat and kernel is None:
@@ -59,17 +59,17 @@ def learned_model(
     if kernel and isinstance(discontinuity, Noise):
         kernel = _denoising(kernel)
     year = cube.year if _shows_seasons(cube) else None
-    wish = _wish(stated._replace(kernel=kernel), _given(options), data, is_noisy)
+    wish = _wish(spec._replace(kernel=kernel), _given(options), data, is_noisy)
     wish = replace(wish, turns=wish.turns and not _suits_bank(data))
     return data, data.choose(kernel, gaps, discontinuity, request, options.priors, year, wish)
 
 
 def with_local_directions(
-    data: Gridded, gaps: Flags, model: GridModel, stated: Stated, options: FillOptions, targets_a_cell: float
+    data: Gridded, gaps: Flags, model: GridModel, spec: ModelSpec, options: FillOptions, targets_a_cell: float
 ) -> GridModel:
     """With the term `edges` if it was asked for, or if it may be chosen and fills hidden cells better."""
-    is_asked = Wish.of(stated, _given(options)).turns
-    is_open = stated.kernel is None and options.engine is None and options.anisotropy is None
+    is_asked = MarginalSpec.of(spec, _given(options)).turns
+    is_open = spec.kernel is None and options.engine is None and options.anisotropy is None
     if not (_suits_bank(data) and targets_a_cell and (is_asked or is_open)):
         return model
     return with_edges(trial_of(data, gaps, targets_a_cell > 1), model, is_asked)
@@ -79,16 +79,16 @@ def _suits_bank(data: Gridded) -> bool:
     return suits(data) and not data.is_flat
 
 
-def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> Wish:
+def _wish(spec: ModelSpec, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> MarginalSpec:
     """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
-    name, values = options_for(stated.named, given).get("transform"), data.values[data.observed]
-    if (wish := Wish.of(stated, given)).automatic and is_noisy:
+    name, values = options_for(spec.named, given).get("transform"), data.values[data.observed]
+    if (wish := MarginalSpec.of(spec, given)).automatic and is_noisy:
         wish = replace(wish, automatic=False, local=bool(wish.local))
     if (
         name in (None, "none")
-        or (name == "auto" and stated.kernel is None)
+        or (name == "auto" and spec.kernel is None)
         or data.is_flat
-        or wish.form.boxcox
+        or wish.terms.boxcox
     ):
         return wish
     if (power := power_in(name)) is None or values.min() < 0:
@@ -97,7 +97,7 @@ def _wish(stated: Stated, given: Mapping[str, Any], data: Gridded, is_noisy: boo
             "or for values of zero or more, log or such as boxcox(0.5)."
         )
     named = box_cox(values, power)
-    return replace(wish, form=replace(wish.form, boxcox=named and replace(named, pivot=1.0)))
+    return replace(wish, terms=replace(wish.terms, boxcox=named and replace(named, pivot=1.0)))
 
 
 def _shows_seasons(cube: Cube) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.model import Model
 from geogp.models.options import Options
 from geogp.plot.checks import plot_check
@@ -20,10 +20,10 @@ from geogp.plot.tonnages import plot_tonnage
 from geogp.rasters.pictures.inpainting import first_channel
 from geogp.report import variograms, verdicts
 from geogp.report.blocks import Aside, Block, Contents, Picture, Section, Table
+from geogp.report.cell_holdout import Patch
 from geogp.report.facts import counts, facts, model_blocks, sample_blocks, summary_blocks, value_blocks
-from geogp.report.false_gaps import Patch
-from geogp.report.hiding import validation_of
 from geogp.report.maps import effects_picture, fill_picture, map_blocks
+from geogp.report.sample_holdout import validation_of
 from geogp.report.validation import validation_blocks
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted
@@ -135,9 +135,9 @@ def of_picture(
     def patch() -> Patch:
         with muted(warnings=True):
             name, data, gaps = first_channel(np.asarray(picture), holes, report.noise)
-        stated = models_for(report.model, [(name, None)], Stated.of)[name, None]
+        spec = models_for(report.model, [(name, None)], ModelSpec.of)[name, None]
         request = Request.of({key: given[key] for key in ("engine", "memory")})
-        return Patch(name, data, gaps, stated, request, given["upscale"] > 1)
+        return Patch(name, data, gaps, spec, request, given["upscale"] > 1)
 
     def maps() -> Iterator[Block]:
         yield fill_picture("The picture", plot_fill(result, picture, holes), result)

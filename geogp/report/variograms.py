@@ -10,11 +10,11 @@ from geogp.covariance.coregional import marginal
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.observations import location_numbers
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.plot.variograms import plot_variogram
 from geogp.report import verdicts
 from geogp.report.blocks import Aside, Block, Missing, Picture
-from geogp.report.false_gaps import Patch
+from geogp.report.cell_holdout import Patch
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.runtime.report import Report
@@ -61,7 +61,7 @@ def _picture(variogram: xr.Dataset, report: Report) -> Picture:
 
 def _is_mostly_hidden(report: Report) -> bool:
     censored = sum((report.censored or {}).values())
-    return bool(Stated.of(report.model).form.pile) or censored > _MOST_CENSORED * report.samples
+    return bool(ModelSpec.of(report.model).terms.pile) or censored > _MOST_CENSORED * report.samples
 
 
 def of_estimator(estimator: Estimator) -> Iterator[Block]:
@@ -83,14 +83,14 @@ def of_estimator(estimator: Estimator) -> Iterator[Block]:
             )
             continue
         name = samples.schema.value + f" in domain {label}" * (label is not None)
-        yield from _named(found, name, str(Stated.of(report.model)._replace(kernel=kernel)))
+        yield from _named(found, name, str(ModelSpec.of(report.model)._replace(kernel=kernel)))
     if (more := len(parts) - _MOST_DOMAINS) > 0:
         yield Aside(f"Not shown: the {counted(more, 'smallest domain')}; geogp variogram draws them all.")
 
 
 def of_patch(patch: Patch) -> Iterator[Block]:
     """A grid's model is learned for its gaps, so the lags reach only some cells."""
-    data, kernel = patch.data, patch.stated.kernel
+    data, kernel = patch.data, patch.spec.kernel
     if data.values.shape[:2] == (1, 1) or data.is_flat or kernel is None:
         raise GeogpError("a variogram needs values that differ from place to place.")
     middle = np.array(data.values.shape) // 2
@@ -101,7 +101,7 @@ def of_patch(patch: Patch) -> Iterator[Block]:
     cell = float(np.linalg.norm(points[1:] - points[0], axis=1).max())
     lag = 1.02 * cell * (2 if max(data.values.shape[:2]) > 90 else 1) if np.isfinite(cell) else None
     found = variogram_beside(_thinned(patch.samples(data.observed)), patch.transform, kernel, lag=lag)
-    yield from _named(found, patch.name, str(patch.stated))
+    yield from _named(found, patch.name, str(patch.spec))
     if not patch.is_whole:
         yield Aside("Note: the variogram is that of one window of the grid.")
 

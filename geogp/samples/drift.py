@@ -138,8 +138,8 @@ class Drift:
         centre, scale, powers = self.centre.copy(), self.scale.copy(), {}
         for k, own in enumerate(variables.T, len(self.names) - variables.shape[1]):
             if own.min() >= 0 and power != 1 and k not in self.curves and np.ptp(scores):
-                plain, bent = np.abs(np.corrcoef([scores, own, own**power])[0, 1:])
-                if bent > _CLEARLY * plain:
+                plain, powered = np.abs(np.corrcoef([scores, own, own**power])[0, 1:])
+                if powered > _CLEARLY * plain:
                     powers[k], centre[k], scale[k] = power, (own**power).mean(), (own**power).std()
         return replace(self, centre=centre, scale=scale, powers=powers) if powers else self
 

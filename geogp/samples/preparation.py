@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from geogp.inference.predictive.form import BoxCox
-from geogp.inference.predictive.stated import (
+from geogp.inference.predictive.model_spec import (
     LogTerm,
+    ModelSpec,
     Named,
     PowerTerm,
     Secondary,
-    Stated,
     options_for,
     term_for,
 )
+from geogp.inference.predictive.terms import BoxCox
 from geogp.inference.predictive.transforms import Power, Transform
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
@@ -58,8 +58,8 @@ def prepare(
 
 
 def with_transforms(
-    stated: Stated, samples: Samples, transform: Transform, others: Sequence[Transform]
-) -> Stated:
+    spec: ModelSpec, samples: Samples, transform: Transform, others: Sequence[Transform]
+) -> ModelSpec:
     """A model with the terms that say whose scores its kernel describes: the samples', and the `others`."""
     named = term_for(transform, samples.declustered)
     terms = [
@@ -67,7 +67,7 @@ def with_transforms(
         for other, secondary in zip(others, samples.secondary)
     ]
     has_secondary = any(terms) or (terms and named)
-    return stated._replace(named=named, secondary=Secondary(terms) if has_secondary else None)
+    return spec._replace(named=named, secondary=Secondary(terms) if has_secondary else None)
 
 
 def hint_at_skew(samples: Samples) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from geogp.coordinates.frames import Frame
 from geogp.coordinates.units import plane_unit, spelled_unit
 from geogp.inference.observations import Observations, canonical_order, no_bounds
-from geogp.inference.predictive.form import Pile
+from geogp.inference.predictive.terms import PointMass
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.smoothing import FIRST_VARIANCE
 from geogp.runtime.arrays import Flags, Floats, Ints
@@ -141,8 +141,8 @@ class Samples:
             self.bounds,
         )
 
-    def scores(self, transform: Transform, bending: Floats | None = None) -> Observations:
-        """What is kriged: the transformed values, less a known mean. `bending` is the curves' prior."""
+    def scores(self, transform: Transform, curve_variances: Floats | None = None) -> Observations:
+        """What is kriged: the transformed values less a known mean, with a prior for any curves."""
         with np.errstate(all="ignore"):
             scores = transform.applied(self.observations, self.mean)
         if not np.isfinite(scores.values).all():
@@ -150,9 +150,11 @@ class Samples:
                 f"the transform {transform} cannot take the new value {self.values.min():g}; "
                 "fit again with all samples."
             )
-        if self.drift.curves and bending is None:
-            bending = np.where(self.drift.curve_of < 0, np.inf, FIRST_VARIANCE * (scores.values.var() or 1.0))
-        return replace(scores, trend_variance=bending)
+        if self.drift.curves and curve_variances is None:
+            curve_variances = np.where(
+                self.drift.curve_of < 0, np.inf, FIRST_VARIANCE * (scores.values.var() or 1.0)
+            )
+        return replace(scores, trend_variance=curve_variances)
 
     @property
     def label(self) -> str:
@@ -201,10 +203,10 @@ class Samples:
             bounds = np.where(bounds[:, :1] >= cap, no_bounds(1), bounds)
         return replace(self, values=self.values.clip(max=cap), bounds=bounds, cap=cap)
 
-    def on(self, pile: Pile) -> Flags:
+    def on(self, pile: PointMass) -> Flags:
         return np.isin(self.values, pile.ends) & ~self.observations.is_censored
 
-    def piled(self, pile: Pile | None) -> "Samples":
+    def piled(self, pile: PointMass | None) -> "Samples":
         """With the values that lie on an end of the pile as bounds."""
         if pile is None:
             return self

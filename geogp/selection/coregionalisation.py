@@ -18,8 +18,8 @@ from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.runtime.arrays import Floats
 from geogp.selection.bounds import settled_sites
+from geogp.selection.drill_holes import DrillHoles
 from geogp.selection.search import opened
-from geogp.selection.strings import Strings
 
 _BEYOND_CHANCE = 3.0  # In standard errors.
 _NEAREST, _MOST_SEEN = 4, 5000
@@ -56,7 +56,7 @@ def terms_like(alone: Kernel, own: Observations, request: Request) -> tuple[Kern
     likelihood is a poor judge of ranges and directions, so those stay.
     """
     known: list[Any] = kernels.structures(alone)
-    if Strings.of(own) and len(known) > 1:
+    if DrillHoles.of(own) and len(known) > 1:
         return kernels.with_structures(alone, (replace(s, sill=None) for s in known)), alone
     family: Ranged = Spherical() if request.compact_only else Exponential()
     scales = Scales(own)

@@ -12,13 +12,13 @@ from geogp.engines.request import Request
 from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.mixing import Evidence, weights_of
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.form import Anisotropy
+from geogp.inference.predictive.terms import Anisotropy
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
-from geogp.selection.holding_out import Fold, forecast_errors
+from geogp.selection.drill_holes import DrillHoles
+from geogp.selection.holdout import Fold, forecast_errors
 from geogp.selection.ranking import rank
-from geogp.selection.strings import Strings
 
 _NEAREST, _POWERS = (16, 32, 64, 128, 256, 512), (2.0, 4.0, 8.0, 16.0, 32.0)
 _FOLDS, _MOST_JUDGED, _MOST_IN_HOLES = 5, 4000, 10_000
@@ -27,9 +27,9 @@ _FOLDS, _MOST_JUDGED, _MOST_IN_HOLES = 5, 4000, 10_000
 def evidence_of(observations: Observations, members: Sequence[Kernel]) -> Evidence:
     """Each sample is left out by itself; but a drill hole whole, since its own samples show no direction."""
     count, points, folds = len(observations), observations.points, []
-    if strings := Strings.of(observations):
+    if holes := DrillHoles.of(observations):
         numbers, is_scored = (
-            strings.folds(points, _FOLDS),
+            holes.folds(points, _FOLDS),
             np.random.default_rng(0).random(count) < _MOST_IN_HOLES / count,
         )
         folds = [Fold(numbers == k, np.flatnonzero((numbers == k) & is_scored)) for k in range(_FOLDS)]
@@ -59,8 +59,8 @@ def weighing(observations: Observations, evidence: Evidence) -> tuple[Anisotropy
 
     The weights at a sample come from the errors of other folds only.
     """
-    count, rng, strings = len(evidence.points), np.random.default_rng(0), Strings.of(observations)
-    numbers = strings.folds(evidence.points, 2 * _FOLDS) if strings else rng.permutation(count) % (2 * _FOLDS)
+    count, rng, holes = len(evidence.points), np.random.default_rng(0), DrillHoles.of(observations)
+    numbers = holes.folds(evidence.points, 2 * _FOLDS) if holes else rng.permutation(count) % (2 * _FOLDS)
     some = rng.permutation(count)[:_MOST_JUDGED]
     parts: list[tuple[Evidence, Ints]] = [
         (evidence[np.flatnonzero(numbers != k)], some[numbers[some] == k])

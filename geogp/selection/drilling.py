@@ -21,8 +21,8 @@ from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.linalg.search.conditioning import Conditioning
 from geogp.runtime.messages import muted, progress
+from geogp.selection.drill_holes import DrillHoles
 from geogp.selection.ranking import akaike, rank
-from geogp.selection.strings import Strings
 
 _RUNS_A_GAP, _MOST_JUDGED, _NEIGHBOURS = 10, 2500, 48
 _TILTS = [(dip, rake) for dip in (0.0, -30.0, 30.0) for rake in (0.0, -30.0, 30.0)]
@@ -31,44 +31,42 @@ _ALIKE = 2.0  # What a parameter must gain beyond Akaike's 1, since the runs of 
 
 
 def across_holes(
-    observations: Observations, scales: Scales, strings: Strings, request: Request, priors: bool
+    observations: Observations, scales: Scales, holes: DrillHoles, request: Request, priors: bool
 ) -> tuple[Kernel, str]:
     """A nugget and a short structure for what stays within a hole, and a long structure for what reaches the
     next.
     """
     family: Ranged = Spherical() if request.compact_only else Exponential()
-    runs, request = strings.averaged(observations, strings.gap / _RUNS_A_GAP), replace(request, engine="auto")
-    own, short = Scales(runs), replace(family, range=_rounded(strings.gap / 2))
-    third, reach = own.variance / 3, 4 * strings.gap
+    runs, request = holes.averaged(observations, holes.gap / _RUNS_A_GAP), replace(request, engine="auto")
+    own, short = Scales(runs), replace(family, range=_rounded(holes.gap / 2))
+    third, reach = own.variance / 3, 4 * holes.gap
     within = Nugget(third / 2) + replace(short, sill=third)
-    along = np.arange(3) == np.abs(strings.direction[[1, 0, 2]]).argmax()
+    along = np.arange(3) == np.abs(holes.direction[[1, 0, 2]]).argmax()
     flat = replace(family, sill=1.5 * third, range=np.where(along, reach / _FLATTENING, reach).tolist())
-    turned = replace(family, range=(AUTO,) * 3, azimuth=AUTO, dip=AUTO, rake=AUTO)
+    rotated = replace(family, range=(AUTO,) * 3, azimuth=AUTO, dip=AUTO, rake=AUTO)
     with progress("learning across holes", 3) as bar, muted():
-        learner = _learner(runs, own, strings, priors)
+        learner = _learner(runs, own, holes, priors)
         fits = [learner.learn(Nugget() + short + family, [within + replace(flat, range=reach)])]
         bar.update()
         tilted = [replace(flat, dip=dip, rake=rake) for dip, rake in _TILTS]
         starts = [within + own for own in tilted]
-        fits.append(learner.learn(Nugget() + short + turned, starts, tries=2))
+        fits.append(learner.learn(Nugget() + short + rotated, starts, tries=2))
         bar.update()
         # Where the field is as the model says, the usual likelihood finds the ranges more surely.
         usual = learner_for(observations, scales, starts[0], request, priors)
-        found = usual.learn(Nugget() + turned, [Nugget(third) + own for own in tilted], 2, roughly=True)
+        found = usual.learn(Nugget() + rotated, [Nugget(third) + own for own in tilted], 2, roughly=True)
         fixed = kernels.structures(found.kernel)[1]
         fits.append(learner.learn(Nugget() + short + replace(fixed, sill=None), [within + fixed]))
         best = rank(fits, lambda fit: akaike(fit, _ALIKE * len(fit.x))).best
         nugget, middle, long = list[Any](kernels.structures(best.kernel))
         # The runs average out some variance, which also stays within its hole.
         rest = max(nugget.sill + middle.sill + scales.variance - own.variance, scales.variance / 1000)
-        start = Nugget(rest / 5) + replace(family, sill=0.8 * rest, range=strings.gap / 4) + long
+        start = Nugget(rest / 5) + replace(family, sill=0.8 * rest, range=holes.gap / 4) + long
         fit = learner_for(observations, scales, start, request, priors).learn(
             Nugget() + family + long, [start]
         )
         bar.update()
-    return _sharing(
-        fit, rest, strings.gap / 2
-    ), f"the likelihood across holes of {len(runs):,} runs of samples"
+    return _sharing(fit, rest, holes.gap / 2), f"the likelihood across holes of {len(runs):,} runs of samples"
 
 
 def _sharing(fit: Learned, rest: float, longest: float) -> Kernel:
@@ -84,10 +82,10 @@ def _sharing(fit: Learned, rest: float, longest: float) -> Kernel:
     )
 
 
-def _learner(runs: Observations, scales: Scales, strings: Strings, priors: bool) -> Learner:
+def _learner(runs: Observations, scales: Scales, holes: DrillHoles, priors: bool) -> Learner:
     judged = np.sort(np.random.default_rng(0).permutation(len(runs))[:_MOST_JUDGED])
     used, sets = Conditioning(
-        strings.in_other_holes(runs.points, judged, _NEIGHBOURS), np.ones(len(judged), np.int64)
+        holes.in_other_holes(runs.points, judged, _NEIGHBOURS), np.ones(len(judged), np.int64)
     ).compacted()
     engine = partial(Neighbours, runs.points[used], sets, Sharing(None), room=2e8)
     return Learner(runs, scales, Choice("neighbours", False, "", engine, used), priors)

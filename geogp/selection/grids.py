@@ -19,7 +19,7 @@ from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
-from geogp.selection.holding_out import Fold, forecast_errors
+from geogp.selection.holdout import Fold, forecast_errors
 from geogp.selection.ranking import akaike, misfit, rank
 from geogp.selection.search import Trial, anisotropic_trials, nested_trials
 
@@ -89,8 +89,8 @@ class Contest:
         families = Exponential(), Matern(nu=1), Matern(nu=1.5), Matern(nu=2.5)
         plain = run([(self.own + family, []) for family in families])
         plain = [plain[0], rank(plain[1:], misfit).best]
-        turned = run([trial for fit in plain for trial in anisotropic_trials(learner, fit)[:1]])
-        rough, smooth = turned or plain
+        rotated = run([trial for fit in plain for trial in anisotropic_trials(learner, fit)[:1]])
+        rough, smooth = rotated or plain
         slope = Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)
         plane: list[Trial] = [(rough.parameters.kernel + Linear(), [rough.kernel + slope])]
         return [rough, smooth, *run(plane + nested_trials(learner, smooth, Exponential())[1:])]

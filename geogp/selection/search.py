@@ -29,9 +29,9 @@ from geogp.inference.observations import Observations
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, progress, warn
 from geogp.runtime.threads import parallel_map
+from geogp.selection.drill_holes import DrillHoles
 from geogp.selection.drilling import across_holes
 from geogp.selection.ranking import akaike, misfit, rank
-from geogp.selection.strings import Strings
 
 _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
 _TURNS = ({"azimuth": 0.0, "dip": 0.0, "rake": 0.0}, {"azimuth": 45.0, "dip": 20.0, "rake": 30.0})
@@ -59,8 +59,8 @@ def choose_model(
         observations, scales, decided(given or Nugget()), request, priors, replicates=replicates
     )
     nothing = learner.learn(Nugget(), tries=1)
-    if given is None and not replicates and (strings := Strings.of(observations)):
-        return across_holes(observations, scales, strings, request, priors)
+    if given is None and not replicates and (holes := DrillHoles.of(observations)):
+        return across_holes(observations, scales, holes, request, priors)
     best = complete(learner, given) if given else _search(learner, nothing, request)
     learns_structure = any(
         isinstance(best.parameters.structures[f.address[0]], Ranged) for f in best.parameters.free

@@ -35,12 +35,13 @@ def choose_for_series(
     if seasonal and year:
         climate = Periodic(range=year / 2, on="time", period=year)
     on_plane = space == ("x", "y") and not axes.on_globe
-    turned: dict[str, Any] = {"range": (extent, extent), "azimuth": 0.0} if on_plane else {"range": extent}
+    rotated: dict[str, Any] = {"range": (extent, extent), "azimuth": 0.0} if on_plane else {"range": extent}
 
     def start(weather: Any) -> Kernel:
         return (
             Nugget(variance / 50)
-            + replace(weather, sill=variance / 3, on=space, **turned) * Exponential(range=5 * step, on="time")
+            + replace(weather, sill=variance / 3, on=space, **rotated)
+            * Exponential(range=5 * step, on="time")
             + Exponential(variance / 50, spacing, on=space) * Exponential(range=span, on="time")
             + Matern(variance / 2, 3 * extent, on=space) * climate
         )

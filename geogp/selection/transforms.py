@@ -19,7 +19,7 @@ from geogp.inference.predictive.transforms import NormalScore, Power, Transform,
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted
-from geogp.selection.forms import screened
+from geogp.selection.marginals import power_and_outliers
 
 _NAMES = ("none", "log", "boxcox", "normal-score", "auto")
 # A negative power would give an infinite mean.
@@ -54,7 +54,7 @@ def choose_transform(name: str, observations: Observations, weights: Floats, lab
         return Transform()
     if name == "boxcox":
         return pilot.best_power
-    automatic = screened(pilot.observations, None)[0] if values.min() >= 0 else None
+    automatic = power_and_outliers(pilot.observations, None)[0] if values.min() >= 0 else None
     return Power(automatic.power, pilot.shift) if automatic and automatic.power != 1 else Transform()
 
 

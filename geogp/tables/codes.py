@@ -53,8 +53,8 @@ def missing_codes(values: Floats) -> list[float]:
     """Codes such as −99 that far outnumber any other negative value, and nines far above all other values."""
     negatives, counts = np.unique(values[values < 0], return_counts=True)
     is_code = is_sentinel(negatives)
-    is_piled = counts > 3 * counts[~is_code].max(initial=1)
-    return negatives[is_code & is_piled].tolist() + _high_nines(values[np.isfinite(values)])
+    is_point_mass = counts > 3 * counts[~is_code].max(initial=1)
+    return negatives[is_code & is_point_mass].tolist() + _high_nines(values[np.isfinite(values)])
 
 
 def _high_nines(values: Floats) -> list[float]:

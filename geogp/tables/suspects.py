@@ -98,11 +98,11 @@ def misplaced(
         lags = points - middle
         return np.hypot((lags[:, 0] + 180) % 360 - 180 if geographic else lags[:, 0], lags[:, 1])
 
-    given, turned = distances(plane), distances(plane[:, ::-1])
-    reach = np.quantile(np.minimum(given, turned), 0.75)
+    given, rotated = distances(plane), distances(plane[:, ::-1])
+    reach = np.quantile(np.minimum(given, rotated), 0.75)
     if len(plane) < 5 or not reach > 0:
         reach = np.inf
-    swapped = (given > swap_beyond * reach) & (turned < max(3, swap_beyond / 2) * reach)
+    swapped = (given > swap_beyond * reach) & (rotated < max(3, swap_beyond / 2) * reach)
     return swapped, (given > stray_beyond * reach) & ~swapped
 
 

@@ -126,7 +126,7 @@ class Grid:
         """The centres of some cells in the samples' coordinates, by their flat indices."""
         indices = np.unravel_index(cells, self.shape)[::-1]
         found = np.column_stack([own[index] for own, index in zip(self.centres, indices)])
-        return turned.outward(found) if (turned := self.placement or self._warp) else found
+        return rotated.outward(found) if (rotated := self.placement or self._warp) else found
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -16,7 +16,7 @@ from geogp.estimators.baselines import Mean
 from geogp.estimators.estimator import Estimator, Folds
 from geogp.inference.latent.responses import class_layers
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.classification import METHODS, learn_classes, read_classes
 from geogp.models.composing import Learn, composed
 from geogp.models.fitting import learn_values
@@ -151,7 +151,7 @@ class _Fit:
 
     def __call__(self, samples: Samples, _: int = 0) -> Estimator:
         parts = samples.by_domain()
-        given = models_for(self.model, [(part.schema.value, part.domain) for part in parts], Stated.of)
+        given = models_for(self.model, [(part.schema.value, part.domain) for part in parts], ModelSpec.of)
         return composed(parts, given, self.request, self.options, self.learn)
 
 

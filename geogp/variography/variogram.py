@@ -13,12 +13,12 @@ from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
-from geogp.models.learners.cokriging import Company
-from geogp.models.learners.forming import Wish
+from geogp.models.learners.cokriging import SecondaryVariables
 from geogp.models.learners.kriging import check_learnable, learn_kriging
+from geogp.models.learners.marginal import MarginalSpec
 from geogp.models.options import Options, censoring, checked, request_of, samples_of, table_of
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError
@@ -26,7 +26,7 @@ from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.preparation import prepare, with_transforms
 from geogp.samples.samples import Samples
-from geogp.selection.strings import Strings
+from geogp.selection.drill_holes import DrillHoles
 from geogp.tables.columns import Table
 from geogp.variography.crossed import matrix_of
 from geogp.variography.experimental import IN_TIME, Curves, classes_of, curves_of, directions_of
@@ -89,7 +89,7 @@ def variogram(
             table_of(data, given := censoring(checked(options), model or "")), value, given
         )
         value, parts = whole.schema.value, whole.by_domain()
-        models = models_for(model, [(value, part.domain) for part in parts], Stated.of)
+        models = models_for(model, [(value, part.domain) for part in parts], ModelSpec.of)
         of_part = _Study(lag, lags, azimuth, dip, tolerance, bandwidth, robust, fit, given).of
         jobs = {str(part.domain): partial(of_part, part, models[value, part.domain]) for part in parts}
         result, report = (
@@ -135,14 +135,14 @@ class _Study:
     fit: str
     options: Mapping[str, Any]
 
-    def of(self, samples: Samples, stated: Stated) -> tuple[xr.Dataset, Report]:
-        options, kernel, own = self.options, stated.kernel, stated.form.boxcox
-        wish = replace(Wish.of(stated, options), automatic=False)
+    def of(self, samples: Samples, spec: ModelSpec) -> tuple[xr.Dataset, Report]:
+        options, kernel, own = self.options, spec.kernel, spec.terms.boxcox
+        wish = replace(MarginalSpec.of(spec, options), automatic=False)
         samples, transform = prepare(
-            samples, {**options, "transform": "none"} if own else options, stated.named
+            samples, {**options, "transform": "none"} if own else options, spec.named
         )
-        company, request = Company.of(samples, stated, wish, options), request_of(options, samples)
-        samples, transform = replace(samples, secondary=company.secondary), own or transform
+        secondary, request = SecondaryVariables.of(samples, spec, wish, options), request_of(options, samples)
+        samples, transform = replace(samples, secondary=secondary.secondary), own or transform
         experimental = self._experimental(samples, scores := samples.scores(transform))
         scores, curves = experimental(scores)
         if samples.secondary and self.fit == "wls":
@@ -151,19 +151,19 @@ class _Study:
             alone = partial(
                 learn_kriging, replace(samples, secondary=()), transform, kernel, request, options
             )
-            joint = partial(company.learned, samples, transform, kernel, request, options, alone)
+            joint = partial(secondary.learned, samples, transform, kernel, request, options, alone)
             kernel = (joint if samples.secondary else alone)().kernel
         elif not is_given(kernel, samples, options):
             kernel = (
                 _least_squares(samples, scores, kernel, curves, self.robust) if self.fit == "wls" else None
             )
-        stated = with_transforms(stated._replace(kernel=kernel), samples, transform, company.transforms)
-        report = Report(model=str(stated) if kernel else None, variance=Scales(scores).variance)
+        spec = with_transforms(spec._replace(kernel=kernel), samples, transform, secondary.transforms)
+        report = Report(model=str(spec) if kernel else None, variance=Scales(scores).variance)
         report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
         report |= Report(samples=len(samples), censored=samples.report().censored)
         if not samples.secondary:
             return self._beside(scores, curves, kernel), report
-        variables = list(zip((samples, *samples.secondary), (transform, *company.transforms)))
+        variables = list(zip((samples, *samples.secondary), (transform, *secondary.transforms)))
         if lacking := [own.schema.value for own, _ in variables if not own.determine_drift]:
             raise GeogpError(f"there are too few samples of {listed(lacking)} for a variogram; leave it out.")
         others = {
@@ -192,9 +192,9 @@ class _Study:
         names, vectors = directions_of(self.azimuth, self.dip, axes)
         places = first.points[:, : len(axes.names) - axes.is_timed]
         classes = classes_of(places, self.lag, self.lags, vectors, self.tolerance, self.bandwidth)
-        if self.lag is None and (strings := Strings.of(first)):  # Most structure ends within a few holes.
+        if self.lag is None and (holes := DrillHoles.of(first)):  # Most structure ends within a few holes.
             classes = classes._replace(
-                width=min(classes.width, max(2 * strings.spacing, 3 * strings.gap / self.lags))
+                width=min(classes.width, max(2 * holes.spacing, 3 * holes.gap / self.lags))
             )
 
         def experimental(scores: Observations) -> tuple[Observations, Curves]:

@@ -56,13 +56,13 @@ def test_its_state_is_enough_to_make_it_again(estimator):
 def test_an_update_equals_being_given_all_samples(estimator):
     samples = estimator.samples
     old = samples.rows < np.quantile(samples.rows, 0.8)
-    found = estimator.given(samples[old]).update(samples[~old]).predict(beside(samples))
+    found = estimator.condition_on(samples[old]).update(samples[~old]).predict(beside(samples))
     np.testing.assert_allclose(found.mean, estimator.predict(beside(samples)).mean, rtol=1e-9)
 
 
 def test_leaving_out_equals_forecasting_each_fold_from_the_others(estimator):
     folds = np.random.default_rng(0).permutation(len(TABLE)) % 4
-    expected = Folds(estimator.samples, estimator.samples, folds, estimator.given).forecasts()
+    expected = Folds(estimator.samples, estimator.samples, folds, estimator.condition_on).forecasts()
     found = estimator.leave_out(folds)
     assert np.isfinite(found.mean).all()
     np.testing.assert_allclose([found.mean, found.variance], [expected.mean, expected.variance], atol=1e-9)

@@ -2,7 +2,7 @@ import numpy as np
 
 import geogp
 from geogp.covariance.anisotropy import principal_axes
-from geogp.selection.strings import Strings
+from geogp.selection.drill_holes import DrillHoles
 from tests.support import simulated
 
 
@@ -20,4 +20,4 @@ def test_the_tilt_of_a_bed_is_found_across_vertical_holes():
 
 def test_scattered_samples_are_not_taken_for_holes():
     model = geogp.fit(simulated("nugget(1)", 400, 3), "value", "nugget(1)", z="z")
-    assert Strings.of(model._only.samples.observations) is None
+    assert DrillHoles.of(model._only.samples.observations) is None

@@ -78,8 +78,8 @@ class RasterLookup:
     def inward(self, places: Floats, crs: CRS | None) -> Floats:
         """Along the raster's own axes, as its `edges` are."""
         places = converted(places, crs, self.crs)
-        if turned := self.placement or self.warp:
-            return turned.inward(places)
+        if rotated := self.placement or self.warp:
+            return rotated.inward(places)
         if in_degrees(self.crs or crs):
             turns = np.floor((places[:, 0] - self.edges[0][0]) / 360)
             return np.column_stack([places[:, 0] - 360 * turns, places[:, 1:]])

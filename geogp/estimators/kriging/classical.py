@@ -71,7 +71,7 @@ class Classical:
         back = self._back_of_targets
         return [back.distribution(Normal(mean + likelihood.mean, variance)) for mean in means.T]
 
-    def forecast(self, targets: Targets, others: Samples) -> Distribution:
+    def predict_observations(self, targets: Targets, others: Samples) -> Distribution:
         return BackTransform(self.likelihood.transform).distribution(
             forecast_scores(self.field, targets, others)
         )

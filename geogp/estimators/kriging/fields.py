@@ -9,7 +9,7 @@ import numpy as np
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.covariance.turning import NO_DIRECTIONS, members_of, stretch_of
+from geogp.covariance.rotations import NO_DIRECTIONS, rotations_of, stretch_of
 from geogp.engines.chooser import Choice, for_prediction
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Seeds
@@ -22,7 +22,7 @@ from geogp.inference.kriging import Kriging
 from geogp.inference.mixing import Evidence, Mixture
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Normal
-from geogp.inference.predictive.form import Anisotropy
+from geogp.inference.predictive.terms import Anisotropy
 from geogp.inference.simulation import Simulation
 from geogp.linalg.search.kdtree import spatial_order
 from geogp.runtime.arrays import Floats, Ints
@@ -46,7 +46,7 @@ class Field:
     def choice(self) -> Choice:
         """The engine. A fitted transform or variance is known to a per cent, which allows a rougher one."""
         likelihood = self.likelihood
-        request = replace(likelihood.request, rough=bool(likelihood.form.boxcox or likelihood.form.spread))
+        request = replace(likelihood.request, rough=bool(likelihood.terms.boxcox or likelihood.terms.spread))
         return for_prediction(likelihood.scores.job(likelihood.joint_covariance, request))
 
     def use(self, choice: Choice) -> None:
@@ -104,12 +104,12 @@ class LocalAnisotropy(Field):
     def rotations(self) -> list[Kernel]:
         """The kernels of the primary variable. The first is the model's own."""
         covariance = self.likelihood.covariance
-        return members_of(covariance.kernel, covariance.axes)
+        return rotations_of(covariance.kernel, covariance.axes)
 
     @property
     def primary_scores(self) -> Observations:
         likelihood = self.likelihood
-        if likelihood.form.pile and not likelihood.secondary:
+        if likelihood.terms.pile and not likelihood.secondary:
             return likelihood.scores
         scores = likelihood.samples.scores(likelihood.transform, likelihood.curve_variances)
         return usable(scores, likelihood.covariance.kernel)
@@ -123,7 +123,7 @@ class LocalAnisotropy(Field):
         if number == 0:
             return self.kriging
         joint, request = self.likelihood.joint_covariance, self.likelihood.request
-        covariance = Covariance(members_of(joint.kernel, joint.axes)[number], joint.axes)
+        covariance = Covariance(rotations_of(joint.kernel, joint.axes)[number], joint.axes)
         memory, targets = request.memory / len(self.rotations), request.targets * _ROTATIONS_AT_ONCE
         job = self.likelihood.scores.job(covariance, replace(request, memory=memory, targets=targets))
         with muted(warnings=True):

@@ -31,21 +31,21 @@ from geogp.inference.learning.parameters import Parameters
 from geogp.inference.learning.placing import with_moved_points
 from geogp.inference.learning.scales import Scales
 from geogp.inference.predictive.distributions import Distribution, Normal
-from geogp.inference.predictive.form import Form, Limits, Spread
-from geogp.inference.predictive.shaping import Local, Shape
+from geogp.inference.predictive.terms import Limits, ModelTerms, Spread
 from geogp.inference.predictive.transforms import Transform
+from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.inference.smoothing import learned_bending
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
-from geogp.selection.forms import OUTLIERS
-from geogp.selection.holding_out import Fold, known_for, near
+from geogp.selection.holdout import Fold, known_for, near
+from geogp.selection.marginals import OUTLIERS
 
 _FEW_FOLDS = 10  # So many large folds are quicker one by one than in closed form.
 _FOLDS_FOR_SCATTER = 5
-_NO_TRANSFORM, _CLASSICAL = Transform(), Form()
+_NO_TRANSFORM, _CLASSICAL = Transform(), ModelTerms()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,61 +53,70 @@ class Kriged(GaussianProcess):
     """Its fields state the model. A `likelihood`, a `field` and a `marginal` follow from them."""
 
     transform: Transform = _NO_TRANSFORM
-    bending: Floats | None = None  # The prior variances of the drift's terms, if it has curves.
-    others: tuple[Transform, ...] = ()  # Those of the secondary variables.
-    form: Form = _CLASSICAL
+    curve_variances: Floats | None = None  # The prior variances of the drift's terms, if it has curves.
+    secondary_transforms: tuple[Transform, ...] = ()
+    terms: ModelTerms = _CLASSICAL
     centre: float | None = None  # Among several times, the one whose direction all take.
     chains: Chains | None = None  # For Gibbs sampling, which then gives the draws in `ladders`.
     ladders: Ladders | None = None
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        model = self.kernel, self.form, self.transform, self.others, self.bending, self.centre
+        model = (
+            self.kernel,
+            self.terms,
+            self.transform,
+            self.secondary_transforms,
+            self.curve_variances,
+            self.centre,
+        )
         return Likelihood(self.samples, self.request, *model)
 
     @cached_property
     def field(self) -> Field:
         if self.ladders:
             return SampledField(self.likelihood, self.ladders)
-        if self.form.anisotropy:
-            return LocalAnisotropy(self.likelihood, self.form.anisotropy)
+        if self.terms.anisotropy:
+            return LocalAnisotropy(self.likelihood, self.terms.anisotropy)
         return Field(self.likelihood)
 
     @cached_property
     def marginal(self) -> Marginal:
-        return self._warped if self.form else Classical(self.likelihood, self.field)
+        return self._warped if self.terms else Classical(self.likelihood, self.field)
 
     @cached_property
     def covariance(self) -> Covariance:
         return self.likelihood.covariance
 
     @cached_property
-    def shape(self) -> Shape:
-        form = self.form
-        return Shape(self.transform, form.spread or Spread(), form.ends(self.samples.values), form.blend)
+    def warping(self) -> Warping:
+        terms = self.terms
+        return Warping(self.transform, terms.spread or Spread(), terms.ends(self.samples.values), terms.blend)
 
     @cached_property
     def _warped(self) -> Warped:
-        return Warped(self.likelihood, self.field, self.shape, self._linear.field if self._linear else None)
+        return Warped(self.likelihood, self.field, self.warping, self._linear.field if self._linear else None)
 
     @cached_property
     def _linear(self) -> "Kriged | None":
         """Linear kriging of the values, if a blend gives them their own kernel or sites stand in for some."""
-        blend = self.form.blend
+        blend = self.terms.blend
         if not blend:
             return None
         if not (
-            blend.kernel or self.form.times or self.likelihood.bounded_samples.observations.is_censored.any()
+            blend.kernel or self.terms.times or self.likelihood.bounded_samples.observations.is_censored.any()
         ):
             return None
         samples = replace(self.samples, bounds=None, drift=replace(self.samples.drift, powers={}))
         samples = samples.with_secondary(lambda other: replace(other, bounds=None))
         kernel = blend.kernel or self.kernel
-        return Kriged(samples, self.request, kernel, Report(), others=self.others).given(samples)
+        return Kriged(
+            samples, self.request, kernel, Report(), secondary_transforms=self.secondary_transforms
+        ).condition_on(samples)
 
-    def given(self, samples: Samples, targets: int | None = None) -> Self:
+    def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         request = self.request.for_targets(targets)
-        new = replace(self, samples=samples, request=request, bending=None, ladders=None)
+        new = replace(self, samples=samples, request=request, curve_variances=None, ladders=None)
         if request.optimise_inducing:
             moved = with_moved_points(new.likelihood.scores, new.covariance, request)
             new = replace(new, request=replace(moved, optimise_inducing=False))
@@ -124,7 +133,7 @@ class Kriged(GaussianProcess):
         system = choice.engine(covariance, scores.own_variance(covariance))
         curve_of = self.samples.drift.curve_of
         terms = np.pad(curve_of, (0, scores.basis.shape[1] - len(curve_of)), constant_values=-1)
-        learned = replace(self, bending=learned_bending(scores, system, terms)[: len(curve_of)])
+        learned = replace(self, curve_variances=learned_bending(scores, system, terms)[: len(curve_of)])
         if not scores.is_censored.any():  # Sites would move with the curves, and so change the matrix.
             learned.field.use(replace(choice, engine=lambda *_: system))
         return learned
@@ -143,13 +152,13 @@ class Kriged(GaussianProcess):
     def update(self, new: Samples) -> Self:
         samples = self.samples.added(new)
         if self.chains:
-            return self.given(samples)
+            return self.condition_on(samples)
         warn_of_repeats(samples.observations, self.kernel)
-        larger, boxcox = replace(self, samples=samples), self.form.boxcox
+        larger, boxcox = replace(self, samples=samples), self.terms.boxcox
         # A value far above those that set the transform has a score far out, and may be an outlier.
         is_far = boxcox and new.values.max(initial=-np.inf) > boxcox.within[1] + np.ptp(boxcox.within)
-        if is_far and not self.form.outliers:
-            return replace(larger, form=replace(self.form, outliers=OUTLIERS))
+        if is_far and not self.terms.outliers:
+            return replace(larger, terms=replace(self.terms, outliers=OUTLIERS))
         if larger._is_linear_in_samples and len(samples) == len(self.samples) + len(
             new
         ):  # Extend the factor.
@@ -165,11 +174,11 @@ class Kriged(GaussianProcess):
 
     @property
     def has_limits(self) -> bool:
-        return bool(self.form.limits or self.form.pile)
+        return bool(self.terms.limits or self.terms.pile)
 
     def check(self, samples: Samples) -> None:
-        if self.form.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
-            check_within(samples, self.form.limits)
+        if self.terms.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
+            check_within(samples, self.terms.limits)
 
     def condition(self) -> None:
         self.check(self.samples)
@@ -179,7 +188,7 @@ class Kriged(GaussianProcess):
         return self.marginal.predict(targets)
 
     def pattern(self, samples: Samples) -> bytes:
-        if self.form.pile or self.form.anisotropy or samples.secondary:
+        if self.terms.pile or self.terms.anisotropy or samples.secondary:
             return super().pattern(samples)
         scores = samples.scores(self.transform)
         if scores.is_censored.any():
@@ -190,11 +199,12 @@ class Kriged(GaussianProcess):
         if self._is_linear_in_samples and not (targets.blocks or self.samples.drift.curves or self._linear):
             return self.marginal.predict_each(alike, targets)
         return [
-            (self if samples is self.samples else self.given(samples)).predict(targets) for samples in alike
+            (self if samples is self.samples else self.condition_on(samples)).predict(targets)
+            for samples in alike
         ]
 
-    def forecast(self, others: Samples) -> Distribution:
-        return self.marginal.forecast(self._as_targets(others), others)
+    def predict_observations(self, others: Samples) -> Distribution:
+        return self.marginal.predict_observations(self._as_targets(others), others)
 
     def forecast_scores(self, others: Samples) -> Normal:
         return forecast_scores(self.field, self._as_targets(others), others)
@@ -227,12 +237,12 @@ class Kriged(GaussianProcess):
 
     def _closed_form(self, groups: bool) -> Choice | None:
         """None if a hidden sample would live on: in a merged value, or in other scores, sites or weights."""
-        if self.form.times or not self.field.has_fixed_weights:
+        if self.terms.times or not self.field.has_fixed_weights:
             return None
         likelihood = self.likelihood
         if len(likelihood.measured) < len(likelihood.stack.rows) or likelihood.measured.is_censored.any():
             return None
-        if any(transform.depends_on_neighbours for transform in (self.transform, *self.others)):
+        if any(transform.depends_on_neighbours for transform in (self.transform, *self.secondary_transforms)):
             return None
         groups = groups or (bool(likelihood.secondary) and self.samples.hides_sites)
         return for_leaving_out(likelihood.scores.job(likelihood.joint_covariance, self.request), groups)
@@ -244,7 +254,7 @@ class Kriged(GaussianProcess):
         if (
             self.chains
         ):  # Running them for each fold would be slow, so the model that they began at is kriged.
-            return replace(self, chains=None, ladders=None, bending=None).leave_out(fold_of_row)
+            return replace(self, chains=None, ladders=None, curve_variances=None).leave_out(fold_of_row)
         count = len(np.unique(fold_of_row[self.samples.rows]))
         is_singly = count == len(self.samples)
         choice = self._closed_form(not is_singly) if is_singly or count > _FEW_FOLDS else None
@@ -272,7 +282,7 @@ class Kriged(GaussianProcess):
         units = np.unique(fold_of_row[self.samples.rows], return_inverse=True)[1]
         dealt = np.random.default_rng(0).permutation(units.max() + 1)[units] % _FOLDS_FOR_SCATTER
         folds = [Fold(dealt == number, np.flatnonzero(dealt == number)) for number in np.unique(dealt)]
-        return replace(self, form=replace(self.form, blend=None)).tried(folds)
+        return replace(self, terms=replace(self.terms, blend=None)).tried(folds)
 
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
         """A block is the mean of its nodes, each taken back from its score."""
@@ -318,7 +328,7 @@ class Kriged(GaussianProcess):
         return {"": (basis @ self.coefficients[:terms], (spread**2).sum(axis=1))}
 
     def of_samples(self, samples: Samples) -> Report:
-        pile = self.form.pile
+        pile = self.terms.pile
         return samples.report() | Report(piled=int(samples.on(pile).sum()) if pile else ABSENT)
 
     def report(self) -> Report:
@@ -327,7 +337,7 @@ class Kriged(GaussianProcess):
 
     def __str__(self) -> str:
         field = self.field
-        return describe(self.report(), self.samples, field.kriging, field.choice.exact, self.form or None)
+        return describe(self.report(), self.samples, field.kriging, field.choice.exact, self.terms or None)
 
 
 def check_within(samples: Samples, limits: Limits) -> None:

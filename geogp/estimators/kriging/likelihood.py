@@ -11,13 +11,13 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_censoring
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
-from geogp.estimators.kriging.stacking import Stack, helpers_of, stack_of, usable
+from geogp.estimators.kriging.stacking import Stack, secondary_variables_of, stack_of, usable
 from geogp.inference.censoring import with_sites
 from geogp.inference.cokriging import Variable
-from geogp.inference.levels import Leveller, Levels
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.form import Form
+from geogp.inference.predictive.terms import ModelTerms
 from geogp.inference.predictive.transforms import Transform
+from geogp.inference.time_effects import TimeEffects, TimeFitter
 from geogp.runtime.arrays import Flags, Floats
 from geogp.samples.samples import Samples
 
@@ -32,7 +32,7 @@ class Likelihood:
     samples: Samples
     request: Request
     kernel: Kernel
-    form: Form
+    terms: ModelTerms
     transform: Transform
     secondary_transforms: tuple[Transform, ...]
     curve_variances: Floats | None  # The prior variances of the drift's terms, if it has curves.
@@ -45,12 +45,12 @@ class Likelihood:
 
     @cached_property
     def secondary(self) -> list[Variable]:
-        return helpers_of(self.samples, self.secondary_transforms, self.kernel)
+        return secondary_variables_of(self.samples, self.secondary_transforms, self.kernel)
 
     @cached_property
     def bounded_samples(self) -> Samples:
         """The samples, of which those on a pile, such as dry gauges, are censored too."""
-        return self.samples.piled(self.form.pile)
+        return self.samples.piled(self.terms.pile)
 
     @cached_property
     def stack(self) -> Stack:
@@ -68,13 +68,13 @@ class Likelihood:
         return np.ones(len(self.measured), bool) if variables is None else variables == self.samples.number
 
     @cached_property
-    def time_effects(self) -> Levels | None:
+    def time_effects(self) -> TimeEffects | None:
         """The trend and the scale of each time, if the model gives each time its own."""
-        if not (self.form.times and self.form.pile):
+        if not (self.terms.times and self.terms.pile):
             return None
-        origin = self.form.pile.score(self.transform) - self.mean
-        leveller = Leveller(self._fitted_covariance, self.form.times, origin, self.request)
-        return Levels(self.measured, self.is_primary, leveller)
+        origin = self.terms.pile.score(self.transform) - self.mean
+        fitter = TimeFitter(self._fitted_covariance, self.terms.times, origin, self.request)
+        return TimeEffects(self.measured, self.is_primary, fitter)
 
     @cached_property
     def scores(self) -> Observations:
@@ -89,7 +89,7 @@ class Likelihood:
     @property
     def is_one_to_one(self) -> bool:
         """True if each score is that of one sample of the primary variable, and depends on no other."""
-        if self.secondary or self.form.times or self.measured.is_censored.any():
+        if self.secondary or self.terms.times or self.measured.is_censored.any():
             return False
         return len(self.scores) == len(self.samples)
 

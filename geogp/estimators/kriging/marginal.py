@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from geogp.engines.targets import Targets
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.shaping import Local
+from geogp.inference.predictive.warped_normal import Local
 from geogp.runtime.arrays import Floats, Ints
 from geogp.samples.samples import Samples
 
@@ -34,7 +34,7 @@ class Marginal(Protocol):
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
         """At points, from each of several sets of values at the same places."""
 
-    def forecast(self, targets: Targets, others: Samples) -> Distribution:
+    def predict_observations(self, targets: Targets, others: Samples) -> Distribution:
         """Of further samples at these targets, with their nugget and their measurement error."""
 
     def left_out(self, ways: LeavingOut) -> Distribution: ...

@@ -5,7 +5,7 @@ from typing import Any
 from geogp.covariance.coregional import correlations
 from geogp.estimators.kriging.fields import Field
 from geogp.estimators.kriging.likelihood import Likelihood
-from geogp.inference.predictive.stated import Censored, Stated
+from geogp.inference.predictive.model_spec import Censored, ModelSpec
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.preparation import with_transforms
 
@@ -13,7 +13,7 @@ from geogp.samples.preparation import with_transforms
 def report_of(field: Field, is_linear: bool) -> Report:
     """`is_linear` says whether the marginal gives blocks exactly."""
     likelihood, choice = field.likelihood, field.choice
-    samples, blocks, limits = likelihood.samples, likelihood.request.blocks, likelihood.form.limits
+    samples, blocks, limits = likelihood.samples, likelihood.request.blocks, likelihood.terms.limits
     kind = "universal" if len(samples.drift.terms) > 1 else "ordinary"
     kind = "external drift" if samples.schema.variables else kind
     is_approximate = likelihood.scores.is_censored.any() or not field.has_fixed_weights
@@ -36,12 +36,12 @@ def report_of(field: Field, is_linear: bool) -> Report:
     )
 
 
-def _model(likelihood: Likelihood) -> Stated:
+def _model(likelihood: Likelihood) -> ModelSpec:
     """All that makes this model again."""
     samples = likelihood.samples
     is_censored = any(variable.observations.is_censored.any() for variable in (samples, *samples.secondary))
-    stated = Stated(likelihood.kernel, form=likelihood.form, censored=Censored() if is_censored else None)
-    return with_transforms(stated, samples, likelihood.transform, likelihood.secondary_transforms)
+    spec = ModelSpec(likelihood.kernel, terms=likelihood.terms, censored=Censored() if is_censored else None)
+    return with_transforms(spec, samples, likelihood.transform, likelihood.secondary_transforms)
 
 
 def _secondary(likelihood: Likelihood) -> dict[str, dict[str, Any]]:

@@ -30,7 +30,9 @@ class Stack(NamedTuple):
     own: Ints  # Where the variable's own samples stand, in their order.
 
 
-def helpers_of(samples: Samples, transforms: Sequence[Transform], kernel: Kernel) -> list[Variable]:
+def secondary_variables_of(
+    samples: Samples, transforms: Sequence[Transform], kernel: Kernel
+) -> list[Variable]:
     """The secondary variables that the model links to these samples, and that have enough for their trend."""
     bearing = linked(kernel, samples.number) if matrices_of(kernel) else []
     return [
@@ -40,10 +42,10 @@ def helpers_of(samples: Samples, transforms: Sequence[Transform], kernel: Kernel
     ]
 
 
-def stack_of(samples: Samples, scores: Observations, helpers: Sequence[Variable]) -> Stack:
-    if not helpers:
+def stack_of(samples: Samples, scores: Observations, secondary: Sequence[Variable]) -> Stack:
+    if not secondary:
         return Stack(scores, samples.rows, np.arange(len(samples)))
-    variables = [Variable(samples.number, scores, samples.rows), *helpers]
+    variables = [Variable(samples.number, scores, samples.rows), *secondary]
     whole, order = stacked(variables, 1 + len(samples.secondary))
     return Stack(
         whole, np.concatenate([own.rows for own in variables])[order], np.argsort(order)[: len(samples)]

@@ -18,16 +18,16 @@ from geogp.estimators.kriging.likelihood import Likelihood
 from geogp.estimators.kriging.marginal import LeavingOut
 from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.form import Pile
-from geogp.inference.predictive.shaping import Local, Shape
+from geogp.inference.predictive.terms import PointMass
 from geogp.inference.predictive.transforms import Transform
+from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.linalg.search.kdtree import build_tree, within
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.samples.samples import Samples
 
 _FURTHEST_DEVIATE, _OUTLIERS_NAMED = 5.0, 5
-# At the samples, those of these that the form needs: the "excess" that is taken off an outlier, the local
+# At the samples, those of these that the terms need: the "excess" that is taken off an outlier, the local
 # "scatter", the "value" itself, and a "score" other than the likelihood's own.
 Columns = dict[str, Floats]
 
@@ -44,12 +44,12 @@ class _Prepared(NamedTuple):
 class Warped:
     likelihood: Likelihood
     field: Field
-    shape: Shape
+    warping: Warping
     linear: Field | None  # Of the values themselves, if they cannot be a column beside the scores.
 
     @property
     def is_linear(self) -> bool:
-        return self.shape.is_linear
+        return self.warping.is_linear
 
     def condition(self) -> None:
         self._warn_of_outliers()
@@ -61,24 +61,24 @@ class Warped:
     def predict(self, targets: Targets) -> Distribution:
         local = self._at(targets, honour=True)
         if not targets.blocks:
-            return self.shape.at(local)
+            return self.warping.at(local)
         if self.is_linear:  # The mean of many points is nearly normal.
-            return replace(self.shape, spread=replace(self.shape.spread, skew=0.0, tails=1.0)).at(local)
+            return replace(self.warping, spread=replace(self.warping.spread, skew=0.0, tails=1.0)).at(local)
         nodes = targets.nodes(coarse=True)
         if len(nodes) == 8 * len(targets):  # Every second corner of a cube averages a quadratic as all do.
             nodes = nodes[np.flatnonzero(np.isin(np.arange(len(nodes)) % 8, (0, 3, 5, 6)))]
-        return self.shape.of_blocks(local, self._at(nodes, honour=False))
+        return self.warping.of_blocks(local, self._at(nodes, honour=False))
 
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
         scores = [samples.scores(self.likelihood.transform).values for samples in alike]
         sets = [columns | {"score": score} for columns, score in zip(self._columns_of(alike), scores)]
-        return [self.shape.at(local) for local in self._kriged(self._prepared(sets), targets, honour=True)]
+        return [self.warping.at(local) for local in self._kriged(self._prepared(sets), targets, honour=True)]
 
-    def forecast(self, targets: Targets, others: Samples) -> Distribution:
-        return self.shape.at(self.forecast_local(targets, others))
+    def predict_observations(self, targets: Targets, others: Samples) -> Distribution:
+        return self.warping.at(self.forecast_local(targets, others))
 
     def forecast_local(self, targets: Targets, others: Samples) -> Local:
-        """What `forecast` rests on, from which the forecasts of other shapes can be made too."""
+        """What `predict_observations` rests on, from which the forecasts of other shapes can be made too."""
         likelihood, local = self.likelihood, self._at(targets, honour=False)
         noise = likelihood.covariance.noise(targets.points) * likelihood.scales(targets) ** 2
         return replace(
@@ -98,7 +98,7 @@ class Warped:
             scored, local = ways.trials()
             kriged["scatter"] = np.full(len(self.likelihood.samples), self._columns["scatter"].mean())
             kriged["scatter"][scored] = local.scatter
-        return self.shape.at(self._local(kriged | {"score": score}, kriged, variance, ways.exact))
+        return self.warping.at(self._local(kriged | {"score": score}, kriged, variance, ways.exact))
 
     def from_scores(self, nodes: Targets, of_blocks: bool) -> Callable[[Floats], Floats]:
         """Map each simulated score to the same quantile of its target's distribution.
@@ -107,9 +107,9 @@ class Warped:
         """
         local, scales = self._at(nodes, honour=not of_blocks), self.likelihood.scales(nodes)
         drawn_variance = (local.variance - of_blocks * self.likelihood.covariance.nugget * scales**2).clip(0)
-        distribution = self.shape.at(local)
+        distribution = self.warping.at(local)
         if of_blocks:
-            distribution = self.shape.at(
+            distribution = self.warping.at(
                 local, 1 - drawn_variance / (local.variance + 1e-300), distribution.mean
             )
         mean = self.field.at(nodes, honour=not of_blocks).mean
@@ -134,7 +134,7 @@ class Warped:
 
         A secondary sample has no say in the scatter, and helps the values with its score.
         """
-        likelihood, form, is_primary = self.likelihood, self.likelihood.form, self.likelihood.is_primary
+        likelihood, terms, is_primary = self.likelihood, self.likelihood.terms, self.likelihood.is_primary
         stacks = (
             likelihood.scores
             if samples is likelihood.samples
@@ -143,16 +143,16 @@ class Warped:
         )
         scores = np.array([stack.columns[:, 0] for stack in stacks])
         sets = [Columns() for _ in alike]
-        if form.outliers or self.shape.spread.scatter:
+        if terms.outliers or self.warping.spread.scatter:
             residuals = self._residuals()
-        if form.outliers:
-            excesses = np.array([residuals.excess(column, form.outliers.beyond) for column in scores])
+        if terms.outliers:
+            excesses = np.array([residuals.excess(column, terms.outliers.beyond) for column in scores])
             sets = [{"excess": excess} if excess.any() else {} for excess in excesses]
             scores = scores - excesses
-        if self.shape.spread.scatter:
+        if self.warping.spread.scatter:
             scatters = residuals.scatter(scores.T, is_primary, likelihood.scores.is_censored)
             sets = [columns | {"scatter": scatter} for columns, scatter in zip(sets, scatters.T)]
-        if form.blend and not self.linear:
+        if terms.blend and not self.linear:
             for columns, samples, score in zip(sets, alike, scores):
                 values = likelihood.scores_of(samples, Transform()).values
                 columns["value"] = np.where(is_primary, values, score + values[is_primary].mean())
@@ -167,7 +167,7 @@ class Warped:
         table = np.column_stack([none, *(column for columns in sets for column in columns.values())])
         # The mean that simple kriging knows is that of the scores, so the other columns lose their own.
         means = table.mean(axis=0) * [name in ("scatter", "value") for columns in sets for name in columns]
-        return _Prepared(sets, means, self.field.interpolation.beside(table - means))
+        return _Prepared(sets, means, self.field.interpolation.krige_columns(table - means))
 
     @cached_property
     def _prepared_columns(self) -> _Prepared:
@@ -186,7 +186,7 @@ class Warped:
         kriged = [{"score": scores} | {name: next(in_turn) for name in columns} for columns in prepared.sets]
         if self.linear:
             kriged[0]["value"] = self.linear.at(targets, honour).mean
-        exact, pile = self.field.choice.exact, likelihood.form.pile
+        exact, pile = self.field.choice.exact, likelihood.terms.pile
         found = [self._local(*pair, variance, exact) for pair in zip(kriged, prepared.sets)]
         return [self._honoured(local, targets, pile) for local in found] if honour and pile else found
 
@@ -199,7 +199,7 @@ class Warped:
         value = kriged["value"] if "value" in kriged else self.likelihood.transform.backward(score)
         return Local(score, variance, scatter, value, exact)
 
-    def _honoured(self, local: Local, targets: Targets, pile: Pile) -> Local:
+    def _honoured(self, local: Local, targets: Targets, pile: PointMass) -> Local:
         """With the value of each dry gauge at its place, where its site leaves a little chance of rain."""
         samples, observations = self.likelihood.samples, self.likelihood.samples.observations
         is_exact = samples.error + self.likelihood.covariance.noise(samples.points) == 0

@@ -51,9 +51,9 @@ class Residuals:
         excess, sizes = np.zeros((2, len(values)))
         for _ in range(_MOST_PASSES):
             errors = self.of(values - excess)
-            if not len(wild := np.flatnonzero(np.abs(errors) > beyond)):
+            if not len(outliers := np.flatnonzero(np.abs(errors) > beyond)):
                 break
-            worst = wild[np.abs(errors[wild]) >= np.abs(errors[self._nearest(wild)]).max(axis=1)]
+            worst = outliers[np.abs(errors[outliers]) >= np.abs(errors[self._nearest(outliers)]).max(axis=1)]
             excess[worst] += (errors[worst] - np.sign(errors[worst]) * _PULLED_TO * unit) * self.deviation[
                 worst
             ]

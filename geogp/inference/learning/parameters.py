@@ -63,10 +63,10 @@ class Parameters:
             return replace(structure, weights=structure.weights or (AUTO,) * size)
         if isinstance(structure, Ranged):
             self.scales.axes.check(structure)
-            turned = self.scales.axes.tabular or any(
+            rotated = self.scales.axes.tabular or any(
                 getattr(structure, angle) is not None for angle in self.scales.axes.angles(structure)
             )
-            if turned and (
+            if rotated and (
                 is_open(structure.range) or (structure.range is None and not isinstance(structure, Linear))
             ):
                 count = self.scales.axes.range_of_axis(structure)[-1] + 1

@@ -31,8 +31,8 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
         s, field, element = free.address
         structure, prior = parameters.structures[s], free.prior
         if defaults and not prior and field == "range":
-            turned = element is not None and element < parameters.scales.axes.rotating(structure)
-            together = turned or parameters.scales.axes.tabular
+            rotated = element is not None and element < parameters.scales.axes.rotating(structure)
+            together = rotated or parameters.scales.axes.tabular
             ellipsoids.setdefault((s, 0 if together else element), []).append(k)
         elif defaults and not prior and field == "sill":
             prior = _on_sill(parameters.scales, structure, free.scale)

@@ -23,7 +23,7 @@ from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
 from geogp.inference.additive.gibbs import Ladders
 from geogp.inference.convergence import Chains
-from geogp.inference.predictive import form
+from geogp.inference.predictive import terms
 from geogp.inference.predictive.transforms import NormalScore, Power, Transform
 from geogp.inference.smoothing import Curve
 from geogp.samples.cubes import CubeLookup
@@ -50,11 +50,9 @@ KINDS = {
     # Estimators
     "kriging": _kind(
         Kriged,
-        "samples kernel transform chains",
+        "samples kernel transform chains curve_variances secondary_transforms",
         **_OF_A_PROCESS,
-        curve_variances="bending",
-        secondary_transforms="others",
-        distribution="form",
+        distribution="terms",
         central_time="centre",
         draws="ladders",
     ),
@@ -121,14 +119,16 @@ KINDS = {
     "no transform": _kind(Transform),
     "power": _kind(Power, "power shift"),
     "normal score": _kind(NormalScore, "values scores"),
-    "distribution": _kind(form.Form, "boxcox spread outliers blend limits anisotropy edges pile times"),
-    "boxcox": _kind(form.BoxCox, "power pivot within shift floor ceiling"),
-    "spread": _kind(form.Spread, "levels factor offset scatter skew tails"),
-    "outliers": _kind(form.Outliers, "beyond"),
-    "blend": _kind(form.Blend, "share kernel reach scale"),
-    "limits": _kind(form.Limits, "low high"),
-    "anisotropy": _kind(form.Anisotropy, "nearest power factor"),
-    "edges": _kind(form.Edges, "depth levels factor"),
-    "pile": _kind(form.Pile, "low high"),
-    "times": _kind(form.Times, "mean deviation scale weight ratio power centre unit"),
+    "distribution": _kind(
+        terms.ModelTerms, "boxcox spread outliers blend limits anisotropy edges pile times"
+    ),
+    "boxcox": _kind(terms.BoxCox, "power pivot within shift floor ceiling"),
+    "spread": _kind(terms.Spread, "levels factor offset scatter skew tails"),
+    "outliers": _kind(terms.Outliers, "beyond"),
+    "blend": _kind(terms.Blend, "share kernel reach scale"),
+    "limits": _kind(terms.Limits, "low high"),
+    "anisotropy": _kind(terms.Anisotropy, "nearest power factor"),
+    "edges": _kind(terms.Edges, "depth levels factor"),
+    "pile": _kind(terms.PointMass, "low high"),
+    "times": _kind(terms.Times, "mean deviation scale weight ratio power centre unit"),
 }

@@ -12,16 +12,16 @@ from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_for_several
 from geogp.engines.request import Request
-from geogp.estimators.by_time import lessons_of
+from geogp.estimators.by_time import training_sets_of
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.kriging.stacking import usable, variances_of, warn_of_repeats
 from geogp.inference.cokriging import Variable, stacked
 from geogp.inference.learning.starts import first_guess
-from geogp.inference.predictive.form import BoxCox
-from geogp.inference.predictive.stated import Named, Stated, options_for
+from geogp.inference.predictive.model_spec import ModelSpec, Named, options_for
+from geogp.inference.predictive.terms import BoxCox
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.composing import is_given
-from geogp.models.learners.forming import Wish, is_enough
+from geogp.models.learners.marginal import MarginalSpec, is_enough
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
@@ -30,34 +30,34 @@ from geogp.samples.preparation import prepare
 from geogp.samples.samples import Samples
 from geogp.samples.top_cuts import TopCuts
 from geogp.selection.coregionalisation import choose_joint, embedded, is_related, spread_over, terms_like
-from geogp.selection.forms import screened
-from geogp.selection.holding_out import near
+from geogp.selection.holdout import near
+from geogp.selection.marginals import power_and_outliers
 from geogp.selection.search import decided
 
 _FEWEST = 10  # Of a variable, beyond the terms of its trend.
 _NEAREST = 4  # Of a dense variable, learning takes so many samples about each of the first one.
-Lesson = dict[int, Variable]  # The variables of one set of samples, by their number.
+TrainingSet = dict[int, Variable]  # The variables of one set of samples, by their number.
 
 
 @dataclass(frozen=True)
-class Company:
+class SecondaryVariables:
     """The secondary variables of some samples, made ready."""
 
     secondary: tuple[Samples, ...]
     transforms: tuple[Transform, ...]
-    wild: tuple[Ints, ...]  # The rows of each one's outliers.
+    outliers: tuple[Ints, ...]  # The rows of each one's outliers.
 
     @classmethod
-    def of(cls, samples: Samples, stated: Stated, wish: Wish, options: Mapping[str, Any]) -> Self:
+    def of(cls, samples: Samples, spec: ModelSpec, wish: MarginalSpec, options: Mapping[str, Any]) -> Self:
         count = len(samples.secondary)
-        terms = stated.secondary.transforms if stated.secondary else [None] * count
-        if len(terms) != count:
+        named = spec.secondary.transforms if spec.secondary else [None] * count
+        if len(named) != count:
             raise GeogpError(
-                f"the model text has transforms for {counted(len(terms), 'other variable')}, but the job has "
+                f"the model text has transforms for {counted(len(named), 'other variable')}, but the job has "
                 f"{count}; give the same --secondary and --cokrige as when it was made."
             )
-        options = {**options, "transform": "none"} if stated.secondary else options_for(stated.named, options)
-        found = [_prepared(other, term, wish, options) for other, term in zip(samples.secondary, terms)]
+        options = {**options, "transform": "none"} if spec.secondary else options_for(spec.named, options)
+        found = [_prepared(other, term, wish, options) for other, term in zip(samples.secondary, named)]
         return cls(*zip(*found)) if found else cls((), (), ())
 
     def learned(
@@ -76,18 +76,27 @@ class Company:
         if kernel and is_given(kernel, samples, options):
             if not options.get("each_time"):
                 warn_of_repeats(samples.observations, kernel)
-            return Kriged(samples, request, kernel, Report(learning=None), transform, others=self.transforms)
-        tame = tuple(own[~np.isin(own.rows, wild)] for own, wild in zip(samples.secondary, self.wild))
-        parts = replace(samples, secondary=tame)
-        steps = lessons_of(parts, transform) if options.get("each_time") else [parts]
+            return Kriged(
+                samples,
+                request,
+                kernel,
+                Report(learning=None),
+                transform,
+                secondary_transforms=self.transforms,
+            )
+        inliers = tuple(
+            own[~np.isin(own.rows, outliers)] for own, outliers in zip(samples.secondary, self.outliers)
+        )
+        parts = replace(samples, secondary=inliers)
+        steps = training_sets_of(parts, transform) if options.get("each_time") else [parts]
         single = (
             first_guess(decided(marginal(kernel, samples.number)), steps[0].scores(transform))
             if kernel
             else None
         )
         draft = Kriged(samples, request, single, Report(), transform) if single else alone()
-        lessons = [self._lesson(step, transform, draft) for step in steps]
-        members = _members(samples, lessons, None if kernel or samples.cokriged else draft.kernel)
+        training_sets = [self._training_set(step, transform, draft) for step in steps]
+        members = _members(samples, training_sets, None if kernel or samples.cokriged else draft.kernel)
         if kernel and matrices_of(kernel) and len(members) <= len(samples.secondary):
             raise GeogpError(
                 "some variable has too few samples to learn from; give a model with every value."
@@ -96,12 +105,19 @@ class Company:
             draft = alone()
         found, learning = draft.kernel, draft.findings.learning
         if len(members) > 1:
-            lessons = [own for own in lessons if own.keys() >= set(members)]
-            found, learning = _joint(lessons, members, samples.number, kernel, found, request, options)
+            training_sets = [own for own in training_sets if own.keys() >= set(members)]
+            found, learning = _joint(training_sets, members, samples.number, kernel, found, request, options)
         found = embedded(found, members, variances_of(samples, transform, self.transforms))
-        return Kriged(samples, request, found, Report(learning=learning), transform, others=self.transforms)
+        return Kriged(
+            samples,
+            request,
+            found,
+            Report(learning=learning),
+            transform,
+            secondary_transforms=self.transforms,
+        )
 
-    def _lesson(self, samples: Samples, transform: Transform, draft: Kriged) -> Lesson:
+    def _training_set(self, samples: Samples, transform: Transform, draft: Kriged) -> TrainingSet:
         """Those that have enough samples to learn from."""
         found = {samples.number: Variable(samples.number, samples.scores(transform), samples.rows)}
         search = Covariance(draft.kernel, samples.frame.axes).search_coordinates
@@ -114,7 +130,7 @@ class Company:
 
 
 def _prepared(
-    other: Samples, named: BoxCox | Named | None, wish: Wish, options: Mapping[str, Any]
+    other: Samples, named: BoxCox | Named | None, wish: MarginalSpec, options: Mapping[str, Any]
 ) -> tuple[Samples, Transform, Ints]:
     """A value is prepared as it is for its own map. One that only helps has a top cut if it is named."""
     own, none = dict(options), other.rows[:0]
@@ -131,8 +147,10 @@ def _prepared(
         own |= {"transform": "none"} if wish.automatic else {}
         other, transform = prepare(other, own, None if isinstance(named, BoxCox) else named)
     if wish.automatic and is_enough(other):
-        boxcox, wild = screened(other.observations, wish.form.limits if other.cokriged else None)
-        return other, boxcox or transform, other.rows[wild]
+        boxcox, outliers = power_and_outliers(
+            other.observations, wish.terms.limits if other.cokriged else None
+        )
+        return other, boxcox or transform, other.rows[outliers]
     return other, named if isinstance(named, BoxCox) else transform, none
 
 
@@ -147,11 +165,11 @@ def _check(kernel: Kernel, samples: Samples) -> None:
         )
 
 
-def _members(samples: Samples, lessons: Sequence[Lesson], alone: Kernel | None) -> list[int]:
+def _members(samples: Samples, training_sets: Sequence[TrainingSet], alone: Kernel | None) -> list[int]:
     """The numbers of the variables to learn together. Given the first one's model, the related ones."""
     members = [samples.number]
     for other in samples.secondary:
-        shared = [own for own in lessons if own.keys() >= {*members, other.number}]
+        shared = [own for own in training_sets if own.keys() >= {*members, other.number}]
         pairs = [(own[samples.number].observations, own[other.number].observations) for own in shared]
         if not shared:
             warn(
@@ -169,7 +187,7 @@ def _members(samples: Samples, lessons: Sequence[Lesson], alone: Kernel | None) 
 
 
 def _joint(
-    lessons: Sequence[Lesson],
+    training_sets: Sequence[TrainingSet],
     members: list[int],
     first: int,
     given: Kernel | None,
@@ -179,12 +197,16 @@ def _joint(
 ) -> tuple[Kernel, str]:
     """`single` is a model of the first variable, with every value known."""
     kernel, start = (
-        (decided(given), single) if given else terms_like(single, lessons[0][first].observations, request)
+        (decided(given), single)
+        if given
+        else terms_like(single, training_sets[0][first].observations, request)
     )
-    start = spread_over(start, [lessons[0][number].observations for number in members], members.index(first))
+    start = spread_over(
+        start, [training_sets[0][number].observations for number in members], members.index(first)
+    )
     sets = []
-    for lesson in lessons:
-        variables = [lesson[number]._replace(number=k) for k, number in enumerate(members)]
+    for training_set in training_sets:
+        variables = [training_set[number]._replace(number=k) for k, number in enumerate(members)]
         variables.sort(key=lambda own: own.number != members.index(first))
         sets.append(usable(stacked(variables, len(members))[0], kernel).without_copies())
     found, learning = choose_joint(sets, kernel, start, request, options.get("priors", True))

@@ -9,7 +9,7 @@ from geogp.covariance.kernels import Kernel, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_request
 from geogp.engines.request import Request
-from geogp.estimators.by_time import lessons_of
+from geogp.estimators.by_time import training_sets_of
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.kriging.stacking import usable, warn_of_repeats
 from geogp.inference.learning.scales import Scales
@@ -38,7 +38,7 @@ def learn_kriging(
 ) -> Kriged:
     """The result is not yet conditioned."""
     each_time, priors = options.get("each_time"), options.get("priors", True)
-    first, *others = lessons_of(samples, transform) if each_time else [samples]
+    first, *others = training_sets_of(samples, transform) if each_time else [samples]
     if not each_time:
         warn_of_repeats(samples.observations, kernel)
     if kernel and is_given(kernel, samples, options):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from geogp.estimators.kriging.fields import LocalAnisotropy
 from geogp.estimators.kriging.kriged import Kriged
-from geogp.inference.predictive.form import Anisotropy
+from geogp.inference.predictive.terms import Anisotropy
 from geogp.runtime.messages import warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
@@ -26,4 +26,4 @@ def with_directions(draft: Kriged, training: Samples) -> Kriged:
         )
         return draft
     findings = draft.findings | Report(anisotropy={"error": round(error_left**0.5, 4)})
-    return replace(draft, findings=findings, form=replace(draft.form, anisotropy=term))
+    return replace(draft, findings=findings, terms=replace(draft.terms, anisotropy=term))

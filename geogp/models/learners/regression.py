@@ -92,7 +92,7 @@ def _compared(
                 draft = learn_regression(
                     known, transform, None, request.for_targets(len(aside)), {**options, "method": name}
                 )
-                forecast = draft.given(draft.samples).forecast_scores(aside)
+                forecast = draft.condition_on(draft.samples).forecast_scores(aside)
             return float(forecast.crps(transform.forward(aside.values)).mean())
         except GeogpError:
             return np.inf  # It does not suit these inputs; if none does, the plain model says why.

@@ -12,8 +12,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
 from geogp.runtime.phases import phase
 from geogp.targets.layouts import Layout
+from geogp.targets.masking import Tally
 from geogp.targets.polygons import Polygons
-from geogp.targets.screening import Tally
 
 
 @phase("predicting")

@@ -21,7 +21,7 @@ from geogp.runtime.phases import phase, timed
 from geogp.runtime.threads import chunks, cores
 from geogp.tables.labels import flags
 from geogp.targets.layouts import Layout
-from geogp.targets.screening import Screen, Screened, Tally, count_empty
+from geogp.targets.masking import Tally, TargetMask, UnmaskedTargets, count_empty
 from geogp.targets.tiles import CELLS_A_TILE, Window, windows
 
 _FEWEST_CELLS_A_TASK, _MANY_SAMPLES = 1 << 14, 20_000
@@ -44,8 +44,8 @@ class Prediction:
             conditioned(self.estimators.values())
 
     @cached_property
-    def _screen(self) -> Screen:
-        return Screen(self.layout, self.mask, self.max_distance, self.region)
+    def _mask(self) -> TargetMask:
+        return TargetMask(self.layout, self.mask, self.max_distance, self.region)
 
     @cached_property
     def names(self) -> dict[str, dict[str, Any]]:
@@ -59,8 +59,8 @@ class Prediction:
             if name != "domain" or self.layout.domains is None
         }
 
-    def targets(self, window: Window, estimator: Estimator, tally: Tally) -> Screened:
-        return self._screen.targets(
+    def targets(self, window: Window, estimator: Estimator, tally: Tally) -> UnmaskedTargets:
+        return self._mask.targets(
             window, estimator.samples, estimator.request.blocks, estimator.with_domains, tally
         )
 
@@ -116,7 +116,7 @@ class Prediction:
 
     def conclude(self, tally: Tally) -> None:
         """Once all targets are done: refuse a result that is wholly empty, or say what it lacks."""
-        self._screen.check_any_estimated(tally, [own.samples for own in self.estimators.values()])
+        self._mask.check_any_estimated(tally, [own.samples for own in self.estimators.values()])
         self.warn_of(tally)
 
     def warn_of(self, tally: Tally, where: str = "") -> None:

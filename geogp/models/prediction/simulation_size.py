@@ -11,7 +11,7 @@ from geogp.models.prediction.predicting import Prediction
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.memory import default_budget, spelled
 from geogp.runtime.messages import counted, muted
-from geogp.targets.screening import Tally
+from geogp.targets.masking import Tally
 from geogp.targets.tiles import windows
 
 _BYTES_TO_PLACE_A_TARGET = 100

@@ -14,7 +14,7 @@ from scipy import ndimage
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Exponential, Kernel, Matern, Nugget
 from geogp.covariance.model import Covariance
-from geogp.covariance.turning import ON_A_MAP, stretch_of, turned
+from geogp.covariance.rotations import ON_A_MAP, rotated, stretch_of
 from geogp.linalg import lanes
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import progress
@@ -59,7 +59,7 @@ def _tables(covariance: Covariance, cell: Floats) -> tuple[Floats, Floats]:
 @cache
 def _fixed() -> tuple[list[tuple[Floats, Floats]], list[Floats]]:
     members = [
-        own for shape in _SHAPES for own in (shape, *(turned(shape, _AXES, turn) for turn in ON_A_MAP))
+        own for shape in _SHAPES for own in (shape, *(rotated(shape, _AXES, turn) for turn in ON_A_MAP))
     ]
     members.append(_GRAINY)
     return [_tables(Covariance(own, _AXES), np.ones(2)) for own in members], [

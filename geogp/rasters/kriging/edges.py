@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geogp.covariance.model import Covariance
-from geogp.covariance.turning import NO_DIRECTIONS
+from geogp.covariance.rotations import NO_DIRECTIONS
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Edges, Spread
-from geogp.inference.predictive.shaping import Local, Shape
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.inference.predictive.terms import Edges, Spread
 from geogp.inference.predictive.transforms import Transform
+from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.rasters.kriging.bank import Bank, Found
 from geogp.rasters.kriging.gridded import Gridded, GridModel
 from geogp.rasters.kriging.trials import Trial
@@ -57,9 +57,9 @@ def _by_bank(channels: Sequence[Gridded], model: GridModel, places: Floats) -> F
         noise = own + (np.zeros(data.values.shape) if noise is None else noise)
     values = [own.values if noise is None else np.where(own.observed, own.values, np.nan) for own in channels]
     found = Bank(model.kernel, data.cell, noise is not None).predict(values, noise, data.in_cells(places))
-    if np.isfinite(limits := model.form.ends()).any():
+    if np.isfinite(limits := model.terms.ends()).any():
         mean, variance = found.layers[:, 0, some := np.isfinite(found.depth)]
-        bounded = Shape(Transform(), Spread(), limits, None).at(Local(mean, variance, 0 * mean, mean))
+        bounded = Warping(Transform(), Spread(), limits, None).at(Local(mean, variance, 0 * mean, mean))
         found.layers[:, 0, some] = bounded.mean, bounded.variance
     return found
 
@@ -84,7 +84,7 @@ def filled(
     layers: Floats = np.zeros((2, len(channels), len(places)))
     shares: Floats = np.zeros(len(places))
     directions = NO_DIRECTIONS
-    if term := models[0].form.edges:
+    if term := models[0].terms.edges:
         shares = _shares(found := _by_bank(channels, models[0], places), term)
         layers = np.nan_to_num(found.layers)
         layers[1] *= term.factors(layers[1, 0])
@@ -93,7 +93,7 @@ def filled(
     deep, reports = np.flatnonzero(shares < 1), list[Report]()
     for data, model, own in zip(channels, models, layers.swapaxes(0, 1)):
         report = Report(
-            model=str(Stated(model.kernel, model.form)),
+            model=str(ModelSpec(model.kernel, model.terms)),
             engine="neighbours",
             reason=_REASON,
             log_likelihood=None,
@@ -126,7 +126,7 @@ def _directions(data: Gridded, places: Floats, stretch: Floats) -> Floats:
 def with_edges(trial: Trial | None, model: GridModel, always: bool) -> GridModel:
     """With the term for the bank, if that fills the hidden cells clearly better."""
     if trial is None or not suits(trial.known):
-        return replace(model, form=replace(model.form, edges=Edges(_DEPTHS[1]))) if always else model
+        return replace(model, terms=replace(model.terms, edges=Edges(_DEPTHS[1]))) if always else model
     with muted(warnings=True):
         found = _by_bank([trial.known], model, trial.places)
         plain = trial.known.predict(model, Request(engine="neighbours"), trial.places)[0][0] - trial.truth
@@ -149,7 +149,7 @@ def with_edges(trial: Trial | None, model: GridModel, always: bool) -> GridModel
             "try --anisotropy global"
         )
     findings = model.findings | Report(anisotropy={"error": left})
-    return replace(model, findings=findings, form=replace(model.form, edges=term))
+    return replace(model, findings=findings, terms=replace(model.terms, edges=term))
 
 
 def _scaled(term: Edges, errors: Floats, variance: Floats) -> Edges:

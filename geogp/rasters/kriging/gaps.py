@@ -53,7 +53,7 @@ def _only_whole_slices_are_missing(observed: Flags, gaps: Flags) -> bool:
     )
 
 
-def false_gaps(trial: Flags, gaps: Flags) -> list[Flags]:
+def holdout_gaps(trial: Flags, gaps: Flags) -> list[Flags]:
     """The real gaps moved elsewhere, a few times.
 
     In a cube they move along the last axis, and so stay on land.

@@ -18,10 +18,10 @@ from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.learning.learner import Learned, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations, canonical_order
-from geogp.inference.predictive.form import Form
+from geogp.inference.predictive.terms import ModelTerms
 from geogp.inference.predictive.transforms import Transform
-from geogp.models.learners.forming import Forming, Wish
-from geogp.rasters.kriging.gaps import false_gaps, trial_cells
+from geogp.models.learners.marginal import MarginalLearner, MarginalSpec
+from geogp.rasters.kriging.gaps import holdout_gaps, trial_cells
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
@@ -31,7 +31,7 @@ from geogp.samples.drift import Drift
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema
 from geogp.selection.grids import Contest
-from geogp.selection.holding_out import Fold, usual_folds
+from geogp.selection.holdout import Fold, usual_folds
 from geogp.selection.search import choose_model, is_settled
 
 _SCORED_A_FOLD = 800
@@ -44,11 +44,11 @@ class GridModel:
     kernel: Kernel
     findings: Report
     fit: Learned | None = None  # If its structures were chosen too.
-    form: Form = field(default_factory=Form)
+    terms: ModelTerms = field(default_factory=ModelTerms)
 
     def estimator(self, samples: Samples, request: Request) -> Kriged:
         return Kriged(
-            samples, request, self.kernel, Report(), self.form.boxcox or Transform(), form=self.form
+            samples, request, self.kernel, Report(), self.terms.boxcox or Transform(), terms=self.terms
         )
 
 
@@ -147,7 +147,7 @@ class Gridded:
         request: Request,
         priors: bool,
         year: float | None = None,
-        wish: Wish | None = None,
+        wish: MarginalSpec | None = None,
     ) -> GridModel:
         """Complete a model; or, without one, find the one that fills `gaps` best."""
         samples = self.samples(trial := trial_cells(self.observed, gaps))
@@ -157,7 +157,7 @@ class Gridded:
                 samples = self.samples(trial := self.observed)
             self._check_learnable(samples.observations, request)
         quick, fits = replace(request, engine="auto"), list[Learned]()
-        hiding = cache(partial(false_gaps, trial, gaps))
+        hiding = cache(partial(holdout_gaps, trial, gaps))
 
         def folds_of(some: Samples) -> list[Fold]:
             # A site deep in a dry area is mostly error, and can judge no model.
@@ -181,11 +181,11 @@ class Gridded:
                 found, how = choose_model(scores, Scales(scores), found, quick, priors)
             return Kriged(some, quick, found, Report(learning=how), transform)
 
-        forming = Forming(
+        learner = MarginalLearner(
             samples, learn, quick, priors, folds=lambda some: folds_of(some) or usual_folds(some.observations)
         )
-        chosen = forming.estimator(wish or Wish(Form(), False, False), Transform())
-        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), chosen.form)
+        chosen = learner.estimator(wish or MarginalSpec(ModelTerms(), False, False), Transform())
+        return GridModel(chosen.kernel, chosen.findings, next(iter(fits), None), chosen.terms)
 
     def _check_learnable(self, observations: Observations, request: Request) -> None:
         if len(observations) < _FEWEST_TO_LEARN_FROM or _is_all_trend(observations):

@@ -56,10 +56,10 @@ class Overview:
         return cls(
             estimator,
             model,
-            _unbounded(model).estimator(samples, request) if model.form.limits else estimator,
+            _unbounded(model).estimator(samples, request) if model.terms.limits else estimator,
         )
 
-    def beside(self, samples: Samples, targets: Targets) -> tuple[Floats, Report]:
+    def with_cells(self, samples: Samples, targets: Targets) -> tuple[Floats, Report]:
         """Krige the overview together with the cells of a chunk that cannot show the drift by themselves."""
         thin = self.estimator.samples
         further = samples[~np.isin(samples.rows, thin.rows)]
@@ -96,7 +96,7 @@ class Overview:
 
 
 def _unbounded(model: GridModel) -> GridModel:
-    return replace(model, form=replace(model.form, limits=None))
+    return replace(model, terms=replace(model.terms, limits=None))
 
 
 def _in_turn(estimator: Kriged, targets: Targets) -> tuple[Floats, Report]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from geogp.rasters.kriging.gaps import false_gaps, trial_cells
+from geogp.rasters.kriging.gaps import holdout_gaps, trial_cells
 from geogp.rasters.kriging.gridded import Gridded
 from geogp.runtime.arrays import Flags, Floats, Ints
 
@@ -33,7 +33,7 @@ def trial_of(data: Gridded, gaps: Flags, is_enlarged: bool, favoured: Flags | No
         box, hidden = tuple(slice(cut.start, cut.stop, 2) for cut in box), window.copy()
         hidden[box] = False
     else:
-        for more in false_gaps(window, gaps):
+        for more in holdout_gaps(window, gaps):
             hidden |= more & (hidden.sum() < _MOST and (hidden | more).sum() < 0.6 * window.sum())
         if not hidden.any():
             hidden[box] = window[box] & (rng.random(window[box].shape) < 0.05)

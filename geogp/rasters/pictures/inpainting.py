@@ -10,8 +10,8 @@ from geogp.coordinates.grids.grid_frames import GridFrame
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Form
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.inference.predictive.terms import ModelTerms
 from geogp.models.options import check_form
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
 from geogp.rasters.kriging.edges import Filled
@@ -74,8 +74,9 @@ def inpaint(
     check_form({"anisotropy": anisotropy})
     colours, alpha = colours_and_alpha(pixels)
     names = _CHANNELS[colours.shape[2]]
-    stated = [
-        _checked(own, anisotropy) for own in models_for(model, [(c, None) for c in names], Stated.of).values()
+    spec = [
+        _checked(own, anisotropy)
+        for own in models_for(model, [(c, None) for c in names], ModelSpec.of).values()
     ]
     wanted, known = hole_flags(pixels, holes)
     if not known.any():
@@ -97,7 +98,7 @@ def inpaint(
         targets[::upscale, ::upscale] = wanted | (known & (law is not None))
         painter = Painter(
             _channels(colours, known, basis, law),
-            stated,
+            spec,
             _upright(wanted),
             upscale,
             request,
@@ -137,10 +138,10 @@ def first_channel(pixels: np.ndarray, holes: ArrayLike | None, law: Any) -> tupl
     return _CHANNELS[colours.shape[2]][0], _channels(colours, known, basis, law)[0], _upright(wanted)
 
 
-def _checked(stated: Stated, anisotropy: str | None) -> Stated:
-    if stated.form != Form(edges=stated.form.edges) or stated.secondary or stated.named:
+def _checked(spec: ModelSpec, anisotropy: str | None) -> ModelSpec:
+    if spec.terms != ModelTerms(edges=spec.terms.edges) or spec.secondary or spec.named:
         raise GeogpError('the model of a picture takes no term after "|" but edges; leave the others out.')
-    return stated._replace(form=Form()) if anisotropy == "global" else stated
+    return spec._replace(terms=ModelTerms()) if anisotropy == "global" else spec
 
 
 def _channels(

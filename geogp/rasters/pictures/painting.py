@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from geogp.covariance.kernels import Nugget
-from geogp.covariance.turning import NO_DIRECTIONS
+from geogp.covariance.rotations import NO_DIRECTIONS
 from geogp.engines.request import Request
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.rasters.kriging.edges import Filled, filled, suits, with_edges
 from geogp.rasters.kriging.gridded import Gridded, GridModel
 from geogp.rasters.kriging.trials import trial_of
@@ -27,35 +27,37 @@ class Painter:
     """Arrays have x to the right and y up, so that an azimuth means what it does on a map."""
 
     channels: Sequence[Gridded]
-    stated: Sequence[Stated]
+    spec: Sequence[ModelSpec]
     holes: Flags
     upscale: int
     request: Request
     priors: bool
     anisotropy: str | None
 
-    def _model(self, data: Gridded, stated: Stated, like: GridModel | None, holes: Flags) -> GridModel | None:
+    def _model(
+        self, data: Gridded, spec: ModelSpec, like: GridModel | None, holes: Flags
+    ) -> GridModel | None:
         """Choosing is slow, so one choice of structures serves all channels and segments."""
         if data.is_flat or np.nanmax(np.abs(data.values)) < 1e-9:
             return None
-        if like and like.fit and stated.kernel is None:
+        if like and like.fit and spec.kernel is None:
             kernel = data.relearn(like.fit, holes, self.request, self.priors)
-            return GridModel(kernel, Report(learning="the likelihood"), like.fit, like.form)
+            return GridModel(kernel, Report(learning="the likelihood"), like.fit, like.terms)
         return replace(
-            data.choose(stated.kernel, holes, Nugget(), self.request, self.priors),
-            form=like.form if like else stated.form,
+            data.choose(spec.kernel, holes, Nugget(), self.request, self.priors),
+            terms=like.terms if like else spec.terms,
         )
 
     @cached_property
     def models(self) -> Models:
         found: Models = []
-        for data, stated in zip(self.channels, self.stated):
-            model = self._model(data, stated, first := next(filter(None, found), None), self.holes)
-            is_open = self.anisotropy is stated.kernel is None and self.request.engine == "auto"
+        for data, spec in zip(self.channels, self.spec):
+            model = self._model(data, spec, first := next(filter(None, found), None), self.holes)
+            is_open = self.anisotropy is spec.kernel is None and self.request.engine == "auto"
             if (
                 model
                 and not first
-                and not model.form.edges
+                and not model.terms.edges
                 and (is_open or self.anisotropy == "local")
                 and suits(data)
             ):
@@ -74,7 +76,7 @@ class Painter:
             layers[0, c] = channels[c].values[channels[c].observed].mean()
         if varying:
             own = [
-                m if suits(channels[0]) else replace(m, form=replace(m.form, edges=None))
+                m if suits(channels[0]) else replace(m, terms=replace(m.terms, edges=None))
                 for m in varying.values()
             ]
             layers[:, list(varying)], found, directions = filled(
@@ -104,11 +106,11 @@ class Painter:
         def models_of(label: int) -> Models:
             if label not in parts:
                 member, parts[label] = labels[box := boxes[label]] == label, []
-                for data, stated, model in zip(self.channels, self.stated, self.models):
+                for data, spec, model in zip(self.channels, self.spec, self.models):
                     part = _only(data.cut(box), member)
                     is_large = part.observed.sum() >= _PIXELS_TO_LEARN_FROM
                     parts[label].append(
-                        self._model(part, stated, model, self.holes[box] & member) if is_large else model
+                        self._model(part, spec, model, self.holes[box] & member) if is_large else model
                     )
             return parts[label]
 
@@ -127,7 +129,7 @@ class Painter:
             return layers
 
         share, is_edge = 1.0, ndimage.morphological_gradient(labels, _BY_A_BOUNDARY) > 0
-        if self.stated[0].kernel is None and (
+        if self.spec[0].kernel is None and (
             trial := trial_of(self.channels[0], self.holes, self.upscale > 1, is_edge)
         ):
             theirs = labels.reshape(-1)[trial.cells]

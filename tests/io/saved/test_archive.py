@@ -16,7 +16,7 @@ import trimesh
 import xarray as xr
 
 import geogp
-from geogp.inference.predictive.form import TERMS
+from geogp.inference.predictive.terms import TERMS
 from geogp.io.saved.version_2 import in_format_3
 from geogp.io.saved.vocabulary import KINDS as WORDS
 from tests.io.saved.kinds import BOX, IN_SPACE, KINDS, MODEL, RELIEF, TABLE, predicted

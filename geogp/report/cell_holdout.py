@@ -14,7 +14,7 @@ from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.baselines import BASELINES
 from geogp.inference.predictive.distributions import Normal
-from geogp.inference.predictive.stated import Stated
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.transforms import Transform
 from geogp.rasters.covariates import Covariates
 from geogp.rasters.cube import Cube, layer_of
@@ -23,7 +23,7 @@ from geogp.rasters.kriging.edges import filled
 from geogp.rasters.kriging.gridded import Gridded, GridModel
 from geogp.rasters.kriging.trials import trial_of
 from geogp.rasters.series import with_a_cell
-from geogp.report.hiding import as_validation
+from geogp.report.sample_holdout import as_validation
 from geogp.runtime.arrays import Flags
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
@@ -41,7 +41,7 @@ class Patch:
     name: str
     data: Gridded
     gaps: Flags
-    stated: Stated
+    spec: ModelSpec
     request: Request
     is_enlarged: bool = False
     is_whole: bool = True
@@ -49,12 +49,12 @@ class Patch:
     @classmethod
     def of_grid(cls, grid: xr.Dataset, report: Report, given: Mapping[str, Any], size: int) -> "Patch":
         """`given` has the arguments of `fill`, and `size` is that of its result."""
-        stated, var = Stated.of(report.model), given["var"]
+        spec, var = ModelSpec.of(report.model), given["var"]
         law: Any = tuple(report.noise) if report.noise else None
         if series_dimension(grid):
             grid, var = cast(xr.Dataset, with_a_cell(grid)), str(layer_of(grid, var).name)
         whole = Cube.of(layer_of(grid, var))
-        frame = frame_of(whole, stated.kernel, given["like"])
+        frame = frame_of(whole, spec.kernel, given["like"])
         request = Request.of({name: given[name] for name in ("engine", "memory")})
         grid = grid.isel(_window(whole, int(min(_MOST_CELLS, request.memory / _BYTES_A_CELL)))).load()
         cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map)
@@ -66,7 +66,7 @@ class Patch:
             frame, cube.coordinates, values, error, drift.degree, drift.on(cube), given["mean"], cube.warp
         )
         sizes = values.ndim == 2 and size > whole.layer.size, cube.shape == whole.shape
-        return cls(str(cube.layer.name), data, inside & np.isnan(values), stated, request, *sizes)
+        return cls(str(cube.layer.name), data, inside & np.isnan(values), spec, request, *sizes)
 
     def samples(self, flags: Flags) -> Samples:
         found = self.data.samples(flags)
@@ -75,21 +75,21 @@ class Patch:
 
     @property
     def transform(self) -> Transform:
-        return self.stated.form.boxcox or Transform()
+        return self.spec.terms.boxcox or Transform()
 
     def validation(self) -> xr.Dataset:
         """Like a result of `validate`."""
-        data, kernel = self.data, self.stated.kernel
+        data, kernel = self.data, self.spec.kernel
         if kernel is None or not (trial := trial_of(data, self.gaps, self.is_enlarged)):
             raise GeogpError("the observed cells are too few, or too alike, for some to be hidden.")
         is_known, is_hidden = np.zeros((2, *data.values.shape), bool)
         is_known[trial.box], is_hidden.flat[trial.cells] = trial.known.observed, True
         known, hidden = self.samples(is_known), self.samples(is_hidden)
         with muted(warnings=True):
-            model = GridModel(kernel, Report(), form=self.stated.form)
+            model = GridModel(kernel, Report(), terms=self.spec.terms)
             layers = filled([trial.known], [model], self.request, hidden.places, hidden.variables).layers
         noise = Covariance(kernel, data.frame.axes).noise(hidden.points) + hidden.error
-        if self.stated.form.boxcox or self.stated.form.spread or self.stated.form.pile:
+        if self.spec.terms.boxcox or self.spec.terms.spread or self.spec.terms.pile:
             warn("the intervals here are normal ones, from the estimate and the variance that the file holds")
 
         def in_cells(some: Samples) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import geogp
-from geogp.report import false_gaps, hiding
+from geogp.report import cell_holdout, hiding
 from geogp.runtime.messages import recorded_warnings
 from geogp.runtime.report import Report
 from tests.pages import MODEL
@@ -56,11 +56,11 @@ def test_holes_are_found_without_their_names_and_hidden_whole():
 
 
 def test_a_large_grid_is_cut_to_a_window_with_gaps(monkeypatch):
-    monkeypatch.setattr(false_gaps, "_MOST_CELLS", 2500)
+    monkeypatch.setattr(cell_holdout, "_MOST_CELLS", 2500)
     grid = masked_grid({"y": np.arange(90.0), "x": np.arange(120.0)})
     given = dict.fromkeys(("like", "drift", "error", "mask", "holes_only", "mean", "engine", "memory"))
     report = Report(model="nugget(0.01) + matern(1, 60, nu=2.5)")
-    patch = false_gaps.Patch.of_grid(grid, report, given | {"var": "value"}, grid.value.size)
+    patch = cell_holdout.Patch.of_grid(grid, report, given | {"var": "value"}, grid.value.size)
     assert 2500 <= patch.data.values.size < 2700 and patch.gaps.any()
     scores = Report.of(patch.validation())
     assert "in one window" in scores.folds and 0.09 < scores.rmse < 0.2 and 0.85 < scores.coverage <= 1

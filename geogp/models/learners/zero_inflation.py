@@ -16,10 +16,10 @@ from geogp.engines.request import Request
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
-from geogp.inference.levels import Leveller
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.form import Form, Limits, Times
+from geogp.inference.predictive.terms import Limits, ModelTerms, Times
 from geogp.inference.predictive.transforms import Transform
+from geogp.inference.time_effects import TimeFitter
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
@@ -28,14 +28,14 @@ from geogp.runtime.threads import small_blocks
 from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps
 from geogp.selection.bounds import as_sites
-from geogp.selection.forms import box_cox, is_piled
-from geogp.selection.piles import (
+from geogp.selection.marginals import box_cox, is_point_mass
+from geogp.selection.point_masses import (
     better_times,
     first_times,
+    fitted_times,
     lasting,
     learned_in_time,
-    levelled,
-    pile_of,
+    point_mass_of,
     power_for,
 )
 
@@ -46,19 +46,19 @@ _FEW_OFF_THE_PILE = 30
 _RATIO = 2.0  # Of 2, 2.5 and 3.5, it was best on a month of daily rain.
 
 
-def piled_form(samples: Samples, limits: Limits | None) -> Form | None:
+def point_mass_terms(samples: Samples, limits: Limits | None) -> ModelTerms | None:
     """The pile that the samples show, with a transform. Cokriged values share one system, and get none."""
     zeros, negative = (samples.values == 0).sum(), samples.values[samples.values < 0]
-    if is_piled(zeros, len(samples)) and 0 < 10 * len(negative) < zeros:
+    if is_point_mass(zeros, len(samples)) and 0 < 10 * len(negative) < zeros:
         warn(
             f"{samples.label} has {zeros:,} zeros, but also {counted(len(negative), 'negative value')}, "
             f"so zero is not taken as its limit; if {negative[0]:g} is a code or a slip, pass it as --nodata"
         )
-    if samples.cokriged or not (pile := pile_of(samples.observations, samples.cap)):
+    if samples.cokriged or not (pile := point_mass_of(samples.observations, samples.cap)):
         return None
     power = power_for(samples.piled(pile).observations, pile)
     boxcox = box_cox(samples.values, power, Limits(pile.low) if pile.low is not None else None)
-    return Form(boxcox if power != 1 else None, limits=limits, pile=pile)
+    return ModelTerms(boxcox if power != 1 else None, limits=limits, pile=pile)
 
 
 def has_maps(samples: Samples) -> bool:
@@ -66,24 +66,24 @@ def has_maps(samples: Samples) -> bool:
     return bool(samples.schema.clock and np.median(Steps(samples).counts) >= _FEWEST_A_TIME)
 
 
-def with_drift_for(samples: Samples, form: Form) -> Samples:
+def with_drift_for(samples: Samples, terms: ModelTerms) -> Samples:
     """The prior of `times` holds for other days only on the scales that it was learned on."""
-    drift, times = replace(samples.drift, has_prior=bool(form.times)), form.times
+    drift, times = replace(samples.drift, has_prior=bool(terms.times)), terms.times
     if times and len(times.centre) not in (0, samples.variables.shape[1]):
         raise GeogpError(
             "the model's term times is for other drift variables; give the --drift that it was made with."
         )
     if times and times.centre:
         drift = drift.with_variables(times.power, times.centre, times.unit)
-    elif form.pile and form.boxcox:
-        drift = drift.raised(samples.variables, form.boxcox.forward(samples.values), form.boxcox.power)
+    elif terms.pile and terms.boxcox:
+        drift = drift.raised(samples.variables, terms.boxcox.forward(samples.values), terms.boxcox.power)
     return replace(samples, drift=drift)
 
 
 @dataclass(frozen=True)
-class Piling:
+class ZeroInflatedLearner:
     samples: Samples
-    form: Form
+    terms: ModelTerms
     transform: Transform
     request: Request
     priors: bool
@@ -91,26 +91,26 @@ class Piling:
     def _as_samples(self, some: Samples, sites: Observations) -> Samples:
         return replace(some, values=sites.values + (some.mean or 0.0), error=sites.error, bounds=None)
 
-    def _draft(self, learned: Kriged, form: Form) -> Kriged:
-        samples = with_drift_for(self.samples, form) if form.times else self.samples
-        return replace(learned, samples=samples, transform=self.transform, form=form)
+    def _draft(self, learned: Kriged, terms: ModelTerms) -> Kriged:
+        samples = with_drift_for(self.samples, terms) if terms.times else self.samples
+        return replace(learned, samples=samples, transform=self.transform, terms=terms)
 
     def as_one(self, learn: Learn, given: Kernel | None, each_time: bool) -> Kriged:
         """One field, with one trend and one scale."""
-        bounded = self.samples.piled(self.form.pile)
+        bounded = self.samples.piled(self.terms.pile)
         if (free := int((~bounded.observations.is_censored).sum())) < _FEW_OFF_THE_PILE:
             warn(f"only {free} of the {len(bounded):,} values lie off the pile, so the model is poorly known")
         if not each_time:
             (sites,) = as_sites([bounded.scores(self.transform)], given, self.request, self.priors)
-            return self._draft(learn(self._as_samples(bounded, sites), Transform()), self.form)
-        return self._draft(learn(bounded, self.transform), self.form)
+            return self._draft(learn(self._as_samples(bounded, sites), Transform()), self.terms)
+        return self._draft(learn(bounded, self.transform), self.terms)
 
     @cached_property
     def _steps(self) -> Steps:
-        return Steps(self.samples.piled(self.form.pile))
+        return Steps(self.samples.piled(self.terms.pile))
 
     @cached_property
-    def _lessons(self) -> tuple[Ints, Ints]:
+    def _training_times(self) -> tuple[Ints, Ints]:
         """Times that stand for all; and times with enough off the pile to show the kernel."""
         steps = self._steps
         count = int(np.clip(_SAMPLES_TO_LEARN_FROM / steps.counts.mean(), *_TIMES))
@@ -120,33 +120,33 @@ class Piling:
 
     def by_time(self, learn_each_time: Learn, turns: bool) -> Kriged:
         """The kernel of one time's map, with the term `times`."""
-        assert self.form.pile
-        usual, rich = ([self._steps[k] for k in some] for some in self._lessons)
+        assert self.terms.pile
+        usual, rich = ([self._steps[k] for k in some] for some in self._training_times)
         usual_sets, sets = (
             [own.without_time().scores(self.transform) for own in some] for some in (usual, rich)
         )
-        origin = self.form.pile.score(self.transform)
+        origin = self.terms.pile.score(self.transform)
         term = first_times(self._steps.samples.scores(self.transform), origin, len(self.samples.drift.terms))
         family = Spherical if self.request.compact_only else Exponential
         kernel: Kernel = Nugget(0.15) + family(
             0.85, Scales(sets[0]).lengths(list(range(sets[0].points.shape[1])))[1] / 4
         )
 
-        def leveller(kernel: Kernel, term: Times) -> Leveller:
-            return Leveller(Covariance(kernel, sets[0].axes), term, origin, self.request)
+        def fitter(kernel: Kernel, term: Times) -> TimeFitter:
+            return TimeFitter(Covariance(kernel, sets[0].axes), term, origin, self.request)
 
         def better(kernel: Kernel, term: Times) -> Times:
-            return better_times(own := leveller(kernel, term), levelled(own, usual_sets))
+            return better_times(own := fitter(kernel, term), fitted_times(own, usual_sets))
 
         with progress("learning from bounds", _ROUNDS + 1) as bar, muted(warnings=True), small_blocks():
             for _ in range(_ROUNDS):
                 term = better(kernel, term)
-                first, *others = (own.scores for own in levelled(leveller(kernel, term), sets))
+                first, *others = (own.scores for own in fitted_times(fitter(kernel, term), sets))
                 scales = Scales(first, variance=1.0)
                 learner = learner_for(first, scales, kernel, self.request, self.priors, replicates=others)
                 kernel = learner.learn(Nugget() + family(), [kernel]).kernel
                 bar.update()
-            found = levelled(leveller(kernel, term), sets)
+            found = fitted_times(fitter(kernel, term), sets)
         sites = [self._as_samples(some, own.scores) for some, own in zip(rich, found)]
         # A variable such as the season is alike all over a map, so only its prior tells it from the mean.
         alike = np.flatnonzero(~np.any([np.ptp(own.variables, axis=0) for own in sites], axis=0)).tolist()
@@ -157,7 +157,7 @@ class Piling:
         term = replace(
             better(own, term), ratio=_RATIO if turns else 1.0, power=power, centre=centre, unit=unit
         )
-        return self._draft(learned, replace(self.form, times=term))
+        return self._draft(learned, replace(self.terms, times=term))
 
     def in_time(self, draft: Kriged) -> Kriged:
         """The draft of one time's map, with how long its structures last."""
@@ -167,7 +167,7 @@ class Piling:
         with muted(warnings=True):
             windows = [
                 replace(apart, samples=own).likelihood.scores
-                for own in windows_of(self.samples, self._lessons[1])
+                for own in windows_of(self.samples, self._training_times[1])
             ]
         kernel = learned_in_time(draft.kernel, windows, step, self.request, self.priors)
         learning = f"{draft.findings.learning}; its range in time from runs of three times"

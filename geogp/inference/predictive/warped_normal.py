@@ -1,4 +1,4 @@
-"""From what kriging says at a target to a distribution of some `Form`.
+"""From what kriging says at a target to the distribution that a model's terms describe.
 
 Every such distribution is a rising function of one standard normal variable, its `deviate`. That gives the
 quantiles at once, and lets a Gaussian realisation become one with just these distributions.
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.form import Blend, Pair, Spread
+from geogp.inference.predictive.terms import Blend, Pair, Spread
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
@@ -57,18 +57,18 @@ def _mean(values: Floats) -> Floats:
     return np.einsum("ij,j->i", values, _WEIGHTS)[:, None]
 
 
-def bent(deviates: Floats, skew: float, tails: float) -> Floats:
+def sinh_arcsinh(deviates: Floats, skew: float, tails: float) -> Floats:
     return np.sinh((np.arcsinh(deviates) + skew) * tails)
 
 
 def moments_of_bent(skew: float, tails: float) -> Pair:
     """The mean and the standard deviation."""
-    values = bent(_NODES, skew, tails)
+    values = sinh_arcsinh(_NODES, skew, tails)
     return float(mean := values @ _WEIGHTS), float(np.sqrt((values - mean) ** 2 @ _WEIGHTS))
 
 
 @dataclass(frozen=True)
-class Shape:
+class Warping:
     """What all targets share."""
 
     transform: Transform
@@ -92,9 +92,11 @@ class Shape:
     def errors(self, deviates: Floats) -> Floats:
         """Of mean 0 and variance 1."""
         mean, deviation = moments_of_bent(self.spread.skew, self.spread.tails)
-        return (bent(deviates, self.spread.skew, self.spread.tails) - mean) / deviation
+        return (sinh_arcsinh(deviates, self.spread.skew, self.spread.tails) - mean) / deviation
 
-    def at(self, local: Local, averaged: Floats | None = None, wanted: Floats | None = None) -> "Shaped":
+    def at(
+        self, local: Local, averaged: Floats | None = None, wanted: Floats | None = None
+    ) -> "WarpedNormal":
         """The target may be the mean over a share of the score's variance, which is then `averaged` out.
 
         `wanted` is the mean that it is to have, if that is known.
@@ -106,7 +108,7 @@ class Shape:
         centre, scale = local.score + offset * deviation, np.exp(factor + spread.scatter * local.scatter)
         blend, goal = (self.blend, local.value) if wanted is None else (Blend(1.0), wanted)
         weights = blend.weights(local.variance) if blend else None
-        return Shaped(self, centre, scale * deviation, goal, weights, averaged, local.exact)
+        return WarpedNormal(self, centre, scale * deviation, goal, weights, averaged, local.exact)
 
     def of_blocks(self, blocks: Local, nodes: Local) -> Distribution:
         """The discrete Gaussian model: a block is a usual point of it, with all that cancels averaged out.
@@ -129,7 +131,7 @@ class Shape:
         return self.at(usual, 1 - blocks.variance / variance, wanted)
 
 
-class Shaped(Distribution):
+class WarpedNormal(Distribution):
     """The upper tail stretches or shrinks until the mean is the blend that is asked for.
 
     That is where a skewed mean is least certain, and it leaves the body of the distribution alone. If that is
@@ -138,7 +140,7 @@ class Shaped(Distribution):
 
     def __init__(
         self,
-        shape: Shape,
+        shape: Warping,
         centre: Floats,
         scale: Floats,
         goal: Floats,

@@ -1,4 +1,4 @@
-"""Samples that lie in strings, as along drill holes, found from their places alone."""
+"""Samples that lie along lines, as down drill holes, found from their places alone."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,13 +16,13 @@ _OFF_LINE = np.cos(np.radians(20))
 
 
 @dataclass(frozen=True)
-class Strings:
+class DrillHoles:
     direction: Floats  # The commonest.
     spacing: float  # Along a string.
     gap: float  # To the next one.
 
     @classmethod
-    def of(cls, observations: Observations) -> "Strings | None":
+    def of(cls, observations: Observations) -> "DrillHoles | None":
         points = observations.points[~observations.repeats]
         if observations.axes.names != ("x", "y", "z") or len(points) < _FEWEST:
             return None
@@ -87,7 +87,7 @@ class Strings:
         return Pattern.joined([(np.array(list(map(len, rows))), np.concatenate(rows))])
 
     def folds(self, points: Floats, count: int) -> Ints:
-        """Prisms along the strings, each about a gap wide, dealt at random."""
+        """Prisms along the holes, each about a gap wide, dealt at random."""
         across = np.linalg.svd(self.direction[None])[2][1:]
         cells = np.floor(points @ across.T / (1.13 * self.gap) + 0.37).astype(np.int64)
         which = np.unique(cells[:, 0] * (1 << 31) + cells[:, 1], return_inverse=True)[1]

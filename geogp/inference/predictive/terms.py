@@ -1,4 +1,4 @@
-"""The form of a predictive distribution: the terms of model text that follow the kernel, each after a bar."""
+"""The terms of model text that follow the kernel, each after a bar."""
 
 import math
 from dataclasses import dataclass, fields
@@ -97,18 +97,18 @@ class BoxCox(Term, Transform):
     def forward(self, values: Floats) -> Floats:
         inside = np.clip(values, *self.within)
         logs = np.log((inside + self.shift) / self.pivot)
-        bent = np.expm1(self.power * logs) / self.power if self.power else logs
-        return self.pivot * (1 + bent) - self.shift + (values - inside) * self._beyond(values < inside)
+        powered = np.expm1(self.power * logs) / self.power if self.power else logs
+        return self.pivot * (1 + powered) - self.shift + (values - inside) * self._beyond(values < inside)
 
     def backward(self, scores: Floats) -> Floats:
-        inside = np.clip(scores, *self._bent_between)
+        inside = np.clip(scores, *self._scores_within)
         beyond, ratio = scores - inside, (inside + (self.shift - self.pivot)) / self.pivot
         ratio = np.maximum(1 + self.power * ratio, 0.0) ** (1 / self.power) if self.power else np.exp(ratio)
         values = self.pivot * ratio - self.shift
         return values + beyond / self._beyond(beyond < 0) if beyond.any() else values
 
     @cached_property
-    def _bent_between(self) -> Floats:
+    def _scores_within(self) -> Floats:
         return self.forward(np.array(self.within))
 
 
@@ -207,7 +207,7 @@ class Limits(Term):
 
 
 @dataclass(frozen=True)
-class Pile(Limits):
+class PointMass(Limits):
     """A value on one of these ends is censored: the field lies somewhere beyond it, as under a dry gauge."""
 
     _name = "pile"
@@ -297,7 +297,7 @@ class Edges(Term):
 
 
 @dataclass(frozen=True)
-class Form:
+class ModelTerms:
     """With no term, it is classical kriging's."""
 
     boxcox: BoxCox | None = None
@@ -307,7 +307,7 @@ class Form:
     limits: Limits | None = None
     anisotropy: Anisotropy | None = None
     edges: Edges | None = None
-    pile: Pile | None = None
+    pile: PointMass | None = None
     times: Times | None = None
 
     def __post_init__(self) -> None:
@@ -326,4 +326,4 @@ class Form:
         return max(lows), min(highs)
 
 
-TERMS = BoxCox, Spread, Outliers, Blend, Limits, Anisotropy, Edges, Pile, Times
+TERMS = BoxCox, Spread, Outliers, Blend, Limits, Anisotropy, Edges, PointMass, Times

@@ -1,4 +1,4 @@
-"""One model turned to many directions: the members among which a local anisotropy is weighed."""
+"""One kernel rotated to many directions, among which a local anisotropy is weighed."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -41,7 +41,7 @@ def _ranges(structure: Any, axes: Axes) -> Floats:
     return np.resize(structure.range, len(axes.columns(structure)))
 
 
-def turned(kernel: Kernel, axes: Axes, turn: Turn) -> Kernel:
+def rotated(kernel: Kernel, axes: Axes, turn: Turn) -> Kernel:
     """Each structure keeps the geometric mean of its ranges.
 
     A disc is at least as flat as the structure was.
@@ -57,14 +57,14 @@ def turned(kernel: Kernel, axes: Axes, turn: Turn) -> Kernel:
     return kernels.with_structures(kernel, structures)
 
 
-def members_of(kernel: Kernel, axes: Axes) -> list[Kernel]:
+def rotations_of(kernel: Kernel, axes: Axes) -> list[Kernel]:
     """The model as it is comes first. There are no others if it has no structure to turn."""
     if axes.on_globe or "y" not in axes.names:
         raise GeogpError(
             "--anisotropy local needs x and y on a plane; leave it out, or take a smaller region."
         )
     count = max(map(axes.rotating, _turnable(kernel, axes).values()), default=0)
-    return [kernel, *(turned(kernel, axes, turn) for turn in {0: [], 2: ON_A_MAP, 3: IN_3D}[count])]
+    return [kernel, *(rotated(kernel, axes, turn) for turn in {0: [], 2: ON_A_MAP, 3: IN_3D}[count])]
 
 
 def stretch_of(kernel: Kernel, axes: Axes) -> Floats:
@@ -91,4 +91,4 @@ def stretches_about(kernel: Kernel, axes: Axes, ratio: float) -> Floats:
 def stretched(kernel: Kernel, axes: Axes, stretch: Floats) -> Kernel:
     """The reverse of `stretch_of`, on a map."""
     (short, long), directions = np.linalg.eigh(stretch)
-    return turned(kernel, axes, Turn(np.exp(long - short), np.degrees(np.arctan2(*directions[:, 1])) % 180))
+    return rotated(kernel, axes, Turn(np.exp(long - short), np.degrees(np.arctan2(*directions[:, 1])) % 180))

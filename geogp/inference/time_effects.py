@@ -16,13 +16,13 @@ import numpy as np
 from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
-from geogp.covariance.turning import stretched, stretches_about
+from geogp.covariance.rotations import stretched, stretches_about
 from geogp.engines.chooser import Choice, for_censoring
 from geogp.engines.contract import System
 from geogp.engines.request import Request
 from geogp.inference.censoring import with_sites
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.form import Times
+from geogp.inference.predictive.terms import Times
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -33,7 +33,7 @@ _SAME_TIME = 1e-6
 _KNOWN = 1e-12  # The prior variance of a coefficient that is known, over that of one that varies.
 
 
-class Levelled(NamedTuple):
+class FittedTime(NamedTuple):
     scores: Observations  # Over the scale, with the trend's prior, and with sites.
     scale: float
     kernel: Kernel  # Turned to the time's own direction.
@@ -66,7 +66,7 @@ class _Scale:
 
 
 @dataclass(frozen=True)
-class Leveller:
+class TimeFitter:
     """What all times share."""
 
     covariance: Covariance
@@ -74,7 +74,7 @@ class Leveller:
     origin: float
     request: Request
 
-    def __call__(self, samples: Observations, own: Flags) -> Levelled:
+    def __call__(self, samples: Observations, own: Flags) -> FittedTime:
         """Of one time. The trend's first terms get the prior."""
         term, covariance, width = self.term, self.covariance, samples.basis.shape[1]
         if len(term.mean) > width:
@@ -98,11 +98,11 @@ class Leveller:
             if (
                 term.ratio > 1
                 and scale.measured
-                and (turned := _turned(found, covariance, term.ratio, choice))
+                and (rotated := _rotated(found, covariance, term.ratio, choice))
             ):
-                found = settled(covariance := turned, found)
+                found = settled(covariance := rotated, found)
         constant = found.log_constant + scale.measured * math.log(scale.inverse)
-        return Levelled(replace(found, log_constant=constant), 1 / scale.inverse, covariance.kernel)
+        return FittedTime(replace(found, log_constant=constant), 1 / scale.inverse, covariance.kernel)
 
 
 @lru_cache(4)
@@ -111,7 +111,7 @@ def _members(kernel: Kernel, axes: Axes, ratio: float) -> tuple[Floats, list[Cov
     return stretches, [Covariance(stretched(kernel, axes, own), axes) for own in stretches]
 
 
-def _turned(sites: Observations, usual: Covariance, ratio: float, choice: Choice) -> Covariance | None:
+def _rotated(sites: Observations, usual: Covariance, ratio: float, choice: Choice) -> Covariance | None:
     """To the mean of some ellipses, each weighed by its likelihood."""
     stretches, members = _members(usual.kernel, usual.axes, ratio)
     if not members:
@@ -128,37 +128,31 @@ class _Task:
     """Neighbouring windows in time share most of their times, which are known again by their content."""
 
     digest: bytes
-    leveller: Leveller = field(compare=False)
+    fitter: TimeFitter = field(compare=False)
     samples: Observations = field(compare=False)
     own: Flags = field(compare=False)
 
     @classmethod
-    def of(cls, leveller: Leveller, samples: Observations, own: Flags) -> "_Task":
-        model = (
-            leveller.covariance.kernel,
-            samples.axes,
-            leveller.term,
-            leveller.origin,
-            leveller.request.engine,
-        )
+    def of(cls, fitter: TimeFitter, samples: Observations, own: Flags) -> "_Task":
+        model = (fitter.covariance.kernel, samples.axes, fitter.term, fitter.origin, fitter.request.engine)
         digest = hashlib.sha256(repr(model).encode())
         for name in ("points", "values", "basis", "error", "bounds", "trend_variance"):
             digest.update(b"" if (array := getattr(samples, name)) is None else array.tobytes())
-        return cls(digest.digest() + own.tobytes(), leveller, samples, own)
+        return cls(digest.digest() + own.tobytes(), fitter, samples, own)
 
 
 @lru_cache(32)
-def _done(task: _Task) -> Levelled:
-    return task.leveller(task.samples, task.own)
+def _done(task: _Task) -> FittedTime:
+    return task.fitter(task.samples, task.own)
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class TimeEffects:
     """The samples of one time or of several. Each time finds its sites and its scale from its own samples."""
 
     measured: Observations
     own: Flags
-    leveller: Leveller
+    fitter: TimeFitter
 
     @cached_property
     def _times(self) -> Floats:
@@ -175,12 +169,10 @@ class Levels:
         return np.where(np.append(self._times, np.inf)[steps] <= times + _SAME_TIME, steps, len(self._times))
 
     @cached_property
-    def _parts(self) -> list[tuple[Ints, Levelled]]:
+    def _parts(self) -> list[tuple[Ints, FittedTime]]:
         steps = self._times.searchsorted(self._time_of(self.measured.points))
         members = np.split(np.argsort(steps, kind="stable"), np.bincount(steps).cumsum()[:-1])
-        return [
-            (some, _done(_Task.of(self.leveller, self.measured[some], self.own[some]))) for some in members
-        ]
+        return [(some, _done(_Task.of(self.fitter, self.measured[some], self.own[some]))) for some in members]
 
     @cached_property
     def scores(self) -> Observations:
@@ -192,7 +184,7 @@ class Levels:
         values, error = np.empty((2, len(whole)))
         for some, part in self._parts:
             values[some], error[some] = part.scores.values, part.scores.error
-        count, variance = len(self.leveller.term.mean), first.trend_variance.copy()
+        count, variance = len(self.fitter.term.mean), first.trend_variance.copy()
         departures = np.tile(variance[:count], len(self._times) + 1)
         variance[:count] *= _KNOWN
         return replace(
@@ -208,22 +200,22 @@ class Levels:
     def basis(self, usual: Floats, points: Floats) -> Floats:
         if not self.measured.axes.is_timed:
             return usual
-        own = np.zeros((len(points), len(self._times) + 1, len(self.leveller.term.mean)))
+        own = np.zeros((len(points), len(self._times) + 1, len(self.fitter.term.mean)))
         own[np.arange(len(points)), self._steps(points)] = usual[:, : own.shape[2]]
         others = np.zeros((len(points), self.measured.basis.shape[1] - usual.shape[1]))
         return np.hstack([usual, others, own.reshape(len(points), math.prod(own.shape[1:]))])
 
     def scales(self, points: Floats) -> Floats:
-        return np.array([*(part.scale for _, part in self._parts), self.leveller.term.scale])[
+        return np.array([*(part.scale for _, part in self._parts), self.fitter.term.scale])[
             self._steps(points)
         ]
 
     def kernel(self, time: float) -> Kernel:
         """That of one of the times; at any other, the usual one."""
         (step,) = self._steps(np.full((1, self.measured.points.shape[1]), time))
-        return [*(part.kernel for _, part in self._parts), self.leveller.covariance.kernel][step]
+        return [*(part.kernel for _, part in self._parts), self.fitter.covariance.kernel][step]
 
     def restored(self, mean: Floats, variance: Floats, points: Floats) -> tuple[Floats, Floats]:
         """What was kriged at some points, as scores again."""
-        origin, scales = self.leveller.origin, self.scales(points)
+        origin, scales = self.fitter.origin, self.scales(points)
         return origin + scales * (mean - origin), scales**2 * variance

@@ -1,4 +1,4 @@
-"""Whole model text: the kernel, the form, and the terms that say how the values become scores."""
+"""Whole model text: the kernel, and the terms that say how its field becomes the values."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import parse_terms
-from geogp.inference.predictive.form import TERMS, BoxCox, Form, Term
+from geogp.inference.predictive.terms import TERMS, BoxCox, ModelTerms, Term
 from geogp.inference.predictive.transforms import NormalScore, Power, Transform, power_in
 from geogp.runtime.errors import GeogpError
 
@@ -90,46 +90,46 @@ class Secondary:
     def __post_init__(self) -> None:
         bare_words = {"none": None, "log": LogTerm(), "normal_score": NormalScoreTerm()}
         given = self.transforms if isinstance(self.transforms, list | tuple) else [""]
-        terms = [bare_words.get(term, term) if isinstance(term, str) else term for term in given]
-        if not all(isinstance(term, BoxCox | Named | None) for term in terms):
+        parsed = [bare_words.get(term, term) if isinstance(term, str) else term for term in given]
+        if not all(isinstance(term, BoxCox | Named | None) for term in parsed):
             raise GeogpError(
                 "secondary takes a list with a transform for each of the other variables, "
                 "such as boxcox(..), log or none."
             )
-        object.__setattr__(self, "transforms", terms)
+        object.__setattr__(self, "transforms", parsed)
 
     @property
     def text(self) -> str:
         return f"secondary([{', '.join(term.text if term else 'none' for term in self.transforms)}])"
 
 
-class Stated(NamedTuple):
+class ModelSpec(NamedTuple):
     """A model as the user gave it."""
 
     kernel: Kernel | None = None
-    form: Form = Form()
+    terms: ModelTerms = ModelTerms()
     censored: Censored | None = None
     secondary: Secondary | None = None
     named: Named | None = None
 
     @classmethod
-    def of(cls, model: str | Kernel | None) -> "Stated":
+    def of(cls, model: str | Kernel | None) -> "ModelSpec":
         if not isinstance(model, str):
             return cls(model)
-        kernel, terms = parse_terms(
+        kernel, parsed = parse_terms(
             model, {kind._name: kind for kind in (*TERMS, Censored, Secondary)} | _NAMED
         )
-        censored, secondary = terms.pop("censored", None), terms.pop("secondary", None)
-        named = [terms.pop(name) for name in _NAMED if name in terms]
-        if len(named) + ("boxcox" in terms) > 1:
+        censored, secondary = parsed.pop("censored", None), parsed.pop("secondary", None)
+        named = [parsed.pop(name) for name in _NAMED if name in parsed]
+        if len(named) + ("boxcox" in parsed) > 1:
             raise GeogpError(
                 "the model has several transforms; give one of boxcox, log, power and normal_score."
             )
-        return cls(kernel, Form(**terms), censored, secondary, named[0] if named else None)
+        return cls(kernel, ModelTerms(**parsed), censored, secondary, named[0] if named else None)
 
     def check_transform(self, option: str) -> None:
         """Refuse a --transform that contradicts the text's own. "auto" and "boxcox" leave it a choice."""
-        term = self.form.boxcox or self.named
+        term = self.terms.boxcox or self.named
         if term is None or option == "auto":
             return
         if isinstance(term, BoxCox):
@@ -144,5 +144,5 @@ class Stated(NamedTuple):
             )
 
     def __str__(self) -> str:
-        terms: list[Any] = [self.named, *vars(self.form).values(), self.censored, self.secondary]
-        return " | ".join([str(self.kernel), *(term.text for term in terms if term)])
+        parsed: list[Any] = [self.named, *vars(self.terms).values(), self.censored, self.secondary]
+        return " | ".join([str(self.kernel), *(term.text for term in parsed if term)])

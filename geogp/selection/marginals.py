@@ -1,4 +1,4 @@
-"""Choosing the form of the distribution: a power by likelihood, and the rest at hidden samples."""
+"""Choosing the marginal distribution: a power by likelihood, and the rest at hidden samples."""
 
 import math
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Distribution, Normal
-from geogp.inference.predictive.form import Blend, BoxCox, Limits, Outliers, Pair, Spread
-from geogp.inference.predictive.shaping import Local, Shape, moments_of_bent
+from geogp.inference.predictive.terms import Blend, BoxCox, Limits, Outliers, Pair, Spread
 from geogp.inference.predictive.transforms import Transform, shift_for_zeros
+from geogp.inference.predictive.warped_normal import Local, Warping, moments_of_bent
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import muted
 from geogp.selection.bounds import completed, is_much_censored
@@ -51,7 +51,7 @@ def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCo
     origin = limits.low if limits and limits.low is not None and limits.low <= low else origin
     has_floor = origin == 0 and (power <= 0.5 or np.mean(values == 0) > _SOME_ZEROS)
     floor, ceiling = (
-        float(end) if is_piled((values == end).sum(), len(values)) else None for end in (low, high)
+        float(end) if is_point_mass((values == end).sum(), len(values)) else None for end in (low, high)
     )
     floor = 0.0 if floor is None and has_floor else floor
     if power == 1 and floor is ceiling is None:
@@ -64,7 +64,7 @@ def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCo
     return replace(plain, pivot=float(f"{size * ratio:.4g}"))
 
 
-def is_piled(count: int, total: int) -> bool:
+def is_point_mass(count: int, total: int) -> bool:
     return bool(count >= max(_PILE * total, 5))
 
 
@@ -78,7 +78,7 @@ def _rounded(number: float, size: float) -> float:
     return round(float(number), 4 - math.floor(math.log10(size)))
 
 
-def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox | None, Ints]:
+def power_and_outliers(observations: Observations, limits: Limits | None) -> tuple[BoxCox | None, Ints]:
     """The likeliest transform, and the outliers among its scores, under a pilot model.
 
     The most extreme values have no say in the power or the pilot.
@@ -94,18 +94,18 @@ def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox 
             some, values.argpartition([_EXTREMES, -_EXTREMES])[np.arange(-_EXTREMES, _EXTREMES)]
         )
     seen = replace(observations[some], error=np.zeros(len(some)), trend_variance=None)
-    tame = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
-    if tame[0] == tame[1]:
+    inlier_range = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
+    if inlier_range[0] == inlier_range[1]:
         return box_cox(values, 1.0, limits), some[:0]
-    zeros, tamed = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*tame)
+    zeros, clipped = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*inlier_range)
     least = least_power(zeros)
     most = 1.0 if np.mean(values == values.max()) > max(_SOME_ZEROS, 1 / len(values)) else 3.0
     transforms = [
         box_cox(seen.values, power, limits) for power in powers if least <= power <= most or len(powers) == 1
     ]
-    scores = np.column_stack([own.forward(tamed) if own else tamed for own in transforms])
+    scores = np.column_stack([own.forward(clipped) if own else clipped for own in transforms])
     scores -= seen.basis @ np.linalg.lstsq(seen.basis, scores)[0]
-    slopes = np.array([np.log(own.slope(tamed)).sum() if own else 0.0 for own in transforms])
+    slopes = np.array([np.log(own.slope(clipped)).sum() if own else 0.0 for own in transforms])
 
     def likeliest(misfits: Floats) -> int:
         losses = len(seen) / 2 * np.log(misfits.clip(1e-300)) - slopes
@@ -118,8 +118,8 @@ def screened(observations: Observations, limits: Limits | None) -> tuple[BoxCox 
     by_trend = gram[terms:, :terms] @ np.linalg.lstsq(gram[:terms, :terms], gram[:terms, terms:])[0]
     best = transforms[likeliest((gram[terms:, terms:] - by_trend).diagonal())]
     raw = (best or Transform()).forward(seen.values)
-    wild = Residuals(seen, covariance, system).excess(raw - raw.mean(), OUTLIERS.beyond, 0.5) != 0
-    return best, some[wild & bool(np.ptp(seen.values[~wild]))]
+    is_outlier = Residuals(seen, covariance, system).excess(raw - raw.mean(), OUTLIERS.beyond, 0.5) != 0
+    return best, some[is_outlier & bool(np.ptp(seen.values[~is_outlier]))]
 
 
 def _pilot(scores: Observations) -> Covariance:
@@ -137,12 +137,12 @@ class Trials:
 
     values: Floats
     local: Local
-    wild: Flags  # Whether each is an outlier.
+    is_outlier: Flags  # Whether each is an outlier.
     bounds: Floats | None = None  # Of those that are censored.
 
-    def spread(self, shape: Shape, always: bool) -> Spread | None:
+    def spread(self, warping: Warping, always: bool) -> Spread | None:
         """By penalised likelihood, in which a value on a limit is censored. None if that gains too little."""
-        local, (low, high) = self.local, shape.ends
+        local, (low, high) = self.local, warping.ends
         values, side = self.values, 1.0 * (self.values <= low) - (self.values >= high)
         free: Flags = np.arange(len(_PRIOR)) < (7 if np.mean(side != 0) > _SOME_ZEROS else 5)
         for sign, limits in zip((-1, 1), () if self.bounds is None else self.bounds.T):
@@ -152,7 +152,7 @@ class Trials:
             )
         if (side == 0).sum() < _FEWEST_BETWEEN_LIMITS:
             return None
-        errors = (shape.transform.forward(values) - local.score) / np.sqrt(local.variance)
+        errors = (warping.transform.forward(values) - local.score) / np.sqrt(local.variance)
         ends = np.quantile(local.score, [0.01, 0.99])
         unit = float(local.score.std()) or 1.0
         level, middle = (local.score.clip(*ends) - local.score.mean()) / unit, local.scatter.mean()
@@ -165,9 +165,14 @@ class Trials:
             log_scale = (
                 factor + by_level * level + by_scatter * (local.scatter - middle) - math.log(deviation)
             )
-            bent = (errors - offset - drift * level) * np.exp(-log_scale) + mean
-            deviates = np.sinh(np.arcsinh(bent) / tails - skew).clip(-1e3, 1e3)
-            density = np.log((1 + deviates**2) / (1 + bent**2)) / 2 - deviates**2 / 2 - log_tails - log_scale
+            standardised = (errors - offset - drift * level) * np.exp(-log_scale) + mean
+            deviates = np.sinh(np.arcsinh(standardised) / tails - skew).clip(-1e3, 1e3)
+            density = (
+                np.log((1 + deviates**2) / (1 + standardised**2)) / 2
+                - deviates**2 / 2
+                - log_tails
+                - log_scale
+            )
             density[side != 0] = log_ndtr((side * deviates)[side != 0])
             return (((x / _PRIOR) ** 2).sum() / 2 - density.sum()) / len(errors)
 
@@ -189,41 +194,44 @@ class Trials:
         rest = (round(float(own), 2) for own in (by_scatter, skew, math.exp(log_tails)))
         return Spread(levels, (factors[0], factors[1]), (offsets[0], offsets[1]), *rest)
 
-    def blend(self, shape: Shape, kernel: Kernel | None, is_skewed: bool) -> Blend | None:
+    def blend(self, warping: Warping, kernel: Kernel | None, is_skewed: bool) -> Blend | None:
         """The share of least squared error, or near a half where the errors cannot tell.
 
         A skewed mean is first scaled to linear kriging's total. It is trusted as far as these samples reach.
         """
-        own, scale, reach = replace(shape, blend=None).at(self.local).mean, 1.0, None
+        own, scale, reach = replace(warping, blend=None).at(self.local).mean, 1.0, None
         if is_skewed:
             reach = float(f"{np.quantile(self.local.variance, 0.9):.3g}")
-            if shape.ends[0] >= 0 and own.sum() > 0:
+            if warping.ends[0] >= 0 and own.sum() > 0:
                 scale = round(float(np.clip(self.local.value.sum() / own.sum(), *_SCALES)), 2)
-        gaps, errors = (self.local.value - scale * own)[~self.wild], (self.values - scale * own)[~self.wild]
+        gaps, errors = (
+            (self.local.value - scale * own)[~self.is_outlier],
+            (self.values - scale * own)[~self.is_outlier],
+        )
         best = errors @ gaps / (size := gaps @ gaps or np.inf)
         doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
         if (share := round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20) == 1:
             return Blend(share, kernel)
         return Blend(share, kernel if share else None, reach, scale) if share or reach else None
 
-    def outliers_inform(self, shape: Shape) -> bool:
+    def outliers_inform(self, warping: Warping) -> bool:
         """Whether linear kriging does far better with them, as it does if they are the samples of a plume."""
-        errors = self.values - [self.local.value, replace(shape, blend=None).at(self.local).mean]
+        errors = self.values - [self.local.value, replace(warping, blend=None).at(self.local).mean]
         return bool(errors[0] @ errors[0] < _FAR_BETTER * errors[1] @ errors[1])
 
-    def crps(self, shape: Shape) -> float:
-        return self._crps(shape.at(self.local))
+    def crps(self, warping: Warping) -> float:
+        return self._crps(warping.at(self.local))
 
     def _crps(self, forecasts: Distribution) -> float:
         forecasts, observed = comparable(forecasts, self.values, self.bounds)
         return float(forecasts.crps(observed).mean())
 
-    def loss(self, shape: Shape) -> float:
+    def loss(self, warping: Warping) -> float:
         """The CRPS, times as much as the RMSE is above linear kriging's."""
         own, linear = (
-            (self.values - mean)[~self.wild] for mean in (shape.at(self.local).mean, self.local.value)
+            (self.values - mean)[~self.is_outlier] for mean in (warping.at(self.local).mean, self.local.value)
         )
-        return self.crps(shape) * math.sqrt(max(float(own @ own / (linear @ linear + 1e-300)), 1.0))
+        return self.crps(warping) * math.sqrt(max(float(own @ own / (linear @ linear + 1e-300)), 1.0))
 
     def plain_crps(self) -> float:
         """Of linear kriging with normal errors, whose variance is right on average."""

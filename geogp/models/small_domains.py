@@ -26,19 +26,19 @@ def check_not_flat(kernel: Kernel | None, samples: Samples) -> None:
         )
 
 
-def borrowing(samples: Samples, lender: Estimator) -> str:
+def small_domain_warning(samples: Samples, reference_domain: Estimator) -> str:
     few = counted(len(samples), "sample") + (
         ", all alike" * (len(samples) > 1 and not np.ptp(samples.values))
     )
-    lent = f"the shape of the model of domain {lender.samples.domain}"
+    lent = f"the shape of the model of domain {reference_domain.samples.domain}"
     return f"{samples.label} has too little to learn from ({few}), so it takes {lent}"
 
 
-def borrowed(samples: Samples, lender: Kriged | None) -> Kernel:
+def reference_kernel(samples: Samples, reference_domain: Kriged | None) -> Kernel:
     """The lender's, with each variable at its own scale."""
     variables = sorted([samples, *samples.secondary], key=lambda own: own.number)
     variances = np.array([_own_variance(own) for own in variables])
-    if not (lender and np.ptp(lender.samples.values)):
+    if not (reference_domain and np.ptp(reference_domain.samples.values)):
         cause = (
             "is zero everywhere"
             if samples.domain is None
@@ -46,12 +46,14 @@ def borrowed(samples: Samples, lender: Kriged | None) -> Kernel:
         )
         warn(f"{samples.label} {cause}, so its map is flat")
         return kernels.Nugget(np.diag(variances).tolist() if samples.secondary else variances[0])
-    warn(f"{borrowing(samples, lender)}, at its own scale")
-    theirs = variances_of(lender.samples, lender.transform, lender.others)
+    warn(f"{small_domain_warning(samples, reference_domain)}, at its own scale")
+    theirs = variances_of(
+        reference_domain.samples, reference_domain.transform, reference_domain.secondary_transforms
+    )
     if not samples.secondary:
-        return _scaled(lender.kernel, variances[0] / theirs[0])
+        return _scaled(reference_domain.kernel, variances[0] / theirs[0])
     factors = np.sqrt(variances / theirs)
-    return with_sills(lender.kernel, lambda matrix: matrix * np.outer(factors, factors))
+    return with_sills(reference_domain.kernel, lambda matrix: matrix * np.outer(factors, factors))
 
 
 def _own_variance(samples: Samples) -> float:

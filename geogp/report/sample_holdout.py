@@ -19,8 +19,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.holding_out import near
-from geogp.selection.strings import Strings
+from geogp.selection.drill_holes import DrillHoles
+from geogp.selection.holdout import near
 from geogp.validation.folds import Units, with_sites
 from geogp.validation.scores import errors, scores
 from geogp.validation.validate import rivals_of
@@ -78,8 +78,8 @@ def _units(samples: Samples, whole_stations: bool) -> Units:
         raise GeogpError("there is only one sample, so nothing is left to predict it from.")
     if samples.schema.clock and whole_stations:
         keys, noun = location_numbers(samples.points, is_timed=True), "station"
-    elif keys is None and (strings := Strings.of(samples.observations)):
-        keys, noun = strings.folds(samples.points, len(samples)), "hole-sized column"
+    elif keys is None and (holes := DrillHoles.of(samples.observations)):
+        keys, noun = holes.folds(samples.points, len(samples)), "hole-sized column"
     if keys is not None:
         distinct, which = np.unique(keys, return_inverse=True)
         if len(distinct) >= _FEWEST_UNITS:
@@ -146,7 +146,7 @@ class _Trial:
     def forecasts(self, estimator: Estimator) -> Distribution:
         with muted(warnings=True):
             parts = [
-                (some, estimator.given(known, len(hidden)).forecast(hidden))
+                (some, estimator.condition_on(known, len(hidden)).predict_observations(hidden))
                 for some, hidden, known in self._splits
             ]
         return Stitched(len(self.scored), parts)

@@ -13,20 +13,20 @@ from geogp.engines.chooser import for_censoring
 from geogp.engines.request import Request
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
-from geogp.inference.levels import Levelled, Leveller
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.form import Pile, Times
+from geogp.inference.predictive.terms import PointMass, Times
 from geogp.inference.predictive.transforms import shift_for_zeros
+from geogp.inference.time_effects import FittedTime, TimeFitter
 from geogp.inference.trend import Trend
 from geogp.runtime.arrays import Floats
 from geogp.selection.bounds import completed
-from geogp.selection.forms import is_piled, least_power
+from geogp.selection.marginals import is_point_mass, least_power
 
 _WEIGHT = 6.0  # Of the usual scale. From 4 to 15, it made no difference to a month of daily rain.
 _STANDS_OUT, _FEWEST_LEVELS = 1.5, 3
 
 
-def pile_of(observations: Observations, cap: float | None) -> Pile | None:
+def point_mass_of(observations: Observations, cap: float | None) -> PointMass | None:
     """An end with many more values than the next level has. Classes, small counts and a top cut are none."""
     values = observations.values
     levels, counts = np.unique(values[~observations.is_censored], return_counts=True)
@@ -34,7 +34,7 @@ def pile_of(observations: Observations, cap: float | None) -> Pile | None:
         return None
     low, high = (
         float(levels[end])
-        if is_piled(counts[end], len(values))
+        if is_point_mass(counts[end], len(values))
         and counts[end] > _STANDS_OUT * counts[beside]
         and levels[end] != cap
         else None
@@ -44,10 +44,12 @@ def pile_of(observations: Observations, cap: float | None) -> Pile | None:
     # A shower at one or two gauges has only so many levels, above a pile that is surely a limit.
     fewest = min(_FEWEST_LEVELS, between.sum()) if low == 0 and high is None else _FEWEST_LEVELS
     is_bounded = (low is None or low <= values.min()) and (high is None or high >= values.max())
-    return Pile(low, high) if not (low is high is None) and len(between) >= fewest and is_bounded else None
+    return (
+        PointMass(low, high) if not (low is high is None) and len(between) >= fewest and is_bounded else None
+    )
 
 
-def power_for(bounded: Observations, pile: Pile) -> float:
+def power_for(bounded: Observations, pile: PointMass) -> float:
     """By Tobin's model of the distances from a low pile. Under a high one, the values stay as they are.
 
     That model knows nothing of a wet day's own scale, and would leave too little skew with a power of ¾.
@@ -67,15 +69,15 @@ def first_times(scores: Observations, origin: float, terms: int) -> Times:
     return Times((float(middle), *[0.0] * (terms - 1)), (1.0,) * terms, size, _WEIGHT)
 
 
-def levelled(leveller: Leveller, sets: Sequence[Observations]) -> list[Levelled]:
-    return [leveller(own, np.ones(len(own), bool)) for own in sets]
+def fitted_times(fitter: TimeFitter, sets: Sequence[Observations]) -> list[FittedTime]:
+    return [fitter(own, np.ones(len(own), bool)) for own in sets]
 
 
-def better_times(leveller: Leveller, found: Sequence[Levelled]) -> Times:
+def better_times(fitter: TimeFitter, found: Sequence[FittedTime]) -> Times:
     """One step of expectation and maximisation, from times that stand for all."""
-    term, covariance, means, variances = leveller.term, leveller.covariance, [], []
+    term, covariance, means, variances = fitter.term, fitter.covariance, [], []
     for scores, *_ in found:
-        engine = for_censoring(scores.job(covariance, leveller.request)).engine
+        engine = for_censoring(scores.job(covariance, fitter.request)).engine
         trend = Trend(scores, engine(covariance, scores.own_variance(covariance)))
         means.append((scores.least_squares + trend.coefficients)[: len(term.mean)])
         variances.append((trend.root**2).sum(axis=1)[: len(term.mean)])

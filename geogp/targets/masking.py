@@ -72,13 +72,13 @@ def warn_of_clipping(grid: Grid, mask: Any) -> None:
         )
 
 
-class Screened(NamedTuple):
+class UnmaskedTargets(NamedTuple):
     known: Ints  # The flat indices, in their window, of those that pass and have all that they need.
     targets: Targets
     layers: dict[str, Floats]  # Any `fraction`.
 
 
-class Screen:
+class TargetMask:
     def __init__(self, layout: Layout, mask: Any, max_distance: Numbers, region: Region) -> None:
         self._layout, self._distance, self._region = layout, max_distance, region
         self._area = None if mask is None or is_mesh(mask) else Area(mask)
@@ -105,7 +105,7 @@ class Screen:
         block: Blocks | None,
         with_domains: Callable[[Targets], Targets],
         tally: Tally,
-    ) -> Screened:
+    ) -> UnmaskedTargets:
         layout, value = self._layout, samples.schema.value
         if samples.schema.inputs and (self._area or self._distance is not None or block):
             raise GeogpError(
@@ -137,11 +137,11 @@ class Screen:
                 "check that both are in the CRS that you mean"
             )
         if not self._region:
-            return Screened(known, targets, {})
+            return UnmaskedTargets(known, targets, {})
         fraction = shares[known].max(axis=1)
         tally[value, "solid"] += round(1000 * shares[known].sum())
         tally[value, "shared"] += round(1000 * (shares[known].sum() - fraction.sum()))
-        return Screened(known, targets, {"fraction": fraction})
+        return UnmaskedTargets(known, targets, {"fraction": fraction})
 
     def check_any_estimated(self, tally: Tally, values: Iterable[Samples]) -> None:
         """A value with no estimate at all is an error, which names the cause."""
@@ -197,7 +197,7 @@ def _lacks(tally: Tally, samples: Samples) -> dict[str, int]:
 
 
 @dataclass(frozen=True)
-class Screening:
+class MaskedGrid:
     """A grid with the limits that it will be predicted under, for `fit`'s `targets`."""
 
     grid: Grid
@@ -219,7 +219,7 @@ class Screening:
         with muted(warnings=True):
             layout, anywhere = layout_of(thinned, samples), replace(samples, domains=None)
             window = tuple(slice(0, n) for n in layout.shape)
-            found = Screen(layout, self.mask, self.max_distance, region).targets(
+            found = TargetMask(layout, self.mask, self.max_distance, region).targets(
                 window, anywhere, None, lambda own: own, Tally()
             )
         return max(round(size * len(found.known) / layout.size), 1)

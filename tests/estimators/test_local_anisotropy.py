@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import geogp
-from geogp.covariance.turning import members_of
+from geogp.covariance.rotations import rotations_of
 from tests.support import layers, series, simulated, spread
 
 PLACES = spread(1000)
@@ -53,7 +53,7 @@ def test_neither_layer_has_a_seam():
 
 def test_with_even_weights_it_is_the_mixture_of_its_members():
     model = geogp.fit(KNOWN[:80], "value", MODEL.replace("32, 8", "32, 0"), block=6)
-    members = members_of(model.kernel, model._only.covariance.axes)
+    members = rotations_of(model.kernel, model._only.covariance.axes)
     each = np.array(
         [layers(geogp.fit(KNOWN[:80], "value", own, block=6).predict(HIDDEN[:9])) for own in members]
     )

@@ -15,7 +15,7 @@ from geogp.inference.observations import Observations, location_numbers
 from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.selection.strings import Strings
+from geogp.selection.drill_holes import DrillHoles
 
 _FEW, _MANY, _MOST_SCORED, _NEAREST = 200, 100_000, 2000, 32
 
@@ -30,8 +30,8 @@ def usual_folds(observations: Observations) -> list[Fold]:
     """A location is hidden with all its times, and a drill hole whole. Of many samples, some are scored."""
     count, points, rng = len(observations), observations.points, np.random.default_rng(0)
     folds = 10 if count <= _FEW else 5
-    if strings := Strings.of(observations):
-        numbers = strings.folds(points, folds)
+    if holes := DrillHoles.of(observations):
+        numbers = holes.folds(points, folds)
     else:
         locations = location_numbers(points, observations.axes.is_timed)
         numbers = rng.permutation(locations[-1] + 1)[locations] % folds
@@ -69,7 +69,7 @@ def forecast_errors(
         known, scored = observations[~fold.hidden], observations[fold.scored]
         job = known.job(covariance, replace(request, targets=len(scored), blocks=None))
         try:
-            forecast = Kriging(known, covariance, for_trial(job)).forecast(scored)
+            forecast = Kriging(known, covariance, for_trial(job)).predict_observations(scored)
         except GeogpError:
             return None
         found.append([scored.values - forecast.mean, forecast.variance])

@@ -8,7 +8,7 @@ import numpy as np
 
 from geogp.checking.findings import Finding, median, robust_deviation, spelled
 from geogp.checking.forecasts import FEWEST_OTHERS, times_of
-from geogp.checking.kinship import misplaced_stations
+from geogp.checking.misplaced_stations import misplaced_stations
 from geogp.checking.network import SHORTEST_RECORD, Network
 from geogp.checking.outliers import Trial, Verdict
 from geogp.checking.scale import Scale, is_skewed
@@ -18,8 +18,8 @@ from geogp.checking.units import wrong_units
 from geogp.checking.zeros import false_zeros
 from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.engines.request import Request
-from geogp.inference.predictive.form import Limits
-from geogp.inference.predictive.stated import Stated, options_for
+from geogp.inference.predictive.model_spec import ModelSpec, options_for
+from geogp.inference.predictive.terms import Limits
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.kriging import learn_kriging
 from geogp.runtime.arrays import Flags, Floats, Ints
@@ -36,13 +36,13 @@ _NAMED = 8
 _LEAST_STEPS = 2  # A value that is off by so few of the table's least steps may only be rounded.
 
 
-class Screening:
+class QualityControl:
     """`findings` and `expected` are by sample. `names` are those of each sample's station."""
 
     def __init__(
-        self, samples: Samples, stated: Stated, options: Mapping[str, Any], names: np.ndarray
+        self, samples: Samples, spec: ModelSpec, options: Mapping[str, Any], names: np.ndarray
     ) -> None:
-        self._samples, self._stated, self._options, self._names = samples, stated, options, names
+        self._samples, self._spec, self._options, self._names = samples, spec, options, names
         self._flagged = np.zeros(len(samples), bool)
         self.findings: list[Finding] = []
         self.expected = np.full(len(samples), np.nan)
@@ -72,7 +72,7 @@ class Screening:
         ]
 
     def _beyond_limits(self) -> list[Finding]:
-        limits = Limits.of(self._options["limits"]) if "limits" in self._options else self._stated.form.limits
+        limits = Limits.of(self._options["limits"]) if "limits" in self._options else self._spec.terms.limits
         low, high = limits.ends if limits else (-np.inf, np.inf)
         values = np.where(self._samples.observations.is_censored, np.nan, self._samples.values)
         return [
@@ -82,10 +82,10 @@ class Screening:
 
     def _given_transform(self) -> Transform | None:
         """As in `fit`, a given model is one of the values themselves."""
-        if self._stated.form.boxcox:
-            return self._stated.form.boxcox
-        options = options_for(self._stated.named, self._options)
-        name = options.get("transform", "none" if self._stated.kernel else "auto")
+        if self._spec.terms.boxcox:
+            return self._spec.terms.boxcox
+        options = options_for(self._spec.named, self._options)
+        name = options.get("transform", "none" if self._spec.kernel else "auto")
         if name == "auto":
             return None
         usable = self._samples[~self._flagged]
@@ -117,7 +117,7 @@ class Screening:
 
     def _test_values(self, network: Network | None) -> None:
         samples, scale = self._samples, self._scale
-        is_plain = ~(scale.is_piled(samples.values) | samples.observations.is_censored)
+        is_plain = ~(scale.is_point_mass(samples.values) | samples.observations.is_censored)
         if not _suffice(samples, is_plain & ~self._flagged, self._flagged):
             warn(
                 f"{samples.label} has too few different values{' at equal times' if network else ''} "
@@ -222,7 +222,7 @@ class Screening:
         return self._kernel(samples, Nugget() + Exponential())
 
     def _learn(self, samples: Samples) -> Kernel:
-        kernel = self._kernel(samples, self._stated.kernel)
+        kernel = self._kernel(samples, self._spec.kernel)
         if self.report.model is None:
             self.report = Report(model=str(kernel), transform=str(self._scale.transform))
         return kernel
