@@ -40,6 +40,7 @@ from .plot.validations import plot_validation as plot_validation
 from .plot.variograms import plot_variogram as plot_variogram
 from .rasters.chunked_filling import fill_tiles as fill_tiles
 from .rasters.filling import fill as fill
+from .rasters.filling import fit_grid as fit_grid
 from .rasters.pictures.inpainting import inpaint as inpaint
 from .runtime.errors import GeogpError as GeogpError
 from .runtime.version import __version__ as __version__

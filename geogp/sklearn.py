@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from geogp.covariance.kernels import Kernel
 from geogp.models.fitting import fit
+from geogp.options.parsing import split_drift
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import recorded_warnings, warn
-from geogp.samples.drift import split_drift
 from geogp.tables.columns import SETTLED
 
 try:
@@ -93,7 +93,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             value += "_"
         options = {name: getattr(self, name) for name in Kriging._get_param_names()}
         options["transform"] = options.pop("transformation")
-        options |= self._axes([name for name in columns if name not in split_drift(self.drift)[1]])
+        options |= self._axes([name for name in columns if name not in split_drift(self.drift).variables])
         with _in_own_words():
             self.model_ = fit(_table(columns | {value: values}), value, **options)
         return self
@@ -126,7 +126,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             raise GeogpError("every column of X is a drift; add the coordinates to X.")
         if len(names) <= 3:
             return {"y": "none"} | dict(zip("xyz", names))
-        if self.crs is not None or split_drift(self.drift)[1]:
+        if self.crs is not None or split_drift(self.drift).variables:
             raise GeogpError(
                 f"X has {len(names)} columns that are no drift, but --crs and a --drift column go with at "
                 "most three coordinates; leave those options out, or name the other columns in --drift."

@@ -6,7 +6,6 @@
 import inspect
 import re
 import textwrap
-import typing
 from collections import defaultdict
 from operator import attrgetter
 
@@ -15,7 +14,8 @@ import click
 import geogp
 from geogp.cli.help import SECTIONS, in_sections
 from geogp.cli.main import commands
-from geogp.models.options import CommonOptions
+from geogp.options.clashes import CLASHES, NEEDS
+from geogp.options.jobs import Options
 from tests.support import ROOT
 
 _NOTICE = "<!-- Made by `python -m tests.reference`. -->"
@@ -39,19 +39,14 @@ def members():
 
 
 def _parameters(item):
-    """As a call spells them, with typed keyword dictionaries written out."""
+    """As a call spells them."""
     if not callable(item) or item in (geogp.Model, geogp.Tiles, geogp.GeogpError):
         return []
     found = []
     for parameter in inspect.signature(item).parameters.values():
-        if (
-            parameter.kind == parameter.KEYWORD_ONLY
-            or typing.get_origin(parameter.annotation) is typing.Unpack
-        ) and "*" not in found:
+        if parameter.kind == parameter.KEYWORD_ONLY and "*" not in found:
             found.append("*")
-        if parameter.kind == parameter.VAR_KEYWORD and (typed := typing.get_args(parameter.annotation)):
-            found += [f"{name}=…" for name in typed[0].__annotations__]
-        elif parameter.name != "self" and not parameter.name.startswith("_"):
+        if parameter.name != "self" and not parameter.name.startswith("_"):
             found.append(str(parameter.replace(annotation=parameter.empty)))
     return found
 
@@ -78,15 +73,13 @@ def api_page():
         text, _, arguments = text.partition("\n\nArgs:\n")
         entries = re.findall(r"^    (\S.*?):(.*(?:\n        .*)*)", arguments, re.M)
         parts += [f"{'###' if '.' in name.removeprefix('sklearn.') else '##'} {name}"]
-        call = re.sub(r"(\w+=…, ){12,}\w+=…", "**options", f"`{name}({', '.join(_parameters(item))})`")
+        call = f"`{name}({', '.join(_parameters(item))})`"
+        if {option.name for option in Options.declared("krige")} <= set(re.findall(r"(\w+)=", call)):
+            call = re.sub(r"\*, .*", "**options)`", call)  # They are all those of `fit`.
         parts += (
             [] if call.endswith("()`") and not inspect.isfunction(item) else [call.replace("*, **", "**")]
         )
         parts += [text, "\n".join(f"- `{names}`: {' '.join(said.split())}" for names, said in entries)]
-        if item is geogp.classify:
-            parts[-1] += (
-                f"\n- As for `fit`: {', '.join(f'`{own}`' for own in CommonOptions.__annotations__)}."
-            )
         parts += [f"```pycon\n{textwrap.dedent(example)}\n```"] if example else []
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -127,7 +120,27 @@ def commands_page():
             f"## Shared: {title.lower()}",
             _rows(key[1] for key in users if key in shared and key[0] == title),
         ]
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join([*parts, *_clashes()]) + "\n"
+
+
+def _clashes():
+    def spelled(facts):
+        return ", ".join(re.sub(r"^(--.*)|(--[\w-]+)", r"`\g<0>`", fact) for fact in facts).replace(
+            "|", r"\|"
+        )
+
+    def sentence(text):
+        return re.sub(r"--[\w-]+", r"`\g<0>`", f"{text[0].upper()}{text[1:]}.")
+
+    clashes = (f"| {spelled(row.these)} | {spelled(row.those)} | {sentence(row.why)} |" for row in CLASHES)
+    needs = (f"| {spelled(row.these)} | {spelled(row.those)} |" for row in NEEDS)
+    return [
+        "## Options that do not go together",
+        "These are refused before any work, in Python as in a command. Some engines also need a certain kind "
+        "of model, as [Engines](engines.md) says.",
+        "\n".join(["| Any of these | Cannot go with | Why, and what to do |", "|---|---|---|", *clashes]),
+        "\n".join(["| Each of these | Needs one of |", "|---|---|", *needs]),
+    ]
 
 
 PAGES = {"docs/api.md": api_page, "docs/commands.md": commands_page, "tests/surface.txt": surface}

@@ -41,6 +41,7 @@ def copy_the_sample_data():
         piece.save(path)
 
 
+@pytest.mark.workflows
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
 def test_a_tutorial_prints_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -62,6 +63,7 @@ def numbers(line):
     return [float(own.replace(",", "")) for own in NUMBER.findall(line)]
 
 
+@pytest.mark.workflows
 @pytest.mark.parametrize(
     "page",
     [page for page in MANUAL if any(examples(page)) and page not in TUTORIALS],

@@ -1,7 +1,8 @@
 """`check`: every row of a table, with whether it is doubtful and why."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,39 +16,38 @@ from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
 from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.models.options import Options, checked, samples_of
+from geogp.models.reading import samples_of
+from geogp.options import clashes
+from geogp.options.declaring import takes
+from geogp.options.jobs import Options
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import flag_of, listed, muted, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.samples.drift import split_drift
 from geogp.tables import columns
 from geogp.tables.codes import has_negative_codes, missing_codes
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
+from geogp.tables.several import by_value
 from geogp.tables.suspects import KINDS
 
-_TAKEN = {*"xyz", "only", "time", "date_format", "crs", "drift", "domain", "solid", "follow", "error"}
-_TAKEN |= {"below_detection", "transform", "limits", "priors"}
 _ADDED = "expected", "flag", "reason"
 _OFTEN = 0.1
 _POSITION = "position in the table"
 
 
+@takes(Options, "check", as_in="krige")
 def check(
-    data: Table, value: str, model: str | Kernel | None = None, **options: Unpack[Options]
+    data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **keywords: Any
 ) -> xr.Dataset:
     """Every row, with the value that is `expected` from its neighbours, a `flag` of 1 or 0, and the `reason`.
 
     `fit(result, value, only={"flag": 0})` leaves the doubtful rows out. The attribute `report` counts them.
+    Of several values, each has its name before those three columns, and `flag` and `reason` are of them all.
+    The options that are not described here mean what they do in `fit`.
 
     Args:
         model: The model of the values at one time, in space. What it leaves open is learned.
-        only: Checks only the rows with some labels. The others are kept, with a flag of 0.
-        limits: The lowest and the highest value that can be. A value outside them is flagged.
-        transform: "none", "log" or such as "boxcox(0.5)". Without `model`, skewed values get a power.
-        x, y, z, time, date_format, crs, drift, domain, solid, follow, error, below_detection, priors:
-            As in `fit`.
 
     Example:
         >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
@@ -56,57 +56,79 @@ def check(
         >>> checked["reason"][20].item().partition(" where")[0]
         'outlier: 30000'
     """
+    options = Options.resolve(keywords, clashes.CHECK)
+    unsuited = sorted(map(flag_of, options.not_for("check")))
+    if unsuited:
+        raise GeogpError(
+            f"a check does not take {listed(unsuited, 'or')}, which only a map needs; leave it out."
+        )
+    options = replace(
+        options, below_detection=options.below_detection or "censored", each_time=bool(options.time)
+    )
     with recorded_warnings() as warnings:
-        given = _checked(value, options)
-        table = columns.locate(data, {axis: given.get(axis) for axis in "xyz"}, given.get("crs"))
-        value, dimension = columns.find(table, value, "--value"), next(iter(table.dims))
-        names, expected = names_of(table, value, "time" in given), np.full(table.sizes[dimension], np.nan)
-        rows = _rows_to_check(table, value, given)
-        findings = _far_rows(table.isel({dimension: rows}), rows)
-        rows = _unflagged(rows, findings)
-        findings += _coded_rows(table.isel({dimension: rows}), rows, value, given["below_detection"])
-        rows = _unflagged(rows, findings)
-        (samples,) = samples_of(table.isel({dimension: rows}), value, given)
-        parts, reports = samples.by_domain(), {}
-        spec = models_for(model, [(value, part.domain) for part in parts], ModelSpec.of)
-        for part in parts:
-            own = rows[part.rows]
-            control = QualityControl(part, spec[value, part.domain], given, names[own])
-            findings += [found._replace(members=own[found.members]) for found in control.findings]
-            expected[own], reports[str(part.domain)] = control.expected, control.report
-        result = _with_columns(table, expected, findings)
+        table = columns.locate(data, {"x": options.x, "y": options.y, "z": options.z}, options.crs)
+        values = columns.find_all(table, value)
+        outcomes = {name: _checked(table, name, values, model, options) for name in values}
+        result = _with_columns(table, outcomes)
+    reports = {name: outcome.report for name, outcome in outcomes.items()}
+    report = reports[values[0]] if len(values) == 1 else Report(rows=reports[values[0]].rows, values=reports)
+    return result.assign_attrs(value=", ".join(values), report=report.finished(warnings).to_json())
+
+
+def checks_in(result: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The check of each value of a result."""
+    return by_value(result, _ADDED)
+
+
+class _Outcome(NamedTuple):
+    """The check of one value. The arrays have an entry for each row of the table."""
+
+    expected: Floats
+    kinds: np.ndarray  # The kind of each row's finding, or "".
+    words: np.ndarray
+    report: Report
+
+
+def _checked(
+    table: xr.Dataset, value: str, all_values: list[str], model: str | Kernel | None, options: Options
+) -> _Outcome:
+    dimension, rule = next(iter(table.dims)), str(options.below_detection)
+    names, expected = names_of(table, value, options.each_time), np.full(table.sizes[dimension], np.nan)
+    rows = _rows_to_check(table, value, options.only)
+    findings = _far_rows(table.isel({dimension: rows}), rows)
+    rows = _unflagged(rows, findings)
+    findings += _coded_rows(table.isel({dimension: rows}), rows, value, rule)
+    rows = _unflagged(rows, findings)
+
+    (samples,) = samples_of(table.isel({dimension: rows}), value, options)
+    parts, reports = samples.by_domain(), {}
+    specs = models_for(model, [(name, part.domain) for name in all_values for part in parts], ModelSpec.of)
+    for part in parts:
+        its_rows = rows[part.rows]
+        control = QualityControl(part, specs[value, part.domain], options, names[its_rows])
+        findings += [finding._replace(members=its_rows[finding.members]) for finding in control.findings]
+        expected[its_rows], reports[str(part.domain)] = control.expected, control.report
+
+    kinds, words = np.full((2, len(expected)), "", object)
+    for finding in findings:
+        kinds[finding.members], words[finding.members] = finding.kind, finding.words
     report = samples.report() | (Report(domains=reports) if samples.schema.domains else reports["None"])
-    unchecked = int((np.isnan(expected) & (result["flag"] == 0)).sum())
-    report |= Report(rows=len(expected), unchecked=unchecked, flagged=_counts(findings, names))
-    report |= Report(below_detection=given["below_detection"])
-    if (clock := samples.schema.clock) and clock.form:
+    unchecked = int((np.isnan(expected) & (kinds == "")).sum())
+    report |= Report(
+        rows=len(expected), unchecked=unchecked, flagged=_counts(findings, names), below_detection=rule
+    )
+    clock = samples.schema.clock
+    if clock and clock.form:
         report |= Report(time=report.time | {"format": clock.form})
-    return result.assign_attrs(value=value, report=report.finished(warnings).to_json())
+    return _Outcome(expected, kinds, words, report)
 
 
-def _checked(value: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    if not isinstance(value, str):
-        raise GeogpError("a check takes one value; run it once for each column.")
-    given = checked(options)
-    if others := sorted(flag_of(name) for name in given.keys() - _TAKEN - {"each_time"}):
-        raise GeogpError(
-            f"a check does not take {listed(others, 'or')}, which only a map needs; leave it out."
-        )
-    if given.get("transform") == "normal-score":
-        raise GeogpError(
-            "--transform normal-score would hide the outliers; give log or none, or leave it out."
-        )
-    if "time" in given and "seasonal" in split_drift(given.get("drift"))[1]:
-        raise GeogpError("a check compares the stations at each time, so leave out --drift seasonal.")
-    return {"below_detection": "censored", **given, "each_time": "time" in given}
-
-
-def _rows_to_check(table: xr.Dataset, value: str, given: Mapping[str, Any]) -> Ints:
+def _rows_to_check(table: xr.Dataset, value: str, only: Mapping[str, Any] | None) -> Ints:
     """Those that --only selects, and that have a value or a limit."""
     cells = [table[name].to_numpy() for end in ("", *columns.BOUNDS) if (name := value + end) in table]
     has_value = ~np.all([pd.isna(own) for own in cells], axis=0)
     numbered = table.assign({_POSITION: (table[value].dims, np.arange(len(has_value)))})
-    rows = selected(numbered, given.get("only"))[_POSITION].to_numpy()
+    rows = selected(numbered, only)[_POSITION].to_numpy()
     return rows[has_value[rows]] if has_value[rows].any() else rows
 
 
@@ -139,18 +161,43 @@ def _coded_rows(table: xr.Dataset, rows: Ints, value: str, below_detection: str)
     return [Finding("impossible", rows[values == code], f"{code:g} looks like a code") for code in codes]
 
 
-def _with_columns(table: xr.Dataset, expected: Floats, findings: list[Finding]) -> xr.Dataset:
-    reasons, dimension = np.full(len(expected), "", object), next(iter(table.dims))
-    for found in findings:
-        reasons[found.members] = f"{found.kind}: {found.words}"
-    renamed = {name: _earlier(table, name) for name in columns.column_names(table) if name.lower() in _ADDED}
+def _with_columns(table: xr.Dataset, outcomes: Mapping[str, _Outcome]) -> xr.Dataset:
+    added: dict[str, np.ndarray] = {}
+    for value, outcome in outcomes.items():
+        prefix, is_flagged = f"{value}_" * (len(outcomes) > 1), outcome.kinds != ""
+        added[prefix + "expected"] = _rounded(outcome.expected)
+        added[prefix + "flag"] = is_flagged.astype(np.int8)
+        added[prefix + "reason"] = np.where(is_flagged, outcome.kinds + ": " + outcome.words, "")
+    if len(outcomes) > 1:
+        reasons = _joint_reasons(outcomes)
+        added |= {"flag": (reasons != "").astype(np.int8), "reason": reasons}
+
+    taken = {name.lower() for name in added}
+    renamed = {name: _earlier(table, name) for name in columns.column_names(table) if name.lower() in taken}
     if renamed:
         warn(f"{columns.source_of(table)} has its own {listed(renamed)}, kept as {listed(renamed.values())}")
-    # Six digits of the spread are more than any forecast has.
+    dimension = next(iter(table.dims))
+    return table.rename_vars(renamed).assign({name: (dimension, column) for name, column in added.items()})
+
+
+def _joint_reasons(outcomes: Mapping[str, _Outcome]) -> np.ndarray:
+    """Each row's findings for all values. The gravest comes first, since a fit goes by its kind."""
+    reasons = np.full(len(next(iter(outcomes.values())).kinds), "", object)
+    for kind in KINDS:
+        for value, outcome in outcomes.items():
+            rows = np.flatnonzero(outcome.kinds == kind)
+            reasons[rows] += (
+                np.where(reasons[rows] == "", "", "; ").astype(object)
+                + f"{kind}: {value}: "
+                + outcome.words[rows]
+            )
+    return reasons
+
+
+def _rounded(expected: Floats) -> Floats:
+    """Six digits of the spread are more than any forecast has."""
     spread = np.ptp(expected[np.isfinite(expected)]) if np.isfinite(expected).any() else 0.0
-    expected = expected.round(5 - int(np.log10(spread or 1.0) // 1))
-    layers = expected, (reasons != "").astype(np.int8), reasons
-    return table.rename_vars(renamed).assign({name: (dimension, own) for name, own in zip(_ADDED, layers)})
+    return expected.round(5 - int(np.log10(spread or 1.0) // 1))
 
 
 def _earlier(table: xr.Dataset, name: str) -> str:

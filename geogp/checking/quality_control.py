@@ -1,8 +1,7 @@
 """The tests in their order, on the samples of one domain. What one test flags, the later ones do not see."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,13 @@ from geogp.checking.units import wrong_units
 from geogp.checking.zeros import false_zeros
 from geogp.covariance.kernels import Exponential, Kernel, Nugget
 from geogp.engines.request import Request
-from geogp.inference.predictive.model_spec import ModelSpec, options_for
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import Limits
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.kriging import learn_kriging
+from geogp.models.learners.learning import Learning
+from geogp.options.jobs import Options
+from geogp.options.parsing import AUTO_TRANSFORM, NO_TRANSFORM
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, muted, warn
@@ -39,9 +41,7 @@ _LEAST_STEPS = 2  # A value that is off by so few of the table's least steps may
 class QualityControl:
     """`findings` and `expected` are by sample. `names` are those of each sample's station."""
 
-    def __init__(
-        self, samples: Samples, spec: ModelSpec, options: Mapping[str, Any], names: np.ndarray
-    ) -> None:
+    def __init__(self, samples: Samples, spec: ModelSpec, options: Options, names: np.ndarray) -> None:
         self._samples, self._spec, self._options, self._names = samples, spec, options, names
         self._flagged = np.zeros(len(samples), bool)
         self.findings: list[Finding] = []
@@ -72,7 +72,7 @@ class QualityControl:
         ]
 
     def _beyond_limits(self) -> list[Finding]:
-        limits = Limits.of(self._options["limits"]) if "limits" in self._options else self._spec.terms.limits
+        limits = Limits(*self._options.limits) if self._options.limits else self._spec.terms.limits
         low, high = limits.ends if limits else (-np.inf, np.inf)
         values = np.where(self._samples.observations.is_censored, np.nan, self._samples.values)
         return [
@@ -84,17 +84,17 @@ class QualityControl:
         """As in `fit`, a given model is one of the values themselves."""
         if self._spec.terms.boxcox:
             return self._spec.terms.boxcox
-        options = options_for(self._spec.named, self._options)
-        name = options.get("transform", "none" if self._spec.kernel else "auto")
-        if name == "auto":
+        choice = self._spec.named.choice if self._spec.named else self._options.transform
+        choice = choice or (NO_TRANSFORM if self._spec.kernel else AUTO_TRANSFORM)
+        if choice == AUTO_TRANSFORM:
             return None
         usable = self._samples[~self._flagged]
-        if name != "none" and usable.values.min() < 0:
+        if choice != NO_TRANSFORM and usable.values.min() < 0:
             raise GeogpError(
-                f"{usable.label} goes down to {usable.values.min():g}, and --transform {name} needs values "
+                f"{usable.label} goes down to {usable.values.min():g}, and --transform {choice} needs values "
                 'of zero or more; leave it out, or flag the negative values with --limits "0,".'
             )
-        return choose_transform(name, usable.observations, np.ones(len(usable)), usable.label)
+        return choose_transform(choice, usable.observations, np.ones(len(usable)), usable.label)
 
     def _test_stations(self, network: Network) -> None:
         samples, scale = self._samples, self._scale
@@ -212,11 +212,11 @@ class QualityControl:
         return is_real
 
     def _kernel(self, samples: Samples, kernel: Kernel | None) -> Kernel:
-        options = {"each_time": bool(samples.schema.clock), "priors": self._options.get("priors", True)}
+        learning = Learning(Request(), self._options.priors, each_time=bool(samples.schema.clock))
         if samples.schema.clock and (times := _varied_times(samples, np.zeros(len(samples), bool))):
             samples = samples[np.sort(np.concatenate(times))]
         with muted(warnings=True):
-            return learn_kriging(samples, Transform(), kernel, Request(), options).kernel
+            return learn_kriging(samples, Transform(), kernel, learning).kernel
 
     def _pilot(self, samples: Samples) -> Kernel:
         return self._kernel(samples, Nugget() + Exponential())

@@ -1,6 +1,7 @@
 """Help in sections, with the options that nearly every run needs first."""
 
 import inspect
+from typing import Any
 
 import click
 
@@ -12,23 +13,12 @@ _PLACES = "x y z crs"
 _MAP = f"cell mask output plot {_PLACES}"
 OWN_SECTIONS = {
     "krige": {EVERYDAY: f"value {_MAP}"},
-    "classify": {
-        EVERYDAY: f"value cutoff {_MAP}",
-        "Classes and counts": "likelihood exposure inputs method schedule draws seed",
-    },
-    "regress": {EVERYDAY: "value inputs at like output plot", "Method": "method draws seed"},
+    "classify": {EVERYDAY: f"value cutoff {_MAP}"},
+    "regress": {EVERYDAY: "value inputs at like output plot"},
     "predict": {EVERYDAY: "cell mask output plot add save-model"},
     "simulate": {EVERYDAY: f"value count seed {_MAP}"},
-    "variogram": {
-        EVERYDAY: f"value output plot lag lags {_PLACES}",
-        "Directions": "azimuth dip tolerance bandwidth hole",
-        "Fitting": "robust fit",
-    },
-    "validate": {
-        EVERYDAY: f"value output plot {_PLACES}",
-        "What is left out": "folds group block-size hide refit",
-        "Classes, counts and regression": "cutoff likelihood exposure inputs method draws seed",
-    },
+    "variogram": {EVERYDAY: f"value output plot lag lags {_PLACES}"},
+    "validate": {EVERYDAY: f"value output plot {_PLACES}"},
     "check": {EVERYDAY: f"value limits output plot {_PLACES}"},
     "composite": {
         EVERYDAY: "collar survey assay value length output",
@@ -37,34 +27,46 @@ OWN_SECTIONS = {
         "Column names": "hole from to depth azimuth dip x y z",
     },
     "tonnage": {EVERYDAY: "density cutoff by var units output plot", "Swaths": "swaths samples value only"},
-    "fill": {EVERYDAY: "output plot var mask holes-only like", "Noise": "denoise noise error"},
+    "fill": {EVERYDAY: "output plot var mask holes-only like"},
     "qgis": {EVERYDAY: "profile remove"},
     "inpaint": {EVERYDAY: "holes output plot noise upscale segments"},
 }
+# A declared option knows its section. The star marks where such options stand among the flags for files.
 SECTIONS = {
-    "Target": "cell bounds like at at-crs mask max-distance level",
-    "Output": "output plot section report save-model quantiles cutoff uncertainty units quiet",
-    "Input": "x y z crs only error below-detection nodata sheet delimiter decimal encoding",
-    "Time series": "time date-format stations times each-time",
-    "Model": "model priors mean drift smooth secondary cokrige anisotropy follow",
-    "Distribution": "transform limits variance top-cut high-grade decluster",
-    "Domains": "domain solid soft-boundary",
-    "Block models": "block discretisation rotation origin below sub-blocks diagnostics resource-class",
-    "Neighbourhood": "neighbours radius per-sector per-hole hole",
-    "Running": "engine memory inducing approximation optimise-inducing workers scheduler",
+    "Target": "cell bounds like at at-crs * level",
+    "Output": "output plot section report save-model * uncertainty units quiet",
+    "Input": "* nodata sheet delimiter decimal encoding",
+    "Time series": "* stations",
+    "Model": "model *",
+    "Distribution": "*",
+    "Domains": "*",
+    "Block models": "* rotation origin",
+    "Neighbourhood": "*",
+    "Running": "* workers scheduler",
 }
 
 
+class DeclaredOption(click.Option):
+    def __init__(self, *arguments: Any, section: str, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.section = section
+
+
 def in_sections(command: click.Command) -> dict[str, list[click.Option]]:
-    """Each option once. One that no table lists comes last, or among the everyday ones if it is required."""
-    left = {own.opts[-1].removeprefix("--"): own for own in command.params if isinstance(own, click.Option)}
-    found = {
-        title: [left.pop(name) for name in names.split() if name in left]
-        for title, names in ({EVERYDAY: ""} | OWN_SECTIONS.get(str(command.name), {}) | SECTIONS).items()
+    """Each option once. One that has no section comes last, or among the everyday ones if it is required."""
+    left = {
+        flag.opts[-1].removeprefix("--"): flag for flag in command.params if isinstance(flag, click.Option)
     }
-    for option in left.values():
-        found.setdefault(EVERYDAY if option.required else UNLISTED, []).append(option)
-    return {title: some for title, some in found.items() if some}
+    declared = {name: flag.section for name, flag in left.items() if isinstance(flag, DeclaredOption)}
+    unshared = {title: "*" for title in declared.values() if title not in SECTIONS}
+    tables = {EVERYDAY: ""} | OWN_SECTIONS.get(str(command.name), {}) | unshared | SECTIONS
+    sections = {}
+    for title, listed in tables.items():
+        names = listed.replace("*", " ".join(name for name in declared if declared[name] == title)).split()
+        sections[title] = [left.pop(name) for name in names if name in left]
+    for flag in left.values():
+        sections.setdefault(EVERYDAY if flag.required else UNLISTED, []).append(flag)
+    return {title: flags for title, flags in sections.items() if flags}
 
 
 class Group(click.Group):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import xarray as xr
 
@@ -18,10 +18,9 @@ from geogp.io.surfaces import MESHES, read_surface
 from geogp.io.tables import features
 from geogp.io.tables.points import Reader
 from geogp.io.tables.rows import is_rows
-from geogp.models.secondary import SecondaryTerm
+from geogp.options.clashes import facts_of, refuse_clashes
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, listed, note
-from geogp.samples.drift import DriftTerm
 from geogp.tables import columns
 from geogp.tables.labels import codes_among, selected, texts
 from geogp.tables.value_units import set_units
@@ -47,6 +46,7 @@ _RASTERS = (
     ".sdat",
 )
 _EITHER = ".gpkg", ".vtk"
+Term: TypeAlias = str | dict[str, xr.Dataset]  # A name, perhaps with the file that holds it.
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -72,8 +72,8 @@ def surface_files(terms: Sequence[str]) -> list[str]:
     return [part for term in terms for part in ([term] if Path(term).exists() else term.split(","))]
 
 
-def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift") -> list[DriftTerm]:
-    drift: list[DriftTerm] = []
+def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift") -> list[Term]:
+    drift: list[Term] = []
     for term in terms:
         for part in (
             [term]
@@ -92,8 +92,8 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
     return drift
 
 
-def read_secondary(terms: Sequence[str], samples: xr.Dataset, reader: Reader) -> list[SecondaryTerm]:
-    found: list[SecondaryTerm] = []
+def read_secondary(terms: Sequence[str], samples: xr.Dataset, reader: Reader) -> list[Term]:
+    found: list[Term] = []
     for term in terms:
         is_one = columns.lookup(samples, term) or (
             file_and_layer(term.partition("=")[2])[0].is_file() and "," not in term.partition("=")[0]
@@ -233,16 +233,9 @@ def read_target(
         cell = given.get("block")
     if [cell, like, at].count(None) != 2 + (default is not None):
         raise GeogpError("give exactly one target: --cell SIZE, --like RASTER or --at POINTS.")
-    if bounds is not None and cell is None:
-        raise GeogpError("--bounds goes with --cell; --like and --at bring their own extent.")
     placing = {name: given.pop(name, None) for name in ("rotation", "origin")}
-    if cell is None and any(placing.values()):
-        raise GeogpError(
-            "--rotation and --origin go with --block or --cell; --like and --at bring their own places."
-        )
     level, crs = given.pop("level", None), given.pop("at_crs", None)
-    if crs and at is None:
-        raise GeogpError("--at-crs goes with --at.")
+    refuse_clashes(facts_of(cell=cell, bounds=bounds, at=at, at_crs=crs, level=level, **placing))
     if default is not None:
         return default
     if like is not None and has_inputs:
@@ -252,8 +245,6 @@ def read_target(
         if level is not None and (grid := grid.level(level)).centres[2][0] != level:
             note(f"--level {level:g} lies in the layer whose middle is at {grid.centres[2][0]:g}")
         return grid
-    if level is not None:
-        raise GeogpError("--level goes with a grid, and not with --at.")
     if (shapes := _polygons(at, form.get("sheet"), crs)) is not None:
         return shapes
     reader, spared = Reader(**form), [*columns.marked(samples).values(), *_without_values(given)]

@@ -16,9 +16,10 @@ from geogp.io.layered import file_and_layer
 from geogp.io.staging import companions, output_and_layer, staged_together
 from geogp.io.writing import write
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, listed, note, recorded_warnings, tabulated, warn
+from geogp.runtime.messages import counted, listed, note, recorded_warnings, warn
 from geogp.runtime.phases import Stopwatch, phase, stopwatch
 from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.targets.tiles import Tiles
 
 if TYPE_CHECKING:
@@ -157,7 +158,7 @@ def summarise(report: Report, unit: str) -> None:
     }
     rows |= {"noise": noise, "engine": engine if report.reason else None}
     title = f"Estimated {counted(report.filled, unit)} from {report.samples:,}"
-    note(tabulated(title, rows.items()))
+    note(str(Summary.of(title, rows.items())))
 
 
 def _harms(path: str, source: str) -> bool:

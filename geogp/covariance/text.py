@@ -61,6 +61,19 @@ def kernels_for(
     return models_for(text, parts, lambda own: parse_model(own) if isinstance(own, str) else own)
 
 
+def models_in(
+    text: str | Kernel | None, parse: Callable[[str | Kernel | None], Parsed]
+) -> dict[str | None, Parsed]:
+    """Each model of the text, by the name before its colon. One model for all is under None."""
+    if not isinstance(text, str | Kernel | None):
+        raise GeogpError(f"the model must be text or a kernel such as geogp.Spherical(), not {text!r}.")
+    if not isinstance(text, str) or ":" not in re.sub(r"#.*", "", text):
+        return {None: parse(text)}
+    uncommented = re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE)
+    pieces = [piece.rpartition(":") for piece in uncommented.split(";") if piece.strip()]
+    return {name.strip().lower(): parse(model) for name, _, model in pieces}
+
+
 def models_for(
     text: str | Kernel | None,
     parts: Sequence[tuple[str, str | None]],
@@ -70,13 +83,9 @@ def models_for(
 
     Those that the text leaves out are to be chosen.
     """
-    if not isinstance(text, str | Kernel | None):
-        raise GeogpError(f"the model must be text or a kernel such as geogp.Spherical(), not {text!r}.")
-    if not isinstance(text, str) or ":" not in re.sub(r"#.*", "", text):
-        return dict.fromkeys(parts, parse(text))
-    uncommented = re.sub(r"#[^:\n]*$", "", text, flags=re.MULTILINE)
-    pieces = [piece.rpartition(":") for piece in uncommented.split(";") if piece.strip()]
-    models = {name.strip().lower(): parse(model) for name, _, model in pieces}
+    models = models_in(text, parse)
+    if None in models:
+        return dict.fromkeys(parts, models[None])
     names = {(v, d): [v] if d is None else [f"{v}/{d}", d, v] for v, d in parts}
     found = {
         part: next((models[name.lower()] for name in options if name.lower() in models), None)

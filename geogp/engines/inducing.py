@@ -223,8 +223,6 @@ def _short_terms(job: Job) -> Flags:
 
 def inducing_places(job: Job) -> Floats:
     """The centres of clusters, in the anisotropy of the long terms."""
-    if job.request.engine != "inducing":
-        raise GeogpError("--optimise-inducing goes with --inducing N.")
     count = job.request.inducing or USUAL_INDUCING
     if job.request.places is not None or count >= len(job.points):
         return job.points if job.request.places is None else job.request.places

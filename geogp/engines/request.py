@@ -1,8 +1,7 @@
 """What the user may ask of an engine."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ from geogp.covariance.model import Covariance
 from geogp.engines.local import Search
 from geogp.engines.targets import Blocks
 from geogp.linalg.search.conditioning import NEAR, Conditioning, condition
+from geogp.options.jobs import Options
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError, check_whole
-from geogp.runtime.memory import default_budget, parse_size
+from geogp.runtime.memory import default_budget
 from geogp.runtime.messages import listed
 from geogp.runtime.plugins import collected
 
-APPROXIMATIONS = ("fitc", "nystrom", "sor")
 USUAL_INDUCING, _USUAL_NEIGHBOURS = 500, 50
 
 
@@ -46,34 +45,31 @@ class Request:
     places: Floats | None = None  # Of the inducing points, once they have been moved.
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Request":
-        """From those of a function's keywords that are about the engine. None means not given."""
-        given = {f.name: options[f.name] for f in fields(cls) if options.get(f.name) is not None}
-        if "memory" in given:
-            given["memory"] = parse_size(given["memory"])
-        return cls(**given)
+    def of(cls, options: Options) -> "Request":
+        """For the usual number of targets, which are points."""
+        return cls(
+            engine=options.engine or "auto",
+            memory=options.memory or default_budget(),
+            neighbours=options.neighbours,
+            radius=options.radius,
+            per_sector=options.per_sector,
+            per_hole=options.per_hole,
+            inducing=options.inducing,
+            approximation=options.approximation,
+            optimise_inducing=options.optimise_inducing,
+        )
 
     def __post_init__(self) -> None:
-        if self.engine not in (names := ("auto", *engines())):
+        names = "auto", *engines()
+        if self.engine not in names:
             raise GeogpError(f'there is no engine "{self.engine}"; use {listed(names, "or")}.')
-        if self.approximation not in (None, *APPROXIMATIONS):
-            raise GeogpError(
-                f'--approximation is "{self.approximation}"; give {listed(APPROXIMATIONS, "or")}.'
-            )
         if self.inducing or self.approximation:
-            if self.engine not in ("auto", "inducing"):
-                raise GeogpError(f"the {self.engine} engine has no inducing points; leave out --engine.")
             object.__setattr__(self, "engine", "inducing")
         for name in ("neighbours", "per_sector", "per_hole", "inducing"):
             if (count := getattr(self, name)) is not None:
                 check_whole(name.replace("_", "-"), count)
         if self.radius is not None and not self.radius > 0:
             raise GeogpError(f"--radius is {self.radius}; it must be positive.")
-        if self.moving and self.engine not in ("auto", "neighbours"):
-            raise GeogpError(
-                f"the {self.engine} engine uses every sample, so it has no neighbourhood to set; "
-                "leave out --engine."
-            )
 
     @property
     def nodes(self) -> int:
@@ -113,8 +109,6 @@ class Request:
     def search(self, holes: Ints | None, samples: int, dimension: int) -> Search | None:
         if not self.moving:
             return None
-        if self.per_hole and holes is None:
-            raise GeogpError("--per-hole needs each sample's hole; name that column with --hole.")
         # A search that can never be filled would go through every sample.
         by_sector = self.per_sector * 2 ** min(dimension, 3) if self.per_sector else samples
         by_hole = (

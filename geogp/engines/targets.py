@@ -160,6 +160,10 @@ class Targets:
         points, times = np.ascontiguousarray(self.points[:, :-1]), self.total / max(len(self), 1)
         return replace(self, points=points, total=len(self), blocks=blocks, times=times)
 
+    def as_blocks(self) -> "Targets":
+        """The points as blocks of one node each, in which a nugget averages out."""
+        return replace(self, blocks=Blocks(np.zeros((1, 1, self.points.shape[1])), (1,)))
+
     def nodes(self, coarse: bool = False) -> "Targets":
         """The points of each block, one block after another."""
         if not self.blocks:

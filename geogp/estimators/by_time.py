@@ -1,9 +1,9 @@
 """Station series, each time by itself under one model. Times with the same stations share a factorisation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,28 +11,26 @@ from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator, Seeds
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.stepwise import Stepwise
-from geogp.inference.predictive.distributions import Distribution, Stitched
+from geogp.inference.predictive.distributions import Distribution
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps, at_each_time
 
-_SAMPLES_TO_LEARN_FROM = 5000
+_SAMPLES_TO_LEARN_FROM, _FACTORISATIONS_KEPT = 5000, 8
 _SAMPLES_FOR_A_MEDIAN, _TIMES_FOR_A_MEDIAN = 10_000, 61  # The most that a summary kriges.
 
 
 @dataclass(frozen=True, eq=False)
-class ByTime(Stepwise):
-    @cached_property
-    def _shared(self) -> Callable[[int], Estimator]:
-        return lru_cache(8)(self._at)
+class ByTime(Stepwise[int]):
+    """A piece is a step: the position of a time among all times."""
 
     @cached_property
     def _steps(self) -> dict[int, Samples]:
-        self._warn_of_repeats()
         return steps_of(self.samples)
 
     @cached_property
@@ -41,9 +39,13 @@ class ByTime(Stepwise):
 
     @cached_property
     def _patterns(self) -> dict[int, int]:
-        """For each step, the first one with the same pattern."""
-        first: dict[bytes, int] = {}
-        return {k: first.setdefault(self.template.pattern(step), k) for k, step in self._steps.items()}
+        """For each step, the first one whose samples get the same weights."""
+        first_steps: dict[bytes | int, int] = {}
+        patterns = {}
+        for step, samples in self._steps.items():
+            pattern = self.template.pattern(samples) if isinstance(self.template, Kriged) else None
+            patterns[step] = first_steps.setdefault(pattern or step, step)
+        return patterns
 
     @cached_property
     def _pattern_count(self) -> int:
@@ -56,7 +58,13 @@ class ByTime(Stepwise):
             )
 
     @cached_property
+    def _recently_at(self) -> Callable[[int], Estimator]:
+        """As `_at`, but the last few keep their factorisations."""
+        return lru_cache(_FACTORISATIONS_KEPT)(self._at)
+
+    @cached_property
     def _usual(self) -> Estimator:
+        """That of the commonest set of stations."""
         return self._at(int(np.bincount(list(self._patterns.values())).argmax()))
 
     @cached_property
@@ -71,92 +79,92 @@ class ByTime(Stepwise):
             return self._usual
         count = np.clip(_SAMPLES_FOR_A_MEDIAN * len(self._steps) // len(self.samples), 3, _TIMES_FOR_A_MEDIAN)
         stretches = np.array_split(list(self._steps), min(count, len(self._steps)))
-        steps, terms = (
-            [int(stretch[len(stretch) // 2]) for stretch in stretches],
-            len(self.samples.drift.terms),
-        )
+        steps = [int(stretch[len(stretch) // 2]) for stretch in stretches]
+        term_count = len(self.samples.drift.terms)
         with muted(warnings=True):
-            trends = np.array([cast(Kriged, self._at(step)).coefficients[:terms] for step in steps])
-        ranks = trends[:, int(terms > 1) :].argsort(axis=0).argsort(axis=0)
+            trends = np.array([cast(Kriged, self._at(step)).coefficients[:term_count] for step in steps])
+        ranks = trends[:, int(term_count > 1) :].argsort(axis=0).argsort(axis=0)
         return self._at(steps[np.abs(ranks - (len(steps) - 1) / 2).sum(axis=1).argmin()])
 
-    def _split(self, points: Floats) -> Iterator[tuple[int, Ints]]:
-        """Each step that some of the points lie at, and those points."""
-        for time, members in zip(*at_each_time(points)):
+    def _pieces(self, targets: Targets) -> Iterator[tuple[int, Ints]]:
+        for time, members in zip(*at_each_time(targets.points)):
             step = int(np.abs(self._times - time).argmin())
             if abs(self._times[step] - time) < 1e-6 and step in self._steps:
                 yield step, members
 
-    def predict(self, targets: Targets) -> Distribution:
-        alike: dict[tuple[int, bytes], dict[int, Ints]] = {}
-        for step, members in self._split(targets.points):
+    def _estimator(self, piece: int, target_count: int) -> Estimator:
+        return self._at(piece)
+
+    def _with_same_weights(self, piece: int, target_count: int) -> Estimator:
+        return self._recently_at(self._patterns[piece])
+
+    def _targets_for(self, piece: int, targets: Targets) -> Targets:
+        return targets.without_time()
+
+    def _samples_for(self, piece: int, samples: Samples) -> Samples:
+        return samples.without_time()
+
+    def _seeds_for(self, piece: int, seeds: Seeds) -> Seeds:
+        return [(*seed, piece) for seed in seeds]
+
+    @property
+    def _representatives(self) -> Sequence[Estimator]:
+        return [self._usual]
+
+    def _separate_parts(self) -> Iterator[Estimator]:
+        return map(self._at, self._steps)
+
+    def facets(self) -> tuple[str | None, Iterable[tuple[Any, Estimator]]]:
+        """The labels are days."""
+        days = np.unique(self.samples.places[:, -1])
+        return "time", ((days[step], self._at(step)) for step in self._steps)
+
+    def _predictions(self, targets: Targets) -> Iterator[tuple[Ints, Distribution]]:
+        """Times with the same stations and the same targets are kriged together."""
+        groups: dict[tuple[int, bytes], dict[int, Ints]] = {}
+        for step, members in self._pieces(targets):
             places = np.hstack([targets.points[members, :-1], targets.variables[members]])
-            alike.setdefault((self._patterns[step], places.tobytes()), {})[step] = members
-        parts: list[tuple[Ints, Distribution]] = []
-        for (pattern, _), group in alike.items():
-            own, steps = targets[next(iter(group.values()))].without_time(), [self._steps[k] for k in group]
-            parts += zip(group.values(), self._shared(pattern).predict_each(steps, own))
-        return Stitched(len(targets), parts)
-
-    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
-        result = np.full((len(seeds), len(targets)), np.nan)
-        for step, members in self._split(targets.points):
-            own = targets[members].without_time()
-            result[:, members] = self._at(step).simulate(own, [(*seed, step) for seed in seeds])
-        return result
-
-    def correlations(self, targets: Targets) -> Floats:
-        for step, _ in self._split(targets.points):
-            return self._shared(self._patterns[step]).correlations(targets.without_time())
-        return np.zeros((len(targets), len(targets)))
-
-    def predict_observations(self, others: Samples) -> Distribution:
-        found = (
-            (some, self._at(k).predict_observations(others[some].without_time()))
-            for k, some in self._split(others.points)
-        )
-        return Stitched(len(others), found)
-
-    def leave_out(self, fold_of_row: Ints) -> Distribution:
-        found = (
-            (self.samples.positions[own.rows], self._at(k).leave_out(fold_of_row))
-            for k, own in self._steps.items()
-        )
-        return Stitched(len(self.samples), found)
+            groups.setdefault((self._patterns[step], places.tobytes()), {})[step] = members
+        for (pattern, _), members_by_step in groups.items():
+            estimator = self._recently_at(pattern)
+            shared_targets = targets[next(iter(members_by_step.values()))].without_time()
+            if isinstance(estimator, Kriged):
+                distributions = estimator.predict_each(
+                    [self._steps[k] for k in members_by_step], shared_targets
+                )
+            else:
+                distributions = [estimator.predict(shared_targets)]
+            yield from zip(members_by_step.values(), distributions, strict=True)
 
     def has_closed_form(self, groups: bool) -> bool:
         return all(self._at(step).has_closed_form(groups) for step in set(self._patterns.values()))
 
-    def each(self, change: Callable[[Estimator], Estimator]) -> Estimator:
-        return ByTime(self.template.each(change))
-
     def search_coordinates(self, points: Floats) -> Floats:
         return self._usual.search_coordinates(points[:, :-1])
 
-    def condition(self) -> None:
-        self.template.check(self.samples)
-        self._usual.condition()
-
     def report(self) -> Report:
-        own = Report(each_time=True, times=len(self._steps), factorisations=self._pattern_count)
-        return self._usual.report() | self.template.of_samples(self.samples) | own
+        return super().report() | Report(
+            each_time=True, times=len(self._steps), factorisations=self._pattern_count
+        )
 
-    def __str__(self) -> str:
+    def summaries(self) -> list[Summary]:
         times, sets = counted(len(self._steps), "time"), counted(self._pattern_count, "set")
-        return f"{times} by themselves, with {sets} of stations. At a usual one:\n{self._median}"
+        heading = f"{times} by themselves, with {sets} of stations. At a usual one:"
+        return [summary.under(heading) for summary in self._median.summaries()]
 
 
 def steps_of(samples: Samples) -> dict[int, Samples]:
-    """The samples of each time that has enough for the drift, by its place among all times."""
+    """The samples of each time that has enough for the drift, by its position among all times."""
     steps = Steps(samples)
     every = [steps[k].without_time() for k in range(len(steps))]
-    if not (found := {k: step for k, step in enumerate(every) if step.determine_drift}):
+    usable = {k: step for k, step in enumerate(every) if step.determine_drift}
+    if not usable:
         raise GeogpError(
             "no time has enough stations for the drift; use a simpler --drift, or leave out --each-time."
         )
-    if poor := len(every) - len(found):
-        warn(f"left {counted(poor, 'time')} empty, with too few stations for the drift")
-    return found
+    if len(usable) < len(every):
+        warn(f"left {counted(len(every) - len(usable), 'time')} empty, with too few stations for the drift")
+    return usable
 
 
 def training_sets_of(samples: Samples, transform: Transform) -> list[Samples]:

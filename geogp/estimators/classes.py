@@ -33,6 +33,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.runtime.threads import chunks
 from geogp.samples.samples import Samples
 from geogp.tables.labels import flags
@@ -54,10 +55,6 @@ class Classes(GaussianProcess):
     sites: Floats | None = None  # By field: each sample's precision and shift.
     draws: tuple[tuple[Kernel, Floats], ...] = ()
 
-    def __post_init__(self) -> None:
-        if self.request.blocks and not self.samples.schema.classes:
-            raise GeogpError("rates are mapped at points; leave out --block.")
-
     def about(self, samples: Samples) -> Self:
         """With these samples and their centre, but not yet conditioned on them."""
         centre = samples.mean or 0.0
@@ -68,10 +65,13 @@ class Classes(GaussianProcess):
     @cached_property
     def labels(self) -> Observations:
         """As the likelihood takes them."""
-        own = self.samples.observations
-        values = 2 * own.values - 1 if self.likelihood in ("probit", "logistic") else own.values
-        prior = np.full(own.basis.shape[1], self.trend_variance)
-        return replace(own, values=values, offset=offset_of(own) + self.centre, trend_variance=prior)
+        observed = self.samples.observations
+        is_signed = self.samples.schema.classes and self.likelihood != "multinomial"
+        values = 2 * observed.values - 1 if is_signed else observed.values
+        prior = np.full(observed.basis.shape[1], self.trend_variance)
+        return replace(
+            observed, values=values, offset=offset_of(observed) + self.centre, trend_variance=prior
+        )
 
     @property
     def approximator(self) -> Approximator:
@@ -116,7 +116,9 @@ class Classes(GaussianProcess):
             warn(f"{self.method} did not settle in {MOST_SWEEPS} sweeps, so the probabilities are rough")
         draws, sampling = new._sampled(sites[0])
         findings = self.findings | Report(log_likelihood=evidence, sweeps=sweeps) | sampling
-        return replace(new, sites=np.array(sites), draws=draws, findings=findings)._using(new.choice)
+        result = replace(new, sites=np.array(sites), draws=draws, findings=findings)
+        vars(result)["choice"] = new.choice  # So that the work done for that engine is not repeated.
+        return result
 
     def _sampled(self, sites: Sites) -> tuple[tuple[tuple[Kernel, Floats], ...], Report]:
         if not (chains := self.chains):
@@ -203,8 +205,8 @@ class Classes(GaussianProcess):
         engine = Report(engine=choice.name, reason=choice.reason, exact_engine=choice.exact)
         return own | engine | self.findings | self.samples.report()
 
-    def __str__(self) -> str:
-        return describe_classes(self.report(), self.samples)
+    def summaries(self) -> list[Summary]:
+        return [describe_classes(self.report(), self.samples)]
 
 
 def _observable(response: Response, samples: Samples) -> Distribution:

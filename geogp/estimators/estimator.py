@@ -1,4 +1,4 @@
-"""What every estimator does. A new one needs only `predict`; the other methods have defaults."""
+"""What every estimator does. A baseline needs only `predict`, since validation rests on the defaults."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,16 +10,15 @@ import numpy as np
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.covariance.rotations import NO_DIRECTIONS
-from geogp.engines.chooser import Choice
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats, Ints
-from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
 
 Seeds: TypeAlias = Sequence[Sequence[int]]
@@ -33,12 +32,24 @@ class Estimator:
     samples: Samples
     request: Request
 
+    # At targets. The table of clashes keeps classes and counts from all but the first.
+
     def predict(self, targets: Targets) -> Distribution:
         raise NotImplementedError
 
-    def with_domains(self, targets: Targets) -> Targets:
-        """With the domain of each, if the estimator has domains."""
-        return targets
+    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
+        """One realisation a row, for each seed."""
+        raise NotImplementedError
+
+    def correlations(self, targets: Targets) -> Floats:
+        """Those of the errors at points of one time, less the nugget's part; zero with no estimate."""
+        raise NotImplementedError
+
+    def diagnose(self, targets: Targets) -> dict[str, Floats]:
+        """The layers of `DIAGNOSTICS`."""
+        raise NotImplementedError
+
+    # With other samples.
 
     def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         """The same model, conditioned on other samples; perhaps for another number of targets."""
@@ -48,87 +59,60 @@ class Estimator:
         return self.condition_on(self.samples.added(new))
 
     def predict_observations(self, others: Samples) -> Distribution:
-        """Of further samples. Unlike targets they have measurement error, and a nugget of their own."""
+        """Predict further samples. Unlike targets they have measurement error, and a nugget of their own."""
         return self.predict(self._as_targets(others))
 
     def _as_targets(self, others: Samples) -> Targets:
         return Targets.at(self.samples.frame.points(others.places), variables=others.variables)
 
     def leave_out(self, fold_of_row: Ints) -> Distribution:
-        """Each of its samples, forecast from those in the other folds."""
+        """Predict each of its samples from those in the other folds."""
         return Folds(self.samples, self.samples, fold_of_row, self.condition_on).forecasts()
 
     def has_closed_form(self, groups: bool) -> bool:
         """Whether it is cheap to leave out each sample, or each of many groups, in turn."""
         return False
 
-    def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
-        """One row a seed."""
-        raise GeogpError("classes and counts cannot be simulated; simulate the values that they come from.")
-
-    def correlations(self, targets: Targets) -> Floats:
-        """Of the errors at points of one time, less the nugget's part; zero where there is no estimate."""
-        raise GeogpError("means over polygons are for kriged values; for classes, give points or a grid.")
-
-    def diagnose(self, targets: Targets) -> dict[str, Floats]:
-        """The layers of `DIAGNOSTICS`."""
-        raise GeogpError("--diagnostics is for kriged values, and not for classes, sampling or --each-time.")
-
-    def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
-        """At points along one input or drift variable. Several fields each have a label."""
-        raise GeogpError("effects need a model with inputs or drift variables, and without domains.")
-
-    def directions(self) -> Floats:
-        """Of a local anisotropy, for drawing."""
-        return NO_DIRECTIONS
-
-    def report(self) -> Report:
-        return self.of_samples(self.samples)
-
-    def of_samples(self, samples: Samples) -> Report:
-        """What a report says of them, as this estimator sees them."""
-        return samples.report()
+    # The model itself.
 
     def condition(self) -> None:
         """Do now the work that the first prediction would."""
-        self.report()
 
-    def state(self) -> dict[str, Any]:
-        """What is saved, and sent to a worker: the arguments that make it again."""
-        return {own.name: getattr(self, own.name) for own in fields(self) if own.init}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self.state()), ()
-
-    # The wrappers for domains and times need the rest.
+    def domain_models(self) -> list["Estimator"]:
+        """The estimator that holds each domain's model, with that domain's samples of all times."""
+        return [self]
 
     def each(self, change: Callable[["Estimator"], "Estimator"]) -> "Estimator":
-        """With a change to each estimator inside a wrapper."""
+        """The same pieces, with a change to each estimator that holds a model."""
         return change(self)
-
-    def check(self, samples: Samples) -> None:
-        """Refuse samples that the model rules out."""
-
-    @property
-    def has_limits(self) -> bool:
-        return False
 
     def search_coordinates(self, points: Floats) -> Floats:
         """Those in which plain distance says which sample is nearest."""
         return points
 
-    def pattern(self, samples: Samples) -> bytes:
-        """Sets of samples with the same pattern can share the work of `predict_each`."""
-        return np.column_stack([samples.points, samples.variables, samples.values, samples.rows]).tobytes()
+    def directions(self) -> Floats:
+        """Those of a local anisotropy, for drawing."""
+        return NO_DIRECTIONS
 
-    def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
-        """From each of several sets of samples that have the pattern of its own."""
-        return [self.predict(targets)] * len(alike)
+    def report(self) -> Report:
+        return self.samples.report()
+
+    def summaries(self) -> list[Summary]:
+        """The model in words: one table for each domain."""
+        return [Summary.of(f"{type(self).__name__} of {self.samples.label}", [])]
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.summaries()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the arguments that make the estimator again, and nothing that was cached."""
+        state = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.init}
+        return partial(type(self), **state), ()
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess(Estimator):
-    """One that rests on a Gaussian process."""
+    """An estimator that rests on a Gaussian process."""
 
     kernel: Kernel
     findings: Report  # How the model was come by.
@@ -140,10 +124,9 @@ class GaussianProcess(Estimator):
     def search_coordinates(self, points: Floats) -> Floats:
         return self.covariance.search_coordinates(points)
 
-    def _using(self, choice: Choice) -> Self:
-        """With its cached `choice` of engine made already, so that work done for that is not repeated."""
-        vars(self)["choice"] = choice
-        return self
+    def effects(self, points: Floats, basis: Floats) -> dict[str, Effect]:
+        """At points along one input or drift variable. Several fields each have a label."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,24 +149,16 @@ class Folds:
     def forecasts(self) -> Distribution:
         folds, parts = np.unique(self.fold_of_row[self.scored.rows]).tolist(), []
         with progress("validating", len(folds)) as bar:
-            for found in tasks.each(self, "without", folds):
-                parts += found
+            for of_fold in tasks.each(self, "without", folds):
+                parts += of_fold
                 bar.update()
         return Stitched(len(self.scored), parts)
 
 
-def by_parts(size: int, parts: Iterable[tuple[Ints, dict[str, Floats]]]) -> dict[str, Floats]:
-    """Layers, from those of some of the targets."""
-    found: dict[str, Floats] = {}
-    for members, layers in parts:
-        for name, layer in layers.items():
-            found.setdefault(name, np.full(size, np.nan))[members] = layer
-    return found
-
-
 def conditioned(estimators: Iterable[Estimator]) -> tuple[Estimator, ...]:
-    """So that their errors and warnings come now, and not with the first prediction."""
-    for estimator in (found := tuple(estimators)):
+    """The estimators, once conditioned, so that errors and warnings come before the first prediction."""
+    estimators = tuple(estimators)
+    for estimator in estimators:
         with phase("conditioning"):
             estimator.condition()
-    return found
+    return estimators

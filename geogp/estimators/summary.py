@@ -11,14 +11,15 @@ from geogp.covariance.kernels import ANGLES, Ranged, as_text
 from geogp.inference.kriging import Kriging
 from geogp.inference.predictive.terms import ModelTerms, PointMass, Spread
 from geogp.inference.predictive.transforms import Transform
-from geogp.runtime.messages import counted, figure, listed, tabulated
+from geogp.runtime.messages import counted, figure, listed
 from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
 
 
 def describe(
     report: Report, samples: Samples, kriging: Kriging, exact: bool, terms: ModelTerms | None = None
-) -> str:
+) -> Summary:
     covariance = kriging.covariance
     rows: list[tuple[str, Any]] = [("model", report.model)]
     for structure in covariance.structures:
@@ -47,7 +48,7 @@ def describe(
     ]
     kind = "cokriging" if covariance.variables > 1 else "kriging"
     kind = f"Regression ({report.method})" if report.inputs else f"{report.kriging.capitalize()} {kind}"
-    return tabulated(f"{kind} of {_subject(samples)} from {counted(report.samples, 'sample')}", rows)
+    return Summary.of(f"{kind} of {_subject(samples)} from {counted(report.samples, 'sample')}", rows)
 
 
 def _secondary(name: str, samples: int, censored: int, transform: str, correlation: float, used: bool) -> str:
@@ -98,7 +99,7 @@ def local_anisotropy(report: Report) -> str:
     return words.format(**report.anisotropy) if report.anisotropy else ""
 
 
-def describe_classes(report: Report, samples: Samples) -> str:
+def describe_classes(report: Report, samples: Samples) -> Summary:
     classes, steps = samples.schema.classes, _chains(report) or counted(report.sweeps, "sweep")
     rows = {
         "classes": ", ".join(f"{label} ({count:,})" for label, count in report.classes.items()),
@@ -110,7 +111,7 @@ def describe_classes(report: Report, samples: Samples) -> str:
         "engine": f"{report.engine}: {report.reason}",
     }
     what = "Rate" if not classes else "Classes" if len(classes) > 2 else f'Probability of "{classes[1]}"'
-    return tabulated(
+    return Summary.of(
         f"{what} for {_subject(samples)}, from {counted(report.samples, 'sample')}", rows.items()
     )
 

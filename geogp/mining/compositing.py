@@ -18,6 +18,7 @@ from geogp.mining.limits import composite_bounds, with_limits
 from geogp.mining.logs import Wanted, bounds_in, unweighted, weighted
 from geogp.mining.surveys import surveys
 from geogp.mining.tables import ROLES, Faults, HoleTable
+from geogp.options.samples import InputOptions
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, recorded_warnings, warn
@@ -25,7 +26,6 @@ from geogp.runtime.report import Report
 from geogp.samples.top_cuts import TopCut, TopCuts
 from geogp.tables import columns as finding
 from geogp.tables.columns import Table
-from geogp.tables.suspects import check_below_detection
 
 _MOST_COMPOSITES = 20_000_000
 _VERTICAL = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
@@ -83,7 +83,7 @@ def composite(
         (array([ 6., 12., 18.]), array([44.3 , 35.59, 37.  ]))
     """
     least, residual = (0.0, length / 2) if min_length is None else (min_length, 0.0)
-    check_below_detection(below_detection)
+    InputOptions.resolve({"below_detection": below_detection})
     if not 0 < length < np.inf:
         raise GeogpError(f"--length is {length:g}; it must be positive.")
     if not 0 <= least <= length:

@@ -1,8 +1,7 @@
 """One estimator for each value, from one for each of its domains and times."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,93 +11,88 @@ from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
-from geogp.estimators.estimator import Estimator, conditioned
+from geogp.estimators.estimator import Estimator
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
-from geogp.inference.learning.scales import Scales
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import ModelTerms
-from geogp.models.model import Model
-from geogp.models.options import request_of
-from geogp.models.sources import without_folders
+from geogp.models.learners.learning import Learner, Learning
+from geogp.options.jobs import Options
 from geogp.runtime.messages import muted
 from geogp.runtime.phases import phase
 from geogp.samples.samples import Samples
-from geogp.selection.search import is_settled
-from geogp.tables.columns import Table
 
 _FEWEST_IN_A_DOMAIN = 20
 
-# From samples, the model as given, the request, the options and perhaps a domain to borrow a model from:
-# an estimator whose model is known, and which is not yet conditioned.
-Learn: TypeAlias = Callable[[Samples, ModelSpec, Request, Mapping[str, Any], Any], Estimator]
 
-
-def model_of(
-    data: Table,
+def estimators_of(
     values: Sequence[Samples],
     model: str | Kernel | None,
-    options: Mapping[str, Any],
-    learn: Learn,
-    warnings: list[str],
-) -> Model:
-    """The values' samples come from the table `data`. `warnings` is the list that is collecting them."""
-    request, parts = request_of(options, values[0]), [samples.by_domain() for samples in values]
-    given = models_for(
-        model, [(part.schema.value, part.domain) for own in parts for part in own], ModelSpec.of
-    )
-    estimators = conditioned(composed(own, given, request, options, learn) for own in parts)
-    return Model(estimators, without_folders(warnings, data, options))
+    request: Request,
+    options: Options,
+    learner: Learner,
+) -> list[Estimator]:
+    """An estimator for the samples of each value. They are not yet conditioned."""
+    domains_by_value = [samples.by_domain() for samples in values]
+    keys = [(part.schema.value, part.domain) for parts in domains_by_value for part in parts]
+    return [estimator_of(parts, model, keys, request, options, learner) for parts in domains_by_value]
 
 
 @phase("learning")
-def composed(
+def estimator_of(
     parts: Sequence[Samples],
-    given: Mapping[tuple[str, str | None], ModelSpec],
+    model: str | Kernel | None,
+    keys: Sequence[tuple[str, str | None]],
     request: Request,
-    options: Mapping[str, Any],
-    learn: Learn,
+    options: Options,
+    learner: Learner,
 ) -> Estimator:
-    """The largest domain comes first, to lend its model to those with too little to learn from."""
-    each_time, total = bool(options.get("each_time")), sum(map(len, parts))
+    """From one value's samples of each domain. `keys` are all the values and domains that `model` may name.
+
+    The largest domain is learned first, as the reference for small ones.
+    """
+    specs = models_for(model, keys, ModelSpec.of)
+
+    def spec_of(part: Samples) -> ModelSpec:
+        return specs[part.schema.value, part.domain]
+
+    total = sum(map(len, parts))
     parts = sorted(parts, key=lambda part: (not np.ptp(part.values), -len(part)))
 
-    def learned(cut: Callable[[Samples], Samples], is_stated: bool) -> list[Estimator]:
+    def learned(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
         drafts = list[Estimator]()
-        for part in map(cut, parts):
+        for part in parts:
             has_little = len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)
-            spec = given[part.schema.value, part.domain]
-            spec = (
-                spec if is_stated else ModelSpec(terms=ModelTerms(limits=spec.terms.limits), named=spec.named)
-            )
-            own = request.for_targets(round(len(part) / total * request.targets))
-            drafts.append(learn(part, spec, own, options, drafts[0] if drafts and has_little else None))
-        return [_over_time(draft, each_time) for draft in drafts]
+            reference_domain = drafts[0] if drafts and has_little else None
+            share_of_targets = round(len(part) / total * request.targets)
+            learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
+            drafts.append(learner(part, spec_of(part), learning, reference_domain))
+        return [_over_time(draft, options.each_time) for draft in drafts]
 
-    own = learned(Samples.with_cubes, True)
+    estimators = learned([part.with_cubes() for part in parts], spec_of)
     if parts[0].schema.cubes:
-        # A given model is of what the drift leaves, and would be wrong for the values themselves.
         with muted(warnings=True):
-            alone = learned(Samples.without_cubes, False)
-        whole = (
-            replace(part.capped(one.samples.cap), drift=one.samples.drift) for part, one in zip(parts, own)
-        )
-        own = list(map(Fallback, whole, own, alone))
-    found = _joined(own)
-    if "high_grade" in options:
-        grade, distance = map(float, options["high_grade"])
-        parts_of = found.parts if isinstance(found, ByDomain) else (found,)
-        restricted = tuple(Restricted(own, grade, distance) for own in parts_of)
-        found = ByDomain(restricted) if isinstance(found, ByDomain) else restricted[0]
-    return (
-        found.softened(options["soft_boundary"])
-        if "soft_boundary" in options and isinstance(found, ByDomain)
-        else found
-    )
+            alone = learned([part.without_cubes() for part in parts], lambda part: _reopened(spec_of(part)))
+        estimators = [
+            Fallback(replace(part.capped(guided.samples.cap), drift=guided.samples.drift), guided, plain)
+            for part, guided, plain in zip(parts, estimators, alone)
+        ]
+    if options.high_grade:
+        estimators = [Restricted(estimator, *options.high_grade) for estimator in estimators]
+    whole = _joined(estimators)
+    if isinstance(whole, ByDomain) and options.soft_boundary is not None:
+        return whole.softened(options.soft_boundary)
+    return whole
+
+
+def _reopened(spec: ModelSpec) -> ModelSpec:
+    """A given model is of what a cube of drift leaves, and would be wrong for the values themselves."""
+    return ModelSpec(terms=ModelTerms(limits=spec.terms.limits), named=spec.named)
 
 
 def wrapped(drafts: Sequence[Estimator], each_time: bool) -> Estimator:
+    """One estimator from the draft of each domain."""
     return _joined([_over_time(draft, each_time) for draft in drafts])
 
 
@@ -112,9 +106,3 @@ def _over_time(draft: Estimator, each_time: bool) -> Estimator:
 
 def _joined(parts: Sequence[Estimator]) -> Estimator:
     return ByDomain(tuple(parts)) if parts[0].samples.schema.domains else parts[0]
-
-
-def is_given(kernel: Kernel | None, samples: Samples, options: Mapping[str, Any]) -> bool:
-    """Whether the user's model leaves nothing to learn."""
-    own = samples.without_time() if options.get("each_time") else samples
-    return kernel is not None and is_settled(kernel, Scales(own.observations, latent=True))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, TypedDict, Unpack, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,22 +11,34 @@ import xarray as xr
 from geogp.coordinates.crs import converted, naming_its_crs
 from geogp.coordinates.surfaces.meshes import is_mesh
 from geogp.covariance.kernels import Kernel
-from geogp.estimators.estimator import Estimator, conditioned
-from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.estimators.estimator import Estimator, GaussianProcess, conditioned
 from geogp.models.notebook import as_html
-from geogp.models.options import blocks_of
-from geogp.models.prediction.areas import over_polygons
+from geogp.models.prediction.areas import over_polygons, realisations_over
 from geogp.models.prediction.effects import effects_of
-from geogp.models.prediction.layers import Layers
+from geogp.models.prediction.layers import Layers, member_layers
 from geogp.models.prediction.predicting import Prediction
 from geogp.models.prediction.simulation_size import check_fits_in_memory
+from geogp.models.requests import blocks_of
 from geogp.models.small_domains import check_not_flat
 from geogp.models.sources import without_folders
 from geogp.models.updating import further_samples, own_rows
+from geogp.options.clashes import (
+    CLASS_BLOCKS,
+    CLASSES,
+    EXCEEDANCE,
+    POLYGONS,
+    SIMULATION,
+    facts_of,
+    is_set,
+    refuse_clashes,
+)
+from geogp.options.declaring import takes
+from geogp.options.jobs import PredictOptions
 from geogp.runtime.arrays import Numbers
 from geogp.runtime.errors import GeogpError, check_whole
 from geogp.runtime.messages import listed, recorded_warnings, warn
 from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, WIDE, Table, as_dataset
 from geogp.targets.grid import Grid, blocks_over
@@ -34,22 +46,7 @@ from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
 from geogp.targets.masking import region_of, warn_of_clipping, warn_of_cover
 from geogp.targets.polygons import SHAPES, Polygons, is_polygons
 from geogp.targets.records import as_wide, every_row
-from geogp.targets.tiles import MEMBER, Tiles
-
-
-class PredictOptions(TypedDict, total=False):
-    """`Model.predict` describes them."""
-
-    max_distance: Numbers
-    times: Any
-    quantiles: Numbers
-    cutoff: Numbers
-    block: Numbers
-    discretisation: Numbers
-    below: Any
-    sub_blocks: Numbers
-    diagnostics: bool
-    resource_class: Mapping[str, str] | None
+from geogp.targets.tiles import Tiles
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,11 +101,14 @@ class Model:
     @property
     def kernel(self) -> Kernel:
         """The covariance model, with every value known. `str` of it is the model text, up to any "|"."""
-        if domains := (report := self._only.report()).domains:
+        first, *_ = self._only.domain_models()
+        if first.samples.schema.domains:
             raise GeogpError(
-                f'each of the domains {listed(domains)} has a model of its own; see model.report["domains"].'
+                f"each of the domains {listed(self._only.report().domains)} has a model of its own; "
+                'see model.report["domains"].'
             )
-        return cast(Kernel, ModelSpec.of(str(report.model)).kernel)
+        assert isinstance(first, GaussianProcess)
+        return first.kernel
 
     @property
     def log_likelihood(self) -> float:
@@ -144,12 +144,15 @@ class Model:
             >>> model.for_blocks(100).block
             [100.0, 100.0]
         """
-        blocks = blocks_of(self._first.samples, block, discretisation)
-        changed = (
-            own.each(lambda e: replace(e, request=replace(e.request, blocks=blocks)))
-            for own in self._estimators
+        refuse_clashes(
+            self._first.samples.schema.facts | facts_of(block=block, discretisation=discretisation)
         )
-        return Model(tuple(changed), self._warnings)
+        blocks = blocks_of(self._first.samples, block, discretisation)
+
+        def with_blocks(estimator: Estimator) -> Estimator:
+            return replace(estimator, request=replace(estimator.request, blocks=blocks))
+
+        return Model(tuple(estimator.each(with_blocks) for estimator in self._estimators), self._warnings)
 
     def grid(
         self,
@@ -193,34 +196,24 @@ class Model:
             >>> model.times("2024-03-01", "2024-03-15", "7d").astype("datetime64[D]").astype(str).tolist()
             ['2024-03-01', '2024-03-08', '2024-03-15']
         """
-        if not (clock := (samples := self._first.samples).schema.clock):
+        samples = self._first.samples
+        clock = samples.schema.clock
+        if not clock:
             raise GeogpError("--times needs a model that was fitted with --time.")
         days = np.unique(samples.places[:, -1])
         return clock.span(span, days) if span else clock.from_days(days)
 
+    @takes(PredictOptions, "predict")
     def predict(
-        self, target: GridOrTable, mask: Any = None, *, chunks: Any = None, **options: Unpack[PredictOptions]
+        self, target: GridOrTable, mask: Any = None, *, chunks: Any = None, **keywords: Any
     ) -> xr.Dataset:
         """`estimate` and `variance` on a grid or a raster's cells, or appended to the rows of a table.
 
         For a GeoDataFrame of polygons they are of each one's mean, beside its `area`, its `total` and the
-        `total_variance`. It runs on the Dask cluster whose client is open, if there is one.
+        `total_variance`. It runs on the Dask cluster whose client is open, if there is one. A `block` or a
+        `below` takes the place of the model's own.
 
         Args:
-            mask: Polygons, a solid, or a raster that is non-zero inside. Targets outside stay empty.
-            max_distance: Targets further than this from every sample stay empty. A second number is for
-                height.
-            times: When to predict, if the target has no times. The default is the samples' times.
-            quantiles: Probabilities, each of which adds a layer such as `quantile_0.05`.
-            cutoff: Values, each of which adds the probability of exceeding it, such as `above_2.5`.
-            block, discretisation: Predict the means of blocks, as `for_blocks` does.
-            below: A mesh or a raster of the ground, in place of the model's. With it or with solids, the
-                layer `fraction` is the share of each block that counts.
-            sub_blocks: Splits each block at a contact into so many parts along its edges. The result is then
-                a table, with the sizes `dx`, `dy` and `dz`.
-            diagnostics: Adds `samples`, `holes`, `distance`, `slope_of_regression` and `kriging_efficiency`.
-            resource_class: Rules on the layers, as in {"measured": "distance < 40, holes >= 3"}. Each target
-                takes the first `class` whose rules it meets.
             chunks: Gives a lazy result of Dask arrays: a size, a size by dimension, or "auto".
 
         Example:
@@ -235,15 +228,14 @@ class Model:
             above_500 0.89
         """
         if is_polygons(target):
-            return self._over(target, mask, **options)
+            return self._over_polygons(target, self._resolved(keywords, mask, POLYGONS))
         if chunks is None:
-            return self.predict_tiles(target, mask, **options).load()
-        job, template = self._prediction(target, mask, **options)
+            return self.predict_tiles(target, mask, **keywords).load()
+        job, template = self._prediction(target, self._resolved(keywords, mask))
         return job.lazily(template, chunks)
 
-    def predict_tiles(
-        self, target: GridOrTable, mask: Any = None, **options: Unpack[PredictOptions]
-    ) -> Tiles:
+    @takes(PredictOptions, "predict", as_in="predict")
+    def predict_tiles(self, target: GridOrTable, mask: Any = None, **keywords: Any) -> Tiles:
         """As `predict`, but computed only as `geogp.write` takes it, so that memory stays flat.
 
         Example:
@@ -252,11 +244,12 @@ class Model:
             >>> geogp.write(model.predict_tiles(model.grid(20)), "zinc.tif")
         """
         if is_polygons(target):
-            return Tiles.of(self._over(target, mask, **options))
-        job, template = self._prediction(target, mask, **options)
+            return Tiles.of(self.predict(target, mask, **keywords))
+        job, template = self._prediction(target, self._resolved(keywords, mask))
         return Tiles(template, tuple(job.names), job.parts)
 
-    def complete(self, records: Table, mask: Any = None, **options: Unpack[PredictOptions]) -> xr.Dataset:
+    @takes(PredictOptions, "predict", as_in="predict")
+    def complete(self, records: Table, mask: Any = None, **keywords: Any) -> xr.Dataset:
         """Station records with their gaps filled, in the table's own shape.
 
         A long table gains the layers, and a row for each station at each time that it lacks. One that was
@@ -271,74 +264,70 @@ class Model:
             (1717, 1800)
         """
         schema, table = self._first.samples.schema, as_dataset(records)
-        if not schema.clock or options.get("times") is not None:
+        if not schema.clock or keywords.get("times") is not None:
             raise GeogpError(
                 "station records need --time, and keep their own times; for --times, give a target."
             )
         whole = table if WIDE in table.encoding else every_row(table, schema, list(self._by_value))
-        tiles = self.predict_tiles(whole, mask, **options)
+        tiles = self.predict_tiles(whole, mask, **keywords)
         return (
             as_wide(tiles.load(), table, schema.value, list(tiles.layers))
             if WIDE in table.encoding
             else tiles.load()
         )
 
-    def _over(self, target: Any, mask: Any, discretisation: Numbers = None, **options: Any) -> xr.Dataset:
-        polygons = Polygons.of(target, samples := self._first.samples, discretisation)
-        job, layout = (
-            self._prediction(polygons.nodes, mask, **options)[0],
-            layout_of(polygons.table, samples, options.get("times")),
-        )
+    def _resolved(self, keywords: Mapping[str, Any], mask: Any, *circumstances: str) -> PredictOptions:
+        """The options of a prediction, which must also go with what the model is."""
+        facts = {*circumstances, *self._first.samples.schema.facts}
+        if self.block or keywords.get("block") is not None:
+            facts |= {"--block", CLASS_BLOCKS} if CLASSES in facts else {"--block"}
+        if is_set(keywords.get("cutoff")):
+            facts.add(EXCEEDANCE)
+        return PredictOptions.resolve({**keywords, "mask": mask}, *facts)
+
+    def _over_polygons(self, target: Any, options: PredictOptions) -> xr.Dataset:
+        polygons, job, layout = self._polygon_job(target, options)
         result = self._template(layout, over_polygons(job, polygons, layout))
         result.encoding[SHAPES] = polygons.shapes
         return result
 
-    def _prediction(
-        self,
-        target: GridOrTable,
-        mask: Any,
-        max_distance: Numbers = None,
-        times: Any = None,
-        quantiles: Numbers = None,
-        cutoff: Numbers = None,
-        block: Numbers = None,
-        discretisation: Numbers = None,
-        below: Any = None,
-        sub_blocks: Numbers = None,
-        diagnostics: bool = False,
-        resource_class: Mapping[str, str] | None = None,
-    ) -> tuple[Prediction, xr.Dataset]:
-        size = self.block if block is None else block
-        model = self if block is discretisation is None else self.for_blocks(size, discretisation)
-        wanted = Layers.of(quantiles, cutoff, diagnostics, resource_class)
-        job = model._job(target, mask, max_distance, times, wanted, below, sub_blocks)
+    def _polygon_job(self, target: Any, options: PredictOptions) -> tuple[Polygons, Prediction, Layout]:
+        """The polygons, the job at their nodes, and the layout of their result."""
+        samples = self._first.samples
+        polygons = Polygons.of(target, samples, options.discretisation)
+        return polygons, self._job(polygons.nodes, options), layout_of(polygons.table, samples, options.times)
+
+    def _prediction(self, target: GridOrTable, options: PredictOptions) -> tuple[Prediction, xr.Dataset]:
+        """The job, and its result with empty layers."""
+        model = self
+        if options.block is not None or options.discretisation is not None:
+            model = self.for_blocks(
+                self.block if options.block is None else options.block, options.discretisation
+            )
+        job = model._job(target, options)
         empty = np.broadcast_to(np.nan, job.layout.shape)
-        layers = {name: xr.Variable(job.layout.dimensions, empty, own) for name, own in job.names.items()}
+        layers = {
+            name: xr.Variable(job.layout.dimensions, empty, attributes)
+            for name, attributes in job.names.items()
+        }
         return job, model._template(job.layout, layers)
 
-    def _job(
-        self,
-        target: GridOrTable,
-        mask: Any,
-        max_distance: Numbers,
-        times: Any,
-        layers: Layers,
-        below: Any,
-        sub_blocks: Numbers,
-    ) -> Prediction:
-        named = {f"{value}_" * (len(self._estimators) > 1): own for value, own in self._by_value.items()}
-        region = region_of(samples := self._first.samples, mask, below)
+    def _job(self, target: GridOrTable, options: PredictOptions) -> Prediction:
+        has_several = len(self._estimators) > 1
+        by_prefix = {f"{value}_" * has_several: estimator for value, estimator in self._by_value.items()}
+        layers = Layers.of(options, options.diagnostics, options.resource_class)
+        samples = self._first.samples
+        region = region_of(samples, options.mask, options.below)
         if region.within:
             region.within.closed()
         if isinstance(target, Grid):
             warn_of_cover(target, region)
-            warn_of_clipping(target, mask)
-        layout = (
-            layout_of(target, samples, times)
-            if sub_blocks is None
-            else split_layout(target, samples, region, sub_blocks)
-        )
-        return Prediction(named, layout, mask, max_distance, layers, region)
+            warn_of_clipping(target, options.mask)
+        if options.sub_blocks is None:
+            layout = layout_of(target, samples, options.times)
+        else:
+            layout = split_layout(target, samples, region, options.sub_blocks)
+        return Prediction(by_prefix, layout, options.mask, options.max_distance, layers, region)
 
     def simulate(
         self,
@@ -351,10 +340,12 @@ class Model:
         times: Any = None,
         below: Any = None,
         sub_blocks: Numbers = None,
+        discretisation: Numbers = None,
     ) -> xr.Dataset:
         """`realization` along a dimension `member`: equally likely maps that honour the samples.
 
-        The same seed and targets give the same members, however many are asked for.
+        The same seed and targets give the same members, however many are asked for. For a GeoDataFrame of
+        polygons, each realisation is the mean over a polygon, beside its `area`.
 
         Example:
             >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
@@ -365,22 +356,28 @@ class Model:
         """
         check_whole("count", count)
         check_whole("seed", seed, 0)
-        job = self._job(target, mask, max_distance, times, Layers({}, {}), below, sub_blocks)
-        check_fits_in_memory(job, count)
-        layout = job.layout
-        numbers = np.arange(1, count + 1, dtype=np.int32)
-        layers = {MEMBER: xr.Variable(MEMBER, numbers, {"standard_name": "realization", "units": "1"})}
-        for (prefix, estimator), members in zip(job.estimators.items(), job.realisations(count, seed)):
-            own = (schema := estimator.samples.schema).attributes
-            attributes = own | {"long_name": f"realisation of {own.get('long_name', schema.value)}"}
-            layers[prefix + "realization"] = xr.Variable(
-                (MEMBER, *layout.dimensions), members.reshape(count, *layout.shape), attributes
+        keywords = {"max_distance": max_distance, "times": times, "below": below, "sub_blocks": sub_blocks}
+        if is_polygons(target):
+            options = self._resolved(
+                keywords | {"discretisation": discretisation}, mask, SIMULATION, POLYGONS
             )
-        layers |= {
-            name: xr.Variable(layout.dimensions, own, job.names[name])
-            for name, own in job.of_the_blocks().items()
-        }
-        return self._template(layout, layers).assign_attrs(seed=str(seed))
+            polygons, job, layout = self._polygon_job(target, options)
+            check_fits_in_memory(job, count)
+            drawn, beside = realisations_over(job, polygons, layout, count, seed)
+        elif discretisation is not None:
+            return self.for_blocks(self.block, discretisation).simulate(target, count, seed, mask, **keywords)
+        else:
+            job = self._job(target, self._resolved(keywords, mask, SIMULATION))
+            check_fits_in_memory(job, count)
+            layout, drawn = job.layout, job.realisations(count, seed)
+            beside = {
+                name: xr.Variable(layout.dimensions, layer, job.names[name])
+                for name, layer in job.of_the_blocks().items()
+            }
+        result = self._template(layout, member_layers(job.estimators, drawn, layout) | beside)
+        if is_polygons(target):
+            result.encoding[SHAPES] = polygons.shapes
+        return result.assign_attrs(seed=str(seed))
 
     def update(self, samples: Table) -> "Model":
         """A new model that also has these samples, under the same parameters, top cut and transform.
@@ -395,18 +392,21 @@ class Model:
         """
         with recorded_warnings() as warnings:
             table = own_rows(as_dataset(samples), self._first.samples.schema.only)
-            further = [further_samples(table, own.samples) for own in self._estimators]
-            for own, new in zip(self._estimators, further):
-                if not (own.samples.values.any() or own.samples.schema.domains):
-                    check_not_flat(ModelSpec.of(own.report().model).kernel, new)
-            estimators = conditioned(own.update(new) for own, new in zip(self._estimators, further))
+            further = [further_samples(table, estimator.samples) for estimator in self._estimators]
+            for (value, estimator), new in zip(self._by_value.items(), further):
+                if not (estimator.samples.values.any() or estimator.samples.schema.domains):
+                    check_not_flat(self[value].kernel, new)
+            estimators = conditioned(
+                estimator.update(new) for estimator, new in zip(self._estimators, further)
+            )
         return Model(estimators, tuple(dict.fromkeys([*self._warnings, *without_folders(warnings, samples)])))
 
     def effects(self) -> xr.Dataset:
         """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.
 
         The others are held at their middle. In an additive model this is the input's component, plus a
-        constant. It is of the scores after a transform, and of the latent field for classes.
+        constant. It is of the scores after a transform, and of the latent field for classes. Domains add
+        the dimension `domain`, and `each_time` adds `time`.
 
         Example:
             >>> stations = geogp.read_points("sample_data/colorado_rain.csv")
@@ -435,8 +435,12 @@ class Model:
                 template = template.rename({name: kept})
         return naming_its_crs(template.assign(layers))
 
+    @property
+    def _summaries(self) -> list[Summary]:
+        return [summary for estimator in self._estimators for summary in estimator.summaries()]
+
     def __repr__(self) -> str:
-        return "\n".join(map(str, self._estimators))
+        return "\n".join(map(str, self._summaries))
 
     def _repr_html_(self) -> str:
-        return as_html(repr(self), self._warnings)
+        return as_html(self._summaries, self._warnings)

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from html import escape
 
 from geogp.runtime.errors import in_keywords
-from geogp.runtime.messages import counted, untabulated
+from geogp.runtime.messages import counted
+from geogp.runtime.summary import Summary
 
 _MOST_OPEN = 3
 _CELL = "text-align: left; vertical-align: top; padding: 0.2em 0.6em"
 _TEXT = "white-space: pre-wrap; overflow-wrap: anywhere"
 
 
-def as_html(summary: str, warnings: Sequence[str]) -> str:
+def as_html(summaries: Sequence[Summary], warnings: Sequence[str]) -> str:
     """A table for each value and domain. If there are many, each is folded under its title."""
-    parts = untabulated(summary)
-    shown = [_folded(" ".join(title), _table(rows), len(parts) <= _MOST_OPEN) for title, rows in parts]
+    is_open = len(summaries) <= _MOST_OPEN
+    shown = [_folded(" ".join(summary.title), _table(summary.rows), is_open) for summary in summaries]
     if warnings:
         items = "".join(f"<li>{escape(in_keywords(text))}</li>" for text in warnings)
         shown.append(_folded(counted(len(warnings), "warning"), f"<ul>{items}</ul>", True))
@@ -27,7 +28,7 @@ def _folded(title: str, body: str, is_open: bool) -> str:
     return f"<details{' open' * is_open}>{heading}{body}</details>"
 
 
-def _table(rows: list[tuple[str, str]]) -> str:
+def _table(rows: Sequence[tuple[str, str]]) -> str:
     cells = (_row(*row) for row in rows)
     return f'<table style="margin: 0.3em 0 0.8em; table-layout: auto">{"".join(cells)}</table>'
 

@@ -1,8 +1,8 @@
 """Reading the other variables of a cokriging. Their samples are placed as targets would be."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,62 +11,72 @@ from geogp.coordinates.crs import converted, with_crs
 from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.raster_axes import Raster
 from geogp.models.updating import own_rows, placed
+from geogp.options.jobs import Options
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, warn
 from geogp.samples.samples import Samples
+from geogp.samples.schema import described
 from geogp.tables import columns
 from geogp.tables.clock import SEASONS
 from geogp.tables.columns import Table
 
-SecondaryTerm: TypeAlias = str | Mapping[str, Table | Raster]
 _MOST_VARIABLES, _MOST_CELLS = 16, 250_000
 
 
-def split_secondary(
-    given: SecondaryTerm | Sequence[SecondaryTerm] | None,
-) -> dict[str, Table | Raster | None]:
-    """Each name with its own table or raster, if it has one."""
-    found: dict[str, Table | Raster | None] = {}
-    for term in [given] if isinstance(given, str | Mapping) else given or []:
-        if not isinstance(term, str | Mapping):
-            raise GeogpError("--secondary takes the names of columns; for another table, give {name: table}.")
-        found |= {term: None} if isinstance(term, str) else term
-    return found
-
-
-def together(
-    table: xr.Dataset, first: Samples, values: Sequence[str], options: Mapping[str, Any], degree: int
+def with_other_variables(
+    table: xr.Dataset, first: Samples, cokriged: Sequence[str], options: Options
 ) -> list[Samples]:
-    """Of the `first` value and the further `values` that are cokriged: each with all the other variables."""
-    sources = split_secondary(options.get("secondary"))
-    if (count := 1 + len(values) + len(sources)) > _MOST_VARIABLES:
+    """The `first` value and the further ones that are `cokriged`, each with all the other variables."""
+    sources = options.secondary or {}
+    check_variable_count(1 + len(cokriged) + len(sources))
+    degree, in_time = options.drift.degree, not options.each_time
+    curved = [first.drift.names[k] for k in first.drift.curves]
+    variables = [first]
+    for name in cokriged:
+        variables.append(_read(table, name, first, 0, True).with_drift(degree, first.mean, curved, in_time))
+    next_row = sum(table.sizes.values())
+    for name, source in sources.items():
+        if source is None:
+            samples = _read(table, columns.find(table, name, "--secondary"), first, 0, False)
+        else:
+            samples, row_count = read_secondary(name, source, first, next_row)
+            next_row += row_count
+        variables.append(samples.with_drift(degree, in_time=in_time))
+    return linked(variables, 1 + len(cokriged))
+
+
+def check_variable_count(count: int) -> None:
+    if count > _MOST_VARIABLES:
         raise GeogpError(
             f"cokriging takes at most {_MOST_VARIABLES} variables, and there are {count}; name fewer."
         )
-    in_time, curved = not options.get("each_time"), [first.drift.names[k] for k in first.drift.curves]
-    variables = [first]
-    for name in values:
-        variables.append(_read(table, name, first, 0, True).with_drift(degree, first.mean, curved, in_time))
-    first_row = sum(table.sizes.values())
-    for name, source in sources.items():
-        own = table if source is None else _as_table(name, source, first)
-        name = columns.find(own, name, "--secondary")
-        if name in [other.schema.value for other in variables]:
+
+
+def read_secondary(name: str, source: Table | Raster, first: Samples, first_row: int) -> tuple[Samples, int]:
+    """The samples of a variable that has a table or a raster of its own; and the number of rows there."""
+    table = _as_table(name, source, first)
+    samples = _read(table, columns.find(table, name, "--secondary"), first, first_row, False)
+    return samples, sum(table.sizes.values())
+
+
+def linked(variables: Sequence[Samples], value_count: int) -> list[Samples]:
+    """The first so many variables are the values. Each is numbered, and gets the others as secondary."""
+    names = [samples.schema.value for samples in variables]
+    for k, samples in enumerate(variables[value_count:], value_count):
+        if names[k] in names[:k]:
             raise GeogpError(
-                f'"{name}" is both a value and a secondary variable; name it once, or rename one.'
+                f'"{names[k]}" is both a value and a secondary variable; name it once, or rename one.'
             )
-        samples = _read(own, name, first, 0 if source is None else first_row, False)
-        first_row += 0 if source is None else sum(own.sizes.values())
         if not np.ptp(samples.values):
             warn(f"the secondary variable {samples.label} is constant, and can tell nothing")
-        variables.append(samples.with_drift(degree, in_time=in_time))
-    variables = [
-        replace(own, number=k, cokriged=bool(values) and k <= len(values)) for k, own in enumerate(variables)
+    numbered = [
+        replace(samples, number=k, cokriged=k < value_count and value_count > 1)
+        for k, samples in enumerate(variables)
     ]
-    straight = [replace(own, drift=replace(own.drift, curves={})) for own in variables]
+    straight = [replace(samples, drift=replace(samples.drift, curves={})) for samples in numbered]
     return [
-        replace(own, secondary=(*straight[:k], *straight[k + 1 :]))
-        for k, own in enumerate(variables[: 1 + len(values)])
+        replace(samples, secondary=(*straight[:k], *straight[k + 1 :]))
+        for k, samples in enumerate(numbered[:value_count])
     ]
 
 
@@ -84,9 +94,7 @@ def _read(table: xr.Dataset, name: str, first: Samples, first_row: int, is_value
     own = replace(
         schema,
         value=name,
-        attributes={
-            key: table[name].attrs[key] for key in ("units", "long_name") if key in table[name].attrs
-        },
+        attributes=described(table[name]),
         error=schema.error if is_value else None,
         hole=schema.hole and columns.lookup(table, schema.hole),
         variables={} if lacking else schema.variables,
@@ -103,8 +111,12 @@ def _read(table: xr.Dataset, name: str, first: Samples, first_row: int, is_value
     return samples
 
 
+def is_raster(source: Any) -> bool:
+    return isinstance(source, xr.DataArray) or (isinstance(source, xr.Dataset) and len(source.dims) > 1)
+
+
 def _as_table(name: str, source: Any, first: Samples) -> xr.Dataset:
-    if not (isinstance(source, xr.DataArray) or (isinstance(source, xr.Dataset) and len(source.dims) > 1)):
+    if not is_raster(source):
         table = columns.as_dataset(source)
         return own_rows(table, {k: v for k, v in first.schema.only.items() if columns.lookup(table, k)})
     raster = RasterLookup.of(source, name)

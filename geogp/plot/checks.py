@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from geogp.checking.check import checks_in
 from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.plot.panels import axis_label
 from geogp.runtime.arrays import Floats
@@ -28,6 +29,15 @@ def plot_check(checked: xr.Dataset) -> Figure:
         >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
         >>> geogp.plot_check(geogp.check(soil, "zinc")).savefig("checked.png")
     """
+    parts = list(checks_in(checked))
+    height = len(parts) * (8.5 if Report.of(parts[0]).time else 5.5)
+    figure = Figure((12, height), layout="constrained", dpi=min(120, 30_000 / height))
+    for part, area in zip(parts, figure.subfigures(len(parts), squeeze=False)[:, 0]):
+        _draw_check(area, part)
+    return figure
+
+
+def _draw_check(figure: SubFigure, checked: xr.Dataset) -> None:
     report, axes = Report.of(checked), list(columns.marked(checked).values())[:2]
     kinds = np.array([str(reason).partition(":")[0] for reason in checked["reason"].to_numpy()])
     # The rows that were not checked may hold anything.
@@ -38,7 +48,6 @@ def plot_check(checked: xr.Dataset) -> Figure:
         places = [columns.numbers(used, name) for name in axes]
         clock = Clock.of(checked, report.time["column"], report.time.get("format")) if report.time else None
         days = clock.column(used) if clock else None
-    figure = Figure((12, 8.5 if clock else 5.5), layout="constrained", dpi=120)
     layout: Any = [["map", "values"], ["times", "times"]] if clock else [["map", "values"]]
     panels = figure.subplot_mosaic(layout)
     _draw_map(panels["map"], used, kinds, [*places, values][:2], [*axes, report.value][:2])
@@ -55,7 +64,6 @@ def plot_check(checked: xr.Dataset) -> Figure:
     )
     total = int((kinds != "").sum())
     figure.suptitle(f"Check of {report.value}: {total:,} of {report.rows:,} rows flagged", parse_math=False)
-    return figure
 
 
 def _draw_map(

@@ -3,9 +3,11 @@
 import math
 
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-_MOST_PANELS = 24
+_MOST_PANELS, _MOST_TIMES = 24, 100
 
 
 def plot_effects(effects: xr.Dataset) -> Figure:
@@ -16,28 +18,46 @@ def plot_effects(effects: xr.Dataset) -> Figure:
         >>> model = geogp.regress(stations, "rain", inputs=["lon", "lat", "elevation"], method="additive")
         >>> geogp.plot_effects(model.effects()).savefig("effects.png")
     """
-    sizes = (effects.effect.max("step") - effects.effect.min("step")).to_numpy()
+    spans = effects.effect.max("step") - effects.effect.min("step")
+    sizes = spans.max([name for name in spans.dims if name != "input"]).to_numpy()
     shown = sorted(sizes.argsort()[::-1][:_MOST_PANELS].tolist())
     across = min(len(shown), 3 if len(shown) in (5, 6, 9) else 4)
     down = math.ceil(len(shown) / across)
     figure = Figure((max(3.1 * across, 5.5) + 0.5, max(2.5 * down, 3.5) + 0.6), layout="constrained", dpi=120)
     panels = figure.subplots(down, across, squeeze=False, sharey=True)
     for panel, k in zip(panels.flat, shown):
-        one, band = effects.isel(input=k), 1.96 * effects.variance[k] ** 0.5
-        if "=" in str(one.input.item()):  # A label, which a row has or not.
-            panel.errorbar(one["at"][[0, -1]], one.effect[[0, -1]], band[[0, -1]], fmt="o", capsize=4)
-            panel.set(xticks=[0, 1], xticklabels=["no", "yes"], xlim=(-0.6, 1.6))
+        of_input = effects.isel(input=k)
+        if "domain" in effects.dims:
+            lines = [_draw(panel, of_input.isel(domain=d), f"C{d}") for d in range(effects.sizes["domain"])]
         else:
-            panel.fill_between(one["at"], one.effect - band, one.effect + band, alpha=0.25, linewidth=0)
-            panel.plot(one["at"], one.effect)
-            panel.plot(one.deciles, 0 * one.deciles + 0.02, "k|", transform=panel.get_xaxis_transform())
-            panel.locator_params("x", nbins=4)
-        panel.set_xlabel(str(one.input.item()), parse_math=False)
+            _draw(panel, of_input, "C0")
+        panel.set_xlabel(str(of_input.input.item()), parse_math=False)
+    if "domain" in effects.dims:
+        legend = figure.legend(lines, map(str, effects.domain.values), loc="outside lower center", ncols=4)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
     for panel in panels[:, 0]:
         panel.set_ylabel(effects.attrs["value"], parse_math=False)
     for panel in panels.flat[len(shown) :]:
         panel.remove()
-    figure.suptitle(
-        "Each effect with the others held at their middle;\n95% bands, and ticks at the deciles", fontsize=10
-    )
+    reading = "a line for each time" if "time" in effects.dims else "95% bands, and ticks at the deciles"
+    figure.suptitle(f"Each effect with the others held at their middle;\n{reading}", fontsize=10)
     return figure
+
+
+def _draw(panel: Axes, curve: xr.Dataset, colour: str) -> Artist:
+    """The effect of one input in one domain. It gives what stands for that in a legend."""
+    if "time" in curve.dims:
+        curve = curve.isel(time=slice(None, None, 1 + curve.sizes["time"] // _MOST_TIMES))
+        panel.locator_params("x", nbins=4)
+        return panel.plot(curve["at"].T, curve.effect.T, color=colour, linewidth=0.8, alpha=0.5)[0]
+    band = 1.96 * curve.variance**0.5
+    if "=" in str(curve.input.item()):  # A label, which a row has or not.
+        panel.set(xticks=[0, 1], xticklabels=["no", "yes"], xlim=(-0.6, 1.6))
+        ends = curve["at"][[0, -1]], curve.effect[[0, -1]], band[[0, -1]]
+        return panel.errorbar(*ends, fmt="o", capsize=4, color=colour)[0]
+    low, high = curve.effect - band, curve.effect + band
+    panel.fill_between(curve["at"], low, high, color=colour, alpha=0.25, linewidth=0)
+    panel.plot(curve.deciles, 0 * curve.deciles + 0.02, "k|", transform=panel.get_xaxis_transform())
+    panel.locator_params("x", nbins=4)
+    return panel.plot(curve["at"], curve.effect, color=colour)[0]

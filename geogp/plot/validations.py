@@ -11,6 +11,7 @@ from geogp.runtime import messages
 from geogp.runtime.arrays import Ints
 from geogp.runtime.report import Report
 from geogp.tables import columns
+from geogp.validation.results import validations_in
 
 _SWATHS = 15
 
@@ -24,12 +25,30 @@ def plot_validation(validation: xr.Dataset) -> Figure:
         >>> geogp.plot_validation(validation).savefig("validation.png")
     """
     report = Report.of(validation)
-    names = [] if report.inputs else list(columns.marked(validation).values())
     if report.reliability:
         return _plot_reliability(report)
+    parts = list(validations_in(validation))
+    heights = [sum(_row_heights(part)) for part in parts]
+    figure = Figure((12, sum(heights)), layout="constrained", dpi=min(120, 30_000 / sum(heights)))
+    for part, area in zip(
+        parts, figure.subfigures(len(parts), 1, squeeze=False, height_ratios=heights)[:, 0]
+    ):
+        _draw_value(area, part)
+    return figure
+
+
+def _has_swaths(validation: xr.Dataset) -> bool:
+    return bool(columns.marked(validation)) and not Report.of(validation).inputs
+
+
+def _row_heights(validation: xr.Dataset) -> list[float]:
+    """In inches."""
+    return [4.5, *[3] * bool(Report.of(validation).pit), *[3] * _has_swaths(validation)]
+
+
+def _draw_value(figure: SubFigure, validation: xr.Dataset) -> None:
+    report, rows = Report.of(validation), _row_heights(validation)
     scored = validation.dropna(str(validation.estimate.dims[0]), subset=["estimate"])
-    rows = [4.5, *[3] * bool(report.pit), *[3] * bool(names)]
-    figure = Figure((12, sum(rows)), layout="constrained", dpi=120)
     upper, *others = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=rows)[:, 0]
     scatter, calibration = upper.subplots(1, 2)
     _draw_scatter(scatter, scored, report)
@@ -38,10 +57,9 @@ def plot_validation(validation: xr.Dataset) -> Figure:
         histogram, levels = others[0].subplots(1, 2)
         _draw_pit(histogram, report)
         _draw_levels(levels, report)
-    if names:
+    if _has_swaths(validation):
         _draw_swaths(others[-1], scored)
     figure.suptitle(f"Validation of {report.value}: {report.folds}", parse_math=False)
-    return figure
 
 
 def plot_errors(validation: xr.Dataset) -> Figure:

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -12,12 +11,13 @@ from matplotlib.figure import Figure, SubFigure
 from geogp.plot.panels import add_colour_bar
 from geogp.runtime.report import Report
 from geogp.variography.experimental import IN_TIME
+from geogp.variography.stacking import variograms_in
 
 _MOST_COUNTS, _FEWEST_PAIRS, _SOUND_PAIRS = 25, 5, 30
 
 
 def plot_variogram(variogram: xr.Dataset) -> Figure:
-    """Draw a result of `geogp.variogram`: a panel for each direction, and the map; for each domain.
+    """Draw a result of `geogp.variogram`: a panel for each direction, and the map; for each value and domain.
 
     Several variables get the matrix of their direct and cross-variograms, with all directions in each panel.
 
@@ -26,17 +26,15 @@ def plot_variogram(variogram: xr.Dataset) -> Figure:
         >>> variogram = geogp.variogram(soil, "zinc", "nugget + spherical")
         >>> geogp.plot_variogram(variogram).savefig("variogram.png")
     """
-    report, count = Report.of(variogram), variogram.direction.size + ("map" in variogram)
+    parts, count = list(variograms_in(variogram)), variogram.direction.size + ("map" in variogram)
     across = 2 if count == 4 else min(count, 3)
-    down, parts = math.ceil(count / across), report.domains or {"": report}
+    down = math.ceil(count / across)
     width, height = 4.9 * across + 0.6, (3.9 * down + 0.7) * len(parts)
     if "pair" in variogram.dims:
         side = max(math.isqrt(2 * variogram.pair.size), 2.6)
         width, height = 3.3 * side + 0.6, (2.7 * side + 0.7) * len(parts)
     figure = Figure((width, height), layout="constrained", dpi=min(120, 30_000 / height))
-    for (label, own), area in zip(parts.items(), figure.subfigures(len(parts), squeeze=False)[:, 0]):
-        subject = replace(report | own, value=report.value + (f" in domain {label}" if label else ""))
-        shown = variogram.sel(domain=label) if label else variogram
+    for (shown, subject), area in zip(parts, figure.subfigures(len(parts), squeeze=False)[:, 0]):
         if "pair" in variogram.dims:
             _draw_matrix(area, shown, subject)
         else:

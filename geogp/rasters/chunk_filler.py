@@ -8,19 +8,24 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from geogp.coordinates.grids.grid_frames import GridFrame
-from geogp.engines.request import Request
 from geogp.engines.targets import Targets
+from geogp.estimators.by_domain import ByDomain
+from geogp.estimators.estimator import Estimator, conditioned
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.inference.predictive.distributions import Distribution
+from geogp.models.prediction.layers import Layers
+from geogp.options.jobs import FillOptions
+from geogp.rasters.canvas import Canvas
 from geogp.rasters.chunks import Chunks
 from geogp.rasters.cube import Cube
-from geogp.rasters.filling import elsewhere, gridded_of, in_place
-from geogp.rasters.kriging.edges import filled
-from geogp.rasters.kriging.gridded import Gridded, GridModel
+from geogp.rasters.filling import sized_for
+from geogp.rasters.kriging.gridded import Gridded
 from geogp.rasters.kriging.overview import Overview
-from geogp.rasters.options import FillOptions
+from geogp.rasters.reading import GridReader
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import muted
 from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
 from geogp.targets.tiles import Window
 
 BYTES_A_SAMPLE, _BYTES_A_READ_CELL = 1700, 85
@@ -31,25 +36,24 @@ _FEWEST_USED = 500
 class Piece:
     data: xr.Dataset
     cells: Ints  # With rising axes, the flat index that each of its cells has in the whole grid.
-    domain: Flags  # On its map.
+    area: Flags  # The cells of its map that are to have a value.
     given: tuple[Ints, ...]  # Along each dimension, which of its cells it gives, unless it has `like`.
     like: xr.DataArray | None  # The cells that it gives, if they are not among the ones that were read.
 
 
 class FilledPiece(NamedTuple):
-    layers: Floats  # The estimate and the variance.
+    layers: Floats  # The estimate, the variance, and any quantiles and probabilities.
     predicted: Flags
-    wanted: Flags  # A cell that is wanted and not predicted lacks a drift value.
+    wanted: Flags  # A cell that is wanted and not predicted lacks a drift value or a domain.
     report: Report
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     data: xr.Dataset
-    var: str
     chunks: Chunks  # Of the grid.
     result_chunks: Chunks
-    domain: Flags  # On the map, with rising axes.
+    area: Flags  # The cells of the map that are to have a value, with rising axes.
 
     def piece(self, core: Window) -> Piece:
         """What gives a core of the result, and the cells on its seams."""
@@ -68,73 +72,115 @@ class Source:
         cube = Cube.of(whole.layer.isel(read), tuple(whole.dimensions))
         indices = self.chunks.indices_of(cube, read)
         cells = np.ravel_multi_index(np.ix_(*indices), whole.shape)
-        return Piece(data, cells, self.domain[np.ix_(*indices[:2])], (), None)
+        return Piece(data, cells, self.area[np.ix_(*indices[:2])], (), None)
+
+
+class DomainModel(NamedTuple):
+    estimator: Estimator  # It holds few samples, and is conditioned on those of each chunk.
+    overview: Overview
 
 
 @dataclass(frozen=True, eq=False)
 class Filler:
-    var: str
-    model: GridModel
-    frame: GridFrame
-    options: FillOptions
-    request: Request
-    overview: Overview
+    reader: GridReader
+    estimator: Estimator  # Of all domains.
+    domains: tuple[DomainModel, ...]
     reach: tuple[int, ...]  # Along each rising axis, the width of the box that a gap is kriged from.
+
+    @classmethod
+    def of(
+        cls, reader: GridReader, learned: Estimator, overview: Samples, reach: tuple[int, ...]
+    ) -> "Filler":
+        def emptied(samples: Samples) -> Samples:
+            return samples[np.zeros(0, int)].with_secondary(emptied)
+
+        estimator = learned.each(lambda model: replace(model, samples=emptied(model.samples)))
+        parts = estimator.parts if isinstance(estimator, ByDomain) else [estimator]
+        domains = []
+        for part in parts:
+            (model,) = part.domain_models()
+            assert isinstance(model, Kriged)
+            domains.append(DomainModel(part, Overview.of(overview.in_domain(_code_of(part)), model)))
+        return cls(reader, estimator, tuple(domains), reach)
 
     def filled(self, piece: Piece) -> FilledPiece:
         """The arrays have the dimensions of the result, and all the cells that the piece gives."""
+        options, report = self.reader.options, Report()
+        wanted = Layers.of(options)
         with muted(warnings=True):
-            cube, data, covariates, _ = gridded_of(piece.data, self.var, self.options, self.frame)
-            domain = cube.from_map(piece.domain) & cube.placed()
-            if piece.like is None:
-                given: Any = np.ix_(*piece.given)
-                is_given = np.zeros(cube.layer.shape, bool)
-                is_given[given] = True
-                canvas = in_place(cube, data, domain, self.options.denoise, self.model.kernel)
-                canvas = replace(
-                    canvas, wanted=canvas.wanted & (cube.array(cube.layer.copy(data=is_given)) > 0)
-                )
-            else:
-                given, canvas = ..., elsewhere(cube, domain, piece.like, self.options.mask)
-            cells, places, variables = canvas.targets(cube, covariates)
-            report = Report()
-            if len(cells):
-                near = self._about(data, canvas.wanted) if piece.like is None else data
-                canvas.layers.reshape(2, -1)[:, cells], report = self._kriged(
-                    near, piece.cells, places, variables
-                )
-        if self.model.terms.limits:  # For the noisy cells that are kept.
-            canvas.layers[0].clip(*self.model.terms.limits.ends, canvas.layers[0])
-        is_filled = np.zeros(canvas.cube.shape, bool)
-        is_filled.flat[cells] = True
-        arrays = *canvas.layers, is_filled, canvas.wanted
-        estimate, variance, is_filled, wanted = (canvas.cube.restored(a).to_numpy()[given] for a in arrays)
-        return FilledPiece(np.array([estimate, variance]), is_filled, wanted, report)
+            cube, data = self.reader.read(piece.data, self.domains[0].overview.estimator.samples.drift)
+            canvas, given = self._canvas(piece, cube, data)
+            layers = canvas.background(data, self.estimator, wanted)
+            cells, _, targets = canvas.targets(piece.data, cube, self.reader)
+            is_filled = np.zeros(canvas.cube.shape, bool)
+            near = self._about(data, canvas.wanted) if piece.like is None and len(cells) else data
+            for domain in self.domains:
+                codes = np.zeros(len(cells), int) if targets.domains is None else targets.domains
+                members = np.flatnonzero(codes == _code_of(domain.estimator))
+                kriged = len(members) and self._kriged(domain, near, piece.cells, targets[members])
+                if kriged:
+                    distribution, report = kriged
+                    predicted = wanted.of_distribution(distribution)
+                    for name, layer in layers.items():
+                        layer.flat[cells[members]] = predicted[name]
+                    is_filled.flat[cells[members]] = True
+
+        def restored(array: np.ndarray) -> np.ndarray:
+            return canvas.cube.restored(array).to_numpy()[given]
+
+        stacked = np.array([restored(layer) for layer in layers.values()])
+        return FilledPiece(stacked, restored(is_filled), restored(canvas.wanted), report)
+
+    def _canvas(self, piece: Piece, cube: Cube, data: Gridded) -> tuple[Canvas, Any]:
+        """Also the index of the cells that the piece gives, among those of the canvas."""
+        inside, options = cube.from_map(piece.area) & cube.placed(), self.reader.options
+        if piece.like is not None:
+            return Canvas.elsewhere(cube, inside, piece.like, options.mask), ...
+        given, is_given = np.ix_(*piece.given), np.zeros(cube.layer.shape, bool)
+        is_given[given] = True
+        canvas = Canvas.in_place(cube, data, inside, options.denoise)
+        return replace(canvas, wanted=canvas.wanted & (cube.array(cube.layer.copy(data=is_given)) > 0)), given
 
     def _about(self, data: Gridded, wanted: Flags) -> Gridded:
-        """Only the observed cells near the wanted ones, unless they are few."""
-        near = data.observed & ndimage.maximum_filter(wanted, self.reach)
-        return (
-            data if near.sum() < _FEWEST_USED else replace(data, values=np.where(near, data.values, np.nan))
-        )
+        """Only the cells near the wanted ones, unless few of those are observed."""
+        near = ndimage.maximum_filter(wanted, self.reach)
+        return data if (near & data.observed).sum() < _FEWEST_USED else data.only(near)
 
-    def _kriged(self, data: Gridded, cells: Ints, places: Floats, variables: Floats) -> tuple[Floats, Report]:
-        targets = Targets.at(self.frame.points(places), variables=variables)
-        thin = self.overview.estimator.samples
-        data = replace(data, drift=thin.drift)
-        samples = data.samples(data.observed)
-        if not samples.determine_drift:
-            samples = replace(samples, rows=cells.ravel()[samples.rows])
-            return self.overview.with_cells(samples, targets)
-        layers, (report,), _ = filled([data], [self.model], self.request, places, variables)
-        corrected = self.overview.corrected(layers[:, 0], targets, cells[data.observed], self.request)
-        corrected[0] = corrected[0].clip(*self.model.terms.ends(thin.values))
-        return corrected, report
+    def _kriged(
+        self, domain: DomainModel, data: Gridded, cells: Ints, targets: Targets
+    ) -> tuple[Distribution, Report] | None:
+        """None if neither the chunk nor the overview has enough cells of the domain."""
+        samples = data.samples(data.observed).in_domain(_code_of(domain.estimator))
+        targets, in_whole_grid = replace(targets, total=len(targets)), cells.ravel()[samples.rows]
+        if samples.determine_drift:
+            (estimator,) = conditioned(
+                [sized_for(domain.estimator.condition_on(samples, len(targets)), targets)]
+            )
+            by_chunk = estimator.predict(targets)
+            return domain.overview.corrected(
+                by_chunk, targets, in_whole_grid, estimator.request
+            ), estimator.report()
+        if domain.overview.estimator.samples.determine_drift:
+            return domain.overview.with_cells(replace(samples, rows=in_whole_grid), targets)
+        return None
 
     def share(self, piece: Piece) -> float:
         """The share of the budget that filling a piece may take."""
-        layer = piece.data[self.var]
-        samples = int(layer.count())
-        if piece.like is None and not self.options.denoise:
-            samples = min(samples, max((layer.size - samples) * math.prod(self.reach), _FEWEST_USED))
-        return (samples * BYTES_A_SAMPLE + layer.size * _BYTES_A_READ_CELL) / self.request.memory
+        layer, options = piece.data[self.reader.var], self.reader.options
+        samples = layer.size if options.secondary else int(layer.count())
+        if piece.like is None and not options.denoise:
+            samples = min(
+                samples, max((layer.size - int(layer.count())) * math.prod(self.reach), _FEWEST_USED)
+            )
+        needed = samples * BYTES_A_SAMPLE + layer.size * _BYTES_A_READ_CELL
+        return variable_count(options) * needed / self.estimator.request.memory
+
+
+def variable_count(options: FillOptions) -> int:
+    return 1 + len(options.secondary or ())
+
+
+def _code_of(estimator: Estimator) -> int:
+    """That of its domain; zero if there are none."""
+    samples = estimator.samples
+    return samples.schema.domains.labels.index(str(samples.domain)) if samples.schema.domains else 0

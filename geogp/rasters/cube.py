@@ -25,6 +25,7 @@ from geogp.coordinates.grids.warps import Curvilinear, Warp
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
+from geogp.tables.clock import Clock
 from geogp.tables.columns import lookup
 
 _MOST_TO_FRAME = 500  # Cells along an axis.
@@ -130,6 +131,15 @@ class Cube:
     @property
     def is_series(self) -> bool:
         return self.shape[:2] == (1, 1) and list(self.dimensions)[2:] == ["time"]
+
+    @property
+    def clock(self) -> Clock | None:
+        """That of its time axis, if it has one."""
+        if "time" not in self.dimensions:
+            return None
+        name = self.dimensions["time"]
+        times = self.layer[name]
+        return Clock.of(xr.Dataset({name: ("row", times.to_numpy(), times.attrs)}), name)
 
     @property
     def wraps(self) -> bool:

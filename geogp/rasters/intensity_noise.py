@@ -14,7 +14,7 @@ _BINS, _LEAST_IN_A_BIN = 12, 50
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.454936
 
 
-def gain_and_floor(noise: NoiseLaw, grids: Iterable[Floats], step: int = 1) -> tuple[float, float]:
+def gain_and_floor(noise: NoiseLaw | str, grids: Iterable[Floats], step: int = 1) -> tuple[float, float]:
     """From a constant variance, a pair, or "auto", which learns from every `step`th cell of the grids.
 
     The first two axes of each grid are the map.

@@ -1,103 +1,147 @@
-"""The model that fills a grid: the one that was given, completed, or else the best for its gaps."""
+"""The model that fills a grid. It is learned as any other is, but judged in gaps like the real ones."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Nugget
-from geogp.covariance.text import models_for
 from geogp.engines.request import Request
-from geogp.inference.predictive.model_spec import ModelSpec, options_for
-from geogp.inference.predictive.transforms import power_in
+from geogp.estimators.estimator import Estimator
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.inference.predictive.transforms import Power, Transform
+from geogp.models.composing import estimators_of
+from geogp.models.learners.cokriging import SecondaryVariables
+from geogp.models.learners.learning import Learning
 from geogp.models.learners.marginal import MarginalSpec
-from geogp.models.options import check_form
+from geogp.models.learners.values import ValueLearner
+from geogp.options.jobs import FillOptions
 from geogp.rasters.cube import Cube
-from geogp.rasters.kriging.edges import suits, with_edges
-from geogp.rasters.kriging.gridded import Gridded, GridModel
+from geogp.rasters.kriging.edges import on_lattice, suits, with_edges
+from geogp.rasters.kriging.gridded import Gridded
+from geogp.rasters.kriging.search import GapSearch, for_learning, training_cells
 from geogp.rasters.kriging.trials import trial_of
-from geogp.rasters.options import FillOptions
 from geogp.runtime.arrays import Flags
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import warn
-from geogp.samples.drift import check_mean, split_drift
+from geogp.runtime.messages import muted, warn
+from geogp.samples.preparation import Preparation
+from geogp.samples.samples import Samples
 from geogp.selection.marginals import box_cox
 
-
-def _given(options: FillOptions) -> dict[str, Any]:
-    return {name: value for name, value in options._asdict().items() if value is not None}
+FLAT = Nugget(1e-99)  # The model of a grid whose cells are all alike.
 
 
-def checked_model(model: str | Kernel | None, options: FillOptions) -> ModelSpec:
-    """The model as it was given. A model or options that no grid could take are refused."""
-    spec = models_for(model, [("value", None)], ModelSpec.of)["value", None]
-    if spec.secondary:
-        raise GeogpError(
-            "the model is of several variables, and a grid is filled alone; give a model of one."
-        )
-    # A grid takes fewer transforms, and has its own message.
-    check_form(_given(options) | {"transform": "none"})
-    check_mean(options.mean, any(split_drift(options.drift)))
-    return spec
+def warn_of_flat(value: float) -> None:
+    warn(f"every observed cell is {value:g}, so there is no spatial structure, and the result is flat")
 
 
-def learned_model(
-    cube: Cube, data: Gridded, gaps: Flags, spec: ModelSpec, options: FillOptions, request: Request
-) -> tuple[Gridded, GridModel]:
-    """The data to krige, which lose their drift and errors if they are flat, and their model."""
-    kernel = spec.kernel
-    is_noisy = options.denoise or data.error is not None
-    discontinuity = Noise() if options.denoise and data.error is None else Nugget()
-    if data.is_flat and kernel is None:
-        warn(
-            f"every observed cell is {data.values[data.observed][0]:g}, "
-            "so there is no spatial structure, and the result is flat"
-        )
-        data, kernel = replace(data, error=None, degree=0, variables={}, mean=None), Nugget(1e-99)
-    if kernel and isinstance(discontinuity, Noise):
-        kernel = _denoising(kernel)
+def learn_grid(
+    cube: Cube,
+    data: Gridded,
+    gaps: Flags,
+    model: str | Kernel | None,
+    options: FillOptions,
+    targets_a_cell: float,
+) -> Estimator:
+    """An estimator of the cells that it was learned from, which is still to be conditioned on all.
+
+    `targets_a_cell` is above 1 if the result is finer than the grid.
+    """
+    training = np.zeros_like(gaps)
+    for label in data.schema.domains.labels if data.schema.domains else [None]:
+        part, its_gaps = _in_domain(data, gaps, label)
+        if part.observed.any():
+            training |= training_cells(part, its_gaps)
     year = cube.year if _shows_seasons(cube) else None
-    wish = _wish(spec._replace(kernel=kernel), _given(options), data, is_noisy)
-    wish = replace(wish, turns=wish.turns and not _suits_bank(data))
-    return data, data.choose(kernel, gaps, discontinuity, request, options.priors, year, wish)
+    learner = _CellLearner(data, gaps, training, options, year, targets_a_cell)
+    request = replace(Request.of(options), gridded=True)
+    (estimator,) = estimators_of(
+        [data.samples(training, secondary_nearby=True)], model, request, options, learner
+    )
+    return estimator
 
 
-def with_local_directions(
-    data: Gridded, gaps: Flags, model: GridModel, spec: ModelSpec, options: FillOptions, targets_a_cell: float
-) -> GridModel:
-    """With the term `edges` if it was asked for, or if it may be chosen and fills hidden cells better."""
-    is_asked = MarginalSpec.of(spec, _given(options)).turns
-    is_open = spec.kernel is None and options.engine is None and options.anisotropy is None
-    if not (_suits_bank(data) and targets_a_cell and (is_asked or is_open)):
-        return model
-    return with_edges(trial_of(data, gaps, targets_a_cell > 1), model, is_asked)
+def _in_domain(data: Gridded, gaps: Flags, label: str | None) -> tuple[Gridded, Flags]:
+    if label is None:
+        return data, gaps
+    inside = data.in_domain(label)
+    return data.only(inside), gaps & inside
 
 
-def _suits_bank(data: Gridded) -> bool:
-    return suits(data) and not data.is_flat
+@dataclass(frozen=True, eq=False)
+class _CellLearner:
+    """A `Learner` of the `training` cells."""
 
+    data: Gridded
+    gaps: Flags
+    training: Flags
+    options: FillOptions
+    year: float | None
+    targets_a_cell: float
 
-def _wish(spec: ModelSpec, given: Mapping[str, Any], data: Gridded, is_noisy: bool) -> MarginalSpec:
-    """A transform goes into the model's text, so that every chunk of a large grid has the same one."""
-    name, values = options_for(spec.named, given).get("transform"), data.values[data.observed]
-    if (wish := MarginalSpec.of(spec, given)).automatic and is_noisy:
-        wish = replace(wish, automatic=False, local=bool(wish.local))
-    if (
-        name in (None, "none")
-        or (name == "auto" and spec.kernel is None)
-        or data.is_flat
-        or wish.terms.boxcox
-    ):
-        return wish
-    if (power := power_in(name)) is None or values.min() < 0:
-        raise GeogpError(
-            f"--transform is {name}. For a grid, give none; auto, without --model; "
-            "or for values of zero or more, log or such as boxcox(0.5)."
+    def __call__(
+        self, samples: Samples, spec: ModelSpec, learning: Learning, reference_domain: Estimator | None
+    ) -> Estimator:
+        options = self.options
+        data, gaps = _in_domain(self.data, self.gaps, samples.domain)
+        discontinuity = Noise() if options.denoise and data.error is None else Nugget()
+        if spec.kernel and isinstance(discontinuity, Noise):
+            spec = spec._replace(kernel=_denoising(spec.kernel))
+        marginal = MarginalSpec.of(spec, options)
+        if marginal.automatic and (options.denoise or data.error is not None):
+            marginal = replace(marginal, automatic=False, local_variance=bool(marginal.local_variance))
+
+        is_given = learning.is_given(spec.kernel, samples)
+        has_too_little = reference_domain or (samples.domain is not None and data.is_flat)
+        if has_too_little and not is_given:
+            reference = reference_domain and reference_domain.domain_models()[0]
+            assert reference is None or isinstance(reference, Kriged)
+            return ValueLearner(options).like_reference(samples, marginal, learning, reference)
+
+        search = GapSearch(data, gaps, self.training & data.observed, discontinuity, self.year)
+        if not is_given:
+            search.check(samples, learning.request)
+        preparation = Preparation.of(options, spec.named)
+        marginal, transform = _with_named_transform(marginal, preparation, spec, data)
+        has_bank = suits(data) and not data.is_flat
+        wants_bank = marginal.local_anisotropy or (
+            spec.kernel is None and options.engine is None and options.anisotropy is None
         )
-    named = box_cox(values, power)
-    return replace(wish, terms=replace(wish.terms, boxcox=named and replace(named, pivot=1.0)))
+        estimator = ValueLearner(options).learn(
+            samples,
+            transform,
+            replace(marginal, local_anisotropy=marginal.local_anisotropy and not has_bank),
+            SecondaryVariables.of(samples, spec, marginal, preparation),
+            for_learning(learning),
+            search,
+            search.folds,
+        )
+        if has_bank and wants_bank and self.targets_a_cell:
+            trial = trial_of(data, gaps, is_enlarged=self.targets_a_cell > 1)
+            estimator = with_edges(trial, estimator, always=marginal.local_anisotropy)
+        return on_lattice(replace(estimator, request=learning.request), data)
+
+
+def _with_named_transform(
+    marginal: MarginalSpec, preparation: Preparation, spec: ModelSpec, data: Gridded
+) -> tuple[MarginalSpec, Transform]:
+    """A power becomes the term boxcox, which goes on straight beyond the observed values of a chunk."""
+    choice = preparation.transform
+    is_automatic = choice.name == "auto" and spec.kernel is None and data.mean is None
+    if choice.name == "none" or is_automatic or data.is_flat or marginal.terms.boxcox:
+        return marginal, Transform()
+    values, power = data.values[data.observed], choice.power
+    if power is None or values.min() < 0:
+        with muted(warnings=True):  # They would speak of a shift that the term does not take over.
+            transform = preparation.apply(data.samples(data.observed))[1]
+        if not isinstance(transform, Power):
+            return marginal, transform
+        power = transform.power
+    term = box_cox(values, power)
+    return replace(
+        marginal, terms=replace(marginal.terms, boxcox=term and replace(term, pivot=1.0))
+    ), Transform()
 
 
 def _shows_seasons(cube: Cube) -> bool:

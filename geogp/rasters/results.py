@@ -1,5 +1,6 @@
 """What the result of `fill` keeps of its input: coordinates, bounds, attributes and the valid range."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from geogp.coordinates.crs import axis_attributes, converted, has_rotated_pole, 
 from geogp.coordinates.grids.degree_pairs import BOUNDS
 from geogp.coordinates.grids.model_grids import is_model_grid, map_coordinates, with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, has_map
-from geogp.models.prediction.layers import layer_attributes
+from geogp.models.prediction.layers import Layers
 from geogp.rasters.cube import Cube
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import counted, listed, warn
 from geogp.runtime.report import Report
+from geogp.samples.schema import Schema
 
 _LIMITS = "valid_range", "valid_min", "valid_max"
 # These name other variables, or describe the input's own numbers or how they were stored.
@@ -114,22 +116,28 @@ def coordinates_of(cube: Cube, grid: Raster, like: Raster | None) -> xr.Dataset:
 
 
 def result_of(
-    target: Cube, layers: Floats, grid: Raster, like: Raster | None, source: Cube, report: Report
+    target: Cube,
+    layers: Mapping[str, Floats],
+    grid: Raster,
+    like: Raster | None,
+    source: Cube,
+    report: Report,
+    wanted: Layers,
 ) -> xr.Dataset:
-    result = template_of(target, grid, like, source.layer, report)
-    for name, values in zip(("estimate", "variance"), layers, strict=True):
+    result = template_of(target, grid, like, source.layer, report, wanted)
+    for name, values in layers.items():
         restored = target.restored(values.astype(result[name].dtype))
         result[name] = restored.dims, restored.data, result[name].attrs, result[name].encoding
     return result
 
 
 def template_of(
-    target: Cube, grid: Raster, like: Raster | None, layer: xr.DataArray, report: Report
+    target: Cube, grid: Raster, like: Raster | None, layer: xr.DataArray, report: Report, wanted: Layers
 ) -> xr.Dataset:
     """A result whose layers are placeholders. `layer` is the variable that is filled."""
     result = coordinates_of(target, grid, like)
     value, kind = str(layer.name or "value"), np.float32 if layer.dtype == np.float32 else np.float64
-    attributes, ends = layer_attributes(value, layer.attrs), _valid_range(layer).astype(kind)
+    attributes, ends = wanted.attributes(Schema(value, dict(layer.attrs))), _valid_range(layer).astype(kind)
     carried: dict[Any, Any] = {
         k: v for k, v in layer.attrs.items() if k not in {*_NOT_OF_THE_ESTIMATE, *_LIMITS} and k[:1] != "_"
     }
@@ -138,7 +146,7 @@ def template_of(
         carried | attributes["estimate"] | ({"valid_range": ends} if len(limits) == 2 else limits)
     )
     empty = np.broadcast_to(np.array(np.nan, kind), target.layer.shape)
-    for name in ("estimate", "variance"):
+    for name in attributes:
         result[name] = target.layer.dims, empty, attributes[name]
     result = naming_its_crs(result)
     own = grid.attrs if isinstance(grid, xr.Dataset) else {}

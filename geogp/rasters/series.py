@@ -1,39 +1,32 @@
 """A single series, which is filled as a cube of one cell."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from geogp.coordinates.grids.raster_axes import Raster, is_time, series_dimension
-from geogp.rasters.cube import layer_of
-from geogp.runtime.errors import GeogpError
 from geogp.tables.columns import TYPED
 
 _CELL = {"cell along x": "X", "cell along y": "Y"}
 
 
-def as_one_cell(
-    fill: Callable[..., xr.Dataset], series: Raster, var: str | None, model: Any, options: Any
-) -> xr.Dataset:
-    """`fill` is `fill_within`, and `options` are its own."""
-    layer, time = layer_of(series, var), series_dimension(series)
-    source = series.encoding.get("source", "the series")
-    if options.mask is not None:
-        raise GeogpError(f"{source} is a series, with no map for --mask to cover; leave --mask out.")
-    inside = None
-    if options.holes_only:
-        times, seen = layer[time], layer[time][np.isfinite(layer.to_numpy()).ravel()].to_numpy()
-        inside = (times >= seen.min()) & (times <= seen.max()) if len(seen) else None
-    if (like := options.like) is not None:
-        others = [name for name in like.coords if not (name in like.dims and is_time(like[name]))]
-        options = options._replace(like=like.drop_vars(others))
-    cube, var = with_a_cell(series), var and str(layer.name)
-    result = fill(cube, var, model, options, inside=inside).isel(dict.fromkeys(_CELL, 0), drop=True)
-    for own in (result[d] for d in result.estimate.dims if is_time(result[d])):
-        own.attrs.setdefault("axis", "T")
-    result.encoding[TYPED] = (series if like is None else like).encoding.get(TYPED, {})
+def times_inside(layer: xr.DataArray) -> xr.DataArray | None:
+    """Which times lie between the first value and the last."""
+    times = layer[series_dimension(layer)]
+    seen = times[np.isfinite(layer.to_numpy()).ravel()].to_numpy()
+    return (times >= seen.min()) & (times <= seen.max()) if len(seen) else None
+
+
+def only_times(like: Raster) -> Raster:
+    return like.drop_vars([name for name in like.coords if not (name in like.dims and is_time(like[name]))])
+
+
+def as_series(result: xr.Dataset, times_of: Raster) -> xr.Dataset:
+    """The result of the one cell, whose times are to be written as they were typed in `times_of`."""
+    result = result.isel(dict.fromkeys(_CELL, 0), drop=True)
+    for dimension in result.estimate.dims:
+        if is_time(result[dimension]):
+            result[dimension].attrs.setdefault("axis", "T")
+    result.encoding[TYPED] = times_of.encoding.get(TYPED, {})
     return result
 
 

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.grids.grid_frames import GridFrame
 from geogp.rasters.chunks import Chunks, relative
-from geogp.rasters.filling import gridded_of
 from geogp.rasters.kriging.overview import ranks_of
-from geogp.rasters.options import FillOptions
+from geogp.rasters.reading import GridReader
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, progress
@@ -25,19 +23,18 @@ class Survey:
     gaps: Ints  # Of each core, the number of cells with no value.
     varies: Flags  # Of each core, whether its observed cells differ.
     extremes: Floats  # The lowest and the highest observed value.
-    dropped: int  # Cells that have a value, but lack a drift value or an error variance.
+    dropped: int  # Cells that have a value, but lack a domain, a drift value or an error variance.
     codes: int  # Cells whose value is taken as empty.
+    domains: Ints  # The codes of those that have observed cells.
     overview: Samples  # Some of the observed cells. Their rows are flat indices of the grid.
 
 
-def survey_of(
-    grid: xr.Dataset, var: str, chunks: Chunks, options: FillOptions, frame: GridFrame, size: int
-) -> Survey:
+def survey_of(grid: xr.Dataset, reader: GridReader, chunks: Chunks, size: int) -> Survey:
     """`size` is the number of cells in the overview."""
     whole = chunks.cube
     seen = np.zeros(whole.shape[:2], bool)
     observed_counts, gap_counts, lows, highs = list[int](), list[int](), list[float](), list[float]()
-    dropped, codes = 0, 0
+    dropped, codes, domains = 0, 0, set[int]()
     kept: Samples | None = None
     kept_ranks: Floats = np.empty(0)
     rng = np.random.default_rng(0)
@@ -46,10 +43,12 @@ def survey_of(
             window = chunks.widened(strip)
             read = dict(zip(whole.layer.dims, window, strict=True))
             with muted(warnings=True):
-                cube, data, _, _ = gridded_of(grid.isel(read).load(), var, options, frame)
+                cube, data = reader.read(grid.isel(read).load())
             indices = chunks.indices_of(cube, read)
             seen[np.ix_(*indices[:2])] |= np.isfinite(data.values).reshape(*cube.shape[:2], -1).any(axis=2)
 
+            if data.domains is not None:
+                domains.update(np.unique(data.domains[data.observed]).tolist())
             raw = cube.layer.to_numpy()
             has_value = cube.restored(np.isfinite(data.values)).to_numpy()
             observed = cube.restored(data.observed).to_numpy()
@@ -80,8 +79,9 @@ def survey_of(
     if kept is None or not len(kept):
         raise GeogpError("the grid has no observed cell to fill from; check --var, --nodata and the drift.")
     variables = dict(zip(kept.schema.variables, kept.variables.T, strict=True))
-    drift = Drift.of(frame.axes, kept.points, data.degree, variables, options.mean is None, has_prior=True)
-    kept = replace(kept, drift=replace(drift, has_prior=False), mean=options.mean)
+    mean = reader.options.mean
+    drift = Drift.of(reader.frame.axes, kept.points, data.degree, variables, mean is None, has_prior=True)
+    kept = replace(kept, drift=replace(drift, has_prior=False), mean=mean)
     return Survey(
         seen,
         np.array(observed_counts),
@@ -90,6 +90,7 @@ def survey_of(
         np.array([min(lows), max(highs)]),
         dropped,
         codes,
+        np.array(sorted(domains), int),
         kept.ordered(),
     )
 
@@ -99,7 +100,15 @@ def _thinned(
 ) -> tuple[Samples, Floats]:
     """The samples of both sets that have the lowest ranks, and those ranks."""
     if old is not None:
-        arrays = "rows", "places", "points", "values", "error", "variables"
+        arrays = (
+            "rows",
+            "places",
+            "points",
+            "values",
+            "error",
+            "variables",
+            *["domains"] * (new.domains is not None),
+        )
         both: dict[str, Any] = {n: np.concatenate([getattr(old, n), getattr(new, n)]) for n in arrays}
         new = replace(new, **both)
         ranks = np.append(old_ranks, ranks)

@@ -3,31 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geogp.coordinates.grids.raster_axes import series_dimension
-from geogp.covariance.model import Covariance
-from geogp.engines.request import Request
+from geogp.coordinates.grids.raster_axes import Raster
 from geogp.engines.targets import Targets
 from geogp.estimators.baselines import BASELINES
-from geogp.inference.predictive.distributions import Normal
-from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.inference.predictive.transforms import Transform
-from geogp.rasters.covariates import Covariates
+from geogp.estimators.estimator import Estimator, conditioned
+from geogp.rasters.canvas import cells_inside
 from geogp.rasters.cube import Cube, layer_of
-from geogp.rasters.filling import cells_inside, errors_of, frame_of, values_of
-from geogp.rasters.kriging.edges import filled
-from geogp.rasters.kriging.gridded import Gridded, GridModel
+from geogp.rasters.filling import sized_for
+from geogp.rasters.kriging.gridded import Gridded
 from geogp.rasters.kriging.trials import trial_of
-from geogp.rasters.series import with_a_cell
+from geogp.rasters.reading import GridReader
 from geogp.report.sample_holdout import as_validation
 from geogp.runtime.arrays import Flags
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, muted, warn
-from geogp.runtime.report import Report
+from geogp.runtime.messages import counted, muted
 from geogp.samples.samples import Samples
 
 _MOST_CELLS, _BYTES_A_CELL, _FEWEST_SLICES, _TRIES = 300_000, 2500, 24, 12
@@ -41,68 +35,56 @@ class Patch:
     name: str
     data: Gridded
     gaps: Flags
-    spec: ModelSpec
-    request: Request
+    estimator: Estimator | None  # A flat picture has none.
     is_enlarged: bool = False
     is_whole: bool = True
 
     @classmethod
-    def of_grid(cls, grid: xr.Dataset, report: Report, given: Mapping[str, Any], size: int) -> "Patch":
-        """`given` has the arguments of `fill`, and `size` is that of its result."""
-        spec, var = ModelSpec.of(report.model), given["var"]
-        law: Any = tuple(report.noise) if report.noise else None
-        if series_dimension(grid):
-            grid, var = cast(xr.Dataset, with_a_cell(grid)), str(layer_of(grid, var).name)
-        whole = Cube.of(layer_of(grid, var))
-        frame = frame_of(whole, spec.kernel, given["like"])
-        request = Request.of({name: given[name] for name in ("engine", "memory")})
-        grid = grid.isel(_window(whole, int(min(_MOST_CELLS, request.memory / _BYTES_A_CELL)))).load()
-        cube = Cube.of(layer_of(grid, var), frame.axes.beyond_the_map)
+    def of_grid(cls, grid: Raster, reader: GridReader, estimator: Estimator, size: int) -> "Patch":
+        """`size` is the number of cells in the result."""
+        whole = Cube.of(layer_of(grid, reader.var))
+        window = _window(whole, int(min(_MOST_CELLS, estimator.request.memory / _BYTES_A_CELL)))
         with muted(warnings=True):
-            values, drift = values_of(cube), Covariates.of(given["drift"], grid)
-            error = errors_of(cube, grid, values, law, given["error"])[0]
-            inside = cells_inside(cube, values, given["mask"], given["holes_only"])
-        data = Gridded(
-            frame, cube.coordinates, values, error, drift.degree, drift.on(cube), given["mean"], cube.warp
+            cube, data = reader.read(grid.isel(window).load())
+            inside = cells_inside(cube, data.values, reader.options.mask, reader.options.holes_only)
+        is_enlarged = data.values.ndim == 2 and size > whole.layer.size
+        gaps = inside & np.isnan(data.values)
+        return cls(
+            reader.schema.value, data, gaps, estimator, is_enlarged, is_whole=cube.shape == whole.shape
         )
-        sizes = values.ndim == 2 and size > whole.layer.size, cube.shape == whole.shape
-        return cls(str(cube.layer.name), data, inside & np.isnan(values), spec, request, *sizes)
 
     def samples(self, flags: Flags) -> Samples:
-        found = self.data.samples(flags)
+        samples = self.data.samples(flags)
         axes = {axis: axis for axis in "xy"}
-        return replace(found, schema=replace(found.schema, value=self.name, coordinates=axes))
-
-    @property
-    def transform(self) -> Transform:
-        return self.spec.terms.boxcox or Transform()
+        return replace(samples, schema=replace(samples.schema, value=self.name, coordinates=axes))
 
     def validation(self) -> xr.Dataset:
         """Like a result of `validate`."""
-        data, kernel = self.data, self.spec.kernel
-        if kernel is None or not (trial := trial_of(data, self.gaps, self.is_enlarged)):
+        data = self.data
+        trial = trial_of(data, self.gaps, self.is_enlarged)
+        if self.estimator is None or not trial:
             raise GeogpError("the observed cells are too few, or too alike, for some to be hidden.")
-        is_known, is_hidden = np.zeros((2, *data.values.shape), bool)
-        is_known[trial.box], is_hidden.flat[trial.cells] = trial.known.observed, True
+        is_hidden = np.zeros(data.values.shape, bool)
+        is_hidden.flat[trial.cells] = True
+        is_known = np.zeros_like(is_hidden)
+        is_known[trial.box] = trial.known.observed
         known, hidden = self.samples(is_known), self.samples(is_hidden)
         with muted(warnings=True):
-            model = GridModel(kernel, Report(), terms=self.spec.terms)
-            layers = filled([trial.known], [model], self.request, hidden.places, hidden.variables).layers
-        noise = Covariance(kernel, data.frame.axes).noise(hidden.points) + hidden.error
-        if self.spec.terms.boxcox or self.spec.terms.spread or self.spec.terms.pile:
-            warn("the intervals here are normal ones, from the estimate and the variance that the file holds")
+            estimator = self.estimator.condition_on(trial.known.samples(trial.known.observed), len(hidden))
+            (estimator,) = conditioned([sized_for(estimator, Targets.at(hidden.points))])
+            forecasts = estimator.predict_observations(hidden)
 
         def in_cells(some: Samples) -> np.ndarray:
             return np.column_stack(np.unravel_index(some.rows, data.values.shape)).astype(float)
 
         # The axes of a cube have different units, so the baselines measure distance in cells.
         known, targets = replace(known, points=in_cells(known)), Targets.at(in_cells(hidden))
-        rivals = {name: kind(known, self.request).predict(targets) for name, kind in _BASELINES.items()}
+        rivals = {name: kind(known, estimator.request).predict(targets) for name, kind in _BASELINES.items()}
         where = "between every second one" if self.is_enlarged else "in gaps like the real ones"
         where = where if self.is_enlarged or self.gaps.any() else "at random"
         described = f"{counted(len(hidden), 'observed cell')} hidden {where}"
         described += "" if self.is_whole else ", in one window of the grid"
-        return as_validation(hidden, Normal(layers[0, 0], layers[1, 0] + noise), rivals, described)
+        return as_validation(hidden, forecasts, rivals, described)
 
 
 def _window(cube: Cube, cells: int) -> dict[Any, slice]:

@@ -1,23 +1,21 @@
 """Which sections each command's page has."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geogp.covariance.text import models_for
-from geogp.engines.request import Request
+from geogp.checking.check import checks_in
 from geogp.estimators.estimator import Estimator
-from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.model import Model
-from geogp.models.options import Options
 from geogp.plot.checks import plot_check
 from geogp.plot.fills import plot_fill
 from geogp.plot.swaths import plot_swaths
 from geogp.plot.tonnages import plot_tonnage
-from geogp.rasters.pictures.inpainting import first_channel
+from geogp.rasters.kriging.edges import on_lattice
+from geogp.rasters.pictures.inpainting import LEADING_MODEL, first_channel
 from geogp.report import variograms, verdicts
 from geogp.report.blocks import Aside, Block, Contents, Picture, Section, Table
 from geogp.report.cell_holdout import Patch
@@ -29,7 +27,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted
 from geogp.runtime.report import Report
 from geogp.tables import columns
-from geogp.variography.variogram import variogram
+from geogp.validation.results import validations_in
+from geogp.validation.validate import Validation
 
 _MOST_ROWS, _MOST_NAMED = 200, 30
 
@@ -63,7 +62,7 @@ def of_model(
         if model.block:
             yield Aside("Note: these errors are of samples. Those of the blocks' means are smaller.")
 
-    checks = [Section("Model", lambda: summary_blocks(str(model)))]
+    checks = [Section("Model", lambda: summary_blocks(model._summaries))]
     for value, own in estimators.items():
         of = f" of {value}" * (len(estimators) > 1)
         checks.append(Section(f"Variogram{of}", partial(variograms.of_estimator, own)))
@@ -72,72 +71,71 @@ def of_model(
     return Contents(f"Model of {listed(estimators)}", source, results, Section("Data", data), checks)
 
 
-def of_validation(source: str, result: xr.Dataset, table: xr.Dataset, given: Mapping[str, Any]) -> Contents:
-    """`given` has the arguments of `validate`."""
-    report = Report.of(result)
-    is_latent = any(own.likelihood for own in (report, *(report.domains or {}).values()))
+def of_validation(source: str, validation: Validation) -> Contents:
+    results, checks, parts = [], [], list(validations_in(validation.result))
 
     def data() -> Iterator[Block]:
-        yield facts(counts(report))
-        if report.classes:
-            yield Table(list(report.classes.items()), ["Class", "Samples"])
-        elif not report.reliability:
-            yield from value_blocks(report.value, result.observed.to_numpy(), None if is_latent else report)
+        for part, estimator in zip(parts, validation.estimators):
+            report = Report.of(part)
+            yield facts(counts(report))
+            if report.classes:
+                yield Table(list(report.classes.items()), ["Class", "Samples"])
+            elif not report.reliability:
+                of_values = None if estimator.samples.schema.outcome else report
+                yield from value_blocks(report.value, part.observed.to_numpy(), of_values)
 
-    def beside() -> Iterator[Block]:
-        if report.inputs or is_latent:
-            raise GeogpError(variograms.OF_INPUTS if report.inputs else variograms.LATENT)
-        options: Any = {name: own for name, own in given.items() if name in Options.__annotations__}
-        if options["transform"] == "auto":  # What it chose is in the model's text.
-            options["transform"] = None
-        with muted(warnings=True):
-            found = variogram(table, report.value, report.model, fit="none", **options)
-        yield from variograms.variogram_blocks(found)
-
-    return Contents(
-        f"Validation of {report.value}",
-        source,
-        [Section("Validation", partial(validation_blocks, result))],
-        Section("Data", data),
-        [Section("Model", partial(model_blocks, report)), Section("Variogram", beside)],
-    )
+    for part, estimator in zip(parts, validation.estimators):
+        report = Report.of(part)
+        of = f" of {report.value}" * (len(parts) > 1)
+        results.append(Section(f"Validation{of}", partial(validation_blocks, part)))
+        checks.append(Section(f"Model{of}", partial(model_blocks, report)))
+        checks.append(Section(f"Variogram{of}", partial(variograms.of_estimator, estimator)))
+    title = f"Validation of {listed(part.attrs['value'] for part in parts)}"
+    return Contents(title, source, results, Section("Data", data), checks)
 
 
 def of_variogram(source: str, result: xr.Dataset) -> Contents:
-    report = Report.of(result)
+    whole = Report.of(result)
+    reports = whole.values or {whole.value: whole}
     untested = "A variogram predicts nothing. To test its model, pass that to geogp validate as --model."
+    models = [
+        Section("Model" + f" of {value}" * (len(reports) > 1), partial(model_blocks, report))
+        for value, report in reports.items()
+    ]
     return Contents(
-        f"Variogram of {report.value}",
+        f"Variogram of {listed(reports)}",
         source,
         [Section("Variogram", partial(variograms.variogram_blocks, result))],
-        Section("Data", lambda: [facts(counts(report))]),
-        [Section("Model", partial(model_blocks, report)), Section("Validation", lambda: [Aside(untested)])],
+        Section(
+            "Data", lambda: [facts(_named(report, reports) | counts(report)) for report in reports.values()]
+        ),
+        [*models, Section("Validation", lambda: [Aside(untested)])],
     )
 
 
+def _named(report: Report, among: Sized) -> dict[str, object]:
+    """The row that says which of several values a table is of."""
+    return {"Value": report.value} if len(among) > 1 else {}
+
+
 def of_fill(
-    source: str, shown: xr.Dataset, grid: xr.Dataset, report: Report, given: Mapping[str, Any], size: int
+    source: str, shown: xr.Dataset, grid: xr.Dataset, report: Report, patch: Callable[[], Patch]
 ) -> Contents:
-    """`given` has the arguments of `fill`. `shown` is as much of its `size` cells as can be drawn."""
+    """`shown` is as much of the result as can be drawn."""
     name = shown.attrs["value"]
     maps = Section("Maps", lambda: [fill_picture(f"Map of {name}", plot_fill(shown, grid), shown)])
-    patch = cache(partial(Patch.of_grid, grid, report, given, size))
-    return _of_cells(f"Filled grid of {name}", source, maps, patch, report, "cells")
+    return _of_cells(f"Filled grid of {name}", source, maps, cache(patch), report, "cells")
 
 
-def of_picture(
-    source: str, result: xr.Dataset, picture: Any, holes: Any, given: Mapping[str, Any]
-) -> Contents:
-    """`given` has the arguments of `inpaint`."""
+def of_picture(source: str, result: xr.Dataset, picture: Any, holes: Any, upscale: int) -> Contents:
     report = Report.of(result)
 
     @cache
     def patch() -> Patch:
         with muted(warnings=True):
             name, data, gaps = first_channel(np.asarray(picture), holes, report.noise)
-        spec = models_for(report.model, [(name, None)], ModelSpec.of)[name, None]
-        request = Request.of({key: given[key] for key in ("engine", "memory")})
-        return Patch(name, data, gaps, spec, request, given["upscale"] > 1)
+        model = result.encoding[LEADING_MODEL]
+        return Patch(name, data, gaps, model and on_lattice(model, data), upscale > 1)
 
     def maps() -> Iterator[Block]:
         yield fill_picture("The picture", plot_fill(result, picture, holes), result)
@@ -172,28 +170,35 @@ def _of_cells(
 
 
 def of_check(source: str, result: xr.Dataset) -> Contents:
-    report = Report.of(result)
+    parts = list(checks_in(result))
 
-    def flags() -> Iterator[Block]:
+    def flags(part: xr.Dataset) -> Iterator[Block]:
+        report = Report.of(part)
         yield Picture.of(
             f"Check of {report.value}",
-            plot_check(result),
+            plot_check(part),
             "Grey dots are rows that agree with their neighbours, and each other mark is a flagged row. "
             'A flag is a reason to look, and the result\'s column "reason" says what was found.',
-            verdicts.of_flags(sum(own["rows"] for own in report.flagged.values()), report.rows),
+            verdicts.of_flags(sum(flagged["rows"] for flagged in report.flagged.values()), report.rows),
         )
-        found = report.flagged.items()
         yield facts(
-            {kind: f"{own['rows']:,}, at {listed(own['at'], most=_MOST_NAMED)}" for kind, own in found}
+            {
+                kind: f"{flagged['rows']:,}, at {listed(flagged['at'], most=_MOST_NAMED)}"
+                for kind, flagged in report.flagged.items()
+            }
         )
 
-    rows = {"Rows": report.rows, "Not compared with neighbours": report.unchecked}
-    return Contents(
-        f"Check of {report.value}",
-        source,
-        [Section("Flags", flags)],
-        Section("Data", lambda: [facts(rows | counts(report))]),
-    )
+    def data() -> Iterator[Block]:
+        for report in map(Report.of, parts):
+            rows = {"Rows": report.rows, "Not compared with neighbours": report.unchecked}
+            yield facts(_named(report, parts) | rows | counts(report))
+
+    values = [part.attrs["value"] for part in parts]
+    sections = [
+        Section("Flags" + f" of {value}" * (len(parts) > 1), partial(flags, part))
+        for value, part in zip(values, parts)
+    ]
+    return Contents(f"Check of {listed(values)}", source, sections, Section("Data", data))
 
 
 def of_composites(source: str, result: xr.Dataset, values: Sequence[str]) -> Contents:

@@ -1,6 +1,6 @@
 """The sections on the data and on the model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from geogp.report import verdicts
 from geogp.report.blocks import Block, Picture, Table
 from geogp.report.markup import spelled
 from geogp.runtime.arrays import Floats
-from geogp.runtime.messages import listed, untabulated
-from geogp.runtime.report import Report
+from geogp.runtime.messages import listed
+from geogp.runtime.report import ABSENT, Report
+from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
 
 _STATISTICS = "Count", "Least", "Median", "Mean", "Greatest", "Standard deviation"
@@ -66,9 +67,7 @@ def value_blocks(
     ]
     yield Table(rows, ["Values", *_STATISTICS])
     parts = (report.domains or {"": report}).values() if report else ()
-    is_transformed = any(
-        own.transform not in ("none", Report.transform) or "boxcox" in str(own.model) for own in parts
-    )
+    is_transformed = any(part.transform not in ("none", ABSENT) or part.distribution for part in parts)
     yield Picture.of(
         f"Histogram of {name}",
         plot_histogram(values, name),
@@ -78,12 +77,10 @@ def value_blocks(
     )
 
 
-def summary_blocks(summary: str) -> Iterator[Block]:
-    """From the text that a command prints: titles, each followed by indented labels and their texts."""
-    for title, rows in untabulated(summary):
-        yield from filter(None, title)
-        if rows:
-            yield Table([(label.capitalize(), text) for label, text in rows])
+def summary_blocks(summaries: Iterable[Summary]) -> Iterator[Block]:
+    for summary in summaries:
+        yield from summary.title
+        yield Table([(label.capitalize(), text) for label, text in summary.rows])
 
 
 def model_blocks(report: Report) -> Iterator[Block]:

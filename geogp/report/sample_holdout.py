@@ -12,6 +12,7 @@ import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.observations import location_numbers
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Flags, Ints
@@ -41,7 +42,7 @@ def validation_of(estimator: Estimator, whole_stations: bool) -> xr.Dataset:
         fold = _fold_of_row(samples, units.of_sample)
         rivals = {name: rival.leave_out(fold) for name, rival in rivals_of(estimator).items()}
         return as_validation(samples, estimator.leave_out(fold), rivals, units.dealt(True)[1])
-    dealt, run = _folds(samples, parts)
+    dealt, run = _folds(estimator, parts)
     dealt = min(dealt, units.count)
     trial = _Trial(estimator, _fold_of_row(samples, units.of_sample % dealt), min(run, dealt))
     # A series that is kriged time by time has small matrices anyway.
@@ -53,13 +54,14 @@ def validation_of(estimator: Estimator, whole_stations: bool) -> xr.Dataset:
     return as_validation(samples[trial.scored], trial.forecasts(estimator), rivals, described)
 
 
-def _folds(samples: Samples, parts: list[Report]) -> tuple[int, int]:
+def _folds(estimator: Estimator, parts: list[Report]) -> tuple[int, int]:
     """How many are dealt, and how many of them are left out. Each costs about as much as conditioning did."""
-    turns = any("| anisotropy" in str(own.model) for own in parts)
-    is_slow = turns or samples.schema.inputs or samples.schema.outcome
+    samples, models = estimator.samples, estimator.domain_models()
+    has_local_anisotropy = any(isinstance(model, Kriged) and model.terms.anisotropy for model in models)
+    is_slow = has_local_anisotropy or samples.schema.inputs or samples.schema.outcome
     if any(own.draws for own in parts) or (is_slow and len(samples) > _FEW):
         return 5, 1
-    if turns or samples.schema.clock:
+    if has_local_anisotropy or samples.schema.clock:
         return 5, 5
     return 10, 10 if len(samples) <= _FEW else 3
 

@@ -9,16 +9,17 @@ import xarray as xr
 from geogp.covariance.coregional import marginal
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
+from geogp.estimators.kriging.reporting import samples_report, spec_of
 from geogp.inference.observations import location_numbers
-from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.plot.variograms import plot_variogram
 from geogp.report import verdicts
 from geogp.report.blocks import Aside, Block, Missing, Picture
 from geogp.report.cell_holdout import Patch
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
-from geogp.runtime.report import Report
+from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
+from geogp.variography.stacking import variograms_in
 from geogp.variography.variogram import variogram_beside
 
 _MOST_DOMAINS, _MOST_LOCATIONS, _MOST_STATIONS, _MOST_IN_TIME = 8, 10_000, 1000, 100_000
@@ -28,12 +29,8 @@ OF_INPUTS = "a variogram needs coordinates, and this model has inputs in their p
 
 
 def variogram_blocks(variogram: xr.Dataset) -> Iterator[Block]:
-    """From a result of `variogram`: a picture for each domain."""
-    report = Report.of(variogram)
-    for label, own in (report.domains or {"": report}).items():
-        subject = replace(report | own, value=report.value + f" in domain {label}" * bool(label), domains={})
-        shown = variogram.sel(domain=label, drop=True) if label else variogram
-        yield _picture(shown.assign_attrs(report=subject.to_json()), subject)
+    """From a result of `variogram`: a picture for each value and domain."""
+    return (_picture(single, report) for single, report in variograms_in(variogram))
 
 
 def _picture(variogram: xr.Dataset, report: Report) -> Picture:
@@ -61,37 +58,40 @@ def _picture(variogram: xr.Dataset, report: Report) -> Picture:
 
 def _is_mostly_hidden(report: Report) -> bool:
     censored = sum((report.censored or {}).values())
-    return bool(ModelSpec.of(report.model).terms.pile) or censored > _MOST_CENSORED * report.samples
+    return report.piled is not ABSENT or censored > _MOST_CENSORED * report.samples
 
 
 def of_estimator(estimator: Estimator) -> Iterator[Block]:
     """Each domain's own samples, beside the very kernel that kriged them."""
     if estimator.samples.schema.inputs or estimator.samples.schema.outcome:
         raise GeogpError(OF_INPUTS if estimator.samples.schema.inputs else LATENT)
-    parts: dict[str | None, Estimator] = {}
-    estimator.each(lambda own: (parts.setdefault(own.samples.domain, own), own)[1])
-    whole = estimator.report()
-    for label, part in list(parts.items())[:_MOST_DOMAINS]:
-        assert isinstance(part, Kriged)
-        samples, report = part.samples, whole if label is None else whole.domains[label]
-        kernel = marginal(part.kernel, samples.number) if samples.secondary else part.kernel
-        try:
-            found = variogram_beside(_thinned(samples), part.transform, kernel, bool(report.each_time))
-        except GeogpError as error:
-            yield Missing(
-                f"Not shown for {samples.label}, of which geogp variogram says: {error.for_command}"
-            )
-            continue
-        name = samples.schema.value + f" in domain {label}" * (label is not None)
-        yield from _named(found, name, str(ModelSpec.of(report.model)._replace(kernel=kernel)))
-    if (more := len(parts) - _MOST_DOMAINS) > 0:
-        yield Aside(f"Not shown: the {counted(more, 'smallest domain')}; geogp variogram draws them all.")
+    models, each_time = estimator.domain_models(), bool(estimator.report().parts[0].each_time)
+    for model in models[:_MOST_DOMAINS]:
+        assert isinstance(model, Kriged)
+        yield _beside(model, model.samples, each_time=each_time)
+    if len(models) > _MOST_DOMAINS:
+        more = counted(len(models) - _MOST_DOMAINS, "smallest domain")
+        yield Aside(f"Not shown: the {more}; geogp variogram draws them all.")
+
+
+def _beside(model: Kriged, samples: Samples, each_time: bool = False, lag: float | None = None) -> Block:
+    kernel = marginal(model.kernel, samples.number) if model.samples.secondary else model.kernel
+    try:
+        variogram = variogram_beside(_thinned(samples), model.transform, kernel, each_time, lag)
+    except GeogpError as error:
+        return Missing(f"Not shown for {samples.label}, of which geogp variogram says: {error.for_command}")
+    name = samples.schema.value + f" in domain {samples.domain}" * (samples.domain is not None)
+    text = str(spec_of(model.likelihood)._replace(kernel=kernel))
+    piled = samples_report(samples, model.terms.pile).piled
+    report = Report.of(variogram) | Report(value=name, model=text, piled=piled)
+    report = report if report.time else report | Report(time={"unit": "the model's unit of time"})
+    return _picture(variogram.assign_attrs(report=report.to_json()), report)
 
 
 def of_patch(patch: Patch) -> Iterator[Block]:
     """A grid's model is learned for its gaps, so the lags reach only some cells."""
-    data, kernel = patch.data, patch.spec.kernel
-    if data.values.shape[:2] == (1, 1) or data.is_flat or kernel is None:
+    data = patch.data
+    if data.values.shape[:2] == (1, 1) or data.is_flat or patch.estimator is None:
         raise GeogpError("a variogram needs values that differ from place to place.")
     middle = np.array(data.values.shape) // 2
     before = (middle - np.eye(len(middle), dtype=int)[:2]).clip(0)
@@ -100,16 +100,13 @@ def of_patch(patch: Patch) -> Iterator[Block]:
     )
     cell = float(np.linalg.norm(points[1:] - points[0], axis=1).max())
     lag = 1.02 * cell * (2 if max(data.values.shape[:2]) > 90 else 1) if np.isfinite(cell) else None
-    found = variogram_beside(_thinned(patch.samples(data.observed)), patch.transform, kernel, lag=lag)
-    yield from _named(found, patch.name, str(patch.spec))
+    for model in patch.estimator.domain_models()[:_MOST_DOMAINS]:
+        assert isinstance(model, Kriged)
+        observed = data.observed & data.in_domain(model.samples.domain)
+        if observed.any():
+            yield _beside(model, replace(patch.samples(observed), domain=model.samples.domain), lag=lag)
     if not patch.is_whole:
         yield Aside("Note: the variogram is that of one window of the grid.")
-
-
-def _named(variogram: xr.Dataset, name: str, model: str) -> Iterator[Block]:
-    report = Report.of(variogram) | Report(value=name, model=model)
-    report = report if report.time else report | Report(time={"unit": "the model's unit of time"})
-    yield _picture(variogram.assign_attrs(report=report.to_json()), report)
 
 
 def _thinned(samples: Samples) -> Samples:

@@ -12,7 +12,8 @@ _WORDS += r"|negative|positive|inclination|spreadsheet|%[%\w/:.-]*\w"
 _FLAG = re.compile(
     rf'(?<![\w"/-])--([a-z]+(?:-[a-z]+)*)(?: ("[^"]*"|\S+=RASTER|-?\d+(?:\.\d+)?(?:e.\d+)?|{_WORDS})(?!\w))?'
 )
-_OTHERWISE_NAMED = {"at": "target", "level": "Grid.level", "from": 'columns["from"]', "to": 'columns["to"]'}
+_OTHERWISE_NAMED = {"at": "target", "save-model": "fit_grid", "level": "Grid.level"}
+_OTHERWISE_NAMED |= {"from": 'columns["from"]', "to": 'columns["to"]'}
 
 
 def in_keywords(message: str) -> str:
@@ -42,7 +43,7 @@ class GeogpError(ValueError):
         ...     geogp.fit(soil, "zinc", mean=470, drift="linear")
         ... except geogp.GeogpError as error:
         ...     print(error)
-        `mean` says that the mean is known, and `drift` that it is not; give one of them.
+        `mean` cannot go with `drift`: a drift is for a mean that is not known; give one of them.
     """
 
     def __init__(self, message: object = "", *more: object) -> None:

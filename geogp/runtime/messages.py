@@ -6,13 +6,11 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any
 
 from tqdm import tqdm
 
 from geogp.runtime.errors import in_keywords
 
-_LABEL = 14  # The width of a summary's labels.
 logger = logging.getLogger("geogp")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
@@ -121,24 +119,6 @@ def listed(items: Iterable[object], conjunction: str = "and", most: int = 12) ->
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
-
-
-def tabulated(title: str, rows: Iterable[tuple[str, Any]]) -> str:
-    """Rows with nothing to say are left out."""
-    return "\n".join([title, *(f"  {label:<{_LABEL}}{text}" for label, text in rows if text)])
-
-
-def untabulated(text: str) -> list[tuple[list[str], list[tuple[str, str]]]]:
-    """The reverse, of several such tables: the lines of each one's title, and its labels with their texts."""
-    tables: list[tuple[list[str], list[tuple[str, str]]]] = []
-    for line in text.split("\n"):
-        if tables and line.startswith("  "):
-            tables[-1][1].append((line[2 : 2 + _LABEL].strip(), line[2 + _LABEL :]))
-        elif tables and not tables[-1][1]:
-            tables[-1][0].append(line)
-        else:
-            tables.append(([line], []))
-    return tables
 
 
 def commas(numbers: Iterable[float]) -> str:

@@ -147,6 +147,11 @@ class Report:
         )
 
     @property
+    def parts(self) -> list["Report"]:
+        """The report of each domain; or without domains, itself."""
+        return list(self.domains.values()) if self.domains else [self]
+
+    @property
     def _present(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if item is not ABSENT}
 

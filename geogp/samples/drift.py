@@ -1,13 +1,11 @@
 """The trend's basis: a constant, a polynomial of the coordinates, and other variables."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from geogp.coordinates.grids.raster_axes import Raster
 from geogp.covariance.axes import Axes
 from geogp.engines.targets import Targets
 from geogp.inference.smoothing import Curve
@@ -15,36 +13,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed
 
-DriftTerm: TypeAlias = str | Mapping[str, Raster]
-DEGREES = {"linear": 1, "quadratic": 2}
 _CLEARLY = 1.01
-
-
-def split_drift(drift: DriftTerm | Sequence[DriftTerm] | None) -> tuple[int, dict[str, Raster | None]]:
-    """The degree of the polynomial, and each external variable with its raster if it has one."""
-    is_list = isinstance(drift, Iterable) and not isinstance(drift, str | Mapping)
-    terms: Any = drift if is_list else [] if drift is None else [drift]
-    degree, variables = 0, dict[str, Raster | None]()
-    for term in terms:
-        if isinstance(term, Mapping):
-            variables.update(term)
-        elif not isinstance(term, str):
-            raise GeogpError(
-                f'a term of --drift or --smooth is {term!r:.40}; give "linear", "quadratic", '
-                "the name of a column, or {name: raster}."
-            )
-        elif term in DEGREES:
-            degree = max(degree, DEGREES[term])
-        else:
-            variables.setdefault(term, None)
-    return degree, variables
-
-
-def check_mean(mean: float | None, drift: object) -> None:
-    if mean is not None and drift:
-        raise GeogpError("--mean says that the mean is known, and --drift that it is not; give one of them.")
-    if mean is not None and not abs(mean) < 1e100:
-        raise GeogpError(f"--mean is {mean}; it must be a finite number.")
 
 
 @dataclass(frozen=True)

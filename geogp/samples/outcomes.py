@@ -1,12 +1,12 @@
 """Values that are classes, a side of a cut-off, or counts."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from geogp.inference.latent.likelihoods import LIKELIHOODS
+from geogp.options.jobs import ClassOptions
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
@@ -23,18 +23,19 @@ class Outcome:
     exposure: str | None = None  # The column that counts are in proportion to.
 
     @classmethod
-    def of(cls, data: xr.Dataset, value: str, options: Mapping[str, Any]) -> "Outcome":
-        """The options are those of `classify`."""
-        if options.get("likelihood") == "poisson" or "exposure" in options:
-            if "cutoff" in options or options.get("likelihood", "poisson") != "poisson":
-                raise GeogpError("counts and --exposure go with --likelihood poisson, and not with --cutoff.")
-            name = columns.find(data, options["exposure"], "--exposure") if "exposure" in options else None
-            if not np.nansum((outcome := cls((), exposure=name)).read(data, value)[0]):
+    def of(cls, data: xr.Dataset, value: str, options: ClassOptions) -> "Outcome":
+        if is_counts(options):
+            if options.likelihood not in (None, *_of_counts()):
+                raise GeogpError("--exposure is for counts; leave out --likelihood, or give poisson.")
+            name = options.exposure and columns.find(data, options.exposure, "--exposure")
+            outcome = cls((), exposure=name)
+            if not np.nansum(outcome.read(data, value)[0]):
                 raise GeogpError(f'every count of "{value}" is zero, so there is no rate to map.')
             return outcome
-        if (cutoff := options.get("cutoff")) is None:
+        cutoff = options.cutoff
+        if cutoff is None:
             return cls(_labels(data, value))
-        values = columns.numbers(data, value, options.get("below_detection", "half"))
+        values = columns.numbers(data, value, options.below_detection or "half")
         if np.isfinite(values).any() and not np.nanmin(values) <= cutoff < np.nanmax(values):
             raise GeogpError(
                 f'"{value}" runs from {np.nanmin(values):g} to {np.nanmax(values):g}, '
@@ -59,6 +60,14 @@ class Outcome:
                 f"and the model knows only {listed(self.classes)}; correct it, or fit again with all samples."
             )
         return np.where(codes < 0, np.nan, codes), None
+
+
+def is_counts(options: ClassOptions) -> bool:
+    return options.exposure is not None or options.likelihood in _of_counts()
+
+
+def _of_counts() -> list[str]:
+    return [name for name, likelihood in LIKELIHOODS.items() if likelihood.of_counts]
 
 
 def _without_codes(data: xr.Dataset, value: str) -> xr.Dataset:

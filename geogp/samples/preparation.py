@@ -1,70 +1,79 @@
 """What is done to the values before any model sees them: declustering, a top cut and a transform."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geogp.inference.predictive.model_spec import (
-    LogTerm,
-    ModelSpec,
-    Named,
-    PowerTerm,
-    Secondary,
-    options_for,
-    term_for,
-)
+from geogp.inference.predictive.model_spec import ModelSpec, Named, NormalScoreTerm, Secondary, term_for
 from geogp.inference.predictive.terms import BoxCox
 from geogp.inference.predictive.transforms import Power, Transform
+from geogp.options.models import DistributionOptions
+from geogp.options.parsing import NO_TRANSFORM, TransformChoice
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import warn
-from geogp.samples.declustering import decluster
+from geogp.samples.declustering import CellSize, decluster
 from geogp.samples.samples import Samples
-from geogp.samples.top_cuts import TopCuts
+from geogp.samples.top_cuts import TopCut, TopCuts
 from geogp.selection.transforms import choose_transform
 
 _SKEWED, _FEWEST_FOR_SKEW = 2.0, 20
 
 
-def prepare(
-    samples: Samples, options: Mapping[str, Any], named: Named | None = None
-) -> tuple[Samples, Transform]:
-    """The samples after their top cut, and their transform.
+@dataclass(frozen=True)
+class Preparation:
+    cell: CellSize | None = None  # For declustering.
+    top_cut: TopCut | None = None
+    transform: TransformChoice = NO_TRANSFORM
+    shift: float | None = None  # What is added before a power, if the model's text says.
 
-    The options are those of `fit`. A transform that is `named` in model text comes before theirs.
-    """
-    options = options_for(named, options)
-    weights: Floats = np.ones(len(samples))
-    cell = None
-    if "decluster" in options:
-        places = samples.places[:, : len(samples.schema.coordinates)]
-        weights, cell = decluster(places, samples.values, options["decluster"])
-    values, cap = TopCuts(options.get("top_cut")).apply(
-        samples.values, weights, samples.schema.value, samples.domain
-    )
-    samples = samples.capped(cap)
-    if cell is not None:
-        means = {"mean": np.mean(weights * values), "plain_mean": values.mean()}
-        samples = replace(samples, declustered={"cell": cell.tolist(), **means})
-    transform = choose_transform(
-        options.get("transform", "none"), samples.observations, weights, samples.label
-    )
-    if isinstance(transform, Power) and isinstance(named, LogTerm | PowerTerm) and named.shift:
-        return samples, replace(transform, shift=named.shift)
-    if getattr(transform, "shift", 0):
-        warn(f"{samples.label} has zeros, so the transform is {transform}")
-    return samples, transform
+    @classmethod
+    def of(cls, options: DistributionOptions, named: Named | None = None) -> "Preparation":
+        return cls(options.decluster, options.top_cut, options.transform or NO_TRANSFORM).with_term(named)
+
+    def with_term(self, named: Named | None) -> "Preparation":
+        """A transform that model text names takes the place of the option's."""
+        if named is None:
+            return self
+        if isinstance(named, NormalScoreTerm):
+            cell = self.cell if self.cell is not None else named.decluster or None
+            return replace(self, transform=named.choice, cell=cell)
+        return replace(self, transform=named.choice, shift=named.shift)
+
+    def without_transform(self) -> "Preparation":
+        return replace(self, transform=NO_TRANSFORM, shift=None)
+
+    def apply(self, samples: Samples) -> tuple[Samples, Transform]:
+        """The samples after their top cut, and their transform."""
+        weights: Floats = np.ones(len(samples))
+        cell = None
+        if self.cell is not None:
+            places = samples.places[:, : len(samples.schema.coordinates)]
+            weights, cell = decluster(places, samples.values, self.cell)
+        values, cap = TopCuts(self.top_cut).apply(
+            samples.values, weights, samples.schema.value, samples.domain
+        )
+        samples = samples.capped(cap)
+        if cell is not None:
+            means = {"mean": np.mean(weights * values), "plain_mean": values.mean()}
+            samples = replace(samples, declustered={"cell": cell.tolist(), **means})
+
+        transform = choose_transform(self.transform, samples.observations, weights, samples.label)
+        if isinstance(transform, Power) and self.shift:
+            return samples, replace(transform, shift=self.shift)
+        if isinstance(transform, Power) and transform.shift:
+            warn(f"{samples.label} has zeros, so the transform is {transform}")
+        return samples, transform
 
 
 def with_transforms(
-    spec: ModelSpec, samples: Samples, transform: Transform, others: Sequence[Transform]
+    spec: ModelSpec, samples: Samples, transform: Transform, secondary_transforms: Sequence[Transform]
 ) -> ModelSpec:
-    """A model with the terms that say whose scores its kernel describes: the samples', and the `others`."""
+    """The model with the terms that say whose scores its kernel describes."""
     named = term_for(transform, samples.declustered)
     terms = [
         other if isinstance(other, BoxCox) else term_for(other, secondary.declustered)
-        for other, secondary in zip(others, samples.secondary)
+        for other, secondary in zip(secondary_transforms, samples.secondary)
     ]
     has_secondary = any(terms) or (terms and named)
     return spec._replace(named=named, secondary=Secondary(terms) if has_secondary else None)
@@ -72,10 +81,12 @@ def with_transforms(
 
 def hint_at_skew(samples: Samples) -> None:
     residual = samples.observations.columns[:, 0]
-    if len(residual) >= _FEWEST_FOR_SKEW and (deviation := residual.std()) > 0:
-        skewness = np.mean(((residual - residual.mean()) / deviation) ** 3)
-        if abs(skewness) > _SKEWED:
-            warn(
-                f"{samples.label} is strongly skewed (skewness {skewness:.1f}), "
-                "so the variance will be too high in some places and too low in others; try --transform auto"
-            )
+    deviation = residual.std()
+    if len(residual) < _FEWEST_FOR_SKEW or not deviation > 0:
+        return
+    skewness = np.mean(((residual - residual.mean()) / deviation) ** 3)
+    if abs(skewness) > _SKEWED:
+        warn(
+            f"{samples.label} is strongly skewed (skewness {skewness:.1f}), "
+            "so the variance will be too high in some places and too low in others; try --transform auto"
+        )

@@ -17,11 +17,12 @@ from geogp.coordinates.names import LONGITUDE_NAMES, has_word
 from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.coordinates.surfaces.sheets import Surface, surface_of
 from geogp.coordinates.units import factor, named_unit, units_of
+from geogp.options import clashes
+from geogp.options.jobs import Options
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.samples.cubes import CubeLookup, stated_periods, time_axis, warn_of_one_time
-from geogp.samples.drift import DriftTerm, split_drift
 from geogp.samples.outcomes import Outcome
 from geogp.tables import columns
 from geogp.tables.clock import SEASONS, Clock
@@ -43,8 +44,11 @@ class Domains:
     def at(self, places: Floats, crs: CRS | None) -> Ints:
         """From the raster."""
         assert self.raster
-        cells = pd.Series(self.raster.at(places, crs))
-        return codes_among((cells.map(self.meanings) if self.meanings else cells).to_numpy(), self.labels)
+        which, distinct = pd.factorize(self.raster.at(places, crs), use_na_sentinel=False)
+        cells = pd.Series(distinct)
+        return codes_among((cells.map(self.meanings) if self.meanings else cells).to_numpy(), self.labels)[
+            which
+        ]
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class Schema:
     censors: bool = False  # Whether a value beyond a detection limit is a bound.
     units: dict[str, float] = field(default_factory=dict)  # In metres, of the coordinates that state one.
     ground: Surface | None = None  # Targets above it stay empty.
+    has_fallback: bool = True  # False if a target in a gap of a cube of drift stays empty, as in `fill`.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -72,8 +77,9 @@ class Schema:
 
     @property
     def cubes(self) -> list[int]:
-        """The places, among the variables, of those that change with time and may have gaps."""
-        return [k for k, own in enumerate(self.variables.values()) if isinstance(own, CubeLookup)]
+        """The positions of the variables that change with time, in whose gaps another model takes over."""
+        lookups = self.variables.values() if self.has_fallback else ()
+        return [k for k, lookup in enumerate(lookups) if isinstance(lookup, CubeLookup)]
 
     @property
     def measures(self) -> list[str]:
@@ -84,6 +90,18 @@ class Schema:
     def groupings(self) -> list[str]:
         """The columns of the time and the domain."""
         return [own.name for own in (self.clock, self.domains) if own]
+
+    @property
+    def facts(self) -> set[str]:
+        """What the table of clashes needs to know of a model of these columns."""
+        holds = {
+            "--inputs": self.inputs is not None,
+            "--time": self.clock is not None,
+            clashes.CLASSES: bool(self.classes),
+            clashes.MANY_CLASSES: len(self.classes) > 2,
+            clashes.COUNTS: self.outcome is not None and not self.classes,
+        }
+        return {fact for fact in holds if holds[fact]}
 
     def seasons(self, places: Floats) -> dict[str, Floats]:
         """The variables of a seasonal drift, if there is one."""
@@ -125,41 +143,53 @@ class Schema:
         return {self.error: error}
 
 
-def schema_of(
-    data: xr.Dataset, value: str, options: Mapping[str, Any], outcome: Outcome | None = None
-) -> Schema:
-    """`data` has its coordinates marked. The options are those of `fit`."""
-    error, hole = (
-        columns.find(data, options[key], f"--{key}") if key in options else None for key in ("error", "hole")
-    )
-    attributes = {key: data[value].attrs[key] for key in ("units", "long_name") if key in data[value].attrs}
-    only: Any = {name: [*map(as_label, np.atleast_1d(own))] for name, own in options.get("only", {}).items()}
+def schema_of(data: xr.Dataset, value: str, options: Options, outcome: Outcome | None = None) -> Schema:
+    """`data` has its coordinates marked."""
+    error = options.error and columns.find(data, options.error, "--error")
     schema = Schema(
-        value, attributes, columns.marked(data), error=error, hole=hole, only=only, outcome=outcome
+        value,
+        described(data[value]),
+        columns.marked(data),
+        error=error,
+        hole=options.hole and columns.find(data, options.hole, "--hole"),
+        only={name: [*map(as_label, np.atleast_1d(labels))] for name, labels in (options.only or {}).items()},
+        outcome=outcome,
+        below_detection=options.below_detection or "half",
     )
-    units = {} if options.get("inputs") else units_of(data, schema.coordinates, crs_of(data))
-    schema = replace(schema, below_detection=options.get("below_detection", "half"), units=units)
-    if options.get("inputs"):
+    if options.inputs:
         usable = np.isfinite(schema.measured(data)[0])
-        inputs = Inputs.of(data, options["inputs"], [value, *filter(None, [error])], usable)
+        inputs = Inputs.of(data, options.inputs, [value, *filter(None, [error])], usable)
         return replace(schema, coordinates=inputs.axes, inputs=inputs)
+
+    units = units_of(data, schema.coordinates, crs_of(data))
     _announce_coordinates(data, value)
     for axis in "yz":
         if factor(units.get(axis), units.get("x")) != 1:
             warn(
                 f"{axis} is in {named_unit(units[axis])} and x is in {named_unit(units['x'])}. Each keeps "
-                "its "
-                "unit, in ranges, cells and blocks too, so an isotropic model is not round"
+                "its unit, in ranges, cells and blocks too, so an isotropic model is not round"
             )
-    clock = None
-    if "time" in options:
-        clock = Clock.of(data, options["time"], options.get("date_format"), strict=True)
+    clock = None if options.time is None else Clock.of(data, options.time, options.date_format, strict=True)
     variables = _drift_variables(data, value, options, clock)
-    domains = _domains(data, options["domain"]) if "domain" in options else None
-    domains = _solids(options["solid"], schema) if "solid" in options else domains
-    schema = replace(schema, ground=surface_of(options["below"], "--below") if "below" in options else None)
-    censors = schema.below_detection != "half" and not outcome
-    return replace(schema, clock=clock, variables=variables, domains=domains, censors=censors)
+    domains = None
+    if options.solid is not None:
+        domains = _solids(options.solid, schema)
+    elif options.domain is not None:
+        domains = _domains(data, options.domain)
+    return replace(
+        schema,
+        units=units,
+        clock=clock,
+        variables=variables,
+        domains=domains,
+        ground=None if options.below is None else surface_of(options.below, "--below"),
+        censors=schema.below_detection != "half" and not outcome,
+    )
+
+
+def described(values: xr.DataArray) -> dict[str, Any]:
+    """The attributes of a value that its results carry."""
+    return {key: values.attrs[key] for key in ("units", "long_name") if key in values.attrs}
 
 
 def _source(
@@ -174,9 +204,9 @@ def _source(
 
 
 def _drift_variables(
-    data: xr.Dataset, value: str, options: Mapping[str, Any], clock: Clock | None
+    data: xr.Dataset, value: str, options: Options, clock: Clock | None
 ) -> dict[str, RasterLookup | CubeLookup | None]:
-    given, smooth = (split_drift(options.get(key))[1] for key in ("drift", "smooth"))
+    given, smooth = dict(options.drift.variables), options.smooth.variables
     given |= {name: raster for name, raster in smooth.items() if raster is not None or name not in given}
     if seasonal := clock and given.get("seasonal", 0) is None and not columns.lookup(data, "seasonal"):
         del given["seasonal"]
@@ -211,20 +241,36 @@ def _cube(data: xr.Dataset, value: str, name: str, raster: Raster, clock: Clock 
     return cube.matched(clock.column(data), clock, is_total, stated_periods(raster, name, clock))
 
 
-def _domains(data: xr.Dataset, given: DriftTerm) -> Domains:
+def _domains(data: xr.Dataset, given: str | Mapping[str, Raster]) -> Domains:
     name, raster = (given, None) if isinstance(given, str) else next(iter(given.items()))
     name, lookup = _source(data, name, raster, "--domain")
     codes, labels = categories(with_column(data, name, lookup), name)
-    if len(labels) > _MOST_DOMAINS:
-        raise GeogpError(
-            f'--domain "{name}" has {len(labels):,} different labels; the limit is {_MOST_DOMAINS}.'
-        )
+    _check_count(name, len(labels))
     warn_of_slips(codes, labels, name)
-    # A layer such as geogp's own `domain` holds numbers, and its attributes say which label each stands for.
-    described = {} if raster is None else layer_named(raster, name).attrs
-    meanings = labels_of(described) if {"flag_values", "flag_meanings"} <= described.keys() else {}
+    meanings = {} if raster is None else _meanings(raster, name)
     by_number = (codes_among(np.array([*meanings]), labels) >= 0).any()
     return Domains(name, labels, lookup, {} if by_number else meanings)
+
+
+def domains_in(raster: Raster, name: str) -> Domains:
+    """One domain for each number in a raster."""
+    lookup = RasterLookup.of(raster, name)
+    numbers = np.sort(pd.unique(lookup.values[np.isfinite(lookup.values)]))
+    _check_count(name, len(numbers))
+    known = _meanings(raster, name)
+    meanings = {number: known.get(number) or as_label(number) for number in numbers.tolist()}
+    return Domains(name, tuple(dict.fromkeys(meanings.values())), lookup, meanings)
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > _MOST_DOMAINS:
+        raise GeogpError(f'--domain "{name}" has {count:,} different labels; the limit is {_MOST_DOMAINS}.')
+
+
+def _meanings(raster: Raster, name: str) -> dict[float, str]:
+    """A layer such as geogp's own `domain` holds numbers, and its attributes give the label of each."""
+    attributes = layer_named(raster, name).attrs
+    return labels_of(attributes) if {"flag_values", "flag_meanings"} <= attributes.keys() else {}
 
 
 def _solids(given: Any, schema: Schema) -> Domains:

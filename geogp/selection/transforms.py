@@ -15,38 +15,33 @@ from geogp.engines.request import Request
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.inference.predictive.transforms import NormalScore, Power, Transform, power_in, shift_for_zeros
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform, shift_for_zeros
+from geogp.options.parsing import TransformChoice
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, muted
+from geogp.runtime.messages import muted
 from geogp.selection.marginals import power_and_outliers
 
-_NAMES = ("none", "log", "boxcox", "normal-score", "auto")
 # A negative power would give an infinite mean.
 _POWERS = np.arange(61) / 20
 _PILOT_SAMPLES, _FEWEST = 500, 10
 
 
-def check_transform(name: str) -> None:
-    if name not in _NAMES and power_in(name) is None:
-        raise GeogpError(
-            f'--transform is "{name}"; give {listed(_NAMES, "or")}, or a power from 0 to 3 as in boxcox(0.5).'
-        )
-
-
-def choose_transform(name: str, observations: Observations, weights: Floats, label: str) -> Transform:
-    values = observations.values
+def choose_transform(
+    choice: TransformChoice, observations: Observations, weights: Floats, label: str
+) -> Transform:
+    name, values = choice.name, observations.values
     if name == "none":
         return Transform()
     if name == "normal-score":
         return NormalScore.of(values, weights)
     if values.min() < 0 and name != "auto":
         raise GeogpError(
-            f"{label} goes down to {values.min():g}, and --transform {name} needs values of zero or more; "
+            f"{label} goes down to {values.min():g}, and --transform {choice} needs values of zero or more; "
             "use normal-score, or --below-detection negative if that is minus a detection limit."
         )
-    if (power := power_in(name)) is not None:
-        return Power(power, shift_for_zeros(values))
+    if choice.power is not None:
+        return Power(choice.power, shift_for_zeros(values))
     pilot = _Pilot(observations)
     if len(pilot.observations) < _FEWEST + observations.basis.shape[1] or not np.ptp(
         pilot.observations.values

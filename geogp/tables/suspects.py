@@ -22,11 +22,6 @@ NINES = re.compile(r"99+(\.9+)?")
 _STRAY = 25  # Times the distance that holds three quarters of the samples.
 
 
-def check_below_detection(rule: str | None) -> None:
-    if rule not in (None, "censored", "half", "negative", "none"):
-        raise GeogpError(f'--below-detection is "{rule}"; give censored, half, negative or none.')
-
-
 def is_sentinel(values: Floats) -> Flags:
     """Which values are usual codes for a missing one, such as −999."""
     found, is_low = np.zeros(values.shape, bool), values <= -98

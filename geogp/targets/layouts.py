@@ -176,8 +176,6 @@ def _in_the_samples_units(
 
 def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layout:
     """In time, a table keeps its own times. Other targets repeat at `times`, or else at the samples'."""
-    if times is not None and not samples.schema.clock:
-        raise GeogpError("--times needs a model that was fitted with --time.")
     if samples.schema.inputs:
         return _with_inputs(target, samples.schema.inputs)
     if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
@@ -321,8 +319,8 @@ def split_layout(target: GridOrTable, samples: Samples, region: Region, counts: 
     """The blocks of a grid, with those at contacts split."""
     if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
         target = Grid.like(target)
-    if not isinstance(target, Grid) or samples.schema.clock:
-        raise GeogpError("--sub-blocks splits the blocks of a grid, with no --time; give --block, or --like.")
+    if not isinstance(target, Grid):
+        raise GeogpError("--sub-blocks splits the blocks of a grid; give --block, or --like.")
     cells = _cells(target, samples)
     units = units_of(cells.template, {axis: axis for axis in cells.dimensions}, cells.crs)
     table = sub_blocked(replace(target, crs=cells.crs, _units=units), region, counts)

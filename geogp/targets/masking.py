@@ -107,10 +107,6 @@ class TargetMask:
         tally: Tally,
     ) -> UnmaskedTargets:
         layout, value = self._layout, samples.schema.value
-        if samples.schema.inputs and (self._area or self._distance is not None or block):
-            raise GeogpError(
-                "--mask, --max-distance and --block need coordinates, and do not go with --inputs."
-            )
         given = layout.at(window)
         inside = self._area.holds(given, layout.crs) if self._area else np.ones(len(given), bool)
         shares = np.zeros((len(given) * bool(self._region), max(len(self._region.solids), 1)))

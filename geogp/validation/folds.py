@@ -35,16 +35,12 @@ class Units:
         block_size: float | None,
     ) -> "Units":
         shuffled, codes = np.random.default_rng(0).permutation, None
-        if group is not None and block_size is not None:
-            raise GeogpError("--group and --block-size each say what stays together; give one of them.")
         if group is not None:
             codes = categories(table, columns.find(table, group, "--group"))[0]
             units, noun = np.unique(codes[samples.rows], return_inverse=True)[1], "group"
         elif block_size is not None:
-            if samples.schema.inputs or not 0 < block_size < np.inf:
-                raise GeogpError(
-                    f"--block-size is {block_size:g}; it must be positive, and needs coordinates."
-                )
+            if not 0 < block_size < np.inf:
+                raise GeogpError(f"--block-size is {block_size:g}; it must be positive.")
             cells = np.floor((samples.places[:, :2] - samples.places[:, :2].min(axis=0)) / block_size)
             distinct, which = np.unique(cells, axis=0, return_inverse=True)
             units, noun = shuffled(len(distinct))[which.ravel()], "block"

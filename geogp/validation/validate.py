@@ -1,78 +1,50 @@
 """`validate`: predict each sample from the others, and score the result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
-from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.estimators.baselines import Mean
-from geogp.estimators.estimator import Estimator, Folds
-from geogp.inference.latent.responses import class_layers
-from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.models.classification import METHODS, learn_classes, read_classes
-from geogp.models.composing import Learn, composed
-from geogp.models.fitting import learn_values
+from geogp.estimators.estimator import Estimator, Folds, conditioned
+from geogp.models.classification import read_classes
+from geogp.models.composing import estimator_of
+from geogp.models.learners.classes import METHODS, ClassLearner
+from geogp.models.learners.learning import Learner
 from geogp.models.learners.regression import REGRESSIONS, check_method
-from geogp.models.options import (
-    AllOptions,
-    ClassOptions,
-    censoring,
-    checked,
-    request_of,
-    samples_of,
-    table_of,
-)
-from geogp.models.prediction.layers import layer_attributes
-from geogp.runtime.arrays import Ints
+from geogp.models.learners.values import ValueLearner
+from geogp.models.reading import circumstances, samples_of, table_of, with_detection_rule
+from geogp.options import clashes
+from geogp.options.declaring import takes
+from geogp.options.jobs import ValidationOptions
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, note, recorded_warnings, warn
 from geogp.runtime.phases import phase
 from geogp.runtime.plugins import collected
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.tables import columns
-from geogp.tables.columns import Table, as_dataset, find
+from geogp.tables.columns import Table, as_dataset, find_all
 from geogp.tables.inputs import is_text
-from geogp.tables.labels import flags
 from geogp.validation.folds import Units, with_sites
-from geogp.validation.scores import chances_of, errors, scores
+from geogp.validation.results import LeftOut, table_of_results
+from geogp.validation.scores import errors, scores
 
 
-@phase("validating")
+@takes(ValidationOptions, "validate", as_in="krige classify")
 def validate(
-    data: Table,
-    value: str,
-    model: str | Kernel | None = None,
-    *,
-    folds: int | str | None = None,
-    group: str | None = None,
-    block_size: float | None = None,
-    refit: bool = False,
-    hide: str | None = None,
-    **options: Unpack[AllOptions],
+    data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **keywords: Any
 ) -> xr.Dataset:
     """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
 
-    The attribute `report` holds the scores as JSON. The other options are those of `fit`, except `block`,
-    `discretisation` and `cokrige`. A column of text or of two values, or any option of `classify`, is scored
-    as classes or counts.
-
-    Args:
-        folds: "loo" leaves out one sample, group or block at a time; a number deals them into so many folds.
-            The default is "loo" where it is cheap, and otherwise 10.
-        group: A column, such as the drill hole, whose samples are left out together.
-        block_size: The side of the squares that are left out together, in the unit of the coordinates.
-        refit: Learn the model, the top cut and the transform again in each fold, instead of once.
-        hide: With `secondary`: "site" (the default) leaves out the secondary samples at a hidden place too,
-            and "value" keeps them.
+    The attribute `report` holds the scores as JSON. The other options are those of `fit`, except `block` and
+    `discretisation`. A column of text or of two values, or any option of `classify`, is scored as classes or
+    counts. Of several values, each has its name before its columns, and its scores under `values`.
 
     Example:
         >>> import json
@@ -82,62 +54,62 @@ def validate(
         >>> round(scores["rmse"]), round(scores["baselines"]["inverse_distance"]["rmse"])
         (225, 259)
     """
-    if not isinstance(value, str) or options.get("block") is not None:
-        raise GeogpError("validation takes one value, and no --block; for spatial folds, use --block-size.")
-    if hide not in (None, "site", "value") or (hide and not options.get("secondary")):
-        raise GeogpError(f'--hide is "{hide}"; it goes with --secondary, and is site or value.')
-    with recorded_warnings() as warnings:
-        learn: Learn = learn_values
-        if _has_classes(as_dataset(data), value, options):
-            (table, samples, given), learn = read_classes(data, value, options), learn_classes
-        else:
-            check_method(given := censoring(checked(options, *ClassOptions.__annotations__), model))
-            (samples,) = samples_of(table := table_of(data, given), value, given)
-        samples = replace(samples, hides_sites=hide != "value")
-        units = Units.of(table, samples, folds, group, block_size)
-        fit = _Fit(model, request_of(given).for_targets(len(samples)), given, learn)
-        note(str(estimator := fit(samples)))
-        report, scored = estimator.report(), estimator.samples
-        if report.directions and not refit:
-            note(
-                "directions that were found from all rows would flatter the scores, so each fold is refitted"
-            )
-            refit = True
-        fold = np.full(samples.next_row, -1)
-        fold[samples.rows], described = units.dealt(
-            not refit and estimator.has_closed_form(units.count < len(samples))
-        )
-        if samples.secondary:
-            fold = with_sites(fold, samples, units.of_row)
-            report |= Report(hide=hide or "site")
-            described += (
-                ", but with the secondary values there" if hide == "value" else ", with their whole sites"
-            )
-        found = Folds(samples, scored, fold, fit).forecasts() if refit else estimator.leave_out(fold)
-        if not (done := np.isfinite(found.mean)).any():
-            raise GeogpError(
-                "no sample can be predicted from the other folds; use more folds, or a simpler --drift."
-            )
-        if missed := int((~done).sum()):
-            warn(
-                f"{counted(missed, 'sample')} could not be predicted from the other folds, "
-                "and so are not scored"
-            )
-        baselines = {name: rival.leave_out(fold) for name, rival in rivals_of(estimator).items()}
-    report |= Report(folds=described, refit=refit, exact=found.exact, scored=int(done.sum())) | scores(
-        found, scored, done
-    )
-    report |= Report(baselines={name: errors(own, scored, done) for name, own in baselines.items()})
-    result = _table(table, scored, found, baselines, fold, group)
-    return result.assign_attrs(value=report.value, report=report.finished(warnings).to_json())
+    return Validation.of(data, value, model, keywords).result
 
 
-def _has_classes(table: xr.Dataset, value: str, given: Mapping[str, Any]) -> bool:
-    if any(given.get(name) is not None for name in ("cutoff", "likelihood", "exposure", "schedule")):
+class Validation(NamedTuple):
+    result: xr.Dataset
+    estimators: list[Estimator]  # Of each value, from all its samples.
+
+    @classmethod
+    @phase("validating")
+    def of(
+        cls, data: Table, value: str | Sequence[str], model: str | Kernel | None, keywords: dict[str, Any]
+    ) -> "Validation":
+        if keywords.get("method") == "additive" and not keywords.get("inputs"):
+            keywords = keywords | {"inputs": "all"}
+        options = ValidationOptions.resolve(keywords, clashes.VALIDATION, *circumstances(value, model))
+        request = Request.of(options)
+        with recorded_warnings() as warnings:
+            table, values, learner = _read(data, value, model, options)
+            keys = [(samples.schema.value, part.domain) for samples in values for part in samples.by_domain()]
+            fit = _Fit(model, keys, request, options, learner)
+            runs = [
+                _left_out(table, replace(samples, hides_sites=options.hide != "value"), fit)
+                for samples in values
+            ]
+        reports = {run.report.value: run.report for run in runs}
+        report = runs[0].report if len(runs) == 1 else Report.combined(reports) | Report(values=reports)
+        result = table_of_results(table, runs, options.group)
+        result = result.assign_attrs(value=", ".join(reports), report=report.finished(warnings).to_json())
+        return cls(result, [run.estimator for run in runs])
+
+
+def _read(
+    data: Table, value: str | Sequence[str], model: str | Kernel | None, options: ValidationOptions
+) -> tuple[xr.Dataset, list[Samples], Learner]:
+    """The table, the samples of each value, and what learns their model."""
+    dataset = as_dataset(data)
+    names = find_all(dataset, value)
+    if any(_has_classes(dataset[name], options) for name in names):
+        if len(names) > 1:
+            clashes.refuse_clashes({clashes.SEVERAL_VALUES, clashes.CLASSES})
+        table, samples, learner = read_classes(data, names[0], model, options)
+        return table, [samples], learner
+    check_method(options.method)
+    options = with_detection_rule(options, model, is_automatic=model is None and options.mean is None)
+    table = table_of(data, options)
+    return table, samples_of(table, names, options, model), ValueLearner(options)
+
+
+def _has_classes(column: xr.DataArray, options: ValidationOptions) -> bool:
+    if any(
+        setting is not None
+        for setting in (options.cutoff, options.likelihood, options.exposure, options.schedule)
+    ):
         return True
-    if (method := given.get("method")) and (method in METHODS) != (method in REGRESSIONS):
-        return method in METHODS
-    column = table[find(table, value, "--value")]
+    if (options.method in METHODS) != (options.method in REGRESSIONS):
+        return options.method in METHODS
     cells = pd.Series(column.to_numpy()).replace("", None).dropna()
     return cells.nunique() == 2 or is_text(column, cells)
 
@@ -145,14 +117,60 @@ def _has_classes(table: xr.Dataset, value: str, given: Mapping[str, Any]) -> boo
 @dataclass(frozen=True)
 class _Fit:
     model: str | Kernel | None
+    keys: list[tuple[str, str | None]]  # Every value and domain that the model's text may name.
     request: Request
-    options: Mapping[str, Any]
-    learn: Learn
+    options: ValidationOptions
+    learner: Learner
 
-    def __call__(self, samples: Samples, _: int = 0) -> Estimator:
-        parts = samples.by_domain()
-        given = models_for(self.model, [(part.schema.value, part.domain) for part in parts], ModelSpec.of)
-        return composed(parts, given, self.request, self.options, self.learn)
+    def __call__(self, samples: Samples, target_count: int) -> Estimator:
+        request = self.request.for_targets(target_count)
+        return estimator_of(samples.by_domain(), self.model, self.keys, request, self.options, self.learner)
+
+    def afresh(self, target_count: int, samples: Samples, _: int) -> Estimator:
+        """For one fold. It takes over nothing that another value learned from the hidden samples."""
+        learner = self.learner if isinstance(self.learner, ClassLearner) else ValueLearner(self.options)
+        return replace(self, learner=learner)(samples, target_count)
+
+
+def _left_out(table: xr.Dataset, samples: Samples, fit: _Fit) -> LeftOut:
+    options = fit.options
+    units = Units.of(table, samples, options.folds, options.group, options.block_size)
+    (estimator,) = conditioned([fit(samples, len(samples))])
+    note(str(estimator))
+    report, refit = estimator.report(), options.refit
+    if report.directions and not refit:
+        note("directions that were found from all rows would flatter the scores, so each fold is refitted")
+        refit = True
+
+    fold_of_row = np.full(samples.next_row, -1)
+    is_cheap = not refit and estimator.has_closed_form(units.count < len(samples))
+    fold_of_row[samples.rows], described = units.dealt(is_cheap)
+    if samples.secondary:
+        fold_of_row = with_sites(fold_of_row, samples, units.of_row)
+        report |= Report(hide=options.hide or "site")
+        described += (
+            ", with their whole sites" if samples.hides_sites else ", but with the secondary values there"
+        )
+
+    scored = estimator.samples
+    if refit:
+        forecasts = Folds(samples, scored, fold_of_row, partial(fit.afresh, len(samples))).forecasts()
+    else:
+        forecasts = estimator.leave_out(fold_of_row)
+    is_done = np.isfinite(forecasts.mean)
+    if not is_done.any():
+        raise GeogpError(
+            "no sample can be predicted from the other folds; use more folds, or a simpler --drift."
+        )
+    if not is_done.all():
+        missed = counted(int((~is_done).sum()), "sample")
+        warn(f"{missed} could not be predicted from the other folds, and so are not scored")
+
+    baselines = {name: rival.leave_out(fold_of_row) for name, rival in rivals_of(estimator).items()}
+    report |= Report(folds=described, refit=refit, exact=forecasts.exact, scored=int(is_done.sum()))
+    report |= scores(forecasts, scored, is_done)
+    report |= Report(baselines={name: errors(rival, scored, is_done) for name, rival in baselines.items()})
+    return LeftOut(estimator, fold_of_row, forecasts, baselines, report)
 
 
 def rivals_of(estimator: Estimator) -> dict[str, Estimator]:
@@ -163,38 +181,8 @@ def rivals_of(estimator: Estimator) -> dict[str, Estimator]:
 
 
 def _in_place_of(kind: Callable[[Samples, Request], Estimator], model: Estimator) -> Estimator:
-    if (samples := model.samples).schema.inputs:  # As they are, and not along any learned directions.
+    samples = model.samples
+    if samples.schema.inputs:  # As they are, and not along any learned directions.
         frame = replace(samples.frame, origin=0 * samples.frame.origin, projection=None)
         samples = replace(samples, frame=frame, points=samples.places)
     return kind(samples, model.request)
-
-
-def _table(
-    table: xr.Dataset,
-    samples: Samples,
-    found: Distribution,
-    baselines: dict[str, Distribution],
-    fold: Ints,
-    group: str | None,
-) -> xr.Dataset:
-    """The samples' rows in the file's order: coordinates, time, group and domain, and then the layers."""
-    schema, order = samples.schema, np.argsort(samples.rows)
-    layers: dict[str, Any] = {"observed": samples.values, "fold": fold[samples.rows] + 1}
-    attributes = layer_attributes(schema.value, schema.attributes)
-    if schema.classes:
-        attributes = {"observed": flags(schema.classes)}
-        layers["observed"] = attributes["observed"]["flag_values"][samples.values.astype(int)]
-        layers |= class_layers(chances_of(found, schema.classes), schema.classes)
-    else:
-        layers |= columns.limits_of("observed", samples.bounds)
-        layers |= found.layers() | {"inverse_distance": baselines["inverse_distance"].mean}
-    table = schema.clock.dated(table) if schema.clock else table
-    others = [schema.clock.name if schema.clock else None, group, *schema.groupings]
-    kept = [
-        own for name in filter(None, others) if (own := columns.lookup(table, name)) and own not in layers
-    ]
-    dimension = table[schema.value].dims[0]
-    result = table[list(dict.fromkeys([*schema.coordinates.values(), *kept]))].drop_encoding()
-    return result.isel({dimension: samples.rows[order]}).assign(
-        {name: (dimension, layer[order], attributes.get(name)) for name, layer in layers.items()}
-    )

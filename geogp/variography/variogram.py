@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,20 +11,23 @@ import xarray as xr
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
 from geogp.covariance.text import models_for
+from geogp.estimators.kriging.reporting import samples_report
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.transforms import Transform
-from geogp.models.composing import is_given
 from geogp.models.learners.cokriging import SecondaryVariables
 from geogp.models.learners.kriging import check_learnable, learn_kriging
+from geogp.models.learners.learning import Learning
 from geogp.models.learners.marginal import MarginalSpec
-from geogp.models.options import Options, censoring, checked, request_of, samples_of, table_of
-from geogp.runtime.arrays import Numbers
+from geogp.models.reading import circumstances, samples_of, table_of, with_detection_rule
+from geogp.models.requests import request_of
+from geogp.options.declaring import takes
+from geogp.options.jobs import VariogramOptions
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
-from geogp.samples.preparation import prepare, with_transforms
+from geogp.samples.preparation import Preparation, with_transforms
 from geogp.samples.samples import Samples
 from geogp.selection.drill_holes import DrillHoles
 from geogp.tables.columns import Table
@@ -32,44 +35,23 @@ from geogp.variography.crossed import matrix_of
 from geogp.variography.experimental import IN_TIME, Curves, classes_of, curves_of, directions_of
 from geogp.variography.lag_classes import MAP_CELLS
 from geogp.variography.least_squares import Experimental, own_variance, semivariance
+from geogp.variography.stacking import by_domain, stacked
 
-FITS = ("reml", "wls", "none")
 _STEPS_A_LAG = 8
 _FOR_PREDICTING = "limits", "variance", "anisotropy", "high_grade", "soft_boundary", "block", "discretisation"
 
 
+@takes(VariogramOptions, "variogram krige", as_in="krige")
 def variogram(
-    data: Table,
-    value: str | Sequence[str],
-    model: str | Kernel | None = None,
-    *,
-    lag: float | None = None,
-    lags: int = 15,
-    azimuth: Numbers = None,
-    dip: Numbers = None,
-    tolerance: float = 22.5,
-    bandwidth: float | None = None,
-    robust: bool = False,
-    fit: str = "reml",
-    **options: Unpack[Options],
+    data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **keywords: Any
 ) -> xr.Dataset:
     """`distance`, `gamma`, `pairs` and the `model`'s gamma, by `direction` and `lag`; and a `map` in plan.
 
     The attribute `report` holds JSON, with the model text. The other options are those of `geogp.fit`: a
     drift is taken off first, and `hole` adds the variogram down the holes. With `time`, pairs are of one
-    time, and a further direction pairs the times of each station. `domain` adds a dimension. So do
-    `secondary` and `cokrige`: `pair` has each variable, and the cross-variogram of each two. Options that
-    only shape a prediction, such as `limits` and `block`, are ignored, with a warning.
-
-    Args:
-        lag, lags: The width of a class of distances, and their number. They reach a third of the samples'
-            diagonal if no width is given.
-        azimuth, dip: Directions, in degrees; dip is positive up. One dip serves all azimuths. Without
-            either, every pair counts.
-        tolerance, bandwidth: How far a pair may stray from its direction: as an angle, and sideways.
-        robust: Use Cressie and Hawkins's estimator, which outliers move less.
-        fit: How to find what the model leaves open: "reml" as kriging does, "wls" by weighted least squares
-            on these classes, or "none" for no model.
+    time, and a further direction pairs the times of each station. `domain` adds a dimension, and several
+    values add `value`. With `secondary` or `cokrige`, `pair` has each variable, and the cross-variogram of
+    each two. Options that only shape a prediction, such as `limits` and `block`, are ignored, with a warning.
 
     Example:
         >>> soil = geogp.read_points("sample_data/meuse.gpkg:soil")
@@ -77,42 +59,44 @@ def variogram(
         >>> variogram["gamma"].values.round()
         array([[ 66850.,  93506., 126040., 147324.]])
     """
-    if fit not in FITS:
-        raise GeogpError(f'--fit is "{fit}"; give {listed(FITS, "or")}.')
-    if not (isinstance(value, str) or len(value) == 1 or options.get("cokrige")):
-        raise GeogpError("a variogram is of one value; for the matrix of several, add --cokrige.")
-
+    options = VariogramOptions.resolve(keywords, *circumstances(value, model), jobs="variogram krige fit")
+    options = with_detection_rule(options, model, is_automatic=False)
     with recorded_warnings() as warnings:
-        if idle := [flag_of(name) for name in _FOR_PREDICTING if options.get(name) is not None]:
-            warn(f"a variogram predicts nothing, so it ignores {listed(idle)}")
-        whole, *_ = samples_of(
-            table_of(data, given := censoring(checked(options), model or "")), value, given
+        ignored = [flag_of(name) for name in _FOR_PREDICTING if name in options.given]
+        if ignored:
+            warn(f"a variogram predicts nothing, so it ignores {listed(ignored)}")
+        values = samples_of(table_of(data, options), value, options, model)
+        values = values[:1] if options.cokrige else values  # The first has all the others in its matrix.
+        keys = [(samples.schema.value, part.domain) for samples in values for part in samples.by_domain()]
+        specs, study = models_for(model, keys, ModelSpec.of), _Study(options)
+        results, reports = zip(*(study.of_value(samples, specs) for samples in values))
+
+    names = [samples.schema.value for samples in values]
+    if len(values) == 1:
+        result, report = results[0].assign_attrs(_units_of(values[0])), reports[0]
+    else:
+        result = stacked("value", names, results).assign_attrs(_units_of(values[0]))
+        result.attrs.pop("value_unit", None)
+        models = (
+            part.model if part.domains else f"{name}: {part.model}"
+            for name, part in zip(names, reports)
+            if part.model
         )
-        value, parts = whole.schema.value, whole.by_domain()
-        models = models_for(model, [(value, part.domain) for part in parts], ModelSpec.of)
-        of_part = _Study(lag, lags, azimuth, dip, tolerance, bandwidth, robust, fit, given).of
-        jobs = {str(part.domain): partial(of_part, part, models[value, part.domain]) for part in parts}
-        result, report = (
-            _by_domain(value, jobs) if whole.schema.domains else of_part(whole, models[value, None])
-        )
-    own, estimator = whole.report(), "robust" if robust else "classical"
-    report |= Report(
-        value=value, fit=fit, estimator=estimator, dropped=own.dropped, distances=own.distances, time=own.time
+        report = Report(model="; ".join(map(str, models)) or None, values=dict(zip(names, reports)))
+    return result.assign_attrs(
+        title="Variogram", value=", ".join(names), report=report.finished(warnings).to_json()
     )
-    report |= Report(drift=own.drift)
-    result.attrs |= _units_of(whole)
-    return result.assign_attrs(title="Variogram", value=value, report=report.finished(warnings).to_json())
 
 
 def variogram_beside(
     samples: Samples, transform: Transform, kernel: Kernel, each_time: bool = False, lag: float | None = None
 ) -> xr.Dataset:
     """As `variogram` in all directions, for the samples, the transform and the kernel of a fitted model."""
-    study = _Study(lag, 15, None, None, 22.5, None, False, "none", {"each_time": each_time})
+    study = _Study(VariogramOptions(lag=lag, each_time=each_time))
     scores = samples.scores(transform)
-    scores, curves = study._experimental(samples, scores)(scores)
+    scores, curves = study.experimental(samples, scores)(scores)
     report = samples.report() | Report(transform=str(transform), variance=Scales(scores).variance)
-    return study._beside(scores, curves, kernel).assign_attrs(_units_of(samples), report=report.to_json())
+    return study.beside(scores, curves, kernel).assign_attrs(_units_of(samples), report=report.to_json())
 
 
 def _units_of(samples: Samples) -> dict[str, str]:
@@ -123,78 +107,109 @@ def _units_of(samples: Samples) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class _Study:
-    """What `variogram` was asked for, to be done in each domain."""
+    """What `variogram` was asked for, to be done for each value in each domain."""
 
-    lag: float | None
-    lags: int
-    azimuth: Numbers
-    dip: Numbers
-    tolerance: float
-    bandwidth: float | None
-    robust: bool
-    fit: str
-    options: Mapping[str, Any]
+    options: VariogramOptions
 
-    def of(self, samples: Samples, spec: ModelSpec) -> tuple[xr.Dataset, Report]:
-        options, kernel, own = self.options, spec.kernel, spec.terms.boxcox
-        wish = replace(MarginalSpec.of(spec, options), automatic=False)
-        samples, transform = prepare(
-            samples, {**options, "transform": "none"} if own else options, spec.named
+    def of_value(
+        self, samples: Samples, specs: Mapping[tuple[str, str | None], ModelSpec]
+    ) -> tuple[xr.Dataset, Report]:
+        value = samples.schema.value
+        if samples.schema.domains:
+            jobs = {
+                str(part.domain): partial(self._of_domain, part, specs[value, part.domain])
+                for part in samples.by_domain()
+            }
+            result, report = by_domain(value, jobs)
+        else:
+            result, report = self._of_domain(samples, specs[value, None])
+        whole = samples.report()
+        report |= Report(
+            value=value, fit=self.options.fit, estimator="robust" if self.options.robust else "classical"
         )
-        secondary, request = SecondaryVariables.of(samples, spec, wish, options), request_of(options, samples)
-        samples, transform = replace(samples, secondary=secondary.secondary), own or transform
-        experimental = self._experimental(samples, scores := samples.scores(transform))
-        scores, curves = experimental(scores)
-        if samples.secondary and self.fit == "wls":
-            raise GeogpError("--fit wls takes one variable; for several, use reml or none.")
-        if self.fit == "reml" or (samples.secondary and is_given(kernel, samples, options)):
-            alone = partial(
-                learn_kriging, replace(samples, secondary=()), transform, kernel, request, options
-            )
-            joint = partial(secondary.learned, samples, transform, kernel, request, options, alone)
-            kernel = (joint if samples.secondary else alone)().kernel
-        elif not is_given(kernel, samples, options):
-            kernel = (
-                _least_squares(samples, scores, kernel, curves, self.robust) if self.fit == "wls" else None
-            )
+        return result, report | Report(
+            dropped=whole.dropped, distances=whole.distances, time=whole.time, drift=whole.drift
+        )
+
+    def _of_domain(self, samples: Samples, spec: ModelSpec) -> tuple[xr.Dataset, Report]:
+        marginal = replace(MarginalSpec.of(spec, self.options), automatic=False)
+        preparation, boxcox = Preparation.of(self.options, spec.named), spec.terms.boxcox
+        samples, transform = (preparation.without_transform() if boxcox else preparation).apply(samples)
+        secondary = SecondaryVariables.of(samples, spec, marginal, preparation)
+        samples, transform = replace(samples, secondary=secondary.samples), boxcox or transform
+
+        experimental = self.experimental(samples, samples.scores(transform))
+        scores, curves = experimental(samples.scores(transform))
+        kernel = self._kernel(samples, transform, spec.kernel, secondary, scores, curves)
         spec = with_transforms(spec._replace(kernel=kernel), samples, transform, secondary.transforms)
+        counts = samples_report(samples, spec.terms.pile)
         report = Report(model=str(spec) if kernel else None, variance=Scales(scores).variance)
         report |= Report(top_cut=samples.cap, declustered=samples.declustered, transform=str(transform))
-        report |= Report(samples=len(samples), censored=samples.report().censored)
+        report |= Report(samples=len(samples), censored=counts.censored, piled=counts.piled)
         if not samples.secondary:
-            return self._beside(scores, curves, kernel), report
+            return self.beside(scores, curves, kernel), report
+
         variables = list(zip((samples, *samples.secondary), (transform, *secondary.transforms)))
-        if lacking := [own.schema.value for own, _ in variables if not own.determine_drift]:
+        lacking = [variable.schema.value for variable, _ in variables if not variable.determine_drift]
+        if lacking:
             raise GeogpError(f"there are too few samples of {listed(lacking)} for a variogram; leave it out.")
-        others = {
-            own.schema.value: {"samples": len(own), "transform": str(its)} for own, its in variables[1:]
+        every = {
+            variable.schema.value: variable.scores(its_transform) for variable, its_transform in variables
         }
-        every = {own.schema.value: own.scores(its) for own, its in variables}
         result = matrix_of(
             list(every),
             list(every.values()),
             kernel,
-            lambda own, model: self._beside(*experimental(own), model),
+            lambda pair, model: self.beside(*experimental(pair), model),
         )
+        others = {
+            variable.schema.value: {"samples": len(variable), "transform": str(its_transform)}
+            for variable, its_transform in variables[1:]
+        }
         return result, report | Report(secondary=others)
 
-    def _experimental(
+    def _kernel(
+        self,
+        samples: Samples,
+        transform: Transform,
+        given: Kernel | None,
+        secondary: SecondaryVariables,
+        scores: Observations,
+        curves: Curves,
+    ) -> Kernel | None:
+        """The kernel to draw beside the classes."""
+        options = self.options
+        learning = Learning(request_of(options, samples), options.priors, options.each_time)
+        is_given = learning.is_given(given, samples)
+        if options.fit == "reml" or (samples.secondary and is_given):
+            alone = partial(learn_kriging, replace(samples, secondary=()), transform, given, learning)
+            if samples.secondary:
+                return secondary.learn_jointly(samples, transform, given, learning, alone).kernel
+            return alone().kernel
+        if is_given:
+            return given
+        return (
+            _least_squares(samples, scores, given, curves, options.robust) if options.fit == "wls" else None
+        )
+
+    def experimental(
         self, samples: Samples, first: Observations
     ) -> Callable[[Observations], tuple[Observations, Curves]]:
         """It sorts any scores into the classes that suit the `first`, and gives them the model's axes."""
-        axes, each_time = first.axes, self.options.get("each_time", False)
+        options, axes, each_time = self.options, first.axes, self.options.each_time
         if axes.is_timed and not (each_time or np.ptp(first.points[:, -1])):
             raise GeogpError(f"{samples.label} has only one time; leave out --time.")
         if first.is_censored.any():
             warn(
                 "the model takes censored values as bounds, but the classes need numbers, and take stand-ins"
             )
-        names, vectors = directions_of(self.azimuth, self.dip, axes)
+        names, vectors = directions_of(options.azimuth, options.dip, axes)
         places = first.points[:, : len(axes.names) - axes.is_timed]
-        classes = classes_of(places, self.lag, self.lags, vectors, self.tolerance, self.bandwidth)
-        if self.lag is None and (holes := DrillHoles.of(first)):  # Most structure ends within a few holes.
+        classes = classes_of(places, options.lag, options.lags, vectors, options.tolerance, options.bandwidth)
+        holes = DrillHoles.of(first) if options.lag is None else None
+        if holes:  # Most structure ends within a few holes.
             classes = classes._replace(
-                width=min(classes.width, max(2 * holes.spacing, 3 * holes.gap / self.lags))
+                width=min(classes.width, max(2 * holes.spacing, 3 * holes.gap / options.lags))
             )
 
         def experimental(scores: Observations) -> tuple[Observations, Curves]:
@@ -207,37 +222,9 @@ class _Study:
 
         return experimental
 
-    def _beside(self, scores: Observations, curves: Curves, kernel: Kernel | None) -> xr.Dataset:
+    def beside(self, scores: Observations, curves: Curves, kernel: Kernel | None) -> xr.Dataset:
         modelled = _modelled(Covariance(kernel, scores.axes), scores, curves) if kernel else {}
-        return _dataset(curves, self.robust, scores).assign(modelled)
-
-
-def _by_domain(
-    value: str, jobs: Mapping[str, Callable[[], tuple[xr.Dataset, Report]]]
-) -> tuple[xr.Dataset, Report]:
-    """A domain with too little for a variogram does not hold up the others."""
-    results, reports, failures = [], {}, {}
-    for label, job in jobs.items():
-        try:
-            result, reports[label] = job()
-        except GeogpError as error:
-            failures[label] = error
-            continue
-        # Each domain has its own lags, so those of the map cannot be shared coordinates.
-        plan = [name for name in ("north", "east") if name in result.dims]
-        lags = {f"lag_{name}": result[name].variable.to_base_variable() for name in plan}
-        results.append(result.drop_vars(["north", "east"], errors="ignore").assign(lags))
-    if not results:
-        raise next(iter(failures.values()))
-    for label, failure in failures.items():
-        warn(f"left out domain {label}: {failure.for_command.removesuffix('.')}")
-    labels = xr.Variable("domain", np.array(list(reports), object))
-    fill: dict[Any, int] = {"pairs": 0, "map_pairs": 0}
-    joined = xr.concat(results, labels, data_vars="all", join="outer", fill_value=fill)
-    model = "; ".join(f"{value}/{label}: {own.model}" for label, own in reports.items() if own.model)
-    return joined, Report(
-        model=model or None, samples=sum(own.samples for own in reports.values()), domains=reports
-    )
+        return _dataset(curves, self.options.robust, scores).assign(modelled)
 
 
 def _least_squares(

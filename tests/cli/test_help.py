@@ -4,7 +4,7 @@ import shlex
 import click
 import pytest
 
-from geogp.cli.help import EVERYDAY, OWN_SECTIONS, SECTIONS, UNLISTED, Command, in_sections
+from geogp.cli.help import EVERYDAY, OWN_SECTIONS, SECTIONS, UNLISTED, Command, DeclaredOption, in_sections
 from geogp.cli.main import commands, run
 
 
@@ -13,13 +13,16 @@ def flags(command):
 
 
 def listed(sections):
-    return " ".join(sections.values()).split()
+    return " ".join(sections.values()).replace("*", "").split()
 
 
 @pytest.mark.parametrize("name", commands.commands)
 def test_every_option_is_listed_and_the_required_ones_are_everyday(name):
     command, own = commands.commands[name], listed(OWN_SECTIONS[name])
-    assert flags(command) - {*own, *listed(SECTIONS)} == set(), "add them to a table in geogp/cli/help.py"
+    declared = {
+        flag.opts[-1].removeprefix("--") for flag in command.params if isinstance(flag, DeclaredOption)
+    }
+    assert flags(command) - {*own, *declared, *listed(SECTIONS)} == set(), "add them to geogp/cli/help.py"
     assert len(own) == len(set(own)) and set(own) <= flags(command)
     assert not OWN_SECTIONS[name].keys() & SECTIONS.keys()
     everyday, *others = in_sections(command).values()

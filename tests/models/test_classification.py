@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import geogp
-from geogp.models.options import ClassOptions, Options
+from geogp.options.jobs import Options
 from tests.support import series, simulated, spread
 
 MODEL = "wendland(4, 50)"
@@ -100,11 +100,16 @@ def test_the_command_maps_saves_and_updates_a_series_by_domain(command):
 
 
 def test_the_options_of_values_are_refused_by_name_unless_they_are_off():
-    settings = dict.fromkeys(Options.__annotations__.keys() - ClassOptions.__annotations__.keys())
+    settings = dict.fromkeys(
+        {o.name for o in Options.declared()} - {o.name for o in Options.declared("classify")}
+    )
     assert geogp.classify(TABLE, "wet", MODEL, **settings).report["samples"] == len(TABLE)
+    usable = {"limits": (0, 1), "high_grade": (1, 9), "transform": "log"}
     for name in settings:
-        with pytest.raises(geogp.GeogpError, match=f"`{name}` does not go|cannot be cokriged"):
-            geogp.classify(TABLE, "wet", MODEL, **{name: "local"})
+        with pytest.raises(
+            geogp.GeogpError, match=f"`{name}` (does not go with classes|needs)|cannot be cokriged"
+        ):
+            geogp.classify(TABLE, "wet", MODEL, **{name: usable.get(name, "local")})
     assert geogp.classify(TABLE, "wet", MODEL, anisotropy="global").report["samples"] == len(TABLE)
     with pytest.raises(geogp.GeogpError, match="`error` does not go"):
         geogp.classify(TABLE, "wet", MODEL, error="global")

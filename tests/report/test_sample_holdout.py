@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import geogp
-from geogp.report import cell_holdout, hiding
+from geogp.rasters.filling import FittedGrid, fill_options
+from geogp.report import cell_holdout, sample_holdout
 from geogp.runtime.messages import recorded_warnings
 from geogp.runtime.report import Report
 from tests.pages import MODEL
@@ -19,11 +20,11 @@ def small_limits(monkeypatch):
         "_MOST_FOR_ANY_ENGINE": 50,
         "_MOST_KNOWN": 50,
     }.items():
-        monkeypatch.setattr(hiding, name, limit)
+        monkeypatch.setattr(sample_holdout, name, limit)
 
 
 def validated(table, model, **options):
-    return hiding.validation_of(geogp.fit(table, "value", model, **options)._only, True)
+    return sample_holdout.validation_of(geogp.fit(table, "value", model, **options)._only, True)
 
 
 def test_a_large_job_scores_some_samples_nearly_as_if_each_were_left_out(small_limits):
@@ -58,9 +59,8 @@ def test_holes_are_found_without_their_names_and_hidden_whole():
 def test_a_large_grid_is_cut_to_a_window_with_gaps(monkeypatch):
     monkeypatch.setattr(cell_holdout, "_MOST_CELLS", 2500)
     grid = masked_grid({"y": np.arange(90.0), "x": np.arange(120.0)})
-    given = dict.fromkeys(("like", "drift", "error", "mask", "holes_only", "mean", "engine", "memory"))
-    report = Report(model="nugget(0.01) + matern(1, 60, nu=2.5)")
-    patch = cell_holdout.Patch.of_grid(grid, report, given | {"var": "value"}, grid.value.size)
+    fitted = FittedGrid.of(grid, "value", "nugget(0.01) + matern(1, 60, nu=2.5)", fill_options({}))
+    patch = cell_holdout.Patch.of_grid(grid, fitted.reader, fitted.estimator, grid.value.size)
     assert 2500 <= patch.data.values.size < 2700 and patch.gaps.any()
     scores = Report.of(patch.validation())
     assert "in one window" in scores.folds and 0.09 < scores.rmse < 0.2 and 0.85 < scores.coverage <= 1

@@ -48,4 +48,4 @@ def test_every_flag_in_a_message_is_a_keyword_of_the_public_functions():
     texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     messages = [text for text in texts if "`" not in text and not text.endswith("\n    ")]
     named = {name for text in messages for name in re.findall(r"`([\w.]+)[^`]*`", in_keywords(text))}
-    assert len(named) > 60 and named - known <= {"report"}
+    assert len(named) > 60 and named - known <= {"report", "at_crs"}

@@ -7,7 +7,7 @@ import click
 
 import geogp
 from geogp.cli import options
-from geogp.cli.options import option
+from geogp.options.jobs import Options
 from geogp.runtime.report import Report
 
 _NAMED = 8
@@ -15,21 +15,10 @@ _NAMED = 8
 
 @options.command
 @click.argument("samples")
-@options.one_value
-@option("--limits LOW,HIGH", 'Flag the values outside this range; either end may be left out, as in "0,".')
+@options.value
 @options.outputs(options.ROWS)
-@options.dates
-@options.coordinates
-@options.measurement
-@options.below_detection
-@options.stations
-@options.reference
-@options.table
-@option("--transform NAME", "Compare transformed values: none, log, boxcox or auto (default).")
-@options.model
-@options.drift("linear, quadratic, COL or COL=RASTER")
-@options.domain
-@options.follow
+@options.samples
+@options.flags(Options, "check")
 def check(samples: str, **given: Any) -> None:
     """Flag doubtful rows: outliers, stuck sensors, false zeros, and wrong units and positions.
 
@@ -46,20 +35,26 @@ def check(samples: str, **given: Any) -> None:
     names = table_or_picture(take(given, "output", "plot", "report"), has_places=True)
     reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
     with outputs(**names, inputs=inputs) as files:
-        data, (value,) = read_table(samples, given, all_rows=True)
-        result = geogp.check(data, value, **given)
+        data, values = read_table(samples, given, all_rows=True)
+        result = geogp.check(data, values, **given)
         is_text = files.output and files.output.suffix.lower() == ".csv"
-        files.write(as_typed(result, data, reader.typed(samples), value) if is_text else result)
+        files.write(as_typed(result, data, reader.typed(samples), values[0]) if is_text else result)
         files.draw(lambda: geogp.plot_check(result))
         files.write_report(report := Report.of(result))
         if files.page:
             from geogp.report.contents import of_check
 
             files.write_page(of_check(samples, result))
-        click.echo(_summary(report, names["output"]))
+        for of_value in (report.values or {"": report}).values():
+            click.echo(_summary(of_value))
+        if names["output"] and result["flag"].any():
+            click.echo(
+                'The column "reason" says why. To leave the flagged rows out, '
+                f"krige {shlex.quote(names['output'])} with --only flag=0."
+            )
 
 
-def _summary(report: Report, output: str | None) -> str:
+def _summary(report: Report) -> str:
     from geogp.runtime.messages import counted, listed
 
     total = sum(found["rows"] for found in report.flagged.values())
@@ -73,10 +68,5 @@ def _summary(report: Report, output: str | None) -> str:
         lines.append(
             f"Not compared with neighbours, and left with flag 0: {counted(report.unchecked, 'row')} "
             "with an empty cell, too few neighbours, or a label that --only leaves out."
-        )
-    if total and output:
-        lines.append(
-            f'The column "reason" says why. To leave the flagged rows out, krige {shlex.quote(output)} '
-            "with --only flag=0."
         )
     return "\n".join(lines)

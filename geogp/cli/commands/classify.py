@@ -6,33 +6,18 @@ import click
 
 import geogp
 from geogp.cli import options
-from geogp.cli.options import option
+from geogp.options.jobs import ClassOptions
 
 
 @options.command
 @click.argument("samples")
 @options.one_value
-@options.classes
-@options.inputs
-@options.exposure
-@option("--schedule NAME", "How --method ep updates: parallel (default) or sequential.")
-@options.sampling
 @options.mapped
-@options.series
-@options.times
-@options.domain
-@options.follow
-@options.quantiles
-@options.coordinates
-@options.below_detection
-@options.stations
-@options.reference
 @options.table
+@options.stations
 @options.model
-@options.trend("linear, quadratic, COL or COL=RASTER")
-@options.engine
-@options.inducing
-@options.cluster
+@options.flags(ClassOptions, "classify")
+@options.prediction_flags("classify")
 def classify(samples: str, **given: Any) -> None:
     """Map the probability of a class, or of a value above a cut-off; or the rate of a count.
 

@@ -5,6 +5,7 @@ from typing import Any
 import geogp
 from geogp.cli import options
 from geogp.cli.options import option
+from geogp.options.jobs import Options
 from geogp.runtime.report import Report
 
 _COLUMNS = {
@@ -62,7 +63,7 @@ def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
     multiple=True,
 )
 @option("--weight COL", "Weight the grades by this column too, such as density.")
-@options.top_cut
+@options.flags(Options, "composite")
 @option(
     "--down SIGN",
     "Which dips point down: positive, negative, both or auto (default); or inclination, "
@@ -71,7 +72,6 @@ def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
 )
 @option("--depth-unit UNIT", "Unit of the depths and of --length, such as ft. Default: as the headers say.")
 @option("--collar-unit UNIT", "Unit of the collars. Default: as the headers or the CRS say.")
-@options.below_detection
 @options.outputs("The composites, as a table such as a .csv or a .gpkg.", plot=False)
 @options.together(
     *(
@@ -79,7 +79,7 @@ def _groups(given: tuple[str, ...]) -> dict[str, list[str]]:
         for role, text in _COLUMNS.items()
     )
 )
-@options.reference
+@options.nodata
 @options.text
 def composite(**given: Any) -> None:
     """Place drill holes in space, and average their assays to samples of equal length.

@@ -7,6 +7,7 @@ import click
 import geogp
 from geogp.cli import options
 from geogp.cli.options import option
+from geogp.options.jobs import FillOptions
 from geogp.runtime.report import Report
 
 
@@ -15,12 +16,10 @@ from geogp.runtime.report import Report
 @option("--holes MASK", "A picture that is non-zero at each hole. Default: transparent pixels.")
 @option("--segments LABELS", "A picture of labels. Each is fitted by itself, so edges stay sharp.")
 @option("--upscale N", "Enlarge N times.", int, default=1)
-@options.noise
-@options.anisotropy
+@options.flags(FillOptions, "inpaint")
 @option("--uncertainty IMAGE", "Also write the standard deviation, in grey levels; exact in a .tif.")
 @options.outputs("The mended picture, as a .png, .tif, .jpg or .nc.")
 @options.model
-@options.engine
 def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -> None:
     """Fill the holes of a PNG, JPEG or TIFF picture, remove its noise, or enlarge it.
 
@@ -52,4 +51,4 @@ def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -
         if files.page:
             from geogp.report.contents import of_picture
 
-            files.write_page(of_picture(image, result, picture, marks, given))
+            files.write_page(of_picture(image, result, picture, marks, given["upscale"]))

@@ -6,19 +6,16 @@ import click
 
 import geogp
 from geogp.cli import options
+from geogp.options.jobs import Options
 
 
 @options.command
 @click.argument("samples")
 @options.value
 @options.mapped
-@options.series
-@options.times
-@options.quantiles
-@options.exceedance
-@options.diagnostics
-@options.kriged
-@options.cokrige
+@options.samples
+@options.flags(Options, "krige")
+@options.prediction_flags("krige")
 def krige(samples: str, **given: Any) -> None:
     """Krige a table of samples to a grid, to blocks, or to the points of another table.
 

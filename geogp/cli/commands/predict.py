@@ -6,25 +6,19 @@ import click
 
 from geogp.cli import options
 from geogp.cli.options import option
+from geogp.options.jobs import Options, PredictOptions
 
 
 @options.command
 @click.argument("model")
 @option("--add SAMPLES", "First add these samples, without learning again. May be repeated.", multiple=True)
 @options.target
-@options.blocks
-@options.times
-@options.mask
-@options.reach
+@options.flags(PredictOptions, "predict")
 @options.outputs(required=False)
 @options.save_model
-@options.quantiles
-@options.exceedance
-@options.diagnostics
 @options.stations
-@options.nodata
 @options.table
-@options.memory
+@options.flags(Options, "predict", "memory")
 @options.cluster
 def predict(model: str, add: tuple[str, ...], **given: Any) -> None:
     """Predict with a model that --save-model wrote, perhaps after adding samples to it.

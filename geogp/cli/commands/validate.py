@@ -6,7 +6,7 @@ import click
 
 import geogp
 from geogp.cli import options
-from geogp.cli.options import option
+from geogp.options.jobs import ValidationOptions
 from geogp.runtime.report import ABSENT, Report
 
 _SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "crps": "CRPS", "coverage": "95% coverage"}
@@ -15,19 +15,11 @@ _SCORES |= {"error_rate": "error rate", "log_loss": "log loss", "brier": "Brier 
 
 @options.command
 @click.argument("samples")
-@options.one_value
-@option("--folds loo|K", "Leave out one at a time, or K folds. Default: loo if that is cheap, else 10.")
-@option("--group COL", "Leave out whole groups, such as drill holes.")
-@option("--block-size D", "Leave out whole squares of this side.", float)
-@option("--refit", "Learn the model again in each fold.")
-@option("--hide site|value", "With --secondary: leave out all at a site (default), or only the value.")
+@options.value
 @options.outputs(options.ROWS, required=False)
-@options.series
-@options.classes
-@options.exposure
-@options.sampling
-@options.inputs
-@options.kriged
+@options.samples
+@options.flags(ValidationOptions, "validate")
+@options.cluster
 def validate(samples: str, **given: Any) -> None:
     """Predict each sample from the others, and print the scores beside those of simple baselines.
 
@@ -37,21 +29,23 @@ def validate(samples: str, **given: Any) -> None:
     from geogp.cli.inputs import input_files, read_table, take
     from geogp.cli.outputs import outputs, table_or_picture
     from geogp.runtime.tasks import cluster
+    from geogp.validation.validate import Validation
 
     inputs = input_files(samples, given)
     names = table_or_picture(take(given, "output", "plot", "report"), has_places=not given["inputs"])
     with outputs(**names, inputs=inputs) as files:
-        data, (value,) = read_table(samples, given)
+        data, values = read_table(samples, given)
         with cluster(given.pop("workers"), given.pop("scheduler")):
-            result = geogp.validate(data, value, **given)
+            validation = Validation.of(data, values, given.pop("model"), given)
+        result = validation.result
         files.write(result)
         files.draw(lambda: geogp.plot_validation(result))
         files.write_report(report := Report.of(result))
         if files.page:
             from geogp.report.contents import of_validation
 
-            files.write_page(of_validation(samples, result, data, given))
-        click.echo(_scores(report))
+            files.write_page(of_validation(samples, validation))
+        click.echo("\n\n".join(map(_scores, (report.values or {"": report}).values())))
 
 
 def _scores(report: Report) -> str:

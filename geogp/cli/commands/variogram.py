@@ -6,37 +6,16 @@ import click
 
 import geogp
 from geogp.cli import options
-from geogp.cli.options import NUMBERS, option
+from geogp.options.jobs import VariogramOptions
 from geogp.runtime.report import Report
 
 
 @options.command
 @click.argument("samples")
-@option("--value COL", "The column to use. With --cokrige, it may be repeated.", required=True, multiple=True)
-@option("--lag D", "The width of each class of distances. Default: set by the samples' extent.", float)
-@option("--lags N", "The number of classes of distances.", int, default=15, show_default=True)
-@option("--azimuth A,..", "A variogram in each of these directions, clockwise from north.", NUMBERS)
-@option("--dip D,..", "The dip of those directions, positive up: one for all, or one each.", NUMBERS)
-@option(
-    "--tolerance DEG",
-    "The angle by which a pair may stray from a direction.",
-    float,
-    default=22.5,
-    show_default=True,
-)
-@option("--bandwidth D", "The furthest that a pair may stray sideways.", float)
-@option("--hole COL", "Add the variogram down the holes that this column names.")
-@option("--robust", "Use Cressie and Hawkins's estimator, which outliers move less.")
-@option(
-    "--fit reml|wls|none",
-    "Find the model as krige does (default), by weighted least squares, or not at all.",
-    default="reml",
-)
+@options.value
 @options.outputs(options.TABLE)
-@options.series
-@options.domain
 @options.samples
-@options.cokrige
+@options.flags(VariogramOptions, "variogram")
 def variogram(samples: str, **given: Any) -> None:
     """Compute the experimental variogram, and a model beside it.
 

@@ -72,6 +72,10 @@ class WarpedFrame(GridFrame):
         origin = np.array([(own[0] + own[-1]) / 2 for own in others])
         return cls(Axes(on_map.axes.names + names, widths), None, origin, 1e-10 * max(widths), on_map=on_map)
 
+    @property
+    def geographic(self) -> bool:
+        return self.on_map.geographic
+
     def points(self, places: Floats) -> Floats:
         return np.hstack([self.on_map.points(places[:, :2]), places[:, 2:] - self.origin])
 

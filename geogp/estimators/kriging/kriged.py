@@ -17,7 +17,7 @@ from geogp.estimators.kriging.classical import Classical, forecast_scores
 from geogp.estimators.kriging.fields import Field, LocalAnisotropy, SampledField
 from geogp.estimators.kriging.likelihood import Likelihood
 from geogp.estimators.kriging.marginal import LeavingOut, Marginal
-from geogp.estimators.kriging.reporting import report_of
+from geogp.estimators.kriging.reporting import report_of, samples_report
 from geogp.estimators.kriging.stacking import warn_of_repeats
 from geogp.estimators.kriging.warped import Warped
 from geogp.estimators.summary import describe
@@ -38,7 +38,8 @@ from geogp.inference.smoothing import learned_bending
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
-from geogp.runtime.report import ABSENT, Report
+from geogp.runtime.report import Report
+from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
 from geogp.selection.holdout import Fold, known_for, near
 from geogp.selection.marginals import OUTLIERS
@@ -159,9 +160,8 @@ class Kriged(GaussianProcess):
         is_far = boxcox and new.values.max(initial=-np.inf) > boxcox.within[1] + np.ptp(boxcox.within)
         if is_far and not self.terms.outliers:
             return replace(larger, terms=replace(self.terms, outliers=OUTLIERS))
-        if larger._is_linear_in_samples and len(samples) == len(self.samples) + len(
-            new
-        ):  # Extend the factor.
+        only_adds = len(samples) == len(self.samples) + len(new)
+        if only_adds and larger._is_linear_in_samples:  # Then the factor can be extended.
             job = larger.likelihood.scores.job(self.covariance, self.request)
             positions = samples.positions[np.append(self.samples.rows, new.rows)]
             larger.field.use(for_extension(job, larger.field.choice, self.field.kriging.system, positions))
@@ -172,30 +172,28 @@ class Kriged(GaussianProcess):
         """True if each kriged score is a fixed weighted sum of the samples' own scores."""
         return self.field.has_fixed_weights and self.likelihood.is_one_to_one
 
-    @property
-    def has_limits(self) -> bool:
-        return bool(self.terms.limits or self.terms.pile)
-
-    def check(self, samples: Samples) -> None:
+    def check_limits(self) -> None:
         if self.terms.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
-            check_within(samples, self.terms.limits)
+            check_within(self.samples, self.terms.limits)
 
     def condition(self) -> None:
-        self.check(self.samples)
+        self.check_limits()
         self.marginal.condition()
 
     def predict(self, targets: Targets) -> Distribution:
         return self.marginal.predict(targets)
 
-    def pattern(self, samples: Samples) -> bytes:
+    def pattern(self, samples: Samples) -> bytes | None:
+        """Sets of samples with one pattern can share `predict_each`. None if the weights depend on values."""
         if self.terms.pile or self.terms.anisotropy or samples.secondary:
-            return super().pattern(samples)
+            return None
         scores = samples.scores(self.transform)
         if scores.is_censored.any():
-            return super().pattern(samples)
+            return None
         return np.column_stack([scores.points, scores.basis, scores.error]).tobytes()
 
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
+        """Predict from each of several sets of samples that have the pattern of its own."""
         if self._is_linear_in_samples and not (targets.blocks or self.samples.drift.curves or self._linear):
             return self.marginal.predict_each(alike, targets)
         return [
@@ -251,9 +249,8 @@ class Kriged(GaussianProcess):
         return self._closed_form(groups) is not None
 
     def leave_out(self, fold_of_row: Ints) -> Distribution:
-        if (
-            self.chains
-        ):  # Running them for each fold would be slow, so the model that they began at is kriged.
+        if self.chains:
+            # Running them for each fold would be slow, so the model that they began at is kriged.
             return replace(self, chains=None, ladders=None, curve_variances=None).leave_out(fold_of_row)
         count = len(np.unique(fold_of_row[self.samples.rows]))
         is_singly = count == len(self.samples)
@@ -327,17 +324,13 @@ class Kriged(GaussianProcess):
         spread = (basis - basis.mean(axis=0)) @ self.field.kriging.trend.root[:terms]
         return {"": (basis @ self.coefficients[:terms], (spread**2).sum(axis=1))}
 
-    def of_samples(self, samples: Samples) -> Report:
-        pile = self.terms.pile
-        return samples.report() | Report(piled=int(samples.on(pile).sum()) if pile else ABSENT)
-
     def report(self) -> Report:
-        found = report_of(self.field, self.marginal.is_linear)
-        return found | self.of_samples(self.samples) | self.findings
+        solved = report_of(self.field, self.marginal.is_linear)
+        return solved | samples_report(self.samples, self.terms.pile) | self.findings
 
-    def __str__(self) -> str:
+    def summaries(self) -> list[Summary]:
         field = self.field
-        return describe(self.report(), self.samples, field.kriging, field.choice.exact, self.terms or None)
+        return [describe(self.report(), self.samples, field.kriging, field.choice.exact, self.terms or None)]
 
 
 def check_within(samples: Samples, limits: Limits) -> None:

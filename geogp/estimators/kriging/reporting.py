@@ -6,37 +6,49 @@ from geogp.covariance.coregional import correlations
 from geogp.estimators.kriging.fields import Field
 from geogp.estimators.kriging.likelihood import Likelihood
 from geogp.inference.predictive.model_spec import Censored, ModelSpec
+from geogp.inference.predictive.terms import PointMass
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.preparation import with_transforms
+from geogp.samples.samples import Samples
 
 
-def report_of(field: Field, is_linear: bool) -> Report:
-    """`is_linear` says whether the marginal gives blocks exactly."""
-    likelihood, choice = field.likelihood, field.choice
+def model_report(likelihood: Likelihood) -> Report:
+    """What can be said without solving anything."""
     samples, blocks, limits = likelihood.samples, likelihood.request.blocks, likelihood.terms.limits
     kind = "universal" if len(samples.drift.terms) > 1 else "ordinary"
     kind = "external drift" if samples.schema.variables else kind
-    is_approximate = likelihood.scores.is_censored.any() or not field.has_fixed_weights
     return Report(
-        model=str(_model(likelihood)),
+        model=str(spec_of(likelihood)),
         kriging=kind if samples.mean is None else "simple",
-        method=choice.name if samples.schema.inputs else ABSENT,
         top_cut=samples.cap,
         declustered=samples.declustered,
         transform=str(likelihood.transform),
         limits=[limits.low, limits.high] if limits else ABSENT,
         block={"size": blocks.sizes, "discretisation": list(blocks.counts)} if blocks else None,
+        secondary=_secondary(likelihood) or ABSENT,
+    )
+
+
+def report_of(field: Field, is_linear: bool) -> Report:
+    """`is_linear` says whether the marginal gives blocks exactly."""
+    likelihood, choice = field.likelihood, field.choice
+    is_approximate = likelihood.scores.is_censored.any() or not field.has_fixed_weights
+    return model_report(likelihood) | Report(
+        method=choice.name if likelihood.samples.schema.inputs else ABSENT,
         engine=choice.name,
         reason=choice.reason,
-        exact=choice.exact and (is_linear or not blocks) and not is_approximate,
+        exact=choice.exact and (is_linear or not likelihood.request.blocks) and not is_approximate,
         exact_engine=choice.exact if is_approximate else ABSENT,
-        secondary=_secondary(likelihood) or ABSENT,
         log_likelihood=field.kriging.trend.log_likelihood + likelihood.scores.log_constant,
         log_likelihood_error=field.kriging.system.log_determinant_error / 2,
     )
 
 
-def _model(likelihood: Likelihood) -> ModelSpec:
+def samples_report(samples: Samples, pile: PointMass | None) -> Report:
+    return samples.report() | Report(piled=int(samples.on(pile).sum()) if pile else ABSENT)
+
+
+def spec_of(likelihood: Likelihood) -> ModelSpec:
     """All that makes this model again."""
     samples = likelihood.samples
     is_censored = any(variable.observations.is_censored.any() for variable in (samples, *samples.secondary))

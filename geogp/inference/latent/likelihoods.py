@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, gammaln, log_expit, log_ndtr, ndtr
@@ -16,6 +17,10 @@ _LOGISTIC_WEIGHTS = np.cosh(_LOGISTIC_NODES / 2) ** -2 / (np.cosh(_LOGISTIC_NODE
 
 @dataclass(frozen=True)
 class Likelihood:
+    of_counts: ClassVar[bool] = (
+        False  # If so, its response is the exponential. Otherwise it is of two classes.
+    )
+
     def log(self, y: Floats, f: Floats) -> Floats:
         raise NotImplementedError
 
@@ -77,6 +82,8 @@ class Logistic(Likelihood):
 class Poisson(Likelihood):
     """f is the logarithm of the expected count."""
 
+    of_counts = True
+
     def log(self, y: Floats, f: Floats) -> Floats:
         return y * f - self.response(f) - gammaln(y + 1)
 
@@ -91,4 +98,5 @@ class Poisson(Likelihood):
         return self.response(mean + variance / 2)
 
 
+# By the name that --likelihood takes.
 LIKELIHOODS = {"probit": Probit(), "logistic": Logistic(), "poisson": Poisson()}

@@ -84,13 +84,13 @@ def mixture_layers(parts: Iterable[tuple[Floats, Floats]], name: str) -> dict[st
     likelihood, moments, count = LIKELIHOODS[name], np.zeros((4, 1)), 0
     for means, variance in parts:
         spread, count = variance[:, None], count + 1
-        square = likelihood.expected(2 * means, 4 * spread) if name == "poisson" else 0 * means
+        square = likelihood.expected(2 * means, 4 * spread) if likelihood.of_counts else 0 * means
         each = likelihood.expected(means, spread), square, means, means**2 + spread
         moments = moments + [moment.mean(axis=1) for moment in each]
     response, square, mean, second = moments / count
     rate = {"estimate": response, "variance": (square - response**2).clip(0)}
     latent = {"latent_mean": mean, "latent_variance": (second - mean**2).clip(0)}
-    return (rate if name == "poisson" else {"probability": response}) | latent
+    return (rate if likelihood.of_counts else {"probability": response}) | latent
 
 
 def mean_softmax(means: Floats, variances: Floats) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import parse_terms
 from geogp.inference.predictive.terms import TERMS, BoxCox, ModelTerms, Term
-from geogp.inference.predictive.transforms import NormalScore, Power, Transform, power_in
+from geogp.inference.predictive.transforms import NormalScore, Power, Transform
+from geogp.options.parsing import AUTO_TRANSFORM, NO_TRANSFORM, TransformChoice
 from geogp.runtime.errors import GeogpError
 
 
@@ -15,7 +16,7 @@ from geogp.runtime.errors import GeogpError
 class LogTerm(Term):
     """The logarithm of the value plus `shift`. With no shift, any zeros among the values set one."""
 
-    _name, transform = "log", "log"
+    _name, choice = "log", TransformChoice("log", 0.0)
     shift: float | None = None
 
     def _check(self) -> None:
@@ -31,8 +32,8 @@ class PowerTerm(Term):
     shift: float | None = None
 
     @property
-    def transform(self) -> str:
-        return f"boxcox({self.power:.12g})"
+    def choice(self) -> TransformChoice:
+        return TransformChoice("boxcox", self.power)
 
     def _check(self) -> None:
         self._require(0.001 <= self.power <= 3, "power", "one above 0 and up to 3, or else the term log")
@@ -43,14 +44,14 @@ class PowerTerm(Term):
 class NormalScoreTerm(Term):
     """Normal scores, whose ranks may be weighted by declustering in cells of the size `decluster`."""
 
-    _name, _lists, transform = "normal_score", ("decluster",), "normal-score"
+    _name, _lists, choice = "normal_score", ("decluster",), TransformChoice("normal-score")
     decluster: tuple[float, ...] = ()
 
     def _check(self) -> None:
         self._require(min(self.decluster, default=1) > 0, "decluster", "positive cell sizes")
 
 
-# One of the transforms that --transform can name. Its attribute `transform` is that name.
+# One of the transforms that --transform can name. Its attribute `choice` is that option's value.
 Named: TypeAlias = LogTerm | PowerTerm | NormalScoreTerm
 _NAMED = {kind._name: kind for kind in (LogTerm, PowerTerm, NormalScoreTerm)}
 
@@ -63,14 +64,6 @@ def term_for(transform: Transform, declustered: Mapping[str, Any] | None) -> Nam
     if isinstance(transform, NormalScore):
         return NormalScoreTerm(tuple(declustered["cell"]) if declustered else ())
     return None
-
-
-def options_for(named: Named | None, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of `fit`, with those that a term stands for."""
-    if named is None:
-        return dict(options)
-    cell = {"decluster": named.decluster} if isinstance(named, NormalScoreTerm) and named.decluster else {}
-    return {**cell, **options, "transform": named.transform}
 
 
 @dataclass(frozen=True)
@@ -127,17 +120,17 @@ class ModelSpec(NamedTuple):
             )
         return cls(kernel, ModelTerms(**parsed), censored, secondary, named[0] if named else None)
 
-    def check_transform(self, option: str) -> None:
+    def check_transform(self, option: TransformChoice) -> None:
         """Refuse a --transform that contradicts the text's own. "auto" and "boxcox" leave it a choice."""
         term = self.terms.boxcox or self.named
-        if term is None or option == "auto":
+        if term is None or option == AUTO_TRANSFORM:
             return
         if isinstance(term, BoxCox):
-            agrees = option == str(term)
+            agrees = term.power == (1.0 if option == NO_TRANSFORM else option.power)
         elif isinstance(term, NormalScoreTerm):
-            agrees = option == term.transform
+            agrees = option == term.choice
         else:
-            agrees = option == "boxcox" or power_in(option) == power_in(term.transform)
+            agrees = option == TransformChoice("boxcox") or option.power == term.choice.power
         if not agrees:
             raise GeogpError(
                 f"the model text has its own transform; leave out --transform, or the text's {term._name}."

@@ -185,19 +185,6 @@ class Limits(Term):
     low: float | None = None
     high: float | None = None
 
-    @classmethod
-    def of(cls, given: Any) -> "Limits":
-        """From the option: two ends, either of which may be None or infinite; or the command's "0,"."""
-        try:
-            ends = given.split(",") if isinstance(given, str) else given
-            low, high = (None if end is None or str(end).strip() == "" else float(end) for end in ends)
-            return cls(None if low == -math.inf else low, None if high == math.inf else high)
-        except (TypeError, ValueError, GeogpError):
-            raise GeogpError(
-                f"--limits is {given}; give the low end, a comma and a higher end, as in 0,100. "
-                'Either may be left out, as in "0,".'
-            ) from None
-
     def _check(self) -> None:
         self._require(self.ends[0] < self.ends[1] and bool(self._given), "high", "one above the low end")
 

@@ -1,6 +1,5 @@
 """Transforms that make values more nearly Gaussian. What is kriged is then called the score."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,12 +87,6 @@ class Power(Transform):
         if self.power:
             return np.maximum(np.maximum(self.power * scores, 0.0) ** (1 / self.power) - self.shift, 0.0)
         return np.maximum(np.exp(np.minimum(scores, 300.0)) - self.shift, 0.0)
-
-
-def power_in(name: str) -> float | None:
-    """The power that a name such as "log" or "boxcox(0.5)" states."""
-    given = re.fullmatch(r"boxcox\((\d+\.?\d*|\.\d+)\)", str(name))
-    return 0.0 if name == "log" else float(given[1]) if given and float(given[1]) <= 3 else None
 
 
 def shift_for_zeros(values: Floats) -> float:

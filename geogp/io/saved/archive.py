@@ -80,6 +80,15 @@ def load(path: PathLike, *, memory: str | float | None = None) -> Model:
         ) from None
 
 
+def is_saved_model(path: PathLike) -> bool:
+    """Other archives, such as workbooks, lack the index."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with suppress(*_OF_A_FILE), zipfile.ZipFile(path) as archive:
+        return _INDEX in archive.namelist()
+    return False
+
+
 def _unpacked(state: Any, array: Callable[[str], np.ndarray], budget: float) -> Any:
     """Every part passed its checks when it was saved, so one that fails them now is damaged."""
     try:

@@ -4,7 +4,7 @@ That release's defaults are spelled out here, and must never change.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from geogp.covariance import kernels
@@ -18,12 +18,12 @@ from geogp.inference.convergence import Chains
 from geogp.inference.predictive.transforms import Power
 from geogp.io.saved.version_1_tables import column_named, schema_in, settled
 from geogp.models.composing import wrapped
-from geogp.models.learners.regression import chains_of, projected
-from geogp.models.options import blocks_of
+from geogp.models.learners.regression import projected
+from geogp.models.requests import blocks_of
 from geogp.models.updating import further_samples
+from geogp.options.parsing import split_drift, transform_choice
 from geogp.runtime.report import Report
-from geogp.samples.drift import split_drift
-from geogp.samples.preparation import prepare
+from geogp.samples.preparation import Preparation
 from geogp.samples.reading import read_samples
 from geogp.samples.samples import Samples
 from geogp.selection.search import opened
@@ -66,9 +66,17 @@ def _request(samples: Samples, options: dict[str, Any], learned: dict[str, Any])
         given |= {"inducing": options.get("inducing", 1000)} if method == "inducing" else {}
     if "block" in options:
         given["blocks"] = blocks_of(samples, options["block"], options.get("discretisation", 4))
-    if (request := Request.of(given)).engine == "inducing":
-        return Request.of({"inducing": 500, "approximation": "fitc"} | given)
-    return Request.of({"neighbours": 50} | given) if request.moving and not request.per_sector else request
+    settings = {
+        entry.name: given[entry.name] for entry in fields(Request) if given.get(entry.name) is not None
+    }
+    request = Request(**settings)
+    if request.engine == "inducing":
+        return replace(
+            request, inducing=request.inducing or 500, approximation=request.approximation or "fitc"
+        )
+    if request.moving and not request.per_sector:
+        return replace(request, neighbours=request.neighbours or 50)
+    return request
 
 
 def _draft(samples: Samples, request: Request, options: dict[str, Any], learned: dict[str, Any]) -> Estimator:
@@ -82,7 +90,8 @@ def _draft(samples: Samples, request: Request, options: dict[str, Any], learned:
         return Classes(samples, request, kernel, findings, *way, trend_variance=9.0)
     name, _, shift = learned["transform"].partition(" of the value + ")
     is_power = name.startswith(("log", "boxcox"))
-    samples, transform = prepare(samples, options | {"transform": "none" if is_power else name})
+    choice = transform_choice("none" if is_power else name)
+    samples, transform = Preparation(options.get("decluster"), options.get("top_cut"), choice).apply(samples)
     transform = Power(float(name[7:-1] or 0), float(shift or 0)) if is_power else transform
     samples = projected(samples, learned["directions"]) if "directions" in learned else samples
     return Kriged(samples, request, kernel, findings, transform, chains=chains)
@@ -92,8 +101,9 @@ def _chains(samples: Samples, learned: Kernel, options: dict[str, Any]) -> Chain
     """The draws were not stored, so the chains run again, from the learned model and the same seed."""
     parts = [(value, None) for value in options["values"]]
     given = kernels_for(options["model"], parts)[samples.schema.value, None]
+    running = options["priors"], options["draws"], options["seed"]
     if given is None:
-        return chains_of(opened(learned), options)
+        return Chains(opened(learned), *running)
     pairs: Any = zip(kernels.structures(given), kernels.structures(learned))
     own = (replace(part, nu=found.nu) if isinstance(part, Matern) else part for part, found in pairs)
-    return chains_of(kernels.with_structures(given, own), options)
+    return Chains(kernels.with_structures(given, own), *running)

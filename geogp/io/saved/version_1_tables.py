@@ -15,8 +15,8 @@ import xarray as xr
 from geogp.coordinates.crs import CRS_NAME
 from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.raster_axes import year_length
+from geogp.options.parsing import split_drift
 from geogp.runtime.arrays import Floats
-from geogp.samples.drift import split_drift
 from geogp.samples.outcomes import Outcome
 from geogp.samples.schema import Domains, Schema, with_column
 from geogp.tables import columns

@@ -3,9 +3,11 @@
 The words are the format, and stay. If a class or a field is renamed, change only its side of this table.
 """
 
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 from geogp.coordinates.frames import Frame
+from geogp.coordinates.grids.grid_frames import GridFrame, WarpedFrame
 from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.warps import Affine, Curvilinear
@@ -14,6 +16,7 @@ from geogp.coordinates.unfolding import Unfolding
 from geogp.covariance.axes import Axes
 from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
+from geogp.estimators.along_edges import AlongEdges
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
@@ -46,6 +49,7 @@ def _kind(make: Any, same: str = "", **renamed: str) -> Kind:
 
 
 _OF_A_PROCESS = {"solver": "request", "learning": "findings"}
+_OF_A_FRAME = "axes crs origin tolerance centre stretch projection height_unit unfolding"
 KINDS = {
     # Estimators
     "kriging": _kind(
@@ -66,6 +70,7 @@ KINDS = {
     "by window": _kind(ByWindow, estimator="template"),
     "fallback": _kind(Fallback, "samples", with_drift="guided", without_drift="alone"),
     "high grade": _kind(Restricted, "grade distance", estimator="whole"),
+    "along edges": _kind(AlongEdges, "cell", estimator="kriged", lattice_point="anchor"),
     "solver": _kind(
         Request,
         "engine targets neighbours radius per_sector per_hole blocks approximation optimise_inducing",
@@ -94,7 +99,7 @@ KINDS = {
     "columns": _kind(
         Schema,
         "value attributes coordinates inputs domains error hole only outcome extent below_detection "
-        "units ground",
+        "units ground has_fallback",
         time="clock",
         drift="variables",
         keeps_bounds="censors",
@@ -106,7 +111,9 @@ KINDS = {
     "drift": _kind(Drift, "names terms centre scale curves powers has_prior"),
     "curve": _kind(Curve, "knots mixing"),
     # Places
-    "frame": _kind(Frame, "axes crs origin tolerance centre stretch projection height_unit unfolding"),
+    "frame": _kind(Frame, _OF_A_FRAME),
+    "grid frame": _kind(GridFrame, _OF_A_FRAME),
+    "warped grid frame": _kind(WarpedFrame, f"{_OF_A_FRAME} on_map"),
     "axes": _kind(Axes, "names half_widths tabular variables"),
     "unfolding": _kind(Unfolding, "corner cell heights name parallel thickness", rotation="turn"),
     "raster": _kind(RasterLookup, "source crs values edges", rotation="placement", grid="warp"),
@@ -119,16 +126,7 @@ KINDS = {
     "no transform": _kind(Transform),
     "power": _kind(Power, "power shift"),
     "normal score": _kind(NormalScore, "values scores"),
-    "distribution": _kind(
-        terms.ModelTerms, "boxcox spread outliers blend limits anisotropy edges pile times"
-    ),
-    "boxcox": _kind(terms.BoxCox, "power pivot within shift floor ceiling"),
-    "spread": _kind(terms.Spread, "levels factor offset scatter skew tails"),
-    "outliers": _kind(terms.Outliers, "beyond"),
-    "blend": _kind(terms.Blend, "share kernel reach scale"),
-    "limits": _kind(terms.Limits, "low high"),
-    "anisotropy": _kind(terms.Anisotropy, "nearest power factor"),
-    "edges": _kind(terms.Edges, "depth levels factor"),
-    "pile": _kind(terms.PointMass, "low high"),
-    "times": _kind(terms.Times, "mean deviation scale weight ratio power centre unit"),
+    # The words of these are those of model text, which users write, and which therefore stay too.
+    "distribution": _kind(terms.ModelTerms, " ".join(term._name for term in terms.TERMS)),
+    **{term._name: _kind(term, " ".join(entry.name for entry in fields(term))) for term in terms.TERMS},
 }

@@ -1,21 +1,17 @@
 """Learning what a kriging model leaves open."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from geogp.covariance.kernels import Kernel, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import check_request
-from geogp.engines.request import Request
 from geogp.estimators.by_time import training_sets_of
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.kriging.stacking import usable, warn_of_repeats
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.transforms import Transform
-from geogp.models.composing import is_given
+from geogp.models.learners.learning import Learning
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.runtime.report import Report
@@ -32,36 +28,40 @@ def learn_kriging(
     samples: Samples,
     transform: Transform,
     kernel: Kernel | None,
-    request: Request,
-    options: Mapping[str, Any],
+    learning: Learning,
     start: Kernel | None = None,
 ) -> Kriged:
     """The result is not yet conditioned."""
-    each_time, priors = options.get("each_time"), options.get("priors", True)
+    request, priors, each_time = learning
     first, *others = training_sets_of(samples, transform) if each_time else [samples]
     if not each_time:
         warn_of_repeats(samples.observations, kernel)
-    if kernel and is_given(kernel, samples, options):
+    if kernel and learning.is_given(kernel, samples):
         return Kriged(samples, request, kernel, Report(learning=None), transform)
+
     scores = usable(first.scores(transform), kernel)
-    scales = Scales(distinct := scores.without_copies())
+    distinct = scores.without_copies()
+    scales = Scales(distinct)
     check_learnable(first, distinct, scales)
-    if copies := len(scores) - len(distinct):
+    copies = len(scores) - len(distinct)
+    if copies:
         warn(f"learning passes over {counted(copies, 'sample')} with both the place and the value of another")
     check_request(scores.job(Covariance(Nugget(), scores.axes), request))
     replicates = [usable(other.scores(transform), kernel).without_copies() for other in others]
-    if any(own.is_censored.any() for own in (distinct, *replicates)):
+    if any(observations.is_censored.any() for observations in (distinct, *replicates)):
         _warn_of_few_measured(samples)
         distinct, *replicates = as_sites([distinct, *replicates], kernel, request, priors)
         scales = Scales(distinct)
+
     if first.schema.inputs:
-        kernel, learning = choose_for_inputs(distinct, scales, kernel, request, priors, start)
+        kernel, method = choose_for_inputs(distinct, scales, kernel, request, priors, start)
     elif first.schema.clock and kernel is None:
-        kernel, learning = choose_for_series(distinct, scales, first.schema.clock.year, request, priors)
+        kernel, method = choose_for_series(distinct, scales, first.schema.clock.year, request, priors)
     else:
-        kernel, learning = choose_model(distinct, scales, kernel, request, priors, replicates)
-    learning = f"{counted(1 + len(others), 'time')}, each by {learning}" if each_time else learning
-    return Kriged(samples, request, kernel, Report(learning=learning), transform)
+        kernel, method = choose_model(distinct, scales, kernel, request, priors, replicates)
+    if each_time:
+        method = f"{counted(1 + len(others), 'time')}, each by {method}"
+    return Kriged(samples, request, kernel, Report(learning=method), transform)
 
 
 def _warn_of_few_measured(samples: Samples) -> None:

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from geogp.covariance.axes import Axes
 from geogp.covariance.evaluation.matern import practical_scale
 from geogp.covariance.kernels import Kernel, Matern, Nugget, Sum
-from geogp.engines.request import Request
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.additive.pursuit import pursue
 from geogp.inference.convergence import Chains
@@ -17,6 +15,8 @@ from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.kriging import check_learnable, learn_kriging
+from geogp.models.learners.learning import Learning
+from geogp.options.models import USUAL_DRAWS, MethodOptions
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted, progress
 from geogp.runtime.report import ABSENT, Report
@@ -25,73 +25,70 @@ from geogp.selection.ranking import rank
 from geogp.selection.search import additive_model
 
 REGRESSIONS = ("auto", "additive", "gibbs", "pursuit", "dense", "inducing")
-USUAL_DRAWS = 1000
 _MOST_DENSE, _INDUCING = 8000, 1000
 _ROWS_TO_COMPARE, _FEWEST_TO_COMPARE, _WORTHWHILE = 4000, 100, 0.01
 
 
-def check_method(options: Mapping[str, Any]) -> None:
-    if (method := options.get("method", "auto")) not in REGRESSIONS:
+def check_method(method: str | None) -> None:
+    if method not in (None, *REGRESSIONS):
         raise GeogpError(f'--method is "{method}"; for values, give {listed(REGRESSIONS, "or")}.')
-    within_limits = 32 <= options.get("draws", USUAL_DRAWS) <= 100_000 and options.get("seed", 0) >= 0
-    if options.keys() & {"draws", "seed"} and not (method == "gibbs" and within_limits):
-        raise GeogpError("--draws (32 to 100,000) and --seed (from 0) go with --method gibbs.")
-    if method != "auto" and not options.get("inputs"):
-        raise GeogpError(f"--method {method} needs --inputs; for all other columns, give --inputs all.")
-    if method not in ("auto", options.get("engine") or method):
-        raise GeogpError("--method sets the engine; leave out --engine.")
 
 
-def chains_of(model: Kernel, options: Mapping[str, Any]) -> Chains:
-    return Chains(
-        model, options.get("priors", True), options.get("draws", USUAL_DRAWS), options.get("seed", 0)
-    )
+def chains_of(model: Kernel, priors: bool, options: MethodOptions) -> Chains:
+    return Chains(model, priors, options.draws or USUAL_DRAWS, options.seed or 0)
 
 
 def learn_regression(
-    samples: Samples,
-    transform: Transform,
-    kernel: Kernel | None,
-    request: Request,
-    options: Mapping[str, Any],
+    samples: Samples, transform: Transform, kernel: Kernel | None, learning: Learning, options: MethodOptions
 ) -> Kriged:
-    name, scores, findings, start = options.get("method", "auto"), samples.scores(transform), Report(), None
-    if kernel is None or name == "pursuit":
+    method, scores, compared = options.method or "auto", samples.scores(transform), Report()
+    is_open = method == "auto" and learning.request.engine == "auto" and kernel is None
+    if is_open and len(scores) >= _FEWEST_TO_COMPARE:
         check_learnable(samples, scores, Scales(scores))
-    if name == request.engine == "auto" and kernel is None and len(scores) >= _FEWEST_TO_COMPARE:
-        name, findings = _compared(samples, transform, request, options)
-    if name == "pursuit":
+        method, compared = _best_method(samples, transform, learning)
+    estimator = _learned_by(method, samples, transform, kernel, learning)
+    estimator = replace(estimator, findings=estimator.findings | compared)
+    if method != "gibbs":
+        return estimator
+    return replace(estimator, chains=chains_of(_additive(kernel, samples), learning.priors, options))
+
+
+def _additive(kernel: Kernel | None, samples: Samples) -> Kernel:
+    return kernel or Nugget() + additive_model(samples.frame.axes)
+
+
+def _learned_by(
+    method: str, samples: Samples, transform: Transform, kernel: Kernel | None, learning: Learning
+) -> Kriged:
+    scores, request, start = samples.scores(transform), learning.request, None
+    findings = Report(method=ABSENT if method == "auto" else method)
+    if kernel is None or method == "pursuit":
+        check_learnable(samples, scores, Scales(scores))
+    if method == "pursuit":
         directions, start = _directions(samples, scores, kernel)
-        samples, findings = projected(samples, directions), findings | Report(directions=directions)
-    if name in ("additive", "gibbs", "pursuit"):
-        kernel, request = (
-            kernel or Nugget() + additive_model(samples.frame.axes),
-            replace(request, engine="additive"),
-        )
-    elif name != "auto":
-        inducing = request.inducing or (_INDUCING if name == "inducing" else None)
-        request = replace(request, engine=name, inducing=inducing)
-    found = learn_kriging(samples, transform, kernel, request, options, start)
-    found = replace(
-        found, findings=found.findings | findings | Report(method=ABSENT if name == "auto" else name)
-    )
-    return replace(found, chains=chains_of(kernel, options)) if kernel and name == "gibbs" else found
+        samples = projected(samples, directions)
+        findings |= Report(directions=directions)
+    if method in ("additive", "gibbs", "pursuit"):
+        kernel = _additive(kernel, samples)
+        request = replace(request, engine="additive")
+    elif method != "auto":
+        inducing = request.inducing or (_INDUCING if method == "inducing" else None)
+        request = replace(request, engine=method, inducing=inducing)
+    estimator = learn_kriging(samples, transform, kernel, learning._replace(request=request), start)
+    return replace(estimator, findings=estimator.findings | findings)
 
 
-def _compared(
-    samples: Samples, transform: Transform, request: Request, options: Mapping[str, Any]
-) -> tuple[str, Report]:
+def _best_method(samples: Samples, transform: Transform, learning: Learning) -> tuple[str, Report]:
     """The simplest method whose CRPS on the scores of a fifth of the rows is close to the best."""
     turn = np.random.default_rng(0).permutation(len(samples))
     known = samples[(turn % 5 > 0) & (turn < _ROWS_TO_COMPARE)]
     aside = samples[(turn % 5 == 0) & (turn < 2 * _ROWS_TO_COMPARE)]
+    learning = learning._replace(request=learning.request.for_targets(len(aside)))
 
-    def crps(name: str) -> float:
+    def crps(method: str) -> float:
         try:
             with muted(warnings=True):
-                draft = learn_regression(
-                    known, transform, None, request.for_targets(len(aside)), {**options, "method": name}
-                )
+                draft = _learned_by(method, known, transform, None, learning)
                 forecast = draft.condition_on(draft.samples).forecast_scores(aside)
             return float(forecast.crps(transform.forward(aside.values)).mean())
         except GeogpError:
@@ -99,11 +96,10 @@ def _compared(
         finally:
             bar.update()
 
-    with progress("comparing methods", 3) as bar:
-        ranking = rank(
-            ["additive", "pursuit", "dense" if len(turn) <= _MOST_DENSE else "inducing"], crps, _WORTHWHILE
-        )
-    scores = {name: score for name, score in ranking.scores if score < np.inf}
+    methods = ["additive", "pursuit", "dense" if len(samples) <= _MOST_DENSE else "inducing"]
+    with progress("comparing methods", len(methods)) as bar:
+        ranking = rank(methods, crps, _WORTHWHILE)
+    scores = {method: score for method, score in ranking.scores if score < np.inf}
     return ranking.best if scores else "auto", Report(compared=scores)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from geogp.covariance.kernels import Exponential, Kernel, Nugget, Spherical
 from geogp.covariance.model import Covariance
-from geogp.engines.request import Request
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
@@ -20,6 +19,7 @@ from geogp.inference.observations import Observations
 from geogp.inference.predictive.terms import Limits, ModelTerms, Times
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.time_effects import TimeFitter
+from geogp.models.learners.learning import Learning
 from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
@@ -39,7 +39,7 @@ from geogp.selection.point_masses import (
     power_for,
 )
 
-Learn = Callable[[Samples, Transform], Kriged]
+LearnKernel = Callable[[Samples, Transform, Learning], Kriged]
 _SAMPLES_TO_LEARN_FROM, _TIMES = 8000, (6, 60)
 _FEWEST_A_TIME, _ROUNDS, _WINDOWS = 5, 4, 12
 _FEW_OFF_THE_PILE = 30
@@ -85,8 +85,8 @@ class ZeroInflatedLearner:
     samples: Samples
     terms: ModelTerms
     transform: Transform
-    request: Request
-    priors: bool
+    learn_kernel: LearnKernel
+    learning: Learning
 
     def _as_samples(self, some: Samples, sites: Observations) -> Samples:
         return replace(some, values=sites.values + (some.mean or 0.0), error=sites.error, bounds=None)
@@ -95,15 +95,19 @@ class ZeroInflatedLearner:
         samples = with_drift_for(self.samples, terms) if terms.times else self.samples
         return replace(learned, samples=samples, transform=self.transform, terms=terms)
 
-    def as_one(self, learn: Learn, given: Kernel | None, each_time: bool) -> Kriged:
+    def as_one(self, given: Kernel | None) -> Kriged:
         """One field, with one trend and one scale."""
         bounded = self.samples.piled(self.terms.pile)
         if (free := int((~bounded.observations.is_censored).sum())) < _FEW_OFF_THE_PILE:
             warn(f"only {free} of the {len(bounded):,} values lie off the pile, so the model is poorly known")
-        if not each_time:
-            (sites,) = as_sites([bounded.scores(self.transform)], given, self.request, self.priors)
-            return self._draft(learn(self._as_samples(bounded, sites), Transform()), self.terms)
-        return self._draft(learn(bounded, self.transform), self.terms)
+        if not self.learning.each_time:
+            (sites,) = as_sites(
+                [bounded.scores(self.transform)], given, self.learning.request, self.learning.priors
+            )
+            return self._draft(
+                self.learn_kernel(self._as_samples(bounded, sites), Transform(), self.learning), self.terms
+            )
+        return self._draft(self.learn_kernel(bounded, self.transform, self.learning), self.terms)
 
     @cached_property
     def _steps(self) -> Steps:
@@ -111,14 +115,14 @@ class ZeroInflatedLearner:
 
     @cached_property
     def _training_times(self) -> tuple[Ints, Ints]:
-        """Times that stand for all; and times with enough off the pile to show the kernel."""
+        """Evenly spaced times for the trend's prior, and times with enough wet gauges to fit the kernel."""
         steps = self._steps
         count = int(np.clip(_SAMPLES_TO_LEARN_FROM / steps.counts.mean(), *_TIMES))
         measured = steps.totals(~steps.samples.observations.is_censored)
         rich = np.flatnonzero(measured >= min(_FEWEST_A_TIME, measured.max()))
         return _evenly(np.arange(len(steps)), count), _evenly(rich, count * 2 // 3)
 
-    def by_time(self, learn_each_time: Learn, turns: bool) -> Kriged:
+    def by_time(self, has_directions: bool) -> Kriged:
         """The kernel of one time's map, with the term `times`."""
         assert self.terms.pile
         usual, rich = ([self._steps[k] for k in some] for some in self._training_times)
@@ -127,13 +131,13 @@ class ZeroInflatedLearner:
         )
         origin = self.terms.pile.score(self.transform)
         term = first_times(self._steps.samples.scores(self.transform), origin, len(self.samples.drift.terms))
-        family = Spherical if self.request.compact_only else Exponential
+        family = Spherical if self.learning.request.compact_only else Exponential
         kernel: Kernel = Nugget(0.15) + family(
             0.85, Scales(sets[0]).lengths(list(range(sets[0].points.shape[1])))[1] / 4
         )
 
         def fitter(kernel: Kernel, term: Times) -> TimeFitter:
-            return TimeFitter(Covariance(kernel, sets[0].axes), term, origin, self.request)
+            return TimeFitter(Covariance(kernel, sets[0].axes), term, origin, self.learning.request)
 
         def better(kernel: Kernel, term: Times) -> Times:
             return better_times(own := fitter(kernel, term), fitted_times(own, usual_sets))
@@ -143,19 +147,22 @@ class ZeroInflatedLearner:
                 term = better(kernel, term)
                 first, *others = (own.scores for own in fitted_times(fitter(kernel, term), sets))
                 scales = Scales(first, variance=1.0)
-                learner = learner_for(first, scales, kernel, self.request, self.priors, replicates=others)
+                learner = learner_for(
+                    first, scales, kernel, self.learning.request, self.learning.priors, replicates=others
+                )
                 kernel = learner.learn(Nugget() + family(), [kernel]).kernel
                 bar.update()
             found = fitted_times(fitter(kernel, term), sets)
         sites = [self._as_samples(some, own.scores) for some, own in zip(rich, found)]
         # A variable such as the season is alike all over a map, so only its prior tells it from the mean.
         alike = np.flatnonzero(~np.any([np.ptp(own.variables, axis=0) for own in sites], axis=0)).tolist()
-        learned = learn_each_time(sites[0].joined(*sites[1:]).without_variables(alike), Transform())
+        series = sites[0].joined(*sites[1:]).without_variables(alike)
+        learned = self.learn_kernel(series, Transform(), self.learning._replace(each_time=True))
         own = replace(learned, samples=learned.samples.without_time()).covariance.kernel
         seen = self.samples.drift.variables(self.samples.variables.shape[1])
         power, centre, unit = (tuple(float(f"{number:.6g}") for number in row) for row in seen)
         term = replace(
-            better(own, term), ratio=_RATIO if turns else 1.0, power=power, centre=centre, unit=unit
+            better(own, term), ratio=_RATIO if has_directions else 1.0, power=power, centre=centre, unit=unit
         )
         return self._draft(learned, replace(self.terms, times=term))
 
@@ -169,7 +176,7 @@ class ZeroInflatedLearner:
                 replace(apart, samples=own).likelihood.scores
                 for own in windows_of(self.samples, self._training_times[1])
             ]
-        kernel = learned_in_time(draft.kernel, windows, step, self.request, self.priors)
+        kernel = learned_in_time(draft.kernel, windows, step, self.learning.request, self.learning.priors)
         learning = f"{draft.findings.learning}; its range in time from runs of three times"
         return replace(draft, kernel=kernel, findings=draft.findings | Report(learning=learning))
 

@@ -1,61 +1,102 @@
-"""Means and totals over polygons, from a prediction at their nodes."""
+"""Means and totals over polygons, from a prediction or from realisations at their nodes."""
 
-from itertools import pairwise, product
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from geogp.estimators.by_domain import with_domains
+from geogp.estimators.estimator import Estimator
 from geogp.inference.averaging import Average
 from geogp.models.prediction.predicting import Prediction
-from geogp.runtime.errors import GeogpError
+from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import counted, muted, progress, warn
 from geogp.runtime.phases import phase
 from geogp.targets.layouts import Layout
 from geogp.targets.masking import Tally
 from geogp.targets.polygons import Polygons
+from geogp.targets.tiles import Window
+
+_WHOLE = 0.999  # The share of a polygon's area that counts as all of it.
 
 
 @phase("predicting")
 def over_polygons(job: Prediction, polygons: Polygons, layout: Layout) -> dict[str, xr.Variable]:
-    """The layers on the polygons' `layout`. The job's own is that of their nodes."""
-    if job.layers.diagnostics or any(own.request.blocks for own in job.estimators.values()):
-        raise GeogpError("a polygon is its own block; leave out --block, --diagnostics and --resource-class.")
-    names = {name: own for name, own in job.names.items() if not name.endswith("domain")}
+    """The layers on the polygons' `layout`. The job's own layout is that of their nodes."""
+    attributes = {name: described for name, described in job.names.items() if not name.endswith("domain")}
     for prefix in job.estimators:
-        names |= _of_totals(prefix, names.get(prefix + "estimate", {}), polygons.unit)
-    found, tally, partly = {name: np.full(layout.shape, np.nan) for name in names}, Tally(), set[int]()
-    cuts = [slice(*ends) for ends in pairwise(polygons.starts.tolist())]
+        attributes |= _of_totals(prefix, attributes[prefix + "estimate"], polygons.unit)
+    layers = {name: np.full(layout.shape, np.nan) for name in attributes}
+    tally, partly_estimated = Tally(), set[int]()
     with progress("kriging", layout.size * len(job.estimators)) as bar:
         for index, (prefix, estimator) in product(np.ndindex(layout.shape), job.estimators.items()):
-            window = *(slice(k, k + 1) for k in index[:-1]), (cut := cuts[index[-1]])
-            known, targets, _ = job.targets(window, estimator, tally)
+            *time, polygon = index
+            nodes = slice(*polygons.starts[polygon : polygon + 2].tolist())
+            window = *(slice(k, k + 1) for k in time), nodes
+            statistics = _over_one(job, estimator, window, polygons.areas[nodes], tally)
+            for name, statistic in statistics.items():
+                layers[prefix + name][index] = statistic
+            if statistics.get("area", 0.0) < _WHOLE * polygons.areas[nodes].sum():
+                partly_estimated.add(polygon)
             bar.update()
-            with muted():
-                nodes = estimator.predict(targets := estimator.with_domains(targets)) if len(known) else None
-            areas = polygons.areas[cut][known] * (np.isfinite(nodes.mean) if nodes else 0)
-            job.count(tally, estimator, targets, areas > 0)
-            if nodes and areas.any():
-                layers = job.layers.of_distribution(Average(nodes, areas, estimator.correlations(targets)))
-                area = areas.sum()
-                layers |= {
-                    "area": area,
-                    "total": area * layers["estimate"],
-                    "total_variance": area**2 * layers["variance"],
-                }
-                for name, own in layers.items():
-                    found[prefix + name][index] = own.item()
-            if areas.sum() < 0.999 * polygons.areas[cut].sum():
-                partly.add(index[-1])
     with muted(warnings=True):  # They would count nodes.
         job.conclude(tally)
     job.warn_of_gaps(tally, "node")
-    if partly:
+    _warn_of_parts(len(partly_estimated))
+    return {name: xr.Variable(layout.dimensions, layers[name], attributes[name]) for name in attributes}
+
+
+def _over_one(
+    job: Prediction, estimator: Estimator, window: Window, areas: Floats, tally: Tally
+) -> dict[str, float]:
+    """The statistics of one polygon at one time; none if no node of it can be estimated."""
+    known, targets, _ = job.targets(window, estimator, tally)
+    if not len(known):
+        return {}
+    with muted():
+        targets = with_domains(estimator, targets)
+        nodes = estimator.predict(targets)
+    areas = areas[known] * np.isfinite(nodes.mean)
+    job.count(tally, estimator, targets, areas > 0)
+    if not areas.any():
+        return {}
+    average = Average(nodes, areas, estimator.correlations(targets))
+    statistics = {name: layer.item() for name, layer in job.layers.of_distribution(average).items()}
+    area = float(areas.sum())
+    totals = {"total": area * statistics["estimate"], "total_variance": area**2 * statistics["variance"]}
+    return statistics | {"area": area} | totals
+
+
+def realisations_over(
+    job: Prediction, polygons: Polygons, layout: Layout, count: int, seed: int
+) -> tuple[list[Floats], dict[str, xr.Variable]]:
+    """For each value, the realisations of the polygons' means; and the layers of the areas that they are of.
+
+    All nodes are drawn together, so sums over several polygons have the right spread too.
+    """
+    means, area_layers, partly_estimated = list[Floats](), {}, np.zeros(layout.shape[-1], bool)
+    whole_areas = np.add.reduceat(polygons.areas, polygons.starts[:-1])
+    for prefix, drawn in zip(job.estimators, replace(job, averages_nugget=True).realisations(count, seed)):
+        drawn = drawn.reshape(count, *job.layout.shape)
+        weights = polygons.areas * np.isfinite(drawn[0])
+        areas = np.add.reduceat(weights, polygons.starts[:-1], axis=-1)
+        partly_estimated |= np.atleast_2d(areas < _WHOLE * whole_areas).any(axis=0)
+        areas = np.where(areas > 0, areas, np.nan)
+        means.append(np.add.reduceat(np.nan_to_num(drawn) * weights, polygons.starts[:-1], axis=-1) / areas)
+        attributes = _of_totals(prefix, {}, polygons.unit)[prefix + "area"]
+        area_layers[prefix + "area"] = xr.Variable(layout.dimensions, areas, attributes)
+    _warn_of_parts(int(partly_estimated.sum()))
+    return means, area_layers
+
+
+def _warn_of_parts(count: int) -> None:
+    if count:
         warn(
-            f"part of {counted(len(partly), 'polygon')} cannot be estimated, for a mask, a distance, "
+            f"part of {counted(count, 'polygon')} cannot be estimated, for a mask, a distance, "
             "a drift or a domain; the mean, the area and the total are of the rest"
         )
-    return {name: xr.Variable(layout.dimensions, found[name], own) for name, own in names.items()}
 
 
 def _of_totals(prefix: str, estimate: dict[str, Any], unit: str | None) -> dict[str, dict[str, Any]]:

@@ -1,44 +1,82 @@
 """How a fitted value changes along each input, or along each drift variable."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
-from geogp.estimators.estimator import Estimator
+from geogp.estimators.estimator import Estimator, GaussianProcess
+from geogp.estimators.piecewise import Piecewise
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import muted
+from geogp.tables.clock import Clock
 
 _STEPS = 100
+_DECILES = np.arange(1, 10) / 10
+
+
+class _Curve(NamedTuple):
+    at: Floats
+    effect: Floats
+    variance: Floats
+    deciles: Floats
 
 
 def effects_of(estimator: Estimator) -> xr.Dataset:
-    samples, schema = estimator.samples.with_cubes(), estimator.samples.schema
+    schema = estimator.samples.schema
     if not (schema.inputs or schema.variables):
-        raise GeogpError("effects need a model with inputs or drift variables, and without domains.")
-    frame, first = samples.frame, samples.points.shape[1]
-    # Each row has a point and then the variables. One column at a time departs from the middle.
+        raise GeogpError("effects need a model with inputs or drift variables.")
+    is_transformed = any(part.transform != "none" for part in estimator.report().parts)
+    kind = "latent field of " if schema.outcome else "score of " if is_transformed else ""
+    with muted(warnings=True):
+        return _by_facet(estimator, schema.clock).assign_attrs(value=kind + schema.value)
+
+
+def _by_facet(estimator: Estimator, clock: Clock | None) -> xr.Dataset:
+    """With a dimension for the domains, and one for the times, where each has a trend of its own."""
+    if not isinstance(estimator, Piecewise):
+        assert isinstance(estimator, GaussianProcess)
+        return _of_one_model(estimator)
+    dimension, facets = estimator.facets()
+    labels, effects = zip(*((label, _by_facet(part, clock)) for label, part in facets))
+    if dimension is None:
+        return effects[0]
+    if dimension == "time" and clock:
+        axis = clock.axis(np.array(labels))
+    else:
+        axis = xr.Variable(dimension, np.array(labels, object))
+    return xr.concat(effects, dimension, join="outer").assign_coords({dimension: axis})
+
+
+def _of_one_model(estimator: GaussianProcess) -> xr.Dataset:
+    """One column at a time departs from the middle."""
+    samples = estimator.samples
+    schema, frame, axis_count = samples.schema, samples.frame, samples.points.shape[1]
     table = np.hstack([samples.points, samples.variables])
     middle = np.median(table, axis=0) if schema.inputs else samples.drift.centre.copy()
-    for k, power in samples.drift.powers.items():
-        middle[k] **= 1 / power
+    for column, power in samples.drift.powers.items():
+        middle[column] **= 1 / power
     origin = frame.origin if schema.inputs and frame.projection is None else np.zeros(table.shape[1])
-    found: dict[str, dict[str, tuple[Floats, ...]]] = {}
-    for k, name in enumerate(frame.axes.names) if schema.inputs else enumerate(schema.variables, first):
+    names = enumerate(frame.axes.names) if schema.inputs else enumerate(schema.variables, axis_count)
+
+    by_field: dict[str, dict[str, _Curve]] = {}
+    for column, name in names:
         line = np.tile(np.resize(middle, table.shape[1]), (_STEPS, 1))
-        line[:, k] = _steps(table[:, k])
-        points, deciles = (
-            np.ascontiguousarray(line[:, :first]),
-            np.quantile(table[:, k], np.arange(1, 10) / 10),
-        )
-        for label, effect in estimator.effects(points, samples.drift.basis(points, line[:, first:])).items():
-            row = line[:, k] + origin[k], *effect, deciles + origin[k]
-            found.setdefault(label, {})[f"{name}, for {label}" if label else name] = row
-    rows = {name: row for own in found.values() for name, row in own.items()}
+        line[:, column] = _steps(table[:, column])
+        points = np.ascontiguousarray(line[:, :axis_count])
+        basis = samples.drift.basis(points, line[:, axis_count:])
+        deciles = np.quantile(table[:, column], _DECILES) + origin[column]
+        for label, effect in estimator.effects(points, basis).items():
+            curve = _Curve(line[:, column] + origin[column], *effect, deciles)
+            by_field.setdefault(label, {})[f"{name}, for {label}" if label else name] = curve
+
+    curves = {name: curve for of_field in by_field.values() for name, curve in of_field.items()}
     layers = {
         name: (("input", "decile" if name == "deciles" else "step"), np.array(layer))
-        for name, layer in zip(("at", "effect", "variance", "deciles"), zip(*rows.values()))
+        for name, layer in zip(_Curve._fields, zip(*curves.values()))
     }
-    kind = "latent field of " if schema.outcome else "score of " * (estimator.report().transform != "none")
-    return xr.Dataset(layers, {"input": list(rows)}, {"value": kind + schema.value})
+    return xr.Dataset(layers, {"input": list(curves)})
 
 
 def _steps(values: Floats) -> Floats:

@@ -1,22 +1,24 @@
 """The layers of a result: which it has, what they are called, and how they come from a distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from geogp.engines.targets import Blocks, Targets
+from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
 from geogp.inference.assessing.diagnostics import DIAGNOSTICS
 from geogp.inference.predictive.distributions import Distribution
 from geogp.models.prediction.resource_classes import ResourceClasses
-from geogp.runtime.arrays import Flags, Floats, Numbers
-from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import commas
+from geogp.options.targets import LayerOptions
+from geogp.runtime.arrays import Flags, Floats
 from geogp.samples.outcomes import Outcome
 from geogp.samples.schema import Schema
 from geogp.tables.labels import flags
+from geogp.targets.layouts import Layout
+from geogp.targets.tiles import MEMBER
 
 Attributes = dict[str, dict[str, Any]]
 
@@ -32,22 +34,18 @@ class Layers:
 
     @classmethod
     def of(
-        cls,
-        quantiles: Numbers,
-        cutoff: Numbers,
-        diagnostics: bool = False,
-        resource_class: Mapping[str, str] | None = None,
+        cls, options: LayerOptions, diagnostics: bool = False, rules: Mapping[str, str] | None = None
     ) -> "Layers":
-        levels, cutoffs = (np.atleast_1d(() if v is None else v).astype(float) for v in (quantiles, cutoff))
-        if not ((levels > 0) & (levels < 1)).all():
-            raise GeogpError(
-                f"--quantiles is {commas(levels)}; each must lie between 0 and 1, as in 0.05,0.95."
-            )
-        if not np.isfinite(cutoffs).all():
-            raise GeogpError("--cutoff must be a finite number.")
-        classes = ResourceClasses.of(resource_class) if resource_class else None
-        named = {f"quantile_{p:.12g}": p for p in levels}, {f"above_{c:.12g}": c for c in cutoffs}
-        return cls(*named, bool(diagnostics or classes), classes)
+        """`rules` are those of --resource-class."""
+        classes = ResourceClasses.of(rules) if rules else None
+        quantiles = {f"quantile_{probability:.12g}": probability for probability in options.quantiles}
+        cutoffs = {f"above_{cutoff:.12g}": cutoff for cutoff in options.cutoff}
+        return cls(quantiles, cutoffs, bool(diagnostics or classes), classes)
+
+    @property
+    def of_values(self) -> tuple[str, ...]:
+        """The names that `of_distribution` gives for measured values, in its order."""
+        return "estimate", "variance", *self.quantiles, *self.cutoffs
 
     def of_distribution(self, distribution: Distribution) -> dict[str, Floats]:
         quantiles = {name: distribution.quantile(p) for name, p in self.quantiles.items()}
@@ -72,18 +70,10 @@ class Layers:
             return estimated, layers
         return estimated, {name: layer[estimated] for name, layer in layers.items()}
 
-    def attributes(
-        self, schema: Schema, blocks: Blocks | None = None, has_fraction: bool = False
-    ) -> Attributes:
+    def attributes(self, schema: Schema, has_fraction: bool = False) -> Attributes:
         name, units = schema.attributes.get("long_name", schema.value), schema.attributes.get("units")
         found = layer_attributes(schema.value, schema.attributes)
         if schema.outcome:
-            if self.cutoffs:
-                raise GeogpError(
-                    "a model of classes or counts takes no --cutoff when it predicts; leave it out."
-                )
-            if self.quantiles and (len(schema.classes) > 2 or blocks):
-                raise GeogpError("--quantiles needs two classes or counts, and no --block; leave it out.")
             found = _class_attributes(schema.value, schema.outcome)
             name, units = "the probability" if schema.classes else "the rate", None
         for key, p in self.quantiles.items():
@@ -102,6 +92,22 @@ class Layers:
             self.classes.check(found)
             found["class"] = self.classes.attributes
         return found
+
+
+def member_layers(
+    estimators: Mapping[str, Estimator], realisations: Sequence[Floats], layout: Layout
+) -> dict[str, xr.Variable]:
+    """The axis of the members, and each value's `realization`. The estimators go by their prefixes."""
+    count = len(realisations[0])
+    numbers = np.arange(1, count + 1, dtype=np.int32)
+    layers = {MEMBER: xr.Variable(MEMBER, numbers, {"standard_name": "realization", "units": "1"})}
+    for (prefix, estimator), members in zip(estimators.items(), realisations):
+        schema = estimator.samples.schema
+        name = schema.attributes.get("long_name", schema.value)
+        attributes = schema.attributes | {"long_name": f"realisation of {name}"}
+        members = members.reshape(count, *layout.shape)
+        layers[prefix + "realization"] = xr.Variable((MEMBER, *layout.dimensions), members, attributes)
+    return layers
 
 
 def layer_attributes(value: str, own: Mapping[Any, Any]) -> Attributes:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ import xarray as xr
 
 from geogp.coordinates.surfaces.regions import Region
 from geogp.engines.targets import Targets
+from geogp.estimators.by_domain import with_domains
 from geogp.estimators.estimator import Estimator, conditioned
+from geogp.estimators.kriging.kriged import Kriged
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.models.prediction.layers import Layers
 from geogp.runtime import tasks
@@ -36,6 +38,7 @@ class Prediction:
     max_distance: Numbers
     layers: Layers
     region: Region
+    averages_nugget: bool = False  # Whether each target stands for a piece of an area, in a realisation.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A worker conditions the estimators as it unpacks them, before its threads share them."""
@@ -52,16 +55,16 @@ class Prediction:
         """Of the result's layers, with their attributes."""
         return {
             prefix + name: attributes
-            for prefix, own in self.estimators.items()
+            for prefix, estimator in self.estimators.items()
             for name, attributes in self.layers.attributes(
-                own.samples.schema, own.request.blocks, bool(self.region)
+                estimator.samples.schema, bool(self.region)
             ).items()
             if name != "domain" or self.layout.domains is None
         }
 
     def targets(self, window: Window, estimator: Estimator, tally: Tally) -> UnmaskedTargets:
         return self._mask.targets(
-            window, estimator.samples, estimator.request.blocks, estimator.with_domains, tally
+            window, estimator.samples, estimator.request.blocks, partial(with_domains, estimator), tally
         )
 
     def window(self, window: Window) -> tuple[dict[str, Floats], Tally]:
@@ -134,8 +137,12 @@ class Prediction:
 
     def _delegates(self) -> bool:
         """Whether workers get just the samples about their targets, and the model stays here."""
-        large = (own for own in self.estimators.values() if len(own.samples) >= _MANY_SAMPLES)
-        return bool(tasks.workers()) and any("neighbours" in str(own.report().engine) for own in large)
+        if not tasks.workers():
+            return False
+        large = [
+            estimator for estimator in self.estimators.values() if len(estimator.samples) >= _MANY_SAMPLES
+        ]
+        return any(part.engine == "neighbours" for estimator in large for part in estimator.report().parts)
 
     def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
         size, total, delegates = self.layout.size, Tally(), self._delegates()
@@ -178,15 +185,15 @@ class Prediction:
         """For each value, the realisations of these pairs of a seed and a member."""
         found, tally, whole = [], Tally(), tuple(slice(0, n) for n in self.layout.shape)
         for k, estimator in enumerate(self.estimators.values()):
-            if (
-                k and estimator.samples.cokriged
-            ):  # The same seeds and targets make the members belong together.
+            if k and estimator.samples.cokriged:
+                # The same seeds and targets make the members belong together.
                 k = 0
             else:
                 known, targets, _ = self.targets(whole, estimator, tally)
             found.append(members := np.full((len(numbers), self.layout.size), np.nan))
             if len(known):
-                members[:, known] = estimator.simulate(targets, [(*pair, k) for pair in numbers])
+                pieces = targets.as_blocks() if self.averages_nugget else targets
+                members[:, known] = estimator.simulate(pieces, [(*pair, k) for pair in numbers])
             self.count(tally, estimator, targets, np.isfinite(members[0]))
             _count_impossible({"realisation": members}, estimator, tally)
         return found, tally
@@ -200,7 +207,7 @@ class Prediction:
                 known, targets, layers = self.targets(whole, estimator, Tally())
                 if domains and prefix + "domain" in self.names:
                     layers["domain"] = np.append(flags(domains.labels)["flag_values"], np.nan)[
-                        estimator.with_domains(targets).domains
+                        with_domains(estimator, targets).domains
                     ]
                 for name, layer in layers.items():
                     found[prefix + name] = np.full(self.layout.shape, np.nan)
@@ -216,10 +223,16 @@ class Prediction:
         return [np.vstack(members) if len(members) > 1 else members[0] for members in zip(*parts)]
 
 
+def has_limits(estimator: Estimator) -> bool:
+    """Whether the model of every domain says which values are possible."""
+    models = estimator.domain_models()
+    return all(isinstance(model, Kriged) and (model.terms.limits or model.terms.pile) for model in models)
+
+
 def _count_impossible(layers: dict[str, Floats], estimator: Estimator, tally: Tally) -> None:
     """The user who gives limits has said what is possible."""
     samples = estimator.samples
-    if not (samples.schema.outcome or estimator.has_limits):
+    if not (samples.schema.outcome or has_limits(estimator)):
         for kind, count in impossible(layers, samples.values).items():
             tally[samples.schema.value, kind] += count
 

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from geogp.engines.chooser import BYTES_A_DRAWN_POINT
+from geogp.estimators.by_domain import with_domains
 from geogp.estimators.estimator import Estimator
 from geogp.models.prediction.predicting import Prediction
 from geogp.runtime.errors import GeogpError
@@ -38,12 +39,11 @@ def check_fits_in_memory(job: Prediction, count: int) -> None:
 
 def _has_larger_field(job: Prediction, estimator: Estimator, most_targets: int) -> bool:
     """A field has the unmasked targets of one domain, and with --each-time those of one time."""
-    parts = estimator.report().domains or {"": estimator.report()}
-    each_time = any(part.each_time for part in parts.values())
+    each_time = any(part.each_time for part in estimator.report().parts)
     sizes: Counter[tuple[float, ...]] = Counter()
     for window in windows(job.layout.shape):
         with muted(warnings=True):
-            targets = estimator.with_domains(job.targets(window, estimator, Tally()).targets)
+            targets = with_domains(estimator, job.targets(window, estimator, Tally()).targets)
         domains = np.zeros(len(targets)) if targets.domains is None else targets.domains
         for domain in np.unique(domains[domains >= 0]):
             times, counts = np.unique(targets.points[domains == domain, -1] * each_time, return_counts=True)

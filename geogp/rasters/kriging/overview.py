@@ -15,7 +15,8 @@ from scipy import ndimage
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.kriging.kriged import Kriged
-from geogp.rasters.kriging.gridded import GridModel, predicted
+from geogp.inference.predictive.distributions import Distribution, Stitched
+from geogp.inference.predictive.rescaled import Rescaled
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.report import Report
 from geogp.runtime.threads import chunks
@@ -45,42 +46,52 @@ def ranks_of(observed: Flags, rng: np.random.Generator) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Overview:
     estimator: Kriged  # The rows of its samples are flat indices of the grid.
-    model: GridModel
     unbounded: Kriged  # The same without limits, which a chunk's own variance already accounts for.
 
     @classmethod
-    def of(cls, samples: Samples, model: GridModel, request: Request) -> "Overview":
+    def of(cls, samples: Samples, model: Kriged) -> "Overview":
         """The iterative engine's estimates hold in deep gaps, and its memory is that of the samples alone."""
-        request = replace(request, engine="iterative", targets=_PROBES, gridded=True, memory=np.inf)
-        estimator = model.estimator(samples, request)
-        return cls(
-            estimator,
-            model,
-            _unbounded(model).estimator(samples, request) if model.terms.limits else estimator,
-        )
+        request = replace(model.request, engine="iterative", targets=_PROBES, memory=np.inf)
+        no_secondary = tuple(other[np.zeros(0, int)] for other in model.samples.secondary)
+        estimator = replace(model, samples=replace(samples, secondary=no_secondary), request=request)
+        unbounded = replace(estimator, terms=replace(model.terms, limits=None))
+        return cls(estimator, unbounded if model.terms.limits else estimator)
 
-    def with_cells(self, samples: Samples, targets: Targets) -> tuple[Floats, Report]:
+    def with_cells(self, samples: Samples, targets: Targets) -> tuple[Distribution, Report]:
         """Krige the overview together with the cells of a chunk that cannot show the drift by themselves."""
         thin = self.estimator.samples
         further = samples[~np.isin(samples.rows, thin.rows)]
-        if len(further):
-            return predicted(self.model.estimator(thin.joined(further), self.estimator.request), targets)[:2]
-        return _in_turn(self.estimator, targets)
+        if not len(further):
+            return _in_turn(self.estimator, targets), self.estimator.report()
+        estimator = self.estimator.condition_on(thin.joined(further))
+        return estimator.predict(targets), estimator.report()
 
-    def corrected(self, layers: Floats, targets: Targets, cells: Ints, request: Request) -> Floats:
-        """The estimate and the variance from a chunk's cells, with the effect of all other cells."""
+    def corrected(
+        self, by_chunk: Distribution, targets: Targets, cells: Ints, request: Request
+    ) -> Distribution:
+        """The prediction from a chunk's `cells`, with the effect of all other cells."""
+        samples = self.estimator.samples
+        if not samples.determine_drift:
+            return by_chunk
+        ends = self.estimator.terms.ends(samples.values)
+        mean, variance = self._corrected(_moments(by_chunk), targets, cells, request)
+        return Rescaled(by_chunk, mean.clip(*ends), variance, ends)
+
+    def _corrected(self, layers: Floats, targets: Targets, cells: Ints, request: Request) -> Floats:
+        """The layers are the estimate and the variance."""
         samples = self.estimator.samples
         shared_samples = samples[np.isin(samples.rows, cells)]
         if not shared_samples.determine_drift:
-            whole = _in_turn(self.estimator, targets)[0]
+            whole = _moments(_in_turn(self.estimator, targets))
             return np.where(whole[1] < layers[1], whole, layers)
-        shared = _unbounded(self.model).estimator(
-            shared_samples, replace(request, targets=len(targets), gridded=True)
-        )
+        shared = replace(self.unbounded, samples=shared_samples, request=request.for_targets(len(targets)))
 
         def at(some: Ints) -> Floats:
             estimate, variance = layers[:, some]
-            before, after = predicted(shared, targets[some])[0], _in_turn(self.unbounded, targets[some])[0]
+            before, after = (
+                _moments(shared.predict(targets[some])),
+                _moments(_in_turn(self.unbounded, targets[some])),
+            )
             is_open = before[1] > 0
             share = np.divide(variance, before[1], np.zeros(len(some)), where=is_open).clip(0, 1)
             left = np.divide(after[1], before[1], np.ones(len(some)), where=is_open).clip(0, 1)
@@ -95,11 +106,14 @@ class Overview:
         return at(everyone) if (change > _NEGLIGIBLE * np.sqrt(layers[1, probes])).any() else layers
 
 
-def _unbounded(model: GridModel) -> GridModel:
-    return replace(model, terms=replace(model.terms, limits=None))
+def _moments(distribution: Distribution) -> Floats:
+    return np.array([distribution.mean, distribution.variance])
 
 
-def _in_turn(estimator: Kriged, targets: Targets) -> tuple[Floats, Report]:
+def _in_turn(estimator: Kriged, targets: Targets) -> Distribution:
+    everyone = np.arange(len(targets))
     with _IN_TURN:
-        parts = [predicted(estimator, targets[some]) for some in chunks(len(targets), _AT_ONCE)]
-    return np.hstack([layers for layers, _, _ in parts]), parts[0][1]
+        parts = [
+            (everyone[some], estimator.predict(targets[some])) for some in chunks(len(targets), _AT_ONCE)
+        ]
+    return Stitched(len(targets), parts)

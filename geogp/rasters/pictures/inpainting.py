@@ -1,5 +1,6 @@
 """`inpaint`: holes, noise and enlargement of an image, which is a grid with a few channels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from geogp.covariance.text import models_for
 from geogp.engines.request import Request
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import ModelTerms
-from geogp.models.options import check_form
+from geogp.models.learners.learning import Learning
+from geogp.options.jobs import FillOptions
 from geogp.rasters.intensity_noise import NoiseLaw, gain_and_floor, noise_variance
-from geogp.rasters.kriging.edges import Filled
 from geogp.rasters.kriging.gridded import Gridded
+from geogp.rasters.pictures.channels import Filled
 from geogp.rasters.pictures.painting import Painter
 from geogp.rasters.pictures.pixels import (
     check_picture,
@@ -31,6 +33,7 @@ from geogp.runtime.report import Report
 
 # Brightness and two colour differences are nearly independent, where red, green and blue are not.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+LEADING_MODEL = "model"  # In a result's encoding: the model of the first channel, which holds no samples.
 _CHANNELS = {1: ("grey",), 3: ("brightness", "red-blue", "green-magenta")}
 
 
@@ -69,15 +72,15 @@ def inpaint(
         >>> mended["estimate"].shape
         (60, 60, 3)
     """
-    request, pixels = Request.of({"engine": engine, "memory": memory}), np.asarray(image)
+    options = FillOptions.resolve(
+        {"anisotropy": anisotropy, "priors": priors, "engine": engine, "memory": memory}
+    )
+    learning, pixels = Learning(Request.of(options), options.priors), np.asarray(image)
     check_picture(pixels, upscale)
-    check_form({"anisotropy": anisotropy})
     colours, alpha = colours_and_alpha(pixels)
     names = _CHANNELS[colours.shape[2]]
-    spec = [
-        _checked(own, anisotropy)
-        for own in models_for(model, [(c, None) for c in names], ModelSpec.of).values()
-    ]
+    by_channel = models_for(model, [(name, None) for name in names], ModelSpec.of)
+    specs = [_checked(spec, anisotropy) for spec in by_channel.values()]
     wanted, known = hole_flags(pixels, holes)
     if not known.any():
         raise GeogpError(
@@ -97,15 +100,10 @@ def inpaint(
         targets = np.ones(np.multiply(known.shape, upscale), bool)
         targets[::upscale, ::upscale] = wanted | (known & (law is not None))
         painter = Painter(
-            _channels(colours, known, basis, law),
-            spec,
-            _upright(wanted),
-            upscale,
-            request,
-            priors,
-            anisotropy,
+            _channels(colours, known, basis, law), specs, _upright(wanted), upscale, learning, anisotropy
         )
         (found, reports, directions), more = _painted(painter, targets, segments)
+    leading = painter.models[0]
     del painter  # A large picture has no room for its channels beside the result.
     layers = [enlarged(colours, upscale).astype(float), np.zeros((*targets.shape, len(names)))]
     layers[0][targets], layers[1][targets] = found[0].T @ basis, found[1].T @ basis**2
@@ -124,6 +122,9 @@ def inpaint(
     attributes["report"] = report.finished(warnings).to_json()
     result = xr.Dataset(
         {"estimate": (dimensions, layers[0]), "variance": (dimensions, layers[1])}, attrs=attributes
+    )
+    result.encoding[LEADING_MODEL] = leading and replace(
+        leading.kriged, request=replace(learning.request, gridded=True)
     )
     result.encoding["icc_profile"] = getattr(image, "encoding", {}).get("icc_profile")
     if len(directions):  # In the pixels of the result, whose rows run down.

@@ -3,23 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from geogp.covariance.kernels import Nugget
 from geogp.covariance.rotations import NO_DIRECTIONS
-from geogp.engines.request import Request
+from geogp.estimators.kriging.kriged import Kriged
+from geogp.inference.learning.learner import Learned
 from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.rasters.kriging.edges import Filled, filled, suits, with_edges
-from geogp.rasters.kriging.gridded import Gridded, GridModel
+from geogp.inference.predictive.transforms import Transform
+from geogp.models.learners.learning import Learning
+from geogp.rasters.kriging.edges import suits, with_edges
+from geogp.rasters.kriging.gridded import Gridded
+from geogp.rasters.kriging.search import GapSearch, for_learning, relearned, training_cells
 from geogp.rasters.kriging.trials import trial_of
+from geogp.rasters.pictures.channels import Filled, krige_channels
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
 
 _PIXELS_TO_LEARN_FROM, _BY_A_BOUNDARY = 60, 5
-Models = list[GridModel | None]  # One for each channel; None for a flat one.
+
+
+class ChannelModel(NamedTuple):
+    kriged: Kriged  # It holds no samples.
+    choice: Learned | None  # The winner, if its structures were chosen too.
+
+
+Models = list[ChannelModel | None]  # One for each channel; None for a flat one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,63 +40,68 @@ class Painter:
     """Arrays have x to the right and y up, so that an azimuth means what it does on a map."""
 
     channels: Sequence[Gridded]
-    spec: Sequence[ModelSpec]
+    specs: Sequence[ModelSpec]
     holes: Flags
     upscale: int
-    request: Request
-    priors: bool
+    learning: Learning
     anisotropy: str | None
 
+    @phase("learning")
     def _model(
-        self, data: Gridded, spec: ModelSpec, like: GridModel | None, holes: Flags
-    ) -> GridModel | None:
+        self, data: Gridded, spec: ModelSpec, like: ChannelModel | None, holes: Flags
+    ) -> ChannelModel | None:
         """Choosing is slow, so one choice of structures serves all channels and segments."""
         if data.is_flat or np.nanmax(np.abs(data.values)) < 1e-9:
             return None
-        if like and like.fit and spec.kernel is None:
-            kernel = data.relearn(like.fit, holes, self.request, self.priors)
-            return GridModel(kernel, Report(learning="the likelihood"), like.fit, like.terms)
-        return replace(
-            data.choose(spec.kernel, holes, Nugget(), self.request, self.priors),
-            terms=like.terms if like else spec.terms,
-        )
+        if like and like.choice and spec.kernel is None:
+            kernel = relearned(data, holes, like.choice, self.learning)
+            kriged = replace(like.kriged, kernel=kernel, findings=Report(learning="the likelihood"))
+            return ChannelModel(kriged, like.choice)
+        search = GapSearch(data, holes, training_cells(data, holes))
+        samples = data.samples(search.training)
+        if not self.learning.is_given(spec.kernel, samples):
+            search.check(samples, self.learning.request)
+        kriged = search(samples, Transform(), spec.kernel, for_learning(self.learning))
+        terms = like.kriged.terms if like else spec.terms
+        return ChannelModel(replace(kriged, samples=samples[np.zeros(0, int)], terms=terms), search.winner)
 
     @cached_property
     def models(self) -> Models:
-        found: Models = []
-        for data, spec in zip(self.channels, self.spec):
-            model = self._model(data, spec, first := next(filter(None, found), None), self.holes)
-            is_open = self.anisotropy is spec.kernel is None and self.request.engine == "auto"
-            if (
-                model
-                and not first
-                and not model.terms.edges
-                and (is_open or self.anisotropy == "local")
-                and suits(data)
-            ):
+        """The first channel that varies decides whether all follow the edges."""
+        models: Models = []
+        for data, spec in zip(self.channels, self.specs):
+            first = next(filter(None, models), None)
+            model = self._model(data, spec, first, self.holes)
+            is_open = (
+                self.anisotropy is None and spec.kernel is None and self.learning.request.engine == "auto"
+            )
+            may_follow_edges = (is_open or self.anisotropy == "local") and suits(data)
+            if model and not first and not model.kriged.terms.edges and may_follow_edges:
                 trial = trial_of(data, self.holes, self.upscale > 1)
-                model = with_edges(trial, model, not is_open)
+                model = model._replace(kriged=with_edges(trial, model.kriged, always=not is_open))
             if self.anisotropy == "local" and not suits(data):
                 warn("the picture is too small for local directions, so it has one")
-            found.append(model)
-        return found
+            models.append(model)
+        return models
 
     def _predict(self, channels: Sequence[Gridded], models: Models, places: Floats) -> Filled:
-        varying = {c: model for c, model in enumerate(models) if model}
+        varying = {number: model.kriged for number, model in enumerate(models) if model}
+        if not suits(channels[0]):
+            varying = {
+                k: replace(model, terms=replace(model.terms, edges=None)) for k, model in varying.items()
+            }
         layers, directions = np.zeros((2, len(channels), len(places))), NO_DIRECTIONS
         reports = [Report(model="nugget(0)", engine="", exact=True)] * len(channels)
-        for c in set(range(len(channels))) - varying.keys():
-            layers[0, c] = channels[c].values[channels[c].observed].mean()
+        for number, channel in enumerate(channels):
+            if number not in varying:
+                layers[0, number] = channel.values[channel.observed].mean()
         if varying:
-            own = [
-                m if suits(channels[0]) else replace(m, terms=replace(m.terms, edges=None))
-                for m in varying.values()
-            ]
-            layers[:, list(varying)], found, directions = filled(
-                [channels[c] for c in varying], own, self.request, places, thinned=True
+            filled = krige_channels(
+                [channels[k] for k in varying], [*varying.values()], self.learning.request, places
             )
-            for c, report in zip(varying, found):
-                reports[c] = report | varying[c].findings
+            layers[:, list(varying)], directions = filled.layers, filled.directions
+            for number, report in zip(varying, filled.reports):
+                reports[number] = report | varying[number].findings
         return Filled(layers, reports, directions)
 
     def whole(self, places: Floats) -> Filled:
@@ -106,8 +124,8 @@ class Painter:
         def models_of(label: int) -> Models:
             if label not in parts:
                 member, parts[label] = labels[box := boxes[label]] == label, []
-                for data, spec, model in zip(self.channels, self.spec, self.models):
-                    part = _only(data.cut(box), member)
+                for data, spec, model in zip(self.channels, self.specs, self.models):
+                    part = data.cut(box).only(member)
                     is_large = part.observed.sum() >= _PIXELS_TO_LEARN_FROM
                     parts[label].append(
                         self._model(part, spec, model, self.holes[box] & member) if is_large else model
@@ -121,7 +139,7 @@ class Painter:
                 for label in present:
                     if (member := (labels == label) & channels[0].observed).any():
                         box = ndimage.find_objects(ndimage.maximum_filter(member, 13).astype(np.int8))[0]
-                        own = [_only(data.cut(box), member[box]) for data in channels]
+                        own = [data.cut(box).only(member[box]) for data in channels]
                         layers[..., wanted == label] = self._predict(
                             own, models_of(label)[: len(own)], places[wanted == label]
                         ).layers
@@ -129,7 +147,7 @@ class Painter:
             return layers
 
         share, is_edge = 1.0, ndimage.morphological_gradient(labels, _BY_A_BOUNDARY) > 0
-        if self.spec[0].kernel is None and (
+        if self.specs[0].kernel is None and (
             trial := trial_of(self.channels[0], self.holes, self.upscale > 1, is_edge)
         ):
             theirs = labels.reshape(-1)[trial.cells]
@@ -156,10 +174,6 @@ class Painter:
                 f"so they have a share of {share:.0%} in the result"
             )
         return found, share
-
-
-def _only(data: Gridded, member: Flags) -> Gridded:
-    return replace(data, values=np.where(member, data.values, np.nan))
 
 
 def _least_squares(change: Floats, wanted: Floats) -> float:

@@ -38,7 +38,7 @@ def test_in_python_the_block_is_a_keyword_of_predict():
     points, blocks = (geogp.fit(TABLE, "value", MODEL, block=block) for block in (None, [8, 4]))
     xr.testing.assert_identical(points.predict(spread(9), block=[8, 4]), blocks.predict(spread(9)))
     xr.testing.assert_identical(blocks.for_blocks(None).predict(spread(9)), points.predict(spread(9)))
-    with pytest.raises(geogp.GeogpError, match="`discretisation` goes with `block`"):
+    with pytest.raises(geogp.GeogpError, match="`discretisation` needs `block`"):
         points.predict(spread(9), discretisation=2)
 
 

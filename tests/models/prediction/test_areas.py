@@ -101,5 +101,22 @@ def test_what_does_not_suit_is_refused():
         Polygons.of(polygons(shapely.box(0, 0, 900, 900), crs=4326), model._first.samples, None)
     with pytest.raises(geogp.GeogpError, match="its own block"):
         model.predict(polygons(square), block=3)
-    with pytest.raises(geogp.GeogpError, match="must be points"):
-        model.simulate(polygons(square), 2, 0)
+    with pytest.raises(geogp.GeogpError, match="its own block"):
+        model.for_blocks(3).simulate(polygons(square), 2, 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"transform": "log"}, {"domain": "rock"}], ids=str)
+def test_realisations_of_polygons_have_the_kriged_mean_and_variance(options):
+    table = simulated("nugget(0.2) + exponential(0.3, 40)", 40).eval("value = exp(value)")
+    table["rock"] = np.where(table.y > 50, "ore", "waste")
+    model = geogp.fit(table, "value", "nugget(0.2) + exponential(0.3, 40)", **options)
+    halves = shapely.box(20, 30, 45, 70), shapely.box(45, 30, 70, 70)
+    members = model.simulate(polygons(*halves), 600, 0, discretisation=6)
+    # The mean over both needs the two to be drawn together.
+    drawn = np.column_stack([members.realization, members.realization.mean(members.area.dims)])
+    kriged = model.predict(polygons(*halves), discretisation=6)
+    whole = model.predict(polygons(shapely.union_all(halves)), discretisation=9)
+    estimate, variance = np.hstack([layers(kriged), layers(whole)])
+    assert (np.abs(drawn.mean(axis=0) - estimate) < 0.2 * np.sqrt(variance)).all()
+    np.testing.assert_allclose(drawn.var(axis=0), variance, rtol=0.2)
+    np.testing.assert_allclose(members.area, kriged.area)

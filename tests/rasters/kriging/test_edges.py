@@ -8,8 +8,9 @@ import xarray as xr
 
 import geogp
 from geogp.covariance.kernels import Exponential
+from geogp.estimators import along_edges
+from geogp.inference import direction_bank as bank
 from geogp.linalg import lanes
-from geogp.rasters.kriging import bank, gridded
 from tests.support import covariance, layers, simulated
 
 Y, X = np.indices((72, 96))
@@ -94,7 +95,7 @@ def test_a_deep_gap_has_the_one_model_and_limits_hold(monkeypatch):
     )
     np.testing.assert_allclose(layers(found)[:, 36, 70], layers(plain)[:, 36, 70], rtol=1e-3)
     assert found.estimate.min() >= 60 and found.estimate.max() <= 180
-    monkeypatch.setattr(gridded, "_LARGE", 100)
+    monkeypatch.setattr(along_edges, "LARGE_MAP", 100)
     thinned = geogp.fill(grid, model=model, anisotropy="local", limits=(60, 180))
     np.testing.assert_allclose(layers(thinned)[:, 36, 70], layers(plain)[:, 36, 70], rtol=0.02)
 

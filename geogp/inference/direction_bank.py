@@ -1,6 +1,6 @@
 """Local anisotropy on a regular map: a bank of models, each weighed by its errors at the cells nearby.
 
-It is what `inference/mixing.py` does for any samples. On a lattice one stencil gives a model's error at every
+It is what `mixing.py` does for any samples. On a lattice one stencil gives a model's error at every
 cell, so the time is linear in the targets, and the bank can also differ in roughness.
 """
 
@@ -15,8 +15,12 @@ from geogp.covariance.axes import Axes
 from geogp.covariance.kernels import Exponential, Kernel, Matern, Nugget
 from geogp.covariance.model import Covariance
 from geogp.covariance.rotations import ON_A_MAP, rotated, stretch_of
+from geogp.inference.predictive.distributions import Distribution, Normal
+from geogp.inference.predictive.terms import Edges, Pair, Spread
+from geogp.inference.predictive.transforms import Transform
+from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.linalg import lanes
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import progress
 from geogp.runtime.threads import parallel_map
 
@@ -28,6 +32,10 @@ _GRAINY = Nugget(0.3) + Exponential(1.0, 30.0)
 _STENCILS = (0.0, 20), (1.5, 28), (3.0, 20)
 _BORDER = 4  # No stencil reaches further.
 _POWER, _FAVOUR, _QUOTA, _TILE = 7.5, 4.0, 5, 192
+_FADING = 0.4  # The share of the depth over which the bank fades out.
+FULL_SHARE = 1 - _FADING
+LARGE_MAP, _STRIDE = 1_500_000, 32  # Numbers of cells.
+REASON = "near observed cells, 40 of them are kriged under each of a bank of directions"
 _DAMPING = 4.0  # Where there is noise, the stencils allow for this much of it.
 
 
@@ -67,10 +75,42 @@ def _fixed() -> tuple[list[tuple[Floats, Floats]], list[Floats]]:
     ]
 
 
-class Found(NamedTuple):
+class BankResult(NamedTuple):
     layers: Floats  # The estimate and the variance, by channel and place; NaN beyond the search.
     depth: Floats  # The distance to an observed cell.
     stretch: Floats  # By place, the xx and xy entries of `stretch_of`, in cells.
+
+    def shares(self, term: Edges) -> Floats:
+        """The bank's share of each estimate. It fades out towards the term's depth."""
+        return np.nan_to_num((1 - self.depth / term.depth) / _FADING).clip(0, 1)
+
+
+def krige_along_edges(
+    channels: Sequence[Floats], error: Floats | None, covariance: Covariance, cell: Floats, places: Floats
+) -> BankResult:
+    """The channels are maps with the same gaps, `error` is a map of variances, and `places` are in cells."""
+    noise = float(covariance.noise(np.zeros((1, 2)))[0])
+    if noise:
+        error = noise + (np.zeros(channels[0].shape) if error is None else error)
+    if error is not None:
+        channels = [np.where(np.isfinite(error), values, np.nan) for values in channels]
+    return Bank(covariance.kernel, cell, error is not None).predict(channels, error, places)
+
+
+def bounded(mean: Floats, variance: Floats, ends: Pair) -> Distribution:
+    """A normal distribution, of which the part beyond an end lies on that end."""
+    if not np.isfinite(ends).any():
+        return Normal(mean, variance)
+    return Warping(Transform(), Spread(), ends, None).at(Local(mean, variance, 0 * mean, mean))
+
+
+def near_deep_gaps(shape: tuple[int, ...], places: Floats) -> Flags:
+    """The cells of a large map that these deep places are kriged from: those near, and a few others."""
+    near = np.zeros(shape, bool)
+    near[*np.rint(places).astype(int).clip(0, np.array(shape) - 1).T] = True
+    near = ndimage.maximum_filter(near, 2 * RADIUS + 1)
+    near[::_STRIDE, ::_STRIDE] = True
+    return near
 
 
 class Bank:
@@ -98,7 +138,7 @@ class Bank:
         prior = np.where(np.arange(len(tables)) < len(tables) - 1, 1.0, _FAVOUR)
         self._traits = np.vstack([prior, signal + 1e-12, noise, np.array(stretches)[:, 0, :2].T])
 
-    def predict(self, channels: Sequence[Floats], noise: Floats | None, places: Floats) -> Found:
+    def predict(self, channels: Sequence[Floats], noise: Floats | None, places: Floats) -> BankResult:
         """The channels share their gaps, which are NaN, and the directions of the first.
 
         `places` are in cells.
@@ -116,7 +156,7 @@ class Bank:
 
         with progress("following directions", len(groups)) as bar:
             parallel_map(part, groups)
-        return Found(found[:, :-3].T.reshape(2, len(channels), -1), found[:, -3], found[:, -2:])
+        return BankResult(found[:, :-3].T.reshape(2, len(channels), -1), found[:, -3], found[:, -2:])
 
     def _tile(self, channels: Sequence[Floats], noise: Floats | None, places: Floats) -> Floats:
         cells, margin = np.rint(places).astype(int), 2 * RADIUS + _BORDER

@@ -1,0 +1,90 @@
+"""From a table and the options to the samples of each value."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import xarray as xr
+
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.text import models_in
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.models.secondary import with_other_variables
+from geogp.options import clashes
+from geogp.options.jobs import Options
+from geogp.samples.outcomes import Outcome
+from geogp.samples.profiles import refuse_holes_in_plan
+from geogp.samples.reading import read_samples
+from geogp.samples.samples import Samples
+from geogp.samples.schema import schema_of
+from geogp.samples.top_cuts import TopCuts
+from geogp.tables import columns
+from geogp.tables.columns import Table
+from geogp.tables.labels import selected
+from geogp.tables.suspects import check_flagged
+
+SomeOptions = TypeVar("SomeOptions", bound=Options)
+
+
+def specs_in(model: str | Kernel | None) -> list[ModelSpec]:
+    """Each model that the text holds, for whichever value or domain."""
+    return list(models_in(model, ModelSpec.of).values())
+
+
+def circumstances(value: str | Sequence[str], model: str | Kernel | None) -> list[str]:
+    """What the table of clashes needs to know of a job's values and its model."""
+    holds = {
+        clashes.SEVERAL_VALUES: not isinstance(value, str) and len(value) > 1,
+        clashes.TERMS: any(spec.terms for spec in specs_in(model)),
+    }
+    return [fact for fact in holds if holds[fact]]
+
+
+def with_detection_rule(options: SomeOptions, model: str | Kernel | None, is_automatic: bool) -> SomeOptions:
+    """Unless the user says, values below detection are censored where the kriging is not classical."""
+    if options.below_detection is not None:
+        return options
+    censors = is_automatic or any(spec.censored or spec.terms.pile for spec in specs_in(model))
+    return replace(options, below_detection="censored" if censors and not options.inputs else "half")
+
+
+def table_of(data: Table, options: Options) -> xr.Dataset:
+    """The rows to use, with their coordinates marked."""
+    table = selected(columns.as_dataset(data), options.only)
+    check_flagged(table, options.only or ())
+    names = {"x": options.x, "y": options.y, "z": options.z}
+    return columns.locate(table, names, options.crs, required=not options.inputs)
+
+
+def samples_of(
+    table: xr.Dataset,
+    value: str | Sequence[str],
+    options: Options,
+    model: str | Kernel | None = None,
+    outcome: Outcome | None = None,
+) -> list[Samples]:
+    """The samples of each value, with their drift and their secondary variables."""
+    names = columns.find_all(table, value)
+    smooth = [columns.lookup(table, name) or name for name in options.smooth.variables]
+    # The term `times` gives the trend a prior, so that the samples need not determine it.
+    has_prior = any(spec.terms.times for spec in specs_in(model))
+    has_others = bool(options.secondary) or options.cokrige
+
+    def read(name: str) -> Samples:
+        samples = read_samples(table, schema_of(table, name, options, outcome), has_others, options.follow)
+        refuse_holes_in_plan(table, samples, names)
+        return samples.with_drift(
+            options.drift.degree, options.mean, smooth, not options.each_time, has_prior
+        )
+
+    if options.cokrige:
+        values = with_other_variables(table, read(names[0]), names[1:], options)
+    elif options.secondary:
+        values = [with_other_variables(table, read(name), [], options)[0] for name in names]
+    else:
+        values = [read(name) for name in names]
+
+    domains = values[0].schema.domains
+    variables = [samples.schema.value for samples in (*values, *values[0].secondary)]
+    TopCuts(options.top_cut, [*variables, *(domains.labels if domains else ())])  # It checks their names.
+    return values

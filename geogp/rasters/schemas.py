@@ -1,0 +1,69 @@
+"""A grid's axes as the columns of a table, so that its model can predict at any target, and be saved."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from geogp.coordinates.crs import in_degrees
+from geogp.coordinates.frames import extent_of
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.raster_axes import grid_axes
+from geogp.coordinates.units import units_of
+from geogp.estimators.estimator import Estimator
+from geogp.options.clashes import ODD_AXES, SINGLE_SERIES, refuse_clashes
+from geogp.rasters.covariates import Covariates
+from geogp.rasters.cube import Cube
+from geogp.samples.cubes import CubeLookup
+from geogp.samples.samples import Samples
+from geogp.samples.schema import Schema
+
+_PLACES_ALONG_AN_AXIS = 200  # So many show the extent of any map.
+
+
+def check_can_be_placed(cube: Cube, purpose: str) -> None:
+    """`purpose` is the fact, in the table of clashes, that needs the cube's axes as columns."""
+    vertical = grid_axes(cube.layer).get("z")
+    beyond_the_map = [
+        "z" if dimension == vertical else axis if axis == "time" else "other"
+        for axis, dimension in list(cube.dimensions.items())[2:]
+    ]
+    if cube.is_series:
+        refuse_clashes({purpose, SINGLE_SERIES})
+    if beyond_the_map not in ([], ["z"], ["time"], ["z", "time"]):
+        refuse_clashes({purpose, ODD_AXES})
+
+
+def placed_schema(schema: Schema, cube: Cube, covariates: Covariates, purpose: str) -> Schema:
+    """The schema of a grid's cells, with their coordinates, their clock, and where their drift is found."""
+    check_can_be_placed(cube, purpose)
+    spatial = [dimension for axis, dimension in cube.dimensions.items() if axis != "time"]
+    coordinates = dict(zip("xyz", spatial))
+    units = units_of(xr.Dataset(coords=cube.layer.coords), coordinates, cube.crs) if not cube.warp else {}
+    if cube.warp:  # Its own axes only count cells.
+        coordinates |= {"x": "lon", "y": "lat"} if in_degrees(cube.crs) else {"x": "x", "y": "y"}
+    places = cube.map_places(_PLACES_ALONG_AN_AXIS)
+    extent = extent_of(places[np.isfinite(places).all(axis=1)], cube.crs)
+    if "z" in coordinates:
+        extent = np.column_stack([extent, cube.coordinates[2][[0, -1]]])
+    variables: dict[str, RasterLookup | CubeLookup | None] = covariates.lookups(cube)
+    return replace(
+        schema,
+        coordinates=coordinates,
+        clock=cube.clock,
+        variables=variables,
+        extent=extent,
+        units=units,
+        has_fallback=False,
+    )
+
+
+def with_schema(estimator: Estimator, schema: Schema) -> Estimator:
+    """The same estimator, of samples that have these columns."""
+
+    def placed(samples: Samples) -> Samples:
+        named = replace(schema, value=samples.schema.value, attributes=samples.schema.attributes)
+        is_of_cells = not samples.schema.coordinates
+        return (replace(samples, schema=named) if is_of_cells else samples).with_secondary(placed)
+
+    return estimator.each(lambda model: replace(model, samples=placed(model.samples)))
