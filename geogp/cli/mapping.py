@@ -162,7 +162,7 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         raise GeogpError("give -o and a target to predict, or --save-model without --plot and --block.")
     with outputs(**names, inputs=inputs, replaceable=path) as files:
         model = geogp.load(path, memory=given["memory"])
-        later = _for_predicting(given, facts_of(time=model.report.get("time"), inputs=model.inputs))
+        later = _for_predicting(given, facts_of(time=given["times"]))  # Whether it has times, the model says.
         form, sheet = take(given, "nodata", "delimiter", "decimal", "encoding"), given["sheet"]
         sheets = {file: sheet for file in (*additions, given["at"]) if file and has_sheets(file)}
         if sheet is not None and not sheets:
@@ -199,7 +199,7 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
 def without_fitting(given: dict[str, Any]) -> dict[str, Any]:
     """The options of a command that was given a saved model in place of samples, and so fits nothing."""
     kept = {option.name for option in PredictOptions.declared()} | {"memory"}
-    for_fitting = [option.name for option in Options.declared() if option.name not in kept]
+    for_fitting = [option.name for option in Options.declared("krige") if option.name not in kept]
     source_of = click.get_current_context().get_parameter_source
     for name in ("value", "model", "units", *for_fitting):
         if source_of(name) is ParameterSource.COMMANDLINE:

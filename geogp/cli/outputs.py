@@ -147,18 +147,15 @@ def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
     from geogp.estimators.summary import gain, local_anisotropy
 
-    engine = f"{report.engine}, {'exact' if report.exact else 'approximate'}: {report.reason}"
-    noise = "variance {:g} × value + {:g}".format(*report.noise) if report.noise else None
-    rows = {
-        "model": report.model,
-        "learning": report.learning,
-        "gain": gain(report),
-        "anisotropy": local_anisotropy(report),
-        "distances": report.distances,
-    }
-    rows |= {"noise": noise, "engine": engine if report.reason else None}
-    title = f"Estimated {counted(report.filled, unit)} from {report.samples:,}"
-    note(str(Summary.of(title, rows.items())))
+    rows: list[tuple[str, Any]] = []
+    for label, part in (report.domains or {"": report}).items():
+        rows += [("domain", label), ("model", part.model), ("learning", part.learning), ("gain", gain(part))]
+        rows.append(("anisotropy", local_anisotropy(part)))
+        exactness = "exact" if part.exact else "approximate"
+        rows.append(("engine", part.reason and f"{part.engine}, {exactness}: {part.reason}"))
+    rows.append(("distances", report.distances))
+    rows.append(("noise", report.noise and "variance {:g} × value + {:g}".format(*report.noise)))
+    note(str(Summary.of(f"Estimated {counted(report.filled, unit)} from {report.samples:,}", rows)))
 
 
 def _harms(path: str, source: str) -> bool:

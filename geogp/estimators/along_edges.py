@@ -24,8 +24,9 @@ from geogp.inference.direction_bank import (
     near_deep_gaps,
 )
 from geogp.inference.predictive.distributions import Distribution, Stitched
-from geogp.inference.predictive.rescaled import Rescaled
-from geogp.inference.predictive.terms import Edges
+from geogp.inference.predictive.rescaled import Rescaled, values_at
+from geogp.inference.predictive.terms import Edges, ModelTerms
+from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
@@ -142,7 +143,7 @@ class AlongEdges(Piecewise[None]):
 
     def predict(self, targets: Targets) -> Distribution:
         if targets.blocks:
-            return self._like_the_bank(targets)
+            return self._of_blocks(targets)
 
         def predict_deep(estimator: Estimator, deep: Ints) -> Distribution:
             return estimator.predict(replace(targets[deep], total=len(deep) * targets.total // len(targets)))
@@ -155,19 +156,24 @@ class AlongEdges(Piecewise[None]):
             others.points, noise, lambda estimator, deep: estimator.predict_observations(others[deep])
         )
 
-    def _like_the_bank(self, targets: Targets) -> Rescaled:
+    def _of_blocks(self, targets: Targets) -> Distribution:
         """The one model's distribution, moved and scaled as the bank moves and scales those of the nodes."""
         nodes = targets.nodes(coarse=True)
         by_bank, by_one_model = self.predict(nodes), self.kriged.predict(nodes)
-        shape = self.kriged.predict(targets) if targets.blocks else by_one_model
         layers = by_bank.mean, by_bank.variance, by_one_model.variance
         mean, variance, plain_variance = (layer.reshape(len(targets), -1).mean(axis=1) for layer in layers)
         ratio = np.divide(variance, plain_variance, np.ones(len(targets)), where=plain_variance > 0)
+        shape = self.kriged.predict(targets)
         return Rescaled(shape, mean, ratio * shape.variance, self.kriged.terms.ends())
 
     def simulate(self, targets: Targets, seeds: Seeds) -> Floats:
-        """The one model's realisations, with the mean and the variance that `predict` gives."""
-        return self._like_the_bank(targets).moved(self.kriged.simulate(targets, seeds))
+        """Map each error that classical kriging draws to the same quantile of its target's distribution."""
+        classical = replace(self.kriged, terms=ModelTerms(), transform=Transform())
+        kriged = classical.predict(targets)
+        deviation = np.sqrt(np.where(kriged.variance > 0, kriged.variance, np.inf))
+        return values_at(
+            self.predict(targets), (classical.simulate(targets, seeds) - kriged.mean) / deviation
+        )
 
     def _pieces(self, targets: Targets) -> Iterable[tuple[None, Ints]]:
         return [(None, np.arange(len(targets)))]

@@ -152,6 +152,17 @@ class Filler:
         """None if neither the chunk nor the overview has enough cells of the domain."""
         samples = data.samples(data.observed).in_domain(_code_of(domain.estimator))
         targets, in_whole_grid = replace(targets, total=len(targets)), cells.ravel()[samples.rows]
+        if samples.secondary:
+            # The overview's correction knows nothing of what the secondary variables tell of a gap.
+            secondary = tuple(
+                other if name in self.reader.tables else replace(other, rows=cells.ravel()[other.rows])
+                for name, other in zip(data.secondary, samples.secondary)
+            )
+            samples = domain.overview.added_to(replace(samples, rows=in_whole_grid, secondary=secondary))
+            if not samples.determine_drift:
+                return None
+            estimator = domain.estimator.condition_on(samples, len(targets))
+            return estimator.predict(targets), estimator.report()
         if samples.determine_drift:
             (estimator,) = conditioned(
                 [sized_for(domain.estimator.condition_on(samples, len(targets)), targets)]

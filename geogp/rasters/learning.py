@@ -112,7 +112,9 @@ class _CellLearner:
             samples,
             transform,
             replace(marginal, local_anisotropy=marginal.local_anisotropy and not has_bank),
-            SecondaryVariables.of(samples, spec, marginal, preparation),
+            replace(
+                SecondaryVariables.of(samples, spec, marginal, preparation), error_of=search.error_in_gaps
+            ),
             for_learning(learning),
             search,
             search.folds,

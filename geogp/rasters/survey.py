@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.rasters.chunks import Chunks, relative
+from geogp.rasters.kriging.gridded import Gridded
 from geogp.rasters.kriging.overview import ranks_of
 from geogp.rasters.reading import GridReader
 from geogp.runtime.arrays import Flags, Floats, Ints
@@ -69,7 +70,7 @@ def survey_of(grid: xr.Dataset, reader: GridReader, chunks: Chunks, size: int) -
             drawn = (ranks < highest) & (cube.array(cube.layer.copy(data=in_strip)) > 0)
             if drawn.sum() > size:
                 drawn &= ranks <= np.partition(ranks[drawn], size)[size]
-            new = data.cells(drawn)
+            new = _with_secondary_values(data, drawn)
             cells = np.unravel_index(new.rows, cube.shape)
             rows = np.ravel_multi_index(
                 [held[at] for held, at in zip(indices, cells, strict=True)], whole.shape
@@ -78,10 +79,6 @@ def survey_of(grid: xr.Dataset, reader: GridReader, chunks: Chunks, size: int) -
             bar.update(len(cores))
     if kept is None or not len(kept):
         raise GeogpError("the grid has no observed cell to fill from; check --var, --nodata and the drift.")
-    variables = dict(zip(kept.schema.variables, kept.variables.T, strict=True))
-    mean = reader.options.mean
-    drift = Drift.of(reader.frame.axes, kept.points, data.degree, variables, mean is None, has_prior=True)
-    kept = replace(kept, drift=replace(drift, has_prior=False), mean=mean)
     return Survey(
         seen,
         np.array(observed_counts),
@@ -91,8 +88,33 @@ def survey_of(grid: xr.Dataset, reader: GridReader, chunks: Chunks, size: int) -
         dropped,
         codes,
         np.array(sorted(domains), int),
-        kept.ordered(),
+        _overview_of(kept.ordered(), reader),
     )
+
+
+def _with_secondary_values(data: Gridded, drawn: Flags) -> Samples:
+    """While the overview is thinned, its cells carry their secondary values as further drift variables."""
+    samples = data.cells(drawn)
+    columns = [
+        np.full(len(samples), np.nan) if isinstance(other, Samples) else other.flat[samples.rows]
+        for other in data.secondary.values()
+    ]
+    return replace(samples, variables=np.column_stack([samples.variables, *columns]))
+
+
+def _overview_of(cells: Samples, reader: GridReader) -> Samples:
+    """The cells with the drift that all chunks share, and with their secondary values as samples."""
+    options, count = reader.options, len(cells.schema.variables)
+    secondary_values, cells = cells.variables.T[count:], replace(cells, variables=cells.variables[:, :count])
+    variables = dict(zip(cells.schema.variables, cells.variables.T, strict=True))
+    drift = Drift.of(
+        cells.frame.axes, cells.points, options.drift.degree, variables, options.mean is None, has_prior=True
+    )
+    secondary = tuple(
+        replace(cells, values=values, error=np.zeros(len(cells)))[np.isfinite(values)]
+        for values in secondary_values
+    )
+    return replace(cells, drift=replace(drift, has_prior=False), mean=options.mean, secondary=secondary)
 
 
 def _thinned(
@@ -100,15 +122,8 @@ def _thinned(
 ) -> tuple[Samples, Floats]:
     """The samples of both sets that have the lowest ranks, and those ranks."""
     if old is not None:
-        arrays = (
-            "rows",
-            "places",
-            "points",
-            "values",
-            "error",
-            "variables",
-            *["domains"] * (new.domains is not None),
-        )
+        arrays = ["rows", "places", "points", "values", "error", "variables"]
+        arrays += ["domains"] * (new.domains is not None)
         both: dict[str, Any] = {n: np.concatenate([getattr(old, n), getattr(new, n)]) for n in arrays}
         new = replace(new, **both)
         ranks = np.append(old_ranks, ranks)

@@ -24,6 +24,7 @@ _FEW, _MANY, _MOST_SCORED, _NEAREST = 200, 100_000, 2000, 32
 class Fold:
     hidden: Flags
     scored: Ints  # Some of the hidden samples.
+    shows_secondary: bool | None = None  # Whether secondary variables are at hand at targets; None if unsure.
 
 
 def usual_folds(observations: Observations) -> list[Fold]:

@@ -19,7 +19,7 @@ from geogp.estimators.kriging.likelihood import Likelihood
 from geogp.estimators.kriging.marginal import LeavingOut, Marginal
 from geogp.estimators.kriging.reporting import report_of, samples_report
 from geogp.estimators.kriging.stacking import warn_of_repeats
-from geogp.estimators.kriging.warped import Warped
+from geogp.estimators.kriging.warped import Warped, warping_of
 from geogp.estimators.summary import describe
 from geogp.inference.additive.gibbs import Ladders, gibbs
 from geogp.inference.assessing.diagnostics import diagnosed
@@ -31,13 +31,14 @@ from geogp.inference.learning.parameters import Parameters
 from geogp.inference.learning.placing import with_moved_points
 from geogp.inference.learning.scales import Scales
 from geogp.inference.predictive.distributions import Distribution, Normal
-from geogp.inference.predictive.terms import Limits, ModelTerms, Spread
+from geogp.inference.predictive.terms import Limits, ModelTerms
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.inference.smoothing import learned_bending
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import counted, muted, progress, warn
+from geogp.runtime.messages import counted, listed, muted, progress, warn
+from geogp.runtime.plugins import collected
 from geogp.runtime.report import Report
 from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
@@ -83,20 +84,26 @@ class Kriged(GaussianProcess):
 
     @cached_property
     def marginal(self) -> Marginal:
-        return self._warped if self.terms else Classical(self.likelihood, self.field)
+        """The one that some module's `MARGINALS` gives for the model's terms; with none, the classical one."""
+        by_term = collected(__package__, "MARGINALS")
+        makers = {by_term[term._name] for term in self.terms}
+        if len(makers) > 1:
+            raise GeogpError(f"the terms {listed(term._name for term in self.terms)} do not go together.")
+        if not makers:
+            return Classical(self.likelihood, self.field)
+        return makers.pop()(self.likelihood, self.field, self._linear_field)
 
     @cached_property
     def covariance(self) -> Covariance:
         return self.likelihood.covariance
 
-    @cached_property
+    @property
     def warping(self) -> Warping:
-        terms = self.terms
-        return Warping(self.transform, terms.spread or Spread(), terms.ends(self.samples.values), terms.blend)
+        return warping_of(self.likelihood)
 
-    @cached_property
-    def _warped(self) -> Warped:
-        return Warped(self.likelihood, self.field, self.warping, self._linear.field if self._linear else None)
+    @property
+    def _linear_field(self) -> Field | None:
+        return self._linear.field if self._linear else None
 
     @cached_property
     def _linear(self) -> "Kriged | None":
@@ -212,7 +219,8 @@ class Kriged(GaussianProcess):
         scored, forecasts = [np.zeros(0, int)], [Local(*np.zeros((4, 0)))]
         for number, fold in enumerate(folds):
             known = self.samples[known_for(fold, self.samples.points, self.search_coordinates)]
-            known = known.with_secondary(partial(self._known_of_secondary, fold, number % 2 == 1))
+            shows_secondary = number % 2 == 1 if fold.shows_secondary is None else fold.shows_secondary
+            known = known.with_secondary(partial(self._known_of_secondary, fold, shows_secondary))
             if not known.determine_drift:
                 continue
             trial = replace(self, samples=known, request=Request(targets=len(fold.scored)))
@@ -222,7 +230,8 @@ class Kriged(GaussianProcess):
                     likelihood = estimator.likelihood
                     job = likelihood.scores.job(likelihood.joint_covariance, estimator.request)
                     estimator.field.use(for_residuals(job))
-                forecasts.append(trial._warped.forecast_local(trial._as_targets(hidden), hidden))
+                warped = Warped(trial.likelihood, trial.field, trial._linear_field)
+                forecasts.append(warped.forecast_local(trial._as_targets(hidden), hidden))
             scored.append(fold.scored)
         return np.concatenate(scored), Local.joined(forecasts)
 

@@ -18,7 +18,7 @@ from geogp.estimators.kriging.likelihood import Likelihood
 from geogp.estimators.kriging.marginal import LeavingOut
 from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.predictive.distributions import Distribution
-from geogp.inference.predictive.terms import PointMass
+from geogp.inference.predictive.terms import PointMass, Spread
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.linalg.search.kdtree import build_tree, within
@@ -40,12 +40,22 @@ class _Prepared(NamedTuple):
     krige: Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]
 
 
+def warping_of(likelihood: Likelihood) -> Warping:
+    terms = likelihood.terms
+    return Warping(
+        likelihood.transform, terms.spread or Spread(), terms.ends(likelihood.samples.values), terms.blend
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Warped:
     likelihood: Likelihood
     field: Field
-    warping: Warping
     linear: Field | None  # Of the values themselves, if they cannot be a column beside the scores.
+
+    @cached_property
+    def warping(self) -> Warping:
+        return warping_of(self.likelihood)
 
     @property
     def is_linear(self) -> bool:
@@ -232,3 +242,8 @@ class Warped:
                 f"{label} has {counted(len(outliers), 'outlier')}, far from what the neighbours "
                 f"suggest ({listed(named)}); the map honours each, but gives it little weight nearby"
             )
+
+
+MARGINALS = dict.fromkeys(
+    ("boxcox", "spread", "outliers", "blend", "limits", "anisotropy", "edges", "pile", "times"), Warped
+)

@@ -137,5 +137,5 @@ class ModelSpec(NamedTuple):
             )
 
     def __str__(self) -> str:
-        parsed: list[Any] = [self.named, *vars(self.terms).values(), self.censored, self.secondary]
+        parsed: list[Any] = [self.named, *self.terms, self.censored, self.secondary]
         return " | ".join([str(self.kernel), *(term.text for term in parsed if term)])

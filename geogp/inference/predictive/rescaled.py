@@ -23,13 +23,10 @@ class Rescaled(Distribution):
             np.divide(variance, shape.variance, np.zeros(len(mean)), where=shape.variance > 0)
         )
 
-    def moved(self, values: Floats) -> Floats:
-        """The values of this distribution that correspond to some of the shape's, one column a target."""
-        moved = (self.mean + self._ratio * (values - self._shape.mean)).clip(*self._ends)
-        return np.where(np.isin(values, self._ends) & (self._ratio > 0), values, moved)
-
     def quantile(self, probability: float) -> Floats:
-        return self.moved(self._shape.quantile(probability))
+        unmoved = self._shape.quantile(probability)
+        moved = (self.mean + self._ratio * (unmoved - self._shape.mean)).clip(*self._ends)
+        return np.where(np.isin(unmoved, self._ends) & (self._ratio > 0), unmoved, moved)
 
     def above(self, cutoff: float) -> Floats:
         """The normal deviate at which the quantiles pass the cut-off is found by interpolation."""
@@ -55,3 +52,16 @@ class Rescaled(Distribution):
             miss = observed - self.quantile(level)
             total += np.maximum(level * miss, (level - 1) * miss)
         return 2 * total / len(_LEVELS)
+
+
+def values_at(distribution: Distribution, deviates: Floats) -> Floats:
+    """The quantiles at the probabilities of some normal deviates, which have one column a target."""
+    table = np.array([distribution.quantile(float(probability)) for probability in ndtr(_DEVIATES)])
+    targets, values = np.arange(table.shape[1]), np.empty_like(deviates)
+    for row, drawn in zip(values, deviates):
+        position = np.interp(drawn, _DEVIATES, np.arange(len(_DEVIATES)))
+        below = np.minimum(position.astype(int), len(_DEVIATES) - 2)
+        row[:] = table[below, targets] + (position - below) * (
+            table[below + 1, targets] - table[below, targets]
+        )
+    return values

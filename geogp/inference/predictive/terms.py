@@ -1,6 +1,7 @@
 """The terms of model text that follow the kernel, each after a bar."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar
@@ -285,7 +286,7 @@ class Edges(Term):
 
 @dataclass(frozen=True)
 class ModelTerms:
-    """With no term, it is classical kriging's."""
+    """The terms of one model, each under its name. With none, the model is classical kriging."""
 
     boxcox: BoxCox | None = None
     spread: Spread | None = None
@@ -301,8 +302,11 @@ class ModelTerms:
         if self.times and not self.pile:
             raise GeogpError("the model's term times needs the term pile, as in pile(low=0); add that.")
 
+    def __iter__(self) -> Iterator[Term]:
+        return filter(None, vars(self).values())
+
     def __bool__(self) -> bool:
-        return any(vars(self).values())
+        return any(self)
 
     def ends(self, values: Floats | None = None) -> Pair:
         """What nothing is predicted beyond. All but the limits give way to any `values` beyond them."""

@@ -45,6 +45,9 @@ class SecondaryVariables:
     samples: tuple[Samples, ...]
     transforms: tuple[Transform, ...]
     outlier_rows: tuple[Ints, ...]
+    # The error at hidden samples, if that is to say whether the variables help. Otherwise a test of their
+    # relation says it, which looks only as far as the nearest samples.
+    error_of: Callable[[Kriged], float] | None = None
 
     @classmethod
     def of(cls, primary: Samples, spec: ModelSpec, marginal: MarginalSpec, preparation: Preparation) -> Self:
@@ -60,7 +63,8 @@ class SecondaryVariables:
         prepared = [
             _prepared(other, term, marginal, preparation) for other, term in zip(primary.secondary, terms)
         ]
-        return cls(*zip(*prepared)) if prepared else cls((), (), ())
+        samples, transforms, outlier_rows = zip(*prepared) if prepared else ((), (), ())
+        return cls(samples, transforms, outlier_rows)
 
     def have_outliers_in(self, estimator: Kriged) -> bool:
         """Whether any variable that the estimator uses has outliers."""
@@ -102,21 +106,33 @@ class SecondaryVariables:
         else:
             single, method = _kernel_and_method(learn_alone())
         training_sets = [self._training_set(step, transform, single) for step in steps]
-        members = _members(primary, training_sets, None if kernel or primary.cokriged else single)
+        is_optional = not (kernel or primary.cokriged)
+        members = _members(primary, training_sets, single if is_optional and not self.error_of else None)
         if kernel and matrices_of(kernel) and len(members) <= len(primary.secondary):
             raise GeogpError(
                 "some variable has too few samples to learn from; give a model with every value."
             )
 
-        if len(members) > 1:
-            complete = [variables for variables in training_sets if variables.keys() >= set(members)]
-            learned, method = _joint(complete, members, primary.number, kernel, single, learning)
-        elif kernel:
-            learned, method = _kernel_and_method(learn_alone())
-        else:
-            learned = single
-        learned = embedded(learned, members, variances_of(primary, transform, self.transforms))
-        return self.estimator(primary, transform, learned, learning, Report(learning=method))
+        def estimator_of(learned: Kernel, members: list[int], method: str | None) -> Kriged:
+            whole = embedded(learned, members, variances_of(primary, transform, self.transforms))
+            return self.estimator(primary, transform, whole, learning, Report(learning=method))
+
+        if len(members) == 1:
+            learned, method = _kernel_and_method(learn_alone()) if kernel else (single, method)
+            return estimator_of(learned, members, method)
+        complete = [variables for variables in training_sets if variables.keys() >= set(members)]
+        learned, joint_method = _joint(complete, members, primary.number, kernel, single, learning)
+        joint = estimator_of(learned, members, joint_method)
+        if not (is_optional and self.error_of):
+            return joint
+        alone = estimator_of(single, [primary.number], method)
+        if self.error_of(joint) < self.error_of(alone):
+            return joint
+        warn(
+            f"the secondary variables do not help to predict hidden cells of {primary.label}, "
+            "and are not used"
+        )
+        return alone
 
     def _training_set(self, primary: Samples, transform: Transform, kernel: Kernel) -> TrainingSet:
         """The variables that have enough samples to learn from. `kernel` says which samples are near."""

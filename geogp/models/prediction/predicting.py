@@ -194,7 +194,7 @@ class Prediction:
             if len(known):
                 pieces = targets.as_blocks() if self.averages_nugget else targets
                 members[:, known] = estimator.simulate(pieces, [(*pair, k) for pair in numbers])
-            self.count(tally, estimator, targets, np.isfinite(members[0]))
+            self.count(tally, estimator, targets, np.isfinite(members[0, known]))
             _count_impossible({"realisation": members}, estimator, tally)
         return found, tally
 

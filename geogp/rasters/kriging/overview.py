@@ -52,10 +52,19 @@ class Overview:
     def of(cls, samples: Samples, model: Kriged) -> "Overview":
         """The iterative engine's estimates hold in deep gaps, and its memory is that of the samples alone."""
         request = replace(model.request, engine="iterative", targets=_PROBES, memory=np.inf)
-        no_secondary = tuple(other[np.zeros(0, int)] for other in model.samples.secondary)
-        estimator = replace(model, samples=replace(samples, secondary=no_secondary), request=request)
+        estimator = replace(model, samples=samples, request=request)
         unbounded = replace(estimator, terms=replace(model.terms, limits=None))
         return cls(estimator, unbounded if model.terms.limits else estimator)
+
+    def added_to(self, samples: Samples) -> Samples:
+        """A chunk's samples, with those of the overview that it lacks. Their rows are of the whole grid."""
+
+        def joined(of_chunk: Samples, thin: Samples) -> Samples:
+            further = thin[~np.isin(thin.rows, of_chunk.rows)]
+            return of_chunk.joined(further) if len(further) else of_chunk
+
+        thin = self.estimator.samples
+        return replace(joined(samples, thin), secondary=tuple(map(joined, samples.secondary, thin.secondary)))
 
     def with_cells(self, samples: Samples, targets: Targets) -> tuple[Distribution, Report]:
         """Krige the overview together with the cells of a chunk that cannot show the drift by themselves."""

@@ -56,6 +56,14 @@ class GapSearch:
     def _hidden(self) -> list[Flags]:
         return holdout_gaps(self.training, self.gaps)
 
+    @cached_property
+    def _gaps_have_secondary(self) -> bool:
+        """Whether some secondary variable is known in most of the real gaps."""
+        return any(
+            isinstance(other, Samples) or 2 * np.isfinite(other[self.gaps]).sum() >= self.gaps.sum()
+            for other in self.data.secondary.values()
+        )
+
     def _gap_folds(self, samples: Samples) -> list[Fold]:
         # A site deep in a dry area is mostly error, and can judge no model.
         can_judge = (samples.error <= samples.values.var()) | (self.data.error is not None)
@@ -63,11 +71,17 @@ class GapSearch:
         for cells in self._hidden:
             hidden = cells.reshape(-1)[samples.rows]
             scored = np.random.default_rng(0).permutation(np.flatnonzero(hidden & can_judge))
-            folds.append(Fold(hidden, scored[:_SCORED_A_FOLD]))
+            folds.append(Fold(hidden, scored[:_SCORED_A_FOLD], self._gaps_have_secondary))
         return folds
 
     def folds(self, samples: Samples) -> list[Fold]:
         return self._gap_folds(samples) or usual_folds(samples.observations)
+
+    def error_in_gaps(self, estimator: Kriged) -> float:
+        """The mean squared error of its scores at hidden cells."""
+        samples = estimator.samples
+        scored, forecasts = estimator.tried(self.folds(samples))
+        return float(np.mean((forecasts.score - estimator.transform.forward(samples.values[scored])) ** 2))
 
     def check(self, samples: Samples, request: Request) -> None:
         """Refuse a grid that shows no model, or that does not suit the engine that the user named."""

@@ -13,7 +13,7 @@ from tests.folds import ORIGIN, mesh_of
 from tests.model_grids import EAST, NORTH
 from tests.rain import IN_TIME, KERNEL, TIMES, showers
 from tests.solids import box
-from tests.support import series, simulated, spread
+from tests.support import masked_grid, series, simulated, spread
 
 MODEL = "nugget(0.1) + spherical(1, 30)"
 TABLE = (
@@ -153,6 +153,15 @@ KINDS = {
     "curvilinear": lambda: geogp.fit(IN_DEGREES, "value", crs=4326, drift={"sea": curvilinear()}),
     "skewed_raster": lambda: geogp.fit(IN_DEGREES, "value", crs=4326, drift={"relief": skewed_raster()}),
     "rotated_blocks": lambda: geogp.fit(IN_SPACE, "value", MODEL, z="z", drift={"guide": rotated_blocks()}),
+    "grid_edges": lambda: geogp.fit_grid(
+        masked_grid({"y": np.arange(13) * 8.0, "x": np.arange(14) * 8.0}), "value", f"{MODEL} | edges(4)"
+    ),
+    "grid_cube": lambda: geogp.fit_grid(
+        radar().copy(data=np.sin(np.arange(100.0)).reshape(4, 5, 5)),
+        model=MODEL,
+        drift={"radar": radar().fillna(0)},
+    ),
+    "grid_curvilinear": lambda: geogp.fit_grid(curvilinear(), model="nugget(0.1) + exponential(1, 900)"),
 }
 
 

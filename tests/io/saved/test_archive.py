@@ -17,7 +17,6 @@ import xarray as xr
 
 import geogp
 from geogp.inference.predictive.terms import TERMS
-from geogp.io.saved.version_2 import in_format_3
 from geogp.io.saved.vocabulary import KINDS as WORDS
 from tests.io.saved.kinds import BOX, IN_SPACE, KINDS, MODEL, RELIEF, TABLE, predicted
 from tests.support import spread
@@ -52,15 +51,13 @@ def other_rules(monkeypatch):
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.geogp")), ids=lambda path: path.stem)
 def test_files_of_every_version_predict_what_they_did_whatever_the_rules_are_now(path, other_rules):
     expected = json.loads((SAVED / "predictions.json").read_text())[path.stem]
-    found = predicted(geogp.load(path), quantiles=0.9 if "quantile_0.9" in expected else None)
+    found = predicted(geogp.load(path), quantiles=0.9 if "quantile_0.9" in " ".join(expected) else None)
     pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-6)
 
 
 def test_every_word_of_the_format_is_in_a_stored_file_and_in_the_manual():
-    indexes = [json.loads(zipfile.ZipFile(path).read("model.json")) for path in SAVED.glob("2_*.geogp")]
-    stored = json.dumps([in_format_3(index["estimators"]) for index in indexes])
-    # Only `fill` has the term edges, and it saves no model.
-    assert WORDS.keys() - set(re.findall(r'"type": "([\w ]+)"', stored)) == {"edges"}
+    indexes = [json.loads(zipfile.ZipFile(path).read("model.json")) for path in SAVED.glob("3_*.geogp")]
+    assert WORDS.keys() <= set(re.findall(r'"type": "([\w ]+)"', json.dumps(indexes)))
     rows = (SAVED.parents[2] / "docs" / "saved-models.md").read_text("utf-8").splitlines()
     for word, kind in WORDS.items():
         row = next(row for row in rows if row.startswith("|") and f"`{word}`" in row.split("|")[1])
