@@ -126,7 +126,7 @@ def _checked(
 def _rows_to_check(table: xr.Dataset, value: str, only: Mapping[str, Any] | None) -> Ints:
     """Those that --only selects, and that have a value or a limit."""
     cells = [table[name].to_numpy() for end in ("", *columns.BOUNDS) if (name := value + end) in table]
-    has_value = ~np.all([pd.isna(own) for own in cells], axis=0)
+    has_value = ~np.all([pd.isna(column) for column in cells], axis=0)
     numbered = table.assign({_POSITION: (table[value].dims, np.arange(len(has_value)))})
     rows = selected(numbered, only)[_POSITION].to_numpy()
     return rows[has_value[rows]] if has_value[rows].any() else rows
@@ -210,7 +210,8 @@ def _counts(findings: list[Finding], names: np.ndarray) -> dict[str, dict[str, A
     """For each kind that was found, its rows and their stations, those with the most first."""
     counts = {}
     for kind in KINDS:
-        if members := [found.members for found in findings if found.kind == kind]:
+        members = [found.members for found in findings if found.kind == kind]
+        if members:
             rows = np.sort(np.concatenate(members))
             at = pd.Series(names[rows]).value_counts(sort=False).sort_values(ascending=False, kind="stable")
             counts[kind] = {"rows": len(rows), "at": {name: int(count) for name, count in at.items()}}

@@ -39,7 +39,8 @@ class Mean(Estimator):
 
     def _distribution(self, sums: Floats, exposure: Floats | None = None) -> Distribution:
         means = (sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)).T
-        if classes := self.samples.schema.classes:
+        classes = self.samples.schema.classes
+        if classes:
             return Response(class_layers(means, classes))
         return Normal(means[0] * (1.0 if exposure is None else exposure), 0 * means[0])
 
@@ -62,11 +63,11 @@ class InverseDistance(Mean):
 
     def search_coordinates(self, points: Floats) -> Floats:
         """Inputs are standardised, and in a series only stations of the same time are near."""
-        own = self.samples.points
+        known = self.samples.points
         if self.samples.schema.inputs:
-            return points / own.std(axis=0).clip(1e-100)
+            return points / known.std(axis=0).clip(1e-100)
         timed = self.samples.schema.clock
-        return points * np.append(np.ones(own.shape[1] - 1), 1e6 * np.abs(own).max() if timed else 1.0)
+        return points * np.append(np.ones(known.shape[1] - 1), 1e6 * np.abs(known).max() if timed else 1.0)
 
     def _sums(self, points: Floats, folds: Ints | None) -> Floats:
         known, points = self.search_coordinates(self.samples.points), self.search_coordinates(points)
@@ -86,7 +87,8 @@ class InverseDistance(Mean):
                 )
 
         # One tree serves all small folds, whose own members are passed over.
-        if len(small := np.flatnonzero(sizes[folds] <= _SMALL_FOLD)):
+        small = np.flatnonzero(sizes[folds] <= _SMALL_FOLD)
+        if len(small):
             fill(small, np.arange(len(known)), int(sizes[folds[small]].max()))
         for fold in np.setdiff1d(folds, folds[small]):
             if sizes[fold] < len(known):

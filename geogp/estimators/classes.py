@@ -121,7 +121,8 @@ class Classes(GaussianProcess):
         return result
 
     def _sampled(self, sites: Sites) -> tuple[tuple[tuple[Kernel, Floats], ...], Report]:
-        if not (chains := self.chains):
+        chains = self.chains
+        if not chains:
             return (), Report()
         scales = Scales((self.first_samples or self.samples).observations, latent=True)
         parameters = Parameters(chains.model, scales)
@@ -135,7 +136,7 @@ class Classes(GaussianProcess):
     @property
     def _sites(self) -> list[Sites]:
         assert self.sites is not None
-        return [Sites(*own) for own in self.sites]
+        return [Sites(*of_field) for of_field in self.sites]
 
     @cached_property
     def _fields(self) -> list[Field]:
@@ -181,7 +182,7 @@ class Classes(GaussianProcess):
         warn("leaving out takes away each sample's own site and keeps the others', which is approximate")
         # Inducing points that were moved have seen every label, so they go back to where they began.
         engine = replace(self, request=replace(self.request, places=None)).choice.engine
-        cavities = (Posterior(self.labels, own, self.covariance, engine).cavity for own in self._sites)
+        cavities = (Posterior(self.labels, sites, self.covariance, engine).cavity for sites in self._sites)
         latent = [fixed(mean - offset_of(self.labels), variance) for mean, variance in cavities]
         layers = self._layers(latent, self._as_targets(self.samples))
         return _observable(Response(layers, self.likelihood), self.samples)
@@ -201,9 +202,9 @@ class Classes(GaussianProcess):
 
     def report(self) -> Report:
         choice = self.choice
-        own = Report(model=str(self.kernel), method=self.method, likelihood=self.likelihood, exact=False)
+        model = Report(model=str(self.kernel), method=self.method, likelihood=self.likelihood, exact=False)
         engine = Report(engine=choice.name, reason=choice.reason, exact_engine=choice.exact)
-        return own | engine | self.findings | self.samples.report()
+        return model | engine | self.findings | self.samples.report()
 
     def summaries(self) -> list[Summary]:
         return [describe_classes(self.report(), self.samples)]

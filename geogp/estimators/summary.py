@@ -32,7 +32,7 @@ def describe(
         ("distances", report.distances),
         ("declustered", declustered and _declustered(**declustered)),
         ("transform", transformed and f"{report.transform}; the model and trend are of the scores"),
-        *(("secondary", _secondary(name, **own)) for name, own in (report.secondary or {}).items()),
+        *(("secondary", _secondary(name, **facts)) for name, facts in (report.secondary or {}).items()),
         ("censored", report.censored and _censored(report.samples, **report.censored)),
         ("pile", terms and terms.pile and _piled(report.samples, report.piled, terms.pile)),
         ("distribution", terms and _in_words(terms, bool(block) and not report.exact and exact)),
@@ -88,10 +88,11 @@ def _in_words(terms: ModelTerms, approximate: bool) -> str:
 
 
 def gain(report: Report) -> str:
-    if not (found := report.distribution):
+    found = report.distribution
+    if not found:
         return ""
-    own, plain = figure(found["crps"]), figure(found["plain_crps"])
-    return f"CRPS {own} at {found['hidden']:,} hidden samples, against {plain} for plain kriging"
+    crps, plain = figure(found["crps"]), figure(found["plain_crps"])
+    return f"CRPS {crps} at {found['hidden']:,} hidden samples, against {plain} for plain kriging"
 
 
 def local_anisotropy(report: Report) -> str:

@@ -128,12 +128,14 @@ class Model:
     @property
     def inputs(self) -> list[str]:
         """The columns that stand in for coordinates, if any do."""
-        return list(inputs.labels) if (inputs := self._first.samples.schema.inputs) else []
+        inputs = self._first.samples.schema.inputs
+        return list(inputs.labels) if inputs else []
 
     @property
     def block(self) -> list[float] | None:
         """The size of the blocks whose means it predicts, or None for points."""
-        return blocks.sizes if (blocks := self._first.request.blocks) else None
+        blocks = self._first.request.blocks
+        return blocks.sizes if blocks else None
 
     def for_blocks(self, block: Numbers, discretisation: Numbers = None) -> "Model":
         """The same model, as if it had been fitted with this `block`. None gives one for points.
@@ -420,12 +422,15 @@ class Model:
     def _template(self, layout: Layout, layers: dict[str, xr.Variable]) -> xr.Dataset:
         template, report = layout.template.copy(), self._report
         template.attrs = report.attributes | {"value": ", ".join(self._by_value)}
-        if clock := self._first.samples.schema.clock:
+        clock = self._first.samples.schema.clock
+        if clock:
             template.attrs["time_column"] = clock.name
-        if block := self.block:
+        block = self.block
+        if block:
             template.attrs["block"] = " ".join(f"{size:.12g}" for size in block)
         template.encoding = {key: item for key, item in layout.template.encoding.items() if key == TYPED}
-        if len(directions := self._first.directions()):
+        directions = self._first.directions()
+        if len(directions):
             directions[:, :2] = converted(directions[:, :2], self._first.samples.frame.crs, layout.crs)
             template.encoding["directions"] = directions
         for name in layers:

@@ -89,9 +89,10 @@ def _read(table: xr.Dataset, name: str, first: Samples, first_row: int, is_value
         *SEASONS,
         *(key for key, raster in schema.variables.items() if raster),
     )
-    if lacking := [key for key in schema.variables if key not in known and not columns.lookup(table, key)]:
+    lacking = [key for key in schema.variables if key not in known and not columns.lookup(table, key)]
+    if lacking:
         warn(f'{source} lacks the drift {listed(lacking)}, so "{name}" has no drift variables')
-    own = replace(
+    its_schema = replace(
         schema,
         value=name,
         attributes=described(table[name]),
@@ -99,7 +100,8 @@ def _read(table: xr.Dataset, name: str, first: Samples, first_row: int, is_value
         hole=schema.hole and columns.lookup(table, schema.hole),
         variables={} if lacking else schema.variables,
     )
-    if not len(samples := placed(table, replace(first, schema=own), first_row, 0)):
+    samples = placed(table, replace(first, schema=its_schema), first_row, 0)
+    if not len(samples):
         raise GeogpError(
             f'{source} has no row with a value of "{name}" and its coordinates; check that column.'
         )
@@ -129,9 +131,9 @@ def _as_table(name: str, source: Any, first: Samples) -> xr.Dataset:
     if np.isfinite(values).sum() > _MOST_CELLS:
         centres, values = _thinned(raster, centres, first)
     cells = np.nonzero(np.isfinite(values))
-    places: np.ndarray = np.column_stack([own[at] for own, at in zip(centres, cells)])
+    places: np.ndarray = np.column_stack([along[at] for along, at in zip(centres, cells)])
     places = raster.warp.outward(places) if raster.warp else places
-    axes = {axis: ("cell", own, {"axis": axis.upper()}) for axis, own in zip("xyz", places.T)}
+    axes = {axis: ("cell", along, {"axis": axis.upper()}) for axis, along in zip("xyz", places.T)}
     table = xr.Dataset({name: ("cell", values[cells].astype(float), {}, {columns.SETTLED: True})}, axes)
     table.encoding["source"] = raster.source
     return with_crs(table.assign_coords(cell=np.arange(len(cells[0]))), raster.crs)
@@ -142,14 +144,14 @@ def _thinned(raster: RasterLookup, centres: list[np.ndarray], first: Samples) ->
     places = converted(first.places, first.frame.crs, raster.crs)
     places = raster.warp.nearest(places) if raster.warp else places
     low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
-    near = [np.abs(own - (a + b) / 2) <= 0.75 * (b - a) for own, a, b in zip(centres, low, high)]
-    kept = [np.flatnonzero(own if own.any() else ~own) for own in near]
+    near = [np.abs(along - (a + b) / 2) <= 0.75 * (b - a) for along, a, b in zip(centres, low, high)]
+    kept = [np.flatnonzero(along if along.any() else ~along) for along in near]
     count = np.isfinite(raster.values[np.ix_(*kept)]).sum()
     step = max(int(np.ceil((count / _MOST_CELLS) ** (1 / len(kept)))), 1)
-    kept = [own[::step] for own in kept]
+    kept = [along[::step] for along in kept]
     warn(
         f"{raster.source} has too many cells for a secondary variable, "
         "so only those about the samples are used"
         + (f", one in {step} along each axis; --drift would use them all" if step > 1 else "")
     )
-    return [own[at] for own, at in zip(centres, kept)], raster.values[np.ix_(*kept)]
+    return [along[at] for along, at in zip(centres, kept)], raster.values[np.ix_(*kept)]

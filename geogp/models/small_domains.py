@@ -36,8 +36,8 @@ def small_domain_warning(samples: Samples, reference_domain: Estimator) -> str:
 
 def reference_kernel(samples: Samples, reference_domain: Kriged | None) -> Kernel:
     """The lender's, with each variable at its own scale."""
-    variables = sorted([samples, *samples.secondary], key=lambda own: own.number)
-    variances = np.array([_own_variance(own) for own in variables])
+    variables = sorted([samples, *samples.secondary], key=lambda variable: variable.number)
+    variances = np.array([_own_variance(variable) for variable in variables])
     if not (reference_domain and np.ptp(reference_domain.samples.values)):
         cause = (
             "is zero everywhere"
@@ -58,7 +58,8 @@ def reference_kernel(samples: Samples, reference_domain: Kriged | None) -> Kerne
 
 def _own_variance(samples: Samples) -> float:
     """If the values are all alike, another is taken to differ by their size over their number."""
-    if not len(values := samples.values):
+    values = samples.values
+    if not len(values):
         return 1.0
     return float(values.var(ddof=1) if np.ptp(values) else (values[0] / len(values)) ** 2) or _NO_VARIANCE
 

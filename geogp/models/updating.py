@@ -30,7 +30,8 @@ def own_rows(table: xr.Dataset, only: Mapping[str, Any]) -> xr.Dataset:
         kept = selected(kept, {name: labels}, strict=False)
     if not any(kept.sizes.values()):
         raise GeogpError(f"{source} has no row to add{' with the labels of --only' if only else ''}.")
-    if lost := sum(table.sizes.values()) - sum(kept.sizes.values()):
+    lost = sum(table.sizes.values()) - sum(kept.sizes.values())
+    if lost:
         warn(f"left out {counted(lost, 'new row')} without the labels of --only")
     return kept
 
@@ -39,10 +40,10 @@ def further_samples(table: xr.Dataset, samples: Samples) -> Samples:
     """With those of the secondary variables. Of several variables, the table may lack some."""
     schema, source, first_row = samples.schema, columns.source_of(table), samples.next_row
 
-    def of_variable(own: Samples) -> Samples:
-        if samples.secondary and not columns.lookup(table, own.schema.value):
-            return replace(own[own.rows[:0]], dropped=0)
-        for name in filter(None, [*own.schema.measures, own.schema.hole]):
+    def of_variable(variable: Samples) -> Samples:
+        if samples.secondary and not columns.lookup(table, variable.schema.value):
+            return replace(variable[variable.rows[:0]], dropped=0)
+        for name in filter(None, [*variable.schema.measures, variable.schema.hole]):
             if not columns.lookup(table, name):
                 raise GeogpError(
                     f'{source} has no column "{name}"; new samples need the columns of the first.'
@@ -50,20 +51,20 @@ def further_samples(table: xr.Dataset, samples: Samples) -> Samples:
         # They count as new holes.
         new = placed(
             table,
-            own,
+            variable,
             first_row,
-            0 if own.holes is None else own.holes.max(initial=-1) + 1,
+            0 if variable.holes is None else variable.holes.max(initial=-1) + 1,
             not samples.secondary,
         )
-        if schema.domains and own.domains is not None and new.domains is None:
+        if schema.domains and variable.domains is not None and new.domains is None:
             raise GeogpError(
                 f'{source} has no column "{schema.domains.name}"; new samples need their domain.'
             )
-        return new if own.domains is not None else replace(new, domains=None)
+        return new if variable.domains is not None else replace(new, domains=None)
 
     new = replace(of_variable(samples), secondary=tuple(map(of_variable, samples.secondary)))
     if not any(map(len, (new, *new.secondary))):
-        values = listed((f'"{own.schema.value}"' for own in (samples, *samples.secondary)), "or")
+        values = listed((f'"{variable.schema.value}"' for variable in (samples, *samples.secondary)), "or")
         raise GeogpError(
             f"no row of {source} has {f'a value of {values}, ' * bool(samples.secondary)}"
             "its coordinates, its drift and a domain that the model knows."
@@ -104,5 +105,5 @@ def placed(table: xr.Dataset, like: Samples, first_row: int, first_hole: int, al
         first_hole=first_hole,
         domains=targets.domains,
         dropped=offered - len(rows),
-        **{name: own[rows] for name, own in more.items()},
+        **{name: column[rows] for name, column in more.items()},
     )

@@ -109,7 +109,8 @@ class Seams:
         shares = np.abs(error) / np.sqrt(variance)
         found = {"cells": len(error), "rms": math.sqrt(np.mean(error**2))}
         found |= {"rms_share": math.sqrt(np.mean(shares**2)), "largest_share": float(shares.max())}
-        if beyond := int((shares > TOLERANCE).sum()):
+        beyond = int((shares > TOLERANCE).sum())
+        if beyond:
             warn(
                 f"at {beyond:,} of {counted(len(error), 'gap')} on the seams, neighbouring chunks differ by "
                 f"more than {TOLERANCE} of a standard deviation, "

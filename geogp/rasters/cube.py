@@ -33,7 +33,8 @@ _MOST_TO_FRAME = 500  # Cells along an axis.
 
 def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "--var") -> xr.DataArray:
     """The variable of this name, or the only one that spans the map or is a series."""
-    if isinstance(data := with_degrees(data), xr.DataArray):
+    data = with_degrees(data)
+    if isinstance(data, xr.DataArray):
         return _with_one_pair(with_crs(unpacked(data), crs_of(data)))
     source = data.encoding.get("source", "the dataset")
     layers = [key for key in _spanning(data) if data[key].dtype.kind in "fiub"]
@@ -54,20 +55,24 @@ def layer_of(data: xr.Dataset | xr.DataArray, name: str | None, option: str = "-
 
 
 def _spanning(data: xr.Dataset) -> list[str]:
-    if time := series_dimension(data):
-        names = [str(key) for key, own in data.items() if time in own.dims and own.size == data.sizes[time]]
+    time = series_dimension(data)
+    if time:
+        names = [
+            str(key) for key, layer in data.items() if time in layer.dims and layer.size == data.sizes[time]
+        ]
         if names:
             return names
     axes = grid_axes(data)
     planes = [{axes[axis] for axis in "xy" if axis in axes}]
     if curved_by(data):  # Its variables may be staggered.
         planes += [set(map(str, data[longitude].dims)) for longitude, _ in degree_pairs(data)]
-    return [str(key) for key, own in data.items() if any(plane <= set(own.dims) for plane in planes)]
+    return [str(key) for key, layer in data.items() if any(plane <= set(layer.dims) for plane in planes)]
 
 
 def _with_one_pair(layer: xr.DataArray) -> xr.DataArray:
     """Without the longitudes and latitudes of the variables that are staggered against it."""
-    if not (pair := curved_by(layer)):
+    pair = curved_by(layer)
+    if not pair:
         return layer
     return layer.drop_vars({name for other in degree_pairs(layer) for name in other} - {*pair})
 
@@ -93,14 +98,14 @@ class Cube:
                 f"{source} has the dimensions {listed(layer.dims)}; a grid needs coordinates along x and y."
             )
         dimensions, coordinates, year = {"x": found["x"], "y": found["y"]}, [], None
-        warp, own = warp_of(layer), with_own_axes(layer)
+        warp, numbered = warp_of(layer), with_own_axes(layer)
         along_degrees = in_degrees(crs) and not warp
         for dimension in (str(d) for d in layer.dims if d not in dimensions.values()):
             name = "time" if is_time(layer[dimension]) and "time" not in dimensions else dimension
             if layer.sizes[dimension] > 1 or name in others:
                 dimensions[name] = dimension
         for name, dimension in dimensions.items():
-            axis = own[dimension]
+            axis = numbered[dimension]
             if name == "time" and (days := days_along(axis)) is not None:
                 axis, year = xr.DataArray(days), year_length(axis)
             is_numeric = axis.dtype.kind in "fiu" and np.isfinite(axis).all()
@@ -160,7 +165,8 @@ class Cube:
         if not self.warp:
             return GridFrame.over(names, self.coordinates, in_degrees(self.crs))
         places, source = self.map_places(_MOST_TO_FRAME), self.layer.encoding.get("source", "the grid")
-        if not (known := np.isfinite(places[:, 0])).any():
+        known = np.isfinite(places[:, 0])
+        if not known.any():
             raise GeogpError(f"no cell of {source} has a longitude and a latitude; mend its coordinates.")
         return WarpedFrame.about(
             Frame.around(places[known], self.crs, source), names[2:], self.coordinates[2:]
@@ -181,8 +187,8 @@ class Cube:
         """The x and y of every cell of one slice; or of `most` along each axis, from end to end."""
         picks = (np.linspace(0, n - 1, int(min(n, most))).round().astype(int) for n in self.shape[:2])
         axes = (values[some] for values, some in zip(self.coordinates, picks))
-        own = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
-        return self.warp.outward(own) if self.warp else own
+        along_axes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        return self.warp.outward(along_axes) if self.warp else along_axes
 
     def placed(self) -> Flags:
         """Which cells have coordinates."""

@@ -54,7 +54,8 @@ def target_cube(cube: Cube, like: Raster) -> Cube:
         )
     names = [str(variable.dims[0]) for variable in axes]
     target = xr.DataArray(np.broadcast_to(np.nan, shape), dict(zip(names, axes)), names)
-    if is_model_grid(mapped := like if cube.dimensions["x"] in replacements else layer):
+    mapped = like if cube.dimensions["x"] in replacements else layer
+    if is_model_grid(mapped):
         came = map_coordinates(mapped)
         target = target.drop_vars(list(grid_axes(came).values()))
         target = target.assign_coords(
@@ -73,7 +74,8 @@ class Regridded(Chunks):
         dimensions, lengths = source.cube.layer.dims, source.cube.layer.sizes
         room = np.add(source.sizes, [2 * source.margins[d] + 3 for d in dimensions])
         while True:
-            probes = (cores := self.cores)[:: 1 + len(cores) // 8]
+            cores = self.cores
+            probes = cores[:: 1 + len(cores) // 8]
             reads = [self.to_read(probe) for probe in probes]
             spans = np.max(
                 [[len(np.arange(lengths[d])[read[d]]) for d in dimensions] for read in reads], axis=0

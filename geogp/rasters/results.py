@@ -75,11 +75,12 @@ def warn_of_valid_range(beyond: int, layer: xr.DataArray) -> None:
 
 def warn_of_others(grid: Raster, layer: xr.DataArray) -> None:
     names = with_degrees(grid).data_vars if isinstance(grid, xr.Dataset) else {}
-    if others := [
+    others = [
         name
-        for name, own in names.items()
-        if name != layer.name and own.ndim > 1 and {*own.dims} <= {*layer.dims}
-    ]:
+        for name, other in names.items()
+        if name != layer.name and other.ndim > 1 and {*other.dims} <= {*layer.dims}
+    ]
+    if others:
         warn(f'the result holds only what is made of "{layer.name}", and not {listed(others, "or")}')
 
 
@@ -102,12 +103,15 @@ def coordinates_of(cube: Cube, grid: Raster, like: Raster | None) -> xr.Dataset:
     """
     result, in_place = xr.Dataset(coords=cube.layer.coords), like is None
     for axis in "" if cube.warp else "xy":  # A GIS finds the map by these.
-        centres = result[name := cube.dimensions[axis]]
+        name = cube.dimensions[axis]
+        centres = result[name]
         result = result.assign_coords({name: centres.variable.copy()})
         result[name].attrs = axis_attributes(axis, cube.crs) | centres.attrs
-    for label, own in dict(result.coords).items() if isinstance(grid, xr.Dataset) else ():
-        if label in grid.coords and (in_place or own.variable.equals(grid[label].variable)):
-            limits = {(own.attrs | own.encoding).get(key) for key in BOUNDS} & grid.variables.keys()
+    for label, coordinate in dict(result.coords).items() if isinstance(grid, xr.Dataset) else ():
+        if label in grid.coords and (in_place or coordinate.variable.equals(grid[label].variable)):
+            limits = {
+                (coordinate.attrs | coordinate.encoding).get(key) for key in BOUNDS
+            } & grid.variables.keys()
             result = result.assign_coords({key: grid[key].variable for key in limits})
     if is_model_grid(cube.layer):
         whole = with_degrees(like if like is not None and has_map(like) else grid)
@@ -149,9 +153,11 @@ def template_of(
     for name in attributes:
         result[name] = target.layer.dims, empty, attributes[name]
     result = naming_its_crs(result)
-    own = grid.attrs if isinstance(grid, xr.Dataset) else {}
-    result.attrs = {k: v for k, v in own.items() if like is None or not str(k).startswith(_OF_THE_EXTENT)}
-    result.attrs |= {f"input_{key}": own[key] for key in ("source", "model") if key in own}
-    if "history" in own:
-        result.attrs["history"] = f"{own['history']}\nfilled by {report.attributes['source']}"
+    inherited = grid.attrs if isinstance(grid, xr.Dataset) else {}
+    result.attrs = {
+        k: v for k, v in inherited.items() if like is None or not str(k).startswith(_OF_THE_EXTENT)
+    }
+    result.attrs |= {f"input_{key}": inherited[key] for key in ("source", "model") if key in inherited}
+    if "history" in inherited:
+        result.attrs["history"] = f"{inherited['history']}\nfilled by {report.attributes['source']}"
     return result.assign_attrs(report.attributes, value=value, report=report.to_json())

@@ -35,9 +35,10 @@ def with_a_cell(series: Raster) -> Raster:
     if isinstance(series, xr.DataArray):
         found: Raster = series.expand_dims(list(_CELL))
     else:
-        count = series.sizes[time := str(series_dimension(series))]
-        along = {name: own for name, own in series.items() if time in own.dims and own.size == count}
-        found = series.assign({name: own.expand_dims(list(_CELL)) for name, own in along.items()})
+        time = str(series_dimension(series))
+        count = series.sizes[time]
+        along = {name: layer for name, layer in series.items() if time in layer.dims and layer.size == count}
+        found = series.assign({name: layer.expand_dims(list(_CELL)) for name, layer in along.items()})
     found = found.assign_coords(cell)
     found.encoding = series.encoding
     return found

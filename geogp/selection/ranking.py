@@ -1,4 +1,4 @@
-"""The one rule by which a model, a transform or a method is chosen."""
+"""Picking the best of some candidates by a score, and the scores that likelihoods give."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -77,7 +77,7 @@ class Units:
 
 def with_sites(fold_of_row: Ints, samples: Samples, group_of_row: Ints | None) -> Ints:
     """With a fold for each row of only secondary values that shares a sample's place or group."""
-    found, own = fold_of_row.copy(), fold_of_row[samples.rows]
+    found, fold_of_sample = fold_of_row.copy(), fold_of_row[samples.rows]
     for other in samples.secondary:
         places = distinct_rows(np.vstack([samples.points, other.points]))[1]
         keys = [(places[: len(samples)], places[len(samples) :], other.rows)]
@@ -86,6 +86,6 @@ def with_sites(fold_of_row: Ints, samples: Samples, group_of_row: Ints | None) -
             keys.append((group_of_row[samples.rows] + 1, group_of_row[rows] + 1, rows))
         for ours, theirs, rows in keys:
             fold_of_key = np.full(max(ours.max(), theirs.max(initial=0)) + 1, -1)
-            fold_of_key[ours] = own
+            fold_of_key[ours] = fold_of_sample
             found[rows] = np.where(found[rows] < 0, fold_of_key[theirs], found[rows])
     return found

@@ -19,7 +19,8 @@ def errors(found: Distribution, samples: Samples, done: Flags) -> Report:
 
     Brier's score is half the sum over the classes, which for two is that of either.
     """
-    if not (done := done & np.isfinite(found.mean)).any():
+    done = done & np.isfinite(found.mean)
+    if not done.any():
         return Report(rmse=None, mae=None, bias=None)
     if not samples.schema.classes:
         found, observed = comparable(found, samples.values, samples.bounds)

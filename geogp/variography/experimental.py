@@ -37,7 +37,8 @@ def curves_of(scores: Observations, names: list[str], classes: LagClasses, in_ti
     points, residual, some = scores.points, np.ascontiguousarray(scores.columns[:, 0]), np.arange(len(scores))
     times = np.unique(points[:, -1] * scores.axes.is_timed, return_inverse=True)[1]
     groups = times if times.any() else None
-    if (share := affordable_share(points, classes.width * classes.lags, groups)) < 1:
+    share = affordable_share(points, classes.width * classes.lags, groups)
+    if share < 1:
         some = np.random.default_rng(0).permutation(some)[: round(share * len(some))]
         warn(f"the variogram is that of {len(some):,} of the {len(points):,} samples, drawn at random")
     sums = [sum_pairs(points[some], residual[some], classes, None if groups is None else groups[some])]
@@ -53,7 +54,8 @@ def curves_of(scores: Observations, names: list[str], classes: LagClasses, in_ti
     if in_time:
         strings[IN_TIME] = location_numbers(points, is_timed=True)
     for name, groups in strings.items():
-        if spacing := _spacing(points, groups):
+        spacing = _spacing(points, groups)
+        if spacing:
             # A little over the spacing, so that the pairs of regular samples do not lie on the edges.
             widths[name] = 1.02 * spacing
             along = LagClasses(widths[name], classes.lags, 0 * classes.directions[:1], 0.0, np.inf)
@@ -73,7 +75,8 @@ def _spacing(points: Floats, groups: Ints) -> float:
     apart = 2 * np.linalg.norm(np.ptp(points, axis=0))
     points = np.column_stack([points, apart * groups])
     gaps = KDTree(points).query(points[:: 1 + len(points) // 2000], [2])[0]
-    return float(np.median(gaps)) if len(gaps := gaps[(gaps > 0) & (gaps < apart)]) else 0.0
+    gaps = gaps[(gaps > 0) & (gaps < apart)]
+    return float(np.median(gaps)) if len(gaps) else 0.0
 
 
 def directions_of(azimuth: Numbers, dip: Numbers, axes: Axes) -> tuple[list[str], Floats]:
@@ -113,7 +116,8 @@ def classes_of(
     for name, size in (("lag", lag), ("bandwidth", bandwidth)):
         if size is not None and not 0 < size < 1e100:
             raise GeogpError(f"--{name} is {size:g}; it must be positive.")
-    if not (diagonal := float(np.linalg.norm(np.ptp(points, axis=0)))):
+    diagonal = float(np.linalg.norm(np.ptp(points, axis=0)))
+    if not diagonal:
         raise GeogpError("all samples lie at one location, so there is no variogram; check --x and --y.")
     cosine = float(np.cos(np.radians(tolerance))) - 1e-12
     return LagClasses(

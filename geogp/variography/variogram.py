@@ -230,7 +230,8 @@ class _Study:
 def _least_squares(
     samples: Samples, scores: Observations, kernel: Kernel | None, curves: Curves, robust: bool
 ) -> Kernel:
-    check_learnable(samples, scores, scales := Scales(scores))
+    scales = Scales(scores)
+    check_learnable(samples, scores, scales)
     # The weights fall with distance, so a lag in time counts as one in space of the same class.
     alike = np.where(np.array(curves.names) == IN_TIME, curves.widths / curves.widths[0], 1.0)[:, None]
     experimental = Experimental(
@@ -259,19 +260,23 @@ def _dataset(curves: Curves, robust: bool, scores: Observations) -> xr.Dataset:
 
 def _modelled(covariance: Covariance, scores: Observations, curves: Curves) -> dict[str, Any]:
     """At each class, in the directions of its own pairs; and as a curve that passes from class to class."""
-    own, examples = own_variance(covariance, scores.points) + float(scores.error.mean()), curves.sums.examples
+    discontinuity, examples = (
+        own_variance(covariance, scores.points) + float(scores.error.mean()),
+        curves.sums.examples,
+    )
     steps = curves.widths[:, None] * np.arange(curves.pairs.shape[1] * _STEPS_A_LAG + 1) / _STEPS_A_LAG
     line = np.full(steps.shape, np.nan)
     for d, along in enumerate(steps):
-        if len(filled := np.flatnonzero(curves.distances[d] > 0)):
+        filled = np.flatnonzero(curves.distances[d] > 0)
+        if len(filled):
             place = np.interp(along, curves.distances[d, filled], np.arange(len(filled)))
             ends = [
-                semivariance(covariance, along, examples[d, filled[end(place).astype(int)]], own)
+                semivariance(covariance, along, examples[d, filled[end(place).astype(int)]], discontinuity)
                 for end in (np.floor, np.ceil)
             ]
             line[d] = ends[0] + place % 1 * (ends[1] - ends[0])
     return {
-        "model": (("direction", "lag"), semivariance(covariance, curves.distances, examples, own)),
+        "model": (("direction", "lag"), semivariance(covariance, curves.distances, examples, discontinuity)),
         "curve_distance": (("direction", "step"), steps),
         "curve": (("direction", "step"), line),
     }

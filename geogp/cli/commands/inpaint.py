@@ -18,7 +18,7 @@ from geogp.runtime.report import Report
 @option("--upscale N", "Enlarge N times.", int, default=1)
 @options.flags(FillOptions, "inpaint")
 @option("--uncertainty IMAGE", "Also write the standard deviation, in grey levels; exact in a .tif.")
-@options.outputs("The mended picture, as a .png, .tif, .jpg or .nc.")
+@options.outputs("The mended picture, as a .png, .tif or .jpg.")
 @options.model
 def inpaint(image: str, holes: str | None, segments: str | None, **given: Any) -> None:
     """Fill the holes of a PNG, JPEG or TIFF picture, remove its noise, or enlarge it.

@@ -84,7 +84,7 @@ class Kriged(GaussianProcess):
 
     @cached_property
     def marginal(self) -> Marginal:
-        """The one that some module's `MARGINALS` gives for the model's terms; with none, the classical one."""
+        """The one that a module's `MARGINALS` gives for the model's terms; with none, the classical one."""
         by_term = collected(__package__, "MARGINALS")
         makers = {by_term[term._name] for term in self.terms}
         if len(makers) > 1:
@@ -275,7 +275,7 @@ class Kriged(GaussianProcess):
 
         def krige(values: Floats) -> tuple[Floats, Floats]:
             mean, variance = left_out(replace(scores, values=values), system, groups)
-            return mean[stack.own], variance[stack.own]
+            return mean[stack.primary], variance[stack.primary]
 
         def linear_estimates() -> Floats:
             assert self._linear

@@ -27,7 +27,7 @@ _SYSTEMS: WeakValueDictionary[bytes, System] = WeakValueDictionary()
 class Stack(NamedTuple):
     observations: Observations
     rows: Ints  # Of the tables.
-    own: Ints  # Where the variable's own samples stand, in their order.
+    primary: Ints  # Where the primary variable's samples stand, in their order.
 
 
 def secondary_variables_of(
@@ -48,31 +48,34 @@ def stack_of(samples: Samples, scores: Observations, secondary: Sequence[Variabl
     variables = [Variable(samples.number, scores, samples.rows), *secondary]
     whole, order = stacked(variables, 1 + len(samples.secondary))
     return Stack(
-        whole, np.concatenate([own.rows for own in variables])[order], np.argsort(order)[: len(samples)]
+        whole,
+        np.concatenate([variable.rows for variable in variables])[order],
+        np.argsort(order)[: len(samples)],
     )
 
 
 def variances_of(samples: Samples, transform: Transform, others: Sequence[Transform]) -> Floats:
     """Of each variable's scores, in the order of the matrices; 1 for a variable that shows none."""
     found = np.ones(1 + len(samples.secondary))
-    for own, its in zip((samples, *samples.secondary), (transform, *others)):
-        found[own.number] = (own.scores(its).values.var() if len(own) else 0.0) or 1.0
+    for variable, its in zip((samples, *samples.secondary), (transform, *others)):
+        found[variable.number] = (variable.scores(its).values.var() if len(variable) else 0.0) or 1.0
     return found
 
 
 def shared(choice: Choice, observations: Observations, request: Request) -> Engine:
     """Values that are cokriged have one matrix, which is factored once while any of them holds it."""
 
-    def engine(covariance: Covariance, own: Floats) -> System:
+    def engine(covariance: Covariance, diagonal: Floats) -> System:
         key = hashlib.sha256(f"{covariance.kernel} {covariance.axes} {choice.reason} {request}".encode())
         for array in (
             observations.points,
-            own,
+            diagonal,
             np.zeros(0) if observations.holes is None else observations.holes,
         ):
             key.update(array.tobytes())
-        if (system := _SYSTEMS.get(key.digest())) is None:
-            system = _SYSTEMS[key.digest()] = choice.engine(covariance, own)
+        system = _SYSTEMS.get(key.digest())
+        if system is None:
+            system = _SYSTEMS[key.digest()] = choice.engine(covariance, diagonal)
         return system
 
     return engine
@@ -82,17 +85,21 @@ def usable(observations: Observations, kernel: Kernel | None) -> Observations:
     """The observations, merged where a model could not explain two values at one place."""
     if not observations.repeats.any():
         return observations
-    own = [s for s in kernels.structures(kernel or Nugget()) if isinstance(s, Nugget | Noise)]
+    discontinuities = [s for s in kernels.structures(kernel or Nugget()) if isinstance(s, Nugget | Noise)]
     has_some = np.any(
-        [np.diagonal(s.sill) != 0 if isinstance(s.sill, tuple) else s.sill != 0 for s in own], axis=0
+        [np.diagonal(s.sill) != 0 if isinstance(s.sill, tuple) else s.sill != 0 for s in discontinuities],
+        axis=0,
     )
-    explained = has_some.all() or (observations.axes.tabular and any(isinstance(s, Nugget) for s in own))
+    explained = has_some.all() or (
+        observations.axes.tabular and any(isinstance(s, Nugget) for s in discontinuities)
+    )
     return observations if explained else observations.merged()
 
 
 def warn_of_repeats(observations: Observations, kernel: Kernel | None) -> None:
     has_nugget = kernel is None or any(isinstance(s, Nugget) for s in kernels.structures(kernel))
-    if (repeats := int(observations.repeats.sum())) and not (observations.axes.tabular and has_nugget):
+    repeats = int(observations.repeats.sum())
+    if repeats and not (observations.axes.tabular and has_nugget):
         merged = len(usable(observations, kernel)) < len(observations)
         outcome = "the model has no nugget, so each location takes their mean" if merged else "all are used"
         verb = "repeats" if repeats == 1 else "repeat"

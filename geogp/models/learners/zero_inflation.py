@@ -98,7 +98,8 @@ class ZeroInflatedLearner:
     def as_one(self, given: Kernel | None) -> Kriged:
         """One field, with one trend and one scale."""
         bounded = self.samples.piled(self.terms.pile)
-        if (free := int((~bounded.observations.is_censored).sum())) < _FEW_OFF_THE_PILE:
+        free = int((~bounded.observations.is_censored).sum())
+        if free < _FEW_OFF_THE_PILE:
             warn(f"only {free} of the {len(bounded):,} values lie off the pile, so the model is poorly known")
         if not self.learning.each_time:
             (sites,) = as_sites(
@@ -127,7 +128,7 @@ class ZeroInflatedLearner:
         assert self.terms.pile
         usual, rich = ([self._steps[k] for k in some] for some in self._training_times)
         usual_sets, sets = (
-            [own.without_time().scores(self.transform) for own in some] for some in (usual, rich)
+            [step.without_time().scores(self.transform) for step in some] for some in (usual, rich)
         )
         origin = self.terms.pile.score(self.transform)
         term = first_times(self._steps.samples.scores(self.transform), origin, len(self.samples.drift.terms))
@@ -140,12 +141,13 @@ class ZeroInflatedLearner:
             return TimeFitter(Covariance(kernel, sets[0].axes), term, origin, self.learning.request)
 
         def better(kernel: Kernel, term: Times) -> Times:
-            return better_times(own := fitter(kernel, term), fitted_times(own, usual_sets))
+            own = fitter(kernel, term)
+            return better_times(own, fitted_times(own, usual_sets))
 
         with progress("learning from bounds", _ROUNDS + 1) as bar, muted(warnings=True), small_blocks():
             for _ in range(_ROUNDS):
                 term = better(kernel, term)
-                first, *others = (own.scores for own in fitted_times(fitter(kernel, term), sets))
+                first, *others = (fitted.scores for fitted in fitted_times(fitter(kernel, term), sets))
                 scales = Scales(first, variance=1.0)
                 learner = learner_for(
                     first, scales, kernel, self.learning.request, self.learning.priors, replicates=others
@@ -153,16 +155,20 @@ class ZeroInflatedLearner:
                 kernel = learner.learn(Nugget() + family(), [kernel]).kernel
                 bar.update()
             found = fitted_times(fitter(kernel, term), sets)
-        sites = [self._as_samples(some, own.scores) for some, own in zip(rich, found)]
+        sites = [self._as_samples(some, fitted.scores) for some, fitted in zip(rich, found)]
         # A variable such as the season is alike all over a map, so only its prior tells it from the mean.
-        alike = np.flatnonzero(~np.any([np.ptp(own.variables, axis=0) for own in sites], axis=0)).tolist()
+        alike = np.flatnonzero(~np.any([np.ptp(step.variables, axis=0) for step in sites], axis=0)).tolist()
         series = sites[0].joined(*sites[1:]).without_variables(alike)
         learned = self.learn_kernel(series, Transform(), self.learning._replace(each_time=True))
-        own = replace(learned, samples=learned.samples.without_time()).covariance.kernel
+        of_one_time = replace(learned, samples=learned.samples.without_time()).covariance.kernel
         seen = self.samples.drift.variables(self.samples.variables.shape[1])
         power, centre, unit = (tuple(float(f"{number:.6g}") for number in row) for row in seen)
         term = replace(
-            better(own, term), ratio=_RATIO if has_directions else 1.0, power=power, centre=centre, unit=unit
+            better(of_one_time, term),
+            ratio=_RATIO if has_directions else 1.0,
+            power=power,
+            centre=centre,
+            unit=unit,
         )
         return self._draft(learned, replace(self.terms, times=term))
 
@@ -173,8 +179,8 @@ class ZeroInflatedLearner:
         apart = replace(draft, kernel=lasting(draft.kernel, space, step))
         with muted(warnings=True):
             windows = [
-                replace(apart, samples=own).likelihood.scores
-                for own in windows_of(self.samples, self._training_times[1])
+                replace(apart, samples=window).likelihood.scores
+                for window in windows_of(self.samples, self._training_times[1])
             ]
         kernel = learned_in_time(draft.kernel, windows, step, self.learning.request, self.learning.priors)
         learning = f"{draft.findings.learning}; its range in time from runs of three times"

@@ -107,6 +107,6 @@ def _of_totals(prefix: str, estimate: dict[str, Any], unit: str | None) -> dict[
         "total_variance": ("variance of the total", both and f"({both})^2"),
     }
     return {
-        prefix + name: {"long_name": text} | ({"units": own} if own else {})
-        for name, (text, own) in described.items()
+        prefix + name: {"long_name": text} | ({"units": its_unit} if its_unit else {})
+        for name, (text, its_unit) in described.items()
     }

@@ -31,7 +31,9 @@ def impossible(layers: Mapping[str, Floats], values: Floats) -> Counter[tuple[st
 def warn_of_impossible(counts: Mapping[tuple[str, int], int], subject: str, total: int) -> None:
     """Of each bound, the layer that comes first is named."""
     for bound in sorted({bound for _, bound in counts}):
-        name, count = next((name, count) for (name, own), count in sorted(counts.items()) if own == bound)
+        name, count = next(
+            (name, count) for (name, passed), count in sorted(counts.items()) if passed == bound
+        )
         beyond, limits = (f"above {bound}", f"0,{bound}") if bound else ("negative", '"0,"')
         warn(
             f"the {name} of {subject} is {beyond} at {counted(count, 'target')} of {total:,}, "

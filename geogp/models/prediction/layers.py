@@ -110,18 +110,19 @@ def member_layers(
     return layers
 
 
-def layer_attributes(value: str, own: Mapping[Any, Any]) -> Attributes:
+def layer_attributes(value: str, described: Mapping[Any, Any]) -> Attributes:
     """For each layer, from the attributes of the value itself."""
-    name = own.get("long_name", value)
+    name = described.get("long_name", value)
     layers = {
         "estimate": {"long_name": f"estimate of {name}"},
         "variance": {"long_name": f"kriging variance of {name}"},
     }
-    if units := str(own.get("units", "")):
+    units = str(described.get("units", ""))
+    if units:
         layers["estimate"]["units"] = units
         layers["variance"]["units"] = f"{units}^2" if units.isalpha() else f"({units})^2"
-    if "standard_name" in own:
-        layers["estimate"]["standard_name"] = own["standard_name"]
+    if "standard_name" in described:
+        layers["estimate"]["standard_name"] = described["standard_name"]
     return layers
 
 
@@ -130,7 +131,8 @@ def _class_attributes(value: str, outcome: Outcome) -> Attributes:
         which = {"class": label} if outcome.cutoff is None else {"cutoff": outcome.cutoff}
         return {"long_name": f"probability that {value} is {label}", "units": "1", **which}
 
-    if len(classes := outcome.classes) > 2:
+    classes = outcome.classes
+    if len(classes) > 2:
         found = {f"probability_{label}": chance(label) for label in classes}
         found["likeliest"] = {"long_name": f"likeliest {value}"} | flags(classes)
         return found | {

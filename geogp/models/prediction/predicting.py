@@ -103,14 +103,16 @@ class Prediction:
         tally[value, "gaps"] += int(np.isnan(targets.variables).any(axis=1).sum())
 
     def warn_of_gaps(self, tally: Tally, noun: str) -> None:
-        for schema in (own.samples.schema for own in self.estimators.values()):
-            if gaps := tally[schema.value, "gaps"]:
+        for schema in (estimator.samples.schema for estimator in self.estimators.values()):
+            gaps = tally[schema.value, "gaps"]
+            if gaps:
                 names = listed((list(schema.variables)[k] for k in schema.cubes), "or")
                 warn(
                     f"{counted(gaps, noun)} of {tally[schema.value, 'inside']:,} lie in gaps of {names}, "
                     f'so there "{schema.value}" falls back on the samples alone'
                 )
-            if unreported := tally[schema.value, "unreported"]:
+            unreported = tally[schema.value, "unreported"]
+            if unreported:
                 warn(
                     f'no station reported "{schema.value}" at the time of {counted(unreported, noun)} of '
                     f"{tally[schema.value, 'inside']:,}; there the estimate is a forecast from no data of "
@@ -119,7 +121,7 @@ class Prediction:
 
     def conclude(self, tally: Tally) -> None:
         """Once all targets are done: refuse a result that is wholly empty, or say what it lacks."""
-        self._mask.check_any_estimated(tally, [own.samples for own in self.estimators.values()])
+        self._mask.check_any_estimated(tally, [estimator.samples for estimator in self.estimators.values()])
         self.warn_of(tally)
 
     def warn_of(self, tally: Tally, where: str = "") -> None:
@@ -127,11 +129,11 @@ class Prediction:
         self.warn_of_gaps(tally, "target")
         samples = [estimator.samples for estimator in self.estimators.values()]
         count_empty(tally, samples, where)
-        for value in (own.schema.value for own in samples):
+        for value in (of_value.schema.value for of_value in samples):
             counts = {
                 kind: count
-                for (own, kind), count in tally.items()
-                if own == value and isinstance(kind, tuple)
+                for (counted_for, kind), count in tally.items()
+                if counted_for == value and isinstance(kind, tuple)
             }
             warn_of_impossible(counts, f'"{value}"', tally[value, "done"])
 
@@ -151,7 +153,7 @@ class Prediction:
             self.layout.shape, int(np.clip(size / tasks_wanted, _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
         )
         # The NetCDF library cannot read a cube on one thread while it writes on another.
-        has_cubes = any(own.samples.schema.cubes for own in self.estimators.values())
+        has_cubes = any(estimator.samples.schema.cubes for estimator in self.estimators.values())
         share = (lambda _: 0.0) if len(tiles) > 3 * cores() and not has_cubes else None
         results = (
             tasks.delegating(self.window, tiles, share)
@@ -173,7 +175,7 @@ class Prediction:
         shared = dask.delayed(parcel, name=f"model-{parcel.token}", traverse=False)
         blocks = np.empty(tuple(map(len, lengths)), object)
         for index in np.ndindex(blocks.shape):
-            window = tuple(slice(sum(own[:k]), sum(own[: k + 1])) for own, k in zip(lengths, index))
+            window = tuple(slice(sum(along[:k]), sum(along[: k + 1])) for along, k in zip(lengths, index))
             shape = len(self.names), *(cut.stop - cut.start for cut in window)
             blocks[index] = array.from_delayed(dask.delayed(_stacked)(shared, window), shape, float)
         layers = array.block(blocks.tolist())
@@ -190,7 +192,8 @@ class Prediction:
                 k = 0
             else:
                 known, targets, _ = self.targets(whole, estimator, tally)
-            found.append(members := np.full((len(numbers), self.layout.size), np.nan))
+            members = np.full((len(numbers), self.layout.size), np.nan)
+            found.append(members)
             if len(known):
                 pieces = targets.as_blocks() if self.averages_nugget else targets
                 members[:, known] = estimator.simulate(pieces, [(*pair, k) for pair in numbers])

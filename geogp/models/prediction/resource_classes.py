@@ -33,7 +33,7 @@ class ResourceClasses:
                     f'--resource-class is "{label}: {text}"; give a label and its rules, '
                     'as in "measured: distance < 40, slope_of_regression > 0.9".'
                 )
-            rules[label.strip()] = [(own[1], own[2], float(own[3])) for own in found if own]
+            rules[label.strip()] = [(match[1], match[2], float(match[3])) for match in found if match]
         return cls(rules | {_REST: []} if all(rules.values()) else rules)
 
     def check(self, layers: Collection[str]) -> None:

@@ -119,6 +119,8 @@ def _scaled(term: Edges, errors: Floats, variance: Floats) -> Edges:
     """
     calm, _, rough = np.array_split(np.argsort(variance, kind="stable"), 3)
     ratios = errors**2 / variance / 1.96**2
-    found = [[np.median(variance[own]), np.quantile(ratios[own], 0.95).clip(0.2, 5)] for own in (calm, rough)]
-    (low, first), (high, second) = ([float(f"{number:.3g}") for number in own] for own in found)
+    found = [
+        [np.median(variance[third]), np.quantile(ratios[third], 0.95).clip(0.2, 5)] for third in (calm, rough)
+    ]
+    (low, first), (high, second) = ([float(f"{number:.3g}") for number in pair] for pair in found)
     return replace(term, levels=(low, high), factor=(first, second))

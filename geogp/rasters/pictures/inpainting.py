@@ -95,7 +95,9 @@ def inpaint(
         law = (
             None
             if noise is None
-            else gain_and_floor(noise, (np.where(known, own, np.nan) for own in colours.transpose(2, 0, 1)))
+            else gain_and_floor(
+                noise, (np.where(known, plane, np.nan) for plane in colours.transpose(2, 0, 1))
+            )
         )
         targets = np.ones(np.multiply(known.shape, upscale), bool)
         targets[::upscale, ::upscale] = wanted | (known & (law is not None))
@@ -117,7 +119,7 @@ def inpaint(
         | Report(samples=int(known.sum()), filled=int(targets.sum()), noise=law)
     )
     dimensions = ("y", "x", "channel")[: pixels.ndim]
-    layers = [own.reshape(*targets.shape, *pixels.shape[2:]) for own in layers]
+    layers = [layer.reshape(*targets.shape, *pixels.shape[2:]) for layer in layers]
     attributes = report.attributes | {"image_type": pixels.dtype.name}
     attributes["report"] = report.finished(warnings).to_json()
     result = xr.Dataset(
@@ -149,12 +151,15 @@ def _channels(
     colours: np.ndarray, known: Flags, basis: Floats, law: tuple[float, float] | None
 ) -> list[Gridded]:
     coordinates = np.arange(known.shape[1], dtype=float), np.arange(1 - len(known), 1, dtype=float)
-    planes, known = [_upright(own) for own in colours.transpose(2, 0, 1)], _upright(known)
+    planes, known = [_upright(plane) for plane in colours.transpose(2, 0, 1)], _upright(known)
     error = None if law is None else noise_variance(*law, np.where(known, np.mean(planes, axis=0), np.nan))
     frame = GridFrame.over(("x", "y"), coordinates, False)
     return [
         Gridded(
-            frame, coordinates, np.where(known, sum(w * own for w, own in zip(row, planes)), np.nan), error
+            frame,
+            coordinates,
+            np.where(known, sum(w * plane for w, plane in zip(row, planes)), np.nan),
+            error,
         )
         for row in basis
     ]

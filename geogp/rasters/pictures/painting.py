@@ -123,7 +123,8 @@ class Painter:
 
         def models_of(label: int) -> Models:
             if label not in parts:
-                member, parts[label] = labels[box := boxes[label]] == label, []
+                box, parts[label] = boxes[label], []
+                member = labels[box] == label
                 for data, spec, model in zip(self.channels, self.specs, self.models):
                     part = data.cut(box).only(member)
                     is_large = part.observed.sum() >= _PIXELS_TO_LEARN_FROM
@@ -135,13 +136,15 @@ class Painter:
         def apart(channels: Sequence[Gridded], labels: Ints, places: Floats, wanted: Ints) -> Floats:
             """NaN in a segment that has no known pixel."""
             layers = np.full((2, len(channels), len(places)), np.nan)
-            with progress("inpainting", len(present := np.unique(wanted))) as bar, muted():
+            present = np.unique(wanted)
+            with progress("inpainting", len(present)) as bar, muted():
                 for label in present:
-                    if (member := (labels == label) & channels[0].observed).any():
+                    member = (labels == label) & channels[0].observed
+                    if member.any():
                         box = ndimage.find_objects(ndimage.maximum_filter(member, 13).astype(np.int8))[0]
-                        own = [data.cut(box).only(member[box]) for data in channels]
+                        segment = [data.cut(box).only(member[box]) for data in channels]
                         layers[..., wanted == label] = self._predict(
-                            own, models_of(label)[: len(own)], places[wanted == label]
+                            segment, models_of(label)[: len(segment)], places[wanted == label]
                         ).layers
                     bar.update()
             return layers
@@ -162,7 +165,8 @@ class Painter:
             share = _least_squares(change, trial.truth - plain)
         if share:
             layers = apart(self.channels, labels, places, wanted)
-            if lacking := int(np.isnan(layers[0, 0]).sum()):
+            lacking = int(np.isnan(layers[0, 0]).sum())
+            if lacking:
                 warn(
                     f"{counted(lacking, 'pixel')} in segments that are all hole are filled from the whole "
                     "image"
@@ -178,7 +182,8 @@ class Painter:
 
 def _least_squares(change: Floats, wanted: Floats) -> float:
     """The share of the change that comes closest, less its standard error; in tenths."""
-    if (size := change @ change) <= 1e-6 * (wanted @ wanted):  # The change is only rounding.
+    size = change @ change
+    if size <= 1e-6 * (wanted @ wanted):  # The change is only rounding.
         return 1.0
     share = change @ wanted / size
     return float(np.clip(share - np.linalg.norm(change * (wanted - share * change)) / size, 0, 1).round(1))

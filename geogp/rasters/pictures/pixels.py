@@ -19,7 +19,8 @@ def check_picture(pixels: np.ndarray, upscale: int) -> None:
             "give rows, columns and up to four channels of numbers."
         )
     check_whole("upscale", upscale)
-    if (count := pixels.shape[0] * pixels.shape[1] * int(upscale) ** 2) > MOST_PIXELS:
+    count = pixels.shape[0] * pixels.shape[1] * int(upscale) ** 2
+    if count > MOST_PIXELS:
         raise GeogpError(f"the result would have {count:,} pixels; the limit is {MOST_PIXELS:,}.")
 
 
