@@ -1,7 +1,9 @@
 """Options that name files, turned into what the API takes."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -92,7 +94,9 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
     return drift
 
 
-def read_secondary(terms: Sequence[str], samples: xr.Dataset, reader: Reader) -> list[Term]:
+def read_secondary(
+    terms: Sequence[str], samples: xr.Dataset, read: Callable[[str], xr.Dataset]
+) -> list[Term]:
     found: list[Term] = []
     for term in terms:
         is_one = columns.lookup(samples, term) or (
@@ -104,11 +108,7 @@ def read_secondary(terms: Sequence[str], samples: xr.Dataset, reader: Reader) ->
                 raise GeogpError(
                     f"--secondary is the file {part}; name its variable, as in --secondary COL={part}."
                 )
-            found.append(
-                {name: _table_or_raster(path, reader)}
-                if has_file and not columns.lookup(samples, part)
-                else part
-            )
+            found.append({name: read(path)} if has_file and not columns.lookup(samples, part) else part)
     return found
 
 
@@ -122,6 +122,14 @@ def _table_or_raster(path: str, reader: Reader) -> xr.Dataset:
         if suffix not in _EITHER and not is_hierarchical(file_and_layer(path)[0]):
             raise
     return read_grid(path)
+
+
+def raster_or_table(path: str) -> xr.Dataset:
+    """Beside a grid, a NetCDF file is a grid too, unless it holds stations."""
+    if is_hierarchical(file_and_layer(path)[0]):
+        with suppress(GeogpError):
+            return read_grid(path)
+    return _table_or_raster(path, Reader())
 
 
 def named_settings(settings: Sequence[str]) -> dict[str, str]:
@@ -166,9 +174,8 @@ def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tupl
     for name in {"drift", "smooth"} & given.keys():
         given[name] = read_drift(given[name], data, f"--{name}")
     if "secondary" in given:
-        given["secondary"] = read_secondary(
-            given["secondary"], data, replace(reader, sheet=None, stations=None)
-        )
+        read = partial(_table_or_raster, reader=replace(reader, sheet=None, stations=None))
+        given["secondary"] = read_secondary(given["secondary"], data, read)
     if "follow" in given:
         given["follow"] = [read_surface(path) for path in surface_files(given["follow"])] or None
     if "solid" in given:

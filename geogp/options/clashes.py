@@ -111,7 +111,8 @@ CLASHES = (
     Clash(
         (TERMS, SEVERAL_VALUES, SIMULATION, POLYGONS, EXCEEDANCE, "--diagnostics", "--resource-class"),
         (CLASSES, COUNTS),
-        "that is for kriged values, and these have a hidden field; leave it out, or krige the values",
+        "that is for kriged values, and these have a hidden field; leave it out, or krige the values. "
+        "In validate, --cutoff makes classes",
     ),
     Clash(("--cutoff",), (COUNTS,), "a rate has no classes; leave it out"),
     Clash(("--block",), (COUNTS,), "rates are mapped at points; leave it out"),

@@ -70,7 +70,7 @@ def plot_map(
         table = table.isel({table[name].dims[0]: (table[name] == result.time.to_numpy()).to_numpy()})
     if "y" not in names:
         return _plot_lines(result, pairs, table, names["x"])
-    views = [_View(pair, names, points) for pair in pairs for points in [_sample_points(table, pair, result)]]
+    views = [_View(pair, names, _sample_points(table, pair, result), polygons) for pair in pairs]
     if result.sizes.get("z") == 1:
         views = [view.cut("z", float(result.z[0])) for view in views]
     elif "z" in result.dims:
@@ -84,7 +84,7 @@ def plot_map(
     for view, row in zip(
         views, figure.subplots(len(views), 2, squeeze=False, sharey="row", height_ratios=shapes)
     ):
-        view.draw(row, polygons)
+        view.draw(row)
         view.draw_directions(row[0], result.encoding.get("directions", NO_DIRECTIONS))
     return figure
 
@@ -152,6 +152,7 @@ class _View:
     pair: _Pair
     names: dict[str, str]  # Of what runs across the page, as x, and up it, as y.
     points: Floats  # The samples' coordinates, and last their value.
+    polygons: np.ndarray | None  # If the layers' values are theirs.
     axis: str | None = None  # The one that is cut.
     place: float | None = None
 
@@ -163,6 +164,10 @@ class _View:
     def _true_shape(self) -> float:
         layer = self.pair.layers[0]
         x, y = (columns.numbers(layer.coords.to_dataset(), self.names[axis]) for axis in "xy")
+        if self.polygons is not None:
+            import shapely
+
+            x, y = shapely.total_bounds(self.polygons).reshape(2, 2).T
         return float((np.nanmax(y) - np.nanmin(y)) / (np.nanmax(x) - np.nanmin(x) or 1.0)) or 1.0
 
     @property
@@ -182,11 +187,14 @@ class _View:
         across, up = (k for k, axis in enumerate(AXES) if axis != (self.axis or "z"))
         draw_directions(panel, directions, (across, up))
 
-    def draw(self, row: Sequence[Axes], polygons: np.ndarray | None) -> None:
+    def draw(self, row: Sequence[Axes]) -> None:
         pair, points, where = self.pair, self.points, ""
         time = pair.layers[0].coords.get("time")
         when = "" if time is None else f", {str(time.to_numpy())[:16].removesuffix('T00:00')}"
         norms = [colour_span(*(pair.layers if pair.alike else [layer])) for layer in pair.layers]
+        if self.polygons is not None:  # A few means span far less than the samples that are drawn on them.
+            means = pair.layers if pair.alike else pair.layers[:1]
+            norms[: len(means)] = [colour_span(*means, xr.DataArray(points[:, -1]))] * len(means)
         norms[0] = Normalize(0, 1) if pair.chance else norms[0]
         layers = [
             layer if self.place is None else layer.sel({self.axis: self.place}) for layer in pair.layers
@@ -210,7 +218,7 @@ class _View:
                     Normalize(-0.5, count - 0.5),
                 )
             label = pair.labels[k].partition(" (")[0] if self.shape < 0.5 else pair.labels[k]
-            draw_map(panel, layer, self.names, shown, colours, label, norms[k], polygons)
+            draw_map(panel, layer, self.names, shown, colours, label, norms[k], self.polygons)
             panel.set_title(pair.titles[k] + where + when, parse_math=False, fontsize=11)
             panel.set_xlabel(axis_label(layer[self.names["x"]]), parse_math=False)
             if self.names["y"] == "z":

@@ -15,6 +15,7 @@ from geogp.covariance.kernels import Noise
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
+from geogp.inference.predictive.back_transform import BackTransform
 from geogp.inference.predictive.distributions import Normal
 from geogp.models.prediction.layers import Layers
 from geogp.rasters.cube import Cube
@@ -25,6 +26,7 @@ from geogp.rasters.regridding import target_cube
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, note, warn
+from geogp.samples.samples import Samples
 
 NO_GAP = "there is no gap to fill; if a code marks the gaps, pass it as --nodata"
 
@@ -83,18 +85,33 @@ class Canvas:
             return {name: np.full(self.cube.shape, np.nan) for name in layers.of_values}
         has_value = np.isfinite(data.values)
         variance = np.where(has_value, 0.0 if data.error is None else data.error, np.nan)
-        models = [model for model in estimator.domain_models() if isinstance(model, Kriged)]
-        for model in models:
-            if any(isinstance(part, Noise) for part in kernels.structures(model.kernel)):
-                kept = has_value & data.in_domain(model.samples.domain)
-                variance[kept] += model.covariance.noise(data.frame.points(data.places(np.flatnonzero(kept))))
         background = layers.of_distribution(Normal(data.values.copy(), variance))
-        for model in models:
+        for model in estimator.domain_models():
+            if not isinstance(model, Kriged):
+                continue
+            in_domain = data.in_domain(model.samples.domain)
+            has_noise = any(isinstance(part, Noise) for part in kernels.structures(model.kernel))
+            if has_noise or (data.error is not None and not model.likelihood.transform.is_identity):
+                kept = data.cells(data.observed & in_domain)
+                for name, layer in _with_noise(kept, model, layers).items():
+                    background[name].flat[kept.rows] = layer
             if model.terms.limits:  # A noisy cell may lie beyond them.
-                for name in ("estimate", *layers.quantiles):
-                    where = data.in_domain(model.samples.domain)
-                    np.clip(background[name], *model.terms.limits.ends, background[name], where=where)
+                layers.clip(background, model.terms.limits.ends, in_domain)
         return background
+
+
+def _with_noise(cells: Samples, model: Kriged, layers: Layers) -> dict[str, Floats]:
+    """The layers of observed cells. The model's noise is that of the scores, so it is taken back."""
+    transform, noise = model.likelihood.transform, model.covariance.noise(cells.points)
+    back, scores = BackTransform(transform), transform.forward(cells.values)
+    found = layers.of_distribution(
+        back.distribution(Normal(scores, noise + transform.errors(cells.observations)))
+    )
+    variance = cells.error + back.distribution(Normal(scores, noise)).variance
+    found |= {"estimate": cells.values.copy(), "variance": variance}
+    if len(cells):
+        layers.clip(found, model.terms.ends(cells.values))
+    return found
 
 
 def warn_of_unfilled(count: int, reader: GridReader) -> None:

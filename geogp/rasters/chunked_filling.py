@@ -306,9 +306,7 @@ def _parts(
                 unfilled += int((found.wanted[cut] & ~predicted).sum())
                 if not has_limits(filler.estimator):
                     impossibles += impossible({"estimate": estimate[predicted]}, extremes.to_numpy())
-                beyond += keep_valid(estimate, extremes)
-                for quantile in found.layers[2 : 2 + len(wanted.quantiles)]:
-                    keep_valid(quantile, extremes)
+                beyond += keep_valid(dict(zip(wanted.of_values, found.layers[:, *cut])), wanted, extremes)
                 layers[:, *relative(core, strip)] = found.layers[:, *cut]
                 bar.update(_BUSY)
             bar.update(len(cores))

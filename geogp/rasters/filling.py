@@ -141,7 +141,7 @@ class FittedGrid:
             if not data.observed.any():
                 raise GeogpError(
                     f"{cube.layer.encoding.get('source', 'the grid')} has no observed cell to fill from; "
-                    "check --var, --nodata and the drift."
+                    "check --var and --nodata, and that any --drift, --domain or --error covers the grid."
                 )
             dropped = int((np.isfinite(data.values) & ~data.observed).sum())
             warn_of_dropped(dropped, reader)
@@ -196,8 +196,7 @@ class FittedGrid:
             if len(cells) and not has_limits(estimator):
                 checked = {name: predicted[name] for name in ("estimate", *wanted.quantiles)}
                 warn_of_impossible(impossible(checked, estimator.samples.values), "the grid", len(cells))
-            beyond = [keep_valid(layers[name], cube.layer) for name in ("estimate", *wanted.quantiles)]
-            warn_of_valid_range(beyond[0], cube.layer)
+            warn_of_valid_range(keep_valid(layers, wanted, cube.layer), cube.layer)
             warn_of_others(self.grid, cube.layer)
             report = estimator.report()
 

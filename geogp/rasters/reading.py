@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -60,7 +61,7 @@ class GridReader:
     def _with_tables(self, grid: Raster) -> "GridReader":
         sources = (self.options.secondary or {}).items()
         sources_in_tables = {
-            name: source for name, source in sources if source is not None and not is_raster(source)
+            name: source for name, source in sources if source is not None and not _is_gridded(source)
         }
         if not sources_in_tables:
             return self
@@ -131,6 +132,11 @@ class GridReader:
         if (errors < 0).any():
             raise GeogpError(f"--error goes down to {np.nanmin(errors):g}; a variance cannot be negative.")
         return errors
+
+
+def _is_gridded(source: Any) -> bool:
+    """A raster, or a series along an axis of times."""
+    return is_raster(source) or (isinstance(source, xr.Dataset) and bool(series_dimension(source)))
 
 
 def _secondary_on(cube: Cube, grid: Raster, name: str, source: Raster | None) -> Floats:

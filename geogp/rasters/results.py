@@ -49,15 +49,16 @@ def _holds(layer: xr.DataArray) -> bool:
     return not ((values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))).any()
 
 
-def keep_valid(estimate: Floats, layer: xr.DataArray) -> int:
-    """Move estimates into the layer's valid range, and count those that moved.
+def keep_valid(found: Mapping[str, Floats], wanted: Layers, layer: xr.DataArray) -> int:
+    """Move the result into the layer's valid range, and count the estimates that moved.
 
     A program that honours the range would take an estimate beyond it for a gap.
     """
     low, high = _valid_range(layer)
-    beyond = int(((estimate < low) | (estimate > high)).sum()) if _holds(layer) else 0
-    if beyond:
-        estimate.clip(low, high, estimate)
+    if np.isinf([low, high]).all() or not _holds(layer):
+        return 0
+    beyond = int(((found["estimate"] < low) | (found["estimate"] > high)).sum())
+    wanted.clip(found, (low, high))
     return beyond
 
 

@@ -38,7 +38,7 @@ def choose_transform(
     if values.min() < 0 and name != "auto":
         raise GeogpError(
             f"{label} goes down to {values.min():g}, and --transform {choice} needs values of zero or more; "
-            "use normal-score, or --below-detection negative if that is minus a detection limit."
+            "use normal-score. In a table, --below-detection negative reads that as minus a detection limit."
         )
     if choice.power is not None:
         return Power(choice.power, shift_for_zeros(values))

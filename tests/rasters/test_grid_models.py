@@ -215,3 +215,57 @@ def test_a_model_that_no_target_could_use_is_refused(command):
         "m.geogp",
     )
     assert "filled in chunks" in command(*arguments, status=2)
+
+
+def test_a_kept_cell_has_the_noise_of_its_score_taken_back():
+    model = "noise(0.01) + exponential(0.3, 12)"
+    filled = geogp.fill(GRID, "value", model, transform="log", quantiles=[0.1])
+    middle = (GRID.value > GRID.value.quantile(0.2)) & (GRID.value < GRID.value.quantile(0.8))
+    values, kept = GRID.value.where(middle), filled.where(middle)
+    np.testing.assert_array_equal(kept.estimate, values)
+    np.testing.assert_allclose(kept.variance, values**2 * np.exp(0.01) * np.expm1(0.01), rtol=1e-3)
+    np.testing.assert_allclose(kept["quantile_0.1"], values * np.exp(-1.28155 * 0.1), rtol=1e-5)
+
+
+def test_no_quantile_of_a_noisy_cell_is_negative_under_a_logarithm():
+    filled = geogp.fill(GRID, "value", MODEL, transform="log", noise=(1, 1), quantiles=[0.02])
+    assert filled["quantile_0.02"].min() >= 0
+    plain = geogp.fill(GRID, "value", MODEL, noise=(1, 1))
+    np.testing.assert_allclose(flat(filled, "variance")[~IS_GAP], flat(plain, "variance")[~IS_GAP])
+
+
+def test_nothing_lies_above_the_valid_range():
+    value = GRID.value.clip(0.6, 1.5).assign_attrs(valid_range=[0.6, 1.5])
+    filled = geogp.fill(value, model=MODEL, cutoff=[0.5, 1.4, 1.5])
+    assert (filled["above_0.5"] == 1).all() and (filled["above_1.5"] == 0).all()
+    assert 0 < flat(filled, "above_1.4")[IS_GAP].min() < flat(filled, "above_1.4")[IS_GAP].max() < 1
+
+
+def test_chunks_of_normal_scores_have_the_variance_of_the_whole():
+    grid, options = larger(), {"transform": "normal-score"}
+    grid = grid.assign(value=np.exp(grid.value).where((abs(grid.x - 40) > 9) | (abs(grid.y - 30) > 9)))
+    whole = geogp.fill(grid, "value", MODEL, **options)
+    chunked = geogp.fill_tiles(grid, "value", MODEL, memory="1MB", **options).load()
+    ratios = (chunked.variance / whole.variance).to_numpy()
+    assert np.nanmedian(ratios) == pytest.approx(1, abs=0.02) and np.nanmin(ratios) > 0.9
+
+
+def test_the_command_takes_a_secondary_netcdf_file_as_a_raster(command):
+    GRID[["value"]].to_netcdf("grid.nc")
+    GRID[["guide"]].coarsen(x=2, y=2).mean().to_netcdf("coarse.nc")
+    command("fill", "grid.nc", "--secondary", "guide=coarse.nc", "--model", JOINT, "-o", "filled.nc")
+    coarse = {"guide": geogp.read_grid("coarse.nc")}
+    expected = geogp.fill(geogp.read_grid("grid.nc"), "value", JOINT, secondary=coarse)
+    np.testing.assert_allclose(geogp.read_grid("filled.nc").estimate, expected.estimate, rtol=1e-6)
+
+
+@pytest.mark.parametrize("in_its_own_file", [False, True])
+def test_a_short_series_is_helped_by_its_near_twin(in_its_own_file):
+    rng = np.random.default_rng(0)
+    truth = xr.DataArray(rng.normal(size=80).cumsum(), {"time": pd.date_range("2020-01-01", periods=80)})
+    series = xr.Dataset(
+        {"value": truth.where(np.arange(80) // 10 != 4), "twin": truth + rng.normal(0, 0.03, 80)}
+    )
+    filled = geogp.fill(series, "value", secondary={"twin": series[["twin"]] if in_its_own_file else None})
+    alone = geogp.fill(series, "value")
+    assert abs(filled.estimate - truth).mean() < abs(alone.estimate - truth).mean() / 4

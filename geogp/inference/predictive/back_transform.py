@@ -75,11 +75,11 @@ class Transformed(Distribution):
     """Of values whose scores are normal."""
 
     def __init__(self, scores: Normal, back: BackTransform) -> None:
-        self._scores, self._value, self.exact = scores, back.value, scores.exact
+        self.scores, self.back, self.exact = scores, back, scores.exact
         self.mean, self.variance = back.moments(scores.mean, scores.variance)
 
     def quantile(self, probability: float) -> Floats:
-        return self._value(self._scores.quantile(probability))
+        return self.back.value(self.scores.quantile(probability))
 
     def above(self, cutoff: float) -> Floats:
         # Bisection over all floats, since the back-transform may be flat at the cut-off.
@@ -87,10 +87,10 @@ class Transformed(Distribution):
         for _ in range(64):
             middle = (low + high) / 2
             with np.errstate(over="ignore"):
-                exceeds = self._value(np.sinh([middle]))[0] > cutoff
+                exceeds = self.back.value(np.sinh([middle]))[0] > cutoff
             low, high = (low, middle) if exceeds else (middle, high)
-        certain = self._value(self._scores.mean) > cutoff + 1e-12 * abs(cutoff)
-        return np.where(self._scores.variance == 0, certain, self._scores.above(float(np.sinh(low))))
+        certain = self.back.value(self.scores.mean) > cutoff + 1e-12 * abs(cutoff)
+        return np.where(self.scores.variance == 0, certain, self.scores.above(float(np.sinh(low))))
 
     def crps(self, observed: Floats) -> Floats:
         """Twice the mean pinball loss."""

@@ -197,10 +197,8 @@ def _members(primary: Samples, training_sets: Sequence[TrainingSet], single: Ker
             if variables.keys() >= {*members, other.number}
         ]
         if not pairs:
-            warn(
-                f'"{other.schema.value}" has too few different values to learn from, '
-                f"and does not help {primary.label}"
-            )
+            lack = "too few different values to learn from" if len(other) else "no value in this area"
+            warn(f'"{other.schema.value}" has {lack}, and does not help {primary.label}')
         elif single and not is_related([(usable(first, single), second) for first, second in pairs], single):
             warn(
                 f'"{other.schema.value}" shows no relation to {primary.label} beyond chance, '

@@ -11,6 +11,7 @@ from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
 from geogp.inference.assessing.diagnostics import DIAGNOSTICS
 from geogp.inference.predictive.distributions import Distribution
+from geogp.inference.predictive.terms import Pair
 from geogp.models.prediction.resource_classes import ResourceClasses
 from geogp.options.targets import LayerOptions
 from geogp.runtime.arrays import Flags, Floats
@@ -54,6 +55,15 @@ class Layers:
             | quantiles
             | {name: distribution.above(c) for name, c in self.cutoffs.items()}
         )
+
+    def clip(self, found: Mapping[str, Floats], ends: Pair, where: Flags | bool = True) -> None:
+        """Change the layers in place, as if every value beyond the ends took the nearer one."""
+        low, high = ends
+        for name in ("estimate", *self.quantiles):
+            np.clip(found[name], low, high, found[name], where=where)
+        for name, cutoff in self.cutoffs.items():
+            if not low <= cutoff < high:
+                np.copyto(found[name], float(cutoff < low), where=where & np.isfinite(found[name]))
 
     def read(
         self, estimator: Estimator, targets: Targets, more: dict[str, Floats]

@@ -114,7 +114,7 @@ class Prediction:
             unreported = tally[schema.value, "unreported"]
             if unreported:
                 warn(
-                    f'no station reported "{schema.value}" at the time of {counted(unreported, noun)} of '
+                    f'nothing was observed of "{schema.value}" at the time of {counted(unreported, noun)} of '
                     f"{tally[schema.value, 'inside']:,}; there the estimate is a forecast from no data of "
                     "that time, and only follows the times before and after"
                 )

@@ -7,6 +7,7 @@ as far as the chunk's other cells leave the target unknown.
 """
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,8 @@ from scipy import ndimage
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.kriging.kriged import Kriged
-from geogp.inference.predictive.distributions import Distribution, Stitched
+from geogp.inference.predictive.back_transform import Transformed
+from geogp.inference.predictive.distributions import Distribution, Normal, Stitched
 from geogp.inference.predictive.rescaled import Rescaled
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.report import Report
@@ -71,7 +73,7 @@ class Overview:
         thin = self.estimator.samples
         further = samples[~np.isin(samples.rows, thin.rows)]
         if not len(further):
-            return _in_turn(self.estimator, targets), self.estimator.report()
+            return Stitched(len(targets), _in_turn(self.estimator, targets)), self.estimator.report()
         estimator = self.estimator.condition_on(thin.joined(further))
         return estimator.predict(targets), estimator.report()
 
@@ -82,25 +84,37 @@ class Overview:
         samples = self.estimator.samples
         if not samples.determine_drift:
             return by_chunk
+        if isinstance(by_chunk, Transformed):  # It is the scores that are linear in the samples.
+            mean, variance = self._corrected(_score_moments, by_chunk, targets, cells, request)
+            return by_chunk.back.distribution(Normal(mean, variance))
         ends = self.estimator.terms.ends(samples.values)
-        mean, variance = self._corrected(_moments(by_chunk), targets, cells, request)
+        mean, variance = self._corrected(_moments, by_chunk, targets, cells, request)
         return Rescaled(by_chunk, mean.clip(*ends), variance, ends)
 
-    def _corrected(self, layers: Floats, targets: Targets, cells: Ints, request: Request) -> Floats:
-        """The layers are the estimate and the variance."""
-        samples = self.estimator.samples
+    def _corrected(
+        self,
+        moments: Callable[[Distribution], Floats],
+        by_chunk: Distribution,
+        targets: Targets,
+        cells: Ints,
+        request: Request,
+    ) -> Floats:
+        """The mean and the variance, of whatever the `moments` are of."""
+
+        def moments_by(estimator: Kriged, some: Targets) -> Floats:
+            return np.hstack([moments(part) for _, part in _in_turn(estimator, some)])
+
+        samples, layers = self.estimator.samples, moments(by_chunk)
         shared_samples = samples[np.isin(samples.rows, cells)]
         if not shared_samples.determine_drift:
-            whole = _moments(_in_turn(self.estimator, targets))
+            whole = moments_by(self.estimator, targets)
             return np.where(whole[1] < layers[1], whole, layers)
         shared = replace(self.unbounded, samples=shared_samples, request=request.for_targets(len(targets)))
 
         def at(some: Ints) -> Floats:
             estimate, variance = layers[:, some]
-            before, after = (
-                _moments(shared.predict(targets[some])),
-                _moments(_in_turn(self.unbounded, targets[some])),
-            )
+            before = moments(shared.predict(targets[some]))
+            after = moments_by(self.unbounded, targets[some])
             is_open = before[1] > 0
             share = np.divide(variance, before[1], np.zeros(len(some)), where=is_open).clip(0, 1)
             left = np.divide(after[1], before[1], np.ones(len(some)), where=is_open).clip(0, 1)
@@ -119,10 +133,12 @@ def _moments(distribution: Distribution) -> Floats:
     return np.array([distribution.mean, distribution.variance])
 
 
-def _in_turn(estimator: Kriged, targets: Targets) -> Distribution:
+def _score_moments(distribution: Distribution) -> Floats:
+    assert isinstance(distribution, Transformed)
+    return _moments(distribution.scores)
+
+
+def _in_turn(estimator: Kriged, targets: Targets) -> list[tuple[Ints, Distribution]]:
     everyone = np.arange(len(targets))
     with _IN_TURN:
-        parts = [
-            (everyone[some], estimator.predict(targets[some])) for some in chunks(len(targets), _AT_ONCE)
-        ]
-    return Stitched(len(targets), parts)
+        return [(everyone[some], estimator.predict(targets[some])) for some in chunks(len(targets), _AT_ONCE)]

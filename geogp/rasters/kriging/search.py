@@ -26,7 +26,7 @@ from geogp.selection.grids import Contest
 from geogp.selection.holdout import Fold, usual_folds
 from geogp.selection.search import choose_model
 
-_SCORED_A_FOLD = 800
+_SCORED_A_FOLD, _FOLDS_IN_TIME = 800, 5
 _FEWEST_TO_LEARN_FROM = 8
 
 
@@ -77,10 +77,18 @@ class GapSearch:
     def folds(self, samples: Samples) -> list[Fold]:
         return self._gap_folds(samples) or usual_folds(samples.observations)
 
+    def _folds_in_time(self, samples: Samples) -> list[Fold]:
+        """For a series that is too short for false gaps."""
+        numbers = np.arange(len(samples)) % _FOLDS_IN_TIME
+        return [
+            Fold(numbers == k, np.flatnonzero(numbers == k), self._gaps_have_secondary)
+            for k in np.unique(numbers)
+        ]
+
     def error_in_gaps(self, estimator: Kriged) -> float:
         """The mean squared error of its scores at hidden cells."""
         samples = estimator.samples
-        scored, forecasts = estimator.tried(self.folds(samples))
+        scored, forecasts = estimator.tried(self.folds(samples) or self._folds_in_time(samples))
         return float(np.mean((forecasts.score - estimator.transform.forward(samples.values[scored])) ** 2))
 
     def check(self, samples: Samples, request: Request) -> None:
