@@ -12,7 +12,6 @@ from geogp.checking.network import SHORTEST_RECORD, Network
 from geogp.checking.outliers import Trial, Verdict
 from geogp.checking.scale import Scale, is_skewed
 from geogp.checking.stuck import stuck_runs
-from geogp.checking.tails import in_tail
 from geogp.checking.units import wrong_units
 from geogp.checking.zeros import false_zeros
 from geogp.covariance.kernels import Exponential, Kernel, Nugget
@@ -29,6 +28,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
+from geogp.selection.tails import BEYOND_DOUBT, in_tail
 from geogp.selection.transforms import choose_transform
 
 _FEWEST = 10  # Of values that differ from the rest, to show the usual size of an error.
@@ -192,7 +192,11 @@ class QualityControl:
         samples, is_usable = self._samples, ~self._flagged
         is_real = np.zeros(len(samples), bool)
         is_real[is_usable] = in_tail(
-            samples.values[is_usable], expected[is_usable], usual_top[is_usable], is_outlier[is_usable]
+            samples.values[is_usable],
+            expected[is_usable],
+            usual_top[is_usable],
+            is_outlier[is_usable],
+            BEYOND_DOUBT,
         )
         is_doubtful = is_outlier & is_usable & ~is_real & (samples.values > expected)
         if is_real.any():

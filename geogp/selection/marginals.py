@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -25,6 +26,7 @@ from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import muted
 from geogp.selection.bounds import completed, is_much_censored
 from geogp.selection.ranking import rank
+from geogp.selection.tails import PLAUSIBLE, in_tail
 
 OUTLIERS = Outliers(6.0)
 _POWERS = (1.0, 0.75, 0.5, 0.25, 0.0, 1.5, 2.0, 3.0)
@@ -35,7 +37,6 @@ _FOR_A_POWER, _FOR_A_SPREAD = (2.0, 0.005), (5.0, 0.003)
 # The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
 _PRIOR = np.array([1.0, 0.2, 0.5, 0.2, 0.3, 0.5, 0.15])
 _FEWEST_BETWEEN_LIMITS = 10
-_SCALES = 0.7, 1.4
 _PILE = 0.1
 _FAR_BETTER = 0.8
 _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
@@ -78,7 +79,15 @@ def _rounded(number: float, size: float) -> float:
     return round(float(number), 4 - math.floor(math.log10(size)))
 
 
-def power_and_outliers(observations: Observations, limits: Limits | None) -> tuple[BoxCox | None, Ints]:
+class Pilot(NamedTuple):
+    """What a pilot model shows of some samples."""
+
+    boxcox: BoxCox | None
+    outliers: Ints  # Positions among the samples.
+    errors: Ints  # The outliers that are not the upper tail of a skewed value, as nuggets of gold are.
+
+
+def power_and_outliers(observations: Observations, limits: Limits | None) -> Pilot:
     """The likeliest transform, and the outliers among its scores, under a pilot model.
 
     The most extreme values have no say in the power or the pilot.
@@ -96,7 +105,7 @@ def power_and_outliers(observations: Observations, limits: Limits | None) -> tup
     seen = replace(observations[some], error=np.zeros(len(some)), trend_variance=None)
     inlier_range = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
     if inlier_range[0] == inlier_range[1]:
-        return box_cox(values, 1.0, limits), some[:0]
+        return Pilot(box_cox(values, 1.0, limits), some[:0], some[:0])
     zeros, clipped = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*inlier_range)
     least = least_power(zeros)
     most = 1.0 if np.mean(values == values.max()) > max(_SOME_ZEROS, 1 / len(values)) else 3.0
@@ -117,9 +126,29 @@ def power_and_outliers(observations: Observations, limits: Limits | None) -> tup
     gram, terms = system.gram(np.hstack([seen.basis, scores])), seen.basis.shape[1]
     by_trend = gram[terms:, :terms] @ np.linalg.lstsq(gram[:terms, :terms], gram[:terms, terms:])[0]
     best = transforms[likeliest((gram[terms:, terms:] - by_trend).diagonal())]
-    raw = (best or Transform()).forward(seen.values)
-    is_outlier = Residuals(seen, covariance, system).excess(raw - raw.mean(), OUTLIERS.beyond, 0.5) != 0
-    return best, some[is_outlier & bool(np.ptp(seen.values[~is_outlier]))]
+    is_outlier, is_real = _outliers(seen.values, best, Residuals(seen, covariance, system))
+    return Pilot(best, some[is_outlier], some[is_outlier & ~is_real])
+
+
+def keeps_total(boxcox: BoxCox | None) -> bool:
+    """Whether the values are skewed amounts, such as grades, whose estimates are scaled to their total."""
+    return bool(boxcox and boxcox.power < 1 and boxcox.ends[0] >= 0)
+
+
+def _outliers(values: Floats, boxcox: BoxCox | None, residuals: Residuals) -> tuple[Flags, Flags]:
+    """Which samples are outliers, and which of those are taken as real."""
+    transform = boxcox or Transform()
+    scores = transform.forward(values)
+    excess = residuals.excess(scores - scores.mean(), OUTLIERS.beyond, 0.5)
+    is_outlier = (excess != 0) & bool(np.ptp(values[excess == 0]))
+    if not (is_outlier.any() and keeps_total(boxcox)):
+        return is_outlier, np.zeros_like(is_outlier)
+    pulled_in = scores - excess
+    expected = pulled_in - residuals.of(pulled_in - scores.mean()) * residuals.deviation
+    # An outlier is pulled in to two deviations above what is expected, which is the usual top.
+    return is_outlier, in_tail(
+        values, transform.backward(expected), transform.backward(pulled_in), is_outlier, PLAUSIBLE
+    )
 
 
 def _pilot(scores: Observations) -> Covariance:
@@ -139,6 +168,7 @@ class Trials:
     local: Local
     is_outlier: Flags  # Whether each is an outlier.
     bounds: Floats | None = None  # Of those that are censored.
+    total: float | None = None  # What their estimates are to add up to, if that is kept.
 
     def spread(self, warping: Warping, always: bool) -> Spread | None:
         """By penalised likelihood, in which a value on a limit is censored. None if that gains too little."""
@@ -194,16 +224,15 @@ class Trials:
         rest = (round(float(own), 2) for own in (by_scatter, skew, math.exp(log_tails)))
         return Spread(levels, (factors[0], factors[1]), (offsets[0], offsets[1]), *rest)
 
-    def blend(self, warping: Warping, kernel: Kernel | None, is_skewed: bool) -> Blend | None:
+    def blend(self, warping: Warping, kernel: Kernel | None, has_reach: bool) -> Blend | None:
         """The share of least squared error, or near a half where the errors cannot tell.
 
-        A skewed mean is first scaled to linear kriging's total. It is trusted as far as these samples reach.
+        The distribution's own mean is first scaled to the total (Snowdon 1991). If it `has_reach`, it is
+        trusted only as far from the samples as these lay.
         """
-        own, scale, reach = replace(warping, blend=None).at(self.local).mean, 1.0, None
-        if is_skewed:
-            reach = float(f"{np.quantile(self.local.variance, 0.9):.3g}")
-            if warping.ends[0] >= 0 and own.sum() > 0:
-                scale = round(float(np.clip(self.local.value.sum() / own.sum(), *_SCALES)), 2)
+        own = replace(warping, blend=None).at(self.local).mean
+        scale = round(float(self.total / own.sum()), 3) if self.total and own.sum() > 0 else 1.0
+        reach = float(f"{np.quantile(self.local.variance, 0.9):.3g}") if has_reach else None
         gaps, errors = (
             (self.local.value - scale * own)[~self.is_outlier],
             (self.values - scale * own)[~self.is_outlier],
@@ -212,11 +241,11 @@ class Trials:
         doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
         if (share := round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20) == 1:
             return Blend(share, kernel)
-        return Blend(share, kernel if share else None, reach, scale) if share or reach else None
+        return Blend(share, kernel if share else None, reach, scale) if share or reach or scale != 1 else None
 
-    def outliers_inform(self, warping: Warping) -> bool:
-        """Whether linear kriging does far better with them, as it does if they are the samples of a plume."""
-        errors = self.values - [self.local.value, replace(warping, blend=None).at(self.local).mean]
+    def is_far_better(self, estimates: Floats, warping: Warping) -> bool:
+        """Whether these estimates have much less squared error than the distribution's own mean."""
+        errors = self.values - [estimates, replace(warping, blend=None).at(self.local).mean]
         return bool(errors[0] @ errors[0] < _FAR_BETTER * errors[1] @ errors[1])
 
     def crps(self, warping: Warping) -> float:

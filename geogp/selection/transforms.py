@@ -49,7 +49,7 @@ def choose_transform(
         return Transform()
     if name == "boxcox":
         return pilot.best_power
-    automatic = power_and_outliers(pilot.observations, None)[0] if values.min() >= 0 else None
+    automatic = power_and_outliers(pilot.observations, None).boxcox if values.min() >= 0 else None
     return Power(automatic.power, pilot.shift) if automatic and automatic.power != 1 else Transform()
 
 

@@ -171,7 +171,7 @@ def _prepared(
         other, transform = preparation.with_term(None if isinstance(term, BoxCox) else term).apply(other)
     if marginal.automatic and is_enough(other):
         limits = marginal.terms.limits if other.cokriged else None
-        boxcox, outliers = power_and_outliers(other.observations, limits)
+        boxcox, outliers, _ = power_and_outliers(other.observations, limits)
         return other, boxcox or transform, other.rows[outliers]
     return other, term if isinstance(term, BoxCox) else transform, no_rows
 

@@ -17,6 +17,7 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.inference.predictive.warped_normal import Local
 from geogp.models.learners.learning import Learning
 from geogp.models.learners.local_anisotropy import with_directions
+from geogp.models.learners.totals import linear_total, warn_of_total
 from geogp.models.learners.zero_inflation import (
     LearnKernel,
     ZeroInflatedLearner,
@@ -27,7 +28,6 @@ from geogp.models.learners.zero_inflation import (
 )
 from geogp.options.jobs import Options
 from geogp.options.parsing import AUTO_TRANSFORM
-from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.runtime.report import Report
@@ -35,15 +35,17 @@ from geogp.samples.samples import Samples
 from geogp.selection.bounds import is_much_censored
 from geogp.selection.drill_holes import DrillHoles
 from geogp.selection.holdout import Fold, usual_folds
-from geogp.selection.marginals import OUTLIERS, Trials, box_cox, power_and_outliers
+from geogp.selection.marginals import OUTLIERS, Pilot, Trials, box_cox, keeps_total, power_and_outliers
 from geogp.selection.ranking import rank
 from geogp.selection.search import is_settled
 
 _FEWEST = 20
-# The values get a kernel of their own if they are this unlike their scores, and few enough to krige twice.
+_DEVIATIONS_TO_ZERO = 3.0  # Further off, a normal distribution is negative about once in a thousand.
+# The values may have their own kernel if they are this unlike their scores, and few enough to krige twice.
 _UNLIKE, _MOST_FOR_TWO_KERNELS = 0.93, 2000
 _CLEARLY = 0.01  # The share of the CRPS by which the values must beat the likeliest scores.
 _NO_ROWS = np.zeros(0, int)
+_NO_PILOT = Pilot(None, _NO_ROWS, _NO_ROWS)
 
 FoldsOf: TypeAlias = Callable[[Samples], list[Fold]]
 
@@ -146,8 +148,18 @@ class MarginalLearner:
         if terms.pile:
             return self._zero_inflated(spec, terms.boxcox or transform)
         if spec.automatic and is_enough(samples):
-            boxcox, outliers = power_and_outliers(samples.observations, terms.limits)
-            return self._automatic(replace(spec, terms=replace(terms, boxcox=boxcox)), outliers)
+            pilot = power_and_outliers(samples.observations, terms.limits)
+            if samples.cap is not None:  # The user has said what is too high.
+                pilot = Pilot(pilot.boxcox, _NO_ROWS, _NO_ROWS)
+            estimator = self._automatic(spec, pilot)
+            if estimator.terms.outliers:
+                errors = pilot.errors if keeps_total(estimator.terms.boxcox) else pilot.outliers
+                warn_of_total(samples, pilot.outliers, errors)
+            return estimator
+        if spec.automatic and not terms.limits and _may_reach_zero(samples):
+            # Too few to choose from. The estimate is linear kriging's, and a root keeps it above zero.
+            terms = replace(terms, boxcox=box_cox(samples.values, 0.5), blend=Blend(1.0))
+            spec = replace(spec, terms=terms)
         draft = self.learn_kernel(samples, terms.boxcox or transform, self.learning)
         trials = self._trials(draft, spec) if spec.local_variance else None
         if trials:
@@ -178,12 +190,12 @@ class MarginalLearner:
         trials = self._trials(draft, spec)
         return _completed(draft, spec, trials).with_gain() if trials else draft
 
-    def _automatic(self, spec: MarginalSpec, outliers: Ints) -> Kriged:
-        """The kernel is learned without the outliers, which are positions among the samples."""
-        terms, inliers = spec.terms, self.samples
+    def _automatic(self, spec: MarginalSpec, pilot: Pilot, linear_kernel: Kernel | None = None) -> Kriged:
+        """The kernel is learned without the outliers."""
+        terms, inliers = replace(spec.terms, boxcox=pilot.boxcox), self.samples
         is_censored = self.samples.observations.is_censored.any()
-        if len(outliers):
-            inliers = inliers[np.delete(np.arange(len(inliers)), outliers)]
+        if len(pilot.outliers):
+            inliers = inliers[np.delete(np.arange(len(inliers)), pilot.outliers)]
             terms = replace(terms, outliers=OUTLIERS)
             if terms.boxcox and not is_censored:
                 of_inliers = box_cox(inliers.values, terms.boxcox.power, terms.limits) or terms.boxcox
@@ -191,22 +203,30 @@ class MarginalLearner:
         draft = self.learn_kernel(inliers, terms.boxcox or Transform(), self.learning)
         draft = replace(draft, samples=self.samples)
         if terms and not is_much_censored(self.samples.observations):
-            linear_kernel = self._linear_kernel if self._needs_two_kernels(draft) else None
             terms = replace(terms, blend=Blend(0.5, linear_kernel))
 
         chosen = replace(spec, terms=terms)
-        trials = self._trials(draft, chosen, self.samples.rows[outliers])
+        trials = self._trials(draft, chosen, pilot)
         if not trials:
             return replace(draft, terms=terms)
-        best = _completed(draft, chosen, trials)
-        if len(outliers) and trials.outliers_inform(best.estimator.warping):
-            return self._automatic(spec, _NO_ROWS)
+        best = _completed(draft, chosen, trials, has_errors=len(pilot.errors) > 0)
+
+        # In a plume the highest values are no outliers, and only they tell how far it spreads.
+        without_outliers = Pilot(pilot.boxcox, _NO_ROWS, _NO_ROWS)
+        if terms.blend and not linear_kernel and self._needs_two_kernels(draft):
+            by_own_kernel = MarginalSpec(replace(terms, blend=Blend(1.0, self._linear_kernel)))
+            linear = self._trials(draft, by_own_kernel)
+            if linear and trials.is_far_better(linear.local.value, best.estimator.warping):
+                return self._automatic(spec, without_outliers, self._linear_kernel)
+        if terms.outliers and trials.is_far_better(trials.local.value, best.estimator.warping):
+            return self._automatic(spec, without_outliers)
+
         if terms.boxcox and terms.boxcox.power != 1 and terms.blend and not is_censored:
-            if not (terms.outliers or terms.blend.kernel):
+            if not (terms.outliers or linear_kernel):
                 best = rank([best, _untransformed(draft, chosen, trials)], _Candidate.loss, _CLEARLY).best
             elif best.loss() > trials.plain_crps():  # The values need a kernel that was learned from them.
                 floored = box_cox(self.samples.values, 1.0, terms.limits)
-                return self._automatic(replace(spec, terms=replace(spec.terms, boxcox=floored)), outliers)
+                return self._automatic(spec, pilot._replace(boxcox=floored))
         return best.with_gain()
 
     def _needs_two_kernels(self, draft: Kriged) -> bool:
@@ -228,19 +248,22 @@ class MarginalLearner:
         with muted(warnings=True):
             return self.learn_kernel(plain, Transform(), self.learning).kernel
 
-    def _trials(self, draft: Kriged, spec: MarginalSpec, outlier_rows: Ints = _NO_ROWS) -> Trials | None:
+    def _trials(self, draft: Kriged, spec: MarginalSpec, pilot: Pilot = _NO_PILOT) -> Trials | None:
         """What kriging says of hidden samples; None if too few can be hidden."""
         # Whatever the terms, the values are kriged too, to show what the terms gain.
         spread = None if spec.local_variance is False else Spread(scatter=1.0)
         trial = replace(draft, terms=replace(spec.terms, spread=spread, blend=spec.terms.blend or Blend(0.0)))
         has_windows = spec.terms.times and not self.learning.each_time
-        hidden, forecasts = list[Samples](), list[Local]()
+        hidden, forecasts, totals = list[Samples](), list[Local](), list[float]()
         for training in windows_of(draft.samples) if has_windows else self._training_sets(draft):
             folds = self.folds_of(training) if self.folds_of else usual_folds(training.observations)
             scored, local = replace(trial, samples=training).tried(folds)
             uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
             hidden.append(training[scored[uncertain]])
             forecasts.append(local[uncertain])
+            if spec.automatic and spec.terms.blend and keeps_total(spec.terms.boxcox):
+                errors = self.samples.rows[pilot.errors]
+                totals.append(linear_total(replace(trial, samples=training), folds, uncertain, errors))
 
         values = np.concatenate([samples.values for samples in hidden])
         if len(values) < _FEWEST:
@@ -250,26 +273,37 @@ class MarginalLearner:
                     "so the variance is kriging's"
                 )
             return None
-        is_outlier = np.isin(np.concatenate([samples.rows for samples in hidden]), outlier_rows)
+        is_outlier = np.isin(
+            np.concatenate([samples.rows for samples in hidden]), self.samples.rows[pilot.outliers]
+        )
         bounds = [samples.bounds for samples in hidden if samples.bounds is not None]
-        return Trials(values, Local.joined(forecasts), is_outlier, np.concatenate(bounds) if bounds else None)
+        every_bound = np.concatenate(bounds) if bounds else None
+        return Trials(values, Local.joined(forecasts), is_outlier, every_bound, sum(totals) or None)
 
 
-def is_enough(samples: Samples) -> bool:
+def is_enough(samples: Samples, fewest: int = _FEWEST) -> bool:
     """Whether a marginal can be chosen from these samples."""
     distinct = samples.observations.without_copies()
-    if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
+    if (~distinct.repeats).sum() < fewest + distinct.basis.shape[1]:
         return False
     if len(np.unique(distinct.values[~distinct.is_censored][:9999])) < 3:
         return False
     return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
 
 
+def _may_reach_zero(samples: Samples) -> bool:
+    """Whether no sample is negative, and yet a normal distribution about them often would be."""
+    observations = samples.observations
+    if samples.values.min() < 0 or observations.is_censored.any() or not is_enough(samples, fewest=3):
+        return False
+    return bool(samples.values.mean() < _DEVIATIONS_TO_ZERO * np.sqrt(Scales(observations).variance))
+
+
 def with_outliers(estimator: Kriged) -> Kriged:
     return replace(estimator, terms=replace(estimator.terms, outliers=OUTLIERS))
 
 
-def _completed(draft: Kriged, spec: MarginalSpec, trials: Trials) -> _Candidate:
+def _completed(draft: Kriged, spec: MarginalSpec, trials: Trials, has_errors: bool = False) -> _Candidate:
     """With the spread and the blend that the trials show."""
     terms = spec.terms
     if spec.local_variance is not False:
@@ -282,9 +316,9 @@ def _completed(draft: Kriged, spec: MarginalSpec, trials: Trials) -> _Candidate:
         ):
             terms = replace(terms, spread=spread)
     if spec.automatic and terms.blend:
-        # Linear kriging would spread an outlier over all the ground, so then it is no yardstick.
-        is_skewed = bool(terms.boxcox and terms.boxcox.power < 1 and not terms.outliers)
-        blend = trials.blend(replace(draft, terms=terms).warping, terms.blend.kernel, is_skewed)
+        # Beyond the reach linear kriging takes over, which would spread an error over all the far ground.
+        has_reach = bool(terms.boxcox and terms.boxcox.power < 1 and not has_errors)
+        blend = trials.blend(replace(draft, terms=terms).warping, terms.blend.kernel, has_reach)
         terms = replace(terms, blend=blend)
     return _Candidate(replace(draft, terms=terms), trials)
 
@@ -294,5 +328,5 @@ def _untransformed(draft: Kriged, spec: MarginalSpec, trials: Trials) -> _Candid
     floored = box_cox(draft.samples.values, 1.0, spec.terms.limits)
     blend = spec.terms.blend if floored or spec.terms.limits else None
     terms = replace(spec.terms, boxcox=floored, blend=blend)
-    trials = replace(trials, local=replace(trials.local, score=trials.local.value))
+    trials = replace(trials, local=replace(trials.local, score=trials.local.value), total=None)
     return _completed(replace(draft, transform=floored or Transform()), replace(spec, terms=terms), trials)
