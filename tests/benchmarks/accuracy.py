@@ -40,7 +40,7 @@ def _half(table, tuned):
             f"CRPS: {rival}, {crps:.3f}; RMSE: {other}, {rmse:.3f}",
             "CRPS: {}, {:.3f}".format(*_strongest(own[own.method.isin(list(BASELINES))], "crps")),
             f"CRPS {_over(crps)}, RMSE {_over(rmse)}",
-            tuned,
+            "Only the total of Au" if survey == "kola" else tuned,
         )
 
 
@@ -57,8 +57,8 @@ def test_surveys(data):
     )
     other, rmse = _strongest(as_experts(ratios), "rmse")
     yield Headline(
-        f"{table.variable.nunique()} real variables of {table.survey.nunique()} surveys that set no default, "
-        "with no options",
+        f"{table.variable.nunique()} real variables of {table.survey.nunique()} surveys that were kept apart "
+        "from tuning, but for the total of one, with no options",
         f"CRPS {_over(crps)} than the best peer's ({rival}, with logarithms of skewed values), "
         f"and {_over(raw)} "
         f"than without logarithms ({plain}); RMSE {_over(rmse)} than the best peer's ({other})",
