@@ -1,8 +1,8 @@
 """The real variables on which accuracy is measured, and the folds in which they are hidden.
 
 Every survey that shaped one of geogp's defaults is in the development half. Keep it so: the test half is the
-fair test only as long as nothing is chosen by looking at it. The one exception is the mean of the map of Kola's
-gold, which helped to shape the rule that keeps the total. Its scores at hidden samples did not.
+fair test only as long as nothing is chosen by looking at it. The one exception is the mean of the map of
+Kola's gold, which helped to shape the rule that keeps the total. Its scores at hidden samples did not.
 """
 
 import hashlib
