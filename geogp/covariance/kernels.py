@@ -359,6 +359,10 @@ def structures(kernel: Kernel) -> list[Structure]:
     return [kernel]
 
 
+def has_noise(kernel: Kernel) -> bool:
+    return any(isinstance(structure, Noise) for structure in structures(kernel))
+
+
 def with_structures(kernel: Kernel, replacements: Iterable[Structure]) -> Kernel:
     """The same sums and products, of other structures."""
     supply = iter(replacements)

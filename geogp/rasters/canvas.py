@@ -10,8 +10,7 @@ from geogp.coordinates.area import Area
 from geogp.coordinates.crs import converted
 from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.raster_axes import Raster, cell_edges
-from geogp.covariance import kernels
-from geogp.covariance.kernels import Noise
+from geogp.covariance.kernels import has_noise
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
@@ -90,8 +89,8 @@ class Canvas:
             if not isinstance(model, Kriged):
                 continue
             in_domain = data.in_domain(model.samples.domain)
-            has_noise = any(isinstance(part, Noise) for part in kernels.structures(model.kernel))
-            if has_noise or (data.error is not None and not model.likelihood.transform.is_identity):
+            has_transformed_error = data.error is not None and not model.likelihood.transform.is_identity
+            if has_noise(model.kernel) or has_transformed_error:
                 kept = data.cells(data.observed & in_domain)
                 for name, layer in _with_noise(kept, model, layers).items():
                     background[name].flat[kept.rows] = layer

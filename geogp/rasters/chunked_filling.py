@@ -13,7 +13,7 @@ import xarray as xr
 from geogp.coordinates.grids.model_grids import with_degrees
 from geogp.coordinates.grids.raster_axes import Raster, series_dimension
 from geogp.coordinates.grids.stacks import cube_unless_named
-from geogp.covariance.kernels import Kernel, Noise, structures
+from geogp.covariance.kernels import Kernel, has_noise
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.kriging.reporting import model_report
@@ -256,11 +256,9 @@ def _has_learned(model: Kriged, given: list[ModelSpec]) -> bool:
 
 def _busy(source: Source, survey: Survey, estimator: Estimator, options: FillOptions) -> list[bool]:
     """For each core of the result, whether it is more than a copy of the grid."""
-    has_noise = options.error is not None or options.noise is not None
-    has_noise |= any(
-        isinstance(part, Noise) for model in _models(estimator) for part in structures(model.kernel)
-    )
-    if options.like is not None or options.denoise or has_noise or survey.codes:
+    is_noisy = options.error is not None or options.noise is not None
+    is_noisy |= any(has_noise(model.kernel) for model in _models(estimator))
+    if options.like is not None or options.denoise or is_noisy or survey.codes:
         return [True] * len(source.result_chunks.cores)
     chunks, cube = source.chunks, source.chunks.cube
     domain = xr.Variable(chunks.plane, source.area[np.ix_(*map(np.argsort, cube.orders[:2]))])

@@ -156,7 +156,7 @@ def _shows_seasons(cube: Cube) -> bool:
 def _denoising(kernel: Kernel) -> Kernel:
     """A nugget would keep the noise in, so it becomes noise if the model has none."""
     parts = kernels.structures(kernel)
-    if any(isinstance(part, Noise) for part in parts):
+    if kernels.has_noise(kernel):
         return kernel
     if not any(isinstance(part, Nugget) for part in parts):
         raise GeogpError('--denoise needs noise to remove; add "noise" to the model, or pass --noise.')

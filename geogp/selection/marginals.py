@@ -86,6 +86,9 @@ class Pilot(NamedTuple):
     outliers: Ints  # Positions among the samples.
     errors: Ints  # The outliers that are not the upper tail of a skewed value, as nuggets of gold are.
 
+    def without_outliers(self) -> "Pilot":
+        return Pilot(self.boxcox, self.outliers[:0], self.errors[:0])
+
 
 def power_and_outliers(observations: Observations, limits: Limits | None) -> Pilot:
     """The likeliest transform, and the outliers among its scores, under a pilot model.

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from geogp.covariance.kernels import Noise, structures
+from geogp.covariance.kernels import has_noise
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import Choice, for_extension, for_leaving_out, for_residuals
 from geogp.engines.request import Request
@@ -180,7 +180,7 @@ class Kriged(GaussianProcess):
         return self.field.has_fixed_weights and self.likelihood.is_one_to_one
 
     def check_limits(self) -> None:
-        if self.terms.limits and not any(isinstance(part, Noise) for part in structures(self.kernel)):
+        if self.terms.limits and not has_noise(self.kernel):
             check_within(self.samples, self.terms.limits)
 
     def condition(self) -> None:

@@ -150,7 +150,7 @@ class MarginalLearner:
         if spec.automatic and is_enough(samples):
             pilot = power_and_outliers(samples.observations, terms.limits)
             if samples.cap is not None:  # The user has said what is too high.
-                pilot = Pilot(pilot.boxcox, _NO_ROWS, _NO_ROWS)
+                pilot = pilot.without_outliers()
             estimator = self._automatic(spec, pilot)
             if estimator.terms.outliers:
                 errors = pilot.errors if keeps_total(estimator.terms.boxcox) else pilot.outliers
@@ -212,14 +212,13 @@ class MarginalLearner:
         best = _completed(draft, chosen, trials, has_errors=len(pilot.errors) > 0)
 
         # In a plume the highest values are no outliers, and only they tell how far it spreads.
-        without_outliers = Pilot(pilot.boxcox, _NO_ROWS, _NO_ROWS)
         if terms.blend and not linear_kernel and self._needs_two_kernels(draft):
             by_own_kernel = MarginalSpec(replace(terms, blend=Blend(1.0, self._linear_kernel)))
             linear = self._trials(draft, by_own_kernel)
             if linear and trials.is_far_better(linear.local.value, best.estimator.warping):
-                return self._automatic(spec, without_outliers, self._linear_kernel)
+                return self._automatic(spec, pilot.without_outliers(), self._linear_kernel)
         if terms.outliers and trials.is_far_better(trials.local.value, best.estimator.warping):
-            return self._automatic(spec, without_outliers)
+            return self._automatic(spec, pilot.without_outliers())
 
         if terms.boxcox and terms.boxcox.power != 1 and terms.blend and not is_censored:
             if not (terms.outliers or linear_kernel):

@@ -15,8 +15,8 @@ _BODY = 0.99  # The usual percentile for a top cut.
 _MATERIAL = 0.01  # A share of the total.
 
 
-def linear_total(estimator: Kriged, folds: Sequence[Fold], counted_ones: Ints, error_rows: Ints) -> float:
-    """The sum of linear kriging's estimates at some of the samples that the folds score.
+def linear_total(estimator: Kriged, folds: Sequence[Fold], summed: Ints, error_rows: Ints) -> float:
+    """The sum of linear kriging's estimates at the `summed` ones among the samples that the folds score.
 
     How much weight one extreme sample gets depends on how the folds fall. So the values are kriged with their
     top cut off, and what was cut is given back in proportion. The `error_rows` count as ordinary samples.
@@ -28,7 +28,7 @@ def linear_total(estimator: Kriged, folds: Sequence[Fold], counted_ones: Ints, e
         body = values
     terms = replace(estimator.terms, spread=None, outliers=None)
     _, forecasts = replace(estimator, samples=replace(samples, values=body), terms=terms).tried(folds)
-    return float(forecasts.value[counted_ones].sum() * values.sum() / (body.sum() or 1.0))
+    return float(forecasts.value[summed].sum() * values.sum() / (body.sum() or 1.0))
 
 
 def warn_of_total(samples: Samples, outliers: Ints, errors: Ints) -> None:
