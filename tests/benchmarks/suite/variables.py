@@ -108,6 +108,32 @@ def _west(data):
     return _on_a_plane(pd.read_csv(data / "stations" / "CONUS_precip_west_18.csv"), "longitude", "latitude")
 
 
+def _australia(data):
+    """A negative value stands for a detection limit, and half of that is taken."""
+    table = pd.read_csv(data / "geochem" / "australia_ngsa.csv")
+    grades = table.loc[:, "Ag":"Zr"]
+    return grades.where(grades >= 0, -grades / 2).assign(x=table.EAST, y=table.NORTH)
+
+
+def _croatia(data):
+    """The first day of a month in winter, and of one in summer."""
+    folder = data / "stations" / "croatia"
+    days = pd.read_csv(folder / "daily.csv").pivot(index="station", columns="date", values="temp")
+    days = days.rename(columns={"2008-01-01": "january", "2008-07-01": "july"})
+    return pd.read_csv(folder / "stations.csv").join(days, on="station")[["x", "y", "january", "july"]]
+
+
+def _tracks(data):
+    """Every third sample over the South Pacific. A pause of ten minutes parts one track from the next."""
+    table = pd.read_csv(data / "stations" / "jason3_tracks.csv").query("190 < lon < 270 and -50 < lat < -10")
+    return _on_a_plane(table.assign(hole=table.time.diff().gt(600).cumsum()).iloc[::3])
+
+
+def _table(path, data):
+    table = pd.read_csv(data / path)
+    return table if "x" in table else _on_a_plane(table)
+
+
 def _radolan(data):
     return pd.read_csv(data / "stations" / "radolan_gauges.csv")
 
@@ -157,6 +183,11 @@ HALVES = {
         *_public("june_1993", partial(_series, "rain_1993.csv", "1993-06-01", "1993-06-10"), "rain_mm"),
         *_public("babbitt", partial(babbitt, 50), "CU"),
         *_public("iron", partial(iron, 30), "FE", "SI"),
+        *_public("australia", _australia, "Pb", "Au", "Cu", "Mo", "Zn", "Al", "Sr"),
+        *_public("croatia", _croatia, "january", "july"),
+        *_public("mackerel", partial(_table, "covariates/mackerel.csv"), "egg.dens"),
+        *_public("usa", partial(_table, "covariates/us_pm25.csv"), "pm25"),
+        *_public("jason", _tracks, "windspeed"),
     ],
     "test": [
         *_public("kola", kola, "Cu", "Pb", "Au", "pH"),
@@ -171,6 +202,10 @@ HALVES = {
         *_shipped("new_york", "ozone"),
         *_public("west", _west, "precip"),
         *_public("radolan", _radolan, "rain_mm"),
+        *_public("ebergotzen", partial(_table, "covariates/ebergotzen/samples.csv"), "sand", "clay"),
+        *_public("nitrates", partial(_table, "covariates/nitrates.csv"), "no3"),
+        *_public("pacific", partial(_table, "covariates/pacific_cod.csv"), "density"),
+        *_public("aral", lambda data: _table("barriers/aral/samples.csv", data).drop(columns="fold"), "chl"),
     ],
 }
 # Larger jobs, and a published split, which have rows of their own.
