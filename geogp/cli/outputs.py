@@ -145,11 +145,17 @@ def table_or_picture(names: dict[str, Any], has_places: bool = False) -> dict[st
 
 def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
-    from geogp.estimators.summary import gain, local_anisotropy
+    from geogp.estimators.summary import check, gain, local_anisotropy
 
     rows: list[tuple[str, Any]] = []
     for label, part in (report.domains or {"": report}).items():
-        rows += [("domain", label), ("model", part.model), ("learning", part.learning), ("gain", gain(part))]
+        rows += [
+            ("domain", label),
+            ("model", part.model),
+            ("learning", part.learning),
+            ("check", check(part)),
+            ("gain", gain(part)),
+        ]
         rows.append(("anisotropy", local_anisotropy(part)))
         exactness = "exact" if part.exact else "approximate"
         rows.append(("engine", part.reason and f"{part.engine}, {exactness}: {part.reason}"))

@@ -30,8 +30,13 @@ def principal_axes(angles: Sequence[float], by: int | None = None) -> Floats:
 
 def major_first(ranges: Sequence[float], angles: Sequence[float]) -> tuple[list[float], list[float]]:
     """The same ellipse or ellipsoid with falling ranges, azimuth in [0, 180), dip and rake within ±90."""
+    return along_axes(ranges, principal_axes(angles))
+
+
+def along_axes(ranges: Sequence[float], axes: Floats) -> tuple[list[float], list[float]]:
+    """As `major_first`, from the three rows of a matrix whose columns are the directions of the ranges."""
     order = np.argsort([-r for r in ranges], kind="stable")
-    major, second = principal_axes(angles)[:, order[:2]].T
+    major, second = axes[:, order[:2]].T
     azimuth = math.degrees(math.atan2(major[0], major[1])) % 360
     if azimuth >= 180:
         azimuth, major = azimuth - 180, -major

@@ -79,14 +79,24 @@ class Neighbours:
             totals[0] += other
         return np.ascontiguousarray(totals[0])
 
+    def _whitened(self, k: int, columns: Floats) -> Floats:
+        part = self._parts[k]
+        return blocks.whiten(part.sets, part.members, self._rows(k), columns, np.empty((0, 0)))
+
     def gram(self, columns: Floats) -> Floats:
         def share(k: int) -> Floats:
-            white = blocks.whiten(
-                self._parts[k].sets, self._parts[k].members, self._rows(k), columns, np.empty((0, 0))
-            )
+            white = self._whitened(k, columns)
             return white.T @ white
 
         return np.sum(parallel_map(share, range(len(self._parts))), axis=0)
+
+    def conditionals(self, values: Floats) -> tuple[Floats, Floats]:
+        """Where each set has one member: its error from the rest of the set, and that error's deviation."""
+        parts = list(enumerate(self._parts))
+        deviations = 1 / np.concatenate([self._rows(k)[part.sets.lengths.cumsum() - 1] for k, part in parts])
+        return np.concatenate(
+            [self._whitened(k, values[:, None])[:, 0] for k, _ in parts]
+        ) * deviations, deviations
 
     def coloured(self, white: Floats) -> Floats:
         """U⁻¹·white: independent values of unit variance take on the approximate covariance."""

@@ -14,7 +14,7 @@ from geogp.estimators.estimator import Estimator, Seeds, conditioned
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.kriging.reporting import model_report, samples_report
 from geogp.estimators.piecewise import Piecewise
-from geogp.estimators.summary import gain, local_anisotropy
+from geogp.estimators.summary import check, gain, local_anisotropy
 from geogp.inference.direction_bank import (
     FULL_SHARE,
     LARGE_MAP,
@@ -211,6 +211,7 @@ class AlongEdges(Piecewise[None]):
         rows = {
             "model": report.model,
             "distances": report.distances,
+            "check": check(report),
             "gain": gain(report),
             "anisotropy": local_anisotropy(report),
             "learned by": report.learning,

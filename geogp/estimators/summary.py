@@ -36,6 +36,7 @@ def describe(
         ("censored", report.censored and _censored(report.samples, **report.censored)),
         ("pile", terms and terms.pile and _piled(report.samples, report.piled, terms.pile)),
         ("distribution", terms and _in_words(terms, bool(block) and not report.exact and exact)),
+        ("check", check(report)),
         ("gain", gain(report)),
         ("anisotropy", local_anisotropy(report)),
         ("trend", _trend(samples, kriging, terms)),
@@ -85,6 +86,17 @@ def _in_words(terms: ModelTerms, approximate: bool) -> str:
         "that of a block is approximate": approximate,
     }
     return "; ".join(fact for fact, holds in facts.items() if holds)
+
+
+def check(report: Report) -> str:
+    found = report.check
+    if not found:
+        return ""
+    ours, rival, flat = (figure(found[name], 3) for name in ("rmse", "inverse_distance", "mean"))
+    return (
+        f"RMSE {ours} at {found['hidden']:,} hidden samples, against {rival} for inverse distance and {flat} "
+        f"for the mean; the 95% intervals hold {found['coverage']:.0%}"
+    )
 
 
 def gain(report: Report) -> str:

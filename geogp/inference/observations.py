@@ -84,6 +84,16 @@ class Observations:
             same[:, -1] = np.diff(self.points[:, -1] // 1) == 0
         return np.concatenate([[False], same.all(axis=1)])[: len(self)]
 
+    @cached_property
+    def by_value(self) -> Ints:
+        """Their order by value, and then by distance from their centre. No unit or bearing changes it."""
+        squares = ((self.points - self.points.mean(axis=0)) ** 2).sum(axis=1)
+        return np.lexsort([(squares / (squares.max() or 1.0)).round(9), self.values])
+
+    def thinned(self, most: int) -> "Observations":
+        """At most so many, from all levels of value."""
+        return self if len(self) <= most else self[evenly(self.by_value, most)]
+
     def job(self, covariance: Covariance, request: Request) -> Job:
         return Job(self.points, self.error, self.holes, covariance, request)
 
@@ -107,6 +117,11 @@ class Observations:
         """
         copies = self.repeats & (self.values == np.roll(self.values, 1)) & (self.error == 0)
         return self[~copies] if copies.any() else self
+
+
+def evenly(some: Ints, most: int) -> Ints:
+    """At most so many of them, evenly spaced in their order; and then sorted."""
+    return np.unique(some[(2 * np.arange(most) + 1) * len(some) // (2 * most)]) if len(some) else some
 
 
 def no_bounds(count: int) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from geogp.estimators.summary import gain, local_anisotropy
+from geogp.estimators.summary import check, gain, local_anisotropy
 from geogp.plot.histograms import plot_histogram
 from geogp.report import verdicts
 from geogp.report.blocks import Block, Picture, Table
@@ -89,5 +89,10 @@ def model_blocks(report: Report) -> Iterator[Block]:
         engine = own.engine and f"{own.engine}: {own.reason}"
         rows = {"Domain": label, "Model": own.model or "none", "Transform": own.transform}
         rows |= {"Drift": listed(own.drift or ()), "Distances": own.distances or report.distances}
-        rows |= {"Gain": gain(own), "Anisotropy": local_anisotropy(own), "Learned by": own.learning or ""}
+        rows |= {
+            "Check": check(own),
+            "Gain": gain(own),
+            "Anisotropy": local_anisotropy(own),
+            "Learned by": own.learning or "",
+        }
         yield facts(rows | {"Engine": engine})

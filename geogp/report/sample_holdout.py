@@ -13,15 +13,13 @@ import xarray as xr
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
-from geogp.inference.observations import location_numbers
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.drill_holes import DrillHoles
-from geogp.selection.holdout import near
+from geogp.selection.holdout import Holdout, near
 from geogp.validation.folds import Units, with_sites
 from geogp.validation.scores import errors, scores
 from geogp.validation.validate import rivals_of
@@ -74,19 +72,11 @@ def _quick(request: Request) -> Request:
 
 
 def _units(samples: Samples, whole_stations: bool) -> Units:
-    """A sample's neighbours in its own hole, or its own station's other times, would flatter any model."""
-    shuffled, keys, noun = np.random.default_rng(0).permutation, samples.holes, "hole"
     if len(samples) < 2:
         raise GeogpError("there is only one sample, so nothing is left to predict it from.")
-    if samples.schema.clock and whole_stations:
-        keys, noun = location_numbers(samples.points, is_timed=True), "station"
-    elif keys is None and (holes := DrillHoles.of(samples.observations)):
-        keys, noun = holes.folds(samples.points, len(samples)), "hole-sized column"
-    if keys is not None:
-        distinct, which = np.unique(keys, return_inverse=True)
-        if len(distinct) >= _FEWEST_UNITS:
-            return Units(shuffled(len(distinct))[which], noun, None)
-    return Units(shuffled(len(samples)), "sample", None)
+    is_at_stations = samples.schema.clock and not whole_stations
+    holdout = (Holdout.singly if is_at_stations else Holdout.of)(samples.observations)
+    return Units(holdout.units, holdout.noun, None)
 
 
 def _fold_of_row(samples: Samples, folds: Ints) -> Ints:

@@ -95,12 +95,15 @@ def _of_values(scored: xr.Dataset, report: Report) -> Iterator[Block]:
         yield Aside("There are no swaths, since the samples are not spread along any coordinate.")
         return
     errors = (scored.estimate - scored.observed).to_numpy()
+    by_swath = [errors[some] for own in swaths.values() for some in own]
+    verdict = verdicts.of_swaths(by_swath, report.baselines["mean"].rmse or 0.0)
+    if scored.observed.min() >= 0:
+        sums = (float(scored[layer].sum()) for layer in ("estimate", "observed", "inverse_distance"))
+        verdict = verdicts.with_total(verdict, *sums)
     yield Picture.of(
         f"Swaths of {report.value}",
         plot_sample_swaths(scored),
         "The hidden values are averaged in strips along each axis. The estimates should follow them, "
         "and where the two part, the map is too high or too low.",
-        verdicts.of_swaths(
-            [errors[some] for own in swaths.values() for some in own], report.baselines["mean"].rmse or 0.0
-        ),
+        verdict,
     )

@@ -139,12 +139,12 @@ def of_calibration(report: Report) -> Verdict:
         )
     held = sum(report.pit[1:-1])
 
-    def grade(share: float, count: int, good: float) -> str:
-        good = max(good, round(2 * np.sqrt(0.16 / count), 2))
+    def grade(share: float, count: int) -> str:
+        good = max(0.05, round(2 * np.sqrt(0.16 / count), 2))
         return _grade(abs(round(share, 2) - 0.8), good, 2 * good)
 
-    whole, levels = grade(held, report.scored, 0.05), report.coverage_by_level
-    parts = _worst(*(grade(third["coverage"], int(third["count"]), 0.1) for third in levels))
+    whole, levels = grade(held, report.scored), report.coverage_by_level
+    parts = _worst(*(grade(third["coverage"], int(third["count"])) for third in levels))
     finding = f"The 80% intervals hold {held:.0%} of the hidden values"
     if whole != GOOD:
         finding += f", so the stated doubt is too {'large' if held > 0.8 else 'small'}"
@@ -152,7 +152,7 @@ def of_calibration(report: Report) -> Verdict:
     return Verdict(
         _worst(whole, parts),
         f"{finding}; from low estimates to high ones they hold {shares}.",
-        "Good within 5 points of 80% overall and 10 points in each third, or within two standard errors; "
+        "Good within 5 points of 80% or within the grey band, overall and in each third; "
         "fair within twice that.",
     )
 
@@ -167,6 +167,22 @@ def of_swaths(errors: Sequence[Floats], spread: float) -> Verdict:
         f"The mean estimate is off in {off} of {len(errors)} swaths.",
         "A swath is off beyond a quarter of the values' standard deviation and two standard errors. "
         "Good up to 10% of the swaths, fair up to 25%.",
+    )
+
+
+def with_total(swaths: Verdict, estimated: float, observed: float, rival: float) -> Verdict:
+    """Also by the sums of an amount at the hidden samples. The `rival` is that of inverse distance.
+
+    Where rich samples cluster, every method finds more than the hidden ones hold, so the nearer sum counts.
+    """
+    if swaths.grade == UNJUDGED or not min(observed, rival) > 0:
+        return swaths
+    ratios = estimated / observed, estimated / rival
+    return Verdict(
+        _worst(swaths.grade, _grade(min(abs(ratio - 1) for ratio in ratios), 0.05, 0.1)),
+        f"{swaths.finding} The estimates add up to {ratios[0]:.0%} of the hidden values' total, "
+        f"and to {ratios[1]:.0%} of that by inverse distance.",
+        f"{swaths.rule} The total is good within 5% of either, and fair within 10%.",
     )
 
 

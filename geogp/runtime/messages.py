@@ -98,7 +98,7 @@ def watched(label: str, total: float, done: Callable[[], float]) -> Iterator[Non
 
 def counted(count: int, noun: str) -> str:
     """ "1 row", "2,000 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
 def figure(number: float, digits: int = 4) -> str:

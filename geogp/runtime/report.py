@@ -35,6 +35,7 @@ class Report:
     declustered: dict[str, Any] | None = ABSENT
     transform: str = ABSENT
     limits: list[float | None] = ABSENT
+    check: dict[str, float] = ABSENT  # How an automatic model did at its holdout, beside the baselines.
     distribution: dict[str, float] = ABSENT  # Its CRPS at hidden samples, beside plain kriging's.
     anisotropy: dict[str, float] = ABSENT  # A local one's RMSE at hidden samples, over that of a global one.
     block: dict[str, list[float]] | None = ABSENT

@@ -18,7 +18,7 @@ from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.runtime.arrays import Floats
 from geogp.selection.bounds import settled_sites
-from geogp.selection.drill_holes import DrillHoles
+from geogp.selection.holdout import Holdout
 from geogp.selection.search import opened
 
 _BEYOND_CHANCE = 3.0  # In standard errors.
@@ -52,11 +52,11 @@ def is_related(pairs: Sequence[tuple[Observations, Observations]], kernel: Kerne
 def terms_like(alone: Kernel, own: Observations, request: Request) -> tuple[Kernel, Kernel]:
     """The terms to learn for several variables, from the model of the first alone; and a start.
 
-    There are at least two structures, so that the variables can differ in their reach. Across drill holes the
-    likelihood is a poor judge of ranges and directions, so those stay.
+    There are at least two structures, so that the variables can differ in their reach. Where samples crowd,
+    as in drill holes, the likelihood is a poor judge of ranges and directions, so those stay.
     """
     known: list[Any] = kernels.structures(alone)
-    if DrillHoles.of(own) and len(known) > 1:
+    if len(known) > 1 and Holdout.of(own).gap:
         return kernels.with_structures(alone, (replace(s, sill=None) for s in known)), alone
     family: Ranged = Spherical() if request.compact_only else Exponential()
     scales = Scales(own)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.model import Covariance
@@ -16,24 +17,17 @@ from geogp.inference.predictive.terms import Anisotropy
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
-from geogp.selection.drill_holes import DrillHoles
-from geogp.selection.holdout import Fold, forecast_errors
+from geogp.selection.holdout import Holdout, forecast_errors
 from geogp.selection.ranking import rank
 
 _NEAREST, _POWERS = (16, 32, 64, 128, 256, 512), (2.0, 4.0, 8.0, 16.0, 32.0)
-_FOLDS, _MOST_JUDGED, _MOST_IN_HOLES = 5, 4000, 10_000
+_FOLDS, _MOST_JUDGED, _MOST_IN_HOLES = 10, 4000, 10_000
 
 
 def evidence_of(observations: Observations, members: Sequence[Kernel]) -> Evidence:
-    """Each sample is left out by itself; but a drill hole whole, since its own samples show no direction."""
-    count, points, folds = len(observations), observations.points, []
-    if holes := DrillHoles.of(observations):
-        numbers, is_scored = (
-            holes.folds(points, _FOLDS),
-            np.random.default_rng(0).random(count) < _MOST_IN_HOLES / count,
-        )
-        folds = [Fold(numbers == k, np.flatnonzero((numbers == k) & is_scored)) for k in range(_FOLDS)]
-        folds = [fold for fold in folds if len(fold.scored) and not fold.hidden.all()]
+    """The errors at the holdout. Where that hides single samples, each is left out in closed form."""
+    count, points, holdout = len(observations), observations.points, Holdout.of(observations)
+    folds = holdout.folds(_MOST_IN_HOLES) if holdout.gap else []
 
     def missed(kernel: Kernel) -> Floats:
         covariance = Covariance(kernel, observations.axes)
@@ -59,9 +53,9 @@ def weighing(observations: Observations, evidence: Evidence) -> tuple[Anisotropy
 
     The weights at a sample come from the errors of other folds only.
     """
-    count, rng, holes = len(evidence.points), np.random.default_rng(0), DrillHoles.of(observations)
-    numbers = holes.folds(evidence.points, 2 * _FOLDS) if holes else rng.permutation(count) % (2 * _FOLDS)
-    some = rng.permutation(count)[:_MOST_JUDGED]
+    count = len(evidence.points)
+    numbers = Holdout.of(observations).units[KDTree(observations.points).query(evidence.points)[1]] % _FOLDS
+    some = np.random.default_rng(0).permutation(count)[:_MOST_JUDGED]
     parts: list[tuple[Evidence, Ints]] = [
         (evidence[np.flatnonzero(numbers != k)], some[numbers[some] == k])
         for k in np.unique(numbers[some])

@@ -19,9 +19,9 @@ from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
+from geogp.selection.candidates import Trial, anisotropic_trials, nested_trials
 from geogp.selection.holdout import Fold, forecast_errors
 from geogp.selection.ranking import akaike, misfit, rank
-from geogp.selection.search import Trial, anisotropic_trials, nested_trials
 
 _LARGEST_CALIBRATION = 16.0
 
@@ -81,7 +81,7 @@ class Contest:
 
     def _maps(self) -> list[Learned]:
         """The roughest family and the likeliest: both anisotropic; then with a plane, and nested."""
-        learner = self._learner(self.own, Scales(self.observations))
+        learner = self._learner(self.own, Scales(self.observations, gridded=True))
 
         def run(trials: list[tuple[Kernel, Sequence[Kernel]]]) -> list[Learned]:
             return parallel_map(lambda trial: learner.learn(*trial, tries=1), trials)
@@ -93,19 +93,19 @@ class Contest:
         rough, smooth = rotated or plain
         slope = Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)
         plane: list[Trial] = [(rough.parameters.kernel + Linear(), [rough.kernel + slope])]
-        return [rough, smooth, *run(plane + nested_trials(learner, smooth, Exponential())[1:])]
+        return [rough, smooth, *run(plane + nested_trials(smooth, Exponential())[1:])]
 
     def _series(self) -> list[Learned]:
         """A rough and two smooth kernels in time; and each with a seasonal cycle, if that can show."""
         shapes = Exponential(on="time"), Matern(on="time", nu=1.5), Matern(on="time", nu=2.5)
         trials = [self.own + shape for shape in shapes]
         trials += [trial + Periodic(on="time", period=self.year) for trial in trials if self.year]
-        learner = self._learner(self.own, Scales(self.observations))
+        learner = self._learner(self.own, Scales(self.observations, gridded=True))
         return parallel_map(lambda kernel: learner.learn(kernel, tries=1), trials)
 
     def _cubes(self) -> list[Learned]:
         """A map's kernel times one for each other axis, whose constant part is what all slices share."""
-        scales, axes = Scales(self.observations), self.observations.axes
+        scales, axes = Scales(self.observations, gridded=True), self.observations.axes
         shapes: list[Any] = [Exponential(), Matern(nu=1.5), Matern(nu=2.5)]
 
         def across(shape: Any, seasonal: bool) -> Kernel:

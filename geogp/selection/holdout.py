@@ -1,4 +1,7 @@
-"""How far a candidate model misses samples that are hidden from it."""
+"""Which samples are hidden together, so that predicting them is like predicting the map.
+
+Nothing here depends on the order of the rows, on their units or bearing, or on the targets.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +14,17 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_trial
 from geogp.engines.request import Request
 from geogp.inference.kriging import Kriging
-from geogp.inference.observations import Observations, location_numbers
+from geogp.inference.observations import Observations, evenly, location_numbers
 from geogp.inference.predictive.distributions import Normal
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
-from geogp.selection.drill_holes import DrillHoles
+from geogp.runtime.messages import counted
+from geogp.selection.crowding import Survey
 
-_FEW, _MANY, _MOST_SCORED, _NEAREST = 200, 100_000, 2000, 32
+FEWEST_UNITS = 5  # Of fewer, hiding one takes away much of the survey.
+# For speed, more samples than the first get five folds and not ten. Of more than the second, two are hidden.
+_FEW, _MANY = 1000, 100_000
+_MOST_SCORED, _NEAREST = 2000, 32
 
 
 @dataclass(frozen=True)
@@ -27,18 +34,70 @@ class Fold:
     shows_secondary: bool | None = None  # Whether secondary variables are at hand at targets; None if unsure.
 
 
-def usual_folds(observations: Observations) -> list[Fold]:
-    """A location is hidden with all its times, and a drill hole whole. Of many samples, some are scored."""
-    count, points, rng = len(observations), observations.points, np.random.default_rng(0)
-    folds = 10 if count <= _FEW else 5
-    if holes := DrillHoles.of(observations):
-        numbers = holes.folds(points, folds)
-    else:
-        locations = location_numbers(points, observations.axes.is_timed)
-        numbers = rng.permutation(locations[-1] + 1)[locations] % folds
-    hidden = [numbers == k for k in range(folds if count <= _MANY else 2)]
-    scored = (np.sort(rng.permutation(np.flatnonzero(own))[: _MOST_SCORED // len(hidden)]) for own in hidden)
-    return [Fold(*pair) for pair in zip(hidden, scored) if pair[0].any() and not pair[0].all()]
+@dataclass(frozen=True)
+class Holdout:
+    """The units that are hidden whole: samples, stations, named holes, lines, or patches of those."""
+
+    units: Ints  # Of each sample. They are numbered by their mean value, and dealt to the folds in turn.
+    noun: str
+    by_value: Ints  # The samples' order.
+    gap: float | None = None  # If units hold several places: how far the ground usually is from a sample.
+
+    @classmethod
+    def of(cls, observations: Observations) -> "Holdout":
+        axes, order = observations.axes, observations.by_value
+        locations = location_numbers(observations.points, axes.is_timed)
+        if locations[-1] + 1 < FEWEST_UNITS:
+            return cls.singly(observations)
+        # One sample stands for each location, in the order of their values.
+        ranks = np.minimum.reduceat(_places_in(order), np.flatnonzero(np.diff(locations, prepend=-1)))
+        first = order[np.sort(ranks)]
+        units: Ints = np.arange(len(first))
+        noun, gap = "station" if axes.is_timed else "sample", None
+        if observations.holes is not None:
+            holes = np.unique(observations.holes[first], return_inverse=True)[1]
+            if FEWEST_UNITS <= holes.max() + 1 < len(first):
+                units, noun = holes, "hole"
+        if not axes.tabular:
+            survey = Survey.of(observations.points[first, : len(axes.names) - axes.is_timed], axes.on_globe)
+            if noun == "sample" and (lines := survey.lines(FEWEST_UNITS)) is not None:
+                units, noun = lines, "line"
+            if (patches := survey.patches(units, 2 * FEWEST_UNITS)) is not None:
+                units, noun = patches, "patch"
+            gap = survey.gap if units.max() + 1 < len(first) or noun == "patch" else None
+        return cls(_by_mean_rank(units[_places_in(locations[first])[locations]], order), noun, order, gap)
+
+    @classmethod
+    def singly(cls, observations: Observations) -> "Holdout":
+        return cls(_places_in(observations.by_value), "sample", observations.by_value)
+
+    @property
+    def count(self) -> int:
+        return int(self.units.max()) + 1
+
+    def __str__(self) -> str:
+        return counted(self.count, self.noun)
+
+    def folds(self, most_scored: int = _MOST_SCORED) -> list[Fold]:
+        """Of many samples, some are scored, from all levels of value."""
+        count = 10 if len(self.units) <= _FEW or self.count <= _FEW / 10 else 5
+        hidden = [self.units % count == k for k in range(count if len(self.units) <= _MANY else 2)]
+        scored = (evenly(self.by_value[own[self.by_value]], most_scored // len(hidden)) for own in hidden)
+        return [Fold(*pair) for pair in zip(hidden, scored) if pair[0].any() and not pair[0].all()]
+
+
+def _places_in(order: Ints) -> Ints:
+    """Where each number stands in an order of them all."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
+
+def _by_mean_rank(units: Ints, order: Ints) -> Ints:
+    """The same units, numbered from 0 by the mean rank of their samples."""
+    sizes, sums = np.bincount(units), np.bincount(units[order], np.arange(len(order)))
+    means = np.where(sizes > 0, sums / sizes.clip(1), np.inf)
+    return _places_in(np.argsort(means, kind="stable"))[units]
 
 
 def known_for(fold: Fold, points: Floats, search_coordinates: Callable[[Floats], Floats]) -> Ints:
@@ -67,7 +126,8 @@ def forecast_errors(
     """
     covariance, found = Covariance(kernel, observations.axes), []
     for fold in folds:
-        known, scored = observations[~fold.hidden], observations[fold.scored]
+        known = observations[known_for(fold, observations.points, covariance.search_coordinates)]
+        scored = observations[fold.scored]
         job = known.job(covariance, replace(request, targets=len(scored), blocks=None))
         try:
             forecast = Kriging(known, covariance, for_trial(job)).predict_observations(scored)

@@ -6,8 +6,9 @@ from geogp.inference.latent.learner import LatentLearner
 from geogp.inference.learning.learner import Learned
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
+from geogp.selection.candidates import anisotropic_trials
 from geogp.selection.ranking import akaike, rank
-from geogp.selection.search import anisotropic_trials, complete
+from geogp.selection.search import complete
 
 
 def choose_latent_model(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import log_ndtr
 
-from geogp.covariance.kernels import Exponential, Kernel, Nugget
+from geogp.covariance.kernels import Exponential, Nugget
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
@@ -17,7 +17,7 @@ from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.censoring import comparable
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
-from geogp.inference.observations import Observations
+from geogp.inference.observations import Observations, evenly
 from geogp.inference.predictive.distributions import Distribution, Normal
 from geogp.inference.predictive.terms import Blend, BoxCox, Limits, Outliers, Pair, Spread
 from geogp.inference.predictive.transforms import Transform, shift_for_zeros
@@ -25,15 +25,15 @@ from geogp.inference.predictive.warped_normal import Local, Warping, moments_of_
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.messages import muted
 from geogp.selection.bounds import completed, is_much_censored
-from geogp.selection.ranking import rank
+from geogp.selection.ranking import window
 from geogp.selection.tails import PLAUSIBLE, in_tail
 
 OUTLIERS = Outliers(6.0)
 _POWERS = (1.0, 0.75, 0.5, 0.25, 0.0, 1.5, 2.0, 3.0)
-_PILOT_SAMPLES, _MOST_SEEN, _EXTREMES = 300, 20_000, 20
+_PILOT_SAMPLES, _MOST_SEEN, _EXTREMES = 500, 20_000, 20
 _SOME_ZEROS, _MANY_ZEROS = 0.02, 0.25
-# What a power, and a spread, must gain in log likelihood: a constant, and so much for each sample.
-_FOR_A_POWER, _FOR_A_SPREAD = (2.0, 0.005), (5.0, 0.003)
+# What a power must gain in log likelihood: a constant, and so much for each sample.
+_FOR_A_POWER = 2.0, 0.005
 # The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
 _PRIOR = np.array([1.0, 0.2, 0.5, 0.2, 0.3, 0.5, 0.15])
 _FEWEST_BETWEEN_LIMITS = 10
@@ -45,22 +45,18 @@ _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
 def box_cox(values: Floats, power: float, limits: Limits | None = None) -> BoxCox | None:
     """The one whose scores have the values' own variance, so that a kernel's sills mean what they did.
 
-    A pile of values at either end is a bound. So is zero, if some lie on it or their spread shrinks to it.
+    Zero is its floor if some values lie on it, or if their spread shrinks towards it.
     """
     low, high = values.min(), values.max()
     origin = 0.0 if low >= 0 else low - values.std() / 4
     origin = limits.low if limits and limits.low is not None and limits.low <= low else origin
     has_floor = origin == 0 and (power <= 0.5 or np.mean(values == 0) > _SOME_ZEROS)
-    floor, ceiling = (
-        float(end) if is_point_mass((values == end).sum(), len(values)) else None for end in (low, high)
-    )
-    floor = 0.0 if floor is None and has_floor else floor
-    if power == 1 and floor is ceiling is None:
+    if power == 1 and not has_floor:
         return None
     shift = shift_for_zeros(values - origin) - origin
     shift, within = _rounded(shift, low + shift), (low / 10 if has_floor else low, high)
     ends, size = (float(f"{within[0]:.12g}"), float(f"{within[1]:.12g}")), high + shift
-    plain = BoxCox(power, size, ends, shift, floor, ceiling)
+    plain = BoxCox(power, size, ends, shift, 0.0 if has_floor else None)
     ratio = (values.std() / plain.forward(values).std()) ** (1 / (1 - power)) if power != 1 else 1.0
     return replace(plain, pivot=float(f"{size * ratio:.4g}"))
 
@@ -99,12 +95,8 @@ def power_and_outliers(observations: Observations, limits: Limits | None) -> Pil
     if observations.is_censored.any():
         is_much, (observations, power) = is_much_censored(observations), completed(observations)
         powers = [power] if is_much else powers
-    values, order = observations.values, np.random.default_rng(0).permutation(len(observations))
-    some = np.sort(order[:_MOST_SEEN])
-    if len(values) > _MOST_SEEN:
-        some = np.union1d(
-            some, values.argpartition([_EXTREMES, -_EXTREMES])[np.arange(-_EXTREMES, _EXTREMES)]
-        )
+    values, order = observations.values, observations.by_value
+    some = np.union1d(evenly(order, _MOST_SEEN), np.append(order[:_EXTREMES], order[-_EXTREMES:]))
     seen = replace(observations[some], error=np.zeros(len(some)), trend_variance=None)
     inlier_range = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
     if inlier_range[0] == inlier_range[1]:
@@ -112,23 +104,25 @@ def power_and_outliers(observations: Observations, limits: Limits | None) -> Pil
     zeros, clipped = np.mean(values == (limits.low or 0 if limits else 0)), seen.values.clip(*inlier_range)
     least = least_power(zeros)
     most = 1.0 if np.mean(values == values.max()) > max(_SOME_ZEROS, 1 / len(values)) else 3.0
-    transforms = [
-        box_cox(seen.values, power, limits) for power in powers if least <= power <= most or len(powers) == 1
-    ]
+    powers = [power for power in powers if least <= power <= most or len(powers) == 1]
+    transforms = [box_cox(seen.values, power, limits) for power in powers]
     scores = np.column_stack([own.forward(clipped) if own else clipped for own in transforms])
     scores -= seen.basis @ np.linalg.lstsq(seen.basis, scores)[0]
     slopes = np.array([np.log(own.slope(clipped)).sum() if own else 0.0 for own in transforms])
 
-    def likeliest(misfits: Floats) -> int:
+    def likeliest(misfits: Floats) -> BoxCox | None:
+        """The powers' mean in Occam's window. No real values are quite normal, so more raise the doubt."""
         losses = len(seen) / 2 * np.log(misfits.clip(1e-300)) - slopes
-        losses[0] -= _FOR_A_POWER[0] + _FOR_A_POWER[1] * len(seen)
-        return rank(range(len(losses)), lambda k: round(losses[k] - losses[0], 3)).best
+        doubt = _FOR_A_POWER[0] + _FOR_A_POWER[1] * len(seen)
+        weights = window(2 * losses / doubt + 3 * (np.array(powers) != 1))
+        return box_cox(seen.values, round(float(weights @ powers), 2), limits)
 
-    covariance = _pilot(replace(seen, values=scores[:, likeliest((scores**2).sum(axis=0))]))
+    first = likeliest((scores**2).sum(axis=0)) or Transform()
+    covariance = _pilot(replace(seen, values=first.forward(clipped)))
     system = for_residuals(seen.job(covariance, Request())).engine(covariance, seen.own_variance(covariance))
     gram, terms = system.gram(np.hstack([seen.basis, scores])), seen.basis.shape[1]
     by_trend = gram[terms:, :terms] @ np.linalg.lstsq(gram[:terms, :terms], gram[:terms, terms:])[0]
-    best = transforms[likeliest((gram[terms:, terms:] - by_trend).diagonal())]
+    best = likeliest((gram[terms:, terms:] - by_trend).diagonal())
     is_outlier, is_real = _outliers(seen.values, best, Residuals(seen, covariance, system))
     return Pilot(best, some[is_outlier], some[is_outlier & ~is_real])
 
@@ -155,7 +149,7 @@ def _outliers(values: Floats, boxcox: BoxCox | None, residuals: Residuals) -> tu
 
 
 def _pilot(scores: Observations) -> Covariance:
-    few = scores[np.sort(np.random.default_rng(0).permutation(len(scores))[:_PILOT_SAMPLES])].without_copies()
+    few = scores.thinned(_PILOT_SAMPLES).without_copies()
     kernel = Nugget() + Exponential()
     with muted(warnings=True):
         return Covariance(
@@ -169,9 +163,15 @@ class Trials:
 
     values: Floats
     local: Local
+    baselines: Floats  # Two rows: the estimates of inverse distance, and the mean of the known samples.
     is_outlier: Flags  # Whether each is an outlier.
     bounds: Floats | None = None  # Of those that are censored.
     total: float | None = None  # What their estimates are to add up to, if that is kept.
+
+    @property
+    def reach(self) -> float:
+        """The scores' variance at all but the most remote tenth of them."""
+        return float(f"{np.quantile(self.local.variance, 0.9):.4g}")
 
     def spread(self, warping: Warping, always: bool) -> Spread | None:
         """By penalised likelihood, in which a value on a limit is censored. None if that gains too little."""
@@ -217,17 +217,21 @@ class Trials:
         if (best := fitted()).x[2] < _LEAST_SCATTER:
             free[2] = False
             best = fitted()
-        if not always and loss(0 * _PRIOR) - best.fun < _FOR_A_SPREAD[0] / len(errors) + _FOR_A_SPREAD[1]:
+        gain = (loss(0 * _PRIOR) - best.fun) * len(errors)
+        share = 1.0 if always else np.clip(gain / free.sum() - 1, 0, 1)  # From Akaike's gain to twice that.
+        if not share:
             return None
-        factor, by_level, by_scatter, skew, log_tails, offset, drift = best.x
+        factor, by_level, by_scatter, skew, log_tails, offset, drift = share * best.x
         at_ends = (ends - local.score.mean()) / unit
         factors = [float(f"{own:.3g}") for own in np.exp(factor + by_level * at_ends - by_scatter * middle)]
         levels: Pair = _rounded(ends[0], unit), _rounded(max(ends[1], ends[0] + unit / 100), unit)
         offsets = (offset + drift * at_ends).round(2)
-        rest = (round(float(own), 2) for own in (by_scatter, skew, math.exp(log_tails)))
-        return Spread(levels, (factors[0], factors[1]), (offsets[0], offsets[1]), *rest)
+        scatter, skew, tails = (round(float(own), 2) for own in (by_scatter, skew, math.exp(log_tails)))
+        return Spread(
+            levels, (factors[0], factors[1]), (offsets[0], offsets[1]), scatter, skew, tails, self.reach
+        )
 
-    def blend(self, warping: Warping, kernel: Kernel | None, has_reach: bool) -> Blend | None:
+    def blend(self, warping: Warping, has_reach: bool) -> Blend | None:
         """The share of least squared error, or near a half where the errors cannot tell.
 
         The distribution's own mean is first scaled to the total (Snowdon 1991). If it `has_reach`, it is
@@ -235,16 +239,19 @@ class Trials:
         """
         own = replace(warping, blend=None).at(self.local).mean
         scale = round(float(self.total / own.sum()), 3) if self.total and own.sum() > 0 else 1.0
-        reach = float(f"{np.quantile(self.local.variance, 0.9):.3g}") if has_reach else None
+        reach = self.reach if has_reach else None
         gaps, errors = (
             (self.local.value - scale * own)[~self.is_outlier],
             (self.values - scale * own)[~self.is_outlier],
         )
         best = errors @ gaps / (size := gaps @ gaps or np.inf)
-        doubt = (((errors - best * gaps) * gaps / size) ** 2).sum()  # Its variance, against a prior's of 1.
-        if (share := round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)) * 20) / 20) == 1:
-            return Blend(share, kernel)
-        return Blend(share, kernel if share else None, reach, scale) if share or reach or scale != 1 else None
+        doubt = (
+            ((errors - best * gaps) * gaps / size) ** 2
+        ).sum() * 12  # Its variance, over that of any share.
+        share = round(float(np.clip((best + 0.5 * doubt) / (1 + doubt), 0, 1)), 2)
+        if share == 1:
+            return Blend(share)
+        return Blend(share, None, reach, scale) if share or reach or scale != 1 else None
 
     def is_far_better(self, estimates: Floats, warping: Warping) -> bool:
         """Whether these estimates have much less squared error than the distribution's own mean."""
@@ -258,12 +265,16 @@ class Trials:
         forecasts, observed = comparable(forecasts, self.values, self.bounds)
         return float(forecasts.crps(observed).mean())
 
-    def loss(self, warping: Warping) -> float:
-        """The CRPS, times as much as the RMSE is above linear kriging's."""
-        own, linear = (
-            (self.values - mean)[~self.is_outlier] for mean in (warping.at(self.local).mean, self.local.value)
-        )
-        return self.crps(warping) * math.sqrt(max(float(own @ own / (linear @ linear + 1e-300)), 1.0))
+    def check(self, warping: Warping) -> dict[str, float]:
+        """The RMSE beside the baselines'; the share in the 95% intervals; and the mean error."""
+        forecasts, observed = comparable(warping.at(self.local), self.values, self.bounds)
+        rivals = (comparable(Normal(mean, 0 * mean), self.values, self.bounds)[0] for mean in self.baselines)
+        errors = [float(np.sqrt(np.mean((own.mean - observed) ** 2))) for own in (forecasts, *rivals)]
+        return dict(zip(("rmse", "inverse_distance", "mean"), errors)) | {
+            "coverage": float(forecasts.covered(observed, np.array([0.95])).mean()),
+            "bias": float(np.mean(forecasts.mean - observed)),
+            "hidden": len(observed),
+        }
 
     def plain_crps(self) -> float:
         """Of linear kriging with normal errors, whose variance is right on average."""

@@ -27,7 +27,10 @@ _STANDS_OUT, _FEWEST_LEVELS = 1.5, 3
 
 
 def point_mass_of(observations: Observations, cap: float | None) -> PointMass | None:
-    """An end with many more values than the next level has. Classes, small counts and a top cut are none."""
+    """An end with many more values than any level between has.
+
+    Classes, small counts, the highest contour and a top cut are none.
+    """
     values = observations.values
     levels, counts = np.unique(values[~observations.is_censored], return_counts=True)
     if len(levels) < 2:
@@ -35,7 +38,7 @@ def point_mass_of(observations: Observations, cap: float | None) -> PointMass | 
     low, high = (
         float(levels[end])
         if is_point_mass(counts[end], len(values))
-        and counts[end] > _STANDS_OUT * counts[beside]
+        and counts[end] > _STANDS_OUT * counts[1:-1].max(initial=counts[beside])
         and levels[end] != cap
         else None
         for end, beside in ((0, 1), (-1, -2))

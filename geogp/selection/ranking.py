@@ -1,10 +1,13 @@
 """Picking the best of some candidates by a score, and the scores that likelihoods give."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from geogp.inference.learning.learner import Learned
+from geogp.runtime.arrays import Floats, Ints
 
 Candidate = TypeVar("Candidate")
 
@@ -34,3 +37,28 @@ def misfit(fit: Learned) -> float:
 def akaike(fit: Learned, handicap: float = 0.0) -> float:
     """Half of Akaike's criterion. It is rounded, so that the last digits never settle a tie."""
     return -round(fit.log_posterior - len(fit.x) - handicap, 3)
+
+
+def window(scores: Sequence[float] | Floats) -> Floats:
+    """Weights for candidates whose scores, the lower the better, are in units of their own doubt.
+
+    This is Occam's window (Madigan and Raftery 1994) with a sloping edge: a candidate that is one unit behind
+    the best has no weight. So a clear winner stands alone, and a close call moves smoothly with the data.
+    """
+    weights = (1 - (np.array(scores) - min(scores))).clip(0).round(2)
+    return weights / weights.sum()
+
+
+def variance_of_sum(terms: Floats, units: Ints) -> float:
+    """Where only the terms of different units are independent (Liang and Zeger 1986)."""
+    return float((np.bincount(units, terms - terms.mean()) ** 2).sum())
+
+
+def weight_of_likelihood(standardised: Floats, units: Ints) -> float:
+    """What a likelihood counts for, by how much more its errors' squares vary than those of normal errors.
+
+    Heavy tails, or samples of one unit that err alike, would let chance pass for a large gain. That ratio is
+    the whole correction for a sill (Pauli and others 2011). Shapes suffer less, so its root is taken.
+    """
+    squares = standardised**2 / (np.mean(standardised**2) or 1.0)
+    return min(float(np.sqrt(2 * len(squares) / (variance_of_sum(squares, units) or 1.0))), 1.0)

@@ -10,6 +10,7 @@ from geogp.runtime.arrays import Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
 from geogp.samples.samples import Samples
+from geogp.selection.holdout import Holdout
 from geogp.tables import columns
 from geogp.tables.labels import categories
 
@@ -35,6 +36,7 @@ class Units:
         block_size: float | None,
     ) -> "Units":
         shuffled, codes = np.random.default_rng(0).permutation, None
+        units: Ints
         if group is not None:
             codes = categories(table, columns.find(table, group, "--group"))[0]
             units, noun = np.unique(codes[samples.rows], return_inverse=True)[1], "group"
@@ -44,8 +46,11 @@ class Units:
             cells = np.floor((samples.places[:, :2] - samples.places[:, :2].min(axis=0)) / block_size)
             distinct, which = np.unique(cells, axis=0, return_inverse=True)
             units, noun = shuffled(len(distinct))[which.ravel()], "block"
-        else:
+        elif folds == "loo":
             units, noun = shuffled(len(samples)), "sample"
+        else:
+            holdout = Holdout.of(samples.observations)
+            units, noun = holdout.units, holdout.noun
         count = int(units.max()) + 1
         if count < 2:
             raise GeogpError(

@@ -29,7 +29,7 @@ from geogp.runtime.messages import flag_of, listed, recorded_warnings, warn
 from geogp.runtime.report import Report
 from geogp.samples.preparation import Preparation, with_transforms
 from geogp.samples.samples import Samples
-from geogp.selection.drill_holes import DrillHoles
+from geogp.selection.holdout import Holdout
 from geogp.tables.columns import Table
 from geogp.variography.crossed import matrix_of
 from geogp.variography.experimental import IN_TIME, Curves, classes_of, curves_of, directions_of
@@ -206,11 +206,10 @@ class _Study:
         names, vectors = directions_of(options.azimuth, options.dip, axes)
         places = first.points[:, : len(axes.names) - axes.is_timed]
         classes = classes_of(places, options.lag, options.lags, vectors, options.tolerance, options.bandwidth)
-        holes = DrillHoles.of(first) if options.lag is None else None
-        if holes:  # Most structure ends within a few holes.
-            classes = classes._replace(
-                width=min(classes.width, max(2 * holes.spacing, 3 * holes.gap / options.lags))
-            )
+        gap = Holdout.of(first).gap if options.lag is None and axes.spatial == ("x", "y", "z") else None
+        if gap:  # Most structure ends within a few holes, which lie about three such gaps apart.
+            spacing = Scales(first).lengths(list(range(places.shape[1])))[0]
+            classes = classes._replace(width=min(classes.width, max(2 * spacing, 9 * gap / options.lags)))
 
         def experimental(scores: Observations) -> tuple[Observations, Curves]:
             curves = curves_of(scores, names, classes, axes.is_timed and not each_time)

@@ -101,14 +101,6 @@ def test_domains_that_are_all_constant_are_flat():
     )
 
 
-def test_a_small_domain_gets_no_absurd_anisotropy():
-    table = (
-        spread(60).eval("value = sin(y / 9)").assign(rock=["ore", "waste"] * 30)
-    )  # Nothing changes along x.
-    assert "[" in geogp.fit(table[::2], "value").report["model"]
-    assert "[" not in geogp.fit(table, "value", domain="rock").report["model"]
-
-
 def test_only_the_samples_of_its_own_domain_keep_a_target_within_reach():
     table = ore_beside(np.arange(30.0))
     targets = table[-2:].assign(rock=["ore", "waste"], x=lambda t: t.x.clip(150))

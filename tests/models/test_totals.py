@@ -2,11 +2,14 @@
 
 from functools import cache
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import geogp
+from tests.support import simulated, spread
 
 TARGETS = pd.DataFrame(np.mgrid[25:1000:50, 25:1000:50].reshape(2, -1).T.astype(float), columns=["x", "y"])
 
@@ -94,3 +97,46 @@ def test_a_few_grades_give_no_negative_quantile_and_keep_their_mean(count, seed)
 
 def test_a_few_values_far_from_zero_are_kriged_as_they_are():
     assert "|" not in geogp.fit(gold(0, 12).eval("au = au + 280"), "au").report["model"]
+
+
+def test_blocks_and_polygons_of_the_same_ground_agree():
+    table = simulated("nugget(0.5) + exponential(0.5, 40)", 150).eval("value = exp(value)")
+    model = (
+        "nugget(1) + exponential(1, 40) | boxcox(power=0, pivot=1.4, within=[0.01, 30], floor=0) | blend(0.5)"
+    )
+    centres = spread(25, seed=3)
+    squares = gpd.GeoDataFrame(
+        geometry=shapely.box(centres.x - 5, centres.y - 5, centres.x + 5, centres.y + 5)
+    )
+    polygons = geogp.fit(table, "value", model).predict(squares)
+    blocks = geogp.fit(table, "value", model, block=(10, 10)).predict(centres)
+    np.testing.assert_allclose(blocks.estimate, polygons.estimate, rtol=0.03)
+    np.testing.assert_allclose(blocks.variance**0.5, polygons.variance**0.5, rtol=0.12)
+
+
+def test_a_small_domain_has_no_negative_grade():
+    table = simulated("nugget(0.2) + exponential(1, 40)", 108).eval("value = exp(value)")
+    table["rock"] = np.where(table.index < 8, "vein", "host")
+    found = geogp.fit(table, "value", domain="rock").predict(spread(50).assign(rock="vein"), quantiles=[0.01])
+    assert found["quantile_0.01"].min() >= 0 and found.variance.min() > 0
+
+
+@pytest.mark.parametrize("each_time", [False, True])
+def test_one_shower_stays_on_its_day_and_keeps_about_its_total(each_time):
+    days = pd.DataFrame({"date": pd.date_range("2024-06-01", periods=10)})
+    gauges = spread(60).merge(days, how="cross").assign(rain=0.0)
+    gauges.loc[203, "rain"] = 20.0
+    targets = spread(100, seed=2).merge(days, how="cross")
+    model = geogp.fit(gauges, "rain", time="date", each_time=each_time)
+    means = targets.assign(rain=model.predict(targets).estimate).groupby("date").rain.mean().to_numpy()
+    assert means[3] == pytest.approx(20 / 60, rel=0.1) and np.delete(means, 3).sum() < means[3] / 2
+
+
+def test_errors_are_not_said_to_be_small_where_no_sample_has_shown_it():
+    table, model = simulated("nugget(0.1) + exponential(1, 300)", 100), "nugget(0.1) + exponential(1, 300)"
+    targets = pd.DataFrame({"x": [50.0, 500.0], "y": 50.0})
+    plain, narrowed = (
+        geogp.fit(table, "value", model + terms).predict(targets).variance
+        for terms in ("", " | spread(factor=[0.5, 0.5], reach=0.3)")
+    )
+    np.testing.assert_allclose(narrowed / plain, [0.25, 1], rtol=0.01)

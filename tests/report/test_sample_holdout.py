@@ -53,7 +53,7 @@ def test_a_station_never_helps_to_predict_itself(is_large, request):
 def test_holes_are_found_without_their_names_and_hidden_whole():
     holes = simulated(MODEL, 25).loc[np.repeat(range(25), 20)].assign(z=np.tile(np.arange(20) / 4, 25))
     report = Report.of(validated(holes, MODEL, z="z"))
-    assert "hole-sized" in report.folds and report.baselines["nearest_neighbour"].rmse > 0.2
+    assert "25 lines" in report.folds and report.baselines["nearest_neighbour"].rmse > 0.2
 
 
 def test_a_large_grid_is_cut_to_a_window_with_gaps(monkeypatch):

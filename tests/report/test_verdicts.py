@@ -29,6 +29,7 @@ def test_errors_must_beat_both_the_best_baseline_and_the_mean(rmse, mean, grade)
         ((0.8, 0.8, 0.8), 900, "Good"),
         ((0.88, 0.88, 0.88), 900, "Fair"),
         ((0.88, 0.88, 0.88), 60, "Good"),
+        ((0.89, 0.77, 0.70), 3000, "Fair"),
         ((0.65, 0.65, 0.65), 900, "Poor"),
         ((0.98, 0.87, 0.55), 900, "Poor"),
     ],
@@ -53,6 +54,14 @@ def test_a_swath_is_off_only_beyond_chance():
     noisy, steady = np.tile([-3.0, 4.0], 10), np.full(20, 0.5)
     assert verdicts.of_swaths([noisy] * 5, 1.0).grade == "Good"
     assert verdicts.of_swaths([noisy] * 4 + [steady], 1.0).grade == "Fair"
+
+
+@pytest.mark.parametrize(
+    ("estimated", "rival", "grade"),
+    [(97, 101, "Good"), (113, 112, "Good"), (92, 100, "Fair"), (83, 99, "Poor")],
+)
+def test_level_swaths_are_not_good_if_the_total_is_lost(estimated, rival, grade):
+    assert verdicts.with_total(verdicts.Verdict("Good", ""), estimated, 100, rival).grade == grade
 
 
 def test_a_long_tail_is_fair_unless_it_is_transformed():

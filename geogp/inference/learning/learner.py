@@ -31,7 +31,7 @@ class Height(NamedTuple):
     height: float
     slope: Floats
     error: Floats  # The standard error of a slope that is a random estimate.
-    terms: int
+    terms: float
 
 
 Objective = Callable[[Floats, bool], Height]  # Of the vector, and whether the slope is wanted.
@@ -73,6 +73,7 @@ class Learner:
         self.observations = observations if choice.samples is None else observations[choice.samples]
         self.replicates: list[Learner] = []  # Of other samples under the same model, whose likelihoods add.
         self.scales, self.choice, self.default_priors = scales, choice, default_priors
+        self.weight = 1.0  # Of the likelihood. It is less where the samples tell less than normal ones would.
 
     def learn(
         self, kernel: Kernel, starts: Sequence[Kernel] = (), tries: int = 3, roughly: bool = False
@@ -108,7 +109,7 @@ class Learner:
         except NotPositiveDefinite:
             return Height(-np.inf, zero, zero, 1)
         prior = Height(*log_prior(parameters, x, self.default_priors), zero, 0)
-        return Height._make(map(sum, zip(prior, *parts)))
+        return Height._make(own + self.weight * sum(rest) for own, *rest in zip(prior, *parts))
 
     def _likelihood(self, parameters: Parameters, x: Floats, covariance: Covariance, slope: bool) -> Height:
         observations, zero = self.observations, np.zeros(len(parameters.free))
@@ -131,13 +132,14 @@ class Learner:
         if not len(start) or not np.isfinite(first.height):
             return self._learned(parameters, start, first.height, True)
         # L-BFGS-B's first step is the gradient itself. Scaled so, it is a cautious Newton step.
-        scale = max(float(np.abs(first.slope).max()), first.terms / 8, 1.0)
+        steps = parameters.steps(start)
+        scale = max(float(np.abs(steps * first.slope).max()), first.terms / 8, 1.0)
 
-        def objective(x: Floats) -> tuple[float, Floats]:
+        def objective(moves: Floats) -> tuple[float, Floats]:
             bar.update(min(1, _USUAL_STEPS - 1 - bar.n))
-            height, slope, _, _ = first if (x == start).all() else measure(x, True)
+            height, slope, _, _ = measure(start + steps * moves, True) if moves.any() else first
             # A finite wall makes the line search step back, where an infinite one would stop it.
-            return (first.height - height) / scale if np.isfinite(height) else 10.0, -slope / scale
+            return (first.height - height) / scale if np.isfinite(height) else 10.0, -steps * slope / scale
 
         # Gains far below one unit of log likelihood mean nothing, and nor does a slope within its own error.
         axes = self.scales.axes
@@ -145,14 +147,16 @@ class Learner:
         gain = 0.1 if roughly else gain
         flat = max(1e-2, 2 * first.error.max())
         options = {"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": gain / scale, "gtol": flat / scale}
-        bounds = [(free.low, free.high) for free in parameters.free]
+        bounds = [
+            (free.low - x, free.high - x) for free, x in zip(parameters.free, start)
+        ]  # Angles have none.
         with progress("learning", _USUAL_STEPS) as bar:
             result = optimize.minimize(
-                objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+                objective, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
             )
             bar.update(_USUAL_STEPS - bar.n)
         return self._learned(
-            parameters, result.x, first.height - result.fun * scale, result.nit < _MOST_STEPS
+            parameters, start + steps * result.x, first.height - result.fun * scale, result.nit < _MOST_STEPS
         )
 
     def _learned(self, parameters: Parameters, x: Floats, height: float, converged: bool) -> Learned:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from geogp.covariance import kernels
-from geogp.covariance.anisotropy import major_first
+from geogp.covariance.anisotropy import major_first, principal_axes
 from geogp.covariance.kernels import ANGLES, AUTO, Kernel, Linear, Noise, Nugget, Periodic, Ranged
 from geogp.covariance.model import Address, Covariance, Gradient
 from geogp.covariance.noise import basis_size
@@ -175,6 +175,21 @@ class Parameters:
         slopes = covariance.derivatives(gradient, [free.address for free in some], points)
         return slopes * [1 if free.logarithmic else free.scale for free in some]
 
+    def steps(self, x: Floats) -> Floats:
+        """For each parameter, a change that matters about as much as the others' do.
+
+        It is 1 but for the angles of a thin ellipsoid, which a hundredth of a degree can move off its layer.
+        """
+        steps, structures = np.ones(len(x)), list[Any](kernels.structures(self.kernel_at(x)))
+        for k, (s, field, _) in enumerate(free.address for free in self.free):
+            if field in ANGLES and isinstance(structures[s].range, tuple):
+                angles = [getattr(structures[s], angle) or 0.0 for angle in ANGLES]
+                ranges = np.array(structures[s].range[: self.scales.axes.rotating(structures[s])])
+                turn = np.degrees(principal_axes(angles).T @ principal_axes(angles, ANGLES.index(field)))
+                shear = turn[: len(ranges), : len(ranges)] * (ranges / ranges[:, None] - 1)
+                steps[k] = 1 / np.abs(shear).max(initial=1.0)
+        return steps
+
     def own_prior(self, x: Floats) -> tuple[float, Floats]:
         """The default log prior of parameters that `priors.py` knows nothing of, and its gradient."""
         return 0.0, np.zeros(len(x))
@@ -184,7 +199,9 @@ class Parameters:
         values = {free.address: free.value(position) for free, position in zip(self.free, x)}
         for s, structure in enumerate(self.structures):
             if isinstance(structure, Ranged) and (names := self.scales.axes.angles(structure)):
-                ranges: list[Address] = [(s, "range", e) for e in range(self.scales.axes.rotating(structure))]
+                is_level = structure.dip is structure.rake is None  # Then only the first two axes turn.
+                names, count = (names[:1], 2) if is_level else (names, self.scales.axes.rotating(structure))
+                ranges: list[Address] = [(s, "range", e) for e in range(count)]
                 angles: list[Address] = [(s, name, None) for name in names]
                 if all(address in values for address in ranges + angles):
                     turn = [values[address] for address in angles] + [0.0] * (3 - len(angles))

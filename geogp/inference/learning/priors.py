@@ -17,6 +17,7 @@ _CONTRASTS: dict[int, list[tuple[list[float], float]]] = {
     3: [([1, -1, 0], 1.0), ([0.5, 0.5, -1], 2.0)],
 }
 _DEGREES_OF_FREEDOM = 10
+_EXTENTS = 3.0  # Samples cannot tell longer ranges apart, so beyond this the prior falls away.
 # Scales of the half Student t priors of Vanhatalo and Vehtari (2010). The second is a share of the extent.
 _LATENT_SILL, _LATENT_RANGE = 6.0, 0.4
 _INPUT_SPREAD, _INPUTS_SPREAD = 0.7, 2.0  # Of each input's log range about their mean, and of that mean.
@@ -49,6 +50,9 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
             if parameters.scales.latent:
                 short, by_mean = _below_peak(HalfStudentT(_LATENT_RANGE), math.exp(x[group].mean()))
                 density, slope[group] = density + short, slope[group] + by_mean / len(group)
+            elif not (parameters.scales.axes.is_timed or parameters.scales.gridded):
+                squares = (np.exp(x[group]) / _EXTENTS) ** 2
+                density, slope[group] = (density - squares.sum() / 2, slope[group] - squares)
         total += density
     own, by_own = parameters.own_prior(x) if defaults else (0.0, 0 * slope)
     return total + own, slope + by_own

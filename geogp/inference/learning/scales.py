@@ -13,12 +13,18 @@ _LATENT_VARIANCE = 3.0
 
 class Scales:
     def __init__(
-        self, observations: Observations, latent: bool = False, variance: float | None = None
+        self,
+        observations: Observations,
+        latent: bool = False,
+        variance: float | None = None,
+        gridded: bool = False,
     ) -> None:
         """A `latent` field is seen only through classes or counts, which do not show its variance.
 
-        A `variance` stands in for that of the values.
+        A `variance` stands in for that of the values. `gridded` ones have axes of their own, and their models
+        are judged in gaps, so their ranges need no upper prior.
         """
+        self.gridded = gridded
         self.latent, self._variance = latent, _LATENT_VARIANCE if latent else variance
         self.axes, self.points = observations.axes, observations.points
         self._residual = observations.columns[:, 0]

@@ -120,7 +120,8 @@ class Spread(Term):
     Their standard deviation is kriging's times a `factor`, and their mean is an `offset` times kriging's.
     Each has a value at the two estimated scores in `levels`, and stays as it is beyond them. The standard
     deviation also follows the local scatter to the power `scatter`. `skew` and `tails` are those of Jones and
-    Pewsey's (2009) sinh-arcsinh distribution.
+    Pewsey's (2009) sinh-arcsinh distribution. Where the scores' variance exceeds `reach`, no sample has shown
+    that errors are smaller than kriging expects, so any narrowing fades out.
     """
 
     _name, _pairs = "spread", ("levels", "factor", "offset")
@@ -130,10 +131,12 @@ class Spread(Term):
     scatter: float = 0.0
     skew: float = 0.0
     tails: float = 1.0
+    reach: float | None = None
 
     def _check(self) -> None:
         self._require(self.levels[0] < self.levels[1], "levels", "rising scores")
         self._require(min(self.factor) > 0, "factor", "positive numbers")
+        self._require(self.reach is None or self.reach > 0, "reach", "a positive variance")
         self._require(0 <= self.scatter <= 2, "scatter", "one from 0 to 2")
         self._require(abs(self.skew) <= 2, "skew", "one from −2 to 2")
         self._require(0.3 <= self.tails <= 3, "tails", "one from 0.3 to 3")
@@ -156,7 +159,8 @@ class Blend(Term):
 
     Where the scores' variance exceeds `reach`, the rest shrinks in proportion: a skewed mean grows with that
     variance, and would run away beyond the samples. The rest is also multiplied by `scale`, which fades out
-    close to a sample.
+    close to a sample. With `late` at 1, a block is blended only after its points are averaged, which keeps
+    the variance of saved models of version 2.
     """
 
     _name = "blend"
@@ -164,6 +168,7 @@ class Blend(Term):
     kernel: Kernel | None = None
     reach: float | None = None
     scale: float = 1.0
+    late: float = 0.0
 
     def weights(self, variance: Floats) -> Floats:
         """Two rows: that of the distribution's own mean, and that of linear kriging."""
@@ -174,6 +179,7 @@ class Blend(Term):
     def _check(self) -> None:
         self._require(self.reach is None or self.reach > 0, "reach", "a positive variance")
         self._require(self.scale > 0, "scale", "a positive one")
+        self._require(self.late in (0, 1), "late", "0 or 1")
         self._require(0 <= self.share <= 1, "share", "one from 0 to 1")
         self._require(isinstance(self.kernel, Kernel | None), "kernel", "one such as nugget(1)")
 

@@ -6,7 +6,7 @@ quantiles at once, and lets a Gaussian realisation become one with just these di
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -106,9 +106,16 @@ class Warping:
             np.interp(local.score, spread.levels, pair) for pair in (spread.offset, np.log(spread.factor))
         )
         centre, scale = local.score + offset * deviation, np.exp(factor + spread.scatter * local.scatter)
-        blend, goal = (self.blend, local.value) if wanted is None else (Blend(1.0), wanted)
-        weights = blend.weights(local.variance) if blend else None
-        return WarpedNormal(self, centre, scale * deviation, goal, weights, averaged, local.exact)
+        if spread.reach:
+            scale = np.maximum(scale, scale ** (local.variance / spread.reach).clip(1) ** -4.0)
+        weights = self.blend.weights(local.variance) if self.blend else None
+        point = partial(WarpedNormal, self, centre, scale * deviation, exact=local.exact)
+        if wanted is None:
+            return point(local.value, weights)
+        whole = Blend(1.0).weights(local.variance)
+        return point(
+            wanted, whole, averaged, point(wanted, whole) if self.blend and not self.blend.late else None
+        )
 
     def of_blocks(self, blocks: Local, nodes: Local) -> Distribution:
         """The discrete Gaussian model: a block is a usual point of it, with all that cancels averaged out.
@@ -145,9 +152,12 @@ class WarpedNormal(Distribution):
         scale: Floats,
         goal: Floats,
         weights: Floats | None,
-        averaged: Floats | None,
-        exact: bool,
+        averaged: Floats | None = None,
+        point: "WarpedNormal | None" = None,
+        exact: bool = True,
     ) -> None:
+        """If the targets are averages, `point` is the blended distribution that is averaged."""
+        self._point = point
         self._shape, self._weights, self._averaged, self.exact = shape, weights, averaged, exact
         self._centre, self._scale, self._goal = centre[:, None], scale[:, None], goal[:, None]
         self._knee, self._stretch, self._move = np.zeros((3, len(centre), 1))
@@ -165,7 +175,8 @@ class WarpedNormal(Distribution):
 
         def of_point(deviates: Floats) -> Floats:
             scores = self._centre[some] + self._scale[some] * shape.errors(deviates)
-            return shape.within(shape.transform.backward(scores))
+            values = shape.within(shape.transform.backward(scores))
+            return self._point._stretched(some, values) if self._point else values
 
         if self._averaged is None:
             return of_point(deviates)

@@ -45,4 +45,4 @@ def in_format_3(item: Any) -> Any:
         return item | {"items": in_format_3(item["items"])}
     word, keys = _RENAMED.get(item["type"], (item["type"].lower(), {}))
     fields = {keys.get(key, key): in_format_3(part) for key, part in item["fields"].items()}
-    return {"type": word, "fields": fields}
+    return {"type": word, "fields": fields | {"late": 1.0} if word == "blend" else fields}

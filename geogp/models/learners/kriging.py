@@ -17,7 +17,8 @@ from geogp.runtime.messages import counted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.selection.bounds import as_sites
-from geogp.selection.search import choose_for_inputs, choose_model
+from geogp.selection.kernels import choose_model
+from geogp.selection.search import choose_for_inputs
 from geogp.selection.series import choose_for_series
 
 _FEWEST_TO_LEARN_FROM = 3

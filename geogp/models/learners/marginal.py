@@ -17,6 +17,7 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.inference.predictive.warped_normal import Local
 from geogp.models.learners.learning import Learning
 from geogp.models.learners.local_anisotropy import with_directions
+from geogp.models.learners.self_check import baselines_at, warn_if_beaten
 from geogp.models.learners.totals import linear_total, warn_of_total
 from geogp.models.learners.zero_inflation import (
     LearnKernel,
@@ -28,22 +29,21 @@ from geogp.models.learners.zero_inflation import (
 )
 from geogp.options.jobs import Options
 from geogp.options.parsing import AUTO_TRANSFORM
+from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.selection.bounds import is_much_censored
-from geogp.selection.drill_holes import DrillHoles
-from geogp.selection.holdout import Fold, usual_folds
+from geogp.selection.holdout import Fold, Holdout
 from geogp.selection.marginals import OUTLIERS, Pilot, Trials, box_cox, keeps_total, power_and_outliers
-from geogp.selection.ranking import rank
 from geogp.selection.search import is_settled
 
 _FEWEST = 20
+_ENOUGH_TO_CHECK = 500  # Hidden samples. They give an RMSE to within a few per cent.
 _DEVIATIONS_TO_ZERO = 3.0  # Further off, a normal distribution is negative about once in a thousand.
 # The values may have their own kernel if they are this unlike their scores, and few enough to krige twice.
 _UNLIKE, _MOST_FOR_TWO_KERNELS = 0.93, 2000
-_CLEARLY = 0.01  # The share of the CRPS by which the values must beat the likeliest scores.
 _NO_ROWS = np.zeros(0, int)
 _NO_PILOT = Pilot(None, _NO_ROWS, _NO_ROWS)
 
@@ -98,12 +98,14 @@ class _Candidate(NamedTuple):
     estimator: Kriged
     trials: Trials  # In the estimator's own scores.
 
-    def loss(self) -> float:
-        return self.trials.loss(self.estimator.warping)
+    def checked(self) -> Kriged:
+        """The estimator, whose report says how it did beside the baselines."""
+        estimator, trials = self
+        return replace(estimator, findings=estimator.findings | Report(check=trials.check(estimator.warping)))
 
     def with_gain(self) -> Kriged:
-        """The estimator, whose report says what its marginal gains over plain kriging."""
-        estimator, trials = self
+        """The report also says what its marginal gains over plain kriging."""
+        estimator, trials = self.checked(), self.trials
         if not estimator.terms:
             return estimator
         gain = {
@@ -124,6 +126,12 @@ class MarginalLearner:
     def estimator(self, spec: MarginalSpec, transform: Transform) -> Kriged:
         """The result is not yet conditioned. `transform` is the one that an option names."""
         estimator = self._with_marginal(replace(spec, terms=replace(spec.terms, anisotropy=None)), transform)
+        is_chosen = spec.automatic or not (spec.kernel or self.folds_of or self.samples.schema.inputs)
+        if is_chosen and not estimator.findings.check:
+            trials = self._trials(estimator, MarginalSpec(estimator.terms), only_to_check=True)
+            estimator = _Candidate(estimator, trials).checked() if trials else estimator
+        if estimator.findings.check:
+            warn_if_beaten(self.samples, estimator.findings.check)
         if spec.local_anisotropy and estimator.terms.times:
             warn(f"the direction of {estimator.samples.label} is learned by time, and not by place")
         elif spec.local_anisotropy:
@@ -156,9 +164,8 @@ class MarginalLearner:
                 errors = pilot.errors if keeps_total(estimator.terms.boxcox) else pilot.outliers
                 warn_of_total(samples, pilot.outliers, errors)
             return estimator
-        if spec.automatic and not terms.limits and _may_reach_zero(samples):
-            # Too few to choose from. The estimate is linear kriging's, and a root keeps it above zero.
-            terms = replace(terms, boxcox=box_cox(samples.values, 0.5), blend=Blend(1.0))
+        if spec.automatic:
+            terms = terms_for_few(samples, terms)
             spec = replace(spec, terms=terms)
         draft = self.learn_kernel(samples, terms.boxcox or transform, self.learning)
         trials = self._trials(draft, spec) if spec.local_variance else None
@@ -203,7 +210,7 @@ class MarginalLearner:
         draft = self.learn_kernel(inliers, terms.boxcox or Transform(), self.learning)
         draft = replace(draft, samples=self.samples)
         if terms and not is_much_censored(self.samples.observations):
-            terms = replace(terms, blend=Blend(0.5, linear_kernel))
+            terms = replace(terms, blend=Blend(1.0, linear_kernel) if linear_kernel else Blend(0.5))
 
         chosen = replace(spec, terms=terms)
         trials = self._trials(draft, chosen, pilot)
@@ -220,12 +227,6 @@ class MarginalLearner:
         if terms.outliers and trials.is_far_better(trials.local.value, best.estimator.warping):
             return self._automatic(spec, pilot.without_outliers())
 
-        if terms.boxcox and terms.boxcox.power != 1 and terms.blend and not is_censored:
-            if not (terms.outliers or linear_kernel):
-                best = rank([best, _untransformed(draft, chosen, trials)], _Candidate.loss, _CLEARLY).best
-            elif best.loss() > trials.plain_crps():  # The values need a kernel that was learned from them.
-                floored = box_cox(self.samples.values, 1.0, terms.limits)
-                return self._automatic(spec, pilot._replace(boxcox=floored))
         return best.with_gain()
 
     def _needs_two_kernels(self, draft: Kriged) -> bool:
@@ -239,7 +240,7 @@ class MarginalLearner:
         if draft.likelihood.secondary:
             return False
         likeness = np.corrcoef(values, draft.transform.forward(values))[0, 1]
-        return likeness < _UNLIKE and not DrillHoles.of(samples.observations)
+        return likeness < _UNLIKE and not Holdout.of(samples.observations).gap
 
     @cached_property
     def _linear_kernel(self) -> Kernel:
@@ -247,19 +248,27 @@ class MarginalLearner:
         with muted(warnings=True):
             return self.learn_kernel(plain, Transform(), self.learning).kernel
 
-    def _trials(self, draft: Kriged, spec: MarginalSpec, pilot: Pilot = _NO_PILOT) -> Trials | None:
+    def _trials(
+        self, draft: Kriged, spec: MarginalSpec, pilot: Pilot = _NO_PILOT, only_to_check: bool = False
+    ) -> Trials | None:
         """What kriging says of hidden samples; None if too few can be hidden."""
         # Whatever the terms, the values are kriged too, to show what the terms gain.
         spread = None if spec.local_variance is False else Spread(scatter=1.0)
-        trial = replace(draft, terms=replace(spec.terms, spread=spread, blend=spec.terms.blend or Blend(0.0)))
+        terms = replace(spec.terms, spread=spread, blend=spec.terms.blend or Blend(0.0))
+        trial = draft if only_to_check else replace(draft, terms=terms)
         has_windows = spec.terms.times and not self.learning.each_time
         hidden, forecasts, totals = list[Samples](), list[Local](), list[float]()
-        for training in windows_of(draft.samples) if has_windows else self._training_sets(draft):
-            folds = self.folds_of(training) if self.folds_of else usual_folds(training.observations)
+        baselines = list[Floats]()
+        sets = windows_of(draft.samples) if has_windows else self._training_sets(draft)
+        for training in sets:
+            folds = self.folds_of(training) if self.folds_of else Holdout.of(training.observations).folds()
+            if only_to_check and folds:
+                folds = folds[: 1 + _ENOUGH_TO_CHECK // (len(sets) * len(folds[0].scored) or 1)]
             scored, local = replace(trial, samples=training).tried(folds)
             uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
             hidden.append(training[scored[uncertain]])
             forecasts.append(local[uncertain])
+            baselines.append(baselines_at(training, folds)[:, scored[uncertain]])
             if spec.automatic and spec.terms.blend and keeps_total(spec.terms.boxcox):
                 errors = self.samples.rows[pilot.errors]
                 totals.append(linear_total(replace(trial, samples=training), folds, uncertain, errors))
@@ -277,25 +286,37 @@ class MarginalLearner:
         )
         bounds = [samples.bounds for samples in hidden if samples.bounds is not None]
         every_bound = np.concatenate(bounds) if bounds else None
-        return Trials(values, Local.joined(forecasts), is_outlier, every_bound, sum(totals) or None)
+        return Trials(
+            values,
+            Local.joined(forecasts),
+            np.hstack(baselines),
+            is_outlier,
+            every_bound,
+            sum(totals) or None,
+        )
 
 
-def is_enough(samples: Samples, fewest: int = _FEWEST) -> bool:
+def is_enough(samples: Samples) -> bool:
     """Whether a marginal can be chosen from these samples."""
     distinct = samples.observations.without_copies()
-    if (~distinct.repeats).sum() < fewest + distinct.basis.shape[1]:
+    if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
         return False
     if len(np.unique(distinct.values[~distinct.is_censored][:9999])) < 3:
         return False
     return bool(Scales(distinct).variance > 1e-14 * np.mean(distinct.values**2))
 
 
-def _may_reach_zero(samples: Samples) -> bool:
-    """Whether no sample is negative, and yet a normal distribution about them often would be."""
-    observations = samples.observations
-    if samples.values.min() < 0 or observations.is_censored.any() or not is_enough(samples, fewest=3):
-        return False
-    return bool(samples.values.mean() < _DEVIATIONS_TO_ZERO * np.sqrt(Scales(observations).variance))
+def terms_for_few(samples: Samples, terms: ModelTerms) -> ModelTerms:
+    """For samples that are too few to choose from, the estimate is linear kriging's.
+
+    If none is negative, and yet a normal distribution about them often would be, a root keeps it above zero.
+    """
+    values, observations = samples.values, samples.observations
+    if terms.limits or values.min() < 0 or not np.ptp(values) or observations.is_censored.any():
+        return terms
+    if values.mean() >= _DEVIATIONS_TO_ZERO * np.sqrt(Scales(observations).variance):
+        return terms
+    return replace(terms, boxcox=box_cox(values, 0.5), blend=Blend(1.0))
 
 
 def with_outliers(estimator: Kriged) -> Kriged:
@@ -308,24 +329,9 @@ def _completed(draft: Kriged, spec: MarginalSpec, trials: Trials, has_errors: bo
     if spec.local_variance is not False:
         plain = replace(replace(draft, terms=terms).warping, blend=None)
         spread = trials.spread(plain, always=bool(spec.local_variance))
-        # Ties can give a likelihood that the CRPS does not bear out.
-        if spread and (
-            spec.local_variance
-            or trials.crps(replace(plain, spread=spread)) < (1 + _CLEARLY) * trials.crps(plain)
-        ):
-            terms = replace(terms, spread=spread)
-    if spec.automatic and terms.blend:
+        terms = replace(terms, spread=spread or terms.spread)
+    if spec.automatic and terms.blend and not terms.blend.kernel:
         # Beyond the reach linear kriging takes over, which would spread an error over all the far ground.
         has_reach = bool(terms.boxcox and terms.boxcox.power < 1 and not has_errors)
-        blend = trials.blend(replace(draft, terms=terms).warping, terms.blend.kernel, has_reach)
-        terms = replace(terms, blend=blend)
+        terms = replace(terms, blend=trials.blend(replace(draft, terms=terms).warping, has_reach))
     return _Candidate(replace(draft, terms=terms), trials)
-
-
-def _untransformed(draft: Kriged, spec: MarginalSpec, trials: Trials) -> _Candidate:
-    """The values have the variance of the scores, so the same kernel serves them."""
-    floored = box_cox(draft.samples.values, 1.0, spec.terms.limits)
-    blend = spec.terms.blend if floored or spec.terms.limits else None
-    terms = replace(spec.terms, boxcox=floored, blend=blend)
-    trials = replace(trials, local=replace(trials.local, score=trials.local.value), total=None)
-    return _completed(replace(draft, transform=floored or Transform()), replace(spec, terms=terms), trials)

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.predictive.model_spec import ModelSpec
@@ -16,13 +15,18 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.cokriging import SecondaryVariables
 from geogp.models.learners.kriging import learn_kriging
 from geogp.models.learners.learning import Learning
-from geogp.models.learners.marginal import FoldsOf, MarginalLearner, MarginalSpec, with_outliers
+from geogp.models.learners.marginal import (
+    FoldsOf,
+    MarginalLearner,
+    MarginalSpec,
+    terms_for_few,
+    with_outliers,
+)
 from geogp.models.learners.regression import learn_regression
 from geogp.models.small_domains import check_not_flat, reference_kernel
 from geogp.options.jobs import Options
 from geogp.options.parsing import NO_TRANSFORM
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import warn
 from geogp.samples.preparation import Preparation, hint_at_skew
 from geogp.samples.samples import Samples
 
@@ -65,8 +69,11 @@ class ValueLearner:
     def like_reference(
         self, samples: Samples, marginal: MarginalSpec, learning: Learning, reference_domain: Kriged | None
     ) -> Kriged:
-        """Classical kriging under the reference domain's kernel, at the samples' own scale."""
-        classical = MarginalSpec(ModelTerms(limits=marginal.terms.limits))
+        """Linear kriging under the reference domain's kernel, at the samples' own scale."""
+        terms = ModelTerms(limits=marginal.terms.limits)
+        classical = MarginalSpec(
+            terms_for_few(samples, terms) if marginal.automatic and not samples.secondary else terms
+        )
         preparation = Preparation.of(self.options).without_transform()
         secondary = SecondaryVariables.of(samples, ModelSpec(), classical, preparation)
         kernel = reference_kernel(replace(samples, secondary=secondary.samples), reference_domain)
@@ -122,21 +129,4 @@ class ValueLearner:
         """The `KernelSearch` of scattered samples."""
         if samples.schema.inputs:
             return learn_regression(samples, transform, kernel, learning, self.options)
-        estimator = learn_kriging(samples, transform, kernel, learning)
-        if kernel is not None or samples.domain is None or samples.schema.clock:
-            return estimator
-        # So 40 samples of a domain may have an anisotropy of 11 to 1, and 120 samples one of 100 to 1.
-        ratio = _anisotropy_ratio(estimator.kernel)
-        if ratio <= max(10, (len(samples) / 12) ** 2):
-            return estimator
-        warn(
-            f"{samples.label} has too few samples for the anisotropy of {ratio:.0f} to 1 that fits them, "
-            "so it gets none"
-        )
-        return learn_kriging(samples, transform, kernels.Nugget() + kernels.Exponential(), learning)
-
-
-def _anisotropy_ratio(kernel: Kernel) -> float:
-    """The largest ratio of two ranges of one structure."""
-    by_structure = [np.ravel(getattr(structure, "range", 1.0)) for structure in kernels.structures(kernel)]
-    return max(ranges.max() / ranges.min() for ranges in by_structure)
+        return learn_kriging(samples, transform, kernel, learning)

@@ -15,8 +15,8 @@ from geogp.covariance.model import Covariance
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
-from geogp.inference.observations import Observations
-from geogp.inference.predictive.terms import Limits, ModelTerms, Times
+from geogp.inference.observations import Observations, evenly
+from geogp.inference.predictive.terms import Blend, Limits, ModelTerms, Times
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.time_effects import TimeFitter
 from geogp.models.learners.learning import Learning
@@ -43,6 +43,7 @@ LearnKernel = Callable[[Samples, Transform, Learning], Kriged]
 _SAMPLES_TO_LEARN_FROM, _TIMES = 8000, (6, 60)
 _FEWEST_A_TIME, _ROUNDS, _WINDOWS = 5, 4, 12
 _FEW_OFF_THE_PILE = 30
+_FREE_LEVEL = 1000.0  # A variance that is no constraint beside a kernel's, which is about 1.
 _RATIO = 2.0  # Of 2, 2.5 and 3.5, it was best on a month of daily rain.
 
 
@@ -121,7 +122,7 @@ class ZeroInflatedLearner:
         count = int(np.clip(_SAMPLES_TO_LEARN_FROM / steps.counts.mean(), *_TIMES))
         measured = steps.totals(~steps.samples.observations.is_censored)
         rich = np.flatnonzero(measured >= min(_FEWEST_A_TIME, measured.max()))
-        return _evenly(np.arange(len(steps)), count), _evenly(rich, count * 2 // 3)
+        return evenly(np.arange(len(steps)), count), evenly(rich, count * 2 // 3)
 
     def by_time(self, has_directions: bool) -> Kriged:
         """The kernel of one time's map, with the term `times`."""
@@ -170,7 +171,10 @@ class ZeroInflatedLearner:
             centre=centre,
             unit=unit,
         )
-        return self._draft(learned, replace(self.terms, times=term))
+        # A few wet gauges tell little of how much it rains, so the estimate leans to linear kriging's.
+        lack = 1 - (~self._steps.samples.observations.is_censored).sum() / _FEW_OFF_THE_PILE
+        blend = Blend(round(float(lack), 2)) if lack > 0 else None
+        return self._draft(learned, replace(self.terms, times=term, blend=blend))
 
     def in_time(self, draft: Kriged) -> Kriged:
         """The draft of one time's map, with how long its structures last."""
@@ -184,15 +188,15 @@ class ZeroInflatedLearner:
             ]
         kernel = learned_in_time(draft.kernel, windows, step, self.learning.request, self.learning.priors)
         learning = f"{draft.findings.learning}; its range in time from runs of three times"
-        return replace(draft, kernel=kernel, findings=draft.findings | Report(learning=learning))
+        terms = draft.terms
+        if terms.blend:  # Linear kriging is to have a level for each time too, so no two share any of it.
+            level = Exponential(_FREE_LEVEL, step / 100, on="time")
+            terms = replace(terms, blend=replace(terms.blend, kernel=kernel + level))
+        return replace(draft, kernel=kernel, terms=terms, findings=draft.findings | Report(learning=learning))
 
 
 def windows_of(samples: Samples, about: Ints | None = None) -> list[Samples]:
     """Runs of three times, about some of these steps or of all."""
     steps = Steps(samples)
-    some = _evenly(np.arange(len(steps)) if about is None else about, _WINDOWS)
+    some = evenly(np.arange(len(steps)) if about is None else about, _WINDOWS)
     return [steps.between(k - 1, k + 2) for k in some]
-
-
-def _evenly(some: Ints, count: int) -> Ints:
-    return np.unique(some[(2 * np.arange(count) + 1) * len(some) // (2 * count)])

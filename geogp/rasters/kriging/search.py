@@ -23,8 +23,8 @@ from geogp.runtime.messages import counted
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.selection.grids import Contest
-from geogp.selection.holdout import Fold, usual_folds
-from geogp.selection.search import choose_model
+from geogp.selection.holdout import Fold, Holdout
+from geogp.selection.kernels import choose_model
 
 _SCORED_A_FOLD, _FOLDS_IN_TIME = 800, 5
 _FEWEST_TO_LEARN_FROM = 8
@@ -75,7 +75,7 @@ class GapSearch:
         return folds
 
     def folds(self, samples: Samples) -> list[Fold]:
-        return self._gap_folds(samples) or usual_folds(samples.observations)
+        return self._gap_folds(samples) or Holdout.of(samples.observations).folds()
 
     def _folds_in_time(self, samples: Samples) -> list[Fold]:
         """For a series that is too short for false gaps."""
@@ -119,7 +119,7 @@ class GapSearch:
             best.warn_if_unfinished()
             kernel, self.winner = best.scaled(best.calibration), best
         elif not learning.is_given(kernel, samples):
-            kernel, method = choose_model(scores, Scales(scores), kernel, request, priors)
+            kernel, method = choose_model(scores, Scales(scores, gridded=True), kernel, request, priors)
         return Kriged(samples, request, kernel, Report(learning=method), transform)
 
 
@@ -128,7 +128,7 @@ def relearned(data: Gridded, gaps: Flags, like: Learned, learning: Learning) -> 
     observations = data.samples(trial_cells(data.observed, gaps)).scores(Transform())
     if _is_all_trend(observations):
         return like.scaled(like.calibration)
-    scales = Scales(observations)
+    scales = Scales(observations, gridded=True)
     learner = learner_for(
         observations, scales, like.kernel, replace(learning.request, engine="auto"), learning.priors
     )

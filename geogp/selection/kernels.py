@@ -1,0 +1,179 @@
+"""The kernel of scattered samples, when the user gives none or leaves part of it open.
+
+The usual likelihood learns the candidates. Where samples crowd, the holdout's likelihood learns them too, and
+the holdout judges them all. Those that are about as good are averaged.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geogp.covariance import kernels
+from geogp.covariance.kernels import Kernel, Nugget, Ranged, Sum
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import for_residuals
+from geogp.engines.request import Request
+from geogp.inference.assessing.residuals import Residuals
+from geogp.inference.learning.learner import Learned, Learner, learner_for
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations
+from geogp.runtime.messages import muted, progress, warn
+from geogp.selection.averaging import averaged, rounded
+from geogp.selection.candidates import candidates, families, parts_of, score
+from geogp.selection.holdout import Holdout
+from geogp.selection.matched import MatchedLearner
+from geogp.selection.ranking import weight_of_likelihood, window
+from geogp.selection.search import complete, decided
+
+# What lasts along a hole or a track reaches so many of the holdout's gaps, which is halfway to the next.
+_LOCAL = 1.5
+# With so many units, a part must gain one standard error. What it gains by chance, at the very samples that
+# it was learned from, falls with their number, and the standard error only with the root of that.
+_UNITS = 40
+_FOR_TAILS = 1000  # So many samples show how heavy the errors' tails are.
+
+Weighted = list[tuple[Learned, float]]  # The heaviest first.
+
+
+def choose_model(
+    observations: Observations,
+    scales: Scales,
+    given: Kernel | None,
+    request: Request,
+    priors: bool,
+    replicates: Sequence[Observations] = (),
+) -> tuple[Kernel, str]:
+    """The model with every value known, and how it was found. `replicates` share it."""
+    search = _Search(observations, scales, given, request, priors, replicates)
+    with progress("choosing a model", 2) as bar, muted():
+        fits, structure = search.by_usual_likelihood()
+        bar.update()
+        gap = search.holdout.gap if structure and not (replicates or scales.axes.is_timed) else None
+        weighted, reason = search.judged(fits, _LOCAL * gap) if gap else search.refined(fits)
+        if given:  # Its form is the user's, so two cannot be added up.
+            kernel = weighted[0][0].kernel
+        else:
+            parts = [(fit.kernel, structure * weight) for fit, weight in weighted]
+            kernel = averaged([*parts, (search.nothing.kernel, 1 - structure)], scales.axes)
+            kernel = search.with_local_part(kernel, _LOCAL * gap) if gap else kernel
+        bar.update()
+    if structure < 1:
+        warn(
+            "no spatial structure was found beyond what chance gives, "
+            "so away from the samples the map shows little but their mean or trend"
+        )
+    if structure or given:
+        best = weighted[0][0]
+        best.parameters.warn_of_bounds(best.x)
+        best.warn_if_unfinished()
+    return kernel, reason
+
+
+@dataclass(frozen=True)
+class _Search:
+    observations: Observations
+    scales: Scales
+    given: Kernel | None
+    request: Request
+    priors: bool
+    replicates: Sequence[Observations]
+
+    @cached_property
+    def holdout(self) -> Holdout:
+        return Holdout.of(self.observations)
+
+    @cached_property
+    def usual(self) -> Learner:
+        return self._learner(decided(self.given or Nugget()))
+
+    @cached_property
+    def nothing(self) -> Learned:
+        return self.usual.learn(Nugget(), tries=1)
+
+    def _learner(self, like: Kernel, refining: bool = False) -> Learner:
+        return learner_for(
+            self.observations, self.scales, like, self.request, self.priors, refining, self.replicates
+        )
+
+    def by_usual_likelihood(self) -> tuple[list[Learned], float]:
+        """The candidates; and from 0 to 1, how sure it is by Akaike's criterion that there is a structure."""
+        learner, flat = self.usual, self.nothing.log_likelihood
+        if self.given:
+            fits = [complete(learner, self.given)]
+            parameters = fits[0].parameters
+            if not any(
+                isinstance(parameters.structures[free.address[0]], Ranged) for free in parameters.free
+            ):
+                return fits, 1.0
+        else:
+            plain = learner.learn(Nugget() + families(self.request)[0], tries=1)
+            learner.weight = self._weight_for_tails(plain.kernel)
+            fits = candidates(learner, plain, self.request, is_even=not self.holdout.gap)
+        # Heavy tails make no false structure, so this gain counts in full.
+        gain = min(fits, key=score).log_likelihood / learner.weight - flat
+        return fits, float(window([abs(gain) if self.given else gain, 2.0])[1])
+
+    def _weight_for_tails(self, kernel: Kernel) -> float:
+        some, covariance = self.observations.thinned(_FOR_TAILS), Covariance(kernel, self.scales.axes)
+        system = for_residuals(some.job(covariance, Request())).engine(
+            covariance, some.own_variance(covariance)
+        )
+        return weight_of_likelihood(
+            Residuals(some, covariance, system).of(some.columns[:, 0]), np.arange(len(some))
+        )
+
+    def refined(self, fits: list[Learned]) -> tuple[Weighted, str]:
+        """The likeliest, learned again with more samples and the right neighbours if there are many."""
+        weighted, learner = _weighted(fits, [score(fit) for fit in fits]), self.usual
+        if not learner.choice.exact or self.request.engine != "auto":
+            learner = self._learner(weighted[0][0].kernel, refining=True)
+            learner.weight = self.usual.weight
+            weighted = [
+                (learner.learn(fit.parameters.kernel, [fit.kernel]), share) for fit, share in weighted
+            ]
+        return weighted, learner.choice.reason
+
+    def judged(self, usual: list[Learned], reach: float) -> tuple[Weighted, str]:
+        """The best at the holdout, where each part must pay its price in standard errors.
+
+        Its own candidates have a local structure of this `reach`, for what the samples of one unit share.
+        """
+        learner = MatchedLearner(self.observations, self.scales, self.holdout, self.priors)
+        if self.given:
+            fits = [*usual, complete(learner, self.given)]
+        else:
+            rough = families(self.request)[0]
+            plain = learner.learn(Nugget() + rough + replace(rough, range=reach), tries=1)
+            best = [plain, *usual][learner.lags([fit.kernel for fit in (plain, *usual)]).argmin()]
+            errors = learner.errors(best.kernel)
+            assert errors
+            learner.weight = weight_of_likelihood(errors.mean / np.sqrt(errors.variance), learner.units)
+            fits = [*usual, *candidates(learner, plain, self.request, is_even=False)]
+        price = np.sqrt(_UNITS / self.holdout.count)
+        scores = learner.lags([fit.kernel for fit in fits]) + [price * parts_of(fit) for fit in fits]
+        return _weighted(fits, scores), f"the best of {len(fits)} models, with {self.holdout} hidden in turn"
+
+    def with_local_part(self, kernel: Kernel, reach: float) -> Kernel:
+        """The holdout shows how much variance ends within `reach`, but not how much of that is a nugget.
+
+        The usual likelihood tells that, and how fast the rest rises along a hole or a track.
+        """
+        structures, rough = list[Any](kernels.structures(kernel)), families(self.request)[0]
+        wide = [own for own in structures if np.max(getattr(own, "range", 0.0)) > 1.01 * reach]
+        total = sum(own.sill for own in structures if own not in wide)
+        start = Sum.of([Nugget(total / 5), replace(rough, sill=total, range=reach / 2), *wide])
+        fit = self._learner(start).learn(Sum.of([Nugget(), rough, *wide]), [start])
+        nugget, local = list[Any](kernels.structures(fit.kernel))[:2]
+        sill = total - nugget.sill
+        if sill < self.scales.variance / 1000:
+            return Sum.of([Nugget(rounded(total)), *wide])
+        local = replace(local, sill=rounded(sill), range=rounded(min(local.range * sill / local.sill, reach)))
+        return Sum.of([nugget, local, *wide])
+
+
+def _weighted(fits: list[Learned], scores: Any) -> Weighted:
+    weighted = zip(fits, window(scores).tolist())
+    return sorted(((fit, weight) for fit, weight in weighted if weight), key=lambda pair: -pair[1])

@@ -1,0 +1,77 @@
+"""Learning and judging kernels at the holdout, where samples crowd.
+
+There, nearly all that the usual likelihood sees lies along a hole or a track. It can buy a better fit along
+them with ranges that are absurd in between, where the map is.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geogp.covariance.kernels import Kernel
+from geogp.covariance.model import Covariance
+from geogp.engines.chooser import Choice
+from geogp.engines.local import Sharing
+from geogp.engines.neighbours import Neighbours
+from geogp.inference.learning.learner import Learner
+from geogp.inference.learning.scales import Scales
+from geogp.inference.observations import Observations
+from geogp.inference.predictive.distributions import Normal
+from geogp.inference.trend import Trend
+from geogp.linalg.pattern import Pattern
+from geogp.linalg.search.conditioning import Conditioning
+from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.errors import NotPositiveDefinite
+from geogp.selection.holdout import Holdout
+from geogp.selection.ranking import variance_of_sum
+
+# The nearest samples may all be of one hole. So some come from every fourth sample, and every sixteenth.
+_NEAREST, _THINNINGS = 11, (1, 4, 16)
+_JUDGED = 4000  # Half as many could not show the tilt of a noisy deposit.
+_IMMATERIAL = 0.01  # A share of the CRPS, by which even a sure gain is in doubt.
+
+
+class MatchedLearner(Learner):
+    """Its likelihood is that of the samples that the holdout scores, each given some that it leaves."""
+
+    def __init__(self, observations: Observations, scales: Scales, holdout: Holdout, priors: bool) -> None:
+        points, order, folds = observations.points, holdout.by_value, holdout.folds(_JUDGED)
+        rows = [row for fold in folds for row in _sets(points, fold.scored, order[~fold.hidden[order]])]
+        pattern = Pattern.joined([(np.array(list(map(len, rows))), np.concatenate(rows).astype(np.int32))])
+        used, sets = Conditioning(pattern, np.ones(len(rows), np.int64)).compacted()
+        self._system = partial(Neighbours, points[used], sets, Sharing(None), room=2e8)
+        self.units = holdout.units[[row[-1] for row in rows]]  # Of each scored sample.
+        super().__init__(observations, scales, Choice("neighbours", False, "", self._system, used), priors)
+
+    def errors(self, kernel: Kernel) -> Normal | None:
+        """At the scored samples, with the variances that the kernel gives them. None if it is singular."""
+        observations, covariance = self.observations, Covariance(kernel, self.observations.axes)
+        try:
+            system = self._system(covariance, observations.own_variance(covariance))
+            fitted = observations.basis @ Trend(observations, system).coefficients
+        except NotPositiveDefinite:
+            return None
+        errors, deviations = system.conditionals(observations.columns[:, 0] - fitted)
+        return Normal(errors, deviations**2)
+
+    def lags(self, kernels: Sequence[Kernel]) -> Floats:
+        """How far the CRPS of each is behind the best one's, in standard errors of that difference."""
+        losses = [errors.crps(0 * errors.mean) if errors else None for errors in map(self.errors, kernels)]
+        least = min((loss for loss in losses if loss is not None), key=np.sum)
+
+        def lag(loss: Floats) -> float:
+            doubt = variance_of_sum(loss - least, self.units) + (_IMMATERIAL * least.sum()) ** 2
+            return float((loss - least).sum() / np.sqrt(doubt))
+
+        return np.array([np.inf if loss is None else lag(loss) for loss in losses])
+
+
+def _sets(points: Floats, some: Ints, known: Ints) -> list[Ints]:
+    """For each of some points: its neighbours among the `known` ones, and last itself."""
+    found = []
+    for step in _THINNINGS:
+        tree = KDTree(points[known[::step]], balanced_tree=False, compact_nodes=False)
+        found.append(known[::step][tree.query(points[some], np.arange(min(_NEAREST, tree.n)) + 1)[1]])
+    return [np.append(np.unique(near), own) for own, near in zip(some, np.hstack(found))]
