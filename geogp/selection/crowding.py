@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from geogp.runtime.arrays import Floats, Ints
 
 _PROBES = 2000  # Places at which distances are measured.
+_MOST_SEEN = 10_000_000  # Neighbours in one search.
 _CORNERS, _ADJACENT = 32, 8  # Enough to outline a survey, and to leave out the void between two.
 # Of hidden samples' distances over the ground's, which is about 1 for samples at random. Under the first,
 # lines are hidden whole. Under the second, patches are. Surveys of towns and fields lie between the two.
@@ -42,31 +43,17 @@ class Survey:
 
     def likeness(self, units: Ints) -> float:
         """How far a place usually is from all other units, over how far the ground is from a place."""
-        hidden, wanted = (np.sqrt(each).mean() for each in (self._hidden_distances(units), self.wanted))
+        probes = np.arange(0, self.tree.n, 1 + self.tree.n // _PROBES)
+        distances, _ = nearest_outside(self.tree, units, probes, np.array([0]))
+        hidden, wanted = np.sqrt(distances).mean(), np.sqrt(self.wanted).mean()
         return float(hidden / wanted) ** 2 if wanted else 1.0
-
-    def _hidden_distances(self, units: Ints) -> Floats:
-        tree, found, count = self.tree, list[Floats](), 4
-        left = np.arange(0, tree.n, 1 + tree.n // _PROBES)
-        while len(left):
-            distances, near = tree.query(tree.data[left], np.arange(min(count, tree.n)) + 1)
-            nearest = np.where(units[near] != units[left, None], distances, np.inf).min(axis=1)
-            # In a very large unit, the furthest place that was seen stands in.
-            is_done = np.isfinite(nearest) | (count >= min(tree.n, _PROBES**2 / len(left)))
-            found.append(np.minimum(nearest, distances[:, -1])[is_done])
-            left, count = left[~is_done], 4 * count
-        return np.concatenate(found)
 
     def lines(self, fewest: int) -> Ints | None:
         """The line of each place, if most lie in long chains of mutual nearest and second nearest ones."""
         own = np.arange(self.tree.n)
         if self.likeness(own) >= _CLOSE:
             return None
-        distances, near = self.tree.query(self.tree.data, [2, 3, 4, 5])
-        # Evenly spaced places tie. Their order decides, and not the last digit.
-        near = np.take_along_axis(
-            near, np.lexsort([near, (distances / distances[:, -1:]).round(6)])[:, :2], 1
-        )
+        near = nearest_outside(self.tree, own, own, np.arange(2))[1]
         is_mutual = (near[near] == own[:, None, None]).any(axis=2)
         links = np.ones(is_mutual.sum()), (np.nonzero(is_mutual)[0], near[is_mutual])
         count, chains = connected_components(coo_array(links, (len(own), len(own))), directed=False)
@@ -97,6 +84,27 @@ class Survey:
                 free = near[discs[near] < 0]
                 discs[free], taken = centre, taken + len(free)
         return discs
+
+
+def nearest_outside(tree: KDTree, units: Ints, some: Ints, ranks: Ints) -> tuple[Floats, Ints]:
+    """For each of some places: its neighbours of these `ranks` outside its own unit, and their distances.
+
+    Where there are too few, or a unit is too large to search through, the last that was seen stands in.
+    """
+    distances, found = np.zeros((len(some), len(ranks))), np.zeros((len(some), len(ranks)), int)
+    left, count = np.arange(len(some)), 2 * (ranks[-1] + 2)
+    while len(left):
+        apart, near = tree.query(tree.data[some[left]], np.arange(min(count, tree.n)) + 1)
+        # Evenly spaced places tie. Their order decides, and not the last digit.
+        is_own = units[near] == units[some[left], None]
+        order = np.lexsort([near, (apart / (apart[:, -1:] + 1e-300)).round(6), is_own])
+        outside = (~is_own).sum(axis=1, keepdims=True)
+        picks = np.take_along_axis(order, np.minimum(ranks, outside - 1), axis=1)
+        distances[left], found[left] = (np.take_along_axis(each, picks, axis=1) for each in (apart, near))
+        left, count = left[(outside[:, 0] <= ranks[-1]) & (count < tree.n)], 4 * count
+        if len(left) * count > _MOST_SEEN:
+            break
+    return distances, found
 
 
 def _ground(places: Floats) -> Floats:

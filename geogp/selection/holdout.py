@@ -80,7 +80,7 @@ class Holdout:
 
     def folds(self, most_scored: int = _MOST_SCORED) -> list[Fold]:
         """Of many samples, some are scored, from all levels of value."""
-        count = 10 if len(self.units) <= _FEW or self.count <= _FEW / 10 else 5
+        count = 10 if len(self.units) <= _FEW or self.count <= _FEW / 5 else 5
         hidden = [self.units % count == k for k in range(count if len(self.units) <= _MANY else 2)]
         scored = (evenly(self.by_value[own[self.by_value]], most_scored // len(hidden)) for own in hidden)
         return [Fold(*pair) for pair in zip(hidden, scored) if pair[0].any() and not pair[0].all()]

@@ -17,36 +17,40 @@ from geogp.engines.local import Sharing
 from geogp.engines.neighbours import Neighbours
 from geogp.inference.learning.learner import Learner
 from geogp.inference.learning.scales import Scales
-from geogp.inference.observations import Observations
+from geogp.inference.observations import Observations, evenly
 from geogp.inference.predictive.distributions import Normal
 from geogp.inference.trend import Trend
 from geogp.linalg.pattern import Pattern
 from geogp.linalg.search.conditioning import Conditioning
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
+from geogp.selection.crowding import nearest_outside
 from geogp.selection.holdout import Holdout
 from geogp.selection.ranking import variance_of_sum
 
-# The nearest samples may all be of one hole. So some come from every fourth sample, and every sixteenth.
-_NEAREST, _THINNINGS = 11, (1, 4, 16)
+# The nearest samples may all be of one hole, so neighbours are taken ever more thinly, up to the 300th.
+_RANKS = np.unique(np.geomspace(1, 300, 41).round().astype(int)) - 1
 _JUDGED = 4000  # Half as many could not show the tilt of a noisy deposit.
 _IMMATERIAL = 0.01  # A share of the CRPS, by which even a sure gain is in doubt.
 
 
 class MatchedLearner(Learner):
-    """Its likelihood is that of the samples that the holdout scores, each given some that it leaves."""
+    """Its likelihood is that of some samples, each given only samples outside its own unit."""
 
     def __init__(self, observations: Observations, scales: Scales, holdout: Holdout, priors: bool) -> None:
-        points, order, folds = observations.points, holdout.by_value, holdout.folds(_JUDGED)
-        rows = [row for fold in folds for row in _sets(points, fold.scored, order[~fold.hidden[order]])]
+        points, order = observations.points, holdout.by_value
+        tree = KDTree(points[order], balanced_tree=False, compact_nodes=False)
+        judged = evenly(np.arange(len(order)), _JUDGED)
+        near = order[nearest_outside(tree, holdout.units[order], judged, _RANKS)[1]]
+        rows = [np.append(np.setdiff1d(others, own), own) for own, others in zip(order[judged], near)]
         pattern = Pattern.joined([(np.array(list(map(len, rows))), np.concatenate(rows).astype(np.int32))])
         used, sets = Conditioning(pattern, np.ones(len(rows), np.int64)).compacted()
         self._system = partial(Neighbours, points[used], sets, Sharing(None), room=2e8)
-        self.units = holdout.units[[row[-1] for row in rows]]  # Of each scored sample.
+        self.units = holdout.units[order[judged]]  # Of each judged sample.
         super().__init__(observations, scales, Choice("neighbours", False, "", self._system, used), priors)
 
     def errors(self, kernel: Kernel) -> Normal | None:
-        """At the scored samples, with the variances that the kernel gives them. None if it is singular."""
+        """At the judged samples, with the variances that the kernel gives them. None if it is singular."""
         observations, covariance = self.observations, Covariance(kernel, self.observations.axes)
         try:
             system = self._system(covariance, observations.own_variance(covariance))
@@ -66,12 +70,3 @@ class MatchedLearner(Learner):
             return float((loss - least).sum() / np.sqrt(doubt))
 
         return np.array([np.inf if loss is None else lag(loss) for loss in losses])
-
-
-def _sets(points: Floats, some: Ints, known: Ints) -> list[Ints]:
-    """For each of some points: its neighbours among the `known` ones, and last itself."""
-    found = []
-    for step in _THINNINGS:
-        tree = KDTree(points[known[::step]], balanced_tree=False, compact_nodes=False)
-        found.append(known[::step][tree.query(points[some], np.arange(min(_NEAREST, tree.n)) + 1)[1]])
-    return [np.append(np.unique(near), own) for own, near in zip(some, np.hstack(found))]

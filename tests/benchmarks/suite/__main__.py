@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from tests.benchmarks.suite.scoring import THIRDS
-from tests.benchmarks.suite.stored import OURS, RELEASED, measured
+from tests.benchmarks.suite.stored import OURS, measured
 from tests.benchmarks.suite.summary import by_method, peers_in, relative
 from tests.benchmarks.suite.variables import HALVES
 
@@ -26,6 +26,5 @@ if __name__ == "__main__":
     each = ratios[ratios.method == OURS][["bias", *THIRDS]].join(
         peers_in(ratios).sort_values("crps").groupby("variable")[["method", "crps", "rmse"]].first()
     )
-    each = each.join(ratios[ratios.method == RELEASED][["crps", "rmse"]].add_prefix("first release's "))
     print("geogp's bias and coverage; then the best peer's scores over geogp's.")
     print(each.round(3).to_string(), by_method(table).round(3).to_string(), sep="\n\n")

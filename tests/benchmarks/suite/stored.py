@@ -19,7 +19,7 @@ from tests.benchmarks.suite.scoring import scores
 from tests.benchmarks.suite.variables import fingerprint
 
 STORE = Path(__file__).with_name("scores.csv")
-OURS, RELEASED = "geogp", "geogp, first release"
+OURS = "geogp"
 METHODS = {OURS: ours} | PEERS | LOGNORMAL | BASELINES
 _KEYS = ["variable", "samples", "method"]
 _SKEWNESS_TO_TRY_LOGS = 0.5
@@ -65,10 +65,10 @@ def measured(variables, data, peers=tuple(PEERS), with_ours=True):
         mark, problem = fingerprint(samples), variable.cases(samples)
         skewness = samples.value.skew() if samples.value.min() >= 0 else 0.0
         logs = [peer + LOGS for peer in peers if skewness > _SKEWNESS_TO_TRY_LOGS]
-        for method in [OURS] * with_ours + [*peers, *logs, *BASELINES, RELEASED]:
+        for method in [OURS] * with_ours + [*peers, *logs, *BASELINES]:
             key = variable.name, mark, method
             wanted[key] = {"survey": variable.survey, "skewness": skewness}
-            if key not in stored and method in METHODS:
+            if key not in stored:
                 jobs[key] = problem
     fresh = {}
     for key, found in _computed(jobs):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from tests.benchmarks.suite.methods import BASELINES, LOGS, PEERS
 from tests.benchmarks.suite.scoring import NOMINAL, THIRDS
-from tests.benchmarks.suite.stored import OURS, RELEASED
+from tests.benchmarks.suite.stored import OURS
 
 HINDSIGHT = "the best peer for each variable, in hindsight"
 _SKEWNESS_FOR_LOGS = 1.0
@@ -37,7 +37,7 @@ def by_method(table):
     """Geometric means of the ratios, and plain means of the rest. The best CRPS comes first."""
     table = relative(table)
     hindsight = peers_in(table).sort_values("crps").drop_duplicates("variable").assign(method=HINDSIGHT)
-    others = table[table.method.isin([OURS, RELEASED, *BASELINES])]
+    others = table[table.method.isin([OURS, *BASELINES])]
     groups = pd.concat([others, as_experts(table), hindsight]).eval("bias = abs(bias)").groupby("method")
     summary = groups[["crps", "rmse"]].agg(geometric_mean).join(groups[["bias", *THIRDS, "miss"]].mean())
     plain = table[table.method.isin(list(PEERS))].groupby("method").crps.agg(geometric_mean)
