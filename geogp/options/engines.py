@@ -43,7 +43,7 @@ class NeighbourhoodOptions(Section):
     )
     hole: str | None = option(
         "COL",
-        "The column that names the hole, for --per-hole and --diagnostics.",
+        "The column that names the hole or track, which is hidden whole when a model is judged.",
         jobs=f"{_KRIGING} classify variogram",
         classify=Wording("COL", "The column that names the hole, which the page's validation hides whole."),
         variogram=Wording("COL", "Add the variogram down the holes that this column names."),

@@ -11,9 +11,10 @@ class FoldOptions(Section):
     title = "What is left out"
     folds: int | str | None = option(
         "loo|K",
-        "Leave out one at a time, or K folds. Default: loo if that is cheap, else 10.",
+        "Leave out one sample or group at a time, or K folds. Default: what the map will lack.",
         '"loo" leaves out one sample, group or block at a time; a number deals them into so many folds. '
-        'The default is "loo" where it is cheap, and otherwise 10.',
+        "By default, what the map will lack is left out, such as whole holes or stations: one at a time "
+        "where that is cheap, and otherwise in 10 folds.",
         jobs="validate",
     )
     group: str | None = option(

@@ -39,7 +39,9 @@ def validation_of(estimator: Estimator, whole_stations: bool) -> xr.Dataset:
             warn("this validation is of the model that the sampler began at")
         fold = _fold_of_row(samples, units.of_sample)
         rivals = {name: rival.leave_out(fold) for name, rival in rivals_of(estimator).items()}
-        return as_validation(samples, estimator.leave_out(fold), rivals, units.dealt(True)[1])
+        return as_validation(
+            samples, estimator.leave_out(fold), rivals, units.dealt(True)[1], units.is_scored
+        )
     dealt, run = _folds(estimator, parts)
     dealt = min(dealt, units.count)
     trial = _Trial(estimator, _fold_of_row(samples, units.of_sample % dealt), min(run, dealt))
@@ -49,7 +51,9 @@ def validation_of(estimator: Estimator, whole_stations: bool) -> xr.Dataset:
     described = f"{counted(units.count, units.noun)} dealt into {dealt} folds"
     described += ", each left out in turn" if run >= dealt else f", of which {run} left out in turn"
     rivals = {name: trial.forecasts(rival) for name, rival in rivals_of(estimator).items()}
-    return as_validation(samples[trial.scored], trial.forecasts(estimator), rivals, described)
+    return as_validation(
+        samples[trial.scored], trial.forecasts(estimator), rivals, described, units.is_scored[trial.scored]
+    )
 
 
 def _folds(estimator: Estimator, parts: list[Report]) -> tuple[int, int]:
@@ -76,7 +80,7 @@ def _units(samples: Samples, whole_stations: bool) -> Units:
         raise GeogpError("there is only one sample, so nothing is left to predict it from.")
     is_at_stations = samples.schema.clock and not whole_stations
     holdout = (Holdout.singly if is_at_stations else Holdout.of)(samples.observations)
-    return Units(holdout.units, holdout.noun, None)
+    return Units(holdout.units, holdout.noun, None, scored=holdout.scored)
 
 
 def _fold_of_row(samples: Samples, folds: Ints) -> Ints:
@@ -145,13 +149,18 @@ class _Trial:
 
 
 def as_validation(
-    samples: Samples, found: Distribution, rivals: Mapping[str, Distribution], described: str
+    samples: Samples,
+    found: Distribution,
+    rivals: Mapping[str, Distribution],
+    described: str,
+    counts: Flags | bool = True,
 ) -> xr.Dataset:
-    """The layers and the report that the figures of a validation take."""
+    """The layers and the report that the figures of a validation take. A sample is scored if it `counts`."""
     if not (done := np.isfinite(found.mean)).any():
         raise GeogpError("no hidden sample can be predicted from the others.")
     if missed := int((~done).sum()):
         warn(f"{counted(missed, 'hidden sample')} could not be predicted, and so are not scored")
+    done &= counts
 
     def compared(some: Flags) -> Report:
         baselines = {name: errors(own, samples, some) for name, own in rivals.items()}

@@ -115,15 +115,15 @@ def _ground(places: Floats) -> Floats:
     places, rng = places[:: 1 + len(places) // (10 * _PROBES)], np.random.default_rng(0)
     squares = ((places - places.mean(axis=0)) ** 2).sum(axis=1)
     size, found = squares.max() or 1.0, list[Floats]()
-    for _ in range(_CORNERS):
+    for _ in range(min(_CORNERS, len(places))):
         # Rounded, so that ties on a regular grid fall alike in any unit and at any bearing.
         found.append(places[(squares / size).round(9).argmax()])
         squares = np.minimum(squares if len(found) > 1 else np.inf, ((places - found[-1]) ** 2).sum(axis=1))
     corners = np.array(found)
     apart = ((corners[:, None] - corners) ** 2).sum(axis=2) / size
     adjacent = np.argsort(apart.round(9), axis=1, kind="stable")[:, : _ADJACENT + 1]
-    picks = rng.random((_PROBES, _ADJACENT + 1)).argsort(axis=1)[:, :3]
-    triangles = corners[adjacent[np.arange(_PROBES)[:, None] % _CORNERS, picks]]
+    picks = rng.random((_PROBES, adjacent.shape[1])).argsort(axis=1)[:, :3]
+    triangles = corners[adjacent[np.arange(_PROBES)[:, None] % len(corners), picks]]
     return np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), _PROBES), triangles)
 
 

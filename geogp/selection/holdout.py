@@ -5,6 +5,7 @@ Nothing here depends on the order of the rows, on their units or bearing, or on 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,7 +22,9 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
 from geogp.selection.crowding import Survey
 
-FEWEST_UNITS = 5  # Of fewer, hiding one takes away much of the survey.
+# Of fewer places, or of fewer holes or lines, hiding one takes away too much of the survey.
+_FEWEST, _FEWEST_LINES = 5, 3
+_LARGEST = 4  # No unit counts for more than so many usual ones, or one crowd would speak for the whole map.
 # For speed, more samples than the first get five folds and not ten. Of more than the second, two are hidden.
 _FEW, _MANY = 1000, 100_000
 _MOST_SCORED, _NEAREST = 2000, 32
@@ -47,7 +50,7 @@ class Holdout:
     def of(cls, observations: Observations) -> "Holdout":
         axes, order = observations.axes, observations.by_value
         locations = location_numbers(observations.points, axes.is_timed)
-        if locations[-1] + 1 < FEWEST_UNITS:
+        if locations[-1] + 1 < _FEWEST:
             return cls.singly(observations)
         # One sample stands for each location, in the order of their values.
         ranks = np.minimum.reduceat(_places_in(order), np.flatnonzero(np.diff(locations, prepend=-1)))
@@ -56,13 +59,13 @@ class Holdout:
         noun, gap = "station" if axes.is_timed else "sample", None
         if observations.holes is not None:
             holes = np.unique(observations.holes[first], return_inverse=True)[1]
-            if FEWEST_UNITS <= holes.max() + 1 < len(first):
+            if _FEWEST_LINES <= holes.max() + 1 < len(first):
                 units, noun = holes, "hole"
         if not axes.tabular:
             survey = Survey.of(observations.points[first, : len(axes.names) - axes.is_timed], axes.on_globe)
-            if noun == "sample" and (lines := survey.lines(FEWEST_UNITS)) is not None:
+            if noun == "sample" and (lines := survey.lines(_FEWEST_LINES)) is not None:
                 units, noun = lines, "line"
-            if (patches := survey.patches(units, 2 * FEWEST_UNITS)) is not None:
+            if (patches := survey.patches(units, _FEWEST)) is not None:
                 units, noun = patches, "patch"
             gap = survey.gap if units.max() + 1 < len(first) or noun == "patch" else None
         return cls(_by_mean_rank(units[_places_in(locations[first])[locations]], order), noun, order, gap)
@@ -75,6 +78,16 @@ class Holdout:
     def count(self) -> int:
         return int(self.units.max()) + 1
 
+    @cached_property
+    def scored(self) -> Ints:
+        """The samples that may be scored, in the order of their values: all, but of a very large unit."""
+        units, sizes = self.units[self.by_value], np.bincount(self.units)
+        most, is_scored = _LARGEST * int(np.median(sizes)), np.ones(len(units), bool)
+        for large in np.flatnonzero(sizes > most) if self.gap else ():
+            members = np.flatnonzero(units == large)
+            is_scored[np.setdiff1d(members, evenly(members, most))] = False
+        return self.by_value[is_scored]
+
     def __str__(self) -> str:
         return counted(self.count, self.noun)
 
@@ -82,7 +95,7 @@ class Holdout:
         """Of many samples, some are scored, from all levels of value."""
         count = 10 if len(self.units) <= _FEW or self.count <= _FEW / 5 else 5
         hidden = [self.units % count == k for k in range(count if len(self.units) <= _MANY else 2)]
-        scored = (evenly(self.by_value[own[self.by_value]], most_scored // len(hidden)) for own in hidden)
+        scored = (evenly(self.scored[own[self.scored]], most_scored // len(hidden)) for own in hidden)
         return [Fold(*pair) for pair in zip(hidden, scored) if pair[0].any() and not pair[0].all()]
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from geogp.covariance import kernels
-from geogp.covariance.kernels import Kernel, Nugget, Ranged, Sum
+from geogp.covariance.kernels import Kernel, Noise, Nugget, Ranged, Sum
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_residuals
 from geogp.engines.request import Request
@@ -32,7 +32,8 @@ from geogp.selection.search import complete, decided
 _LOCAL = 1.5
 # With so many units, a part must gain one standard error. What it gains by chance, at the very samples that
 # it was learned from, falls with their number, and the standard error only with the root of that.
-_UNITS = 40
+_UNITS, _DEAREST = 40, 1.5
+_BEYOND_CHANCE = 3.0  # With two parameters, chance gains so much log likelihood once in twenty times.
 _FOR_TAILS = 1000  # So many samples show how heavy the errors' tails are.
 
 Weighted = list[tuple[Learned, float]]  # The heaviest first.
@@ -49,9 +50,12 @@ def choose_model(
     """The model with every value known, and how it was found. `replicates` share it."""
     search = _Search(observations, scales, given, request, priors, replicates)
     with progress("choosing a model", 2) as bar, muted():
-        fits, structure = search.by_usual_likelihood()
+        fits, gain = search.by_usual_likelihood()
+        structure = float(
+            np.clip(gain - 0.5, 0, 1)
+        )  # Users' samples seldom have none, so a small gain will do.
         bar.update()
-        gap = search.holdout.gap if structure and not (replicates or scales.axes.is_timed) else None
+        gap = search.holdout.gap if structure and search.can_be_judged(fits[0]) else None
         weighted, reason = search.judged(fits, _LOCAL * gap) if gap else search.refined(fits)
         if given:  # Its form is the user's, so two cannot be added up.
             kernel = weighted[0][0].kernel
@@ -60,10 +64,20 @@ def choose_model(
             kernel = averaged([*parts, (search.nothing.kernel, 1 - structure)], scales.axes)
             kernel = search.with_local_part(kernel, _LOCAL * gap) if gap else kernel
         bar.update()
-    if structure < 1:
+    if gain < _BEYOND_CHANCE:
         warn(
             "no spatial structure was found beyond what chance gives, "
             "so away from the samples the map shows little but their mean or trend"
+        )
+    if (
+        given
+        and gap
+        and Covariance(kernel, scales.axes).nugget
+        > Covariance(fits[0].kernel, scales.axes).nugget + scales.variance / 10
+    ):
+        warn(
+            f"the model is fitted across {search.holdout}, so its nugget holds what varies along each; "
+            "add a short structure for better estimates close to the samples"
         )
     if structure or given:
         best = weighted[0][0]
@@ -99,7 +113,7 @@ class _Search:
         )
 
     def by_usual_likelihood(self) -> tuple[list[Learned], float]:
-        """The candidates; and from 0 to 1, how sure it is by Akaike's criterion that there is a structure."""
+        """The candidates; and the log likelihood that the best gains over a pure nugget."""
         learner, flat = self.usual, self.nothing.log_likelihood
         if self.given:
             fits = [complete(learner, self.given)]
@@ -107,14 +121,20 @@ class _Search:
             if not any(
                 isinstance(parameters.structures[free.address[0]], Ranged) for free in parameters.free
             ):
-                return fits, 1.0
+                return fits, np.inf
         else:
             plain = learner.learn(Nugget() + families(self.request)[0], tries=1)
             learner.weight = self._weight_for_tails(plain.kernel)
             fits = candidates(learner, plain, self.request, is_even=not self.holdout.gap)
         # Heavy tails make no false structure, so this gain counts in full.
         gain = min(fits, key=score).log_likelihood / learner.weight - flat
-        return fits, float(window([abs(gain) if self.given else gain, 2.0])[1])
+        return fits, abs(gain) if self.given else gain
+
+    def can_be_judged(self, fit: Learned) -> bool:
+        """Only if a nugget is free to take up what the samples of a unit differ by."""
+        structures = (fit.parameters.structures[free.address[0]] for free in fit.parameters.free)
+        has_nugget = any(isinstance(structure, Nugget | Noise) for structure in structures)
+        return has_nugget and not (self.replicates or self.scales.axes.is_timed)
 
     def _weight_for_tails(self, kernel: Kernel) -> float:
         some, covariance = self.observations.thinned(_FOR_TAILS), Covariance(kernel, self.scales.axes)
@@ -152,8 +172,11 @@ class _Search:
             assert errors
             learner.weight = weight_of_likelihood(errors.mean / np.sqrt(errors.variance), learner.units)
             fits = [*usual, *candidates(learner, plain, self.request, is_even=False)]
-        price = np.sqrt(_UNITS / self.holdout.count)
-        scores = learner.lags([fit.kernel for fit in fits]) + [price * parts_of(fit) for fit in fits]
+        price = min(np.sqrt(_UNITS / self.holdout.count), _DEAREST)
+        # The usual likelihood's best is the surest close to the samples, and has paid once there already.
+        likeliest = min(usual, key=score)
+        parts = np.array([parts_of(fit) / (2 if fit is likeliest else 1) for fit in fits])
+        scores = learner.lags([fit.kernel for fit in fits]) + price * parts
         return _weighted(fits, scores), f"the best of {len(fits)} models, with {self.holdout} hidden in turn"
 
     def with_local_part(self, kernel: Kernel, reach: float) -> Kernel:

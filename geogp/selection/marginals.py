@@ -36,7 +36,7 @@ _SOME_ZEROS, _MANY_ZEROS = 0.02, 0.25
 _FOR_A_POWER = 2.0, 0.005
 # The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
 _PRIOR = np.array([1.0, 0.2, 0.5, 0.2, 0.3, 0.5, 0.15])
-_FEWEST_BETWEEN_LIMITS = 10
+_FEWEST_BETWEEN_LIMITS = 10  # Distinct values. Ties give a likelihood that no other score bears out.
 _PILE = 0.1
 _FAR_BETTER = 0.8
 _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
@@ -183,7 +183,7 @@ class Trials:
                 np.where(np.isfinite(limits), limits, values),
                 np.where(np.isfinite(limits), sign, side),
             )
-        if (side == 0).sum() < _FEWEST_BETWEEN_LIMITS:
+        if len(np.unique(values[side == 0])) < _FEWEST_BETWEEN_LIMITS:
             return None
         errors = (warping.transform.forward(values) - local.score) / np.sqrt(local.variance)
         ends = np.quantile(local.score, [0.01, 0.99])

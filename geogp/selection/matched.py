@@ -40,7 +40,7 @@ class MatchedLearner(Learner):
     def __init__(self, observations: Observations, scales: Scales, holdout: Holdout, priors: bool) -> None:
         points, order = observations.points, holdout.by_value
         tree = KDTree(points[order], balanced_tree=False, compact_nodes=False)
-        judged = evenly(np.arange(len(order)), _JUDGED)
+        judged = evenly(np.flatnonzero(np.isin(order, holdout.scored)), _JUDGED)
         near = order[nearest_outside(tree, holdout.units[order], judged, _RANKS)[1]]
         rows = [np.append(np.setdiff1d(others, own), own) for own, others in zip(order[judged], near)]
         pattern = Pattern.joined([(np.array(list(map(len, rows))), np.concatenate(rows).astype(np.int32))])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.inference.cokriging import distinct as distinct_rows
-from geogp.runtime.arrays import Ints
+from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
 from geogp.samples.samples import Samples
@@ -25,6 +25,7 @@ class Units:
     noun: str
     asked: int | str | None
     of_row: Ints | None = None  # The group of each row of the table, if they are groups.
+    scored: Ints | None = None  # The samples that count in the scores, if not all do.
 
     @classmethod
     def of(
@@ -35,7 +36,7 @@ class Units:
         group: str | None,
         block_size: float | None,
     ) -> "Units":
-        shuffled, codes = np.random.default_rng(0).permutation, None
+        shuffled, codes, scored = np.random.default_rng(0).permutation, None, None
         units: Ints
         if group is not None:
             codes = categories(table, columns.find(table, group, "--group"))[0]
@@ -50,7 +51,9 @@ class Units:
             units, noun = shuffled(len(samples)), "sample"
         else:
             holdout = Holdout.of(samples.observations)
-            units, noun = holdout.units, holdout.noun
+            units, noun, scored = holdout.units, holdout.noun, holdout.scored
+            if str(folds).isdecimal() and 1 < holdout.count < int(str(folds)) <= len(samples):
+                folds = holdout.count
         count = int(units.max()) + 1
         if count < 2:
             raise GeogpError(
@@ -63,11 +66,16 @@ class Units:
                     f"give loo, or a whole number from 2 to the {counted(count, noun)} there are."
                 )
             folds = int(str(folds))
-        return cls(units, noun, folds, codes)
+        return cls(units, noun, folds, codes, scored)
 
     @property
     def count(self) -> int:
         return int(self.of_sample.max()) + 1
+
+    @property
+    def is_scored(self) -> Flags:
+        samples = np.arange(len(self.of_sample))
+        return np.isin(samples, samples if self.scored is None else self.scored)
 
     def dealt(self, closed_form: bool) -> tuple[Ints, str]:
         """Each sample's fold, and the scheme in words.

@@ -166,6 +166,10 @@ def _left_out(table: xr.Dataset, samples: Samples, fit: _Fit) -> LeftOut:
         missed = counted(int((~is_done).sum()), "sample")
         warn(f"{missed} could not be predicted from the other folds, and so are not scored")
 
+    if not units.is_scored.all():
+        is_done = is_done & np.isin(scored.rows, samples.rows[units.is_scored])
+        described += ", of the largest of which only some samples are scored"
+
     baselines = {name: rival.leave_out(fold_of_row) for name, rival in rivals_of(estimator).items()}
     report |= Report(folds=described, refit=refit, exact=forecasts.exact, scored=int(is_done.sum()))
     report |= scores(forecasts, scored, is_done)

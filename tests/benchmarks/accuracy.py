@@ -1,13 +1,15 @@
 """The automatic fit on real data, against the stored scores of each peer's own fit."""
 
+import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from tests.benchmarks.rows import Accuracy, Headline, Ranked
-from tests.benchmarks.suite.methods import BASELINES
+from tests.benchmarks.suite.methods import BASELINES, ours
 from tests.benchmarks.suite.scoring import THIRDS
 from tests.benchmarks.suite.stored import OURS, measured
 from tests.benchmarks.suite.summary import as_experts, by_method, geometric_mean, peers_in, relative
-from tests.benchmarks.suite.variables import BABBITT, HALVES, IRON, SIC97, TMAX
+from tests.benchmarks.suite.variables import BABBITT, HALVES, IRON, SIC97, TMAX, Case
 
 _FOR_LARGE_JOBS = "gstat", "gstat, tuned", "GPBoost"
 
@@ -68,17 +70,17 @@ def test_surveys(data):
 def _one(table, case, form, tuned):
     """The row of a single variable, in its own units. Each score has its own strongest rival."""
     scores = table.set_index("method")
-    ours, rivals = scores.loc[OURS], {key: _strongest(peers_in(table), key) for key in ("rmse", "crps")}
+    found, rivals = scores.loc[OURS], {key: _strongest(peers_in(table), key) for key in ("rmse", "crps")}
 
     def both(own):
         return f"RMSE {own.rmse:{form}}, CRPS {own.crps:{form}}"
 
     return Accuracy(
         case,
-        f"{both(ours)}; coverage {_thirds(ours)}",
+        f"{both(found)}; coverage {_thirds(found)}",
         "; ".join(f"{key.upper()} {score:{form}} ({name})" for key, (name, score) in rivals.items()),
         "; ".join(f"{name}: {both(scores.loc[name])}" for name in BASELINES),
-        ", ".join(f"{key.upper()} {_over(score / ours[key])}" for key, (_, score) in rivals.items()),
+        ", ".join(f"{key.upper()} {_over(score / found[key])}" for key, (_, score) in rivals.items()),
         tuned,
     )
 
@@ -96,6 +98,30 @@ def hidden_holes(data):
     )
 
 
+def future_benches(data):
+    """A block's truth is the grade of its nearest blast hole, which is often one of the known samples."""
+    folder, axes = data / "drillholes" / "bingham", ["x", "y", "z"]
+    samples = pd.read_csv(folder / "samples.csv").rename(columns={"cu": "value"})
+    for period in (4, 7, 10):
+        known = samples[samples.first_period <= period][[*axes, "value"]]
+        blocks = pd.read_csv(folder / f"future_blocks_{period:02}.csv").dropna(subset="cu_bh_nn")
+        truth, cases = blocks.cu_bh_nn.to_numpy(), [Case(known, blocks[axes])]
+        is_new = truth != known.value.to_numpy()[KDTree(known[axes]).query(blocks[axes])[1]]
+        errors = [method(cases).mean - truth for method in (ours, *BASELINES.values())]
+        (every, rival, flat), (new, rival_new, _) = (
+            [np.sqrt(np.mean(own[some] ** 2)) for own in errors] for some in (slice(None), is_new)
+        )
+        yield Accuracy(
+            f"Bingham copper, the benches after period {period}; and the {is_new.mean():.0%} of their blocks "
+            "whose truth is no copy of a known sample",
+            f"RMSE {every:.3f}; {new:.3f}",
+            f"inverse distance: {rival:.3f}; {rival_new:.3f}",
+            f"the mean: {flat:.3f}",
+            f"RMSE {_over(rival / every)}; {_over(rival_new / new)}",
+            "Seen, but no default rests on it",
+        )
+
+
 def hidden_iron(data):
     table = measured([IRON], data, _FOR_LARGE_JOBS)
     yield _one(table, "Iron ore by rock type, hole by hole over five folds", ".2f", "Yes")
@@ -106,4 +132,12 @@ def hidden_stations(data):
     yield _one(measured([TMAX], data, _FOR_LARGE_JOBS), case, ".2f", "Scored once before it was final")
 
 
-BENCHMARKS = [test_surveys, development_surveys, sic97, hidden_holes, hidden_iron, hidden_stations]
+BENCHMARKS = [
+    test_surveys,
+    development_surveys,
+    sic97,
+    hidden_holes,
+    future_benches,
+    hidden_iron,
+    hidden_stations,
+]

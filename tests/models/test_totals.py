@@ -140,3 +140,11 @@ def test_errors_are_not_said_to_be_small_where_no_sample_has_shown_it():
         for terms in ("", " | spread(factor=[0.5, 0.5], reach=0.3)")
     )
     np.testing.assert_allclose(narrowed / plain, [0.25, 1], rtol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_map_of_three_scores_keeps_their_mean(seed):
+    table = simulated("nugget(0.5) + exponential(0.5, 30)", 160, seed=seed)
+    table["value"] = np.digitize(table.value, [-0.6, 0.3])
+    found = geogp.fit(table, "value").predict(spread(400, seed=7))
+    assert found.estimate.mean() == pytest.approx(table.value.mean(), rel=0.1)

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 import geogp
 from geogp.selection.holdout import Holdout
 from tests.selection import surveys
-from tests.support import series, simulated, spread
+from tests.support import layers, series, simulated, spread
 
 
 def holdout_of(table, **options):
@@ -85,3 +85,21 @@ def test_validate_hides_what_the_map_will_lack_unless_it_is_told_otherwise():
     )
     true = float(np.sqrt(np.mean(errors**2)))
     assert usual == pytest.approx(true, rel=0.25) and singly < true / 2
+
+
+def test_one_dense_cluster_does_not_speak_for_the_whole_map():
+    rng, model = np.random.default_rng(0), "nugget(0.04) + exponential(1, 60)"
+    regional, targets = spread(60).to_numpy(), spread(300, seed=2).to_numpy()
+    table = simulated(model, 0, points=np.vstack([regional, rng.normal(50, 0.3, (300, 2)), targets]))
+    known, hidden = table[:360], table[360:]
+    estimate, variance = layers(geogp.fit(known, "value").predict(hidden))
+    errors = estimate - hidden.value
+    assert 0.6 < np.mean(errors**2 / variance) < 1.6
+    scores = json.loads(geogp.validate(known, "value", model).report)
+    assert scores["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.25) and scores["scored"] < 100
+
+
+def test_more_folds_than_casts_leaves_out_each_in_turn():
+    table, _, options = surveys.casts()
+    found = geogp.validate(table[:120], "value", "nugget(1)", folds=10, **options)
+    assert are_the_same_groups(found.fold.to_numpy(), table.x[:120])

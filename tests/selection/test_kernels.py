@@ -80,3 +80,9 @@ def test_the_average_of_kernels_is_their_weighted_sum_with_like_structures_merge
     np.testing.assert_allclose(
         [merged.sill, *merged.range, merged.azimuth, merged.dip, merged.rake], [1.5, 20, 10, 5, 30, -20, 10]
     )
+
+
+def test_a_given_model_without_a_nugget_is_not_fitted_across_holes_where_it_would_be_singular_along_them():
+    table, targets, options = surveys.casts()
+    estimate = geogp.fit(table, "value", "gaussian", **options).predict(targets).estimate
+    assert table.value.min() - 1 < estimate.min() and estimate.max() < table.value.max() + 1
