@@ -1,1 +1,1 @@
-"""Choosing among models. Every choice is a `rank`."""
+"""Choosing among models. Every choice is a `rank`, or an average in a `window`."""

@@ -32,6 +32,7 @@ from geogp.selection.search import complete, decided
 _LOCAL = 1.5
 # With so many units, a part must gain one standard error. What it gains by chance, at the very samples that
 # it was learned from, falls with their number, and the standard error only with the root of that.
+# Under 18 units it stays at the second, or no few holes could show their layers.
 _UNITS, _DEAREST = 40, 1.5
 _BEYOND_CHANCE = 3.0  # With two parameters, chance gains so much log likelihood once in twenty times.
 _FOR_TAILS = 1000  # So many samples show how heavy the errors' tails are.
@@ -51,14 +52,15 @@ def choose_model(
     search = _Search(observations, scales, given, request, priors, replicates)
     with progress("choosing a model", 2) as bar, muted():
         fits, gain = search.by_usual_likelihood()
-        structure = float(
-            np.clip(gain - 0.5, 0, 1)
-        )  # Users' samples seldom have none, so a small gain will do.
+        # The weight of a structure beside a pure nugget. Samples seldom have none, so a small gain will do.
+        structure = float(np.clip(gain - 0.5, 0, 1))
         bar.update()
         gap = search.holdout.gap if structure and search.can_be_judged(fits[0]) else None
         weighted, reason = search.judged(fits, _LOCAL * gap) if gap else search.refined(fits)
         if given:  # Its form is the user's, so two cannot be added up.
             kernel = weighted[0][0].kernel
+            if gap:
+                search.warn_of_nugget(kernel, fits[0].kernel)
         else:
             parts = [(fit.kernel, structure * weight) for fit, weight in weighted]
             kernel = averaged([*parts, (search.nothing.kernel, 1 - structure)], scales.axes)
@@ -68,16 +70,6 @@ def choose_model(
         warn(
             "no spatial structure was found beyond what chance gives, "
             "so away from the samples the map shows little but their mean or trend"
-        )
-    if (
-        given
-        and gap
-        and Covariance(kernel, scales.axes).nugget
-        > Covariance(fits[0].kernel, scales.axes).nugget + scales.variance / 10
-    ):
-        warn(
-            f"the model is fitted across {search.holdout}, so its nugget holds what varies along each; "
-            "add a short structure for better estimates close to the samples"
         )
     if structure or given:
         best = weighted[0][0]
@@ -178,6 +170,15 @@ class _Search:
         parts = np.array([parts_of(fit) / (2 if fit is likeliest else 1) for fit in fits])
         scores = learner.lags([fit.kernel for fit in fits]) + price * parts
         return _weighted(fits, scores), f"the best of {len(fits)} models, with {self.holdout} hidden in turn"
+
+    def warn_of_nugget(self, kernel: Kernel, usual: Kernel) -> None:
+        """If it is much larger than the `usual` likelihood finds it."""
+        chosen, along = (Covariance(each, self.scales.axes).nugget for each in (kernel, usual))
+        if chosen > along + self.scales.variance / 10:
+            warn(
+                f"the model is fitted across {self.holdout}, so its nugget holds what varies along each; "
+                "add a short structure for better estimates close to the samples"
+            )
 
     def with_local_part(self, kernel: Kernel, reach: float) -> Kernel:
         """The holdout shows how much variance ends within `reach`, but not how much of that is a nugget.

@@ -37,8 +37,8 @@ _FOR_A_POWER = 2.0, 0.005
 # The priors on the log factor and its slope, scatter, skew, log tails, and the offset and its slope.
 _PRIOR = np.array([1.0, 0.2, 0.5, 0.2, 0.3, 0.5, 0.15])
 _FEWEST_BETWEEN_LIMITS = 10  # Distinct values. Ties give a likelihood that no other score bears out.
-_PILE = 0.1
-_FAR_BETTER = 0.8
+_PILE = 0.1  # The share of the values on one end.
+_FAR_BETTER = 0.8  # Of the squared error. A plume gains that much, and a nugget of gold does not.
 _LEAST_SCATTER = 0.1  # Less is not worth a search for neighbours.
 
 

@@ -34,9 +34,9 @@ def misfit(fit: Learned) -> float:
     return -fit.log_posterior
 
 
-def akaike(fit: Learned, handicap: float = 0.0) -> float:
+def akaike(fit: Learned) -> float:
     """Half of Akaike's criterion. It is rounded, so that the last digits never settle a tie."""
-    return -round(fit.log_posterior - len(fit.x) - handicap, 3)
+    return -round(fit.log_posterior - len(fit.x), 3)
 
 
 def window(scores: Sequence[float] | Floats) -> Floats:

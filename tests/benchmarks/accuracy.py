@@ -103,7 +103,7 @@ def future_benches(data):
     folder, axes = data / "drillholes" / "bingham", ["x", "y", "z"]
     samples = pd.read_csv(folder / "samples.csv").rename(columns={"cu": "value"})
     for period in (4, 7, 10):
-        known = samples[samples.first_period <= period][[*axes, "value"]]
+        known = samples[samples.first_period <= period][[*axes, "value"]].dropna()
         blocks = pd.read_csv(folder / f"future_blocks_{period:02}.csv").dropna(subset="cu_bh_nn")
         truth, cases = blocks.cu_bh_nn.to_numpy(), [Case(known, blocks[axes])]
         is_new = truth != known.value.to_numpy()[KDTree(known[axes]).query(blocks[axes])[1]]

@@ -53,6 +53,7 @@ def test_the_open_numbers_of_a_given_model_are_learned_across_the_holes():
     true, learned = (
         json.loads(geogp.validate(table, "value", own, z="z").report) for own in (model, "nugget + spherical")
     )
+    assert any("add a short structure" in warning for warning in learned["warnings"])
     assert learned["rmse"] < 1.02 * true["rmse"] < 0.95 * true["baselines"]["mean"]["rmse"]
 
 
