@@ -168,7 +168,7 @@ def _left_out(table: xr.Dataset, samples: Samples, fit: _Fit) -> LeftOut:
 
     if not units.is_scored.all():
         is_done = is_done & np.isin(scored.rows, samples.rows[units.is_scored])
-        described += ", of the largest of which only some samples are scored"
+        described += "; of the largest, only some samples are scored"
 
     baselines = {name: rival.leave_out(fold_of_row) for name, rival in rivals_of(estimator).items()}
     report |= Report(folds=described, refit=refit, exact=forecasts.exact, scored=int(is_done.sum()))

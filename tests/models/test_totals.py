@@ -1,6 +1,7 @@
 """The automatic model keeps the total of a skewed amount, and says so when it leaves some out."""
 
 from functools import cache
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -148,3 +149,16 @@ def test_a_map_of_three_scores_keeps_their_mean(seed):
     table["value"] = np.digitize(table.value, [-0.6, 0.3])
     found = geogp.fit(table, "value").predict(spread(400, seed=7))
     assert found.estimate.mean() == pytest.approx(table.value.mean(), rel=0.1)
+
+
+def test_a_saved_model_of_version_2_keeps_the_variance_of_its_blocks():
+    stored = geogp.load(Path(__file__).parents[1] / "io" / "saved" / "2_blend.geogp")
+    assert "late=1" in stored.report["model"]
+    table = simulated("nugget(0.5) + exponential(0.5, 40)", 150).eval("value = exp(value)")
+    model = "nugget(1) + exponential(1, 40) | boxcox(power=0, pivot=1.4, within=[0.01, 30], floor=0) | blend"
+    early, late = (
+        geogp.fit(table, "value", model + numbers, block=(10, 10)).predict(spread(25, seed=3))
+        for numbers in ("(0.5)", "(0.5, late=1)")
+    )
+    np.testing.assert_allclose(late.estimate, early.estimate, rtol=0.01)
+    assert abs(late.variance / early.variance - 1).max() > 0.2
