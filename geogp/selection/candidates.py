@@ -90,6 +90,10 @@ def parts_of(fit: Learned) -> int:
     )
 
 
+def is_smooth(fit: Learned) -> bool:
+    return isinstance(fit.parameters.structures[1], Matern | Wendland)
+
+
 def _distinct(fits: list[Learned]) -> list[Learned]:
     """The best of each model, which may have been started in several places."""
     return list({fit.parameters.kernel: fit for fit in sorted(fits, key=score, reverse=True)}.values())

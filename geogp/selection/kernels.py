@@ -22,7 +22,7 @@ from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.runtime.messages import muted, progress, warn
 from geogp.selection.averaging import averaged, rounded
-from geogp.selection.candidates import candidates, families, parts_of, score
+from geogp.selection.candidates import candidates, families, is_smooth, parts_of, score
 from geogp.selection.holdout import Holdout
 from geogp.selection.matched import MatchedLearner
 from geogp.selection.ranking import weight_of_likelihood, window
@@ -164,11 +164,17 @@ class _Search:
             assert errors
             learner.weight = weight_of_likelihood(errors.mean / np.sqrt(errors.variance), learner.units)
             fits = [*usual, *candidates(learner, plain, self.request, is_even=False)]
-        price = min(np.sqrt(_UNITS / self.holdout.count), _DEAREST)
-        # The usual likelihood's best is the surest close to the samples, and has paid once there already.
-        likeliest = min(usual, key=score)
-        parts = np.array([parts_of(fit) / (2 if fit is likeliest else 1) for fit in fits])
-        scores = learner.lags([fit.kernel for fit in fits]) + price * parts
+        price, likeliest = np.sqrt(_UNITS / self.holdout.count), min(usual, key=score)
+
+        def cost(fit: Learned) -> float:
+            """The usual likelihood's best is the surest close to the samples, and has paid once already.
+
+            Smoothness always pays in full, since along a line nearly any field looks smooth.
+            """
+            others = (parts_of(fit) - is_smooth(fit)) / (2 if fit is likeliest else 1)
+            return min(price, _DEAREST) * others + price * is_smooth(fit)
+
+        scores = learner.lags([fit.kernel for fit in fits]) + list(map(cost, fits))
         return _weighted(fits, scores), f"the best of {len(fits)} models, with {self.holdout} hidden in turn"
 
     def warn_of_nugget(self, kernel: Kernel, usual: Kernel) -> None:

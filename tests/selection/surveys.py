@@ -1,4 +1,4 @@
-"""Synthetic surveys whose samples crowd. Each gives its samples, targets with their `truth`, and options."""
+"""Synthetic surveys whose samples crowd. Most give their samples, targets with their `truth`, and options."""
 
 import contourpy
 import numpy as np
@@ -13,6 +13,12 @@ def field(rng, length):
 
 def scattered(rng, count, side):
     return pd.DataFrame(rng.uniform(0.05 * side, 0.95 * side, (count, 2)), columns=["x", "y"])
+
+
+def holes(count, samples):
+    """The points of vertical holes in a square of 500 m, with a sample every 2 m."""
+    collars = np.random.default_rng(0).uniform(0, 500, (count, 2))
+    return np.column_stack([collars.repeat(samples, axis=0), np.tile(np.arange(samples) * -2.0, count)])
 
 
 def casts(seed=0):
@@ -37,7 +43,7 @@ def tracks(seed=0):
         part = pd.DataFrame(np.linspace(*ends, 90), columns=["x", "y"])
         parts.append(part.assign(value=8 * depth(part) + rng.normal() + rng.normal(0, 0.1, 90), track=track))
     targets = scattered(rng, 400, 1000)
-    return pd.concat(parts, ignore_index=True), targets.assign(truth=8 * depth(targets)), {}
+    return pd.concat(parts, ignore_index=True), targets.assign(truth=8 * depth(targets)), {"hole": "track"}
 
 
 def contours():

@@ -84,6 +84,7 @@ def test_the_average_of_kernels_is_their_weighted_sum_with_like_structures_merge
 
 
 def test_a_given_model_without_a_nugget_is_not_fitted_across_holes_where_it_would_be_singular_along_them():
-    table, targets, options = surveys.casts()
-    estimate = geogp.fit(table, "value", "gaussian", **options).predict(targets).estimate
-    assert table.value.min() - 1 < estimate.min() and estimate.max() < table.value.max() + 1
+    table = simulated("nugget(0.05) + matern(1, [300, 300, 40])", 0, points=surveys.holes(12, 20))
+    model = geogp.fit(table, "value", "gaussian", z="z")
+    estimate = model.predict(spread(200, 3) * [5, 5, -0.4]).estimate
+    assert "hidden" not in model.report["learning"] and abs(estimate).max() < abs(table.value).max() + 1
