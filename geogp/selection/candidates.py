@@ -91,7 +91,8 @@ def parts_of(fit: Learned) -> int:
 
 
 def is_smooth(fit: Learned) -> bool:
-    return isinstance(fit.parameters.structures[1], Matern | Wendland)
+    """Whether the structure after its nugget is. A model that was given may have none."""
+    return any(isinstance(structure, Matern | Wendland) for structure in fit.parameters.structures[1:2])
 
 
 def _distinct(fits: list[Learned]) -> list[Learned]:

@@ -88,3 +88,10 @@ def test_a_given_model_without_a_nugget_is_not_fitted_across_holes_where_it_woul
     model = geogp.fit(table, "value", "gaussian", z="z")
     estimate = model.predict(spread(200, 3) * [5, 5, -0.4]).estimate
     assert "hidden" not in model.report["learning"] and abs(estimate).max() < abs(table.value).max() + 1
+
+
+def test_a_nugget_alone_can_be_learned_from_holes():
+    table = simulated("nugget(2)", 0, points=surveys.holes(12, 20))
+    assert geogp.fit(table, "value", "nugget", z="z").kernel.sill == pytest.approx(
+        table.value.var(), rel=0.05
+    )
