@@ -28,8 +28,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.tails import BEYOND_DOUBT, in_tail
-from geogp.selection.transforms import choose_transform
+from geogp.selection.marginals.tails import BEYOND_DOUBT, in_tail
+from geogp.selection.marginals.transforms import choose_transform
 
 _FEWEST = 10  # Of values that differ from the rest, to show the usual size of an error.
 _OFFSET = 10.0  # In deviations. Hills, coasts and towns set a station off by several.

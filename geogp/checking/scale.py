@@ -7,7 +7,7 @@ import numpy as np
 from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.arrays import Flags, Floats
 from geogp.samples.samples import Samples
-from geogp.selection.marginals import box_cox
+from geogp.selection.marginals.powers import box_cox
 
 _POWERS = 1.0, 0.5, 0.25, 0.0
 _SKEWED = 0.15  # Kelly's skewness, which is 0.3 for a lognormal value with a spread of 50%.

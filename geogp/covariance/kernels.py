@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 import numpy as np
 
 from geogp.covariance.priors import Prior
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.errors import GeogpError
 
 AUTO: Literal["auto"] = "auto"
@@ -369,6 +369,16 @@ def with_structures(kernel: Kernel, replacements: Iterable[Structure]) -> Kernel
     if isinstance(kernel, Combination):
         return type(kernel)(tuple(with_structures(part, supply) for part in kernel.parts))
     return next(supply)
+
+
+def scaled(kernel: Kernel, factor: float) -> Kernel:
+    """A model whose values are known, with its covariance times a factor."""
+    if isinstance(kernel, Sum):
+        return Sum.of(scaled(part, factor) for part in kernel.parts)
+    if isinstance(kernel, Product):
+        return Product.of([scaled(kernel.parts[0], factor), *kernel.parts[1:]])
+    structure: Any = kernel
+    return replace(structure, sill=rounded((1.0 if structure.sill is None else structure.sill) * factor))
 
 
 def terms(kernel: Kernel) -> list[tuple[int, ...]]:

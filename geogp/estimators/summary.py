@@ -92,10 +92,12 @@ def check(report: Report) -> str:
     found = report.check
     if not found:
         return ""
-    ours, rival, flat = (figure(found[name], 3) for name in ("rmse", "inverse_distance", "mean"))
+    name, score = ("rmse", "RMSE") if "rmse" in found else ("brier", "Brier score")
+    ours, rival, flat = (figure(found[own], 3) for own in (name, "inverse_distance", "mean"))
     return (
-        f"RMSE {ours} at {found['hidden']:,} hidden samples, against {rival} for inverse distance and {flat} "
-        f"for the mean; the 95% intervals hold {found['coverage']:.0%}"
+        f"{score} {ours} at {found['hidden']:,} hidden samples, "
+        f"against {rival} for inverse distance and {flat} for the mean"
+        + (f"; the 95% intervals hold {found['coverage']:.0%}" if "coverage" in found else "")
     )
 
 
@@ -119,6 +121,7 @@ def describe_classes(report: Report, samples: Samples) -> Summary:
         "model": report.model,
         "distances": report.distances,
         "method": f"{report.method} with the {report.likelihood} likelihood, in {steps}",
+        "check": check(report),
         "log Z": f"{report.log_likelihood:.2f}",
         "learned by": report.learning,
         "engine": f"{report.engine}: {report.reason}",

@@ -16,7 +16,7 @@ from geogp.runtime.errors import GeogpError, NotPositiveDefinite
 from geogp.runtime.messages import progress
 
 Operator = Callable[[Floats], Floats]
-MOST_STEPS = 500
+MOST_STEPS, _LEAST_PROGRESS = 500, 100.0  # It goes on only if each so many steps cut the gap by this factor.
 
 
 @dataclass
@@ -81,14 +81,18 @@ def solve(
     multiply: Operator, precondition: Operator, b: Floats, floor: Floats | None, tolerance: Floats | float
 ) -> State:
     """The last of the `steps`, or an error that says how far they got."""
+    before = 1.0
     with progress("iterating", 1.0) as bar:
         for count, state in enumerate(steps(multiply, precondition, b, floor, tolerance)):
             apart = np.divide(state.gap, state.lower, out=np.zeros_like(state.gap), where=state.lower > 0)
             if count and apart.any():
                 done = np.log(np.clip(apart, 1e-300, 1)) / np.log(tolerance)
                 bar.update(max(min(done.min(), 1.0) - bar.n, 0))
-            if count >= MOST_STEPS and (apart > tolerance).any():
+            if count and count % MOST_STEPS == 0 and (apart > tolerance).any():
                 worst = int(np.argmax(apart / tolerance))
+                if apart[worst] < before / _LEAST_PROGRESS:
+                    before = apart[worst]
+                    continue
                 raise GeogpError(
                     "conjugate gradients did not converge: "
                     f"after {count} steps the bounds differ by {apart[worst]:.1e} of their value, "

@@ -9,7 +9,7 @@ import xarray as xr
 
 from geogp.mining.blocks import BlockModel
 from geogp.mining.densities import Density, densities_of
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.targets.tiles import MEMBER
@@ -165,7 +165,7 @@ def _round_cutoffs(grades: Floats) -> Floats:
     rough = (high - low) / _USUAL_CUTOFFS or 1.0
     step = min(s for s in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 2.5, 5, 10]) if s >= rough)
     return np.array(
-        [float(f"{k * step:.12g}") for k in np.arange(np.floor(low / step), np.floor(high / step) + 1)]
+        [rounded(k * step, 12) for k in np.arange(np.floor(low / step), np.floor(high / step) + 1)]
     )
 
 

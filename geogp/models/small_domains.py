@@ -1,8 +1,5 @@
 """The model of a domain that has too little to learn from."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from geogp.covariance import kernels
@@ -51,7 +48,7 @@ def reference_kernel(samples: Samples, reference_domain: Kriged | None) -> Kerne
         reference_domain.samples, reference_domain.transform, reference_domain.secondary_transforms
     )
     if not samples.secondary:
-        return _scaled(reference_domain.kernel, variances[0] / theirs[0])
+        return kernels.scaled(reference_domain.kernel, variances[0] / theirs[0])
     factors = np.sqrt(variances / theirs)
     return with_sills(reference_domain.kernel, lambda matrix: matrix * np.outer(factors, factors))
 
@@ -62,15 +59,3 @@ def _own_variance(samples: Samples) -> float:
     if not len(values):
         return 1.0
     return float(values.var(ddof=1) if np.ptp(values) else (values[0] / len(values)) ** 2) or _NO_VARIANCE
-
-
-def _scaled(kernel: Kernel, factor: float) -> Kernel:
-    """Each term of the sum times a factor."""
-    if isinstance(kernel, kernels.Sum):
-        return kernels.Sum.of(_scaled(part, factor) for part in kernel.parts)
-    if isinstance(kernel, kernels.Product):
-        return kernels.Product.of([_scaled(kernel.parts[0], factor), *kernel.parts[1:]])
-    structure: Any = kernel
-    return replace(
-        structure, sill=float(f"{(1.0 if structure.sill is None else structure.sill) * factor:.6g}")
-    )

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import ndimage, optimize
 
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.errors import GeogpError
 
 NoiseLaw: TypeAlias = float | Sequence[float] | Literal["auto"]
@@ -61,4 +61,4 @@ def _learned(signal: Floats, rough: Floats) -> tuple[float, float]:
         return 0.0, 0.0
     weights = 1 / np.maximum(variances, 0.2 * variances.mean())
     gain, floor = optimize.nnls(np.column_stack([levels * weights, weights]), variances * weights)[0]
-    return float(f"{gain:.4g}"), float(f"{floor:.4g}")
+    return rounded(gain, 4), rounded(floor, 4)

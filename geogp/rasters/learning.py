@@ -27,7 +27,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.samples.preparation import Preparation
 from geogp.samples.samples import Samples
-from geogp.selection.marginals import box_cox
+from geogp.selection.marginals.powers import box_cox
 
 FLAT = Nugget(1e-99)  # The model of a grid whose cells are all alike.
 

@@ -13,6 +13,7 @@ import xarray as xr
 from geogp.engines.request import Request
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.kriging.kriged import Kriged
+from geogp.estimators.scores import errors, scores
 from geogp.inference.predictive.distributions import Distribution, Stitched
 from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
@@ -21,7 +22,6 @@ from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.selection.holdout import Holdout, near
 from geogp.validation.folds import Units, with_sites
-from geogp.validation.scores import errors, scores
 from geogp.validation.validate import rivals_of
 
 _MOST_SCORED, _FEW, _MOST_FOR_ANY_ENGINE = 3000, 1000, 4000
@@ -160,6 +160,8 @@ def as_validation(
         raise GeogpError("no hidden sample can be predicted from the others.")
     if missed := int((~done).sum()):
         warn(f"{counted(missed, 'hidden sample')} could not be predicted, and so are not scored")
+    if not np.all(counts):
+        described += "; of the largest, only some samples are scored"
     done &= counts
 
     def compared(some: Flags) -> Report:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import commas, counted
 
@@ -33,7 +33,7 @@ def decluster(places: Floats, values: Floats, cell: CellSize) -> tuple[Floats, F
     shape = np.where(np.arange(len(extent)) < 2, np.sqrt(np.mean(extent[:2] ** 2)), extent)
     shape[shape == 0] = 1.0
     options = [
-        np.array([float(f"{size:.3g}") for size in shape * k / (4 * _SIZES)]) for k in range(1, _SIZES + 1)
+        np.array([rounded(size, 3) for size in shape * k / (4 * _SIZES)]) for k in range(1, _SIZES + 1)
     ]
     best = max(options, key=lambda sizes: abs(np.mean((_weights(places, sizes) - 1) * values)))
     return _weights(places, best), best

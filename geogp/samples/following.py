@@ -17,7 +17,7 @@ from geogp.engines.request import Request
 from geogp.inference.learning.learner import learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations, canonical_order
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted
 from geogp.selection.ranking import rank
@@ -62,7 +62,7 @@ def _with_thickness(unfolding: Unfolding, places: Floats) -> Unfolding:
             f"{unfolding.name} meet or cross at many samples; for --follow, give one of them, "
             "or two that lie apart."
         )
-    return replace(unfolding, thickness=float(f"{gaps.clip(0).mean():.6g}"))
+    return replace(unfolding, thickness=rounded(gaps.clip(0).mean()))
 
 
 def _likelihood(points: Floats, scores: Floats) -> float:

@@ -15,7 +15,7 @@ from geogp.runtime.messages import warn
 from geogp.samples.declustering import CellSize, decluster
 from geogp.samples.samples import Samples
 from geogp.samples.top_cuts import TopCut, TopCuts
-from geogp.selection.transforms import choose_transform
+from geogp.selection.marginals.transforms import choose_transform
 
 _SKEWED, _FEWEST_FOR_SKEW = 2.0, 20
 

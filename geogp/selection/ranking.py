@@ -1,4 +1,4 @@
-"""Picking the best of some candidates by a score, and the scores that likelihoods give."""
+"""Picking the best of some candidates by a score, or weighing those that are about as good."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from geogp.inference.learning.learner import Learned
 from geogp.runtime.arrays import Floats, Ints
 
 Candidate = TypeVar("Candidate")
@@ -28,15 +27,6 @@ def rank(
     scores = [(candidate, criterion(candidate)) for candidate in candidates]
     enough = (1 + margin) * min(score for _, score in scores)
     return Ranking(next((candidate for candidate, score in scores if score <= enough), scores[0][0]), scores)
-
-
-def misfit(fit: Learned) -> float:
-    return -fit.log_posterior
-
-
-def akaike(fit: Learned) -> float:
-    """Half of Akaike's criterion. It is rounded, so that the last digits never settle a tie."""
-    return -round(fit.log_posterior - len(fit.x), 3)
 
 
 def window(scores: Sequence[float] | Floats) -> Floats:

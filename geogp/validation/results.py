@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.estimators.estimator import Estimator
+from geogp.estimators.scores import chances_of
 from geogp.inference.latent.responses import class_layers
 from geogp.inference.predictive.distributions import Distribution
 from geogp.models.prediction.layers import layer_attributes
@@ -15,7 +16,6 @@ from geogp.runtime.report import Report
 from geogp.tables import columns
 from geogp.tables.labels import flags
 from geogp.tables.several import by_value
-from geogp.validation.scores import chances_of
 
 
 class LeftOut(NamedTuple):

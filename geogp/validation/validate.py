@@ -13,6 +13,7 @@ from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.estimators.baselines import Mean
 from geogp.estimators.estimator import Estimator, Folds, conditioned
+from geogp.estimators.scores import errors, scores
 from geogp.models.classification import read_classes
 from geogp.models.composing import estimator_of
 from geogp.models.learners.classes import METHODS, ClassLearner
@@ -33,7 +34,6 @@ from geogp.tables.columns import Table, as_dataset, find_all
 from geogp.tables.inputs import is_text
 from geogp.validation.folds import Units, with_sites
 from geogp.validation.results import LeftOut, table_of_results
-from geogp.validation.scores import errors, scores
 
 
 @takes(ValidationOptions, "validate", as_in="krige classify")

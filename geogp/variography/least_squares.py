@@ -15,8 +15,8 @@ from geogp.inference.learning.starts import guesses
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
+from geogp.selection.kernels.search import decided
 from geogp.selection.ranking import rank
-from geogp.selection.search import decided
 
 _TRIES = 3
 

@@ -44,3 +44,11 @@ def test_failure_to_converge_says_how_far_it_got(monkeypatch):
         geogp.GeogpError, match=r"after 4 steps the bounds differ by \S+ of their value, and 1.0e-09"
     ):
         conjugate_gradients.solve(matrix.__matmul__, np.copy, b, noise, 1e-9)
+
+
+def test_it_goes_on_while_it_gains(monkeypatch):
+    matrix, b = np.diag(np.linspace(1, 50, 200)), np.ones((200, 1))
+    monkeypatch.setattr(conjugate_gradients, "MOST_STEPS", 20)
+    state = conjugate_gradients.solve(matrix.__matmul__, np.copy, b, np.ones(200), 1e-18)
+    assert len(state.lengths) > 40
+    np.testing.assert_allclose(matrix @ state.solution, b, atol=1e-7)

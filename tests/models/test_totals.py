@@ -162,3 +162,9 @@ def test_a_saved_model_of_version_2_keeps_the_variance_of_its_blocks():
     )
     np.testing.assert_allclose(late.estimate, early.estimate, rtol=0.01)
     assert abs(late.variance / early.variance - 1).max() > 0.2
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_one_nugget_stays_in_the_total(seed):
+    samples = with_highs(gold(seed), 10 * gold(seed).au.max())
+    assert mapped(samples)[1].mean() == pytest.approx(samples.au.mean(), rel=0.05)

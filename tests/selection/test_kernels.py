@@ -8,7 +8,7 @@ from geogp.covariance import kernels
 from geogp.covariance.anisotropy import principal_axes
 from geogp.covariance.axes import Axes
 from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.selection.averaging import averaged
+from geogp.selection.kernels.averaging import averaged
 from tests.selection import surveys
 from tests.support import covariance, layers, simulated, spread
 

@@ -28,7 +28,7 @@ from geogp.linalg.search.kdtree import spatial_order
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import muted, note, warn
 from geogp.runtime.threads import chunks
-from geogp.selection.directions import evidence_of
+from geogp.selection.kernels.directions import evidence_of
 
 _ARROWS = 300
 _ROTATIONS_AT_ONCE = 6  # About so many of the rotations count at one target.

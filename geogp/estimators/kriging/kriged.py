@@ -43,7 +43,7 @@ from geogp.runtime.report import Report
 from geogp.runtime.summary import Summary
 from geogp.samples.samples import Samples
 from geogp.selection.holdout import Fold, known_for, near
-from geogp.selection.marginals import OUTLIERS
+from geogp.selection.marginals.powers import OUTLIERS
 
 _FEW_FOLDS = 10  # So many large folds are quicker one by one than in closed form.
 _FOLDS_FOR_SCATTER = 5

@@ -14,7 +14,7 @@ from geogp.covariance.kernels import Kernel, Noise
 from geogp.covariance.model import Address, Covariance, Gradient
 from geogp.inference.learning.parameters import Free, Parameters
 from geogp.inference.learning.scales import Scales
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 
 _MOST_RANK = 3
 _LARGEST = 4.5  # Of a loading's inverse hyperbolic sine, which is the parameter.
@@ -80,9 +80,7 @@ class Matrices(Parameters):
 
     def settled(self, x: Floats) -> Kernel:
         kernel = self._with_matrices(super().settled(x), x)
-        return (
-            with_sills(kernel, np.vectorize(lambda entry: float(f"{entry:.6g}"))) if self._places else kernel
-        )
+        return with_sills(kernel, np.vectorize(lambda entry: rounded(entry))) if self._places else kernel
 
     def position_of(self, kernel: Kernel) -> Floats:
         x, matrices = np.zeros(len(self.free)), matrices_of(kernel)

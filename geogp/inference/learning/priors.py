@@ -50,12 +50,23 @@ def log_prior(parameters: Parameters, x: Floats, defaults: bool) -> tuple[float,
             if parameters.scales.latent:
                 short, by_mean = _below_peak(HalfStudentT(_LATENT_RANGE), math.exp(x[group].mean()))
                 density, slope[group] = density + short, slope[group] + by_mean / len(group)
-            elif not (parameters.scales.axes.is_timed or parameters.scales.gridded):
-                squares = (np.exp(x[group]) / _EXTENTS) ** 2
+            else:
+                squares = (np.exp(x[group]) / _longest(parameters, s, element)) ** 2
                 density, slope[group] = (density - squares.sum() / 2, slope[group] - squares)
         total += density
     own, by_own = parameters.own_prior(x) if defaults else (0.0, 0 * slope)
     return total + own, slope + by_own
+
+
+def _longest(parameters: Parameters, s: int, element: int | None) -> float:
+    """The range, in extents, beyond which the prior falls away.
+
+    A cycle whose range is longer than its period is one harmonic, on a constant that only grows with it.
+    """
+    period, scales = getattr(parameters.structures[s], "period", None), parameters.scales
+    if isinstance(period, float):
+        return period / 2 / parameters.lengths(s, element)[1]
+    return math.inf if scales.axes.is_timed or scales.gridded else _EXTENTS
 
 
 def _on_sill(scales: Scales, structure: Structure, variance: float) -> Prior:

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from geogp.inference.observations import Observations
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 
 _TAIL = 0.75  # The span of scores, at either end, whose slope carries on beyond the samples.
 _MANY_TIES = 0.005  # As a share of the scores' variance.
@@ -94,7 +94,7 @@ def shift_for_zeros(values: Floats) -> float:
     if values.min() > 0:
         return 0.0
     lower, upper = np.quantile(values[values > 0], [0.25, 0.75]) if values.any() else (1.0, 1.0)
-    return float(f"{lower**2 / upper:.3g}")
+    return rounded(lower**2 / upper, 3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from geogp.runtime.report import Report
 from geogp.samples.preparation import Preparation
 from geogp.samples.reading import read_samples
 from geogp.samples.samples import Samples
-from geogp.selection.search import opened
+from geogp.selection.kernels.search import opened
 
 _DEFAULTS = {"priors": True, "draws": 1000, "seed": 0, "schedule": "parallel", "each_time": False}
 _FINDINGS = ("learning", "method", "compared", "directions")

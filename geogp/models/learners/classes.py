@@ -15,6 +15,7 @@ from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.learning import Learning
 from geogp.models.learners.regression import chains_of
+from geogp.models.learners.self_check import check_of_classes, warn_if_beaten
 from geogp.models.small_domains import small_domain_warning
 from geogp.options.clashes import facts_of, refuse_clashes
 from geogp.options.jobs import ClassOptions
@@ -23,8 +24,9 @@ from geogp.runtime.messages import listed, warn
 from geogp.runtime.report import Report
 from geogp.samples.outcomes import Outcome
 from geogp.samples.samples import Samples
-from geogp.selection.latent import choose_latent_model
-from geogp.selection.search import additive_model
+from geogp.selection.kernels.choosing import average_of
+from geogp.selection.kernels.latent import choose_latent_model
+from geogp.selection.kernels.search import additive_model
 
 # Each method, with the likelihood that it has for two classes if none is named.
 METHODS = {"ep": "probit", "laplace": "logistic", "sampling": "probit", "additive": "logistic"}
@@ -84,10 +86,20 @@ class ClassLearner:
             if not np.ptp(samples.values):
                 warn(f"{samples.label} is the same at every sample, so its model rests on the priors alone")
             draft, kernel = _learned(draft, training_sets, kernel, learning.priors)
+            if not (spec.kernel or samples.schema.inputs):
+                draft = _checked(draft, training_sets)
         if self.method != "sampling":
             return draft
         chains = chains_of(kernel, learning.priors, self.options)
         return replace(draft, chains=chains, first_samples=training_sets[0])
+
+
+def _checked(draft: Classes, training_sets: Sequence[Samples]) -> Classes:
+    """With its score at hidden samples."""
+    findings = draft.findings | check_of_classes(replace(draft, schedule="parallel"), training_sets)
+    if findings.check:
+        warn_if_beaten(draft.samples, findings.check)
+    return replace(draft, findings=findings)
 
 
 def _learned(
@@ -106,8 +118,11 @@ def _learned(
             for observations in labels
         ]
     learner = LatentLearner(groups, Scales(labels[0], latent=True), draft.approximator, priors, draft.request)
-    best = choose_latent_model(learner, given, draft.request, nugget=not count)
+    weighted = choose_latent_model(learner, given, draft.request, nugget=not count)
+    best = weighted[0][0]
+    if draft.method == "sampling" or draft.samples.schema.inputs:  # Its numbers are sampled, or are reported.
+        weighted = [(best, 1.0)]
     # One class against the rest is a difference of fields, which has more variance than one of them.
-    kernel = best.scaled(1 - 1 / count) if is_multinomial else best.kernel
+    kernel = average_of(weighted, 1 - 1 / count if is_multinomial else 1.0)
     method = learner.reason + (", each class against the rest" if is_multinomial else "")
     return replace(draft, kernel=kernel, findings=Report(learning=method)), best.parameters.kernel

@@ -28,10 +28,16 @@ from geogp.runtime.report import Report
 from geogp.samples.preparation import Preparation
 from geogp.samples.samples import Samples
 from geogp.samples.top_cuts import TopCuts
-from geogp.selection.coregionalisation import choose_joint, embedded, is_related, spread_over, terms_like
 from geogp.selection.holdout import near
-from geogp.selection.marginals import power_and_outliers
-from geogp.selection.search import decided
+from geogp.selection.kernels.coregionalisation import (
+    choose_joint,
+    embedded,
+    is_related,
+    spread_over,
+    terms_like,
+)
+from geogp.selection.kernels.search import decided
+from geogp.selection.marginals.powers import power_and_outliers
 
 _FEWEST = 10  # Of a variable, beyond the terms of its trend.
 _NEAREST = 4  # Of a dense variable, learning takes so many samples about each of the first one.

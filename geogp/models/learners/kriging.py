@@ -16,10 +16,10 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.bounds import as_sites
-from geogp.selection.kernels import choose_model
-from geogp.selection.search import choose_for_inputs
-from geogp.selection.series import choose_for_series
+from geogp.selection.kernels.scattered import choose_model
+from geogp.selection.kernels.search import choose_for_inputs
+from geogp.selection.kernels.series import choose_for_series
+from geogp.selection.kernels.sites import as_sites
 
 _FEWEST_TO_LEARN_FROM = 3
 _FEW_MEASURED, _SMALL_SHARE = 30, 0.2

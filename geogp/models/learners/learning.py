@@ -9,7 +9,7 @@ from geogp.estimators.estimator import Estimator
 from geogp.inference.learning.scales import Scales
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.samples.samples import Samples
-from geogp.selection.search import is_settled
+from geogp.selection.kernels.search import is_settled
 
 
 class Learning(NamedTuple):

@@ -8,7 +8,7 @@ from geogp.inference.predictive.terms import Anisotropy
 from geogp.runtime.messages import warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.directions import weighing
+from geogp.selection.kernels.directions import weighing
 
 _FEWEST = 50
 

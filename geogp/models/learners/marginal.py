@@ -17,7 +17,7 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.inference.predictive.warped_normal import Local
 from geogp.models.learners.learning import Learning
 from geogp.models.learners.local_anisotropy import with_directions
-from geogp.models.learners.self_check import baselines_at, warn_if_beaten
+from geogp.models.learners.self_check import FEWEST_HIDDEN, baselines_at, first_few, warn_if_beaten
 from geogp.models.learners.totals import linear_total, warn_of_total
 from geogp.models.learners.zero_inflation import (
     LearnKernel,
@@ -34,13 +34,12 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.bounds import is_much_censored
 from geogp.selection.holdout import Fold, Holdout
-from geogp.selection.marginals import OUTLIERS, Pilot, Trials, box_cox, keeps_total, power_and_outliers
-from geogp.selection.search import is_settled
+from geogp.selection.kernels.search import is_settled
+from geogp.selection.marginals.bounds import is_much_censored
+from geogp.selection.marginals.powers import OUTLIERS, Pilot, box_cox, keeps_total, power_and_outliers
+from geogp.selection.marginals.trials import Trials
 
-_FEWEST = 20
-_ENOUGH_TO_CHECK = 500  # Hidden samples. They give an RMSE to within a few per cent.
 _DEVIATIONS_TO_ZERO = 3.0  # Further off, a normal distribution is negative about once in a thousand.
 # The values may have their own kernel if they are this unlike their scores, and few enough to krige twice.
 _UNLIKE, _MOST_FOR_TWO_KERNELS = 0.93, 2000
@@ -149,7 +148,7 @@ class MarginalLearner:
             raise GeogpError("the kernel in blend needs every value; give them, or leave that kernel out.")
         if spec.automatic and spec.terms.limits:
             check_within(samples, spec.terms.limits)
-        if spec.automatic and len(samples) >= _FEWEST:
+        if spec.automatic and len(samples) >= FEWEST_HIDDEN:
             spec = replace(spec, terms=point_mass_terms(samples, spec.terms.limits) or spec.terms)
 
         terms = spec.terms
@@ -262,8 +261,7 @@ class MarginalLearner:
         sets = windows_of(draft.samples) if has_windows else self._training_sets(draft)
         for training in sets:
             folds = self.folds_of(training) if self.folds_of else Holdout.of(training.observations).folds()
-            if only_to_check and folds:
-                folds = folds[: 1 + _ENOUGH_TO_CHECK // (len(sets) * len(folds[0].scored) or 1)]
+            folds = first_few(folds, len(sets)) if only_to_check else folds
             scored, local = replace(trial, samples=training).tried(folds)
             uncertain = np.flatnonzero(local.variance > 1e-12 * local.variance.max(initial=0))
             hidden.append(training[scored[uncertain]])
@@ -274,7 +272,7 @@ class MarginalLearner:
                 totals.append(linear_total(replace(trial, samples=training), folds, uncertain, errors))
 
         values = np.concatenate([samples.values for samples in hidden])
-        if len(values) < _FEWEST:
+        if len(values) < FEWEST_HIDDEN:
             if spec.local_variance:
                 warn(
                     f"{self.samples.label} has too few samples for --variance local, "
@@ -299,7 +297,7 @@ class MarginalLearner:
 def is_enough(samples: Samples) -> bool:
     """Whether a marginal can be chosen from these samples."""
     distinct = samples.observations.without_copies()
-    if (~distinct.repeats).sum() < _FEWEST + distinct.basis.shape[1]:
+    if (~distinct.repeats).sum() < FEWEST_HIDDEN + distinct.basis.shape[1]:
         return False
     if len(np.unique(distinct.values[~distinct.is_censored][:9999])) < 3:
         return False

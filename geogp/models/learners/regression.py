@@ -21,8 +21,8 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed, muted, progress
 from geogp.runtime.report import ABSENT, Report
 from geogp.samples.samples import Samples
+from geogp.selection.kernels.search import additive_model
 from geogp.selection.ranking import rank
-from geogp.selection.search import additive_model
 
 REGRESSIONS = ("auto", "additive", "gibbs", "pursuit", "dense", "inducing")
 _MOST_DENSE, _INDUCING = 8000, 1000

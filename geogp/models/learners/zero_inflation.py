@@ -20,16 +20,15 @@ from geogp.inference.predictive.terms import Blend, Limits, ModelTerms, Times
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.time_effects import TimeFitter
 from geogp.models.learners.learning import Learning
-from geogp.runtime.arrays import Ints
+from geogp.runtime.arrays import Ints, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, progress, warn
 from geogp.runtime.report import Report
 from geogp.runtime.threads import small_blocks
 from geogp.samples.samples import Samples
 from geogp.samples.steps import Steps
-from geogp.selection.bounds import as_sites
-from geogp.selection.marginals import box_cox, is_point_mass
-from geogp.selection.point_masses import (
+from geogp.selection.kernels.sites import as_sites
+from geogp.selection.marginals.point_masses import (
     better_times,
     first_times,
     fitted_times,
@@ -38,6 +37,7 @@ from geogp.selection.point_masses import (
     point_mass_of,
     power_for,
 )
+from geogp.selection.marginals.powers import box_cox, is_point_mass
 
 LearnKernel = Callable[[Samples, Transform, Learning], Kriged]
 _SAMPLES_TO_LEARN_FROM, _TIMES = 8000, (6, 60)
@@ -163,7 +163,7 @@ class ZeroInflatedLearner:
         learned = self.learn_kernel(series, Transform(), self.learning._replace(each_time=True))
         of_one_time = replace(learned, samples=learned.samples.without_time()).covariance.kernel
         seen = self.samples.drift.variables(self.samples.variables.shape[1])
-        power, centre, unit = (tuple(float(f"{number:.6g}") for number in row) for row in seen)
+        power, centre, unit = (tuple(rounded(number) for number in row) for row in seen)
         term = replace(
             better(of_one_time, term),
             ratio=_RATIO if has_directions else 1.0,

@@ -14,7 +14,7 @@ from geogp.inference.direction_bank import bounded, krige_along_edges
 from geogp.inference.predictive.terms import Edges
 from geogp.rasters.kriging.gridded import Gridded
 from geogp.rasters.kriging.trials import Trial
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.runtime.report import Report
@@ -122,5 +122,5 @@ def _scaled(term: Edges, errors: Floats, variance: Floats) -> Edges:
     found = [
         [np.median(variance[third]), np.quantile(ratios[third], 0.95).clip(0.2, 5)] for third in (calm, rough)
     ]
-    (low, first), (high, second) = ([float(f"{number:.3g}") for number in pair] for pair in found)
+    (low, first), (high, second) = ([rounded(number, 3) for number in pair] for pair in found)
     return replace(term, levels=(low, high), factor=(first, second))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from geogp.covariance.kernels import Kernel, Nugget, Structure
 from geogp.covariance.model import Covariance
@@ -17,14 +18,15 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.models.learners.learning import Learning
 from geogp.rasters.kriging.gaps import holdout_gaps, trial_cells
 from geogp.rasters.kriging.gridded import Gridded
-from geogp.runtime.arrays import Flags
+from geogp.runtime.arrays import Flags, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
-from geogp.selection.grids import Contest
 from geogp.selection.holdout import Fold, Holdout
-from geogp.selection.kernels import choose_model
+from geogp.selection.kernels.choosing import average_of
+from geogp.selection.kernels.grids import Contest
+from geogp.selection.kernels.scattered import choose_model
 
 _SCORED_A_FOLD, _FOLDS_IN_TIME = 800, 5
 _FEWEST_TO_LEARN_FROM = 8
@@ -74,6 +76,14 @@ class GapSearch:
             folds.append(Fold(hidden, scored[:_SCORED_A_FOLD], self._gaps_have_secondary))
         return folds
 
+    def _tiles(self, samples: Samples) -> Ints:
+        """The tile of each sample. A tile is as wide as the deepest gaps, within which errors are alike."""
+        box = ndimage.find_objects(self.training.astype(np.int8))[0]
+        depths = ndimage.distance_transform_cdt(self.gaps[box])
+        side = 2 * int(np.quantile(depths[depths > 0], 0.9)) if depths.max() > 0 else 1
+        corners = np.array(np.unravel_index(samples.rows, self.gaps.shape)) // side
+        return np.unique(np.ravel_multi_index(tuple(corners), self.gaps.shape), return_inverse=True)[1]
+
     def folds(self, samples: Samples) -> list[Fold]:
         return self._gap_folds(samples) or Holdout.of(samples.observations).folds()
 
@@ -111,13 +121,13 @@ class GapSearch:
         request, priors, _ = learning
         scores, method = samples.scores(transform), None
         if kernel is None:
-            contest = Contest(
-                scores, self._gap_folds(samples), request, priors, self.discontinuity, self.year
-            )
-            best, method = contest.winner()
+            folds, units = self._gap_folds(samples), self._tiles(samples)
+            contest = Contest(scores, folds, units, request, priors, self.discontinuity, self.year)
+            weighted, method = contest.winners()
+            best = weighted[0][0]
             best.parameters.warn_of_bounds(best.x)
             best.warn_if_unfinished()
-            kernel, self.winner = best.scaled(best.calibration), best
+            kernel, self.winner = average_of(weighted), best
         elif not learning.is_given(kernel, samples):
             kernel, method = choose_model(scores, Scales(scores, gridded=True), kernel, request, priors)
         return Kriged(samples, request, kernel, Report(learning=method), transform)

@@ -43,7 +43,7 @@ def other_rules(monkeypatch):
     monkeypatch.setattr("geogp.tables.clock.Clock.of", None)
     monkeypatch.setattr("geogp.tables.inputs.Inputs.of", None)
     monkeypatch.setattr("geogp.inference.learning.learner.Learner.learn", None)
-    monkeypatch.setattr("geogp.selection.transforms.shift_for_zeros", lambda _: 1.0)
+    monkeypatch.setattr("geogp.selection.marginals.transforms.shift_for_zeros", lambda _: 1.0)
     monkeypatch.setattr("geogp.engines.targets._USUAL_NODES", 2)
     monkeypatch.setattr("geogp.engines.request._USUAL_NEIGHBOURS", 5)
 

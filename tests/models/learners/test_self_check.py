@@ -1,3 +1,4 @@
+import json
 import logging
 
 import numpy as np
@@ -32,3 +33,13 @@ def test_a_baseline_that_is_clearly_better_is_named(caplog):
         assert not caplog.text
         warn_if_beaten(samples, {"rmse": 1.3, "inverse_distance": 1.0, "mean": 2.0})
     assert "inverse distance predicts hidden samples" in caplog.text
+
+
+def test_classes_score_themselves_as_validate_does():
+    table = TABLE.assign(rock=np.where(TABLE.value > 1, "ore", "waste"))
+    model = geogp.classify(table, "rock")
+    check = model.report["check"]
+    scored = json.loads(geogp.validate(table, "rock", model.report["model"], folds=10).attrs["report"])
+    assert check["brier"] == pytest.approx(scored["brier"], rel=0.02)
+    assert check["mean"] == pytest.approx(scored["baselines"]["class_shares"]["brier"], rel=0.02)
+    assert f"Brier score {check['brier']:.3g} at 200 hidden samples" in str(model)

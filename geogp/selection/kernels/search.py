@@ -12,7 +12,7 @@ from geogp.inference.learning.parameters import Parameters
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.runtime.errors import GeogpError
-from geogp.selection.ranking import misfit, rank
+from geogp.selection.kernels.choosing import likeliest
 
 _SMOOTHNESS = (0.5, 1.0, 1.5, 2.5)
 _MOST_COMPONENTS = 63
@@ -32,7 +32,7 @@ def choose_for_inputs(
         best = learner.learn(given, [start]) if start else complete(learner, given, tries=1)
     else:
         best = learner.learn(Nugget() + Gaussian(), tries=1)
-        best = rank([best, learner.learn(Nugget() + Matern(nu=1.5), [best.kernel])], misfit).best
+        best = likeliest([best, learner.learn(Nugget() + Matern(nu=1.5), [best.kernel])])
     best.warn_if_unfinished()
     return best.kernel, learner.choice.reason
 
@@ -53,7 +53,7 @@ def complete(learner: Learner, kernel: Kernel, tries: int = 3) -> Learned:
         settled = best.parameters.structures
         options = [[*settled[:s], replace(settled[s], nu=nu), *settled[s + 1 :]] for nu in _SMOOTHNESS]
         fits = [learner.learn(kernels.with_structures(kernel, option), [best.kernel]) for option in options]
-        best = rank(fits, misfit).best
+        best = max(fits, key=lambda fit: fit.log_posterior)
     return best
 
 

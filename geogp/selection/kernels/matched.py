@@ -15,7 +15,7 @@ from geogp.covariance.model import Covariance
 from geogp.engines.chooser import Choice
 from geogp.engines.local import Sharing
 from geogp.engines.neighbours import Neighbours
-from geogp.inference.learning.learner import Learner
+from geogp.inference.learning.learner import Learned, Learner
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations, evenly
 from geogp.inference.predictive.distributions import Normal
@@ -26,12 +26,10 @@ from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import NotPositiveDefinite
 from geogp.selection.crowding import nearest_outside
 from geogp.selection.holdout import Holdout
-from geogp.selection.ranking import variance_of_sum
 
 # The nearest samples may all be of one hole, so neighbours are taken ever more thinly, up to the 300th.
 _RANKS = np.unique(np.geomspace(1, 300, 41).round().astype(int)) - 1
 _JUDGED = 4000  # Half as many could not show the tilt of a noisy deposit.
-_IMMATERIAL = 0.01  # A share of the CRPS, by which even a sure gain is in doubt.
 
 
 class MatchedLearner(Learner):
@@ -60,13 +58,7 @@ class MatchedLearner(Learner):
         errors, deviations = system.conditionals(observations.columns[:, 0] - fitted)
         return Normal(errors, deviations**2)
 
-    def lags(self, kernels: Sequence[Kernel]) -> Floats:
-        """How far the CRPS of each is behind the best one's, in standard errors of that difference."""
-        losses = [errors.crps(0 * errors.mean) if errors else None for errors in map(self.errors, kernels)]
-        least = min((loss for loss in losses if loss is not None), key=np.sum)
-
-        def lag(loss: Floats) -> float:
-            doubt = variance_of_sum(loss - least, self.units) + (_IMMATERIAL * least.sum()) ** 2
-            return float((loss - least).sum() / np.sqrt(doubt))
-
-        return np.array([np.inf if loss is None else lag(loss) for loss in losses])
+    def losses(self, fits: Sequence[Learned]) -> list[Floats | None]:
+        """The CRPS of each at each judged sample."""
+        found = (self.errors(fit.kernel) for fit in fits)
+        return [errors.crps(0 * errors.mean) if errors else None for errors in found]

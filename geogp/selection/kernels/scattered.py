@@ -20,24 +20,20 @@ from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.learning.learner import Learned, Learner, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
+from geogp.runtime.arrays import rounded
 from geogp.runtime.messages import muted, progress, warn
-from geogp.selection.averaging import averaged, rounded
-from geogp.selection.candidates import candidates, families, is_smooth, parts_of, score
 from geogp.selection.holdout import Holdout
-from geogp.selection.matched import MatchedLearner
-from geogp.selection.ranking import weight_of_likelihood, window
-from geogp.selection.search import complete, decided
+from geogp.selection.kernels.averaging import averaged
+from geogp.selection.kernels.candidates import candidates, families
+from geogp.selection.kernels.choosing import Weighted, by_holdout, by_likelihood, lags, likeliest
+from geogp.selection.kernels.matched import MatchedLearner
+from geogp.selection.kernels.search import complete, decided
+from geogp.selection.ranking import weight_of_likelihood
 
 # What lasts along a hole or a track reaches so many of the holdout's gaps, which is halfway to the next.
 _LOCAL = 1.5
-# With so many units, a part must gain one standard error. What it gains by chance, at the very samples that
-# it was learned from, falls with their number, and the standard error only with the root of that.
-# Under 18 units it stays at the second, or no few holes could show their layers.
-_UNITS, _DEAREST = 40, 1.5
 _BEYOND_CHANCE = 3.0  # With two parameters, chance gains so much log likelihood once in twenty times.
 _FOR_TAILS = 1000  # So many samples show how heavy the errors' tails are.
-
-Weighted = list[tuple[Learned, float]]  # The heaviest first.
 
 
 def choose_model(
@@ -119,7 +115,7 @@ class _Search:
             learner.weight = self._weight_for_tails(plain.kernel)
             fits = candidates(learner, plain, self.request, is_even=not self.holdout.gap)
         # Heavy tails make no false structure, so this gain counts in full.
-        gain = min(fits, key=score).log_likelihood / learner.weight - flat
+        gain = likeliest(fits).log_likelihood / learner.weight - flat
         return fits, abs(gain) if self.given else gain
 
     def can_be_judged(self, fit: Learned) -> bool:
@@ -139,7 +135,7 @@ class _Search:
 
     def refined(self, fits: list[Learned]) -> tuple[Weighted, str]:
         """The likeliest, learned again with more samples and the right neighbours if there are many."""
-        weighted, learner = _weighted(fits, [score(fit) for fit in fits]), self.usual
+        weighted, learner = by_likelihood(fits), self.usual
         if not learner.choice.exact or self.request.engine != "auto":
             learner = self._learner(weighted[0][0].kernel, refining=True)
             learner.weight = self.usual.weight
@@ -159,23 +155,13 @@ class _Search:
         else:
             rough = families(self.request)[0]
             plain = learner.learn(Nugget() + rough + replace(rough, range=reach), tries=1)
-            best = [plain, *usual][learner.lags([fit.kernel for fit in (plain, *usual)]).argmin()]
+            best = [plain, *usual][lags(learner.losses([plain, *usual]), learner.units).argmin()]
             errors = learner.errors(best.kernel)
             assert errors
             learner.weight = weight_of_likelihood(errors.mean / np.sqrt(errors.variance), learner.units)
             fits = [*usual, *candidates(learner, plain, self.request, is_even=False)]
-        price, likeliest = np.sqrt(_UNITS / self.holdout.count), min(usual, key=score)
-
-        def cost(fit: Learned) -> float:
-            """The usual likelihood's best is the surest close to the samples, and has paid once already.
-
-            Smoothness always pays in full, since along a line nearly any field looks smooth.
-            """
-            others = (parts_of(fit) - is_smooth(fit)) / (2 if fit is likeliest else 1)
-            return min(price, _DEAREST) * others + price * is_smooth(fit)
-
-        scores = learner.lags([fit.kernel for fit in fits]) + list(map(cost, fits))
-        return _weighted(fits, scores), f"the best of {len(fits)} models, with {self.holdout} hidden in turn"
+        weighted = by_holdout(fits, learner.losses(fits), learner.units, self.holdout.count, likeliest(usual))
+        return weighted, f"the best of {len(fits)} models, with {self.holdout} hidden in turn"
 
     def warn_of_nugget(self, kernel: Kernel, usual: Kernel) -> None:
         """If it is much larger than the `usual` likelihood finds it."""
@@ -202,8 +188,3 @@ class _Search:
             return Sum.of([Nugget(rounded(total)), *wide])
         local = replace(local, sill=rounded(sill), range=rounded(min(local.range * sill / local.sill, reach)))
         return Sum.of([nugget, local, *wide])
-
-
-def _weighted(fits: list[Learned], scores: Any) -> Weighted:
-    weighted = zip(fits, window(scores).tolist())
-    return sorted(((fit, weight) for fit, weight in weighted if weight), key=lambda pair: -pair[1])

@@ -18,8 +18,8 @@ class Tail(NamedTuple):
 
 
 # A needless flag costs a look at the assay sheet, while a nugget that is left out of a map loses metal.
-# So a map asks less of a tail: it refuses one or two samples, and a slip of the unit by a thousand.
-BEYOND_DOUBT, PLAUSIBLE = Tail(5, 10.0, np.inf), Tail(3, 50.0, 0.2)
+# So a map asks less of a tail: it refuses only what is far beyond all else, or a slip of the unit.
+BEYOND_DOUBT, PLAUSIBLE = Tail(5, 10.0, np.inf), Tail(1, 50.0, 0.2)
 _LATER_GAP = 5.0  # The factor between two outliers at which a tail ends.
 # In deviations: how near a slip is to a power of ten, and how far that must be from what is expected.
 _NEAR, _DISTINCT = 1.2, 6.5

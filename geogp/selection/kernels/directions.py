@@ -14,7 +14,7 @@ from geogp.inference.assessing.residuals import Residuals
 from geogp.inference.mixing import Evidence, weights_of
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.terms import Anisotropy
-from geogp.runtime.arrays import Floats, Ints
+from geogp.runtime.arrays import Floats, Ints, rounded
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
 from geogp.selection.holdout import Holdout, forecast_errors
@@ -76,5 +76,5 @@ def weighing(observations: Observations, evidence: Evidence) -> tuple[Anisotropy
     # The variance is to fall just as the squared error does.
     expected = (weights[best] * (judged.variances + (judged.errors - errors[best][:, None]) ** 2)).sum()
     return replace(
-        best, factor=float(f"{np.clip(left * judged.variances[:, 0].sum() / expected, 0.1, 10):.3g}")
+        best, factor=rounded(np.clip(left * judged.variances[:, 0].sum() / expected, 0.1, 10), 3)
     ), left

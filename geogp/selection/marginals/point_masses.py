@@ -18,9 +18,9 @@ from geogp.inference.predictive.terms import PointMass, Times
 from geogp.inference.predictive.transforms import shift_for_zeros
 from geogp.inference.time_effects import FittedTime, TimeFitter
 from geogp.inference.trend import Trend
-from geogp.runtime.arrays import Floats
-from geogp.selection.bounds import completed
-from geogp.selection.marginals import is_point_mass, least_power
+from geogp.runtime.arrays import Floats, rounded
+from geogp.selection.marginals.bounds import completed
+from geogp.selection.marginals.powers import is_point_mass, least_power
 
 _WEIGHT = 6.0  # Of the usual scale. From 4 to 15, it made no difference to a month of daily rain.
 _STANDS_OUT, _FEWEST_LEVELS = 1.5, 3
@@ -94,7 +94,7 @@ def better_times(fitter: TimeFitter, found: Sequence[FittedTime]) -> Times:
 
 
 def _rounded(numbers: Floats) -> tuple[float, ...]:
-    return tuple(float(f"{own:.3g}") for own in numbers)
+    return tuple(rounded(own, 3) for own in numbers)
 
 
 def lasting(kernel: Kernel, space: Sequence[str], days: float | None) -> Kernel:

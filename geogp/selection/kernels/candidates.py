@@ -21,7 +21,7 @@ from geogp.covariance.kernels import (
 from geogp.engines.request import Request
 from geogp.inference.learning.learner import Learned, Learner
 from geogp.runtime.threads import parallel_map
-from geogp.selection.ranking import rank, window
+from geogp.selection.kernels.choosing import by_likelihood, likeliest, score
 
 _TILTS = 0.0, -30.0, 30.0  # Dips and rakes to start from.
 
@@ -49,50 +49,21 @@ def candidates(learner: Learner, start: Learned, request: Request, is_even: bool
         fits.extend(found)
         return found
 
-    def best() -> Learned:
-        return rank(fits, score).best
-
     run([_of_family(start, family) for family in (rough, smooth)])
-    stretched = run(anisotropic_trials(learner, best()))
+    stretched = run(anisotropic_trials(learner, likeliest(fits)))
     if stretched:
-        level = rank(stretched, score).best
+        level = likeliest(stretched)
         stretched += run([_of_family(level, smooth if _family(level) == rough else rough)])
-        run(_tilted_trials(learner, rank(stretched, score).best))
+        run(_tilted_trials(learner, likeliest(stretched)))
     if not is_even:
         return _distinct(fits)
-    if _family(leader := best()) == smooth:
+    if _family(leader := likeliest(fits)) == smooth:
         # Both make nearly the same map, so the better can simply take the other's place.
         rival = learner.learn(*_of_family(leader, smoother))
-        fits = [rank([fit, rival], score).best if fit is leader else fit for fit in fits]
-    leaders = [fit for fit, weight in zip(fits, window([score(fit) for fit in fits])) if weight]
+        fits = [likeliest([fit, rival]) if fit is leader else fit for fit in fits]
+    leaders = [fit for fit, _ in by_likelihood(fits)]
     run([trial for fit in _distinct(leaders) for trial in nested_trials(fit, rough)])
     return _distinct(fits)
-
-
-def score(fit: Learned) -> float:
-    """Akaike's criterion, with two parameters for each part. It is rounded, so that no last digit decides."""
-    return round(2 * parts_of(fit) - fit.log_posterior, 3)
-
-
-def parts_of(fit: Learned) -> int:
-    """Each must pay its way: a structure, its anisotropy, its tilt, and its smoothness.
-
-    Smoothness counts because a rough kernel forgives being wrong.
-    """
-    ranged = [
-        own
-        for own in fit.parameters.structures
-        if isinstance(own, Ranged) and not isinstance(own.range, float)
-    ]
-    return sum(
-        1 + isinstance(own.range, tuple) + (own.dip is not None) + isinstance(own, Matern | Wendland)
-        for own in ranged
-    )
-
-
-def is_smooth(fit: Learned) -> bool:
-    """Whether the structure after its nugget is. A model that was given may have none."""
-    return any(isinstance(structure, Matern | Wendland) for structure in fit.parameters.structures[1:2])
 
 
 def _distinct(fits: list[Learned]) -> list[Learned]:
@@ -163,18 +134,13 @@ def _tilted_trials(learner: Learner, level: Learned) -> list[Trial]:
 
 def nested_trials(fit: Learned, family: Ranged) -> list[Trial]:
     """The fit with a second structure of the same form, started at a shorter and at a longer range."""
-    nugget, main, *others = list[Any](kernels.structures(fit.kernel))
+    nugget, main = list[Any](kernels.structures(fit.kernel))
     ranges = np.array(main.range)
 
     def second(sill: float, stretch: float) -> Kernel:
         return replace(_shaped_as(family, main), sill=sill, range=(ranges * stretch).tolist())
 
-    shorter = [
-        replace(nugget, sill=nugget.sill / 2),
-        main,
-        *others,
-        second(nugget.sill / 2 + main.sill / 20, 1 / 6),
-    ]
+    shorter = [replace(nugget, sill=nugget.sill / 2), main, second(nugget.sill / 2 + main.sill / 20, 1 / 6)]
     longer = _with_main(fit.kernel, sill=main.sill / 2, range=(ranges / 2).tolist()) + second(
         main.sill / 2, 4
     )

@@ -13,8 +13,8 @@ from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
-from geogp.selection.ranking import misfit, rank
-from geogp.selection.search import opened
+from geogp.selection.kernels.choosing import average_of, by_likelihood
+from geogp.selection.kernels.search import opened
 
 
 def choose_for_series(
@@ -49,10 +49,10 @@ def choose_for_series(
     starts = [start(Exponential()), start(Matern(nu=1.5))]
     with progress("choosing a model", 2) as bar, muted():
         learner = learner_for(observations, scales, starts[0], request, priors)
-        best = rank(parallel_map(lambda kernel: learner.learn(opened(kernel), [kernel]), starts), misfit).best
+        weighted = by_likelihood(parallel_map(lambda kernel: learner.learn(opened(kernel), [kernel]), starts))
         bar.update()
-        learner = learner_for(observations, scales, best.kernel, request, priors, refining=True)
-        best = learner.learn(best.parameters.kernel, [best.kernel])
+        learner = learner_for(observations, scales, weighted[0][0].kernel, request, priors, refining=True)
+        weighted = [(learner.learn(fit.parameters.kernel, [fit.kernel]), weight) for fit, weight in weighted]
         bar.update()
-    best.warn_if_unfinished()
-    return best.kernel, learner.choice.reason
+    weighted[0][0].warn_if_unfinished()
+    return average_of(weighted), learner.choice.reason

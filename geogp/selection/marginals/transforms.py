@@ -20,7 +20,7 @@ from geogp.options.parsing import TransformChoice
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted
-from geogp.selection.marginals import power_and_outliers
+from geogp.selection.marginals.powers import power_and_outliers
 
 # A negative power would give an infinite mean.
 _POWERS = np.arange(61) / 20

@@ -16,10 +16,10 @@ from geogp.engines.request import Request
 from geogp.inference.learning.learner import Learned, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
-from geogp.runtime.arrays import Floats
-from geogp.selection.bounds import settled_sites
+from geogp.runtime.arrays import Floats, rounded
 from geogp.selection.holdout import Holdout
-from geogp.selection.search import opened
+from geogp.selection.kernels.search import opened
+from geogp.selection.kernels.sites import settled_sites
 
 _BEYOND_CHANCE = 3.0  # In standard errors.
 _NEAREST, _MOST_SEEN = 4, 5000
@@ -124,7 +124,7 @@ def embedded(kernel: Kernel, members: Sequence[int], variances: Floats) -> Kerne
     )
     for s, structure in enumerate(structures):
         if structure.sill is not None:
-            matrix = np.diag([float(f"{own:.6g}") * (s == nugget) for own in variances])
+            matrix = np.diag([rounded(own) * (s == nugget) for own in variances])
             matrix[np.ix_(members, members)] = matrices.get(s, structure.sill)
             structures[s] = replace(structure, sill=matrix.tolist())
     return kernels.with_structures(kernel, structures)

@@ -17,11 +17,12 @@ from geogp.inference.learning.learner import Learned, Learner, learner_for
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Normal
+from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.messages import muted, progress
 from geogp.runtime.threads import parallel_map
-from geogp.selection.candidates import Trial, anisotropic_trials, nested_trials
 from geogp.selection.holdout import Fold, forecast_errors
-from geogp.selection.ranking import akaike, misfit, rank
+from geogp.selection.kernels.candidates import Trial, anisotropic_trials, nested_trials
+from geogp.selection.kernels.choosing import Weighted, by_holdout, by_likelihood, likeliest
 
 _LARGEST_CALIBRATION = 16.0
 
@@ -30,51 +31,58 @@ _LARGEST_CALIBRATION = 16.0
 class Contest:
     observations: Observations
     folds: Sequence[Fold]
+    units: Ints  # Of each cell. The errors of one unit are alike, and those of two are not.
     request: Request
     priors: bool
     own: Structure  # Nugget or noise.
     year: float | None  # In days, if the time axis can show a seasonal cycle.
 
-    def winner(self) -> tuple[Learned, str]:
-        """The best candidate, and how it was found."""
+    def winners(self) -> tuple[Weighted, str]:
+        """The best candidates, and how they were found."""
         with progress("choosing a model", 3) as bar, muted():
             axes = self.observations.axes
             fits = (self._cubes if axes.spatial else self._series)() if axes.beyond_the_map else self._maps()
             bar.update()
-            if self.folds:
-                best, score = rank(parallel_map(self._judged, fits), lambda judged: judged[1]).best
-            else:
-                best = rank(fits, akaike).best
+            weighted, method = self._weighed(fits)
             bar.update()
-            # As for scattered samples, the winner is refined on more of them.
-            parameters, kernel = best.parameters, best.kernel
-            learner = learner_for(
-                self.observations, parameters.scales, kernel, self.request, self.priors, refining=True
-            )
-            refined = learner.learn(parameters.kernel, [kernel])
-            # That may suit the shortest lags at the cost of the gaps.
-            best = (
-                rank([self._judged(refined), (best, score)], lambda own: own[1]).best[0]
-                if self.folds
-                else refined
-            )
+            weighted = [(self._refined(fit), weight) for fit, weight in weighted]
             bar.update()
-        if not self.folds:
-            return best, f"the best likelihood of {len(fits)} models"
-        count = sum(len(fold.scored) for fold in self.folds)
-        scaled = f", with its variance times {best.calibration:.2f} to match" if best.calibration != 1 else ""
-        where = f"{count:,} observed cells hidden in gaps like the real ones"
-        return best, f"the best of {len(fits)} models at {where}{scaled}"
+        if (calibration := weighted[0][0].calibration) != 1:
+            method += f", with its variance times {calibration:.2f} to match"
+        return weighted, method
 
-    def _judged(self, fit: Learned) -> tuple[Learned, float]:
-        """With its calibration, and its CRPS after that."""
+    def _weighed(self, fits: list[Learned]) -> tuple[Weighted, str]:
+        judged = parallel_map(self._judged, fits) if self.folds else []
+        losses = [loss for _, loss in judged]
+        if all(loss is None for loss in losses):
+            return by_likelihood(fits), f"the best likelihood of {len(fits)} models"
+        units = self.units[np.concatenate([fold.scored for fold in self.folds])]
+        calibrated = [fit for fit, _ in judged]
+        proven = likeliest(calibrated)
+        where = f"{len(units):,} observed cells hidden in gaps like the real ones"
+        weighted = by_holdout(calibrated, losses, units, len(np.unique(units)), proven)
+        return weighted, f"the best of {len(fits)} models at {where}"
+
+    def _refined(self, fit: Learned) -> Learned:
+        """Learned again on more cells, unless that suits the shortest lags at the cost of the gaps."""
+        learner = learner_for(
+            self.observations, fit.parameters.scales, fit.kernel, self.request, self.priors, refining=True
+        )
+        refined = learner.learn(fit.parameters.kernel, [fit.kernel])
+        if not self.folds:
+            return refined
+        both = parallel_map(self._judged, [refined, fit])
+        return min(both, key=lambda judged: np.inf if judged[1] is None else judged[1].sum())[0]
+
+    def _judged(self, fit: Learned) -> tuple[Learned, Floats | None]:
+        """With its calibration, and its CRPS at each hidden cell after that."""
         if (found := forecast_errors(self.observations, fit.kernel, self.folds, self.request)) is None:
-            return fit, np.inf
+            return fit, None
         error, variance = found.mean, found.variance + 1e-12 * fit.parameters.scales.variance
         # A known error variance cannot be scaled along with the rest.
         most = 1.0 if self.observations.error.any() else _LARGEST_CALIBRATION
         ratio = float(np.clip(np.mean(error**2 / variance), 1 / most, most))
-        return replace(fit, calibration=ratio), float(Normal(0 * error, ratio * variance).crps(error).mean())
+        return replace(fit, calibration=ratio), Normal(0 * error, ratio * variance).crps(error)
 
     def _learner(self, kernel: Kernel, scales: Scales) -> Learner:
         return learner_for(self.observations, scales, kernel, self.request, self.priors)
@@ -88,7 +96,7 @@ class Contest:
 
         families = Exponential(), Matern(nu=1), Matern(nu=1.5), Matern(nu=2.5)
         plain = run([(self.own + family, []) for family in families])
-        plain = [plain[0], rank(plain[1:], misfit).best]
+        plain = [plain[0], likeliest(plain[1:])]
         rotated = run([trial for fit in plain for trial in anisotropic_trials(learner, fit)[:1]])
         rough, smooth = rotated or plain
         slope = Linear(learner.scales.variance / learner.scales.lengths([0])[1] ** 2)

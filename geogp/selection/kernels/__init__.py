@@ -1,0 +1,1 @@
+"""Choosing a kernel. Each kind of data supplies candidates, and `choosing` weighs them."""

@@ -1,0 +1,1 @@
+"""Choosing how values become scores, and the distribution about each estimate."""
