@@ -16,7 +16,7 @@ from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
 from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.models.reading import samples_of
+from geogp.models.reading import located, samples_of
 from geogp.options import clashes
 from geogp.options.declaring import takes
 from geogp.options.jobs import Options
@@ -66,7 +66,7 @@ def check(
         options, below_detection=options.below_detection or "censored", each_time=bool(options.time)
     )
     with recorded_warnings() as warnings:
-        table = columns.locate(data, {"x": options.x, "y": options.y, "z": options.z}, options.crs)
+        table = located(columns.as_dataset(data), options)
         values = columns.find_all(table, value)
         outcomes = {name: _checked(table, name, values, model, options) for name in values}
         result = _with_columns(table, outcomes)

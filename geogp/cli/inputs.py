@@ -94,6 +94,26 @@ def read_drift(terms: Sequence[str], samples: xr.Dataset, option: str = "--drift
     return drift
 
 
+def read_covariates(terms: Sequence[str], samples: xr.Dataset) -> list[Any] | None:
+    """As a drift's terms. A file with no name stands for its layers; if it has one, under the file's name."""
+    found: list[Any] = []
+    for term in terms:
+        is_whole = columns.lookup(samples, term) or (
+            file_and_layer(term.rpartition("=")[2])[0].is_file()
+            and "," not in term.partition("=")[0]
+            and term.count("=") < 2
+        )
+        for part in [term] if is_whole else [own.strip() for own in term.split(",")]:
+            file, layer = file_and_layer(part)
+            if columns.lookup(samples, part) or not (file.suffix and file.is_file()):
+                found += read_drift([part], samples, "--covariates")
+                continue
+            stack = read_grid(part, lazy=True)
+            is_unnamed = not layer and list(stack.data_vars) == ["band_1"]
+            found.append({file.stem: stack} if is_unnamed else stack)
+    return found or None
+
+
 def read_secondary(
     terms: Sequence[str], samples: xr.Dataset, read: Callable[[str], xr.Dataset]
 ) -> list[Term]:
@@ -144,11 +164,13 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
         samples,
         given.get("mask") and area_and_rule(given["mask"])[0],
         *files,
-        *surface_files(given.get("follow", ())),
+        *surface_files([*given.get("follow", ()), *given.get("covariates", ())]),
         *drift_files(
             [
                 *given.get("drift", ()),
                 *given.get("smooth", ()),
+                *given.get("covariates", ()),
+                given.get("z") or "",
                 *given.get("secondary", ()),
                 *given.get("solid", ()),
                 given.get("domain") or "",
@@ -163,7 +185,12 @@ def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tupl
     value = names if isinstance(names, str) else names[0]
     reader = Reader(**take(given, *given.keys() & {*READING, "sheet", "stations"}), value=value)
     spared = _without_values(given)
-    data = reader.samples(path, take(given, *given.keys() & {*"xyz"}), given.pop("crs", None), spared)
+    axes, terrain = take(given, *given.keys() & {*"xyz"}), None
+    height, _, file = (axes.get("z") or "").partition("=")
+    if file_and_layer(file)[0].suffix and not file.endswith(")"):
+        axes["z"], terrain = None, {height: read_grid(file, lazy=True)}
+    data = reader.samples(path, axes, given.pop("crs", None), spared)
+    given |= {"z": terrain} if terrain else {}
     given["only"] = read_selection(given["only"], data)
     data = data if all_rows else selected(data, given["only"])
     names = [columns.find(data, names, "--value")] if isinstance(names, str) else names
@@ -173,6 +200,8 @@ def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tupl
     given["model"] = read_model(given["model"], given)
     for name in {"drift", "smooth"} & given.keys():
         given[name] = read_drift(given[name], data, f"--{name}")
+    if "covariates" in given:
+        given["covariates"] = read_covariates(given["covariates"], data)
     if "secondary" in given:
         read = partial(_table_or_raster, reader=replace(reader, sheet=None, stations=None))
         given["secondary"] = read_secondary(given["secondary"], data, read)
@@ -278,7 +307,7 @@ def _polygons(path: str, sheet: str | None, crs: str | None) -> Any:
 
 def _like(path: str, given: dict[str, Any]) -> Grid:
     """A block model, in whatever format, gives the size of its blocks too."""
-    data = read_whole_result(path) if is_rows(file_and_layer(path)[0]) else read_grid(path)
+    data = read_whole_result(path) if is_rows(file_and_layer(path)[0]) else read_grid(path, lazy=True)
     grid = Grid.like(as_grid(data) if is_block_table(data) else data)
     if given.get("block"):
         return grid

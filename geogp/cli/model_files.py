@@ -58,6 +58,11 @@ def _model_in(report: Mapping[str, Any], path: str, options: Mapping[str, Any]) 
             f"the model in {path} is of what a drift in {listed(drift)} leaves; give the same --drift. "
             "To use it for the values themselves, give its text as --model."
         )
+    covariates = dict.fromkeys(name for part in parts for name in part.get("covariates", ()))
+    if covariates and not options.get("covariates"):
+        raise GeogpError(
+            f"the model in {path} is of what {listed(covariates)} leave; give the same --covariates."
+        )
     for part in parts:
         transform = part.get("transform", "none").split()[0]
         if transform != "none" and not options.get("transform") and not _has_transform(part["model"]):

@@ -1,6 +1,7 @@
 """From the user's coordinates to the points that a model sees, and the rules for longitude and latitude."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyproj import CRS
@@ -36,6 +37,7 @@ class Frame:
     projection: Floats | None = None  # Of the centred inputs onto the axes, after projection pursuit.
     height_unit: float = 1.0  # In metres. It counts only beside longitude and latitude.
     unfolding: Unfolding | None = None
+    stretches: Mapping[str, float] = field(default_factory=dict)  # Of the variables that are axes too.
 
     @classmethod
     def around(
@@ -92,6 +94,15 @@ class Frame:
             )
         points = places - self.origin
         return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
+
+    def with_axes(self, stretches: Mapping[str, float], along: Floats) -> "Frame":
+        """With an axis for each of some variables. `along` has their values, times their stretches."""
+        if not stretches:
+            return self
+        axes = self.axes.with_axes(list(stretches), [float(own) / 2 or 1.0 for own in np.ptp(along, axis=0)])
+        middles = (along.min(axis=0) + along.max(axis=0)) / 2
+        origin = np.insert(self.origin, len(self.origin) - self.axes.is_timed, middles)
+        return replace(self, axes=axes, origin=origin, stretches=stretches)
 
     def without_time(self) -> "Frame":
         return replace(

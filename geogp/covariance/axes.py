@@ -1,5 +1,6 @@
 """The named axes of the space that a model lives in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from geogp.covariance.kernels import ANGLES, Noise, Ranged
@@ -25,6 +26,20 @@ class Axes:
     @classmethod
     def plain(cls, dimension: int) -> "Axes":
         return cls(tuple("xyz"[:dimension]) if dimension <= 3 else tuple(f"a{i}" for i in range(dimension)))
+
+    def with_axes(self, names: Sequence[str], half_widths: Sequence[float]) -> "Axes":
+        """With those of some covariates, which come after space and before time."""
+        last = len(self.names) - self.is_timed
+        return replace(
+            self,
+            names=(*self.names[:last], *names, *self.names[last:]),
+            half_widths=(*self.half_widths[:last], *half_widths, *self.half_widths[last:]),
+        )
+
+    @property
+    def space(self) -> list[int]:
+        """The columns of space."""
+        return [k for k, name in enumerate(self.names) if name in (*"xyz", *GLOBE)]
 
     @property
     def on_globe(self) -> bool:

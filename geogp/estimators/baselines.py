@@ -66,8 +66,10 @@ class InverseDistance(Mean):
         known = self.samples.points
         if self.samples.schema.inputs:
             return points / known.std(axis=0).clip(1e-100)
-        timed = self.samples.schema.clock
-        return points * np.append(np.ones(known.shape[1] - 1), 1e6 * np.abs(known).max() if timed else 1.0)
+        frame = self.samples.frame
+        weights = np.array([name not in frame.stretches for name in frame.axes.names], float)
+        weights[-1] *= 1e6 * np.abs(known).max() if self.samples.schema.clock else 1.0
+        return points * weights
 
     def _sums(self, points: Floats, folds: Ints | None) -> Floats:
         known, points = self.search_coordinates(self.samples.points), self.search_coordinates(points)

@@ -31,7 +31,10 @@ class ByTime(Stepwise[int]):
 
     @cached_property
     def _steps(self) -> dict[int, Samples]:
-        return steps_of(self.samples)
+        usable = steps_of(self.samples)
+        if empty := len(self._times) - len(usable):
+            warn(f"left {counted(empty, 'time')} empty, with too few stations for the drift")
+        return usable
 
     @cached_property
     def _times(self) -> Floats:
@@ -162,8 +165,6 @@ def steps_of(samples: Samples) -> dict[int, Samples]:
         raise GeogpError(
             "no time has enough stations for the drift; use a simpler --drift, or leave out --each-time."
         )
-    if len(usable) < len(every):
-        warn(f"left {counted(len(every) - len(usable), 'time')} empty, with too few stations for the drift")
     return usable
 
 

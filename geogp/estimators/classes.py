@@ -29,12 +29,14 @@ from geogp.inference.learning.placing import with_moved_points
 from geogp.inference.learning.scales import Scales
 from geogp.inference.observations import Observations
 from geogp.inference.predictive.distributions import Distribution
+from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.runtime.report import Report
 from geogp.runtime.summary import Summary
 from geogp.runtime.threads import chunks
+from geogp.samples.preparation import with_variables
 from geogp.samples.samples import Samples
 from geogp.tables.labels import flags
 
@@ -201,8 +203,8 @@ class Classes(GaussianProcess):
         _ = self._fields
 
     def report(self) -> Report:
-        choice = self.choice
-        model = Report(model=str(self.kernel), method=self.method, likelihood=self.likelihood, exact=False)
+        choice, text = self.choice, str(with_variables(ModelSpec(self.kernel), self.samples))
+        model = Report(model=text, method=self.method, likelihood=self.likelihood, exact=False)
         engine = Report(engine=choice.name, reason=choice.reason, exact_engine=choice.exact)
         return model | engine | self.findings | self.samples.report()
 

@@ -14,6 +14,7 @@ from geogp.inference.predictive.transforms import Transform
 from geogp.runtime.messages import counted, figure, listed
 from geogp.runtime.report import Report
 from geogp.runtime.summary import Summary
+from geogp.samples.derived import DERIVED
 from geogp.samples.samples import Samples
 
 
@@ -101,6 +102,19 @@ def check(report: Report) -> str:
     )
 
 
+def covariates_in_words(covariates: dict[str, dict[str, Any]]) -> str:
+    """The most important few, and the ways in which any of them acts."""
+    shown = [
+        f"{name} {own['importance']:.0%}" for name, own in covariates.items() if own["importance"] >= 0.005
+    ]
+    if not shown:
+        return f"{'it says' if len(covariates) == 1 else 'they say'} nothing that the samples nearby do not"
+    ways = {way for own in covariates.values() for way in own["acts"]}
+    words = ["linearly"] * bool(ways & {"slope", "linear index"}) + ["through trees"] * ("trees" in ways)
+    words += [f"with {name} as an axis" for name, own in covariates.items() if "axis" in own["acts"]]
+    return f"by importance: {listed(shown, most=6)}; acting {listed(words)}"
+
+
 def gain(report: Report) -> str:
     found = report.distribution
     if not found:
@@ -184,9 +198,11 @@ def _trend(samples: Samples, kriging: Kriging, terms: ModelTerms | None) -> str:
     where = " at the centre" * (len(drift.terms) > 1)
     parts = [f"mean {figure(coefficients[0], 5)} ± {figure(errors[0], 2)}{where}"]
     for k, term in enumerate(drift.terms[1:], 1):
-        unit = drift.scale[list(term)].prod()
+        if k in drift.ends or drift.names[term[0]].startswith(DERIVED):
+            continue
+        unit = 1.0 if k in drift.labels else drift.scale[list(term)].prod()
         slope = "+" * bool(coefficients[k] >= 0) + figure(coefficients[k] / unit, 3)
-        parts.append(f"{slope} ± {figure(errors[k] / unit, 2)} per {_per(samples, k)}")
+        parts.append(f"{slope} ± {figure(errors[k] / unit, 2)} {_per(samples, k)}")
         parts[-1] = f"a curve in {drift.label(k)}" if term[0] in drift.curves else parts[-1]
     return "; ".join(parts)
 
@@ -194,6 +210,8 @@ def _trend(samples: Samples, kriging: Kriging, terms: ModelTerms | None) -> str:
 def _per(samples: Samples, k: int) -> str:
     """What a slope is for. A model in longitude and latitude has km."""
     drift, frame = samples.drift, samples.frame
+    if k in drift.labels:
+        return f"where {drift.label(k)}"
     term, axes = drift.terms[k], drift.names[: len(drift.names) - len(samples.schema.variables)]
 
     def unit(i: int) -> str:
@@ -207,4 +225,4 @@ def _per(samples: Samples, k: int) -> str:
     units = (
         f"{first}²" if others == [first] and first != "unit" else "·".join(dict.fromkeys([first, *others]))
     )
-    return f"{units} of {drift.label(k)}"
+    return f"per {units} of {drift.label(k)}"

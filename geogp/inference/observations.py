@@ -51,6 +51,12 @@ class Observations:
     def trend_precision(self) -> Floats:
         return np.zeros(self.basis.shape[1]) if self.trend_variance is None else 1 / self.trend_variance
 
+    def prior_trend(self, basis: Floats) -> Floats:
+        """The trend that is expected before any sample is seen. Kriging other values must take it off."""
+        if self.trend_mean is None:
+            return np.zeros(len(basis))
+        return np.einsum("ij,j->i", basis, self.trend_mean[: basis.shape[1]])
+
     @cached_property
     def least_squares(self) -> Floats:
         """The trend's coefficients if samples were independent. One that has a prior takes its mean."""

@@ -15,12 +15,16 @@ from geogp.estimators.estimator import Estimator
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
+from geogp.estimators.with_covariates import WithCovariates
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import ModelTerms
+from geogp.models.learners.covariates import derivation_of, with_doubt
 from geogp.models.learners.learning import Learner, Learning
+from geogp.models.learners.slopes import with_slope_priors
 from geogp.options.jobs import Options
 from geogp.runtime.messages import muted
 from geogp.runtime.phases import phase
+from geogp.samples.derived import Derivation
 from geogp.samples.samples import Samples
 
 _FEWEST_IN_A_DOMAIN = 20
@@ -60,30 +64,58 @@ def estimator_of(
     total = sum(map(len, parts))
     parts = sorted(parts, key=lambda part: (not np.ptp(part.values), -len(part)))
 
-    def learned(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
+    has_little = [len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values) for part in parts]
+    # A small domain borrows a kernel, and the others here have no place for a further axis.
+    may_add_axes = not (
+        any(has_little) or options.anisotropy == "local" or parts[0].secondary or request.gridded
+    )
+
+    def learned(
+        part: Samples, derivation: Derivation | None, spec: ModelSpec, reference: Estimator | None
+    ) -> Estimator:
+        """A draft. Its trend gets its priors once the kernel and the transform are known."""
+        share_of_targets = round(len(part) / total * request.targets)
+        learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
+        draft = with_slope_priors(learner(part, spec, learning, reference), spec, learning, raw[part.domain])
+        return with_doubt(draft, derivation, raw[part.domain]) if derivation else draft
+
+    raw = {part.domain: part for part in parts}
+    derivations = [derivation_of(part, spec_of(part), options.each_time, may_add_axes) for part in parts]
+    parts = [own.first(part) if own else part for own, part in zip(derivations, parts)]
+
+    def in_turn(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
         drafts = list[Estimator]()
-        for part in parts:
-            has_little = len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values)
-            reference_domain = drafts[0] if drafts and has_little else None
-            share_of_targets = round(len(part) / total * request.targets)
-            learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
-            drafts.append(learner(part, spec_of(part), learning, reference_domain))
+        for part, derivation, is_small in zip(parts, derivations, has_little):
+            drafts.append(
+                learned(part, derivation, spec_of(part), drafts[0] if drafts and is_small else None)
+            )
         return [_over_time(draft, options.each_time) for draft in drafts]
 
-    estimators = learned([part.with_cubes() for part in parts], spec_of)
+    estimators = in_turn([part.with_cubes() for part in parts], spec_of)
     if parts[0].schema.cubes:
         with muted(warnings=True):
-            alone = learned([part.without_cubes() for part in parts], lambda part: _reopened(spec_of(part)))
+            alone = in_turn([part.without_cubes() for part in parts], lambda part: _reopened(spec_of(part)))
         estimators = [
-            Fallback(replace(part.capped(guided.samples.cap), drift=guided.samples.drift), guided, plain)
-            for part, guided, plain in zip(parts, estimators, alone)
+            Fallback(_whole(own, raw[part.domain], guided.samples), guided, plain)
+            for own, part, guided, plain in zip(derivations, parts, estimators, alone)
         ]
+    estimators = [
+        WithCovariates(raw[inner.samples.domain].capped(inner.samples.cap), own, inner) if own else inner
+        for own, inner in zip(derivations, estimators)
+    ]
     if options.high_grade:
         estimators = [Restricted(estimator, *options.high_grade) for estimator in estimators]
     whole = _joined(estimators)
     if isinstance(whole, ByDomain) and options.soft_boundary is not None:
         return whole.softened(options.soft_boundary)
     return whole
+
+
+def _whole(derivation: Derivation | None, raw: Samples, like: Samples) -> Samples:
+    """All of a domain's samples, prepared as some of them were."""
+    if derivation:
+        return derivation.like(raw, like).ordered()
+    return replace(raw.capped(like.cap), drift=like.drift)
 
 
 def _reopened(spec: ModelSpec) -> ModelSpec:

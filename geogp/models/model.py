@@ -182,7 +182,7 @@ class Model:
         if solid is None and not is_mesh(mask) and (domains := samples.schema.domains) and domains.solids:
             solid = dict(zip(domains.labels, domains.solids))
         # Two longitudes alone would not say which way round the globe the box goes.
-        (west, east), *others = samples.schema.extent.T
+        (west, east), *others = samples.schema.extent.T[: len(samples.schema.plan)]
         box = np.array(list(product(np.linspace(west, east, 9), *others)))
         return blocks_over(box, samples.frame.crs, cell, bounds, rotation, origin, solid, mask)
 

@@ -1,6 +1,6 @@
 """From a table and the options to the samples of each value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -16,8 +16,9 @@ from geogp.samples.outcomes import Outcome
 from geogp.samples.profiles import refuse_holes_in_plan
 from geogp.samples.reading import read_samples
 from geogp.samples.samples import Samples
-from geogp.samples.schema import schema_of
+from geogp.samples.schema import schema_of, terrain_of
 from geogp.samples.top_cuts import TopCuts
+from geogp.samples.variables import source_of, with_column
 from geogp.tables import columns
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
@@ -52,8 +53,18 @@ def table_of(data: Table, options: Options) -> xr.Dataset:
     """The rows to use, with their coordinates marked."""
     table = selected(columns.as_dataset(data), options.only)
     check_flagged(table, options.only or ())
-    names = {"x": options.x, "y": options.y, "z": options.z}
-    return columns.locate(table, names, options.crs, required=not options.inputs)
+    return located(table, options)
+
+
+def located(table: xr.Dataset, options: Options) -> xr.Dataset:
+    """With its coordinates marked. Samples that lack their heights take those of a terrain."""
+    names, height, terrain = {"x": options.x, "y": options.y}, options.z, terrain_of(options)
+    if terrain and isinstance(height, Mapping):
+        table = columns.locate(table, names | {"z": "none"}, options.crs)
+        name = source_of(table, *next(iter(height.items())), "--z", lazy=True)[0]
+        return columns.locate(with_column(table, name, terrain), {"z": name})
+    assert not isinstance(height, Mapping)
+    return columns.locate(table, names | {"z": height}, options.crs, required=not options.inputs)
 
 
 def samples_of(

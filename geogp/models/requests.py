@@ -29,4 +29,4 @@ def _target_count(options: Options, samples: Samples) -> int | None:
 
 
 def blocks_of(samples: Samples, size: Numbers, nodes: Numbers) -> Blocks | None:
-    return None if size is None else Blocks.of(size, nodes, len(samples.schema.coordinates))
+    return None if size is None else Blocks.of(size, nodes, len(samples.schema.plan))

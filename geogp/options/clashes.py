@@ -56,14 +56,18 @@ CLASHES = (
         "it needs coordinates, and inputs stand in their place; leave one of them out",
     ),
     Clash(
-        (DRIFT_COLUMN, "--smooth", "--domain", "--secondary", "--cokrige"),
+        (DRIFT_COLUMN, "--smooth", "--covariates", "--domain", "--secondary", "--cokrige"),
         ("--inputs",),
         "it needs coordinates; name its variable as one of the inputs",
     ),
     Clash(
         ("--below-detection censored",), ("--inputs",), "it needs coordinates; give half, negative or none"
     ),
-    Clash(("--mean",), ("--drift", "--smooth"), "a drift is for a mean that is not known; give one of them"),
+    Clash(
+        ("--mean",),
+        ("--drift", "--smooth", "--covariates"),
+        "a drift is for a mean that is not known; give one of them",
+    ),
     Clash(
         ("--smooth",), _NEIGHBOURHOOD, "a moving neighbourhood has too few samples for a curve; use --drift"
     ),
@@ -73,6 +77,12 @@ CLASHES = (
         "both give the domains, so give one of them. To clip domains to a solid, pass it as --mask",
     ),
     Clash(("--high-grade",), (SEVERAL_VALUES,), "it is a grade of one value; give one --value"),
+    Clash(
+        ("--covariates",),
+        ("--secondary", "--cokrige"),
+        "each variable of a cokriging has the same trend; give the other variables as covariates, "
+        "or use --drift",
+    ),
     Clash(("--noise",), ("--error",), "both give the noise; give one of them"),
     Clash(("--group",), ("--block-size",), "each says what stays together; give one of them"),
     Clash(_NEIGHBOURHOOD, (NOT_NEIGHBOURS,), "that engine has no neighbourhood to set; leave out --engine"),

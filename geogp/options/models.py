@@ -56,6 +56,22 @@ class ModelOptions(Section):
         multiple=True,
         parse=parsing.smooth_variables,
     )
+    covariates: Mapping[str, Any] | None = option(
+        "COL[=RASTER],..",
+        "Numbers or categories that are also known at the targets; geogp learns how they act. "
+        "A raster alone gives each of its layers, and all gives the other columns.",
+        "Columns, or {name: raster}, of numbers or categories; or a list of these. "
+        "geogp learns how they act. "
+        'A Dataset gives each of its layers, and "all" gives the columns that have no other use.',
+        jobs="krige classify validate fill",
+        multiple=True,
+        parse=parsing.covariate_sources,
+        fill=Wording(
+            "VAR|NAME=RASTER,..",
+            "Numbers or categories that are also known in the gaps; geogp learns how they act.",
+            "Variables, or {name: raster}, of numbers or categories; or a list of these.",
+        ),
+    )
     secondary: Mapping[str, Any] | None = option(
         "COL[=FILE],..",
         "Other variables that help: columns of this table, or of another table or a raster.",

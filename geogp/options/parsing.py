@@ -61,6 +61,29 @@ def secondary_sources(secondary: Any) -> dict[str, Any]:
     return sources
 
 
+def covariate_sources(covariates: Any) -> dict[str, Any]:
+    """Each covariate's name, with its raster if it has one."""
+    sources: dict[str, Any] = {}
+    is_one = (
+        isinstance(covariates, str | Mapping)
+        or not isinstance(covariates, Iterable)
+        or hasattr(covariates, "dims")
+    )
+    for term in [covariates] if is_one else covariates:
+        if hasattr(term, "data_vars"):
+            sources |= {str(name): term for name, layer in term.data_vars.items() if layer.ndim > 1}
+        elif isinstance(term, Mapping):
+            sources |= term
+        elif isinstance(term, str):
+            sources.setdefault(term, None)
+        else:
+            raise GeogpError(
+                f"a term of --covariates is {term!r:.40}; give the name of a column, "
+                f"{{name: raster}} or a Dataset."
+            )
+    return sources
+
+
 class TransformChoice(NamedTuple):
     name: str  # One of the words of --transform.
     power: float | None = None  # For "log" it is zero. For "boxcox", None leaves it to be chosen.

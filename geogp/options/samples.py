@@ -18,11 +18,12 @@ class InputOptions(Section):
     y: str | None = option(
         "COL", 'The column of the north coordinate, or "none" for samples on a line.', jobs=_WITH_COORDINATES
     )
-    z: str | None = option(
-        "COL",
-        "The column of heights, for a job in 3-D; or none, to map drill holes in plan.",
+    z: str | Mapping[str, Any] | None = option(
+        "COL[=RASTER]",
+        "The column of heights, for a job in 3-D; or none, to map drill holes in plan. "
+        "With a raster, the targets lie on that terrain.",
         "The column of heights, which is used only when given. Drill holes need it, "
-        'or "none" for a map in plan.',
+        'or "none" for a map in plan. With {column: raster}, the targets lie on that terrain.',
         jobs=_WITH_COORDINATES,
     )
     crs: object = option(

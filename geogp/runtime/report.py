@@ -48,6 +48,7 @@ class Report:
     log_likelihood_error: float = ABSENT
     mean: float | None = ABSENT
     drift: list[str] = ABSENT
+    covariates: dict[str, dict[str, Any]] = ABSENT  # Each one's importance, how it acts, and its gaps.
     fallback: dict[str, Any] = ABSENT  # The model for a cube's gaps, and how many samples lie in them.
     inputs: list[str] = ABSENT
     smooth: list[str] = ABSENT

@@ -1,6 +1,7 @@
 """A drift that changes with time, such as a radar's. It is read a map at a time."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,11 +79,17 @@ class CubeLookup:
 
     def at(self, places: Floats, crs: CRS | None) -> Floats:
         """Their last column is the time."""
-        cells, steps = self.cells.at(places[:, :-1], crs), self._steps(places[:, -1])
-        found, known = np.full(len(places), np.nan), np.flatnonzero(np.isfinite(cells) & (steps >= 0))
+        return self.cells.through(partial(self._taken, self._steps(places[:, -1])), places[:, :-1], crs)
+
+    def _taken(self, steps: Ints, cells: Ints) -> Floats:
+        """`cells` has a column for each of the steps."""
+        numbers, found = self.cells.taken(cells), np.full(cells.shape, np.nan)
+        known = np.flatnonzero(np.isfinite(numbers[0]) & (steps >= 0))
         known = known[np.argsort(steps[known], kind="stable")]
         for some in np.split(known, np.flatnonzero(np.diff(steps[known])) + 1) if len(known) else ():
-            found[some] = np.asarray(self.maps[steps[some[0]]]).reshape(-1)[cells[some].astype(np.int64)]
+            found[:, some] = np.asarray(self.maps[steps[some[0]]]).reshape(-1)[
+                numbers[:, some].astype(np.int64)
+            ]
         return without_sentinels(found, self.source) if (found < 0).any() else found
 
     def matched(self, days: Floats, clock: Clock, is_total: bool, periods: Floats | None) -> "CubeLookup":

@@ -27,6 +27,10 @@ class Drift:
     curves: Mapping[int, Curve] = field(default_factory=dict)  # By input. Their columns follow the terms'.
     powers: Mapping[int, float] = field(default_factory=dict)  # By input: what it is first raised to.
     has_prior: bool = False  # If so, the samples need not determine its terms.
+    labels: Mapping[int, tuple[float, str]] = field(default_factory=dict)  # By term: the code that it marks.
+    prior: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # By term: a mean and a variance.
+    determined: int | None = None  # How many terms the samples must determine, if not all.
+    ends: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # By term: it is zero between them.
 
     @classmethod
     def of(
@@ -37,21 +41,36 @@ class Drift:
         variables: dict[str, Floats],
         constant: bool = True,
         has_prior: bool = False,
+        categories: Mapping[str, Sequence[str]] | None = None,
+        covariates: Sequence[str] = (),
     ) -> "Drift":
-        """Refuses terms that the samples cannot tell apart."""
+        """Refuses terms that the samples cannot tell apart.
+
+        A variable among the `categories` has a term for each label but its first. `covariates` have none.
+        """
         dimension = points.shape[1]
         by_degree = (itertools.combinations_with_replacement(range(dimension), d) for d in range(degree + 1))
         terms = list(itertools.chain(*by_degree))
         if axes.on_globe:  # The three squares add up to the radius squared.
             terms = [term for term in terms if term != (2, 2)]
-        terms = (terms if constant else []) + [(dimension + k,) for k in range(len(variables))]
-        inputs = np.column_stack([points, *variables.values()])
+        terms, labels = terms if constant else [], {}
+        for k, (name, values) in enumerate(variables.items(), dimension):
+            if name in covariates:
+                continue
+            if categories and name in categories:
+                for code in np.unique(values)[1:].tolist():
+                    labels[len(terms)] = code, categories[name][int(code)]
+                    terms.append((k,))
+            else:
+                terms.append((k,))
+        inputs = np.nan_to_num(np.column_stack([points, *variables.values()]))
         drift = cls(
             (*axes.names, *variables),
             tuple(terms),
             inputs.mean(axis=0),
             inputs.std(axis=0),
             has_prior=has_prior,
+            labels=labels,
         )
         drift = replace(
             drift, scale=np.where(drift.scale > 1e-13 * np.abs(inputs).max(axis=0), drift.scale, np.inf)
@@ -68,6 +87,10 @@ class Drift:
         for column, term in zip(basis.T, self.terms):
             for k in term:
                 column *= (inputs[k] - self.centre[k]) / self.scale[k]
+        for number, (code, _) in self.labels.items():
+            basis[:, number] = inputs[self.terms[number][0]] == code
+        for number, ends in self.ends.items():
+            basis[:, number] -= basis[:, number].clip(*ends)
         bends = (
             curve.features((inputs[k] - self.centre[k]) / self.scale[k]) for k, curve in self.curves.items()
         )
@@ -91,22 +114,67 @@ class Drift:
 
     def without(self, gone: Sequence[int]) -> "Drift":
         """Without the terms of some inputs."""
-        new = {k: place for place, k in enumerate(k for k in range(len(self.names)) if k not in gone)}
-        terms = tuple(tuple(new[k] for k in term) for term in self.terms if new.keys() >= set(term))
-        curves = {new[k]: curve for k, curve in self.curves.items() if k in new}
-        powers, names = (
-            {new[k]: own for k, own in self.powers.items() if k in new},
-            [self.names[k] for k in new],
-        )
+        return self._renumbered([k for k in range(len(self.names)) if k not in gone])
+
+    def _renumbered(self, order: Sequence[int]) -> "Drift":
+        """With only these inputs, in this order."""
+        new = {k: place for place, k in enumerate(order)}
+        kept = [number for number, term in enumerate(self.terms) if new.keys() >= set(term)]
         return Drift(
-            tuple(names), terms, self.centre[[*new]], self.scale[[*new]], curves, powers, self.has_prior
+            tuple(self.names[k] for k in order),
+            tuple(tuple(new[k] for k in self.terms[number]) for number in kept),
+            self.centre[list(order)],
+            self.scale[list(order)],
+            {new[k]: curve for k, curve in self.curves.items() if k in new},
+            {new[k]: power for k, power in self.powers.items() if k in new},
+            self.has_prior,
+            {kept.index(number): own for number, own in self.labels.items() if number in kept},
+            {kept.index(number): own for number, own in self.prior.items() if number in kept},
+            None if self.determined is None else sum(number < self.determined for number in kept),
+            {kept.index(number): own for number, own in self.ends.items() if number in kept},
+        )
+
+    def _with_last(self, name: str, centre: float, scale: float) -> "Drift":
+        centres, scales = np.append(self.centre, centre), np.append(self.scale, scale)
+        return replace(self, names=(*self.names, name), centre=centres, scale=scales)
+
+    def with_input(self, position: int, name: str) -> "Drift":
+        """With a further axis, which it does not follow."""
+        count = len(self.names)
+        return self._with_last(name, 0.0, 1.0)._renumbered([*range(position), count, *range(position, count)])
+
+    def with_variable(self, name: str, values: Floats) -> "Drift":
+        """With a further variable, and a term for it."""
+        larger = self._with_last(name, values.mean(), values.std() or 1.0)
+        return replace(larger, terms=(*self.terms, (len(self.names),)))
+
+    def with_doubt(self, name: str, variance: float) -> "Drift":
+        """With a further variable as it is, whose coefficient has a prior about zero."""
+        count = len(self.terms)
+        return replace(
+            self._with_last(name, 0.0, 1.0),
+            terms=(*self.terms, (len(self.names),)),
+            prior={**self.prior, count: (0.0, variance)},
+            determined=self.needed,
+        )
+
+    def with_bend(self, number: int, ends: tuple[float, float], variance: float) -> "Drift":
+        """With a term that lets the slope of another change beyond two `ends` of its column."""
+        count = len(self.terms)
+        return replace(
+            self,
+            terms=(*self.terms, self.terms[number]),
+            prior={**self.prior, count: (0.0, variance)},
+            determined=self.needed,
+            ends={**self.ends, count: ends},
         )
 
     def raised(self, variables: Floats, scores: Floats, power: float) -> "Drift":
         """Each variable that is then more like the scores takes their power, as a radar's rain does."""
         centre, scale, powers = self.centre.copy(), self.scale.copy(), {}
         for k, own in enumerate(variables.T, len(self.names) - variables.shape[1]):
-            if own.min() >= 0 and power != 1 and k not in self.curves and np.ptp(scores):
+            is_plain = k not in self.curves and all(self.terms[number] != (k,) for number in self.labels)
+            if own.min() >= 0 and power != 1 and is_plain and np.ptp(scores):
                 plain, powered = np.abs(np.corrcoef([scores, own, own**power])[0, 1:])
                 if powered > _CLEARLY * plain:
                     powers[k], centre[k], scale[k] = power, (own**power).mean(), (own**power).std()
@@ -136,12 +204,19 @@ class Drift:
             [-1, *self.curves], [len(self.terms), *(c.mixing.shape[1] for c in self.curves.values())]
         )
 
+    @property
+    def needed(self) -> int:
+        """The number of leading terms that the samples must determine."""
+        return len(self.terms) if self.determined is None else self.determined
+
     def label(self, k: int) -> str:
+        if k in self.labels:
+            return f"{self.names[self.terms[k][0]]}={self.labels[k][1]}"
         names = (self.names[i] + (f"^{self.powers[i]:g}" if i in self.powers else "") for i in self.terms[k])
         return "·".join(names) or "the constant"
 
     def check(self, basis: Floats) -> None:
-        basis = basis[:, : 0 if self.has_prior else len(self.terms)]
+        basis = basis[:, : 0 if self.has_prior else self.needed]
         count, terms = basis.shape
         if count < terms:
             raise GeogpError(

@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geogp.inference.predictive.model_spec import ModelSpec, Named, NormalScoreTerm, Secondary, term_for
+from geogp.inference.predictive.model_spec import (
+    AxesTerm,
+    ModelSpec,
+    Named,
+    NormalScoreTerm,
+    Secondary,
+    Slopes,
+    term_for,
+)
 from geogp.inference.predictive.terms import BoxCox
 from geogp.inference.predictive.transforms import Power, Transform
 from geogp.options.models import DistributionOptions
@@ -77,6 +85,14 @@ def with_transforms(
     ]
     has_secondary = any(terms) or (terms and named)
     return spec._replace(named=named, secondary=Secondary(terms) if has_secondary else None)
+
+
+def with_variables(spec: ModelSpec, samples: Samples) -> ModelSpec:
+    """The model with the terms that say how the samples' variables act."""
+    stretches = samples.frame.stretches
+    has_slopes = bool(samples.drift.ends) or any(mean for mean, _ in samples.drift.prior.values())
+    axes = AxesTerm(list(stretches), list(stretches.values())) if stretches else None
+    return spec._replace(axes=axes, slopes=Slopes() if has_slopes else None)
 
 
 def hint_at_skew(samples: Samples) -> None:

@@ -17,7 +17,8 @@ from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.cubes import CubeLookup
 from geogp.samples.following import unfolding_of
 from geogp.samples.samples import Samples
-from geogp.samples.schema import Domains, Schema, with_column
+from geogp.samples.schema import Domains, Schema
+from geogp.samples.variables import with_column
 from geogp.tables import columns
 from geogp.tables.codes import refuse_missing_codes
 from geogp.tables.labels import codes_among, texts
@@ -36,14 +37,15 @@ def read_samples(
         needed = {name: columns.numbers(data, name) for name in schema.coordinates.values()}
     needed |= {clock.name: clock.column(data)} if clock else {}
     places, needed = np.column_stack(list(needed.values())), needed | {schema.value: values}
-    seasons, cubes = schema.seasons(places), {}
+    seasons, optional = schema.seasons(places), {}
     for name, raster in schema.variables.items():
         if isinstance(raster, CubeLookup):
-            cubes[name] = _from_cube(data, name, raster, places, values, schema)
+            optional[name] = _from_cube(data, name, raster, places, values, schema)
         elif name in seasons:
             needed[name] = seasons[name]
         else:
-            needed[name] = _drift_column(with_column(data, name, raster), name, schema.below_detection)
+            column = _variable(with_column(data, name, raster), name, schema)
+            (optional if name in schema.covariates else needed)[name] = column
     needed, codes = needed | schema.errors(data), None
     if (domains := schema.domains) and not domains.solids:
         cells = texts(with_column(data, domains.name, domains.raster), domains.name)
@@ -73,7 +75,7 @@ def read_samples(
         kept,
         places[kept],
         values[kept],
-        np.array([(needed | cubes)[name][kept] for name in schema.variables]).reshape(-1, len(kept)).T,
+        np.array([(needed | optional)[name][kept] for name in schema.variables]).reshape(-1, len(kept)).T,
         error=needed[schema.error][kept] if schema.error else None,
         holes=data[schema.hole].to_numpy()[kept] if schema.hole else None,
         domains=None if codes is None else codes[kept],
@@ -81,14 +83,31 @@ def read_samples(
     )
     if not (schema.inputs or clock) and samples.observations.repeats.mean() > 0.3:
         _hint_at_time(data)
+    _warn_of_gaps(samples, source)
     return replace(samples, dropped=len(offered) - complete)
 
 
-def _drift_column(data: xr.Dataset, name: str, below_detection: str) -> Floats:
+def _variable(data: xr.Dataset, name: str, schema: Schema) -> Floats:
+    if name in schema.categories:
+        is_raster = data[name].encoding.get(columns.SETTLED) and data[name].dtype.kind == "f"
+        return schema.categories[name].codes(data[name].to_numpy() if is_raster else texts(data, name))
     values = columns.numbers(data, name)
     if not data[name].encoding.get(columns.SETTLED):
-        refuse_missing_codes(values, columns.label_of(data, name), below_detection)
+        refuse_missing_codes(values, columns.label_of(data, name), schema.below_detection)
     return values
+
+
+def _warn_of_gaps(samples: Samples, source: str) -> None:
+    counts = dict(zip(samples.schema.variables, np.isnan(samples.variables).sum(axis=0)))
+    for name in samples.schema.covariates:
+        if counts[name] == len(samples) and samples.schema.variables[name]:
+            raise GeogpError(
+                f'the covariate "{name}" has no value at any sample; check its extent and its CRS.'
+            )
+    if gaps := [f'{counts[name]:,} in "{name}"' for name in samples.schema.covariates if counts[name]]:
+        warn(
+            f"the covariates of {source} have gaps, which are filled from the nearest samples: {listed(gaps)}"
+        )
 
 
 def _from_cube(
@@ -103,7 +122,7 @@ def _from_cube(
     found[known] = cube.at(places[known], crs_of(data))
     if known.any() and np.isnan(found).all():
         raise GeogpError(f"{cube.source} has no value at any sample; check its extent and its CRS.")
-    if lacking := int(np.isnan(found[known]).sum()):
+    if name not in schema.covariates and (lacking := int(np.isnan(found[known]).sum())):
         warn(
             f"{cube.source} has no value at {counted(lacking, 'sample')} of {known.sum():,}; "
             "they serve only where it has gaps"

@@ -95,14 +95,18 @@ class Samples:
         axes = self.frame.axes if in_time else self.frame.without_time().axes
         known = self.with_cubes()
         variables = dict(zip(self.schema.variables, known.variables.T))
-        drift = Drift.of(axes, known.points[:, : len(axes.names)], degree, variables, mean is None, has_prior)
+        points, covariates = known.points[:, : len(axes.names)], self.schema.covariates
+        labels = {name: category.labels for name, category in self.schema.categories.items()}
+        drift = Drift.of(axes, points, degree, variables, mean is None, has_prior, labels, covariates)
         return replace(self, drift=drift.curved({name: variables[name] for name in smooth}), mean=mean)
 
     def with_cubes(self) -> "Samples":
         """Those that lie in no gap of a cube."""
         if not self.schema.cubes:
             return self
-        return self[np.isfinite(self.variables.sum(axis=1))].with_secondary(Samples.with_cubes)
+        return self[np.isfinite(self.variables[:, self.schema.cubes].sum(axis=1))].with_secondary(
+            Samples.with_cubes
+        )
 
     def without_cubes(self) -> "Samples":
         """All of them, with only the rest of their drift."""
@@ -116,6 +120,15 @@ class Samples:
             schema=replace(self.schema, variables=kept),
             variables=np.delete(self.variables, list(gone), axis=1),
             drift=self.drift.without([len(self.drift.names) - len(variables) + k for k in gone]),
+        )
+
+    def with_doubt(self, name: str, values: Floats, variance: float) -> "Samples":
+        """With a further variable, whose coefficient has this prior variance."""
+        return replace(
+            self,
+            schema=replace(self.schema, variables={**self.schema.variables, name: None}),
+            variables=np.column_stack([self.variables, values]),
+            drift=self.drift.with_doubt(name, variance),
         )
 
     def with_timeless_drift(self) -> "Samples":
@@ -142,7 +155,7 @@ class Samples:
         )
 
     def scores(self, transform: Transform, curve_variances: Floats | None = None) -> Observations:
-        """What is kriged: the transformed values less a known mean, with a prior for any curves."""
+        """What is kriged: the transformed values less a known mean, with the priors of the trend."""
         with np.errstate(all="ignore"):
             scores = transform.applied(self.observations, self.mean)
         if not np.isfinite(scores.values).all():
@@ -154,7 +167,12 @@ class Samples:
             curve_variances = np.where(
                 self.drift.curve_of < 0, np.inf, FIRST_VARIANCE * (scores.values.var() or 1.0)
             )
-        return replace(scores, trend_variance=curve_variances)
+        if not self.drift.prior:
+            return replace(scores, trend_variance=curve_variances)
+        means, terms = np.zeros(scores.basis.shape[1]), list(self.drift.prior)
+        variances = np.full(len(means), np.inf) if curve_variances is None else curve_variances.copy()
+        means[terms], variances[terms] = np.transpose(list(self.drift.prior.values()))
+        return replace(scores, trend_mean=means, trend_variance=variances)
 
     @property
     def label(self) -> str:
@@ -165,7 +183,7 @@ class Samples:
         """Whether they are enough for its terms. For classes and counts the terms have a prior."""
         if self.schema.outcome or self.drift.has_prior:
             return len(self) > 0
-        basis = np.nan_to_num(self.observations.basis[:, : len(self.drift.terms)])
+        basis = np.nan_to_num(self.observations.basis[:, : self.drift.needed])
         return len(self) > 0 and (not basis.size or np.linalg.matrix_rank(basis, rtol=1e-6) == basis.shape[1])
 
     @property
@@ -237,7 +255,8 @@ class Samples:
         """All that is known of each sample, besides its place."""
         bounds = no_bounds(len(self)) if self.bounds is None else self.bounds
         exposure = np.ones(len(self)) if self.exposure is None else self.exposure
-        return np.column_stack([self.values, self.error, self.variables, bounds, exposure])
+        variables = np.nan_to_num(self.variables, nan=np.inf, posinf=np.inf)
+        return np.column_stack([self.values, self.error, variables, bounds, exposure])
 
     def with_secondary(self, change: Callable[["Samples"], "Samples"]) -> "Samples":
         return replace(self, secondary=tuple(map(change, self.secondary))) if self.secondary else self
@@ -304,7 +323,7 @@ class Samples:
             value=schema.value,
             classes=counts if schema.outcome else ABSENT,
             mean=self.mean,
-            drift=[drift.label(k) for k, term in enumerate(drift.terms) if term],
+            drift=[drift.label(k) for k, term in enumerate(drift.terms) if term and k not in drift.ends],
             inputs=list(schema.inputs.axes) if schema.inputs else ABSENT,
             smooth=[drift.names[k] for k in drift.curves] or ABSENT,
             samples=len(self),

@@ -10,9 +10,8 @@ import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import crs_of, is_assumed
-from geogp.coordinates.grids.lookup import RasterLookup, layer_named
+from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.raster_axes import Raster
-from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.coordinates.names import LONGITUDE_NAMES, has_word
 from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.coordinates.surfaces.sheets import Surface, surface_of
@@ -22,15 +21,17 @@ from geogp.options.jobs import Options
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
-from geogp.samples.cubes import CubeLookup, stated_periods, time_axis, warn_of_one_time
+from geogp.samples.cubes import CubeLookup
 from geogp.samples.outcomes import Outcome
+from geogp.samples.variables import Lookup, meanings_of, source_of, variables_of, with_column
 from geogp.tables import columns
+from geogp.tables.categories import Category
 from geogp.tables.clock import SEASONS, Clock
 from geogp.tables.codes import refuse_codes
 from geogp.tables.inputs import Inputs
-from geogp.tables.labels import as_label, categories, codes_among, labels_of, warn_of_slips
+from geogp.tables.labels import as_label, categories, codes_among, warn_of_slips
 
-_MOST_DOMAINS, _OFTEN = 200, 0.1
+_MOST_DOMAINS = 200
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Schema:
     coordinates: dict[str, str] = field(default_factory=dict)  # The column for each of x, y and z.
     inputs: Inputs | None = None  # If these stand in for the coordinates.
     clock: Clock | None = None  # If so, the last column of the places is the time in days.
-    variables: Mapping[str, RasterLookup | CubeLookup | None] = field(default_factory=dict)  # Of the drift.
+    variables: Mapping[str, Lookup] = field(default_factory=dict)  # Of the drift, and then the covariates.
     domains: Domains | None = None
     error: str | None = None
     hole: str | None = None
@@ -70,6 +71,9 @@ class Schema:
     units: dict[str, float] = field(default_factory=dict)  # In metres, of the coordinates that state one.
     ground: Surface | None = None  # Targets above it stay empty.
     has_fallback: bool = True  # False if a target in a gap of a cube of drift stays empty, as in `fill`.
+    covariates: tuple[str, ...] = ()  # The last of the variables. They may have gaps.
+    categories: Mapping[str, Category] = field(default_factory=dict)  # The variables that hold labels.
+    terrain: RasterLookup | None = None  # Targets that have no height lie on it.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -78,8 +82,22 @@ class Schema:
     @property
     def cubes(self) -> list[int]:
         """The positions of the variables that change with time, in whose gaps another model takes over."""
-        lookups = self.variables.values() if self.has_fallback else ()
+        lookups = list(self.variables.values())[: self.drift_count] if self.has_fallback else ()
         return [k for k, lookup in enumerate(lookups) if isinstance(lookup, CubeLookup)]
+
+    @property
+    def drift_count(self) -> int:
+        return len(self.variables) - len(self.covariates)
+
+    @property
+    def may_lack(self) -> list[int]:
+        """The positions of the variables that a sample or a target can do without."""
+        return [*self.cubes, *range(self.drift_count, len(self.variables))]
+
+    @property
+    def plan(self) -> dict[str, str]:
+        """The coordinates that targets must bring. A terrain gives the height."""
+        return {axis: name for axis, name in self.coordinates.items() if axis != "z" or not self.terrain}
 
     @property
     def measures(self) -> list[str]:
@@ -170,7 +188,8 @@ def schema_of(data: xr.Dataset, value: str, options: Options, outcome: Outcome |
                 "its unit, in ranges, cells and blocks too, so an isotropic model is not round"
             )
     clock = None if options.time is None else Clock.of(data, options.time, options.date_format, strict=True)
-    variables = _drift_variables(data, value, options, clock)
+    variables = variables_of(data, value, options, clock)
+    terrain = terrain_of(options)
     domains = None
     if options.solid is not None:
         domains = _solids(options.solid, schema)
@@ -180,11 +199,27 @@ def schema_of(data: xr.Dataset, value: str, options: Options, outcome: Outcome |
         schema,
         units=units,
         clock=clock,
-        variables=variables,
+        variables=variables.lookups,
+        categories=variables.categories,
+        covariates=variables.covariates,
+        terrain=terrain,
         domains=domains,
         ground=None if options.below is None else surface_of(options.below, "--below"),
         censors=schema.below_detection != "half" and not outcome,
     )
+
+
+def terrain_of(options: Options) -> RasterLookup | None:
+    """From --z COL=RASTER."""
+    if not isinstance(options.z, Mapping):
+        return None
+    if len(options.z) != 1:
+        raise GeogpError("--z takes one column with its raster, as in --z elevation=dem.tif.")
+    ((name, raster),) = options.z.items()
+    terrain = RasterLookup.of(raster, name, lazy=True)
+    if len(terrain.edges) != 2:
+        raise GeogpError(f"{terrain.source} is no map of heights; give --z a raster with x and y alone.")
+    return replace(terrain, interpolates=None)
 
 
 def described(values: xr.DataArray) -> dict[str, Any]:
@@ -192,62 +227,13 @@ def described(values: xr.DataArray) -> dict[str, Any]:
     return {key: values.attrs[key] for key in ("units", "long_name") if key in values.attrs}
 
 
-def _source(
-    data: xr.Dataset, name: str, raster: Raster | None, option: str
-) -> tuple[str, RasterLookup | None]:
-    """The column of this name, which only a raster can stand in for."""
-    lookup = None if raster is None else RasterLookup.of(raster, name)
-    if lookup and not columns.lookup(data, name):
-        warn(f'{columns.source_of(data)} has no column "{name}", so the samples take it from {lookup.source}')
-        return name, lookup
-    return columns.find(data, name, option), lookup
-
-
-def _drift_variables(
-    data: xr.Dataset, value: str, options: Options, clock: Clock | None
-) -> dict[str, RasterLookup | CubeLookup | None]:
-    given, smooth = dict(options.drift.variables), options.smooth.variables
-    given |= {name: raster for name, raster in smooth.items() if raster is not None or name not in given}
-    if seasonal := clock and given.get("seasonal", 0) is None and not columns.lookup(data, "seasonal"):
-        del given["seasonal"]
-    found = dict[str, RasterLookup | CubeLookup | None]()
-    for name, raster in given.items():
-        raster = None if raster is None else cube_unless_named(raster, name)
-        if raster is not None and time_axis(raster, name):
-            found[name] = _cube(data, value, name, raster, clock)
-        else:
-            if raster is not None and clock:
-                warn_of_one_time(raster, name, clock.column(data))
-            found.update([_source(data, name, raster, "--drift")])
-    if value in found:
-        raise GeogpError(f'"{value}" is both the value and a drift; leave it out of --drift.')
-    if seasonal and clock and clock.year:
-        days = clock.column(data)
-        if np.nanmax(days) - np.nanmin(days) < 0.7 * clock.year:
-            raise GeogpError("--drift seasonal needs samples from most of a year; leave it out.")
-    return found | dict.fromkeys(SEASONS if seasonal else ())
-
-
-def _cube(data: xr.Dataset, value: str, name: str, raster: Raster, clock: Clock | None) -> CubeLookup:
-    if not clock:
-        raise GeogpError(
-            f"{raster.encoding.get('source', 'the raster')} also varies along time; "
-            "name the samples' column of times with --time, or give a single layer."
-        )
-    # Only amounts that are summed over a period are often just zero.
-    is_total = "sum" in str(layer_named(raster, name).attrs.get("cell_methods"))
-    is_total |= np.mean(pd.to_numeric(data[value].to_numpy(), errors="coerce") == 0) > _OFTEN
-    cube = CubeLookup.of(raster, name, clock)
-    return cube.matched(clock.column(data), clock, is_total, stated_periods(raster, name, clock))
-
-
 def _domains(data: xr.Dataset, given: str | Mapping[str, Raster]) -> Domains:
     name, raster = (given, None) if isinstance(given, str) else next(iter(given.items()))
-    name, lookup = _source(data, name, raster, "--domain")
+    name, lookup = source_of(data, name, raster, "--domain")
     codes, labels = categories(with_column(data, name, lookup), name)
     _check_count(name, len(labels))
     warn_of_slips(codes, labels, name)
-    meanings = {} if raster is None else _meanings(raster, name)
+    meanings = {} if raster is None else meanings_of(raster, name)
     by_number = (codes_among(np.array([*meanings]), labels) >= 0).any()
     return Domains(name, labels, lookup, {} if by_number else meanings)
 
@@ -257,7 +243,7 @@ def domains_in(raster: Raster, name: str) -> Domains:
     lookup = RasterLookup.of(raster, name)
     numbers = np.sort(pd.unique(lookup.values[np.isfinite(lookup.values)]))
     _check_count(name, len(numbers))
-    known = _meanings(raster, name)
+    known = meanings_of(raster, name)
     meanings = {number: known.get(number) or as_label(number) for number in numbers.tolist()}
     return Domains(name, tuple(dict.fromkeys(meanings.values())), lookup, meanings)
 
@@ -267,12 +253,6 @@ def _check_count(name: str, count: int) -> None:
         raise GeogpError(f'--domain "{name}" has {count:,} different labels; the limit is {_MOST_DOMAINS}.')
 
 
-def _meanings(raster: Raster, name: str) -> dict[float, str]:
-    """A layer such as geogp's own `domain` holds numbers, and its attributes give the label of each."""
-    attributes = layer_named(raster, name).attrs
-    return labels_of(attributes) if {"flag_values", "flag_meanings"} <= attributes.keys() else {}
-
-
 def _solids(given: Any, schema: Schema) -> Domains:
     if "z" not in schema.coordinates:
         raise GeogpError("solids need samples in 3-D; pass --z.")
@@ -280,17 +260,6 @@ def _solids(given: Any, schema: Schema) -> Domains:
         raise GeogpError("--solid takes a label for each solid, as in --solid ore=ore.stl.")
     solids = tuple(Mesh.of(own, "--solid").closed() for own in given.values())
     return Domains("domain", tuple(map(as_label, given)), None, solids=solids)
-
-
-def with_column(data: xr.Dataset, name: str, raster: RasterLookup | None) -> xr.Dataset:
-    """A table that lacks the column takes it from the raster."""
-    if raster is None or name in data.variables:
-        return data
-    places = np.column_stack([columns.numbers(data, column) for column in columns.marked(data).values()])
-    column = xr.Variable(
-        next(iter(data.dims)), raster.at(places, crs_of(data)), encoding={columns.SETTLED: True}
-    )
-    return data.assign({name: column})
 
 
 def _announce_coordinates(data: xr.Dataset, value: str) -> None:

@@ -62,7 +62,10 @@ class Holdout:
             if _FEWEST_LINES <= holes.max() + 1 < len(first):
                 units, noun = holes, "hole"
         if not axes.tabular:
-            survey = Survey.of(observations.points[first, : len(axes.names) - axes.is_timed], axes.on_globe)
+            survey = Survey.of(
+                observations.points[first][:, axes.space or slice(len(axes.names) - axes.is_timed)],
+                axes.on_globe,
+            )
             if noun == "sample" and (lines := survey.lines(_FEWEST_LINES)) is not None:
                 units, noun = lines, "line"
             if (patches := survey.patches(units, _FEWEST)) is not None:

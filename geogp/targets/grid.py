@@ -57,6 +57,7 @@ class Grid:
     _warp: Warp | None = field(default=None, kw_only=True)  # With one, `centres` are its own coordinates.
     _map: xr.Dataset | None = field(default=None, kw_only=True)  # A model grid's coordinates, as they came.
     _is_unbounded: bool = field(default=False, kw_only=True)  # True if the samples set its extent.
+    _layers: xr.Dataset | None = field(default=None, kw_only=True)  # Of its raster. They may be covariates.
 
     @classmethod
     def around(
@@ -107,15 +108,18 @@ class Grid:
             (119, 205)
         """
         names = grid_axes(raster := with_degrees(raster))
+        layers = raster if isinstance(raster, xr.Dataset) else None
         came = map_coordinates(raster) if is_model_grid(raster) else None
         if warp := warp_of(raster):
             own = tuple(with_own_axes(raster)[names[axis]].to_numpy() for axis in "xy")
-            return cls(own, (math.nan, math.nan), crs_of(raster), _warp=warp, _map=came)
+            return cls(own, (math.nan, math.nan), crs_of(raster), _warp=warp, _map=came, _layers=layers)
         centres = tuple(raster[name].to_numpy().astype(float) for name in names.values())
         _check_count(np.array([len(c) for c in centres], float))
         cell = tuple(abs(step_of(raster[name]) or math.nan) for name in names.values())
         units = units_of(raster, names, crs := crs_of(raster))
-        return cls(centres, cell, crs, _units=units, placement=Placement.in_data(raster), _map=came)
+        return cls(
+            centres, cell, crs, _units=units, placement=Placement.in_data(raster), _map=came, _layers=layers
+        )
 
     @property
     def edges(self) -> Floats:

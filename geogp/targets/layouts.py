@@ -14,6 +14,7 @@ from pyproj import CRS
 
 from geogp.coordinates.crs import CRS_NAME, converted, crs_of, in_degrees, is_assumed, with_crs
 from geogp.coordinates.frames import Frame, check_degrees
+from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.model_grids import with_degrees
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.raster_axes import grid_axes
@@ -27,13 +28,13 @@ from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.cubes import CubeLookup
 from geogp.samples.samples import Samples
 from geogp.tables import columns
-from geogp.tables.clock import SEASONS
 from geogp.tables.columns import Table
 from geogp.tables.inputs import Inputs
 from geogp.tables.labels import codes_among
 from geogp.targets.block_tables import ANGLES, SIZES, geometry_of, is_block_table, sub_blocked
 from geogp.targets.grid import MOST_CELLS, Grid, cells_of
 from geogp.targets.tiles import Window
+from geogp.targets.variables import Sources, interpolating, layer_among
 
 GridOrTable: TypeAlias = Grid | Table | xr.DataArray
 
@@ -45,7 +46,7 @@ class Layout:
     template: xr.Dataset
     dimensions: tuple[str, ...]
     coordinates: tuple[xr.Variable, ...]
-    variables: dict[str, xr.Variable]  # The drift variables that a table has columns for.
+    sources: Sources
     crs: CRS | None
     domains: xr.Variable | None = None  # If a table has a column of them.
     rescaled: bool = False  # Whether its coordinates are converted from a unit that the samples do not have.
@@ -54,6 +55,7 @@ class Layout:
     sizes: Floats | None = None  # Of each row, if they are blocks and sub-blocks.
     is_split: bool = False  # Whether those were split at contacts, and so go by their centres.
     warp: Warp | None = None  # With one, the first two `coordinates` are its own.
+    terrain: RasterLookup | None = None  # It gives the heights, which the `coordinates` then lack.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,6 +64,12 @@ class Layout:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def reads_files(self) -> bool:
+        """Whether rasters may be read as the targets are made."""
+        lookups = [*self.sources.lookups.values(), self.terrain]
+        return any(isinstance(own, CubeLookup) or own.is_lazy for own in lookups if own)
 
     def _flat(self, variable: xr.Variable, window: Window) -> np.ndarray:
         cuts = dict(zip(self.dimensions, window))
@@ -72,8 +80,12 @@ class Layout:
         """The coordinates of each target in a window."""
         places = np.column_stack([self._flat(coordinate, window) for coordinate in self.coordinates])
         if self.warp:
-            return self.warp.outward(places)
-        return self.placement.outward(places) if self.placement and self.sizes is None else places
+            places = self.warp.outward(places)
+        elif self.placement and self.sizes is None:
+            places = self.placement.outward(places)
+        return (
+            np.insert(places, 2, self.terrain.at(places[:, :2], self.crs), axis=1) if self.terrain else places
+        )
 
     def blocks(self, window: Window, some: Ints, block: Blocks) -> Blocks:
         """Those about some targets, with their own sizes and rotation."""
@@ -88,8 +100,9 @@ class Layout:
         """Which of `some` of the window's places have coordinates and a drift, and those as targets."""
         places, frame = places.take(some, axis=0), samples.frame
         moved = converted(places, self.crs, frame.crs)
-        variables = np.column_stack([moved[:, :0], *self._variables(window, some, places, moved, samples)])
-        is_known = np.isfinite([*moved.T, *np.delete(variables, samples.schema.cubes, 1).T]).all(axis=0)
+        own = {name: self._flat(column, window)[some] for name, column in self.sources.columns.items()}
+        variables = self.sources.at(own, places, self.crs, moved, samples)
+        is_known = np.isfinite([*moved.T, *np.delete(variables, samples.schema.may_lack, 1).T]).all(axis=0)
         known = slice(None) if is_known.all() else is_known
         some, blocks, domains = some[known], None, None
         if block and (self.rescaled or (self.crs and frame.crs and not _same_unit(self.crs, frame.crs))):
@@ -120,28 +133,6 @@ class Layout:
     def _points(self, frame: Frame, places: Floats) -> Floats:
         return frame.points(converted(places, self.crs, frame.crs))
 
-    def _variables(
-        self, window: Window, some: Ints, places: Floats, moved: Floats, samples: Samples
-    ) -> list[Floats]:
-        named, variables = list(samples.schema.coordinates.values()), []
-        seasons = samples.schema.seasons(places)
-        for name, lookup in samples.schema.variables.items():
-            if name in self.variables:
-                variables.append(self._flat(self.variables[name], window)[some])
-            elif isinstance(lookup, CubeLookup):
-                variables.append(lookup.at(places, self.crs))
-            elif lookup:
-                variables.append(lookup.at(places[:, : len(named)], self.crs))
-            else:
-                variables.append(seasons[name] if name in seasons else moved[:, named.index(name)])
-        if (
-            samples.frame.geographic and named[0] in samples.schema.variables
-        ):  # As a drift, 255° must be −105°.
-            k = list(samples.schema.variables).index(named[0])
-            usual = samples.drift.centre[k - len(samples.schema.variables)]
-            variables[k] = variables[k] - 360 * np.round((variables[k] - usual) / 360)
-        return variables
-
 
 def _same_unit(first: CRS, second: CRS) -> bool:
     return first.axis_info[0].unit_name == second.axis_info[0].unit_name
@@ -153,7 +144,7 @@ def _in_the_samples_units(
     """x and y are left to the CRSs, if both have one. A height with no unit has that of its own x and y."""
     theirs, crs, coordinates = samples.schema.units, samples.frame.crs, list(layout.coordinates)
     rescaled = False
-    for k, axis in enumerate(samples.schema.coordinates):
+    for k, axis in zip(range(len(coordinates)), samples.schema.coordinates):
         own, wanted = units.get(axis), theirs.get(axis)
         if axis == "z" and layout.crs and crs and layout.crs != crs:
             own, wanted = (
@@ -183,12 +174,7 @@ def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layou
     layout = (
         _cells(target, samples) if isinstance(target, Grid) else _rows(columns.as_dataset(target), samples)
     )
-    for name, lookup in samples.schema.variables.items():
-        if not lookup and name not in (*layout.variables, *samples.schema.coordinates.values(), *SEASONS):
-            raise GeogpError(
-                f'the drift "{name}" is not known at the targets; '
-                f"give it as a raster (--drift {name}=RASTER), or as a column of a table of targets (--at)."
-            )
+    layout.sources.check(samples.schema)
     return _in_time(layout, samples, times) if samples.schema.clock else layout
 
 
@@ -219,11 +205,11 @@ def _with_inputs(target: GridOrTable, inputs: Inputs) -> Layout:
     data = data.to_dataset(name=data.name or "value") if isinstance(data, xr.DataArray) else data
     if not (isinstance(data, xr.Dataset) and len(data.dims) > 1):
         data = columns.as_dataset(data)
-        return Layout(data, tuple(map(str, data.dims)), tuple(inputs.values(data).values()), {}, None)
+        return Layout(data, tuple(map(str, data.dims)), tuple(inputs.values(data).values()), Sources(), None)
     values = tuple(inputs.values(data := with_degrees(data)).values())
     plane = list(grid_axes(data).values())[::-1]
     others = dict.fromkeys(str(d) for layer in values for d in layer.dims if d not in plane)
-    return Layout(data.drop_vars(list(data.data_vars)), (*others, *plane), values, {}, None)
+    return Layout(data.drop_vars(list(data.data_vars)), (*others, *plane), values, Sources(), None)
 
 
 def _shared_crs(own: CRS | None, samples: Samples, source: str) -> CRS | None:
@@ -239,11 +225,25 @@ def _shared_crs(own: CRS | None, samples: Samples, source: str) -> CRS | None:
 
 
 def _cells(grid: Grid, samples: Samples) -> Layout:
-    axes = tuple(samples.schema.coordinates)
+    """A flat grid lies on the model's terrain, or on its own layer that is named as the samples' heights."""
+    schema, layers, terrain = samples.schema, grid._layers, None
+    if "z" in schema.coordinates and len(grid.centres) == 2:
+        own = None if layers is None else layer_among(layers, schema.coordinates["z"])
+        terrain = RasterLookup.of(layers, own, lazy=True) if layers is not None and own else schema.terrain
+    layout = _bare_cells(grid, samples, tuple(schema.coordinates)[: 2 if terrain else None])
+    neighbours = layout.at(tuple(slice(n // 2 - (n > 1), n // 2 + 1) for n in layout.shape))
+    sources = Sources.of_grid(layers, schema).for_cells(neighbours, layout.crs)
+    return replace(
+        layout, sources=sources, terrain=terrain and interpolating(terrain, neighbours, layout.crs)
+    )
+
+
+def _bare_cells(grid: Grid, samples: Samples, axes: tuple[str, ...]) -> Layout:
     if len(grid.centres) < len(axes):
         raise GeogpError(
             f"the grid has {counted(len(grid.centres), 'dimension')}, but the samples have {len(axes)}; "
-            "give a grid in all of them (--cell), or a table (--at)."
+            "give a grid in all of them (--cell), or a table (--at). For a map of the ground, "
+            "give --z COL=RASTER."
         )
     if len(axes) == 1 < len(grid.centres):
         raise GeogpError(
@@ -264,7 +264,7 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
     if grid._warp or (grid._map is not None and len(axes) == 2):
         names = tuple(grid_axes(template).values()) if grid._map is not None else axes
         own = tuple(xr.Variable(name, centres) for name, centres in zip(names, grid.centres))
-        return Layout(template, names[::-1], own, {}, crs, warp=grid._warp)
+        return Layout(template, names[::-1], own, Sources(), crs, warp=grid._warp)
     if in_degrees(crs) and len(axes) > 1:
         check_degrees(np.array([[c.min(), c.max()] for c in grid.centres[:2]]).T.round(6), "the grid")
     # A grid around the samples is in their units.
@@ -272,7 +272,7 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
     for axis in units.keys() & {*axes}:
         if axis == "z" or not crs:
             template[axis].attrs["units"] = spelled_unit(units[axis])
-    layout = Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), {}, crs)
+    layout = Layout(template, axes[::-1], tuple(template[axis].variable for axis in axes), Sources(), crs)
     layout = replace(
         layout, placement=grid.placement, cell=grid.edges if np.isfinite(grid.cell).all() else None
     )
@@ -282,14 +282,16 @@ def _cells(grid: Grid, samples: Samples) -> Layout:
 def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     source, names = columns.source_of(table), columns.marked(table)
     # Columns named as the samples' coordinates are taken as they are, unless the table has its own CRS.
-    named = samples.schema.coordinates
+    schema = samples.schema
+    has_heights = "z" in names or columns.lookup(table, schema.coordinates.get("z", ""))
+    named, terrain = (schema.coordinates, None) if has_heights else (schema.plan, schema.terrain)
     alike = {axis: found for axis, name in named.items() if (found := columns.lookup(table, name))}
-    if len(alike) == len(samples.schema.coordinates) and (is_assumed(table) or not crs_of(table)):
+    if len(alike) == len(named) and (is_assumed(table) or not crs_of(table)):
         names, own = alike, None
     else:
         table = columns.locate(table, {} if "x" in names else dict(alike))
         names, own = alike | columns.marked(table), crs_of(table)
-        if "z" not in names and "z" in samples.schema.coordinates and (height := columns.usual(table, "z")):
+        if "z" not in names and "z" in named and (height := columns.usual(table, "z")):
             names["z"] = height
     if missing := [f'{axis} ("{name}" in the samples)' for axis, name in named.items() if axis not in names]:
         raise GeogpError(f"{source} has no column for {listed(missing)}; give it the samples' column names.")
@@ -297,18 +299,16 @@ def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     template = with_crs(columns.locate(table, {"y": "none", **names}), crs)
     columns.check_units(template, names, crs)
     dimension = str(next(iter(table.dims)))
-    coordinates = tuple(
-        xr.Variable(dimension, columns.numbers(template, names[axis])) for axis in samples.schema.coordinates
-    )
+    coordinates = tuple(xr.Variable(dimension, columns.numbers(template, names[axis])) for axis in named)
     if in_degrees(crs) and len(coordinates) > 1 and np.isfinite(coordinates[0] + coordinates[1]).any():
         check_degrees(np.column_stack(coordinates), source, "save them with their CRS, as a GeoPackage")
-    own_columns = {name: columns.lookup(table, name) for name in samples.schema.variables}
-    variables = {n: xr.Variable(dimension, columns.numbers(table, c)) for n, c in own_columns.items() if c}
     domains = None
     own_domains = samples.schema.domains
     if own_domains and not own_domains.solids and (found := columns.lookup(table, own_domains.name)):
         domains = xr.Variable(dimension, codes_among(table[found].to_numpy(), own_domains.labels))
-    layout = Layout(template, (dimension,), coordinates, variables, crs, domains)
+    layout = Layout(
+        template, (dimension,), coordinates, Sources.of_table(table, schema), crs, domains, terrain=terrain
+    )
     if len(coordinates) == 3 and is_block_table(table) and {"fraction", *ANGLES} & set(table.variables):
         _, sizes, placement = geometry_of(table)
         layout = replace(layout, sizes=sizes, placement=placement)

@@ -225,10 +225,14 @@ def _causes(samples: Samples) -> tuple[str, str]:
     """What a target lacked that could not be placed, and one that could."""
     if samples.schema.inputs:
         return "an input, or a label that the samples have", "samples like them"
-    variables, domains = listed(samples.schema.variables, "or"), samples.schema.domains
+    variables, domains = (
+        listed(list(samples.schema.variables)[: samples.schema.drift_count], "or"),
+        samples.schema.domains,
+    )
     drift = f" or {variables} (check the drift's extent and CRS)" if variables else ""
     needs = [f"a domain that has samples ({listed(domains.labels, 'or')})"] if domains else []
     needs += ["samples at their time"] if samples.schema.clock else []
+    drift += f", or a height in {samples.schema.terrain.source}" if samples.schema.terrain else ""
     return f"a coordinate{drift}", listed([*needs, "enough samples in their neighbourhood"], "or")
 
 

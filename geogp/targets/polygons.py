@@ -46,7 +46,7 @@ class Polygons:
 
         given = given.to_frame("geometry") if isinstance(given, pd.Series) else given
         shapes, crs = shapely.make_valid(given.geometry.to_numpy()), given.crs or samples.frame.crs
-        if len(samples.schema.coordinates) != 2 or samples.schema.inputs:
+        if len(samples.schema.plan) != 2 or samples.schema.inputs:
             raise GeogpError(
                 "means over polygons need samples with just x and y; in 3-D, use --solid and --block."
             )

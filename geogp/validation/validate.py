@@ -141,6 +141,9 @@ def _left_out(table: xr.Dataset, samples: Samples, fit: _Fit) -> LeftOut:
     if report.directions and not refit:
         note("directions that were found from all rows would flatter the scores, so each fold is refitted")
         refit = True
+    if _has_learned_from_all(report) and not refit:
+        note("the trees and the index of the covariates have seen every sample, so each fold is refitted")
+        refit = True
 
     fold_of_row = np.full(samples.next_row, -1)
     is_cheap = not refit and estimator.has_closed_form(units.count < len(samples))
@@ -175,6 +178,11 @@ def _left_out(table: xr.Dataset, samples: Samples, fit: _Fit) -> LeftOut:
     report |= scores(forecasts, scored, is_done)
     report |= Report(baselines={name: errors(rival, scored, is_done) for name, rival in baselines.items()})
     return LeftOut(estimator, fold_of_row, forecasts, baselines, report)
+
+
+def _has_learned_from_all(report: Report) -> bool:
+    found = (own for part in report.parts for own in (part.covariates or {}).values())
+    return any({"trees", "linear index"} & set(own["acts"]) for own in found)
 
 
 def rivals_of(estimator: Estimator) -> dict[str, Estimator]:

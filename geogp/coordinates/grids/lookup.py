@@ -1,12 +1,16 @@
 """The values of a raster at arbitrary places."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from pyproj import CRS
 
 from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
+from geogp.coordinates.grids.lazy import lazy_array
 from geogp.coordinates.grids.model_grids import warp_of, with_degrees, with_own_axes
 from geogp.coordinates.grids.placements import Placement
 from geogp.coordinates.grids.raster_axes import Raster, cell_edges, curved_by, grid_axes
@@ -14,6 +18,8 @@ from geogp.coordinates.grids.warps import Warp
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
+
+_CELLS_AT_ONCE = 1 << 21
 
 
 def unpacked(layer: xr.DataArray) -> xr.DataArray:
@@ -50,13 +56,14 @@ class RasterLookup:
 
     source: str
     crs: CRS | None
-    values: Floats
+    values: Any  # An array; or if it is lazy, a variable that is read a strip at a time.
     edges: tuple[Floats, ...]  # Of the cells along each axis, rising.
     placement: Placement | None = None
     warp: Warp | None = None
+    interpolates: bool | None = False  # Linearly, between the cells' centres. None: for a finer grid only.
 
     @classmethod
-    def of(cls, raster: Raster, name: str) -> "RasterLookup":
+    def of(cls, raster: Raster, name: str, lazy: bool = False) -> "RasterLookup":
         source = raster.encoding.get("source", f'the raster for "{name}"')
         crs = crs_of(raster := with_degrees(raster))
         axes = grid_axes(raster := with_crs(layer_named(raster, name), crs))
@@ -70,8 +77,7 @@ class RasterLookup:
             raise GeogpError(
                 f"{source} also varies along {listed(sorted(map(str, others)))}; give a single layer."
             )
-        values = unpacked(raster).transpose(*dimensions).to_numpy()
-        values = values[np.ix_(*(np.argsort(raster[d].to_numpy()) for d in dimensions))]
+        values = _rising(raster, dimensions, lazy and raster.size > _CELLS_AT_ONCE)
         edges = tuple(cell_edges(raster[d].sortby(d), 1.0 if warp else 0.0) for d in dimensions)
         return cls(str(source), crs, values, edges, Placement.in_data(raster), warp)
 
@@ -98,6 +104,72 @@ class RasterLookup:
         )
         return np.where(inside, np.ravel_multi_index(cells, self.values.shape), -1)
 
+    @property
+    def is_lazy(self) -> bool:
+        return isinstance(self.values, xr.Variable)
+
+    def in_cells(self, places: Floats, crs: CRS | None) -> Floats:
+        """Along each axis, counted from the first cell's centre. Beyond the outer centres it is theirs."""
+        self.cells(places[:0], crs)  # It checks the number of axes.
+        centres = ((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
+        along = zip(self.inward(places, crs).T, centres)
+        return np.column_stack([np.interp(at, own, np.arange(len(own))) for at, own in along])
+
+    def some_values(self) -> Floats:
+        """Those of a few lines across it."""
+        lines = np.unique(np.linspace(0, self.values.shape[-1] - 1, 9).astype(int))
+        return np.concatenate([np.asarray(self.values[..., k : k + 1]).ravel() for k in lines])
+
     def at(self, places: Floats, crs: CRS | None) -> Floats:
-        cells = self.cells(places, crs)
-        return np.where(cells >= 0, self.values.flat[cells], np.nan)
+        return self.through(self.taken, places, crs)
+
+    def through(self, values_of: Callable[[Ints], Floats], places: Floats, crs: CRS | None) -> Floats:
+        """With the values that a function gives for flat indices, which have a column for each place.
+
+        A place whose own cell is empty stays so, and an empty cell beside it has no weight.
+        """
+        own, shape = self.cells(places, crs), self.values.shape
+        if not self.interpolates:
+            return values_of(own[None])[0]
+        position = np.nan_to_num(self.in_cells(places, crs))
+        low, cells, weights = position.astype(np.int64), [own], []
+        for corner in np.ndindex((2,) * len(shape)):
+            cells.append(np.where(own < 0, -1, np.ravel_multi_index(tuple((low + corner).T), shape, "clip")))
+            weights.append(np.where(corner, position - low, 1 - (position - low)).prod(axis=1))
+        holding, *about = values_of(np.array(cells))
+        shares = np.where(np.isfinite(about), weights, 0.0)
+        mean = (shares * np.nan_to_num(about)).sum(axis=0) / shares.sum(axis=0).clip(1e-300)
+        return np.where(np.isnan(holding), np.nan, mean)
+
+    def taken(self, cells: Ints) -> Floats:
+        """The values at flat indices, and NaN at −1."""
+        if not self.is_lazy:
+            return np.where(cells >= 0, self.values.flat[cells], np.nan)
+        found, shape = np.full(cells.shape, np.nan), self.values.shape
+        lines = max(_CELLS_AT_ONCE * shape[-1] // self.values.size, 1)
+        strips = np.where(cells >= 0, cells % shape[-1] // lines, -1)
+        for strip in np.flatnonzero(np.bincount(strips.ravel() + 1)[1:]):
+            indices = np.unravel_index(cells[strips == strip], shape)
+            window = np.asarray(self.values[tuple(slice(own.min(), own.max() + 1) for own in indices)])
+            found[strips == strip] = window[tuple(own - own.min() for own in indices)]
+        return found
+
+
+def _rising(layer: xr.DataArray, dimensions: list[str], lazy: bool) -> Floats | xr.Variable:
+    """Its values, with these dimensions in this order, and each rising."""
+    orders = [np.argsort(layer[d].to_numpy()) for d in dimensions]
+    if not lazy:
+        return unpacked(layer).transpose(*dimensions).to_numpy()[np.ix_(*orders)]
+    kind = layer.dtype if layer.dtype.kind == "f" else np.dtype(float)
+    shape = tuple(map(len, orders))
+    return xr.Variable(dimensions, lazy_array(shape, kind, partial(_window_of, layer, dimensions, orders)))
+
+
+def _window_of(
+    layer: xr.DataArray, dimensions: list[str], orders: Sequence[Ints], window: tuple[slice, ...]
+) -> Floats:
+    picks = [order[cut] for order, cut in zip(orders, window)]
+    part = unpacked(
+        layer.isel({d: slice(own.min(), own.max() + 1) for d, own in zip(dimensions, picks)}).load()
+    )
+    return part.transpose(*dimensions).to_numpy()[np.ix_(*(own - own.min() for own in picks))]

@@ -67,7 +67,10 @@ class Classical:
     def predict_each(self, alike: Sequence[Samples], targets: Targets) -> list[Distribution]:
         likelihood = self.likelihood
         columns = np.column_stack([samples.scores(likelihood.transform).values for samples in alike])
-        means, variance = self.field.kriging.interpolator(columns)(targets, likelihood.basis(targets), True)
+        scores, basis = likelihood.scores, likelihood.basis(targets)
+        columns -= scores.prior_trend(scores.basis)[:, None]
+        means, variance = self.field.kriging.interpolator(columns)(targets, basis, True)
+        means += scores.prior_trend(basis)[:, None]
         back = self._back_of_targets
         return [back.distribution(Normal(mean + likelihood.mean, variance)) for mean in means.T]
 

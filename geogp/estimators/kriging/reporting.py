@@ -8,7 +8,7 @@ from geogp.estimators.kriging.likelihood import Likelihood
 from geogp.inference.predictive.model_spec import Censored, ModelSpec
 from geogp.inference.predictive.terms import PointMass
 from geogp.runtime.report import ABSENT, Report
-from geogp.samples.preparation import with_transforms
+from geogp.samples.preparation import with_transforms, with_variables
 from geogp.samples.samples import Samples
 
 
@@ -53,6 +53,7 @@ def spec_of(likelihood: Likelihood) -> ModelSpec:
     samples = likelihood.samples
     is_censored = any(variable.observations.is_censored.any() for variable in (samples, *samples.secondary))
     spec = ModelSpec(likelihood.kernel, terms=likelihood.terms, censored=Censored() if is_censored else None)
+    spec = with_variables(spec, samples)
     return with_transforms(spec, samples, likelihood.transform, likelihood.secondary_transforms)
 
 

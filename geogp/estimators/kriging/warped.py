@@ -22,7 +22,7 @@ from geogp.inference.predictive.terms import PointMass, Spread
 from geogp.inference.predictive.transforms import Transform
 from geogp.inference.predictive.warped_normal import Local, Warping
 from geogp.linalg.search.kdtree import build_tree, within
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.messages import counted, listed, muted, warn
 from geogp.samples.samples import Samples
 
@@ -37,6 +37,7 @@ class _Prepared(NamedTuple):
 
     sets: Sequence[Columns]
     means: Floats  # What was taken off each column.
+    has_trend: Flags  # Whether the prior's trend was taken off too.
     krige: Callable[[Targets, Floats, bool], tuple[Floats, Floats, Floats]]
 
 
@@ -177,7 +178,10 @@ class Warped:
         table = np.column_stack([none, *(column for columns in sets for column in columns.values())])
         # The mean that simple kriging knows is that of the scores, so the other columns lose their own.
         means = table.mean(axis=0) * [name in ("scatter", "value") for columns in sets for name in columns]
-        return _Prepared(sets, means, self.field.interpolation.krige_columns(table - means))
+        scores = self.likelihood.scores
+        has_trend = np.array([name in ("score", "value") for columns in sets for name in columns], bool)
+        table = table - means - np.outer(scores.prior_trend(scores.basis), has_trend)
+        return _Prepared(sets, means, has_trend, self.field.interpolation.krige_columns(table))
 
     @cached_property
     def _prepared_columns(self) -> _Prepared:
@@ -189,7 +193,9 @@ class Warped:
     def _kriged(self, prepared: _Prepared, targets: Targets, honour: bool) -> list[Local]:
         likelihood = self.likelihood
         honour = honour and not likelihood.samples.schema.inputs
-        scores, others, variance = prepared.krige(targets, likelihood.basis(targets), honour)
+        basis = likelihood.basis(targets)
+        scores, others, variance = prepared.krige(targets, basis, honour)
+        others[:, prepared.has_trend] += likelihood.scores.prior_trend(basis)[:, None]
         if likelihood.time_effects:
             scores, variance = likelihood.time_effects.restored(scores, variance, targets.points)
         in_turn = iter((others + prepared.means).T)

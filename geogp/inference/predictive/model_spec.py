@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from geogp.covariance.kernels import Kernel
+from geogp.covariance.kernels import Kernel, as_text
 from geogp.covariance.text import parse_terms
 from geogp.inference.predictive.terms import TERMS, BoxCox, ModelTerms, Term
 from geogp.inference.predictive.transforms import NormalScore, Power, Transform
@@ -74,6 +74,34 @@ class Censored:
 
 
 @dataclass(frozen=True)
+class Slopes:
+    """Each time's slopes are drawn towards those of all times, and may change beyond the samples' range."""
+
+    _name, text = "slopes", "slopes"
+
+
+@dataclass(frozen=True)
+class AxesTerm:
+    """Variables that are axes of the kernel. One unit of each counts for the distance `stretch`."""
+
+    _name = "axes"
+    names: Sequence[str]
+    stretch: Sequence[float]
+
+    def __post_init__(self) -> None:
+        given: list[Any] = [self.names, self.stretch]
+        names, stretch = (own if isinstance(own, list | tuple) else [own] for own in given)
+        is_sound = len(set(map(str, names))) == len(stretch) and all(isinstance(own, str) for own in names)
+        if not (is_sound and all(isinstance(own, int | float) and 0 < own < 1e300 for own in stretch)):
+            raise GeogpError("axes takes a positive stretch for each name, as in axes([elevation], [150]).")
+        vars(self).update(names=tuple(names), stretch=tuple(map(float, stretch)))
+
+    @property
+    def text(self) -> str:
+        return f"axes(names={as_text(self.names)}, stretch={as_text(self.stretch)})"
+
+
+@dataclass(frozen=True)
 class Secondary:
     """The transforms of the other variables, in their order. None leaves a variable as it is."""
 
@@ -104,21 +132,26 @@ class ModelSpec(NamedTuple):
     censored: Censored | None = None
     secondary: Secondary | None = None
     named: Named | None = None
+    axes: AxesTerm | None = None
+    slopes: Slopes | None = None
 
     @classmethod
     def of(cls, model: str | Kernel | None) -> "ModelSpec":
         if not isinstance(model, str):
             return cls(model)
         kernel, parsed = parse_terms(
-            model, {kind._name: kind for kind in (*TERMS, Censored, Secondary)} | _NAMED
+            model, {kind._name: kind for kind in (*TERMS, Censored, Secondary, AxesTerm, Slopes)} | _NAMED
         )
         censored, secondary = parsed.pop("censored", None), parsed.pop("secondary", None)
+        axes, slopes = parsed.pop("axes", None), parsed.pop("slopes", None)
         named = [parsed.pop(name) for name in _NAMED if name in parsed]
         if len(named) + ("boxcox" in parsed) > 1:
             raise GeogpError(
                 "the model has several transforms; give one of boxcox, log, power and normal_score."
             )
-        return cls(kernel, ModelTerms(**parsed), censored, secondary, named[0] if named else None)
+        return cls(
+            kernel, ModelTerms(**parsed), censored, secondary, named[0] if named else None, axes, slopes
+        )
 
     def check_transform(self, option: TransformChoice) -> None:
         """Refuse a --transform that contradicts the text's own. "auto" and "boxcox" leave it a choice."""
@@ -137,5 +170,5 @@ class ModelSpec(NamedTuple):
             )
 
     def __str__(self) -> str:
-        parsed: list[Any] = [self.named, *self.terms, self.censored, self.secondary]
+        parsed: list[Any] = [self.named, *self.terms, self.censored, self.secondary, self.axes, self.slopes]
         return " | ".join([str(self.kernel), *(term.text for term in parsed if term)])

@@ -49,10 +49,10 @@ def packed(item: Any, archive: zipfile.ZipFile, files: dict[int, str]) -> Any:
 
 
 def _loaded(item: np.ndarray | xr.Variable) -> np.ndarray:
-    """A model holds its cubes of drift, so that it opens wherever their files are."""
+    """A model holds its rasters and cubes, so that it opens wherever their files are."""
     if isinstance(item, xr.Variable) and item.nbytes > default_budget() / 2:
         raise GeogpError(
-            f"a saved model holds its cube of drift, and this one takes {spelled(item.nbytes)}; "
+            f"a saved model holds its rasters and cubes, and this one takes {spelled(item.nbytes)}; "
             "write a --report instead, and give that as --model next time."
         )
     return np.asarray(item)

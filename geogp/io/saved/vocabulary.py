@@ -24,16 +24,22 @@ from geogp.estimators.classes import Classes
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
+from geogp.estimators.with_covariates import WithCovariates
 from geogp.inference.additive.gibbs import Ladders
 from geogp.inference.convergence import Chains
+from geogp.inference.covariates.features import Features
+from geogp.inference.covariates.forest import Forest
+from geogp.inference.covariates.summary import CovariateSummary
 from geogp.inference.predictive import terms
 from geogp.inference.predictive.transforms import NormalScore, Power, Transform
 from geogp.inference.smoothing import Curve
 from geogp.samples.cubes import CubeLookup
+from geogp.samples.derived import Derivation
 from geogp.samples.drift import Drift
 from geogp.samples.outcomes import Outcome
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains, Schema
+from geogp.tables.categories import Category
 from geogp.tables.clock import Clock
 from geogp.tables.inputs import Inputs
 
@@ -49,7 +55,7 @@ def _kind(make: Any, same: str = "", **renamed: str) -> Kind:
 
 
 _OF_A_PROCESS = {"solver": "request", "learning": "findings"}
-_OF_A_FRAME = "axes crs origin tolerance centre stretch projection height_unit unfolding"
+_OF_A_FRAME = "axes crs origin tolerance centre stretch projection height_unit unfolding stretches"
 KINDS = {
     # Estimators
     "kriging": _kind(
@@ -69,6 +75,7 @@ KINDS = {
     "by time": _kind(ByTime, estimator="template"),
     "by window": _kind(ByWindow, estimator="template"),
     "fallback": _kind(Fallback, "samples", with_drift="guided", without_drift="alone"),
+    "with covariates": _kind(WithCovariates, "samples derivation", estimator="inner"),
     "high grade": _kind(Restricted, "grade distance", estimator="whole"),
     "along edges": _kind(AlongEdges, "cell", estimator="kriged", lattice_point="anchor"),
     "solver": _kind(
@@ -99,7 +106,7 @@ KINDS = {
     "columns": _kind(
         Schema,
         "value attributes coordinates inputs domains error hole only outcome extent below_detection "
-        "units ground has_fallback",
+        "units ground has_fallback covariates categories terrain",
         time="clock",
         drift="variables",
         keeps_bounds="censors",
@@ -108,7 +115,14 @@ KINDS = {
     "outcome": _kind(Outcome, "classes cutoff exposure"),
     "inputs": _kind(Inputs, "labels"),
     "time": _kind(Clock, "name calendar units", days_a_year="year", date_format="form", columns="parts"),
-    "drift": _kind(Drift, "names terms centre scale curves powers has_prior"),
+    "drift": _kind(Drift, "names terms centre scale curves powers has_prior labels prior determined ends"),
+    "category": _kind(Category, "labels meanings"),
+    "derivation": _kind(Derivation, "variables summary covariate_count axes is_timed"),
+    "covariate summary": _kind(
+        CovariateSummary, "features leading slopes forest keys folds importance axis_gains"
+    ),
+    "features": _kind(Features, "points table is_category is_timed"),
+    "forest": _kind(Forest, "roots feature threshold right values"),
     "curve": _kind(Curve, "knots mixing"),
     # Places
     "frame": _kind(Frame, _OF_A_FRAME),
@@ -116,7 +130,7 @@ KINDS = {
     "warped grid frame": _kind(WarpedFrame, f"{_OF_A_FRAME} on_map"),
     "axes": _kind(Axes, "names half_widths tabular variables"),
     "unfolding": _kind(Unfolding, "corner cell heights name parallel thickness", rotation="turn"),
-    "raster": _kind(RasterLookup, "source crs values edges", rotation="placement", grid="warp"),
+    "raster": _kind(RasterLookup, "source crs values edges interpolates", rotation="placement", grid="warp"),
     "cube": _kind(CubeLookup, "cells days maps"),
     "mesh": _kind(Mesh, "vertices faces source"),
     "rotation": _kind(Placement, "origin", angles="rotation"),

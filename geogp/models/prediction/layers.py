@@ -12,6 +12,7 @@ from geogp.estimators.estimator import Estimator
 from geogp.inference.assessing.diagnostics import DIAGNOSTICS
 from geogp.inference.predictive.distributions import Distribution
 from geogp.inference.predictive.terms import Pair
+from geogp.models.prediction.extrapolation import ATTRIBUTES, EXTRAPOLATION, extrapolation
 from geogp.models.prediction.resource_classes import ResourceClasses
 from geogp.options.targets import LayerOptions
 from geogp.runtime.arrays import Flags, Floats
@@ -72,6 +73,8 @@ class Layers:
         distribution = estimator.predict(targets)
         estimated = np.isfinite(distribution.mean)
         layers = self.of_distribution(distribution) | more
+        if estimator.samples.schema.covariates:
+            layers[EXTRAPOLATION] = extrapolation(targets.variables, estimator.samples)
         if self.diagnostics:
             layers |= estimator.diagnose(targets)
         if self.classes and estimated.any():
@@ -92,6 +95,8 @@ class Layers:
             found[key] = {"long_name": f"probability that {name} is above {c:g}", "units": "1"}
         if schema.domains:
             found["domain"] = {"long_name": "domain"} | flags(schema.domains.labels)
+        if schema.covariates:
+            found[EXTRAPOLATION] = ATTRIBUTES
         if has_fraction:
             found["fraction"] = {"long_name": "share inside its solid and under the ground", "units": "1"}
         if self.diagnostics:

@@ -14,11 +14,12 @@ from geogp.engines.targets import Targets
 from geogp.estimators.by_domain import with_domains
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.estimators.kriging.kriged import Kriged
+from geogp.models.prediction.extrapolation import EXTRAPOLATION, extrapolation
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.models.prediction.layers import Layers
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Flags, Floats, Numbers
-from geogp.runtime.messages import counted, listed, muted, progress, warn
+from geogp.runtime.messages import counted, listed, muted, note, progress, warn
 from geogp.runtime.phases import phase, timed
 from geogp.runtime.threads import chunks, cores
 from geogp.tables.labels import flags
@@ -27,6 +28,7 @@ from geogp.targets.masking import Tally, TargetMask, UnmaskedTargets, count_empt
 from geogp.targets.tiles import CELLS_A_TILE, Window, windows
 
 _FEWEST_CELLS_A_TASK, _MANY_SAMPLES = 1 << 14, 20_000
+_VARIABLES_A_TILE = 32  # With more, tiles are smaller.
 _SAME_TIME = 1e-6  # In days.
 
 
@@ -100,7 +102,13 @@ class Prediction:
                 times + _SAME_TIME
             )
             tally[value, "unreported"] += int(is_unreported.sum())
-        tally[value, "gaps"] += int(np.isnan(targets.variables).any(axis=1).sum())
+        schema, is_empty = estimator.samples.schema, np.isnan(targets.variables)
+        tally[value, "gaps"] += int(is_empty[:, schema.cubes].any(axis=1).sum())
+        tally[value, "filled"] += int(is_empty[estimated, schema.drift_count :].any(axis=1).sum())
+        if schema.covariates:
+            tally[value, "beyond"] += int(
+                (extrapolation(targets.variables, estimator.samples)[estimated] > 0).sum()
+            )
 
     def warn_of_gaps(self, tally: Tally, noun: str) -> None:
         for schema in (estimator.samples.schema for estimator in self.estimators.values()):
@@ -110,6 +118,17 @@ class Prediction:
                 warn(
                     f"{counted(gaps, noun)} of {tally[schema.value, 'inside']:,} lie in gaps of {names}, "
                     f'so there "{schema.value}" falls back on the samples alone'
+                )
+            done = tally[schema.value, "done"]
+            if filled := tally[schema.value, "filled"]:
+                warn(
+                    f"a covariate is empty at {counted(filled, noun)} of {done:,}; "
+                    "there it is filled from the nearest samples, and the variance is larger"
+                )
+            if beyond := tally[schema.value, "beyond"]:
+                note(
+                    f"a covariate lies beyond the samples' range at {counted(beyond, noun)} of {done:,}; "
+                    f"the layer {EXTRAPOLATION} shows where"
                 )
             unreported = tally[schema.value, "unreported"]
             if unreported:
@@ -149,12 +168,11 @@ class Prediction:
     def parts(self) -> Iterator[tuple[Window, dict[str, Floats]]]:
         size, total, delegates = self.layout.size, Tally(), self._delegates()
         tasks_wanted = 1 if delegates else 4 * tasks.workers() or 1
-        tiles = windows(
-            self.layout.shape, int(np.clip(size / tasks_wanted, _FEWEST_CELLS_A_TASK, CELLS_A_TILE))
-        )
-        # The NetCDF library cannot read a cube on one thread while it writes on another.
-        has_cubes = any(estimator.samples.schema.cubes for estimator in self.estimators.values())
-        share = (lambda _: 0.0) if len(tiles) > 3 * cores() and not has_cubes else None
+        variables = max(len(estimator.samples.schema.variables) for estimator in self.estimators.values())
+        most = CELLS_A_TILE // (1 + variables // _VARIABLES_A_TILE)
+        tiles = windows(self.layout.shape, int(min(max(size / tasks_wanted, _FEWEST_CELLS_A_TASK), most)))
+        # The NetCDF library cannot read on one thread while it writes on another.
+        share = (lambda _: 0.0) if len(tiles) > 3 * cores() and not self.layout.reads_files else None
         results = (
             tasks.delegating(self.window, tiles, share)
             if delegates

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geogp.covariance.kernels import Exponential, Kernel, Matern, Nugget, Periodic
+from geogp.covariance.kernels import Exponential, Kernel, Linear, Matern, Nugget, Periodic
 from geogp.engines.grid.stations import split
 from geogp.engines.request import Request
 from geogp.inference.learning.learner import learner_for
@@ -23,11 +23,12 @@ def choose_for_series(
     """The terms are weather, which passes quickly; what is peculiar to a station, and lasts; and climate.
 
     Over two years or more the climate is seasonal, and otherwise it only changes slowly.
+    A variable that is an axis gets a slope that changes with time, as a lapse rate does.
     """
     (stations, _), (times, _) = split(observations.points)
     axes, variance, space = observations.axes, scales.variance, observations.axes.spatial
     places = replace(observations[np.arange(len(stations))], points=stations)
-    spacing, extent = Scales(places).lengths(list(range(len(axes.names) - 1)))
+    spacing, extent = Scales(places).lengths(axes.space)
     step = float(np.median(np.diff(times[:, -1]))) if len(times) > 1 else 1.0
     span = float(np.ptp(times[:, -1])) or 1.0
     seasonal = year is not None and span > 1.9 * year and step < year / 3
@@ -47,6 +48,10 @@ def choose_for_series(
         )
 
     starts = [start(Exponential()), start(Matern(nu=1.5))]
+    for name in axes.beyond_the_map[:-1]:
+        if name != "z":
+            slope = Linear(variance / 10 / stations[:, axes.names.index(name)].var(), on=name)
+            starts = [kernel + slope * Exponential(range=5 * step, on="time") for kernel in starts]
     with progress("choosing a model", 2) as bar, muted():
         learner = learner_for(observations, scales, starts[0], request, priors)
         weighted = by_likelihood(parallel_map(lambda kernel: learner.learn(opened(kernel), [kernel]), starts))

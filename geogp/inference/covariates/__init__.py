@@ -1,0 +1,1 @@
+"""From covariates to a few variables that a trend can follow."""

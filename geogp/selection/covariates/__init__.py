@@ -1,0 +1,1 @@
+"""Learning how covariates act, under a plain pilot model of the samples."""
