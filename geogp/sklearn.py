@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -35,6 +36,7 @@ class Kriging(RegressorMixin, BaseEstimator):
 
     Args:
         drift: "linear" or "quadratic"; or names of a DataFrame's columns, which are then no coordinates.
+        covariates: Names of a DataFrame's columns, or positions in an array, which are then no coordinates.
         transformation: The `transform` of `geogp.fit`. In scikit-learn, that name marks a transformer.
 
     Example:
@@ -52,6 +54,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         crs: object = None,
         mean: float | None = None,
         drift: str | Sequence[str] | None = None,
+        covariates: str | Sequence[str | int] | None = None,
         transformation: str | None = None,
         variance: str | None = None,
         limits: Sequence[float | None] | None = None,
@@ -67,6 +70,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.crs = crs
         self.mean = mean
         self.drift = drift
+        self.covariates = covariates
         self.transformation = transformation
         self.variance = variance
         self.limits = limits
@@ -87,13 +91,19 @@ class Kriging(RegressorMixin, BaseEstimator):
             >>> Kriging("spherical(1, 20)").fit(X, y).n_features_in_
             2
         """
-        places, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        places, values = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **self._kinds)
         columns, value = self._columns(places), "value"
         while value in columns:
             value += "_"
         options = {name: getattr(self, name) for name in Kriging._get_param_names()}
         options["transform"] = options.pop("transformation")
-        options |= self._axes([name for name in columns if name not in split_drift(self.drift).variables])
+        given = [self.covariates] if isinstance(self.covariates, str) else self.covariates or []
+        by_position = dict(enumerate(columns))
+        options["covariates"] = [
+            by_position.get(own, str(own)) if isinstance(own, int) else own for own in given
+        ] or None
+        variables = [*split_drift(self.drift).variables, *(options["covariates"] or ())]
+        options |= self._axes([name for name in columns if name not in variables])
         with _in_own_words():
             self.model_ = fit(_table(columns | {value: values}), value, **options)
         return self
@@ -110,15 +120,21 @@ class Kriging(RegressorMixin, BaseEstimator):
             (array([2.5]), array([0.67]))
         """
         check_is_fitted(self, "model_")
-        places = validate_data(self, X, dtype=np.float64, reset=False)
+        places = validate_data(self, X, reset=False, **self._kinds)
         result = self.model_.predict(_table(self._columns(places)))
         estimate = result["estimate"].to_numpy()
         return (estimate, np.sqrt(result["variance"].to_numpy())) if return_std else estimate
 
+    @property
+    def _kinds(self) -> dict[str, Any]:
+        """What X may hold. Covariates may be labels, and may have gaps."""
+        return {"dtype": None, "ensure_all_finite": "allow-nan"} if self.covariates else {"dtype": np.float64}
+
     def _columns(self, places: Floats) -> dict[str, Floats]:
         count = places.shape[1]
         unnamed = "xyz" if count <= 3 else [f"x{k}" for k in range(count)]
-        return dict(zip(getattr(self, "feature_names_in_", unnamed), places.T))
+        columns = pd.DataFrame(places, columns=list(getattr(self, "feature_names_in_", unnamed))[:count])
+        return {str(name): column.to_numpy() for name, column in columns.infer_objects().items()}
 
     def _axes(self, names: list[str]) -> dict[str, Any]:
         """The options of `geogp.fit` that make these columns the axes of the model."""
@@ -126,7 +142,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             raise GeogpError("every column of X is a drift; add the coordinates to X.")
         if len(names) <= 3:
             return {"y": "none"} | dict(zip("xyz", names))
-        if self.crs is not None or split_drift(self.drift).variables:
+        if self.crs is not None or self.covariates or split_drift(self.drift).variables:
             raise GeogpError(
                 f"X has {len(names)} columns that are no drift, but --crs and a --drift column go with at "
                 "most three coordinates; leave those options out, or name the other columns in --drift."
@@ -155,7 +171,9 @@ def _table(columns: Mapping[str, Floats]) -> xr.Dataset:
     while rows in columns:
         rows += "_"
     settled = {
-        name: xr.Variable(rows, np.array(column, float), encoding={SETTLED: True})
+        name: xr.Variable(
+            rows, np.array(column, None if column.dtype == object else float), encoding={SETTLED: True}
+        )
         for name, column in columns.items()
     }
     return xr.Dataset(settled)

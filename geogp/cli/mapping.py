@@ -85,6 +85,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
     """Read and fit; and once the block has written the result, write the report."""
     check_name(given["output"])
     inputs, names = input_files(samples, given), take(given, "output", "plot", "report", "save_model")
+    names |= take(given, *given.keys() & {"effects", "slopes"})
     with outputs(**names, inputs=inputs) as files:
         form = {name: given[name] for name in ("nodata", "decimal")}
         later = _for_predicting(given, facts_of(time=given.get("time"), inputs=given.get("inputs")))
@@ -117,6 +118,10 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         else:
             given["targets"] = target
         model = fit(data, values, **given)
+        if files.slopes:
+            geogp.write(model.slopes(), files.slopes)
+        if files.effects:
+            geogp.plot_effects(model.effects()).savefig(files.effects)
         # The model's own samples have real dates and no negative limits, however the table spelled them.
         shown = model.samples if given.get("time") or given.get("below_detection") else data
         with _job(samples, files, shown, model, target, later, is_records) as job:

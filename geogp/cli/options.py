@@ -141,6 +141,10 @@ nodata = option(
 )
 value = option("--value COL", "The column to use. May be repeated.", required=True, multiple=True)
 one_value = option("--value COL", "The column to use.", required=True)
+effects = option("--effects FILE", "Also draw the effect of each covariate or drift variable, as a picture.")
+slopes = option(
+    "--slopes FILE", "Also write each time's slope for each covariate or drift variable, as .csv or .nc."
+)
 save_model = option("--save-model FILE", "Also save the model, for geogp predict or geogp.load.")
 cluster = together(
     option("--workers N", "Run on so many local Dask workers.", int),

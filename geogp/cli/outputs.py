@@ -41,6 +41,8 @@ class Outputs:
     uncertainty: Path | None
     model: Path | None
     swaths: Path | None
+    effects: Path | None
+    slopes: Path | None
     warnings: list[str]
     watch: Stopwatch
 
@@ -86,11 +88,15 @@ def outputs(
     save_model: str | None = None,
     replaceable: str | None = None,
     swaths: str | None = None,
+    effects: str | None = None,
+    slopes: str | None = None,
 ) -> Iterator[Outputs]:
     """Checks the names before any work is done. Only `save_model` may be the input that is `replaceable`."""
-    for flag, name in {"--plot": plot, "--swaths": swaths}.items():
+    for flag, name in {"--plot": plot, "--swaths": swaths, "--effects": effects}.items():
         if name is not None and Path(name).suffix.lower() not in PICTURES:
             raise GeogpError(f"{flag} is {name}; end it in {listed(PICTURES, 'or')}.")
+    if slopes is not None and Path(slopes).suffix.lower() not in (".csv", ".nc"):
+        raise GeogpError(f"--slopes is {slopes}; end it in .csv or .nc.")
     reports = [report] if isinstance(report, str) else list(report or ())
     pages = [name for name in reports if Path(name).suffix.lower() == ".html"]
     records = [name for name in reports if name not in pages]
@@ -104,7 +110,9 @@ def outputs(
         raise GeogpError(f"--report is {listed(reports)}; give at most one page (.html) and one JSON file.")
     record, page = (names[-1] if names else None for names in (records, pages))
     paths = [
-        path for path in (output, plot, swaths, record, page, uncertainty, save_model) if path is not None
+        path
+        for path in (output, plot, swaths, record, page, uncertainty, save_model, effects, slopes)
+        if path is not None
     ]
     if len({output_and_layer(path)[0].expanduser().resolve() for path in paths}) < len(paths):
         raise GeogpError(f"the outputs are {listed(paths)}; each needs a name of its own.")
@@ -118,12 +126,12 @@ def outputs(
             )
     with ExitStack() as stack:
         drafts = dict(zip(paths, stack.enter_context(staged_together(paths))))
-        main, picture, summary, sheet, doubt, model, slices = (
+        main, picture, summary, sheet, doubt, model, slices, curves, lapses = (
             None if path is None else drafts[path]
-            for path in (output, plot, record, page, uncertainty, save_model, swaths)
+            for path in (output, plot, record, page, uncertainty, save_model, swaths, effects, slopes)
         )
         warnings, watch = stack.enter_context(recorded_warnings()), stack.enter_context(stopwatch())
-        files = Outputs(main, picture, summary, sheet, doubt, model, slices, warnings, watch)
+        files = Outputs(main, picture, summary, sheet, doubt, model, slices, curves, lapses, warnings, watch)
         for option in repeated:
             warn(f"{option.opts[-1]} is given several times, so all but the last are ignored")
         yield files
@@ -145,7 +153,7 @@ def table_or_picture(names: dict[str, Any], has_places: bool = False) -> dict[st
 
 def summarise(report: Report, unit: str) -> None:
     """Say what `fill` or `inpaint` did."""
-    from geogp.estimators.summary import check, gain, local_anisotropy
+    from geogp.estimators.summary import check, covariates_in_words, gain, local_anisotropy
 
     rows: list[tuple[str, Any]] = []
     for label, part in (report.domains or {"": report}).items():
@@ -153,6 +161,7 @@ def summarise(report: Report, unit: str) -> None:
             ("domain", label),
             ("model", part.model),
             ("learning", part.learning),
+            ("covariates", report.covariates and covariates_in_words(report.covariates)),
             ("check", check(part)),
             ("gain", gain(part)),
         ]
@@ -184,7 +193,8 @@ def _is_companion(given: Path, written: Path) -> bool:
     beside = written.suffix.lower() == ".asc" and _same_file(str(given.parent), str(written.parent))
     is_layer = given.suffix == written.suffix and re.fullmatch(
         re.escape(written.stem)
-        + "_(.*_)?(estimate|variance|domain|likeliest|(latent|quantile|above|realization|probability)_.*)",
+        + "_(.*_)?(estimate|variance|domain|extrapolation|likeliest|"
+        + "(latent|quantile|above|realization|probability)_.*)",
         given.stem,
     )
     return beside and bool(is_layer)

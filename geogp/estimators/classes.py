@@ -72,7 +72,11 @@ class Classes(GaussianProcess):
         values = 2 * observed.values - 1 if is_signed else observed.values
         prior = np.full(observed.basis.shape[1], self.trend_variance)
         return replace(
-            observed, values=values, offset=offset_of(observed) + self.centre, trend_variance=prior
+            observed,
+            values=values,
+            offset=offset_of(observed) + self.centre,
+            trend_variance=prior,
+            trend_mean=None,
         )
 
     @property

@@ -18,7 +18,7 @@ from geogp.estimators.restricted import Restricted
 from geogp.estimators.with_covariates import WithCovariates
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import ModelTerms
-from geogp.models.learners.covariates import derivation_of, with_doubt
+from geogp.models.learners.covariates import derivation_of
 from geogp.models.learners.learning import Learner, Learning
 from geogp.models.learners.slopes import with_slope_priors
 from geogp.options.jobs import Options
@@ -70,31 +70,23 @@ def estimator_of(
         any(has_little) or options.anisotropy == "local" or parts[0].secondary or request.gridded
     )
 
-    def learned(
-        part: Samples, derivation: Derivation | None, spec: ModelSpec, reference: Estimator | None
-    ) -> Estimator:
-        """A draft. Its trend gets its priors once the kernel and the transform are known."""
-        share_of_targets = round(len(part) / total * request.targets)
-        learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
-        draft = with_slope_priors(learner(part, spec, learning, reference), spec, learning, raw[part.domain])
-        return with_doubt(draft, derivation, raw[part.domain]) if derivation else draft
-
     raw = {part.domain: part for part in parts}
     derivations = [derivation_of(part, spec_of(part), options.each_time, may_add_axes) for part in parts]
     parts = [own.first(part) if own else part for own, part in zip(derivations, parts)]
 
-    def in_turn(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
+    def learned(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
         drafts = list[Estimator]()
-        for part, derivation, is_small in zip(parts, derivations, has_little):
-            drafts.append(
-                learned(part, derivation, spec_of(part), drafts[0] if drafts and is_small else None)
-            )
+        for part, is_small in zip(parts, has_little):
+            share_of_targets = round(len(part) / total * request.targets)
+            learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
+            draft = learner(part, spec_of(part), learning, drafts[0] if drafts and is_small else None)
+            drafts.append(with_slope_priors(draft, spec_of(part), learning, raw[part.domain]))
         return [_over_time(draft, options.each_time) for draft in drafts]
 
-    estimators = in_turn([part.with_cubes() for part in parts], spec_of)
+    estimators = learned([part.with_cubes() for part in parts], spec_of)
     if parts[0].schema.cubes:
         with muted(warnings=True):
-            alone = in_turn([part.without_cubes() for part in parts], lambda part: _reopened(spec_of(part)))
+            alone = learned([part.without_cubes() for part in parts], lambda part: _reopened(spec_of(part)))
         estimators = [
             Fallback(_whole(own, raw[part.domain], guided.samples), guided, plain)
             for own, part, guided, plain in zip(derivations, parts, estimators, alone)

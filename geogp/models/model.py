@@ -17,6 +17,7 @@ from geogp.models.prediction.areas import over_polygons, realisations_over
 from geogp.models.prediction.effects import effects_of
 from geogp.models.prediction.layers import Layers, member_layers
 from geogp.models.prediction.predicting import Prediction
+from geogp.models.prediction.responses import slopes_of
 from geogp.models.prediction.simulation_size import check_fits_in_memory
 from geogp.models.requests import blocks_of
 from geogp.models.small_domains import check_not_flat
@@ -410,6 +411,9 @@ class Model:
         constant. It is of the scores after a transform, and of the latent field for classes. Domains add
         the dimension `domain`, and `each_time` adds `time`.
 
+        With covariates or categories it is the mean estimate at some samples' places, in the value's unit,
+        and `variance` says how much it differs among them. `importance` and each step's `label` are added.
+
         Example:
             >>> stations = geogp.read_points("sample_data/colorado_rain.csv")
             >>> model = geogp.fit(stations, "rain", "nugget + exponential", drift="elevation")
@@ -417,7 +421,22 @@ class Model:
             >>> effects["input"].values.tolist(), list(effects)
             (['elevation'], ['at', 'effect', 'variance', 'deciles'])
         """
-        return effects_of(self._only)
+        return effects_of(self._for_points()._only)
+
+    def slopes(self) -> xr.Dataset:
+        """For a series: how much the estimate changes at each `time` for one unit of each variable.
+
+        Example:
+            >>> stations = geogp.read_points("sample_data/daily_temperature.csv")
+            >>> kernel = "nugget(1) + exponential(20, 900) | slopes"
+            >>> model = geogp.fit(stations, "tmax", kernel, time="date", each_time=True, drift="elevation")
+            >>> dict(model.slopes()["elevation"].sizes)
+            {'time': 30}
+        """
+        return slopes_of(self._for_points()._only)
+
+    def _for_points(self) -> "Model":
+        return self.for_blocks(None) if self.block else self
 
     def _template(self, layout: Layout, layers: dict[str, xr.Variable]) -> xr.Dataset:
         template, report = layout.template.copy(), self._report

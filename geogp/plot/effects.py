@@ -2,12 +2,13 @@
 
 import math
 
+import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-_MOST_PANELS, _MOST_TIMES = 24, 100
+_MOST_PANELS, _MOST_TIMES, _LONGEST_LABEL = 24, 100, 18
 
 
 def plot_effects(effects: xr.Dataset) -> Figure:
@@ -20,6 +21,7 @@ def plot_effects(effects: xr.Dataset) -> Figure:
     """
     spans = effects.effect.max("step") - effects.effect.min("step")
     sizes = spans.max([name for name in spans.dims if name != "input"]).to_numpy()
+    sizes = np.nan_to_num(sizes)
     shown = sorted(sizes.argsort()[::-1][:_MOST_PANELS].tolist())
     across = min(len(shown), 3 if len(shown) in (5, 6, 9) else 4)
     down = math.ceil(len(shown) / across)
@@ -31,7 +33,9 @@ def plot_effects(effects: xr.Dataset) -> Figure:
             lines = [_draw(panel, of_input.isel(domain=d), f"C{d}") for d in range(effects.sizes["domain"])]
         else:
             _draw(panel, of_input, "C0")
-        panel.set_xlabel(str(of_input.input.item()), parse_math=False)
+        importance = float(of_input.get("importance", np.nan))
+        share = f" ({importance:.0%})" if importance >= 0 else ""
+        panel.set_xlabel(f"{of_input.input.item()}{share}", parse_math=False)
     if "domain" in effects.dims:
         legend = figure.legend(lines, map(str, effects.domain.values), loc="outside lower center", ncols=4)
         for text in legend.get_texts():
@@ -41,7 +45,10 @@ def plot_effects(effects: xr.Dataset) -> Figure:
     for panel in panels.flat[len(shown) :]:
         panel.remove()
     reading = "a line for each time" if "time" in effects.dims else "95% bands, and ticks at the deciles"
-    figure.suptitle(f"Each effect with the others held at their middle;\n{reading}", fontsize=10)
+    title = f"Each effect with the others held at their middle;\n{reading}"
+    if "importance" in effects:
+        title = "Each effect on the mean estimate, and its importance;\n95% of places lie in the band"
+    figure.suptitle(title, fontsize=10)
     return figure
 
 
@@ -52,6 +59,17 @@ def _draw(panel: Axes, curve: xr.Dataset, colour: str) -> Artist:
         panel.locator_params("x", nbins=4)
         return panel.plot(curve["at"].T, curve.effect.T, color=colour, linewidth=0.8, alpha=0.5)[0]
     band = 1.96 * curve.variance**0.5
+    if "label" in curve and (labels := [own for own in curve.label.to_numpy() if own]):
+        short = [
+            own if len(own) <= _LONGEST_LABEL else f"{own[: _LONGEST_LABEL - 6]}…{own[-5:]}" for own in labels
+        ]
+        panel.set_xticks(
+            range(len(labels)), short, rotation=90 * (len("".join(short)) > 24), fontsize=7, parse_math=False
+        )
+        some = slice(len(labels))
+        return panel.errorbar(
+            range(len(labels)), curve.effect[some], band[some], fmt="o", capsize=3, color=colour
+        )[0]
     if "=" in str(curve.input.item()):  # A label, which a row has or not.
         panel.set(xticks=[0, 1], xticklabels=["no", "yes"], xlim=(-0.6, 1.6))
         ends = curve["at"][[0, -1]], curve.effect[[0, -1]], band[[0, -1]]

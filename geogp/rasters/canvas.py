@@ -62,7 +62,10 @@ class Canvas:
     def targets(self, grid: Raster, source: Cube, reader: GridReader) -> TargetCells:
         """The wanted cells that have a place, a drift and a domain."""
         cube = self.cube
-        variables, domains = list(reader.covariates(grid).on(cube).values()), reader.domains_on(cube)
+        variables, domains = (
+            list(reader.variables_on(grid, cube, source.crs).values()),
+            reader.domains_on(cube),
+        )
         on_map = converted(cube.map_places(), cube.crs, source.crs)
         is_known = self.wanted & cube.from_map(np.isfinite(on_map.sum(axis=1)))
         for variable in variables:

@@ -29,7 +29,6 @@ from geogp.options.jobs import FillOptions
 from geogp.rasters.canvas import NO_GAP, area_to_fill, warn_of_unfilled
 from geogp.rasters.chunk_filler import BYTES_A_SAMPLE, Filler, Source, variable_count
 from geogp.rasters.chunks import Chunks, Seams, relative
-from geogp.rasters.covariates import is_aligned
 from geogp.rasters.cube import Cube, layer_of
 from geogp.rasters.filling import FittedGrid, fill_options, given_kernels
 from geogp.rasters.intensity_noise import gain_and_floor
@@ -39,6 +38,7 @@ from geogp.rasters.reading import GridReader, distances_of, frame_of, values_of,
 from geogp.rasters.regridding import Regridded
 from geogp.rasters.results import keep_valid, template_of, warn_of_others, warn_of_valid_range
 from geogp.rasters.survey import Survey, survey_of
+from geogp.rasters.variables import is_aligned
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
@@ -131,6 +131,9 @@ class ChunkedGrid(NamedTuple):
                 warn_of_flat(survey.extremes[0])
                 model, reader = FLAT, reader.without_drift_or_noise()
                 survey = survey_of(data, reader, chunks, overview_size)
+            if reader.schema.covariates:
+                reader, cells = reader.weighed(survey.overview), survey.overview
+                survey = survey_of(data, reader, chunks, overview_size)
             learned = _learned(source, survey, model, reader)
             busy = _busy(source, survey, learned, reader.options)
             if not any(busy):
@@ -149,7 +152,9 @@ class ChunkedGrid(NamedTuple):
             samples=int(survey.observed.sum()), dropped=survey.dropped
         )
         report |= Report(chunks=len(busy), noise=reader.noise_law, distances=distances_of(reader.frame, cube))
-        report = report.finished(warnings)
+        report = (report | reader.derivation.report(cells) if reader.derivation else report).finished(
+            warnings
+        )
 
         extremes = _standing_for(layer, survey.extremes)
         template = template_of(result_chunks.cube, grid, options.like, extremes, report, Layers.of(options))
@@ -194,6 +199,7 @@ def _needed(grid: Raster, cube: Cube, var: str, options: FillOptions) -> tuple[x
     if errors is not None and is_aligned(errors, cube):
         data, options = data.assign({f"{var} error": errors.variable}), replace(options, error=f"{var} error")
     names = [var, options.error, options.domain, *options.drift.variables, *(options.secondary or ())]
+    names += list(options.covariates or ())
     needed = {name.lower() for name in names if isinstance(name, str)}
     return data.drop_vars([name for name in data.data_vars if str(name).lower() not in needed]), options
 
@@ -283,7 +289,9 @@ def _parts(
     options = filler.reader.options
     wanted = Layers.of(options)
     # Only this thread may read another raster.
-    reads_rasters = options.drift or options.secondary or not isinstance(options.error, str | None)
+    reads_rasters = (
+        options.drift or options.covariates or options.secondary or not isinstance(options.error, str | None)
+    )
     results = timed(
         "predicting", tasks.each(filler, "filled", pieces, None if reads_rasters else filler.share)
     )

@@ -32,13 +32,16 @@ from geogp.rasters.kriging.gridded import Gridded
 from geogp.rasters.learning import FLAT, learn_grid, warn_of_flat
 from geogp.rasters.reading import GridReader, distances_of, frame_of, values_of, warn_of_dropped
 from geogp.rasters.results import from_true_north, keep_valid, result_of, warn_of_others, warn_of_valid_range
-from geogp.rasters.schemas import check_can_be_placed, placed_schema, with_schema
+from geogp.rasters.schemas import check_can_be_placed, placed_schema, with_covariates, with_schema
 from geogp.rasters.series import as_series, only_times, times_inside, with_a_cell
-from geogp.runtime.arrays import Floats
+from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import recorded_warnings, warn
 from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
+from geogp.samples.samples import Samples
+
+_CELLS_FOR_COVARIATES = 100_000
 
 
 @takes(FillOptions, "fill", as_in="krige")
@@ -156,6 +159,9 @@ class FittedGrid:
                 warn_of_flat(data.values[data.observed][0])
                 model, reader = FLAT, reader.without_drift_or_noise()
                 cube, data = reader.read(grid)
+            if reader.schema.covariates:
+                reader = reader.weighed(data.samples(data.observed & _some(data.observed)))
+                cube, data = reader.read(grid)
 
             if options.like is None:
                 canvas = Canvas.in_place(cube, data, is_inside, options.denoise)
@@ -170,15 +176,25 @@ class FittedGrid:
 
     def model(self) -> Model:
         schema = placed_schema(
-            self.reader.schema, self.job.cube, self.reader.covariates(self.grid), "--save-model"
+            self.reader.schema, self.job.cube, self.reader.variables(self.grid), "--save-model"
         )
-        estimator = with_schema(self.estimator, schema)
+        derivation = self.reader.derivation
+        if derivation:
+            estimator = with_covariates(self.estimator, schema, derivation, self._raw_cells())
+        else:
+            estimator = with_schema(self.estimator, schema)
         if not estimator.request.targets:
             estimator = estimator.condition_on(estimator.samples, Request.targets)
         with recorded_warnings() as warnings:
             estimators = conditioned([estimator])
         every_warning = list(dict.fromkeys([*self.warnings, *warnings]))
         return Model(estimators, without_folders(every_warning, self.grid, self.reader.options.given))
+
+    def _raw_cells(self) -> Samples:
+        """The observed cells, with their covariates as they were given."""
+        schema = replace(self.reader.schema, covariates=tuple(self.reader.options.covariates or ()))
+        data = replace(self.reader, derivation=None, schema=schema).read(self.grid)[1]
+        return data.samples(data.observed)
 
     def filled(self) -> xr.Dataset:
         cube, data, canvas, (cells, places, targets) = self.job
@@ -203,6 +219,7 @@ class FittedGrid:
         report |= Report(
             dropped=self.estimator.samples.dropped, filled=len(cells), noise=self.reader.noise_law
         )
+        report |= self.reader.derivation.report(self._raw_cells()) if self.reader.derivation else Report()
         report |= Report(distances=distances_of(self.reader.frame, cube))
         report = report.finished(dict.fromkeys([*self.warnings, *warnings]))
         result = result_of(canvas.cube, layers, self.grid, options.like, cube, report, wanted)
@@ -214,6 +231,11 @@ class FittedGrid:
         if self.grid is self.given:
             return result
         return as_series(result, self.given if options.like is None else options.like)
+
+
+def _some(observed: Flags) -> Flags:
+    """Enough cells, at random, to weigh covariates on."""
+    return np.random.default_rng(0).random(observed.shape) < _CELLS_FOR_COVARIATES / observed.sum()
 
 
 def sized_for(estimator: Estimator, targets: Targets) -> Estimator:

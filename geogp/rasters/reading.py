@@ -6,25 +6,29 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
 
-from geogp.coordinates.crs import has_rotated_pole
+from geogp.coordinates.crs import converted, has_rotated_pole
 from geogp.coordinates.grids.grid_frames import GridFrame, SeriesFrame
 from geogp.coordinates.grids.raster_axes import Raster, series_dimension
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Ranged
+from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.models.learners.covariates import derivation_of
 from geogp.models.secondary import check_variable_count, is_raster, read_secondary
 from geogp.options.clashes import SECONDARY_TABLE
 from geogp.options.jobs import FillOptions
 from geogp.options.parsing import NO_DRIFT_TERMS
-from geogp.rasters.covariates import Covariates, on_cube, raster_named
 from geogp.rasters.cube import Cube, layer_of
 from geogp.rasters.intensity_noise import gain_and_floor, noise_variance
 from geogp.rasters.kriging.gridded import Gridded
 from geogp.rasters.schemas import placed_schema
+from geogp.rasters.variables import GridVariables, on_cube, raster_named
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
-from geogp.samples.drift import Drift
+from geogp.samples.derived import Derivation
+from geogp.samples.drift import DOUBT, Drift
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema, described, domains_in
 from geogp.tables.suspects import without_sentinels
@@ -37,6 +41,7 @@ class GridReader:
     frame: GridFrame
     schema: Schema
     tables: Mapping[str, Samples] = field(default_factory=dict)  # The secondary variables that are scattered.
+    derivation: Derivation | None = None  # Of the covariates, once they are weighed.
 
     @classmethod
     def of(cls, grid: Raster, var: str | None, options: FillOptions, frame: GridFrame) -> "GridReader":
@@ -50,6 +55,12 @@ class GridReader:
             )
             domains = domains_in(raster_named(grid, name, raster, "--domain"), name)
         schema = Schema(str(layer.name or "value"), described(layer), domains=domains)
+        variables = GridVariables.of(options, grid)
+        schema = replace(schema, covariates=tuple(variables.covariates), categories=variables.categories)
+        if schema.value in variables.covariates:
+            raise GeogpError(
+                f'"{schema.value}" is both the value and a covariate; leave it out of --covariates.'
+            )
         secondary = options.secondary or {}
         check_variable_count(1 + len(secondary))
         if schema.value in secondary:
@@ -66,7 +77,7 @@ class GridReader:
         if not sources_in_tables:
             return self
         cube = Cube.of(layer_of(grid, self.var))
-        schema = placed_schema(self.schema, cube, self.covariates(grid), SECONDARY_TABLE)
+        schema = placed_schema(self.schema, cube, self.variables(grid), SECONDARY_TABLE)
         places = np.empty((0, len(cube.shape)))
         no_cells = Samples.of(schema, self.frame, np.zeros(0, int), places, np.zeros(0), places[:, :0])
         no_cells = replace(no_cells, domains=np.zeros(0, int) if schema.domains else None)
@@ -79,9 +90,15 @@ class GridReader:
     def without_drift_or_noise(self) -> "GridReader":
         """For a flat grid, which has no use for them."""
         options = replace(
-            self.options, drift=NO_DRIFT_TERMS, mean=None, noise=None, error=None, secondary=None
+            self.options,
+            drift=NO_DRIFT_TERMS,
+            mean=None,
+            noise=None,
+            error=None,
+            secondary=None,
+            covariates=None,
         )
-        return replace(self, options=options)
+        return replace(self, options=options, derivation=None, schema=replace(self.schema, covariates=()))
 
     def with_noise_law(self, law: tuple[float, float]) -> "GridReader":
         return replace(self, options=replace(self.options, noise=law))
@@ -91,8 +108,28 @@ class GridReader:
         """The gain and the floor, once any that were to be learned have been."""
         return None if self.options.noise is None else gain_and_floor(self.options.noise, [])
 
-    def covariates(self, grid: Raster) -> Covariates:
-        return Covariates.of(self.options.drift, grid)
+    def variables(self, grid: Raster) -> GridVariables:
+        return GridVariables.of(self.options, grid)
+
+    def variables_on(self, grid: Raster, cube: Cube, crs: CRS | None) -> dict[str, Floats]:
+        """On the grid's cells or a target's. Once covariates are weighed, their summary stands for them."""
+        found, derivation = self.variables(grid).on(cube), self.derivation
+        if not derivation:
+            return found
+        x, y, *beyond_the_map = np.indices(cube.shape).reshape(len(cube.shape), -1)
+        others = [centres[index] for centres, index in zip(cube.coordinates[2:], beyond_the_map)]
+        places = np.column_stack(
+            [converted(cube.map_places(), cube.crs, crs)[x * cube.shape[1] + y], *others]
+        )
+        table = np.column_stack([layer.ravel() for layer in found.values()])
+        derived = derivation.derived(self.frame.points(np.nan_to_num(places)), table)[0]
+        names = [*list(found)[: len(found) - derivation.covariate_count], *derivation.names]
+        return {name: column.reshape(cube.shape) for name, column in zip(names, derived.T)}
+
+    def weighed(self, cells: Samples) -> "GridReader":
+        """With the summary of the covariates that some observed cells show."""
+        derivation = derivation_of(cells, ModelSpec(), each_time=False, may_add_axes=False)
+        return replace(self, derivation=derivation, schema=replace(self.schema, covariates=()))
 
     def domains_on(self, cube: Cube) -> Ints | None:
         domains = self.schema.domains
@@ -106,13 +143,16 @@ class GridReader:
             name: self.tables[name] if name in self.tables else _secondary_on(cube, grid, name, source)
             for name, source in (options.secondary or {}).items()
         }
+        variables = self.variables_on(grid, cube, cube.crs)
+        if DOUBT in variables:  # It is for the targets. At observed cells, their gaps would explain it away.
+            variables[DOUBT] = np.zeros(cube.shape)
         data = Gridded(
             self.frame,
             cube.coordinates,
             values,
             error=self._errors(cube, grid, values),
             degree=options.drift.degree,
-            variables=self.covariates(grid).on(cube),
+            variables=variables,
             mean=options.mean,
             warp=cube.warp,
             drift=drift,

@@ -7,14 +7,15 @@ import xarray as xr
 
 from geogp.coordinates.crs import in_degrees
 from geogp.coordinates.frames import extent_of
-from geogp.coordinates.grids.lookup import RasterLookup
 from geogp.coordinates.grids.raster_axes import grid_axes
 from geogp.coordinates.units import units_of
+from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.estimator import Estimator
+from geogp.estimators.with_covariates import WithCovariates
 from geogp.options.clashes import ODD_AXES, SINGLE_SERIES, refuse_clashes
-from geogp.rasters.covariates import Covariates
 from geogp.rasters.cube import Cube
-from geogp.samples.cubes import CubeLookup
+from geogp.rasters.variables import GridVariables
+from geogp.samples.derived import Derivation
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema
 
@@ -34,7 +35,7 @@ def check_can_be_placed(cube: Cube, purpose: str) -> None:
         refuse_clashes({purpose, ODD_AXES})
 
 
-def placed_schema(schema: Schema, cube: Cube, covariates: Covariates, purpose: str) -> Schema:
+def placed_schema(schema: Schema, cube: Cube, variables: GridVariables, purpose: str) -> Schema:
     """The schema of a grid's cells, with their coordinates, their clock, and where their drift is found."""
     check_can_be_placed(cube, purpose)
     spatial = [dimension for axis, dimension in cube.dimensions.items() if axis != "time"]
@@ -46,12 +47,11 @@ def placed_schema(schema: Schema, cube: Cube, covariates: Covariates, purpose: s
     extent = extent_of(places[np.isfinite(places).all(axis=1)], cube.crs)
     if "z" in coordinates:
         extent = np.column_stack([extent, cube.coordinates[2][[0, -1]]])
-    variables: dict[str, RasterLookup | CubeLookup | None] = covariates.lookups(cube)
     return replace(
         schema,
         coordinates=coordinates,
         clock=cube.clock,
-        variables=variables,
+        variables=variables.lookups(cube),
         extent=extent,
         units=units,
         has_fallback=False,
@@ -67,3 +67,19 @@ def with_schema(estimator: Estimator, schema: Schema) -> Estimator:
         return (replace(samples, schema=named) if is_of_cells else samples).with_secondary(placed)
 
     return estimator.each(lambda model: replace(model, samples=placed(model.samples)))
+
+
+def with_covariates(
+    estimator: Estimator, schema: Schema, derivation: Derivation, cells: Samples
+) -> Estimator:
+    """As `with_schema`, for an estimator that has seen only the summary of these cells' covariates."""
+    cells = replace(cells, schema=replace(schema, covariates=cells.schema.covariates))
+    inner = with_schema(
+        estimator, replace(schema, variables=dict.fromkeys(estimator.samples.schema.variables))
+    )
+    if not isinstance(inner, ByDomain):
+        return WithCovariates(cells, derivation, inner)
+    parts = {part.domain: part for part in cells.by_domain()}
+    return replace(
+        inner, parts=tuple(WithCovariates(parts[own.samples.domain], derivation, own) for own in inner.parts)
+    )

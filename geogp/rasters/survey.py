@@ -107,9 +107,9 @@ def _overview_of(cells: Samples, reader: GridReader) -> Samples:
     options, count = reader.options, len(cells.schema.variables)
     secondary_values, cells = cells.variables.T[count:], replace(cells, variables=cells.variables[:, :count])
     variables = dict(zip(cells.schema.variables, cells.variables.T, strict=True))
-    drift = Drift.of(
-        cells.frame.axes, cells.points, options.drift.degree, variables, options.mean is None, has_prior=True
-    )
+    labels = {name: category.labels for name, category in cells.schema.categories.items()}
+    terms = options.drift.degree, variables, options.mean is None, True, labels, cells.schema.covariates
+    drift = Drift.of(cells.frame.axes, cells.points, *terms)
     secondary = tuple(
         replace(cells, values=values, error=np.zeros(len(cells)))[np.isfinite(values)]
         for values in secondary_values

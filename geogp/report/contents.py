@@ -10,6 +10,7 @@ import xarray as xr
 from geogp.checking.check import checks_in
 from geogp.estimators.estimator import Estimator
 from geogp.models.model import Model
+from geogp.models.prediction.effects import effects_of, importance_of
 from geogp.plot.checks import plot_check
 from geogp.plot.fills import plot_fill
 from geogp.plot.swaths import plot_swaths
@@ -30,7 +31,7 @@ from geogp.tables import columns
 from geogp.validation.results import validations_in
 from geogp.validation.validate import Validation
 
-_MOST_ROWS, _MOST_NAMED = 200, 30
+_MOST_ROWS, _MOST_NAMED, _MOST_EFFECTS = 200, 30, 12
 
 
 def of_model(
@@ -68,7 +69,21 @@ def of_model(
         checks.append(Section(f"Variogram{of}", partial(variograms.of_estimator, own)))
         checks.append(Section(f"Validation{of}", partial(validation, own)))
     results = [Section("Effects" if model.inputs else "Maps", maps)]
+    for value, own in estimators.items():
+        if own.samples.schema.covariates:
+            of = f" of {value}" * (len(estimators) > 1)
+            results.append(Section(f"Covariates{of}", partial(_covariates, model[value])))
     return Contents(f"Model of {listed(estimators)}", source, results, Section("Data", data), checks)
+
+
+def _covariates(model: Model) -> Iterator[Block]:
+    estimator = model._for_points()._only
+    importance = sorted(importance_of(estimator.report()).items(), key=lambda pair: -pair[1])
+    yield "A covariate's importance is its share of what all of them add to the samples' places alone."
+    yield Table(
+        [(name, f"{share:.0%}") for name, share in importance[:_MOST_NAMED]], ["Covariate", "Importance"]
+    )
+    yield effects_picture(effects_of(estimator, _MOST_EFFECTS))
 
 
 def of_validation(source: str, validation: Validation) -> Contents:

@@ -10,9 +10,11 @@ from geogp.engines.targets import Blocks, Targets
 from geogp.inference.covariates.summary import CovariateSummary
 from geogp.runtime.arrays import Floats, rounded
 from geogp.runtime.report import ABSENT, Report
+from geogp.samples.drift import DOUBT
 from geogp.samples.samples import Samples
 
-DERIVED = INDEX, TREES, DOUBT = "the linear index", "the trees", "the doubt of the covariates"
+INDEX, TREES = "the linear index", "the trees"
+DERIVED = INDEX, TREES, DOUBT
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Derivation:
         return len(self.variables) - self.covariate_count
 
     @cached_property
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         """Of the summary's variables."""
         summary = self.summary
         if not summary:
@@ -40,9 +42,9 @@ class Derivation:
         for kind, array in parts.items():
             count = 0 if array is None else array.shape[-1]
             names += [kind + f" {k + 1}" * (count > 1) for k in range(count)]
-        return names
+        return [*names, DOUBT]
 
-    def _derived(self, points: Floats, variables: Floats) -> tuple[Floats, Floats]:
+    def derived(self, points: Floats, variables: Floats) -> tuple[Floats, Floats]:
         """The new variables, of which the last is the doubt if there is a summary; and the new axes."""
         positions, count = (
             np.array([self.variables.index(name) for name in self.axes], int),
@@ -62,16 +64,16 @@ class Derivation:
         return np.concatenate([columns[..., :last], axes, columns[..., last:]], axis=-1)
 
     def first(self, samples: Samples) -> Samples:
-        """The samples to learn from, with a frame and a drift of their own. They lack the doubt as yet."""
-        variables, along = self._derived(samples.points, samples.variables)
+        """The samples to learn from, with a frame and a drift of their own."""
+        variables, along = self.derived(samples.points, samples.variables)
         bare = samples.without_variables(range(self._drift_count, len(self.variables)))
         drift, space = bare.drift, len(samples.frame.axes.names) - self.is_timed
         for k, name in enumerate(self.axes):
             drift = drift.with_input(space + k, name)
-        for name, column in zip(self._names, variables[:, self._drift_count :].T):
+        for name, column in zip(self.names, variables[:, self._drift_count :].T):
             drift = drift.with_variable(name, column)
         schema = replace(
-            bare.schema, variables={**bare.schema.variables, **dict.fromkeys(self._names)}, covariates=()
+            bare.schema, variables={**bare.schema.variables, **dict.fromkeys(self.names)}, covariates=()
         )
         frame = samples.frame.with_axes(self.axes, along)
         return self._as(
@@ -80,18 +82,26 @@ class Derivation:
 
     def like(self, samples: Samples, other: Samples) -> Samples:
         """In their own order, and with the frame, the drift and the top cut of `other` derived samples."""
-        return self._as(samples.capped(other.cap), other, *self._derived(samples.points, samples.variables))
+        return self._as(samples.capped(other.cap), other, *self.derived(samples.points, samples.variables))
 
     def _as(self, samples: Samples, other: Samples, variables: Floats, along: Floats) -> Samples:
+        """Each gap errs by itself. So its doubt goes to the sample's error, and not to a term that all share."""
+        error = samples.error
+        if self.summary:
+            has_gap = np.isnan(samples.variables[:, self._drift_count :]).any(axis=1)
+            if not samples.schema.outcome:
+                error = error + has_gap * self.summary.errors(samples.values, variables[:, -1])
+            variables[has_gap, -1] = 0.0
         return replace(
             samples,
+            error=error,
             schema=other.schema,
             frame=other.frame,
             drift=other.drift,
             declustered=other.declustered,
             places=self._inserted(samples.places, along),
             points=self._points(samples.points, along, other.frame),
-            variables=variables[:, : len(other.schema.variables)],
+            variables=variables,
         )
 
     def _points(self, points: Floats, along: Floats, frame: Frame) -> Floats:
@@ -100,7 +110,7 @@ class Derivation:
 
     def targets(self, targets: Targets, frame: Frame) -> Targets:
         """A block has no depth along a new axis."""
-        variables, along = self._derived(targets.points, targets.variables)
+        variables, along = self.derived(targets.points, targets.variables)
         blocks = targets.blocks
         if blocks:
             flat = np.zeros((*blocks.edges.shape[:2], len(self.axes)))
@@ -108,9 +118,6 @@ class Derivation:
         return replace(
             targets, points=self._points(targets.points, along, frame), variables=variables, blocks=blocks
         )
-
-    def doubt(self, samples: Samples) -> Floats:
-        return self._derived(samples.points, samples.variables)[0][:, -1]
 
     def at_middle(self, points: Floats) -> Floats:
         """Points whose covariates are not at hand."""
@@ -127,7 +134,7 @@ class Derivation:
         found = {
             names[k]: {
                 "importance": rounded(importance[k] / (importance.sum() or 1.0), 3),
-                "acts": (["slope"] if names[k] in self._names else parts)
+                "acts": (["slope"] if names[k] in self.names else parts)
                 + ["trees"] * bool(summary and summary.forest)
                 + ["axis"] * (names[k] in self.axes),
                 "gaps": int(gaps[k]),

@@ -14,6 +14,9 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed
 
 _CLEARLY = 1.01
+# A variable that is zero where covariates are known and within range. Its coefficient has a prior with the
+# values' variance, so that it adds to the kriging variance, and to each realisation, elsewhere.
+DOUBT = "the doubt of the covariates"
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,11 @@ class Drift:
 
         A variable among the `categories` has a term for each label but its first. `covariates` have none.
         """
+        if DOUBT in variables:
+            others = {name: values for name, values in variables.items() if name != DOUBT}
+            return cls.of(axes, points, degree, others, constant, has_prior, categories).with_variable(
+                DOUBT, variables[DOUBT]
+            )
         dimension = points.shape[1]
         by_degree = (itertools.combinations_with_replacement(range(dimension), d) for d in range(degree + 1))
         terms = list(itertools.chain(*by_degree))
@@ -144,19 +152,16 @@ class Drift:
         return self._with_last(name, 0.0, 1.0)._renumbered([*range(position), count, *range(position, count)])
 
     def with_variable(self, name: str, values: Floats) -> "Drift":
-        """With a further variable, and a term for it."""
-        larger = self._with_last(name, values.mean(), values.std() or 1.0)
-        return replace(larger, terms=(*self.terms, (len(self.names),)))
+        """With a further variable, and a term for it. The doubt is taken as it is, and comes last."""
+        is_doubt = name == DOUBT
+        larger = self._with_last(name, *((0.0, 1.0) if is_doubt else (values.mean(), values.std() or 1.0)))
+        larger = replace(larger, terms=(*self.terms, (len(self.names),)))
+        return replace(larger, determined=self.needed) if is_doubt else larger
 
-    def with_doubt(self, name: str, variance: float) -> "Drift":
-        """With a further variable as it is, whose coefficient has a prior about zero."""
-        count = len(self.terms)
-        return replace(
-            self._with_last(name, 0.0, 1.0),
-            terms=(*self.terms, (len(self.names),)),
-            prior={**self.prior, count: (0.0, variance)},
-            determined=self.needed,
-        )
+    @property
+    def doubt(self) -> int | None:
+        """The number of that term, if there is one."""
+        return self.terms.index((self.names.index(DOUBT),)) if DOUBT in self.names else None
 
     def with_bend(self, number: int, ends: tuple[float, float], variance: float) -> "Drift":
         """With a term that lets the slope of another change beyond two `ends` of its column."""
@@ -174,7 +179,7 @@ class Drift:
         centre, scale, powers = self.centre.copy(), self.scale.copy(), {}
         for k, own in enumerate(variables.T, len(self.names) - variables.shape[1]):
             is_plain = k not in self.curves and all(self.terms[number] != (k,) for number in self.labels)
-            if own.min() >= 0 and power != 1 and is_plain and np.ptp(scores):
+            if own.min() >= 0 and power != 1 and is_plain and np.ptp(scores) and self.names[k] != DOUBT:
                 plain, powered = np.abs(np.corrcoef([scores, own, own**power])[0, 1:])
                 if powered > _CLEARLY * plain:
                     powers[k], centre[k], scale[k] = power, (own**power).mean(), (own**power).std()

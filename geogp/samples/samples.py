@@ -122,15 +122,6 @@ class Samples:
             drift=self.drift.without([len(self.drift.names) - len(variables) + k for k in gone]),
         )
 
-    def with_doubt(self, name: str, values: Floats, variance: float) -> "Samples":
-        """With a further variable, whose coefficient has this prior variance."""
-        return replace(
-            self,
-            schema=replace(self.schema, variables={**self.schema.variables, name: None}),
-            variables=np.column_stack([self.variables, values]),
-            drift=self.drift.with_doubt(name, variance),
-        )
-
     def with_timeless_drift(self) -> "Samples":
         """For a model in which each time has a trend of its own."""
         axes = self.drift.names[: len(self.drift.names) - len(self.schema.variables)]
@@ -142,17 +133,8 @@ class Samples:
         """The values as they are."""
         basis = self.drift.basis(self.points, self.variables)
         offset = None if self.exposure is None else np.log(self.exposure)
-        return Observations(
-            self.frame.axes,
-            self.points,
-            self.values,
-            basis,
-            self.error,
-            self.holes,
-            offset,
-            None,
-            self.bounds,
-        )
+        arrays = self.points, self.values, basis, self.error, self.holes, offset
+        return self._with_priors(Observations(self.frame.axes, *arrays, bounds=self.bounds))
 
     def scores(self, transform: Transform, curve_variances: Floats | None = None) -> Observations:
         """What is kriged: the transformed values less a known mean, with the priors of the trend."""
@@ -167,12 +149,18 @@ class Samples:
             curve_variances = np.where(
                 self.drift.curve_of < 0, np.inf, FIRST_VARIANCE * (scores.values.var() or 1.0)
             )
-        if not self.drift.prior:
-            return replace(scores, trend_variance=curve_variances)
-        means, terms = np.zeros(scores.basis.shape[1]), list(self.drift.prior)
-        variances = np.full(len(means), np.inf) if curve_variances is None else curve_variances.copy()
-        means[terms], variances[terms] = np.transpose(list(self.drift.prior.values()))
-        return replace(scores, trend_mean=means, trend_variance=variances)
+        return self._with_priors(replace(scores, trend_variance=curve_variances))
+
+    def _with_priors(self, observations: Observations) -> Observations:
+        prior, doubt = dict(self.drift.prior), self.drift.doubt
+        if doubt is not None and len(self):
+            prior.setdefault(doubt, (0.0, float(observations.values.var()) or 1.0))
+        if not prior:
+            return observations
+        means, given = np.zeros(observations.basis.shape[1]), observations.trend_variance
+        variances = np.full(len(means), np.inf) if given is None else given.copy()
+        means[list(prior)], variances[list(prior)] = np.transpose(list(prior.values()))
+        return replace(observations, trend_mean=means, trend_variance=variances)
 
     @property
     def label(self) -> str:
@@ -323,7 +311,11 @@ class Samples:
             value=schema.value,
             classes=counts if schema.outcome else ABSENT,
             mean=self.mean,
-            drift=[drift.label(k) for k, term in enumerate(drift.terms) if term and k not in drift.ends],
+            drift=[
+                drift.label(k)
+                for k, term in enumerate(drift.terms)
+                if term and k not in (*drift.ends, drift.doubt)
+            ],
             inputs=list(schema.inputs.axes) if schema.inputs else ABSENT,
             smooth=[drift.names[k] for k in drift.curves] or ABSENT,
             samples=len(self),

@@ -13,6 +13,7 @@ from geogp.options.jobs import ClassOptions
 @click.argument("samples")
 @options.one_value
 @options.mapped
+@options.effects
 @options.table
 @options.stations
 @options.model

@@ -13,6 +13,8 @@ from geogp.options.jobs import Options
 @click.argument("samples")
 @options.value
 @options.mapped
+@options.effects
+@options.slopes
 @options.samples
 @options.flags(Options, "krige")
 @options.prediction_flags("krige")

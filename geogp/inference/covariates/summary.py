@@ -11,6 +11,7 @@ import numpy as np
 
 from geogp.inference.covariates.features import Features
 from geogp.inference.covariates.forest import Forest
+from geogp.inference.predictive.terms import BoxCox
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.threads import chunks, parallel_map
 
@@ -36,6 +37,12 @@ class CovariateSummary:
     folds: Ints  # Of each of those.
     importance: Floats  # The variance of each covariate's effect, as a share of the values' variance.
     axis_gains: Floats | None = None  # The like of what each gains as an axis of the kernel.
+    transform: BoxCox | None = None  # To the scores that all this was learned from.
+    unit: float = 1.0  # Their standard deviation.
+
+    def errors(self, values: Floats, doubt: Floats) -> Floats:
+        """The error variance of each value, in its own unit, that stands for this doubt."""
+        return (self.unit * doubt / (self.transform.slope(values) if self.transform else 1.0)) ** 2
 
     def folds_at(self, points: Floats) -> Ints:
         """It is −1 where no sample lies."""

@@ -119,7 +119,7 @@ KINDS = {
     "category": _kind(Category, "labels meanings"),
     "derivation": _kind(Derivation, "variables summary covariate_count axes is_timed"),
     "covariate summary": _kind(
-        CovariateSummary, "features leading slopes forest keys folds importance axis_gains"
+        CovariateSummary, "features leading slopes forest keys folds importance axis_gains transform unit"
     ),
     "features": _kind(Features, "points table is_category is_timed"),
     "forest": _kind(Forest, "roots feature threshold right values"),

@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from geogp.covariance.kernels import Nugget
-from geogp.estimators.estimator import Estimator
-from geogp.estimators.kriging.kriged import Kriged
 from geogp.inference.covariates.features import Features
 from geogp.inference.covariates.summary import CovariateSummary, keys_of
 from geogp.inference.observations import evenly, location_numbers
 from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.inference.predictive.terms import BoxCox
 from geogp.models.learners.self_check import FEWEST_HIDDEN
 from geogp.models.learners.zero_inflation import point_mass_terms
 from geogp.runtime.arrays import Floats, Ints, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, muted, warn
-from geogp.samples.derived import DOUBT, Derivation
+from geogp.samples.derived import Derivation
 from geogp.samples.samples import Samples
 from geogp.samples.steps import at_each_time
 from geogp.selection.covariates.axes import best_axis
@@ -114,7 +113,11 @@ def _maps(samples: Samples, each_time: bool) -> tuple[list[Map], CovariateSummar
     empty = CovariateSummary(
         features, rows[:0], None, None, keys, (units[first] % FOLDS).astype(np.int8), np.zeros(count)
     )
-    return _standardised(maps if schema.outcome else _as_scores(maps, features)), empty
+    boxcox = None if schema.outcome else _transform_of(maps, features)
+    maps, unit = _standardised(
+        [replace(own, outputs=boxcox.forward(own.outputs)) for own in maps] if boxcox else maps
+    )
+    return maps, replace(empty, transform=boxcox, unit=unit)
 
 
 def _outputs(some: Samples, every: Samples) -> Floats:
@@ -129,26 +132,25 @@ def _outputs(some: Samples, every: Samples) -> Floats:
     )
 
 
-def _as_scores(maps: list[Map], features: Features) -> list[Map]:
-    """By the power that the fullest map shows beside its leading covariates."""
+def _transform_of(maps: list[Map], features: Features) -> BoxCox | None:
+    """The power that the fullest map shows beside its leading covariates."""
     fullest = max(maps, key=len)
-    leading = leading_in(_standardised([fullest]), Nugget(1.0), features.continuous)
+    leading = leading_in(_standardised([fullest])[0], Nugget(1.0), features.continuous)
     basis = np.hstack([fullest.observations.basis[:, :1], fullest.features[:, leading]])
     if len(fullest) < FEWEST_HIDDEN or len(np.unique(fullest.outputs)) < 3:
-        return maps
+        return None
     with muted(warnings=True):
-        boxcox = power_and_outliers(replace(fullest.observations, basis=basis), None).boxcox
-    return [replace(own, outputs=boxcox.forward(own.outputs)) for own in maps] if boxcox else maps
+        return power_and_outliers(replace(fullest.observations, basis=basis), None).boxcox
 
 
-def _standardised(maps: list[Map]) -> list[Map]:
-    """Each about its own mean, and with the extremes of all clipped."""
+def _standardised(maps: list[Map]) -> tuple[list[Map], float]:
+    """Each about its own mean, and with the extremes of all clipped; and their unit."""
     centred = [own.outputs - own.outputs.mean(axis=0) for own in maps]
     every = np.sort(np.vstack(centred), axis=0)
     low, high = every[[len(every) // 500 + 1, -2 - len(every) // 500]] if len(every) > 3 else every[[0, -1]]
     low, high = np.where(low < high, [low, high], every[[0, -1]])
-    unit = every.clip(low, high).std() or 1.0
-    return [replace(own, outputs=outputs.clip(low, high) / unit) for own, outputs in zip(maps, centred)]
+    unit = float(every.clip(low, high).std()) or 1.0
+    return [replace(own, outputs=outputs.clip(low, high) / unit) for own, outputs in zip(maps, centred)], unit
 
 
 def _with_axis(
@@ -186,16 +188,3 @@ def _for_changing_slopes(
     return {
         name: rounded(samples.points[:, 0].std() / 100 / np.nanstd(columns[name]) or 1.0, 3) for name in names
     }
-
-
-def with_doubt(draft: Estimator, derivation: Derivation, raw: Samples) -> Estimator:
-    """The draft with one more term. It is zero at most samples, and its prior adds variance elsewhere."""
-    if not derivation.summary:
-        return draft
-    samples, variance = draft.samples, 1.0
-    if isinstance(draft, Kriged) and not draft.terms.times:
-        scores = samples.scores(draft.transform).values
-        times = at_each_time(samples.points)[1] if derivation.is_timed else ()
-        variance = float(np.mean([scores[own].var() for own in times] or [0.0]) or scores.var())
-    own = raw[raw.positions[samples.rows]]
-    return replace(draft, samples=samples.with_doubt(DOUBT, derivation.doubt(own), variance))

@@ -30,13 +30,14 @@ def with_slope_priors(draft: Estimator, spec: ModelSpec, learning: Learning, giv
     if not (isinstance(draft, Kriged) and samples.schema.clock and samples.schema.variables):
         return draft
     is_wanted = spec.slopes or given.schema.covariates or not learning.is_given(spec.kernel, samples)
-    if not is_wanted or draft.terms.pile or samples.secondary or len(samples.drift.terms) < 2:
+    if not is_wanted or draft.terms.pile or samples.secondary or samples.drift.needed < 2:
         return draft
     drift, scores = samples.drift, samples.scores(draft.transform)
     squares = scores.least_squares**2
     if learning.each_time:
-        mean, variance = _over_times(draft)
+        mean, variance, size = _over_times(draft)
         prior = {k + 1: (float(mean[k]), float(variance[k])) for k in range(len(mean))}
+        prior |= {} if drift.doubt is None else {drift.doubt: (0.0, size)}
         # Each time must still have enough samples for the user's own drift.
         drift, squares = (
             replace(drift, prior=prior, determined=len(given.drift.terms)),
@@ -53,10 +54,10 @@ def with_slope_priors(draft: Estimator, spec: ModelSpec, learning: Learning, giv
     return replace(draft, samples=replace(samples, drift=drift))
 
 
-def _over_times(draft: Kriged) -> tuple[Floats, Floats]:
-    """The mean and the variance of each coefficient but the constant."""
+def _over_times(draft: Kriged) -> tuple[Floats, Floats, float]:
+    """The mean and the variance of each coefficient but the constant; and a usual time's variance."""
     samples, steps = draft.samples, Steps(draft.samples)
-    count = len(samples.drift.terms)
+    count = samples.drift.needed
     most = int(np.clip(_MOST_SAMPLES * len(steps) // len(samples), 10, _MOST_TIMES))
     grams, sizes = [], []
     for step in (steps[k].without_time() for k in evenly(np.arange(len(steps)), most)):
@@ -69,7 +70,8 @@ def _over_times(draft: Kriged) -> tuple[Floats, Floats]:
         gram -= np.outer(gram[1], gram[1]) / gram[1, 1]  # Each time keeps a mean of its own.
         grams.append(np.delete(np.delete(gram, 1, 0), 1, 1))
         sizes.append(scores.values.var())
-    return _hierarchical(np.array(grams), float(np.mean(sizes)) or 1.0)
+    size = float(np.mean(sizes)) or 1.0
+    return *_hierarchical(np.array(grams), size), size
 
 
 def _hierarchical(grams: Floats, size: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """How a fitted value changes along each input, or along each drift variable."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,12 @@ import xarray as xr
 
 from geogp.estimators.estimator import Estimator, GaussianProcess
 from geogp.estimators.piecewise import Piecewise
+from geogp.models.prediction.responses import responses_of
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted
-from geogp.tables.clock import Clock
+from geogp.runtime.report import Report
+from geogp.tables.clock import SEASONS, Clock
 
 _STEPS = 100
 _DECILES = np.arange(1, 10) / 10
@@ -23,14 +26,39 @@ class _Curve(NamedTuple):
     deciles: Floats
 
 
-def effects_of(estimator: Estimator) -> xr.Dataset:
+def effects_of(estimator: Estimator, most: int | None = None) -> xr.Dataset:
     schema = estimator.samples.schema
     if not (schema.inputs or schema.variables):
         raise GeogpError("effects need a model with inputs or drift variables.")
+    if schema.covariates or schema.categories:
+        return _of_covariates(estimator, most)
     is_transformed = any(part.transform != "none" for part in estimator.report().parts)
     kind = "latent field of " if schema.outcome else "score of " if is_transformed else ""
     with muted(warnings=True):
         return _by_facet(estimator, schema.clock).assign_attrs(value=kind + schema.value)
+
+
+def _of_covariates(estimator: Estimator, most: int | None) -> xr.Dataset:
+    """In the value's own unit, over all domains and times. The most important come first."""
+    schema, importance = estimator.samples.schema, importance_of(estimator.report())
+    names = sorted(
+        (name for name in schema.variables if name not in SEASONS), key=lambda name: -importance.get(name, 1)
+    )[:most]
+    effects = responses_of(estimator, names)
+    effects["importance"] = "input", [importance.get(name, np.nan) for name in names]
+    value = schema.value
+    if schema.classes:
+        value = f"probability that {value} is {schema.classes[len(schema.classes) == 2]}"
+    return effects.assign_attrs(value=value)
+
+
+def importance_of(report: Report) -> dict[str, float]:
+    """Of each covariate. With domains it is their mean, by their numbers of samples."""
+    parts, found = [part for part in report.parts if part.covariates], Counter[str]()
+    for part in parts:
+        share = part.samples / sum(own.samples for own in parts)
+        found.update({name: share * own["importance"] for name, own in part.covariates.items()})
+    return dict(found)
 
 
 def _by_facet(estimator: Estimator, clock: Clock | None) -> xr.Dataset:

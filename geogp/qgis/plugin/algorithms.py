@@ -65,7 +65,15 @@ class Krige(_Algorithm):
 
     def fields(self) -> list[Any]:
         return [
-            *(*ask.samples(), *ask.target(), ask.drift(), *ask.limits(), ask.transform(), ask.neighbours()),
+            *(
+                *ask.samples(),
+                *ask.target(),
+                ask.drift(),
+                ask.covariates(),
+                *ask.limits(),
+                ask.transform(),
+                ask.neighbours(),
+            ),
             ask.advanced(ask.text("QUANTILES", "Quantiles to add, such as 0.05,0.95")),
             ask.advanced(ask.text("CUTOFF", "Add the probability of exceeding these values")),
             *ask.maps("Estimate"),
@@ -88,7 +96,14 @@ class Classify(_Algorithm):
 
     def fields(self) -> list[Any]:
         cutoff = ask.number("CUTOFF", "Cut-off, if the value is a number")
-        return [*ask.samples(), cutoff, *ask.target(), ask.drift(), *ask.maps("Probability")]
+        return [
+            *ask.samples(),
+            cutoff,
+            *ask.target(),
+            ask.drift(),
+            ask.covariates(),
+            *ask.maps("Probability"),
+        ]
 
     def work(self, job: Job) -> dict[str, Any]:
         settings = [*_of_samples(job), *_target(job), *_plain(job, "CUTOFF")]
@@ -110,7 +125,7 @@ class Fill(_Algorithm):
             core.QgsProcessingParameterRasterLayer("INPUT", "Raster"),
             ask.text("VAR", "Band or variable, if there are several, such as band_2"),
             ask.switch("HOLES_ONLY", "Leave the gaps that reach the border empty"),
-            *(ask.mask(), ask.drift(), *ask.limits(), *ask.maps("Filled")),
+            *(ask.mask(), ask.drift(), ask.covariates(), *ask.limits(), *ask.maps("Filled")),
         ]
 
     def work(self, job: Job) -> dict[str, Any]:
@@ -145,7 +160,7 @@ class Validate(_Algorithm):
             ask.field("GROUP", "Leave out whole groups of this field"),
             ask.distance("BLOCK_SIZE", "Or whole squares of this side"),
             ask.number("CUTOFF", "Cut-off, to validate the probability of exceeding it"),
-            *(ask.drift(), *ask.limits(), ask.transform(), ask.neighbours()),
+            *(ask.drift(), ask.covariates(), *ask.limits(), ask.transform(), ask.neighbours()),
             ask.advanced(ask.whole("FOLDS", "Number of folds")),
             core.QgsProcessingParameterFeatureSink(
                 "OUTPUT", "Errors", core.QgsProcessing.SourceType.TypeVectorPoint
@@ -189,9 +204,10 @@ def _of_samples(job: Job) -> list[tuple[str, Any]]:
 
 def _drift(job: Job, crs: Any, columns: list[str]) -> list[tuple[str, Any]]:
     taken, terms = [*columns, "x", "y", "z"], []
-    for layer in job.get("LayerList", "DRIFT"):
-        taken.append(term_name(layer.name(), taken))
-        terms.append(("--drift", f"{taken[-1]}={job.other_raster(layer, crs)}"))
+    for name in ("DRIFT", "COVARIATES"):
+        for layer in job.get("LayerList", name):
+            taken.append(term_name(layer.name(), taken))
+            terms.append((f"--{name.lower()}", f"{taken[-1]}={job.other_raster(layer, crs)}"))
     return terms
 
 

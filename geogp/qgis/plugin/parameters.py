@@ -67,6 +67,11 @@ def drift() -> Any:
     return core.QgsProcessingParameterMultipleLayers("DRIFT", label, _KINDS.TypeRaster, optional=True)
 
 
+def covariates() -> Any:
+    label = "Rasters that may help, of numbers or classes; geogp learns how they act"
+    return core.QgsProcessingParameterMultipleLayers("COVARIATES", label, _KINDS.TypeRaster, optional=True)
+
+
 def limits() -> list[Any]:
     return [number("LOWEST", "Lowest possible value"), number("HIGHEST", "Highest possible value")]
 

@@ -33,8 +33,8 @@ class Gridded:
     @cached_property
     def _has_drift_and_domain(self) -> Flags:
         flags = np.ones(self.values.shape, bool) if self.domains is None else self.domains >= 0
-        for variable in self.variables.values():
-            flags &= np.isfinite(variable)
+        for name in self.variables.keys() - {*self.schema.covariates}:
+            flags &= np.isfinite(self.variables[name])
         return flags
 
     @cached_property

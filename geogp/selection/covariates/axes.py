@@ -25,7 +25,7 @@ class Axis(NamedTuple):
 
 
 def best_axis(maps: Sequence[Map], candidates: Sequence[int]) -> Axis | None:
-    """The feature that lowers the CRPS of left-out samples most, if it does by over a standard error."""
+    """The feature that lowers the CRPS of left-out samples most, if it does by two standard errors."""
     unit = float(maps[0].observations.points.std(axis=0).mean())
 
     def tried(feature: int | None) -> tuple[Floats, Floats, float]:
@@ -47,7 +47,7 @@ def best_axis(maps: Sequence[Map], candidates: Sequence[int]) -> Axis | None:
     trials = parallel_map(tried, [None, *candidates])
     losses = [Normal(errors, deviations**2).crps(0 * errors) for errors, deviations, _ in trials]
     behind = lags(losses, np.concatenate([own.units for own in maps]))
-    if behind[0] <= 1:
+    if behind[0] <= 2:
         return None
     best = int(behind.argmin())
     return Axis(

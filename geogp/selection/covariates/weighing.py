@@ -75,13 +75,13 @@ def _in_folds(maps: Sequence[Map], kernel: Kernel, leading: Ints) -> tuple[Float
 
 
 def _pays(maps: Sequence[Map], kernel: Kernel, columns: Sequence[Floats]) -> bool:
-    """Whether each column foretells the errors of its output, by more than a standard error."""
+    """Whether each column foretells the errors of its output, by more than two standard errors."""
     solved = [Solved(own, kernel) for own in maps]
     terms = np.concatenate(
         [(own.errors(own.map.outputs) * own.errors(more)).sum(axis=1) for own, more in zip(solved, columns)]
     )
     return bool(
-        terms.sum() > np.sqrt(variance_of_sum(terms, np.concatenate([own.units for own in maps]))) + 1e-9
+        terms.sum() > 2 * np.sqrt(variance_of_sum(terms, np.concatenate([own.units for own in maps]))) + 1e-9
     )
 
 

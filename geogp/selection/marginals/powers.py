@@ -87,7 +87,7 @@ def power_and_outliers(observations: Observations, limits: Limits | None) -> Pil
         powers = [power] if is_much else powers
     values, order = observations.values, observations.by_value
     some = np.union1d(evenly(order, _MOST_SEEN), np.append(order[:_EXTREMES], order[-_EXTREMES:]))
-    seen = replace(observations[some], error=np.zeros(len(some)), trend_variance=None)
+    seen = replace(observations[some], error=np.zeros(len(some)))
     inlier_range = np.sort(seen.values)[[(skipped := 1 + len(some) // 200), -1 - skipped]]
     if inlier_range[0] == inlier_range[1]:
         return Pilot(box_cox(values, 1.0, limits), some[:0], some[:0])
