@@ -34,7 +34,7 @@ OWN_SECTIONS = {
 # A declared option knows its section. The star marks where such options stand among the flags for files.
 SECTIONS = {
     "Target": "cell bounds like at at-crs * level",
-    "Output": "output plot section report save-model * uncertainty units quiet",
+    "Output": "output plot section report effects slopes save-model * uncertainty units quiet",
     "Input": "* nodata sheet delimiter decimal encoding",
     "Time series": "* stations",
     "Model": "model *",

@@ -431,7 +431,7 @@ class Model:
             >>> kernel = "nugget(1) + exponential(20, 900) | slopes"
             >>> model = geogp.fit(stations, "tmax", kernel, time="date", each_time=True, drift="elevation")
             >>> dict(model.slopes()["elevation"].sizes)
-            {'time': 30}
+            {'time': 40}
         """
         return slopes_of(self._for_points()._only)
 

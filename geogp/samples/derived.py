@@ -85,7 +85,7 @@ class Derivation:
         return self._as(samples.capped(other.cap), other, *self.derived(samples.points, samples.variables))
 
     def _as(self, samples: Samples, other: Samples, variables: Floats, along: Floats) -> Samples:
-        """Each gap errs by itself. So its doubt goes to the sample's error, and not to a term that all share."""
+        """Each gap errs by itself, so its doubt goes to the sample's error, and not to the shared term."""
         error = samples.error
         if self.summary:
             has_gap = np.isnan(samples.variables[:, self._drift_count :]).any(axis=1)

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from geogp.coordinates.crs import crs_of
-from geogp.coordinates.grids.lookup import RasterLookup, layer_named
+from geogp.coordinates.grids.lookup import FINER, RasterLookup, layer_named
 from geogp.coordinates.grids.raster_axes import Raster
 from geogp.coordinates.grids.stacks import cube_unless_named
 from geogp.inference.covariates.features import looks_like_codes
@@ -135,11 +135,13 @@ class _Reader(NamedTuple):
         return Category(labels, {} if by_number else meanings)
 
     def _is_coarse(self, lookup: RasterLookup) -> bool | None:
-        """True if samples usually lie within two cells of the next. None leaves it to the targets' cells."""
+        """True if its cells are wider than the samples lie apart. None leaves it to the targets' cells."""
         places = places_in(self.data)
         cells = np.unique(lookup.in_cells(places[np.isfinite(places).all(axis=1)], crs_of(self.data)), axis=0)
         cells = cells[np.isfinite(cells).all(axis=1)]
-        return (len(cells) > 1 and bool(np.median(KDTree(cells).query(cells[:5000], 2)[0][:, 1]) < 2)) or None
+        return (
+            len(cells) > 1 and bool(np.median(KDTree(cells).query(cells[:5000], 2)[0][:, 1]) < FINER)
+        ) or None
 
     def _cube(self, name: str, raster: Raster) -> CubeLookup:
         data, clock = self.data, self.clock

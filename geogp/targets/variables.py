@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.lookup import FINER, RasterLookup
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
 from geogp.samples.cubes import CubeLookup, time_axis
@@ -18,8 +18,6 @@ from geogp.tables import columns
 from geogp.tables.categories import Category
 from geogp.tables.clock import SEASONS
 from geogp.tables.labels import codes_among, texts
-
-_FINER = 0.75  # Of a raster's cell: the widest step between targets at which it is interpolated.
 
 
 @dataclass(frozen=True)
@@ -116,4 +114,4 @@ def layer_among(layers: xr.Dataset, name: str) -> str | None:
 def interpolating(lookup: RasterLookup, neighbours: Floats, crs: CRS | None) -> RasterLookup:
     if lookup.interpolates is not None or neighbours.shape[1] < len(lookup.edges):
         return lookup
-    return replace(lookup, interpolates=bool(np.ptp(lookup.in_cells(neighbours, crs), axis=0).max() < _FINER))
+    return replace(lookup, interpolates=bool(np.ptp(lookup.in_cells(neighbours, crs), axis=0).max() < FINER))

@@ -20,12 +20,13 @@ from tests.benchmarks import (
     mining,
     pages,
     rain,
+    regression,
     scale,
 )
 from tests.benchmarks.machine import machine
 
 MODULES = [accuracy, distributions, exact, scale, grids, images, mining]
-MODULES += [geochemistry, directions, climate, rain, checking, classes, covariates]
+MODULES += [geochemistry, directions, climate, rain, checking, classes, regression, covariates]
 # A benchmark yields rows. It may ask for a scratch `folder`, and for the folder of public `data`.
 BENCHMARKS = {run.__name__: run for run in [machine, *(run for own in MODULES for run in own.BENCHMARKS)]}
 

@@ -43,6 +43,9 @@ OTHERS = {
     "fallback": lambda: geogp.fit(
         TABLE, "grade", MODEL, time="date", each_time=True, drift={"radar": radar()}
     ),
+    "covariates": lambda: geogp.fit(
+        TABLE, "grade", MODEL, time="date", each_time=True, covariates=["guide", "rock"]
+    ),
     "rain by time": lambda: geogp.fit(
         showers(20, 4), "rain", f"{KERNEL} | {TIMES}", time="date", each_time=True
     ),

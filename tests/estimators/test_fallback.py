@@ -104,7 +104,7 @@ def test_stamps_and_periods_that_differ_are_named(cube, caplog):
 
 
 def test_fill_takes_a_cube_on_another_grid(cube):
-    fine = cube.reindex(x=np.arange(1.25, 50, 2.5), y=np.arange(1.25, 50, 2.5), method="nearest")
+    fine = cube.interp(x=np.arange(3.75, 50, 2.5), y=np.arange(3.75, 50, 2.5))
     truth = (2 * fine + np.sin(fine.x / 9)).rename("value")
     holed = truth.where(np.random.default_rng(0).random(truth.shape) > 0.1)
     found = geogp.fill(holed, model="nugget(1e-4) + exponential(1, 50)", drift={"radar": cube})

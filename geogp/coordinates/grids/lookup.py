@@ -19,6 +19,7 @@ from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
 
+FINER = 0.75  # Of a cell. A raster is interpolated for samples or cells that lie closer together than this.
 _CELLS_AT_ONCE = 1 << 21
 
 

@@ -153,6 +153,23 @@ KINDS = {
     "curvilinear": lambda: geogp.fit(IN_DEGREES, "value", crs=4326, drift={"sea": curvilinear()}),
     "skewed_raster": lambda: geogp.fit(IN_DEGREES, "value", crs=4326, drift={"relief": skewed_raster()}),
     "rotated_blocks": lambda: geogp.fit(IN_SPACE, "value", MODEL, z="z", drift={"guide": rotated_blocks()}),
+    "covariates": lambda: geogp.fit(
+        simulated(MODEL, 150)
+        .eval("value = value / 9 + (x > 40) + (x > 70) * (y > 50)")
+        .assign(rock=["ore", "waste"] * 75),
+        "value",
+        "nugget(0.05) + exponential(0.01, 30) | axes([relief], [2])",
+        covariates=["x", "y", "rock", {"relief": RELIEF}],
+    ),
+    "slopes": lambda: geogp.fit(
+        series(12, 4),
+        "value",
+        f"{MODEL} | slopes",
+        time="date",
+        each_time=True,
+        drift="relief",
+        z={"relief": RELIEF},
+    ),
     "grid_edges": lambda: geogp.fit_grid(
         masked_grid({"y": np.arange(13) * 8.0, "x": np.arange(14) * 8.0}), "value", f"{MODEL} | edges(4)"
     ),

@@ -161,10 +161,10 @@ def test_fill_and_its_model(tmp_path):
 
 
 def test_fill_in_chunks(monkeypatch):
-    monkeypatch.setattr("geogp.rasters.chunked_filling._FEWEST_CELLS", 2000)
+    monkeypatch.setattr("geogp.rasters.chunked_filling._room", lambda _: 2000)
     grid, holes = _with_holes()
     kernel = "nugget(0.03) + exponential(0.5, 300)"
-    result = geogp.fill_tiles(grid, "value", kernel, covariates=COVARIATES, memory="100kB").load()
+    result = geogp.fill_tiles(grid, "value", kernel, covariates=COVARIATES, memory="1MB").load()
     assert json.loads(result.attrs["report"])["chunks"] > 1
     assert (result.estimate - grid.truth).transpose("y", "x").to_numpy()[holes].std() < 0.3 * WITHOUT
 
