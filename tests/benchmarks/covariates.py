@@ -10,7 +10,7 @@ import geogp
 from tests.benchmarks.measuring import best, geogp_command, rmse, timed
 from tests.benchmarks.peers.covariates import PEERS
 from tests.benchmarks.rows import Accuracy, Speed
-from tests.support import simulated
+from tests.support import layers, simulated
 
 _TUNED = "Yes, on other draws of the samples"
 _SOIL = ["PRMGEO6", "DEMSRT6", "TWISRT6", "TIRAST6", "LNCCOR6"]
@@ -116,12 +116,11 @@ def _spline(known, wanted):
     days = dict(list(known.groupby("date")))
 
     def misfit(setting):
-        parts = (
-            (day[day.station % 8 != k], day[day.station % 8 == k])
-            for k, day in enumerate(list(days.values())[::5])
-            for k in [k % 8]
-        )
-        return sum(((fitted(rest, *setting, hidden) - hidden.temp) ** 2).sum() for rest, hidden in parts)
+        total = 0
+        for k, day in enumerate(list(days.values())[::5]):
+            is_hidden = day.station % 8 == k % 8
+            total += ((fitted(day[~is_hidden], *setting, day[is_hidden]) - day.temp[is_hidden]) ** 2).sum()
+        return total
 
     setting = min(
         ((stretch, smoothing) for stretch in (50, 100, 200) for smoothing in (0.003, 0.03, 0.3)), key=misfit
@@ -143,9 +142,7 @@ def croatia(data):
         result = geogp.fit(known, "temp", **options).predict(
             table[hidden][[*known.columns[:3], "x", "y", "elev", "dsea"]]
         )
-        table.loc[hidden, ["ours", "variance"]] = (
-            result[["estimate", "variance"]].to_dataframe().to_numpy()[:, -2:]
-        )
+        table.loc[hidden, "ours"], table.loc[hidden, "variance"] = layers(result)
         table.loc[hidden, "spline"] = _spline(known, table[hidden])
     scored = table.dropna(subset="pub_rfsi")
     peaks = scored[(scored.elev > 800) & scored.date.dt.month.isin([12, 1, 2])]
@@ -160,7 +157,7 @@ def croatia(data):
             f"Croatia's daily temperature on the published folds, each with its own fit: {case}",
             f"RMSE {ours:.3f} °C; coverage {cover:.2f}",
             others,
-            f"Inverse distance, as published: {rmse(own.temp[own.pub_idw.notna()], own.pub_idw.dropna()):.3f}",
+            f"Inverse distance, as published: {((own.temp - own.pub_idw) ** 2).mean() ** 0.5:.3f}",
             f"{ours / least:.2f} of the best RMSE",
             "Yes, on twenty of its days",
         )

@@ -37,6 +37,20 @@ def radar():
     return cube.where((cube.time < times[-1]) | (cube.x < 40))
 
 
+def with_covariates():
+    """It has a category, an axis and trees."""
+    centres = np.arange(40) * 2.5 + 1.25
+    rough = xr.DataArray(np.random.default_rng(0).normal(size=(40, 40)), {"y": centres, "x": centres})
+    table = simulated(MODEL, 60)
+    table["value"] = table.value / 9 + abs(
+        rough.sel(x=table.x.to_xarray(), y=table.y.to_xarray(), method="nearest")
+    )
+    model = "nugget(0.05) + exponential(0.01, 30) | axes([rough], [2])"
+    return geogp.fit(
+        table.assign(rock=["ore", "waste"] * 30), "value", model, covariates=["rock", {"rough": rough}]
+    )
+
+
 def curvilinear():
     row, column = np.indices((9, 9))
     lon, lat, plane = 2.0 * column + 0.2 * row - 3, 1.5 * row + 0.03 * row**2 - 1, ("row", "column")
@@ -153,14 +167,7 @@ KINDS = {
     "curvilinear": lambda: geogp.fit(IN_DEGREES, "value", crs=4326, drift={"sea": curvilinear()}),
     "skewed_raster": lambda: geogp.fit(IN_DEGREES, "value", crs=4326, drift={"relief": skewed_raster()}),
     "rotated_blocks": lambda: geogp.fit(IN_SPACE, "value", MODEL, z="z", drift={"guide": rotated_blocks()}),
-    "covariates": lambda: geogp.fit(
-        simulated(MODEL, 150)
-        .eval("value = value / 9 + (x > 40) + (x > 70) * (y > 50)")
-        .assign(rock=["ore", "waste"] * 75),
-        "value",
-        "nugget(0.05) + exponential(0.01, 30) | axes([relief], [2])",
-        covariates=["x", "y", "rock", {"relief": RELIEF}],
-    ),
+    "covariates": with_covariates,
     "slopes": lambda: geogp.fit(
         series(12, 4),
         "value",
