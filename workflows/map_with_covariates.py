@@ -19,7 +19,11 @@ gauges, (elevation,) = geogp.read_points(gauges_path), geogp.read_grid(elevation
 north, east = elevation.dims
 smooth = elevation.rolling({north: 5, east: 5}, center=True, min_periods=1).mean()
 layers = xr.Dataset(
-    {"elevation": elevation, "rise_to_east": smooth.differentiate(east), "rise_to_north": smooth.differentiate(north)}
+    {
+        "elevation": elevation,
+        "rise_to_east": smooth.differentiate(east),
+        "rise_to_north": smooth.differentiate(north),
+    }
 )
 
 plain, model = geogp.fit(gauges, value), geogp.fit(gauges, value, covariates=layers)

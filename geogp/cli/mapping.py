@@ -93,6 +93,10 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         reader = Reader(**{name: given[name] for name in (*READING, "sheet")})
         # A row that --only leaves out of the fit is a gap of its record.
         data, values = read_table(samples, given, all_rows=_is_series_off_grid(given) and not given["at"])
+        if files.slopes and not given.get("time"):
+            raise GeogpError("--slopes needs --time; give that too, or draw the one slope with --effects.")
+        if files.effects and len(values) > 1:
+            raise GeogpError("--effects draws one value; give one --value, or a --report that ends in .html.")
         has_inputs = bool(given.get("inputs")) or given.get("method") == "additive"
         # Its errors are to name --block, even if it stands in for --cell.
         if given.get("block") and not has_inputs:

@@ -1,7 +1,7 @@
 """Where to predict: points, or blocks as regular lattices of nodes; and their covariances."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -138,6 +138,7 @@ class Targets:
     blocks: Blocks | None = None  # If so, each target is the mean over a block about its point.
     domains: Ints | None = None  # If the targets state theirs.
     times: float = 1.0  # If `total` counts one time's map: how many such maps the job has.
+    at_nodes: Floats | None = None  # By block, node and variable, if those vary within a block.
 
     @classmethod
     def at(cls, points: Floats, total: int = 0, variables: Floats | None = None, **more: Any) -> "Targets":
@@ -153,7 +154,9 @@ class Targets:
             None if self.domains is None else self.domains[some],
         )
         own = self.points[some], self.total, self.spike[some], self.variables[some]
-        return Targets(*own, blocks, domains, self.times)
+        return Targets(
+            *own, blocks, domains, self.times, None if self.at_nodes is None else self.at_nodes[some]
+        )
 
     def without_time(self) -> "Targets":
         blocks = self.blocks and Blocks(self.blocks.edges[..., :-1], self.blocks.counts)
@@ -168,10 +171,18 @@ class Targets:
         """The points of each block, one block after another."""
         if not self.blocks:
             return self
+        coarse = coarse and self.at_nodes is None  # A few nodes would not average a raster.
         nodes, size = self.blocks.nodes(self.points, coarse), len(self.blocks.steps(coarse))
-        return Targets.at(
-            nodes.reshape(-1, nodes.shape[2]), self.total * size, self.variables.repeat(size, 0)
+        variables = (
+            self.variables.repeat(size, 0)
+            if self.at_nodes is None
+            else self.at_nodes.reshape(len(self) * size, -1)
         )
+        return Targets.at(nodes.reshape(-1, nodes.shape[2]), self.total * size, variables)
+
+    def without_variables(self, gone: Sequence[int]) -> "Targets":
+        at_nodes = None if self.at_nodes is None else np.delete(self.at_nodes, gone, axis=2)
+        return replace(self, variables=np.delete(self.variables, gone, axis=1), at_nodes=at_nodes)
 
     def variance(self, covariance: Covariance) -> Floats:
         """Of the continuous part."""

@@ -126,7 +126,8 @@ class ByTime(Stepwise[int]):
         """Times with the same stations and the same targets are kriged together."""
         groups: dict[tuple[int, bytes], dict[int, Ints]] = {}
         for step, members in self._pieces(targets):
-            places = np.hstack([targets.points[members, :-1], targets.variables[members]])
+            variables = targets.variables if targets.at_nodes is None else targets.at_nodes
+            places = np.hstack([targets.points[members, :-1], variables[members].reshape(len(members), -1)])
             groups.setdefault((self._patterns[step], places.tobytes()), {})[step] = members
         for (pattern, _), members_by_step in groups.items():
             estimator = self._recently_at(pattern)

@@ -1,4 +1,4 @@
-"""Where a cube of drift has a gap, the samples are kriged without it."""
+"""Where a cube of drift, or of a covariate, has a gap, the samples are kriged without it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,7 +30,7 @@ class Fallback(Piecewise[Estimator]):
 
     def _pieces(self, targets: Targets) -> Iterable[tuple[Estimator, Ints]]:
         """The guided one may still leave some empty, such as a time when the cube is alike at all gauges."""
-        has_cubes = np.isfinite(targets.variables).all(axis=1)
+        has_cubes = np.isfinite(targets.variables[:, self.samples.schema.cubes]).all(axis=1)
         return (self.guided, np.flatnonzero(has_cubes)), (self.alone, np.arange(len(targets)))
 
     def _estimator(self, piece: Estimator, target_count: int) -> Estimator:
@@ -39,7 +39,7 @@ class Fallback(Piecewise[Estimator]):
     def _targets_for(self, piece: Estimator, targets: Targets) -> Targets:
         if piece is self.guided:
             return targets
-        return replace(targets, variables=np.delete(targets.variables, self.samples.schema.cubes, axis=1))
+        return targets.without_variables(self.samples.schema.cubes)
 
     def _samples_for(self, piece: Estimator, samples: Samples) -> Samples:
         return samples if piece is self.guided else samples.without_cubes()
@@ -56,7 +56,7 @@ class Fallback(Piecewise[Estimator]):
 
     def correlations(self, targets: Targets) -> Floats:
         """Errors go together across the edge of a gap, as they do under the model without the cubes."""
-        if np.isfinite(targets.variables).all():
+        if np.isfinite(targets.variables[:, self.samples.schema.cubes]).all():
             return super().correlations(targets)
         return self.alone.correlations(self._targets_for(self.alone, targets))
 

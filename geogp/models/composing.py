@@ -24,7 +24,6 @@ from geogp.models.learners.slopes import with_slope_priors
 from geogp.options.jobs import Options
 from geogp.runtime.messages import muted
 from geogp.runtime.phases import phase
-from geogp.samples.derived import Derivation
 from geogp.samples.samples import Samples
 
 _FEWEST_IN_A_DOMAIN = 20
@@ -65,49 +64,38 @@ def estimator_of(
     parts = sorted(parts, key=lambda part: (not np.ptp(part.values), -len(part)))
 
     has_little = [len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values) for part in parts]
-    # A small domain borrows a kernel, and the others here have no place for a further axis.
-    may_add_axes = not (
-        any(has_little) or options.anisotropy == "local" or parts[0].secondary or request.gridded
-    )
-
-    raw = {part.domain: part for part in parts}
-    derivations = [derivation_of(part, spec_of(part), options.each_time, may_add_axes) for part in parts]
-    parts = [own.first(part) if own else part for own, part in zip(derivations, parts)]
+    # A small domain borrows its kernel, and the others here have no place for a further axis.
+    is_plain = not (request.blocks or request.gridded or options.anisotropy == "local" or parts[0].secondary)
+    may_add_axes = is_plain and not any(has_little)
 
     def learned(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
-        drafts = list[Estimator]()
+        drafts, estimators = list[Estimator](), list[Estimator]()
         for part, is_small in zip(parts, has_little):
-            share_of_targets = round(len(part) / total * request.targets)
+            spec, share_of_targets = spec_of(part), round(len(part) / total * request.targets)
             learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
-            draft = learner(part, spec_of(part), learning, drafts[0] if drafts and is_small else None)
-            drafts.append(with_slope_priors(draft, spec_of(part), learning, raw[part.domain]))
-        return [_over_time(draft, options.each_time) for draft in drafts]
+            derivation = derivation_of(part, spec, options.each_time, may_add_axes)
+            derived = derivation.first(part) if derivation else part
+            drafts.append(learner(derived, spec, learning, drafts[0] if drafts and is_small else None))
+            inner = _over_time(with_slope_priors(drafts[-1], spec, learning, part), options.each_time)
+            estimators.append(
+                WithCovariates(part.capped(inner.samples.cap), derivation, inner) if derivation else inner
+            )
+        return estimators
 
     estimators = learned([part.with_cubes() for part in parts], spec_of)
     if parts[0].schema.cubes:
         with muted(warnings=True):
             alone = learned([part.without_cubes() for part in parts], lambda part: _reopened(spec_of(part)))
         estimators = [
-            Fallback(_whole(own, raw[part.domain], guided.samples), guided, plain)
-            for own, part, guided, plain in zip(derivations, parts, estimators, alone)
+            Fallback(replace(part.capped(guided.samples.cap), drift=guided.samples.drift), guided, plain)
+            for part, guided, plain in zip(parts, estimators, alone)
         ]
-    estimators = [
-        WithCovariates(raw[inner.samples.domain].capped(inner.samples.cap), own, inner) if own else inner
-        for own, inner in zip(derivations, estimators)
-    ]
     if options.high_grade:
         estimators = [Restricted(estimator, *options.high_grade) for estimator in estimators]
     whole = _joined(estimators)
     if isinstance(whole, ByDomain) and options.soft_boundary is not None:
         return whole.softened(options.soft_boundary)
     return whole
-
-
-def _whole(derivation: Derivation | None, raw: Samples, like: Samples) -> Samples:
-    """All of a domain's samples, prepared as some of them were."""
-    if derivation:
-        return derivation.like(raw, like).ordered()
-    return replace(raw.capped(like.cap), drift=like.drift)
 
 
 def _reopened(spec: ModelSpec) -> ModelSpec:

@@ -11,7 +11,7 @@ from geogp.models.learners.regression import check_method
 from geogp.models.learners.values import ValueLearner
 from geogp.models.model import Model
 from geogp.models.reading import circumstances, samples_of, table_of, with_detection_rule
-from geogp.models.requests import request_of
+from geogp.models.requests import check_targets, request_of
 from geogp.models.sources import without_folders
 from geogp.options.declaring import takes
 from geogp.options.jobs import Options
@@ -66,6 +66,7 @@ def _fitted(data: Table, value: str | Sequence[str], model: str | Kernel | None,
     Request.of(options)  # It checks the engine's options before the table is read.
     with recorded_warnings() as warnings:
         values = samples_of(table_of(data, options), value, options, model)
+        check_targets(options, values[0])
         request = request_of(options, values[0])
         estimators = conditioned(estimators_of(values, model, request, options, ValueLearner(options)))
     return Model(estimators, without_folders(warnings, data, options.given))

@@ -433,7 +433,10 @@ class Model:
             >>> dict(model.slopes()["elevation"].sizes)
             {'time': 40}
         """
-        return slopes_of(self._for_points()._only)
+        by_value = {value: slopes_of(own) for value, own in self._for_points()._by_value.items()}
+        if len(by_value) == 1:
+            return next(iter(by_value.values()))
+        return xr.Dataset({f"{value}_{name}": own[name] for value, own in by_value.items() for name in own})
 
     def _for_points(self) -> "Model":
         return self.for_blocks(None) if self.block else self

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from geogp.engines.request import Request
 from geogp.engines.targets import Blocks
@@ -12,11 +13,22 @@ from geogp.samples.samples import Samples
 from geogp.targets.grid import Grid
 from geogp.targets.layouts import count_of
 from geogp.targets.masking import MaskedGrid
+from geogp.targets.variables import Sources
 
 
 def request_of(options: Options, samples: Samples) -> Request:
     request = Request.of(options).for_targets(_target_count(options, samples))
     return replace(request, blocks=blocks_of(samples, options.block, options.discretisation))
+
+
+def check_targets(options: Options, samples: Samples) -> None:
+    """Refuse targets that lack a covariate now, and not once the model is learned."""
+    targets, schema = options.targets, samples.schema
+    grid = targets.grid if isinstance(targets, MaskedGrid) else targets
+    if schema.covariates and isinstance(grid, Grid):
+        Sources.of_grid(grid._layers, schema).check(schema)
+    elif schema.covariates and isinstance(targets, xr.Dataset) and len(targets.dims) == 1:
+        Sources.of_table(targets, schema).check(schema)
 
 
 def _target_count(options: Options, samples: Samples) -> int | None:

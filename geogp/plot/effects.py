@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-_MOST_PANELS, _MOST_TIMES, _LONGEST_LABEL = 24, 100, 18
+_MOST_PANELS, _MOST_TIMES, _LONGEST_LABEL = 24, 100, 30
 
 
 def plot_effects(effects: xr.Dataset) -> Figure:
@@ -25,7 +25,13 @@ def plot_effects(effects: xr.Dataset) -> Figure:
     shown = sorted(sizes.argsort()[::-1][:_MOST_PANELS].tolist())
     across = min(len(shown), 3 if len(shown) in (5, 6, 9) else 4)
     down = math.ceil(len(shown) / across)
-    figure = Figure((max(3.1 * across, 5.5) + 0.5, max(2.5 * down, 3.5) + 0.6), layout="constrained", dpi=120)
+    longest = max(map(len, effects.label.values.ravel())) if "label" in effects else 0
+    room = min(longest, _LONGEST_LABEL) / 25  # In inches, for labels that stand upright.
+    figure = Figure(
+        (max(3.1 * across, 5.5) + 0.5, max(2.5 * down, 3.5) + 0.6 + room * down),
+        layout="constrained",
+        dpi=120,
+    )
     panels = figure.subplots(down, across, squeeze=False, sharey=True)
     for panel, k in zip(panels.flat, shown):
         of_input = effects.isel(input=k)
@@ -47,7 +53,7 @@ def plot_effects(effects: xr.Dataset) -> Figure:
     reading = "a line for each time" if "time" in effects.dims else "95% bands, and ticks at the deciles"
     title = f"Each effect with the others held at their middle;\n{reading}"
     if "importance" in effects:
-        title = "Each effect on the mean estimate, and its importance;\n95% of places lie in the band"
+        title = "Each effect on the estimate, and its importance;\na band shows how it varies by place"
     figure.suptitle(title, fontsize=10)
     return figure
 
@@ -61,7 +67,10 @@ def _draw(panel: Axes, curve: xr.Dataset, colour: str) -> Artist:
     band = 1.96 * curve.variance**0.5
     if "label" in curve and (labels := [own for own in curve.label.to_numpy() if own]):
         short = [
-            own if len(own) <= _LONGEST_LABEL else f"{own[: _LONGEST_LABEL - 6]}…{own[-5:]}" for own in labels
+            own
+            if len(own) <= _LONGEST_LABEL
+            else f"{own[: _LONGEST_LABEL // 2]}…{own[1 - _LONGEST_LABEL // 2 :]}"
+            for own in labels
         ]
         panel.set_xticks(
             range(len(labels)), short, rotation=90 * (len("".join(short)) > 24), fontsize=7, parse_math=False

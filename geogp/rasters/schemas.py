@@ -55,6 +55,7 @@ def placed_schema(schema: Schema, cube: Cube, variables: GridVariables, purpose:
         extent=extent,
         units=units,
         has_fallback=False,
+        averages_rasters=True,
     )
 
 

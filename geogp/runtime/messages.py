@@ -20,7 +20,8 @@ _silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 
 def note(text: str) -> None:
     """Say what is being done."""
-    logger.info(text)
+    if not _silenced.get():
+        logger.info(text)
 
 
 def warn(text: str) -> None:
@@ -51,7 +52,7 @@ def recorded_warnings(quietly: bool = False) -> Iterator[list[str]]:
 def muted(warnings: bool = False) -> Iterator[None]:
     """Hide the progress bars of the block, which is one of many steps under a bar of its own.
 
-    With `warnings`, hide those too: the block repeats work that has given them already.
+    With `warnings`, hide those and the notes too: the block repeats work that has given them already.
     """
     tokens = _muted.set(True), _silenced.set(warnings or _silenced.get())
     try:

@@ -109,14 +109,25 @@ class Derivation:
         return self._inserted(points, along - frame.origin[first : first + len(self.axes)])
 
     def targets(self, targets: Targets, frame: Frame) -> Targets:
-        """A block has no depth along a new axis."""
-        variables, along = self.derived(targets.points, targets.variables)
+        """A block lies at its mean along a new axis, and has no depth there."""
+        at_nodes = targets.at_nodes
+        if at_nodes is None:
+            variables, along = self.derived(targets.points, targets.variables)
+        else:
+            nodes = targets.nodes()
+            derived = self.derived(nodes.points, nodes.variables)
+            at_nodes, along = (own.reshape(*at_nodes.shape[:2], own.shape[1]) for own in derived)
+            variables, along = at_nodes.mean(axis=1), along.mean(axis=1)
         blocks = targets.blocks
         if blocks:
             flat = np.zeros((*blocks.edges.shape[:2], len(self.axes)))
             blocks = Blocks(self._inserted(blocks.edges, flat), blocks.counts)
         return replace(
-            targets, points=self._points(targets.points, along, frame), variables=variables, blocks=blocks
+            targets,
+            points=self._points(targets.points, along, frame),
+            variables=variables,
+            blocks=blocks,
+            at_nodes=at_nodes,
         )
 
     def at_middle(self, points: Floats) -> Floats:

@@ -105,7 +105,10 @@ class Drift:
         return np.hstack([basis, *bends]) if self.curves else basis
 
     def at(self, targets: Targets) -> Floats:
-        """The basis. Of a block it is the mean of a polynomial, while a variable is taken at its centre."""
+        """The basis. Of a block it is the mean over its nodes."""
+        if targets.at_nodes is not None:
+            every, size = targets.nodes(), targets.at_nodes.shape[1]
+            return self.basis(every.points, every.variables).reshape(len(targets), size, -1).mean(axis=1)
         if not targets.blocks or all(len(term) < 2 for term in self.terms):
             return self.basis(targets.points, targets.variables)
         nodes = targets.blocks.nodes(targets.points, coarse=True).swapaxes(0, 1)

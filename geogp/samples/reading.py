@@ -99,12 +99,17 @@ def _variable(data: xr.Dataset, name: str, schema: Schema) -> Floats:
 
 def _warn_of_gaps(samples: Samples, source: str) -> None:
     counts = dict(zip(samples.schema.variables, np.isnan(samples.variables).sum(axis=0)))
-    for name in samples.schema.covariates:
+    names = [
+        name
+        for name in samples.schema.covariates
+        if not isinstance(samples.schema.variables[name], CubeLookup)
+    ]
+    for name in names:
         if counts[name] == len(samples) and samples.schema.variables[name]:
             raise GeogpError(
                 f'the covariate "{name}" has no value at any sample; check its extent and its CRS.'
             )
-    if gaps := [f'{counts[name]:,} in "{name}"' for name in samples.schema.covariates if counts[name]]:
+    if gaps := [f'{counts[name]:,} in "{name}"' for name in names if counts[name]]:
         warn(
             f"the covariates of {source} have gaps, which are filled from the nearest samples: {listed(gaps)}"
         )
@@ -122,7 +127,7 @@ def _from_cube(
     found[known] = cube.at(places[known], crs_of(data))
     if known.any() and np.isnan(found).all():
         raise GeogpError(f"{cube.source} has no value at any sample; check its extent and its CRS.")
-    if name not in schema.covariates and (lacking := int(np.isnan(found[known]).sum())):
+    if lacking := int(np.isnan(found[known]).sum()):
         warn(
             f"{cube.source} has no value at {counted(lacking, 'sample')} of {known.sum():,}; "
             "they serve only where it has gaps"

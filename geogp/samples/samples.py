@@ -117,7 +117,11 @@ class Samples:
         kept = {name: own for k, (name, own) in enumerate(variables.items()) if k not in gone}
         return replace(
             self,
-            schema=replace(self.schema, variables=kept),
+            schema=replace(
+                self.schema,
+                variables=kept,
+                covariates=tuple(own for own in self.schema.covariates if own in kept),
+            ),
             variables=np.delete(self.variables, list(gone), axis=1),
             drift=self.drift.without([len(self.drift.names) - len(variables) + k for k in gone]),
         )

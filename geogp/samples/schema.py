@@ -74,6 +74,7 @@ class Schema:
     covariates: tuple[str, ...] = ()  # The last of the variables. They may have gaps.
     categories: Mapping[str, Category] = field(default_factory=dict)  # The variables that hold labels.
     terrain: RasterLookup | None = None  # Targets that have no height lie on it.
+    averages_rasters: bool = False  # Whether a block takes a raster's mean, and not its value at the centre.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -82,7 +83,7 @@ class Schema:
     @property
     def cubes(self) -> list[int]:
         """The positions of the variables that change with time, in whose gaps another model takes over."""
-        lookups = list(self.variables.values())[: self.drift_count] if self.has_fallback else ()
+        lookups = self.variables.values() if self.has_fallback else ()
         return [k for k, lookup in enumerate(lookups) if isinstance(lookup, CubeLookup)]
 
     @property
@@ -92,7 +93,7 @@ class Schema:
     @property
     def may_lack(self) -> list[int]:
         """The positions of the variables that a sample or a target can do without."""
-        return [*self.cubes, *range(self.drift_count, len(self.variables))]
+        return sorted({*self.cubes, *range(self.drift_count, len(self.variables))})
 
     @property
     def plan(self) -> dict[str, str]:
@@ -203,6 +204,7 @@ def schema_of(data: xr.Dataset, value: str, options: Options, outcome: Outcome |
         categories=variables.categories,
         covariates=variables.covariates,
         terrain=terrain,
+        averages_rasters=True,
         domains=domains,
         ground=None if options.below is None else surface_of(options.below, "--below"),
         censors=schema.below_detection != "half" and not outcome,

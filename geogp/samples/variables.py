@@ -17,7 +17,7 @@ from geogp.inference.covariates.features import looks_like_codes
 from geogp.options.jobs import Options
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed, warn
+from geogp.runtime.messages import figure, listed, warn
 from geogp.samples.cubes import CubeLookup, stated_periods, time_axis, warn_of_one_time
 from geogp.tables import columns
 from geogp.tables.categories import Category
@@ -101,17 +101,22 @@ class _Reader(NamedTuple):
             raster = None if raster is None else cube_unless_named(raster, name)
             if raster is not None and time_axis(raster, name):
                 cube = self._cube(name, raster)
-                found[name] = replace(
-                    cube, cells=replace(cube.cells, interpolates=self._is_coarse(cube.cells))
-                )
+                found[name] = replace(cube, cells=self._for_numbers(cube.cells, option))
                 continue
             if raster is not None and self.clock:
                 warn_of_one_time(raster, name, self.clock.column(data))
             name, lookup = source_of(data, name, raster, option, lazy=True)
             if category := self._category(name, {} if raster is None else meanings_of(raster, name), option):
                 self.categories[name] = category
-            elif lookup and not looks_like_codes(lookup.some_values()):
-                lookup = replace(lookup, interpolates=self._is_coarse(lookup))
+            elif lookup and not looks_like_codes(some := lookup.some_values()):
+                lookup = self._for_numbers(lookup, option)
+            elif lookup and option == "--drift" and len(np.unique(some[np.isfinite(some)])) > 2:
+                warn(
+                    f"{lookup.source} holds a few whole numbers, and a drift takes them as amounts; "
+                    "if they are classes, give it as --covariates"
+                )
+            if lookup and name in data.variables:
+                self._compare(name, lookup)
             found[name] = lookup
         if self.value in found:
             kind = "a drift" if option == "--drift" else "a covariate"
@@ -134,14 +139,39 @@ class _Reader(NamedTuple):
         by_number = (codes_among(np.array([*meanings]), labels) >= 0).any()
         return Category(labels, {} if by_number else meanings)
 
-    def _is_coarse(self, lookup: RasterLookup) -> bool | None:
-        """True if its cells are wider than the samples lie apart. None leaves it to the targets' cells."""
+    def _for_numbers(self, lookup: RasterLookup, option: str) -> RasterLookup:
+        """A covariate is interpolated, and so is a drift whose cells are wider than samples lie apart."""
+        if option == "--covariates":
+            return replace(lookup, interpolates=True)
         places = places_in(self.data)
         cells = np.unique(lookup.in_cells(places[np.isfinite(places).all(axis=1)], crs_of(self.data)), axis=0)
         cells = cells[np.isfinite(cells).all(axis=1)]
-        return (
-            len(cells) > 1 and bool(np.median(KDTree(cells).query(cells[:5000], 2)[0][:, 1]) < FINER)
-        ) or None
+        is_coarse = len(cells) > 1 and np.median(KDTree(cells).query(cells[:5000], 2)[0][:, 1]) < FINER
+        return replace(lookup, interpolates=True if is_coarse else None)
+
+    def _compare(self, name: str, lookup: RasterLookup) -> None:
+        """What is learned from a column would be wrong at targets whose raster has another unit or legend."""
+        places = places_in(self.data)
+        rows = np.flatnonzero(np.isfinite(places).all(axis=1))[:: 1 + len(places) // 2000]
+        theirs, category = lookup.at(places[rows], crs_of(self.data)), self.categories.get(name)
+        if category:
+            if np.isfinite(theirs).any() and not (category.codes(theirs) >= 0).any():
+                numbers = listed((f"{own:g}" for own in np.unique(theirs[np.isfinite(theirs)])), most=5)
+                raise GeogpError(
+                    f'{lookup.source} holds {numbers}, but the column "{name}" holds '
+                    f"{listed(category.labels, most=5)}; "
+                    "give the raster another name, so that the samples take it from the raster too."
+                )
+            return
+        both = np.array([columns.numbers(self.data, name)[rows], theirs])
+        ours, theirs = both[:, np.isfinite(both).all(axis=0)]
+        if len(ours) > 1 and np.mean((ours - theirs) ** 2) > min(ours.var(), theirs.var()) > 0:
+            warn(
+                f'the column "{name}" and {lookup.source} disagree at the samples, with means of '
+                f"{figure(ours.mean(), 3)} and {figure(theirs.mean(), 3)}, so the map may be far off; "
+                "check their "
+                "units, or give the raster another name, so that the samples take it from the raster too"
+            )
 
     def _cube(self, name: str, raster: Raster) -> CubeLookup:
         data, clock = self.data, self.clock

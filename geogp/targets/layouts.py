@@ -128,7 +128,25 @@ class Layout:
             if block and frame.unfolding
             else frame.points(moved[known])
         )
-        return some, Targets.at(points, self.size, variables[known], blocks=blocks, domains=domains)
+        targets = Targets.at(points, self.size, variables[known], blocks=blocks, domains=domains)
+        if block and len(some) and samples.schema.averages_rasters and self.sources.has_rasters:
+            targets = replace(
+                targets, at_nodes=self._at_nodes(block, places[known], targets.variables, samples)
+            )
+        return some, targets
+
+    def _at_nodes(self, block: Blocks, centres: Floats, variables: Floats, samples: Samples) -> Floats:
+        """The variables by block and node. A node in a gap of a raster takes the centre's value."""
+        own = {
+            name: column
+            for name, column in zip(samples.schema.variables, variables.T)
+            if name in self.sources.columns
+        }
+        found = [
+            self.sources.at(own, node, self.crs, converted(node, self.crs, samples.frame.crs), samples)
+            for node in block.about(centres, None).nodes(centres).swapaxes(0, 1)
+        ]
+        return np.where(np.isnan(found), variables, found).swapaxes(0, 1)
 
     def _points(self, frame: Frame, places: Floats) -> Floats:
         return frame.points(converted(places, self.crs, frame.crs))

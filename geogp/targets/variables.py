@@ -10,6 +10,7 @@ from pyproj import CRS
 from geogp.coordinates.grids.lookup import FINER, RasterLookup
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
+from geogp.runtime.messages import listed
 from geogp.samples.cubes import CubeLookup, time_axis
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema
@@ -58,18 +59,27 @@ class Sources:
                 categories[name] = Category(categories[name].labels, {} if by_number else meanings)
         return cls({}, lookups, categories)
 
+    @property
+    def has_rasters(self) -> bool:
+        return any(lookup and name not in self.columns for name, lookup in self.lookups.items())
+
     def check(self, schema: Schema) -> None:
-        for name, lookup in self.lookups.items():
-            if not lookup and name not in (*self.columns, *schema.coordinates.values(), *SEASONS):
-                kind, flag = (
-                    ("covariate", "--covariates") if name in schema.covariates else ("drift", "--drift")
-                )
-                raise GeogpError(
-                    f'the {kind} "{name}" is not known at the targets; give it as a raster ({flag} '
-                    f"{name}=RASTER), "
-                    "as a layer of the targets' own raster (--like), or as a column of a table of targets "
-                    "(--at)."
-                )
+        at_hand = *self.columns, *schema.coordinates.values(), *SEASONS
+        missing = [name for name, lookup in self.lookups.items() if not (lookup or name in at_hand)]
+        if missing:
+            name = missing[0]
+            kind, flag = ("covariate", "--covariates") if name in schema.covariates else ("drift", "--drift")
+            others = (
+                f", and nor {'are' if missing[2:] else 'is'} {listed(missing[1:], most=6)}"
+                if missing[1:]
+                else ""
+            )
+            raise GeogpError(
+                f'the {kind} "{name}" is not known at the targets{others}; '
+                f"give it as a raster ({flag} {name}=RASTER), as a layer of the targets' own raster "
+                "(--like), "
+                "or as a column of a table of targets (--at)."
+            )
 
     def for_cells(self, neighbours: Floats, crs: CRS | None) -> "Sources":
         """Each raster of numbers is interpolated if its cells are wider than these `neighbours` are apart."""
@@ -114,4 +124,4 @@ def layer_among(layers: xr.Dataset, name: str) -> str | None:
 def interpolating(lookup: RasterLookup, neighbours: Floats, crs: CRS | None) -> RasterLookup:
     if lookup.interpolates is not None or neighbours.shape[1] < len(lookup.edges):
         return lookup
-    return replace(lookup, interpolates=bool(np.ptp(lookup.in_cells(neighbours, crs), axis=0).max() < FINER))
+    return replace(lookup, interpolates=lookup.cells_across(neighbours, crs) < FINER)

@@ -112,9 +112,25 @@ class RasterLookup:
     def in_cells(self, places: Floats, crs: CRS | None) -> Floats:
         """Along each axis, counted from the first cell's centre. Beyond the outer centres it is theirs."""
         self.cells(places[:0], crs)  # It checks the number of axes.
-        centres = ((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
-        along = zip(self.inward(places, crs).T, centres)
-        return np.column_stack([np.interp(at, own, np.arange(len(own))) for at, own in along])
+        found = []
+        for axis, (at, edges) in enumerate(zip(self.inward(places, crs).T, self.edges)):
+            centres = (edges[1:] + edges[:-1]) / 2
+            if axis == 0 and self._wraps:  # West of the first centre, the last cell is the neighbour.
+                at, centres = np.where(at < centres[0], at + 360, at), np.append(centres, centres[0] + 360)
+            found.append(np.interp(at, centres, np.arange(len(centres))))
+        return np.column_stack(found)
+
+    @property
+    def _wraps(self) -> bool:
+        return in_degrees(self.crs) and not self.warp and abs(float(np.ptp(self.edges[0])) - 360) < 1e-3
+
+    def cells_across(self, places: Floats, crs: CRS | None) -> float:
+        """How many of its usual cells some places span, along the axis where that is most."""
+        along = self.inward(places, crs)[:, : len(self.edges)]
+        spans = np.ptp(along, axis=0)
+        if in_degrees(self.crs or crs) and not self.warp:
+            spans[0] = min(spans[0], 360 - spans[0])
+        return float(np.max(spans / [np.median(np.diff(edges)) for edges in self.edges]))
 
     def some_values(self) -> Floats:
         """Those of a few lines across it."""
@@ -133,9 +149,10 @@ class RasterLookup:
         if not self.interpolates:
             return values_of(own[None])[0]
         position = np.nan_to_num(self.in_cells(places, crs))
+        modes: Any = ("wrap" if self._wraps else "clip", *["clip"] * (len(shape) - 1))
         low, cells, weights = position.astype(np.int64), [own], []
         for corner in np.ndindex((2,) * len(shape)):
-            cells.append(np.where(own < 0, -1, np.ravel_multi_index(tuple((low + corner).T), shape, "clip")))
+            cells.append(np.where(own < 0, -1, np.ravel_multi_index(tuple((low + corner).T), shape, modes)))
             weights.append(np.where(corner, position - low, 1 - (position - low)).prod(axis=1))
         holding, *about = values_of(np.array(cells))
         shares = np.where(np.isfinite(about), weights, 0.0)

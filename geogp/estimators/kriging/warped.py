@@ -76,7 +76,8 @@ class Warped:
         if self.is_linear:  # The mean of many points is nearly normal.
             return replace(self.warping, spread=replace(self.warping.spread, skew=0.0, tails=1.0)).at(local)
         nodes = targets.nodes(coarse=True)
-        if len(nodes) == 8 * len(targets):  # Every second corner of a cube averages a quadratic as all do.
+        # Every second corner of a cube averages a quadratic as all do.
+        if len(nodes) == 8 * len(targets) and targets.at_nodes is None:
             nodes = nodes[np.flatnonzero(np.isin(np.arange(len(nodes)) % 8, (0, 3, 5, 6)))]
         return self.warping.of_blocks(local, self._at(nodes, honour=False))
 

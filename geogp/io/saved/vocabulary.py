@@ -106,7 +106,7 @@ KINDS = {
     "columns": _kind(
         Schema,
         "value attributes coordinates inputs domains error hole only outcome extent below_detection "
-        "units ground has_fallback covariates categories terrain",
+        "units ground has_fallback covariates categories terrain averages_rasters",
         time="clock",
         drift="variables",
         keeps_bounds="censors",

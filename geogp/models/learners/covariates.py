@@ -47,7 +47,7 @@ def derivation_of(
     eligible = _possible_axes(samples) if may_add_axes else []
 
     summary = None
-    if schema.covariates and (maps_and_empty := _maps(samples.with_cubes(), each_time)):
+    if schema.covariates and (maps_and_empty := _maps(samples, each_time)):
         with muted(warnings=True):
             summary, maps = weighed(*maps_and_empty)
             summary, chosen = _with_axis(summary, maps, schema.covariates, eligible)

@@ -10,6 +10,7 @@ import xarray as xr
 from geogp.estimators.by_domain import with_domains
 from geogp.estimators.estimator import Estimator
 from geogp.inference.averaging import Average
+from geogp.models.prediction.extrapolation import EXTRAPOLATION, extrapolation
 from geogp.models.prediction.predicting import Prediction
 from geogp.runtime.arrays import Floats
 from geogp.runtime.messages import counted, muted, progress, warn
@@ -64,6 +65,10 @@ def _over_one(
         return {}
     average = Average(nodes, areas, estimator.correlations(targets))
     statistics = {name: layer.item() for name, layer in job.layers.of_distribution(average).items()}
+    if estimator.samples.schema.covariates:
+        statistics[EXTRAPOLATION] = float(
+            extrapolation(targets.variables, estimator.samples)[areas > 0].max()
+        )
     area = float(areas.sum())
     totals = {"total": area * statistics["estimate"], "total_variance": area**2 * statistics["variance"]}
     return statistics | {"area": area} | totals

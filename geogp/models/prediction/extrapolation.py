@@ -10,15 +10,19 @@ ATTRIBUTES = {"long_name": "how far a covariate lies beyond the samples', over t
 
 
 def extrapolation(variables: Floats, samples: Samples) -> Floats:
-    """That of the covariate that lies furthest out. It is 0 within the range, and 1 for a new label."""
-    schema, found = samples.schema, np.zeros(len(variables))
-    for k, name in enumerate(schema.variables):
-        known = samples.variables[np.isfinite(samples.variables[:, k]), k]
-        if name not in schema.covariates or not len(known):
+    """That of the covariate that lies furthest out."""
+    return np.max([np.zeros(len(variables)), *by_covariate(variables, samples).values()], axis=0)
+
+
+def by_covariate(variables: Floats, samples: Samples) -> dict[str, Floats]:
+    """It is 0 within the range and in a gap, and 1 for a new label."""
+    schema, found = samples.schema, {}
+    for k, name in enumerate(schema.covariates, schema.drift_count):
+        known, column = samples.variables[np.isfinite(samples.variables[:, k]), k], variables[:, k]
+        if not len(known):
             continue
-        column, low, high = variables[:, k], known.min(), known.max()
-        if name in schema.categories or low == high:
-            found = np.maximum(found, np.isfinite(column) & ~np.isin(column, known))
+        if name in schema.categories or not np.ptp(known):
+            found[name] = 1.0 * (np.isfinite(column) & ~np.isin(column, known))
         else:
-            found = np.fmax(found, np.maximum(low - column, column - high) / (high - low))
+            found[name] = np.fmax(np.maximum(known.min() - column, column - known.max()), 0) / np.ptp(known)
     return found

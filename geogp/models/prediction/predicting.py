@@ -14,7 +14,7 @@ from geogp.engines.targets import Targets
 from geogp.estimators.by_domain import with_domains
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.estimators.kriging.kriged import Kriged
-from geogp.models.prediction.extrapolation import EXTRAPOLATION, extrapolation
+from geogp.models.prediction.extrapolation import EXTRAPOLATION, by_covariate
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.models.prediction.layers import Layers
 from geogp.runtime import tasks
@@ -104,11 +104,10 @@ class Prediction:
             tally[value, "unreported"] += int(is_unreported.sum())
         schema, is_empty = estimator.samples.schema, np.isnan(targets.variables)
         tally[value, "gaps"] += int(is_empty[:, schema.cubes].any(axis=1).sum())
-        tally[value, "filled"] += int(is_empty[estimated, schema.drift_count :].any(axis=1).sum())
-        if schema.covariates:
-            tally[value, "beyond"] += int(
-                (extrapolation(targets.variables, estimator.samples)[estimated] > 0).sum()
-            )
+        filled = [k for k in schema.may_lack if k not in schema.cubes]
+        tally[value, "filled"] += int(is_empty[estimated][:, filled].any(axis=1).sum())
+        for name, excess in by_covariate(targets.variables, estimator.samples).items():
+            tally[value, f"beyond {name}"] += int((excess[estimated] > 0).sum())
 
     def warn_of_gaps(self, tally: Tally, noun: str) -> None:
         for schema in (estimator.samples.schema for estimator in self.estimators.values()):
@@ -125,10 +124,17 @@ class Prediction:
                     f"a covariate is empty at {counted(filled, noun)} of {done:,}; "
                     "there it is filled from the nearest samples, and the variance is larger"
                 )
-            if beyond := tally[schema.value, "beyond"]:
+            counts = {name: tally[schema.value, f"beyond {name}"] for name in schema.covariates}
+            beyond = [
+                f"{name} at {counts[name]:,}"
+                for name in sorted(counts, key=lambda own: -counts[own])
+                if counts[name]
+            ]
+            if beyond:
                 note(
-                    f"a covariate lies beyond the samples' range at {counted(beyond, noun)} of {done:,}; "
-                    f"the layer {EXTRAPOLATION} shows where"
+                    f'of {counted(done, noun)} of "{schema.value}", some have covariates unlike any '
+                    "sample's: "
+                    f"{listed(beyond, most=4)}; the layer {EXTRAPOLATION} shows where"
                 )
             unreported = tally[schema.value, "unreported"]
             if unreported:

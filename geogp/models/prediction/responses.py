@@ -9,6 +9,7 @@ import xarray as xr
 
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
+from geogp.inference.covariates.features import looks_like_codes
 from geogp.inference.observations import evenly, location_numbers
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -31,10 +32,13 @@ def responses_of(estimator: Estimator, names: list[str]) -> xr.Dataset:
         column = samples.variables[np.isfinite(samples.variables[:, k]), k]
         if not len(column):
             continue
-        if name in schema.categories:
+        if name in schema.categories or looks_like_codes(column):
+            category = schema.categories.get(name)
             codes, counts = np.unique(column, return_counts=True)
             steps = np.sort(codes[np.argsort(-counts, kind="stable")[:_STEPS]])
-            labels[row, : len(steps)] = [schema.categories[name].labels[int(code)] for code in steps]
+            labels[row, : len(steps)] = [
+                category.labels[int(code)] if category else f"{code:g}" for code in steps
+            ]
         else:
             steps, deciles[row] = (
                 np.linspace(np.quantile(column, 0.005), np.quantile(column, 0.995), _STEPS),

@@ -75,7 +75,7 @@ def test_blocks_and_polygons_are_means_of_points():
     assert float(abs(blocks.estimate - points.estimate).median()) < 0.03
     assert float((blocks["variance"] < points["variance"]).mean()) > 0.9
     square = gpd.GeoDataFrame(geometry=[shapely.box(100, 100, 300, 300)])
-    inside = points.estimate.sel(x=slice(100, 300), y=slice(100, 300))
+    inside = fitted().predict(fitted().grid(2, (100, 100, 300, 300))).estimate
     assert fitted().predict(square).estimate.item() == pytest.approx(float(inside.mean()), abs=0.1)
 
 
@@ -214,3 +214,43 @@ def test_the_command_with_a_stack_a_page_and_its_report_again(command):
     assert "would overwrite" in command(
         *job[:4], "--cell", "50", "--covariates", "stack.nc", "-o", "stack.nc", status=2
     )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"covariates": RASTERS}, {"drift": dict.fromkeys(COVARIATES, RASTERS)}],
+    ids=["covariates", "drift"],
+)
+@pytest.mark.parametrize("transform", ["none", "auto"])
+def test_a_block_averages_its_rasters(options, transform):
+    model = geogp.fit(SAMPLES.eval("value = exp(value / 3)"), "value", transform=transform, **options)
+    points = model.predict(RASTERS)  # One on a sample has its nugget, which a block averages out.
+    cells = points.estimate.where(points["variance"] > 1e-9).coarsen(x=4, y=4).reduce(np.mean)
+    blocks = model.predict(geogp.Grid.like(cells), block=40)
+    assert float(abs(blocks.estimate - cells).mean()) < 0.01 * float(cells.std())
+
+
+def test_in_the_gaps_of_a_cube_a_second_model_takes_over():
+    table = weather(4, 80)[0].drop(columns="height")
+    cube = landscape().height.expand_dims(time=table.date.unique()).where(landscape().x < 400)
+    model, alone = (
+        geogp.fit(table, "value", time="date", each_time=True, covariates=own)
+        for own in ({"height": cube}, None)
+    )
+    found, expected = (layers(own.predict(TARGETS[TARGETS.x > 400][["x", "y"]])) for own in (model, alone))
+    np.testing.assert_allclose(found, expected)
+    inside = model.predict(TARGETS[TARGETS.x < 390][["x", "y"]])
+    assert (
+        inside["variance"].mean() < expected[1].mean() / 4
+        and model.report["covariates"]["height"]["importance"] == 1
+    )
+
+
+def test_a_raster_that_is_unlike_its_column_is_named(caplog):
+    kernel = "nugget(1)"
+    geogp.fit(SAMPLES, "value", kernel, drift={"height": RASTERS})
+    assert "disagree" not in caplog.text
+    geogp.fit(SAMPLES.eval("height = height / 0.3048"), "value", kernel, drift={"height": RASTERS})
+    assert 'the column "height" and the raster for "height" disagree' in caplog.text
+    with pytest.raises(geogp.GeogpError, match='holds 10, 20 and 30, but the column "rock" holds basalt'):
+        geogp.fit(SAMPLES, "value", kernel, covariates={"rock": (10 * RASTERS.rock).drop_attrs()})

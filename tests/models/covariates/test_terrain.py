@@ -155,3 +155,14 @@ def test_a_large_raster_is_read_in_strips(monkeypatch, tmp_path):
     np.testing.assert_array_equal(
         layers(geogp.load(tmp_path / "a.geogp").predict(DEM)), layers(model.predict(DEM))
     )
+
+
+def test_a_global_raster_is_interpolated_across_its_seam():
+    axes = {"lat": np.arange(-85.0, 90, 10), "lon": np.arange(5.0, 360, 10)}
+    raster = xr.DataArray(np.sin(np.radians(axes["lon"])) * np.ones((18, 1)), axes, ("lat", "lon"))
+    table = pd.DataFrame({"lon": np.arange(-175.0, 180, 30), "lat": np.tile([-35.0, 45], 6)})
+    model = geogp.fit(
+        table.assign(value=np.sin(np.radians(table.lon))), "value", "nugget(1)", drift={"wave": raster}
+    )
+    found = model.predict(model.grid(2, (-180, -10, 180, 10))).estimate
+    assert float(abs(found - np.sin(np.radians(found.x))).max()) < 0.005
