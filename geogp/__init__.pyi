@@ -15,6 +15,7 @@ from .covariance.kernels import Wendland as Wendland
 from .covariance.priors import Gamma as Gamma
 from .covariance.priors import HalfStudentT as HalfStudentT
 from .covariance.priors import InverseGamma as InverseGamma
+from .io.appending import append as append
 from .io.areas import read_area as read_area
 from .io.grids import read_grid as read_grid
 from .io.rasters.images import read_image as read_image
@@ -42,6 +43,7 @@ from .rasters.chunked_filling import fill_tiles as fill_tiles
 from .rasters.filling import fill as fill
 from .rasters.filling import fit_grid as fit_grid
 from .rasters.pictures.inpainting import inpaint as inpaint
+from .report.writing import write_page as write_page
 from .runtime.errors import GeogpError as GeogpError
 from .runtime.version import __version__ as __version__
 from .targets.grid import Grid as Grid

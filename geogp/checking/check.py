@@ -16,7 +16,7 @@ from geogp.coordinates.crs import crs_of, in_degrees
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_for
 from geogp.inference.predictive.model_spec import ModelSpec
-from geogp.models.reading import located, samples_of
+from geogp.models.reading import as_implied, located, samples_of
 from geogp.options import clashes
 from geogp.options.declaring import takes
 from geogp.options.jobs import Options
@@ -56,6 +56,7 @@ def check(
         >>> checked["reason"][20].item().partition(" where")[0]
         'outlier: 30000'
     """
+    value, keywords = as_implied(data, value, keywords)
     options = Options.resolve(keywords, clashes.CHECK)
     unsuited = sorted(map(flag_of, options.not_for("check")))
     if unsuited:

@@ -15,7 +15,7 @@ OWN_SECTIONS = {
     "krige": {EVERYDAY: f"value {_MAP}"},
     "classify": {EVERYDAY: f"value cutoff {_MAP}"},
     "regress": {EVERYDAY: "value inputs at like output plot"},
-    "predict": {EVERYDAY: "cell mask output plot add save-model"},
+    "predict": {EVERYDAY: "cell mask output plot add background append save-model"},
     "simulate": {EVERYDAY: f"value count seed {_MAP}"},
     "variogram": {EVERYDAY: f"value output plot lag lags {_PLACES}"},
     "validate": {EVERYDAY: f"value output plot {_PLACES}"},
@@ -34,7 +34,7 @@ OWN_SECTIONS = {
 # A declared option knows its section. The star marks where such options stand among the flags for files.
 SECTIONS = {
     "Target": "cell bounds like at at-crs * level",
-    "Output": "output plot section report effects slopes save-model * uncertainty units quiet",
+    "Output": "output append plot section report effects slopes save-model * uncertainty units quiet",
     "Input": "* nodata sheet delimiter decimal encoding",
     "Time series": "* stations",
     "Model": "model *",

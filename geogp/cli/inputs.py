@@ -11,7 +11,7 @@ import xarray as xr
 
 from geogp.cli.model_files import read_model
 from geogp.coordinates.crs import parse_crs
-from geogp.io.areas import area_and_rule
+from geogp.io.areas import area_and_rule, read_barriers
 from geogp.io.grids import is_hierarchical, read_grid, read_whole_result
 from geogp.io.layered import file_and_layer
 from geogp.io.omf.reading import is_omf
@@ -114,6 +114,13 @@ def read_covariates(terms: Sequence[str], samples: xr.Dataset) -> list[Any] | No
     return found or None
 
 
+def read_background(term: str, samples: xr.Dataset | None = None) -> Any:
+    if samples is not None and columns.lookup(samples, term):
+        return term
+    name, _, path = ("", "", term) if file_and_layer(term)[0].exists() else term.rpartition("=")
+    return {name or "background": read_grid(path, lazy=True)}
+
+
 def read_secondary(
     terms: Sequence[str], samples: xr.Dataset, read: Callable[[str], xr.Dataset]
 ) -> list[Term]:
@@ -159,10 +166,10 @@ def named_settings(settings: Sequence[str]) -> dict[str, str]:
 
 
 def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
-    files = [given.get(name) for name in ("like", "at", "model", "stations", "below")]
+    files = [given.get(name) for name in ("like", "at", "model", "stations", "below", "background")]
     return [
         samples,
-        given.get("mask") and area_and_rule(given["mask"])[0],
+        *(area_and_rule(given[name])[0] for name in ("mask", "barriers") if given.get(name)),
         *files,
         *surface_files([*given.get("follow", ()), *given.get("covariates", ())]),
         *drift_files(
@@ -171,6 +178,7 @@ def input_files(samples: str, given: dict[str, Any]) -> list[str | None]:
                 *given.get("smooth", ()),
                 *given.get("covariates", ()),
                 given.get("z") or "",
+                given.get("background") or "",
                 *given.get("secondary", ()),
                 *given.get("solid", ()),
                 given.get("domain") or "",
@@ -202,6 +210,10 @@ def read_table(path: str, given: dict[str, Any], all_rows: bool = False) -> tupl
         given[name] = read_drift(given[name], data, f"--{name}")
     if "covariates" in given:
         given["covariates"] = read_covariates(given["covariates"], data)
+    if given.get("background"):
+        given["background"] = read_background(given["background"], data)
+    if given.get("barriers"):
+        given["barriers"] = read_barriers(given["barriers"])
     if "secondary" in given:
         read = partial(_table_or_raster, reader=replace(reader, sheet=None, stations=None))
         given["secondary"] = read_secondary(given["secondary"], data, read)

@@ -9,11 +9,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
+import numpy as np
 import xarray as xr
 from click.core import ParameterSource
 
 import geogp
-from geogp.cli.inputs import READING, input_files, read_section, read_table, read_target, take
+from geogp.cli.inputs import (
+    READING,
+    input_files,
+    read_background,
+    read_section,
+    read_table,
+    read_target,
+    take,
+)
 from geogp.cli.outputs import Outputs, outputs
 from geogp.engines.targets import Blocks
 from geogp.io.tables.as_typed import as_typed
@@ -85,7 +94,7 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
     """Read and fit; and once the block has written the result, write the report."""
     check_name(given["output"])
     inputs, names = input_files(samples, given), take(given, "output", "plot", "report", "save_model")
-    names |= take(given, *given.keys() & {"effects", "slopes"})
+    names |= take(given, *given.keys() & {"effects", "slopes", "append"})
     with outputs(**names, inputs=inputs) as files:
         form = {name: given[name] for name in ("nodata", "decimal")}
         later = _for_predicting(given, facts_of(time=given.get("time"), inputs=given.get("inputs")))
@@ -95,6 +104,8 @@ def mapping(samples: str, given: dict[str, Any], fit: Callable[..., Model]) -> I
         data, values = read_table(samples, given, all_rows=_is_series_off_grid(given) and not given["at"])
         if files.slopes and not given.get("time"):
             raise GeogpError("--slopes needs --time; give that too, or draw the one slope with --effects.")
+        if files.record and not given.get("time"):
+            raise GeogpError("--append needs --time; give that too, or leave it out.")
         if files.effects and len(values) > 1:
             raise GeogpError("--effects draws one value; give one --value, or a --report that ends in .html.")
         has_inputs = bool(given.get("inputs")) or given.get("method") == "additive"
@@ -164,7 +175,7 @@ def _asks_for_records(samples: str, data: xr.Dataset, given: dict[str, Any]) -> 
 def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) -> Iterator[MapJob | None]:
     """The same from a saved model, which may be saved over. With no OUT there is no job."""
     inputs = [*additions, *input_files("", given)]
-    names = take(given, "output", "plot", "report", "save_model")
+    names = take(given, "output", "plot", "report", "save_model") | {"append": given.pop("append", False)}
     if names["output"]:
         check_name(names["output"])
     elif names["plot"] or given["block"] or not names["save_model"]:
@@ -176,6 +187,9 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
         sheets = {file: sheet for file in (*additions, given["at"]) if file and has_sheets(file)}
         if sheet is not None and not sheets:
             raise GeogpError("--sheet goes with a workbook or a GeoPackage in --add or --at; leave it out.")
+        if given.get("background"):
+            model = model.with_background(*read_background(given["background"]).values())
+        days = list[Any]()
         for addition in additions:
             value = model.report.get("value", "value")
             reading: dict[str, Any] = form | {
@@ -183,7 +197,10 @@ def mapping_again(path: str, additions: Sequence[str], given: dict[str, Any]) ->
                 "stations": given["stations"],
                 "value": value,
             }
-            model = model.update(geogp.read_points(addition, **reading))
+            model = model.update(table := geogp.read_points(addition, **reading))
+            days += list(model.times(of=table)) if files.record else []
+        if files.record and days and not later.times:
+            later = later._replace(keywords=later.keywords | {"times": np.unique(days)})
         if files.model:  # Without the blocks of this one map.
             geogp.save(model, files.model)
         data = model.samples

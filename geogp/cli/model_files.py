@@ -15,7 +15,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import flag_of, listed, warn
 
 # Options that a report records under their own names, and that model text does not hold.
-_BESIDE_THE_TEXT = "mean", "top_cut", "high_grade", "soft_boundary", "each_time"
+_BESIDE_THE_TEXT = "mean", "top_cut", "high_grade", "soft_boundary", "each_time", "barriers"
 
 
 def read_model(model: str | None, options: Mapping[str, Any]) -> str | None:
@@ -62,6 +62,10 @@ def _model_in(report: Mapping[str, Any], path: str, options: Mapping[str, Any]) 
     if covariates and not options.get("covariates"):
         raise GeogpError(
             f"the model in {path} is of what {listed(covariates)} leave; give the same --covariates."
+        )
+    if any(part.get("background") for part in parts) and not options.get("background"):
+        raise GeogpError(
+            f"the model in {path} is of departures from a first guess; give the same --background."
         )
     for part in parts:
         transform = part.get("transform", "none").split()[0]

@@ -145,6 +145,11 @@ effects = option("--effects FILE", "Also draw the effect of each covariate or dr
 slopes = option(
     "--slopes FILE", "Also write each time's slope for each covariate or drift variable, as .csv or .nc."
 )
+append = click.option(
+    "--append",
+    is_flag=True,
+    help="Add the new times to OUT, which is NetCDF or Zarr, and replace those that it has.",
+)
 save_model = option("--save-model FILE", "Also save the model, for geogp predict or geogp.load.")
 cluster = together(
     option("--workers N", "Run on so many local Dask workers.", int),

@@ -12,6 +12,7 @@ import xarray as xr
 
 from geogp.cli.help import REPEATED
 from geogp.cli.options import WORDS
+from geogp.io import appending
 from geogp.io.layered import file_and_layer
 from geogp.io.staging import companions, output_and_layer, staged_together
 from geogp.io.writing import write
@@ -45,9 +46,14 @@ class Outputs:
     slopes: Path | None
     warnings: list[str]
     watch: Stopwatch
+    record: str | None  # An output that is added to, in place of `output`.
 
     def write(self, result: xr.Dataset | Tiles) -> None:
-        if self.output:
+        if self.record:
+            with phase("writing"):
+                appending.append(result, self.record)
+            note(f"added to {self.record}")
+        elif self.output:
             with phase("writing"):
                 write(result, self.output)
 
@@ -90,6 +96,7 @@ def outputs(
     swaths: str | None = None,
     effects: str | None = None,
     slopes: str | None = None,
+    append: bool = False,
 ) -> Iterator[Outputs]:
     """Checks the names before any work is done. Only `save_model` may be the input that is `replaceable`."""
     for flag, name in {"--plot": plot, "--swaths": swaths, "--effects": effects}.items():
@@ -124,6 +131,10 @@ def outputs(
                 f"{path} would overwrite the input {source}, or a file that belongs to it; "
                 "write to another name."
             )
+    added_to = output if append else None
+    if added_to:  # It has a way of its own to stay whole.
+        appending.check_name(added_to)
+        paths, output = paths[1:], None
     with ExitStack() as stack:
         drafts = dict(zip(paths, stack.enter_context(staged_together(paths))))
         main, picture, summary, sheet, doubt, model, slices, curves, lapses = (
@@ -131,7 +142,9 @@ def outputs(
             for path in (output, plot, record, page, uncertainty, save_model, swaths, effects, slopes)
         )
         warnings, watch = stack.enter_context(recorded_warnings()), stack.enter_context(stopwatch())
-        files = Outputs(main, picture, summary, sheet, doubt, model, slices, curves, lapses, warnings, watch)
+        files = Outputs(
+            main, picture, summary, sheet, doubt, model, slices, curves, lapses, warnings, watch, added_to
+        )
         for option in repeated:
             warn(f"{option.opts[-1]} is given several times, so all but the last are ignored")
         yield files

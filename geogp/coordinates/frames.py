@@ -7,12 +7,13 @@ import numpy as np
 from pyproj import CRS
 
 from geogp.coordinates.crs import in_degrees
+from geogp.coordinates.detours import Detours
 from geogp.coordinates.unfolding import Unfolding
 from geogp.coordinates.units import named_unit
-from geogp.covariance.axes import GLOBE, Axes
+from geogp.covariance.axes import DETOUR, GLOBE, Axes
 from geogp.runtime.arrays import Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import listed
+from geogp.runtime.messages import listed, warn
 
 RADIUS_KM = 6371.0
 _SEMI_MAJOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014  # WGS 84
@@ -38,6 +39,7 @@ class Frame:
     height_unit: float = 1.0  # In metres. It counts only beside longitude and latitude.
     unfolding: Unfolding | None = None
     stretches: Mapping[str, float] = field(default_factory=dict)  # Of the variables that are axes too.
+    detours: Detours | None = None  # Of any barriers.
 
     @classmethod
     def around(
@@ -80,7 +82,7 @@ class Frame:
     @property
     def is_warped(self) -> bool:
         """Whether a block has another shape in the model's space than among the places."""
-        return self.geographic or self.unfolding is not None
+        return self.geographic or self.unfolding is not None or self.detours is not None
 
     def points(self, places: Floats) -> Floats:
         if self.unfolding:
@@ -88,12 +90,43 @@ class Frame:
         if self.geographic:
             earth = _cartesian(places)
             surface = earth if self.centre is None else _on_plane(earth, self.centre)
-            is_height = np.array(self.axes.names[surface.shape[1] :], str) == "z"
+            names = np.delete(np.array(self.axes.names, str), self.axes.detours)
+            is_height = names[surface.shape[1] :] == "z"
             places = np.column_stack(
                 [surface, places[:, 2:] / np.where(is_height, 1000 / self.height_unit, 1)]
             )
         points = places - self.origin
+        if self.detours:
+            first = self.axes.detours[0]
+            points = np.hstack([points[:, :first], self.detours(points[:, :2]), points[:, first:]])
         return np.ascontiguousarray(points if self.projection is None else points @ self.projection)
+
+    def straight(self, places: Floats) -> Floats:
+        """The points without their detours. A block's edges go between such, so that it lies on one side."""
+        points = self.points(places)
+        points[:, self.axes.detours] = 0.0
+        return points
+
+    def with_barriers(self, segments: Floats, places: Floats, most_axes: int | None = None) -> "Frame":
+        """With the further axes that barriers need among these places of samples."""
+        if self.axes.on_globe or self.axes.names[:2] != ("x", "y"):
+            raise GeogpError(
+                f"--barriers needs a map with x and y, within {_LOCAL_KM:,.0f} km of its centre; "
+                "project the samples, or leave it out."
+            )
+        ends = segments.reshape(-1, 2)
+        ends = self.points(np.column_stack([ends, np.zeros((len(ends), places.shape[1] - 2))]))[:, :2]
+        segments = ends.reshape(-1, 2, 2)[np.isfinite(ends).reshape(-1, 4).all(axis=1)]
+        detours = Detours.about(segments, np.unique(self.points(places)[:, :2], axis=0), most_axes)
+        if not detours:
+            warn("the barriers part none of the samples or the ground between them, and change nothing")
+            return self
+        names = [f"{DETOUR}{k + 1}" for k in range(detours.count)]
+        return replace(
+            self,
+            axes=self.axes.with_axes(names, [max(self.axes.half_widths[:2])] * len(names)),
+            detours=detours,
+        )
 
     def with_axes(self, stretches: Mapping[str, float], along: Floats) -> "Frame":
         """With an axis for each of some variables. `along` has their values, times their stretches."""
@@ -110,6 +143,9 @@ class Frame:
         )
 
     def __str__(self) -> str:
+        return self._in_words() + "; distances go round the barriers" * bool(self.detours)
+
+    def _in_words(self) -> str:
         if self.axes.tabular:
             return f"ranges are in the units of {listed(self.axes.names)}"
         unit = "metres" if self.height_unit == 1 else named_unit(self.height_unit)

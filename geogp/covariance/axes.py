@@ -8,6 +8,9 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed
 
 GLOBE = ("globe_x", "globe_y", "globe_z")
+DETOUR = (
+    "detour "  # With a number, an axis that barriers add. It goes wherever x and y do, with the first range.
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class Axes:
         return [k for k, name in enumerate(self.names) if name in (*"xyz", *GLOBE)]
 
     @property
+    def detours(self) -> list[int]:
+        return [k for k, name in enumerate(self.names) if name.startswith(DETOUR) and not self.tabular]
+
+    @property
     def on_globe(self) -> bool:
         return self.names[:3] == GLOBE
 
@@ -56,7 +63,9 @@ class Axes:
 
     @property
     def beyond_the_map(self) -> tuple[str, ...]:
-        return tuple(name for name in self.names if name not in ("x", "y", *GLOBE))
+        return tuple(
+            name for name in self.names if name not in ("x", "y", *GLOBE) and not name.startswith(DETOUR)
+        )
 
     def columns(self, structure: Ranged | Noise) -> list[int]:
         """The columns that a structure acts on."""
@@ -68,7 +77,7 @@ class Axes:
         if unknown := [name for name in names if name not in self.names]:
             known = ["[x, y] together", *self.names[3:]] if self.on_globe else self.names
             raise GeogpError(f'{structure._name} is on "{unknown[0]}", but the axes are {listed(known)}.')
-        return [self.names.index(name) for name in names]
+        return [self.names.index(name) for name in names] + (self.detours if {"x", "y"} <= {*names} else [])
 
     def rotating(self, structure: Ranged) -> int:
         """How many of a structure's leading axes its angles turn: 3 for x, y, z; 2 for x, y; else 0."""
@@ -84,11 +93,15 @@ class Axes:
         columns = self.columns(structure)
         if self.on_globe and columns[:3] == [0, 1, 2]:
             return [0, 0, *range(len(columns) - 2)]
-        return list(range(len(columns)))
+        places = {column: k for k, column in enumerate(own for own in columns if own not in self.detours)}
+        return [places.get(column, 0) for column in columns]
+
+    def range_count(self, structure: Ranged) -> int:
+        return max(self.range_of_axis(structure)) + 1
 
     def check(self, structure: Ranged) -> None:
         """Refuse ranges and angles that do not fit these axes."""
-        name, wanted = structure._name, self.range_of_axis(structure)[-1] + 1
+        name, wanted = structure._name, self.range_count(structure)
         where = f"in {counted(wanted, 'dimension')}"
         if self.on_globe:
             where = "on the globe, where longitude and latitude share one range"

@@ -68,6 +68,7 @@ class InverseDistance(Mean):
             return points / known.std(axis=0).clip(1e-100)
         frame = self.samples.frame
         weights = np.array([name not in frame.stretches for name in frame.axes.names], float)
+        weights[frame.axes.detours] = 0.0
         weights[-1] *= 1e6 * np.abs(known).max() if self.samples.schema.clock else 1.0
         return points * weights
 

@@ -176,9 +176,8 @@ def _axes(structure: Any, axes: Axes) -> str:
         slope = f", {abs(dip):.0f}° {'up' if dip > 0 else 'down'}" if abs(dip) >= 0.5 else ""
         bearing = f"towards azimuth {round(azimuth) % (360 if slope else 180)}°{slope}"
         directions.append("vertically" if abs(dip) > 89.5 else bearing)
-    names = dict(
-        zip(axes.range_of_axis(structure), (axes.names[column] for column in axes.columns(structure)))
-    )
+    along = zip(axes.range_of_axis(structure), axes.columns(structure))
+    names = {entry: axes.names[column] for entry, column in along if column not in axes.detours}
     directions += [
         f"along {'the globe' if name == 'globe_z' else name}" for name in list(names.values())[rotating:]
     ]

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.grids.lookup import layer_named
+from geogp.coordinates.surfaces.meshes import Mesh
 from geogp.io.grids import read_grid, read_whole_result
 from geogp.io.layered import file_and_layer, one_of
 from geogp.io.omf.reading import is_omf
@@ -54,6 +55,14 @@ def read_area(path: PathLike) -> Any:
     if file.suffix.lower() in PARQUET:
         return read_parquet(existing(file))
     return read_features(existing(file), layer) if file.suffix.lower() in SUFFIXES else read_grid(path)
+
+
+def read_barriers(path: PathLike) -> Any:
+    """Lines, polygons or a raster, which are read as an area is."""
+    barriers = read_area(path)
+    if isinstance(barriers, Mesh):
+        raise GeogpError(f"--barriers is the solid {path}; give lines, polygons or a raster in plan.")
+    return barriers
 
 
 def area_and_rule(path: PathLike) -> tuple[str, tuple[str, str] | None]:

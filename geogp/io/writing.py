@@ -42,6 +42,13 @@ def check_holds(path: PathLike, grid: xr.Dataset) -> None:
         )
 
 
+def check_result(result: object) -> None:
+    if not isinstance(result, xr.Dataset | xr.DataArray | Tiles):
+        raise GeogpError(
+            f"a result is a Dataset, a DataArray or Tiles, not {type(result).__name__}; for a model, see geogp.save."
+        )
+
+
 def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
     """Write a result in the format that the name ends in. The file appears whole, or not at all.
 
@@ -56,6 +63,7 @@ def write(result: xr.Dataset | xr.DataArray | Tiles, path: PathLike) -> None:
         >>> list(geogp.read_grid("zinc.tif"))
         ['estimate', 'variance']
     """
+    check_result(result)
     suffix = suffix_of(path)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")

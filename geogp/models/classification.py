@@ -12,7 +12,7 @@ from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.models.composing import estimators_of
 from geogp.models.learners.classes import ClassLearner
 from geogp.models.model import Model
-from geogp.models.reading import circumstances, samples_of, specs_in, table_of
+from geogp.models.reading import as_implied, circumstances, samples_of, specs_in, table_of
 from geogp.models.requests import request_of
 from geogp.models.sources import without_folders
 from geogp.options import clashes
@@ -45,6 +45,7 @@ def classify(data: Table, value: str, model: str | Kernel | None = None, **keywo
     """
     if not isinstance(value, str):
         raise GeogpError("classify takes one value.")
+    value, keywords = as_implied(data, value, keywords)
     options = ClassOptions.resolve(keywords, *circumstances(value, model))
     with recorded_warnings() as warnings:
         _, samples, learner = read_classes(data, value, model, options)

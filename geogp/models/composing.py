@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +12,21 @@ from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
+from geogp.estimators.circular import Circular, component, mean_direction
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
+from geogp.estimators.with_background import WithBackground, departures
 from geogp.estimators.with_covariates import WithCovariates
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import ModelTerms
 from geogp.models.learners.covariates import derivation_of
 from geogp.models.learners.learning import Learner, Learning
 from geogp.models.learners.slopes import with_slope_priors
+from geogp.models.learners.values import ValueLearner
 from geogp.options.jobs import Options
+from geogp.options.parsing import NO_TRANSFORM
 from geogp.runtime.messages import muted
 from geogp.runtime.phases import phase
 from geogp.samples.samples import Samples
@@ -65,22 +70,31 @@ def estimator_of(
 
     has_little = [len(part) < _FEWEST_IN_A_DOMAIN or not np.ptp(part.values) for part in parts]
     # A small domain borrows its kernel, and the others here have no place for a further axis.
-    is_plain = not (request.blocks or request.gridded or options.anisotropy == "local" or parts[0].secondary)
+    is_plain = not (
+        request.blocks
+        or request.gridded
+        or options.barriers is not None
+        or options.anisotropy == "local"
+        or parts[0].secondary
+    )
     may_add_axes = is_plain and not any(has_little)
 
     def learned(parts: Sequence[Samples], spec_of: Callable[[Samples], ModelSpec]) -> list[Estimator]:
-        drafts, estimators = list[Estimator](), list[Estimator]()
-        for part, is_small in zip(parts, has_little):
+        drafts = list[Estimator]()
+
+        def kriged(part: Samples, is_small: bool, learner: Learner) -> Estimator:
             spec, share_of_targets = spec_of(part), round(len(part) / total * request.targets)
             learning = Learning(request.for_targets(share_of_targets), options.priors, options.each_time)
             derivation = derivation_of(part, spec, options.each_time, may_add_axes)
             derived = derivation.first(part) if derivation else part
             drafts.append(learner(derived, spec, learning, drafts[0] if drafts and is_small else None))
             inner = _over_time(with_slope_priors(drafts[-1], spec, learning, part), options.each_time)
-            estimators.append(
-                WithCovariates(part.capped(inner.samples.cap), derivation, inner) if derivation else inner
-            )
-        return estimators
+            return WithCovariates(part.capped(inner.samples.cap), inner, derivation) if derivation else inner
+
+        return [
+            _by_its_rule(part, partial(kriged, is_small=is_small), learner)
+            for part, is_small in zip(parts, has_little)
+        ]
 
     estimators = learned([part.with_cubes() for part in parts], spec_of)
     if parts[0].schema.cubes:
@@ -96,6 +110,20 @@ def estimator_of(
     if isinstance(whole, ByDomain) and options.soft_boundary is not None:
         return whole.softened(options.soft_boundary)
     return whole
+
+
+def _by_its_rule(part: Samples, kriged: Callable[..., Estimator], learner: Learner) -> Estimator:
+    """Departures from a first guess, and the components of directions, are kriged as they are."""
+    schema = part.schema
+    if not (schema.background or schema.circle):
+        return kriged(part, learner=learner)
+    assert isinstance(learner, ValueLearner)
+    linear = ValueLearner(replace(learner.options, transform=NO_TRANSFORM))
+    if schema.background:
+        return WithBackground(part, kriged(departures(part), learner=linear))
+    direction = mean_direction(part)
+    across = kriged(component(part, direction, True), learner=linear)
+    return Circular(part, across, across, direction).condition_on(part)
 
 
 def _reopened(spec: ModelSpec) -> ModelSpec:

@@ -10,7 +10,7 @@ from geogp.models.composing import estimators_of
 from geogp.models.learners.regression import check_method
 from geogp.models.learners.values import ValueLearner
 from geogp.models.model import Model
-from geogp.models.reading import circumstances, samples_of, table_of, with_detection_rule
+from geogp.models.reading import as_implied, circumstances, samples_of, table_of, with_detection_rule
 from geogp.models.requests import check_targets, request_of
 from geogp.models.sources import without_folders
 from geogp.options.declaring import takes
@@ -20,8 +20,13 @@ from geogp.tables.columns import Table
 
 
 @takes(Options, "krige fit")
-def fit(data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **keywords: Any) -> Model:
+def fit(
+    data: Table, value: str | Sequence[str] | None = None, model: str | Kernel | None = None, **keywords: Any
+) -> Model:
     """Fit a kriging model to the column `value` of a Dataset, DataFrame or GeoDataFrame.
+
+    A Dataset or a DataArray may have a dimension of stations and one of time, and is then a series.
+    Dates in a frame's index are a column, which `time` can name.
 
     Args:
         value: A column, or several. Each gets its own model, and its name before its layers.
@@ -37,9 +42,10 @@ def fit(data: Table, value: str | Sequence[str], model: str | Kernel | None = No
         >>> round(float(result["estimate"].sel(x=179050, y=330850)), -1)
         720.0
     """
-    options = Options.resolve(keywords, *circumstances(value, model), jobs="krige fit")
+    names, keywords = as_implied(data, value, keywords)
+    options = Options.resolve(keywords, *circumstances(names, model), jobs="krige fit")
     options = with_detection_rule(options, model, is_automatic=model is None and options.mean is None)
-    return _fitted(data, value, model, options)
+    return _fitted(data, names, model, options)
 
 
 @takes(Options, "regress krige", as_in="krige")

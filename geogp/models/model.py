@@ -22,7 +22,7 @@ from geogp.models.prediction.simulation_size import check_fits_in_memory
 from geogp.models.requests import blocks_of
 from geogp.models.small_domains import check_not_flat
 from geogp.models.sources import without_folders
-from geogp.models.updating import further_samples, own_rows
+from geogp.models.updating import further_samples, own_rows, with_background
 from geogp.options.clashes import (
     CLASS_BLOCKS,
     CLASSES,
@@ -42,6 +42,7 @@ from geogp.runtime.report import Report
 from geogp.runtime.summary import Summary
 from geogp.samples.reading import as_table
 from geogp.tables.columns import TYPED, WIDE, Table, as_dataset
+from geogp.tables.stations import time_of
 from geogp.targets.grid import Grid, blocks_over
 from geogp.targets.layouts import GridOrTable, Layout, layout_of, split_layout
 from geogp.targets.masking import region_of, warn_of_clipping, warn_of_cover
@@ -187,10 +188,11 @@ class Model:
         box = np.array(list(product(np.linspace(west, east, 9), *others)))
         return blocks_over(box, samples.frame.crs, cell, bounds, rotation, origin, solid, mask)
 
-    def times(self, *span: str) -> np.ndarray:
+    def times(self, *span: str, of: Table | None = None) -> np.ndarray:
         """Times for `predict`: from a first, perhaps to a last, perhaps by a step such as "6h" or "1month".
 
         Without a step they are the samples' times, and beyond those their usual step.
+        With `of`, they are the distinct times of that table.
 
         Example:
             >>> stations = geogp.read_points("sample_data/daily_temperature.csv")
@@ -203,7 +205,8 @@ class Model:
         clock = samples.schema.clock
         if not clock:
             raise GeogpError("--times needs a model that was fitted with --time.")
-        days = np.unique(samples.places[:, -1])
+        days = np.unique(samples.places[:, -1] if of is None else clock.column(as_dataset(of)))
+        days = days[np.isfinite(days)]
         return clock.span(span, days) if span else clock.from_days(days)
 
     @takes(PredictOptions, "predict")
@@ -271,6 +274,8 @@ class Model:
             raise GeogpError(
                 "station records need --time, and keep their own times; for --times, give a target."
             )
+        if time_of(records):
+            return self.predict(records, mask, **keywords)
         whole = table if WIDE in table.encoding else every_row(table, schema, list(self._by_value))
         tiles = self.predict_tiles(whole, mask, **keywords)
         return (
@@ -403,6 +408,18 @@ class Model:
                 estimator.update(new) for estimator, new in zip(self._estimators, further)
             )
         return Model(estimators, tuple(dict.fromkeys([*self._warnings, *without_folders(warnings, samples)])))
+
+    def with_background(self, background: xr.Dataset | xr.DataArray) -> "Model":
+        """The same model, with another first guess for further samples and for the targets.
+
+        Example:
+            >>> gauges = geogp.read_points("sample_data/daily_rain.csv")
+            >>> radar = geogp.read_grid("sample_data/daily_radar.nc")
+            >>> model = geogp.fit(gauges, "rain", time="date", each_time=True, background=radar)
+            >>> model.with_background(radar.isel(time=[-1])).report["background"]["by"]
+            'ratios'
+        """
+        return Model(tuple(with_background(own, background) for own in self._estimators), self._warnings)
 
     def effects(self) -> xr.Dataset:
         """The `effect` of each `input` or drift variable `at` some of its values, with its `variance`.

@@ -1,25 +1,28 @@
 """From a table and the options to the samples of each value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import xarray as xr
 
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_in
 from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.models.prediction.together import with_rules
 from geogp.models.secondary import with_other_variables
 from geogp.options import clashes
 from geogp.options.jobs import Options
+from geogp.runtime.errors import GeogpError
 from geogp.samples.outcomes import Outcome
 from geogp.samples.profiles import refuse_holes_in_plan
-from geogp.samples.reading import read_samples
+from geogp.samples.reading import Barriers, read_samples, with_kind_of_background
+from geogp.samples.rules import circle_of
 from geogp.samples.samples import Samples
 from geogp.samples.schema import schema_of, terrain_of
 from geogp.samples.top_cuts import TopCuts
 from geogp.samples.variables import source_of, with_column
-from geogp.tables import columns
+from geogp.tables import columns, stations
 from geogp.tables.columns import Table
 from geogp.tables.labels import selected
 from geogp.tables.suspects import check_flagged
@@ -27,15 +30,29 @@ from geogp.tables.suspects import check_flagged
 SomeOptions = TypeVar("SomeOptions", bound=Options)
 
 
+def as_implied(data: Any, value: Any, keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The value and the keywords. A DataArray is its own value, and stations that have times are a series."""
+    if value is None and isinstance(data, xr.DataArray):
+        value = str(data.name or "value")
+    time = stations.time_of(data)
+    return value, keywords | (
+        {"time": time} if time and not (keywords.get("time") or keywords.get("inputs")) else {}
+    )
+
+
 def specs_in(model: str | Kernel | None) -> list[ModelSpec]:
     """Each model that the text holds, for whichever value or domain."""
+    if not isinstance(model, str | Kernel | None):
+        raise GeogpError(
+            f"a model is text or a kernel, not {type(model).__name__}; see the manual on models."
+        )
     return list(models_in(model, ModelSpec.of).values())
 
 
 def circumstances(value: str | Sequence[str], model: str | Kernel | None) -> list[str]:
     """What the table of clashes needs to know of a job's values and its model."""
     holds = {
-        clashes.SEVERAL_VALUES: not isinstance(value, str) and len(value) > 1,
+        clashes.SEVERAL_VALUES: isinstance(value, Sized) and not isinstance(value, str) and len(value) > 1,
         clashes.TERMS: any(spec.terms for spec in specs_in(model)),
     }
     return [fact for fact in holds if holds[fact]]
@@ -79,11 +96,19 @@ def samples_of(
     smooth = [columns.lookup(table, name) or name for name in options.smooth.variables]
     # The term `times` gives the trend a prior, so that the samples need not determine it.
     has_prior = any(spec.terms.times for spec in specs_in(model))
+    barriers = Barriers.of(options, [spec.kernel for spec in specs_in(model) if spec.kernel])
     has_others = bool(options.secondary) or options.cokrige
 
     def read(name: str) -> Samples:
-        samples = read_samples(table, schema_of(table, name, options, outcome), has_others, options.follow)
+        samples = read_samples(
+            table, schema_of(table, name, options, outcome), has_others, options.follow, barriers
+        )
         refuse_holes_in_plan(table, samples, names)
+        samples = with_kind_of_background(samples, options) if samples.schema.background else samples
+        if not (outcome or options.inputs):
+            circle = circle_of(name, table[name].attrs, samples.values, options.circular)
+            samples = replace(samples, schema=replace(samples.schema, circle=circle))
+        clashes.refuse_clashes(options.facts | samples.schema.facts & {clashes.DIRECTIONS})
         return samples.with_drift(
             options.drift.degree, options.mean, smooth, not options.each_time, has_prior
         )
@@ -94,6 +119,7 @@ def samples_of(
         values = [with_other_variables(table, read(name), [], options)[0] for name in names]
     else:
         values = [read(name) for name in names]
+    values = with_rules(values)
 
     domains = values[0].schema.domains
     variables = [samples.schema.value for samples in (*values, *values[0].secondary)]

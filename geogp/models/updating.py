@@ -8,10 +8,18 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.crs import converted
+from geogp.coordinates.grids.lookup import RasterLookup
+from geogp.coordinates.grids.raster_axes import is_time
+from geogp.coordinates.grids.stacks import cube_unless_named
+from geogp.estimators.by_domain import ByDomain
+from geogp.estimators.estimator import Estimator
+from geogp.estimators.piecewise import Piecewise
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.samples.cubes import CubeLookup, time_axis
 from geogp.samples.reading import complete_rows
 from geogp.samples.samples import Samples
+from geogp.samples.variables import Lookup
 from geogp.tables import columns
 from geogp.tables.labels import selected
 from geogp.targets.layouts import layout_of
@@ -107,3 +115,39 @@ def placed(table: xr.Dataset, like: Samples, first_row: int, first_hole: int, al
         dropped=offered - len(rows),
         **{name: column[rows] for name, column in more.items()},
     )
+
+
+def with_background(estimator: Estimator, raster: Any) -> Estimator:
+    """The samples that it holds keep the first guess that they had."""
+    schema = estimator.samples.schema
+    if not schema.background:
+        raise GeogpError("the model was fitted without --background; leave it out, or fit again with one.")
+    name, old = schema.background.name, schema.variables[schema.background.name]
+    raster = cube_unless_named(raster, name)
+    stamps = [key for key, own in raster.coords.items() if not own.ndim and is_time(own)]
+    raster = raster.expand_dims(stamps[:1])
+    new: Lookup
+    if schema.clock and time_axis(raster, name, single=True):
+        cube = CubeLookup.of(raster, name, schema.clock)
+        if isinstance(old, CubeLookup) and not cube.cycle:
+            cube = cube.stamped_as(old, schema.clock)
+        new = replace(cube, cells=replace(cube.cells, interpolates=True))
+    elif isinstance(old, CubeLookup):
+        raise GeogpError(
+            "the model's background changes with time, and the new one has no time; give it a time axis."
+        )
+    else:
+        new = replace(RasterLookup.of(raster, name, lazy=True), interpolates=True)
+    # Only a model that was fitted with a cube can do without it in its gaps.
+    has_fallback = schema.has_fallback and isinstance(old, CubeLookup)
+
+    def changed(part: Estimator) -> Estimator:
+        if isinstance(part, Piecewise):
+            part = part._holding([changed(own) for own in part._held])
+        own = part.samples.schema
+        if not own.background or isinstance(part, ByDomain):
+            return part
+        own = replace(own, variables={**own.variables, name: new}, has_fallback=has_fallback)
+        return replace(part, samples=replace(part.samples, schema=own))
+
+    return changed(estimator)

@@ -17,6 +17,7 @@ NOT_NEIGHBOURS = "an --engine other than neighbours"
 NOT_INDUCING = "an --engine other than inducing"
 NOT_THE_METHOD = "an --engine other than the --method"
 EXCEEDANCE, CLASS_BLOCKS = "the --cutoff of a prediction", "blocks of classes"
+DIRECTIONS = "directions"
 SECONDARY_TABLE = "a --secondary table"
 SINGLE_SERIES, CHUNKS = "a single series", "a grid that is filled in chunks"
 ODD_AXES = "a cube whose axes are not x, y, perhaps z, and perhaps time, in that order"
@@ -82,6 +83,34 @@ CLASHES = (
         ("--secondary", "--cokrige"),
         "each variable of a cokriging has the same trend; give the other variables as covariates, "
         "or use --drift",
+    ),
+    Clash(
+        (
+            "--mean",
+            "--limits",
+            "--top-cut",
+            "--high-grade",
+            "--secondary",
+            "--cokrige",
+            "--inputs",
+            SEVERAL_VALUES,
+        ),
+        ("--background",),
+        "the departures of one value from its background are kriged; leave it out, or give that as --drift",
+    ),
+    Clash(("--background",), (CLASSES, COUNTS), "they have no departures; give it as --covariates"),
+    Clash(
+        (
+            *("--mean", "--limits", "--top-cut", "--high-grade", "--secondary", "--cokrige", "--background"),
+            *("--transform log", "--transform boxcox", "--transform normal-score", POLYGONS, EXCEEDANCE),
+        ),
+        (DIRECTIONS,),
+        "a circle has no high and low; leave it out, or give --circular 0 for plain numbers",
+    ),
+    Clash(
+        ("--inputs", "--follow", "--anisotropy local"),
+        ("--barriers",),
+        "each has distances of its own; leave one of them out",
     ),
     Clash(("--noise",), ("--error",), "both give the noise; give one of them"),
     Clash(("--group",), ("--block-size",), "each says what stays together; give one of them"),

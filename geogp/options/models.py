@@ -72,6 +72,28 @@ class ModelOptions(Section):
             "Variables, or {name: raster}, of numbers or categories; or a list of these.",
         ),
     )
+    background: Mapping[str, Any] | None = option(
+        "[NAME=]CUBE",
+        "A first guess that the samples correct, such as a reanalysis or a climatology.",
+        "A first guess that the samples correct: a raster or a cube, {name: cube}, or the name of a column.",
+        jobs="krige validate",
+        parse=parsing.background_source,
+    )
+    circular: float | None = option(
+        "PERIOD",
+        "The values are directions, as with 360, though name and unit do not say so. 0 turns that off.",
+        jobs="krige validate",
+        kind=float,
+        parse=parsing.period,
+    )
+    barriers: Any = option(
+        "FILE",
+        "No influence crosses these lines, the outlines of these polygons, "
+        "or that of a raster's non-zero cells.",
+        "Lines, polygons or a raster. No influence crosses the lines, "
+        "or the outlines of the polygons or of the non-zero cells.",
+        jobs="krige classify validate variogram fill",
+    )
     secondary: Mapping[str, Any] | None = option(
         "COL[=FILE],..",
         "Other variables that help: columns of this table, or of another table or a raster.",

@@ -84,6 +84,25 @@ def covariate_sources(covariates: Any) -> dict[str, Any]:
     return sources
 
 
+def background_source(background: Any) -> dict[str, Any]:
+    """Its name, with its raster if it has one."""
+    if isinstance(background, str):
+        return {background: None}
+    if hasattr(background, "dims"):
+        return {"background": background}
+    if not (isinstance(background, Mapping) and len(background) == 1):
+        raise GeogpError(
+            f"--background is {background!r:.40}; give a raster, {{name: raster}} or a column's name."
+        )
+    return dict(background)
+
+
+def period(setting: float) -> float:
+    if not 0 <= setting < 1e100:
+        raise GeogpError(f"--circular is {setting}; give the period, such as 360, or 0 for plain numbers.")
+    return setting
+
+
 class TransformChoice(NamedTuple):
     name: str  # One of the words of --transform.
     power: float | None = None  # For "log" it is zero. For "boxcox", None leaves it to be chosen.

@@ -116,7 +116,7 @@ class ChunkedGrid(NamedTuple):
         with recorded_warnings() as warnings:
             warn_of_others(grid, layer)
             data, options = _needed(grid, cube, var, options)
-            reader = GridReader.of(data, var, options, frame_of(cube, given_kernels(model), options.like))
+            reader = GridReader.of(data, var, options, frame_of(cube, given_kernels(model), options))
             if isinstance(options.noise, str):  # One law, from a share of every chunk.
                 pieces = (values_of(Cube.of(layer[core])) for core in chunks.cores)
                 with muted(warnings=True):

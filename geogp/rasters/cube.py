@@ -25,6 +25,7 @@ from geogp.coordinates.grids.warps import Curvilinear, Warp
 from geogp.runtime.arrays import Flags, Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import listed
+from geogp.samples.reading import Barriers
 from geogp.tables.clock import Clock
 from geogp.tables.columns import lookup
 
@@ -160,17 +161,35 @@ class Cube:
         along = zip(self.coordinates, (x, y, *places.T[2:]), strict=True)
         return tuple(((centres[1:] + centres[:-1]) / 2).searchsorted(wanted) for centres, wanted in along)
 
-    def frame(self) -> GridFrame:
+    def frame(self, barriers: Barriers | None = None) -> GridFrame:
         names = tuple(self.dimensions)
-        if not self.warp:
+        if not (self.warp or barriers):
             return GridFrame.over(names, self.coordinates, in_degrees(self.crs))
         places, source = self.map_places(_MOST_TO_FRAME), self.layer.encoding.get("source", "the grid")
         known = np.isfinite(places[:, 0])
         if not known.any():
             raise GeogpError(f"no cell of {source} has a longitude and a latitude; mend its coordinates.")
-        return WarpedFrame.about(
-            Frame.around(places[known], self.crs, source), names[2:], self.coordinates[2:]
+        on_map = Frame.around(places[known], self.crs, source)
+        if barriers:
+            on_map = barriers.in_frame(on_map, self._observed_places())
+        if not (self.warp or on_map.detours):
+            return self.frame()
+        return WarpedFrame.about(on_map, names[2:], self.coordinates[2:])
+
+    def _observed_places(self) -> Floats:
+        """Those of some cells that ever have a value."""
+        axes = list(self.dimensions.values())
+        steps = {
+            d: slice(None, None, 1 + n // (_MOST_TO_FRAME if d in axes[:2] else 10))
+            for d, n in self.layer.sizes.items()
+        }
+        thinned = Cube.of(self.layer.isel(steps))
+        is_seen = (
+            np.isfinite(thinned.array(thinned.layer)).reshape(*thinned.shape[:2], -1).any(axis=2).ravel()
         )
+        places = thinned.map_places()
+        is_placed = np.isfinite(places[:, 0])
+        return places[is_placed & is_seen] if (is_placed & is_seen).sum() > 2 else places[is_placed]
 
     def array(self, like: xr.DataArray) -> Floats:
         """The values of a variable on this grid, or on some of its dimensions."""

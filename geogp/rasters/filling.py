@@ -137,7 +137,7 @@ class FittedGrid:
             check_can_be_placed(whole, "--save-model")
 
         with recorded_warnings() as warnings:
-            reader = GridReader.of(grid, var, options, frame_of(whole, given_kernels(model), options.like))
+            reader = GridReader.of(grid, var, options, frame_of(whole, given_kernels(model), options))
             if isinstance(options.noise, str):
                 reader = reader.with_noise_law(gain_and_floor(options.noise, [values_of(whole)]))
             cube, data = reader.read(grid)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geogp.coordinates.grids.raster_axes import cycle_of
 from geogp.covariance import kernels
 from geogp.covariance.kernels import Kernel, Noise, Nugget
 from geogp.engines.request import Request
@@ -27,6 +28,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import muted, warn
 from geogp.samples.preparation import Preparation
 from geogp.samples.samples import Samples
+from geogp.selection.kernels.grids import Year
 from geogp.selection.marginals.powers import box_cox
 
 FLAT = Nugget(1e-99)  # The model of a grid whose cells are all alike.
@@ -53,7 +55,7 @@ def learn_grid(
         part, its_gaps = _in_domain(data, gaps, label)
         if part.observed.any():
             training |= training_cells(part, its_gaps)
-    year = cube.year if _shows_seasons(cube) else None
+    year = _year_of(cube)
     learner = _CellLearner(data, gaps, training, options, year, targets_a_cell)
     request = replace(Request.of(options), gridded=True)
     (estimator,) = estimators_of(
@@ -77,7 +79,7 @@ class _CellLearner:
     gaps: Flags
     training: Flags
     options: FillOptions
-    year: float | None
+    year: Year | None
     targets_a_cell: float
 
     def __call__(
@@ -146,11 +148,22 @@ def _with_named_transform(
     ), Transform()
 
 
-def _shows_seasons(cube: Cube) -> bool:
+def _year_of(cube: Cube) -> Year | None:
+    """If an axis counts the months or the days of the year, or its times can show the seasons."""
+    for axis, dimension in list(cube.dimensions.items())[2:]:
+        if cycle := cycle_of(cube.layer[dimension]):
+            return Year(
+                axis, 12.0 if cycle == "month" else max(float(cube.layer[dimension].max()), 365.0), True
+            )
     if not cube.year:
-        return False
+        return None
     times = cube.coordinates[list(cube.dimensions).index("time")]
-    return bool(np.ptp(times) > 0.7 * cube.year and np.median(np.diff(times)) < 0.3 * cube.year)
+    shows_seasons = np.ptp(times) > 0.7 * cube.year and np.median(np.diff(times)) < 0.3 * cube.year
+    return (
+        Year("time", cube.year, bool(np.ptp(times) < cube.year) and len(times) <= 12)
+        if shows_seasons
+        else None
+    )
 
 
 def _denoising(kernel: Kernel) -> Kernel:

@@ -29,6 +29,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
 from geogp.samples.derived import Derivation
 from geogp.samples.drift import DOUBT, Drift
+from geogp.samples.reading import Barriers
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Schema, described, domains_in
 from geogp.tables.suspects import without_sentinels
@@ -199,7 +200,7 @@ def values_of(cube: Cube) -> Floats:
     return without_sentinels(values, source)
 
 
-def frame_of(cube: Cube, given: list[Kernel], like: xr.Dataset | xr.DataArray | None) -> GridFrame:
+def frame_of(cube: Cube, given: list[Kernel], options: FillOptions) -> GridFrame:
     """A cube of one cell has only time, unless a `given` kernel or its targets have a map."""
     structures = [
         part for kernel in given for part in kernels.structures(kernel) if isinstance(part, Ranged | Noise)
@@ -207,10 +208,11 @@ def frame_of(cube: Cube, given: list[Kernel], like: xr.Dataset | xr.DataArray | 
     model_has_map = any(
         {"x", "y"} & {*(part.on or ())} or np.size(getattr(part, "range", 1)) > 1 for part in structures
     )
-    targets_have_map = like is not None and not series_dimension(like)
+    targets_have_map = options.like is not None and not series_dimension(options.like)
     if cube.is_series and not (model_has_map or targets_have_map):
         return SeriesFrame.along(cube.coordinates[2])
-    return replace(cube.frame(), crs=cube.crs)
+    barriers = Barriers.of(options, given)
+    return replace(cube.frame(barriers), crs=cube.crs)
 
 
 def distances_of(frame: GridFrame, cube: Cube) -> str:

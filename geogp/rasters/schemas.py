@@ -79,8 +79,8 @@ def with_covariates(
         estimator, replace(schema, variables=dict.fromkeys(estimator.samples.schema.variables))
     )
     if not isinstance(inner, ByDomain):
-        return WithCovariates(cells, derivation, inner)
+        return WithCovariates(cells, inner, derivation)
     parts = {part.domain: part for part in cells.by_domain()}
     return replace(
-        inner, parts=tuple(WithCovariates(parts[own.samples.domain], derivation, own) for own in inner.parts)
+        inner, parts=tuple(WithCovariates(parts[own.samples.domain], own, derivation) for own in inner.parts)
     )

@@ -49,7 +49,7 @@ def of_model(
         if model.inputs:
             yield from (effects_picture(model[value].effects()) for value in estimators)
         elif result is None:
-            raise GeogpError("the command was given no target, so there is no map.")
+            raise GeogpError("no target or result was given, so there is no map.")
         else:
             yield from map_blocks(result(), [own.samples for own in estimators.values()], table, section)
 

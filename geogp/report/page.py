@@ -19,7 +19,7 @@ def write_page(path: Path, contents: Contents, warnings: Sequence[str], command:
         contents.data,
         Section("Warnings", lambda: _warnings(warnings)),
         *contents.checks,
-        Section("To run it again", lambda: _again(command)),
+        *([Section("To run it again", lambda: _again(command))] if command else []),
     ]
     made = [(section.title, section.blocks(warnings)) for section in sections]
     subtitle = f"From {contents.source}. Made by geogp {__version__} on {date.today()}."

@@ -49,6 +49,9 @@ class Report:
     mean: float | None = ABSENT
     drift: list[str] = ABSENT
     covariates: dict[str, dict[str, Any]] = ABSENT  # Each one's importance, how it acts, and its gaps.
+    background: dict[str, str] = ABSENT  # Its name, and whether it is corrected by differences or ratios.
+    circular: float = ABSENT  # The period of directions.
+    barriers: int = ABSENT  # The number of axes that they add.
     fallback: dict[str, Any] = ABSENT  # The model for a cube's gaps, and how many samples lie in them.
     inputs: list[str] = ABSENT
     smooth: list[str] = ABSENT

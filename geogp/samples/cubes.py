@@ -11,7 +11,7 @@ from pyproj import CRS
 from geogp.coordinates.crs import crs_of, with_crs
 from geogp.coordinates.grids.lookup import RasterLookup, layer_named, unpacked
 from geogp.coordinates.grids.model_grids import with_degrees
-from geogp.coordinates.grids.raster_axes import Raster, days_along, is_time
+from geogp.coordinates.grids.raster_axes import Raster, cycle_of, days_along, is_time
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, warn
@@ -22,10 +22,17 @@ _SAME = 1e-5  # In days: about a second.
 _TIMES_FOR_A_LAG, _FEWEST_FOR_A_LAG, _BETTER = 40, 4, 0.8
 
 
-def time_axis(raster: Raster, name: str) -> str | None:
-    """That of a cube. A raster with one time is a map, which holds at all times."""
+def time_axis(raster: Raster, name: str, single: bool = False) -> str | None:
+    """That of a cube. A raster with one time is a map, which holds at all times, unless `single`."""
     layer = layer_named(raster, name)
-    return next((str(d) for d in layer.dims if layer.sizes[d] > 1 and is_time(layer[d])), None)
+    return next(
+        (
+            str(d)
+            for d in layer.dims
+            if (layer.sizes[d] > 1 or single) and (is_time(layer[d]) or cycle_of(layer[d]))
+        ),
+        None,
+    )
 
 
 def warn_of_one_time(raster: Raster, name: str, days: Floats) -> None:
@@ -47,14 +54,25 @@ class CubeLookup:
     cells: RasterLookup  # Its values are the cells' flat indices in a map.
     days: Floats
     maps: Any  # One for each of the days: an array, or a variable that is read as it is used.
+    cycle: str | None = None  # For a climatology it is "month" or "day", and the `days` then count those.
+    clock: Clock | None = None  # The samples', which a climatology needs.
 
     @classmethod
     def of(cls, raster: Raster, name: str, clock: Clock) -> "CubeLookup":
-        crs, time = crs_of(raster := with_degrees(raster)), time_axis(raster, name)
+        crs, time = crs_of(raster := with_degrees(raster)), time_axis(raster, name, single=True)
         layer = with_crs(unpacked(layer_named(raster, name)), crs)
         first = layer.isel({time: 0}, drop=True)
         numbered = first.copy(data=np.arange(first.size, dtype=float).reshape(first.shape))
         numbered.encoding["source"] = source = raster.encoding.get("source", f'the cube for "{name}"')
+        if cycle := cycle_of(layer[time]):
+            if not clock.calendar:
+                raise GeogpError(
+                    f'{source} goes by the {cycle} of the year, and "{clock.name}" has no dates; give dates.'
+                )
+            numbers = layer[time].to_numpy().astype(float)
+            return cls(
+                RasterLookup.of(numbered, name), numbers, layer.variable.transpose(time, ...), cycle, clock
+            )
         if (layer[time].dtype.kind in "MO") != bool(clock.calendar):
             raise GeogpError(
                 f'of {source} and the column "{clock.name}", one has dates and the other plain numbers; '
@@ -74,6 +92,9 @@ class CubeLookup:
     def _steps(self, days: Floats) -> Ints:
         """Of each day, its map; or −1."""
         order = np.argsort(self.days)
+        if self.cycle and self.clock:  # A climatology of 365 days has its last for a leap year's too.
+            days = _in_the_year(days, self.clock, self.cycle)
+            days = days.clip(max=365) if self.days.max() == 365 else days
         steps = order[self.days[order].searchsorted(days - _SAME).clip(max=len(order) - 1)]
         return np.where(np.abs(self.days[steps] - days) <= _SAME, steps, -1)
 
@@ -91,6 +112,27 @@ class CubeLookup:
                 numbers[:, some].astype(np.int64)
             ]
         return without_sentinels(found, self.source) if (found < 0).any() else found
+
+    def as_climatology(self, days: Floats, clock: Clock) -> "CubeLookup | None":
+        """If it has each month, or each day, of just one year, and the samples have other times."""
+        days = np.unique(days[np.isfinite(days)])
+        if not clock.calendar or np.ptp(self.days) > 366 or np.mean(self._steps(days) >= 0) > 0.5:
+            return None
+        for cycle, counts in {"month": (12,), "day": (360, 365, 366)}.items():
+            numbers = _in_the_year(self.days, clock, cycle)
+            if len(numbers) in counts and len(np.unique(numbers)) == len(numbers):
+                warn(f"{self.source} is taken as a climatology, and is matched by the {cycle} of the year")
+                return replace(self, days=numbers, cycle=cycle, clock=clock)
+        return None
+
+    def stamped_as(self, earlier: "CubeLookup", clock: Clock) -> "CubeLookup":
+        """As an earlier cube was matched to the samples: as a climatology, or by the date."""
+        if earlier.cycle:
+            return self.as_climatology(np.array([self.days.min() - 1]), clock) or self
+        is_by_date = not (earlier.days.round(5) % 1).any() and len(np.unique(self.days // 1)) == len(
+            self.days
+        )
+        return replace(self, days=np.floor(self.days + _SAME)) if is_by_date and clock.calendar else self
 
     def matched(self, days: Floats, clock: Clock, is_total: bool, periods: Floats | None) -> "CubeLookup":
         """To the samples' times. What does not fit is named; a stamp moves only within its period.
@@ -151,7 +193,12 @@ class CubeLookup:
         later = np.eye(places.shape[1])[-1] * step
         table = np.array([values[some], *(self.at(places[some] + k * later, crs) for k in (0, -1, 1))])
         table = table[:, np.isfinite(table).all(axis=0)]
-        if len(days) < _FEWEST_FOR_A_LAG or table.shape[1] < 30 or not np.ptp(table, axis=1).all():
+        if (
+            self.cycle
+            or len(days) < _FEWEST_FOR_A_LAG
+            or table.shape[1] < 30
+            or not np.ptp(table, axis=1).all()
+        ):
             return
         own, *others = np.corrcoef(table)[0, 1:]
         if 1 - max(*others, 0) ** 2 < _BETTER * (1 - own**2):
@@ -172,6 +219,17 @@ def stated_periods(raster: Raster, name: str, clock: Clock) -> Floats | None:
     limits = raster[bounds].transpose(axis.name, ...).to_numpy()
     return (
         clock.days(clock.times(limits.ravel())).reshape(limits.shape) if limits.dtype.kind in "MO" else None
+    )
+
+
+def _in_the_year(days: Floats, clock: Clock, cycle: str) -> Floats:
+    """The number of each day's month, or its own, from 1."""
+    distinct, which = np.unique(np.nan_to_num(days), return_inverse=True)
+    if not len(distinct):
+        return days
+    dates = xr.DataArray(clock.from_days(distinct)).dt
+    return np.where(
+        np.isnan(days), np.nan, (dates.month if cycle == "month" else dates.dayofyear).to_numpy()[which]
     )
 
 

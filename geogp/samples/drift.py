@@ -58,7 +58,7 @@ class Drift:
             )
         dimension = points.shape[1]
         by_degree = (itertools.combinations_with_replacement(range(dimension), d) for d in range(degree + 1))
-        terms = list(itertools.chain(*by_degree))
+        terms = [term for term in itertools.chain(*by_degree) if not set(term) & {*axes.detours}]
         if axes.on_globe:  # The three squares add up to the radius squared.
             terms = [term for term in terms if term != (2, 2)]
         terms, labels = terms if constant else [], {}

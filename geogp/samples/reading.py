@@ -1,21 +1,26 @@
 """From a table and its schema to samples. Whatever is dropped is counted, and said."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geogp.coordinates.barrier_lines import segments_of
 from geogp.coordinates.crs import crs_of
 from geogp.coordinates.frames import Frame, extent_of
 from geogp.coordinates.surfaces.regions import Region
-from geogp.runtime.arrays import Flags, Floats, Ints
+from geogp.covariance.kernels import Kernel, Spherical, structures
+from geogp.options.jobs import Options
+from geogp.options.parsing import AUTO_TRANSFORM
+from geogp.runtime.arrays import Flags, Floats, Ints, rounded
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.cubes import CubeLookup
 from geogp.samples.following import unfolding_of
+from geogp.samples.rules import is_rain
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains, Schema
 from geogp.samples.variables import with_column
@@ -25,8 +30,27 @@ from geogp.tables.labels import codes_among, texts
 from geogp.tables.suspects import flag_coordinates
 
 
+class Barriers(NamedTuple):
+    shapes: Any
+    most_axes: int | None
+
+    @classmethod
+    def of(cls, options: Options, given: Iterable[Kernel]) -> "Barriers | None":
+        """A spherical structure is valid in three dimensions, and so leaves room for one further axis."""
+        is_spherical = any(isinstance(own, Spherical) for kernel in given for own in structures(kernel))
+        is_spherical = is_spherical or options.engine in ("sparse", "cholmod")
+        return None if options.barriers is None else cls(options.barriers, 1 if is_spherical else None)
+
+    def in_frame(self, frame: Frame, places: Floats) -> Frame:
+        return frame.with_barriers(segments_of(self.shapes, frame.crs), places, self.most_axes)
+
+
 def read_samples(
-    data: xr.Dataset, schema: Schema, one_of_several: bool = False, follow: Any = None
+    data: xr.Dataset,
+    schema: Schema,
+    one_of_several: bool = False,
+    follow: Any = None,
+    barriers: Barriers | None = None,
 ) -> Samples:
     """They have no drift yet. A row that lacks `one_of_several` variables is not said to be dropped."""
     source, clock, crs = columns.source_of(data), schema.clock, None if schema.inputs else crs_of(data)
@@ -69,6 +93,7 @@ def read_samples(
     located = places[:, : len(schema.coordinates)]
     unfolding = None if follow is None else unfolding_of(follow, located[kept], values[kept], crs)
     frame = Frame.around(places[kept], crs, source, axes, bool(clock), schema.units.get("z", 1.0), unfolding)
+    frame = barriers.in_frame(frame, places[kept]) if barriers else frame
     samples = Samples.of(
         replace(schema, extent=extent_of(located[np.isfinite(located).all(axis=1)], crs)),
         frame,
@@ -205,3 +230,29 @@ def as_table(values: Sequence[Samples]) -> xr.Dataset:
     if schema.inputs:
         return columns.as_dataset(table)
     return columns.locate(table, {"y": "none", **schema.coordinates}, values[0].frame.crs)
+
+
+def with_kind_of_background(samples: Samples, options: Options) -> Samples:
+    """Rain corrects its first guess by ratios, and all else by differences, unless a transform is named."""
+    schema, named = samples.schema, (options.transform or AUTO_TRANSFORM).name
+    assert schema.background
+    if named not in ("auto", "none", "log"):
+        raise GeogpError("with --background, --transform is none for differences, or log for ratios.")
+    guess = samples.with_cubes().variables[:, list(schema.variables).index(schema.background.name)]
+    by_ratios = named == "log" or (
+        named == "auto" and is_rain(schema.value, schema.attributes, samples.values)
+    )
+    if by_ratios and min(samples.values.min(), guess.min()) < 0 and named == "log":
+        raise GeogpError("ratios to --background need values of zero or more; give --transform none.")
+    if not by_ratios:
+        if abs(samples.with_cubes().values.mean() - guess.mean()) > 5 * max(
+            samples.values.std(), guess.std()
+        ):
+            warn(
+                f"the background has a mean of {guess.mean():.4g} at the samples, and {samples.label} of "
+                f"{samples.values.mean():.4g}; check that both have one unit"
+            )
+        return samples
+    # Where the first guess is nearly dry, a ratio to it would mean nothing.
+    least = rounded(max(guess.mean(), samples.values.mean()) / 2 or 1.0, 3)
+    return replace(samples, schema=replace(schema, background=replace(schema.background, least=least)))

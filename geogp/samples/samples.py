@@ -96,6 +96,7 @@ class Samples:
         known = self.with_cubes()
         variables = dict(zip(self.schema.variables, known.variables.T))
         points, covariates = known.points[:, : len(axes.names)], self.schema.covariates
+        covariates += (self.schema.background.name,) if self.schema.background else ()
         labels = {name: category.labels for name, category in self.schema.categories.items()}
         drift = Drift.of(axes, points, degree, variables, mean is None, has_prior, labels, covariates)
         return replace(self, drift=drift.curved({name: variables[name] for name in smooth}), mean=mean)
@@ -115,11 +116,13 @@ class Samples:
     def without_variables(self, gone: Sequence[int]) -> "Samples":
         variables = self.schema.variables
         kept = {name: own for k, (name, own) in enumerate(variables.items()) if k not in gone}
+        background = self.schema.background
         return replace(
             self,
             schema=replace(
                 self.schema,
                 variables=kept,
+                background=background if background and background.name in kept else None,
                 covariates=tuple(own for own in self.schema.covariates if own in kept),
             ),
             variables=np.delete(self.variables, list(gone), axis=1),
@@ -327,6 +330,7 @@ class Samples:
             repeated=int(self.observations.repeats.sum()),
             crs=self.frame.crs.to_string() if self.frame.crs else None,
             distances=str(self.frame) + (f"; in time they are in {unit}" if clock else ""),
+            barriers=len(self.frame.axes.detours) or ABSENT,
             censored=self._censored,
             time={"column": clock.name, "unit": unit} if clock else ABSENT,
         )

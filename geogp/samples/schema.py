@@ -23,6 +23,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import warn
 from geogp.samples.cubes import CubeLookup
 from geogp.samples.outcomes import Outcome
+from geogp.samples.rules import Background, Circle
 from geogp.samples.variables import Lookup, meanings_of, source_of, variables_of, with_column
 from geogp.tables import columns
 from geogp.tables.categories import Category
@@ -75,6 +76,11 @@ class Schema:
     categories: Mapping[str, Category] = field(default_factory=dict)  # The variables that hold labels.
     terrain: RasterLookup | None = None  # Targets that have no height lie on it.
     averages_rasters: bool = False  # Whether a block takes a raster's mean, and not its value at the centre.
+    background: Background | None = None  # If one of the variables is a first guess.
+    circle: Circle | None = None  # If the values are directions.
+    parts: tuple[str, ...] = ()  # The values, itself among them, that have one `total` in every sample.
+    total: float | None = None
+    never_above: tuple[str, ...] = ()  # The values that it exceeds in no sample.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -116,6 +122,7 @@ class Schema:
         holds = {
             "--inputs": self.inputs is not None,
             "--time": self.clock is not None,
+            clashes.DIRECTIONS: self.circle is not None,
             clashes.CLASSES: bool(self.classes),
             clashes.MANY_CLASSES: len(self.classes) > 2,
             clashes.COUNTS: self.outcome is not None and not self.classes,
@@ -204,6 +211,7 @@ def schema_of(data: xr.Dataset, value: str, options: Options, outcome: Outcome |
         categories=variables.categories,
         covariates=variables.covariates,
         terrain=terrain,
+        background=None if variables.background is None else Background(variables.background),
         averages_rasters=True,
         domains=domains,
         ground=None if options.below is None else surface_of(options.below, "--below"),

@@ -34,6 +34,7 @@ class Variables(NamedTuple):
     lookups: dict[str, Lookup]  # The drift's come first, and then the covariates'.
     categories: dict[str, Category]
     covariates: tuple[str, ...]
+    background: str | None
 
 
 def variables_of(data: xr.Dataset, value: str, options: Options, clock: Clock | None) -> Variables:
@@ -50,6 +51,12 @@ def variables_of(data: xr.Dataset, value: str, options: Options, clock: Clock | 
     drift = reader.lookups(given, "--drift") | dict.fromkeys(SEASONS if is_seasonal else ())
     for name in reader.categories.keys() & {columns.lookup(data, name) or name for name in smooth}:
         raise GeogpError(f'"{name}" holds labels, and a curve needs numbers; give it as --drift.')
+    background = reader.lookups(options.background or {}, "--background")
+    if background.keys() & {*drift, *reader.categories}:
+        raise GeogpError(
+            f'the --background "{min(background)}" is also a drift, or holds labels; give numbers, once.'
+        )
+    drift |= background
     covariates = reader.lookups(_with_all(data, value, options, drift), "--covariates")
     for name in drift.keys() & covariates.keys():
         raise GeogpError(f'"{name}" is both a drift and a covariate; give it as one of them.')
@@ -60,7 +67,7 @@ def variables_of(data: xr.Dataset, value: str, options: Options, clock: Clock | 
         raise GeogpError(
             f"the covariates and their labels number {count:,}; the limit is {_MOST_FEATURES:,}."
         )
-    return Variables(drift | covariates, reader.categories, tuple(covariates))
+    return Variables(drift | covariates, reader.categories, tuple(covariates), next(iter(background), None))
 
 
 def _with_all(data: xr.Dataset, value: str, options: Options, drift: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,7 +107,7 @@ class _Reader(NamedTuple):
         for name, raster in given.items():
             raster = None if raster is None else cube_unless_named(raster, name)
             if raster is not None and time_axis(raster, name):
-                cube = self._cube(name, raster)
+                cube = self._cube(name, raster, option)
                 found[name] = replace(cube, cells=self._for_numbers(cube.cells, option))
                 continue
             if raster is not None and self.clock:
@@ -108,7 +115,7 @@ class _Reader(NamedTuple):
             name, lookup = source_of(data, name, raster, option, lazy=True)
             if category := self._category(name, {} if raster is None else meanings_of(raster, name), option):
                 self.categories[name] = category
-            elif lookup and not looks_like_codes(some := lookup.some_values()):
+            elif lookup and (not looks_like_codes(some := lookup.some_values()) or option == "--background"):
                 lookup = self._for_numbers(lookup, option)
             elif lookup and option == "--drift" and len(np.unique(some[np.isfinite(some)])) > 2:
                 warn(
@@ -119,7 +126,7 @@ class _Reader(NamedTuple):
                 self._compare(name, lookup)
             found[name] = lookup
         if self.value in found:
-            kind = "a drift" if option == "--drift" else "a covariate"
+            kind = {"--drift": "a drift", "--covariates": "a covariate"}.get(option, "the background")
             raise GeogpError(f'"{self.value}" is both the value and {kind}; leave it out of {option}.')
         return found
 
@@ -140,8 +147,8 @@ class _Reader(NamedTuple):
         return Category(labels, {} if by_number else meanings)
 
     def _for_numbers(self, lookup: RasterLookup, option: str) -> RasterLookup:
-        """A covariate is interpolated, and so is a drift whose cells are wider than samples lie apart."""
-        if option == "--covariates":
+        """It is interpolated, unless it is a drift whose cells are narrower than samples lie apart."""
+        if option != "--drift":
             return replace(lookup, interpolates=True)
         places = places_in(self.data)
         cells = np.unique(lookup.in_cells(places[np.isfinite(places).all(axis=1)], crs_of(self.data)), axis=0)
@@ -173,7 +180,7 @@ class _Reader(NamedTuple):
                 "units, or give the raster another name, so that the samples take it from the raster too"
             )
 
-    def _cube(self, name: str, raster: Raster) -> CubeLookup:
+    def _cube(self, name: str, raster: Raster, option: str) -> CubeLookup:
         data, clock = self.data, self.clock
         if not clock:
             raise GeogpError(
@@ -184,6 +191,10 @@ class _Reader(NamedTuple):
         is_total = "sum" in str(layer_named(raster, name).attrs.get("cell_methods"))
         is_total |= np.mean(pd.to_numeric(data[self.value].to_numpy(), errors="coerce") == 0) > _OFTEN
         cube = CubeLookup.of(raster, name, clock)
+        if cube.cycle:
+            return cube
+        if option == "--background" and (climatology := cube.as_climatology(clock.column(data), clock)):
+            return climatology
         return cube.matched(clock.column(data), clock, is_total, stated_periods(raster, name, clock))
 
 

@@ -23,10 +23,11 @@ from geogp.coordinates.units import factor, metres_of, named_unit, plane_unit
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
+from geogp.tables import stations
 from geogp.tables.suspects import with_negative_limits, without_sentinels
 from geogp.tables.words import SPELLINGS, read_angles, read_words
 
-Table: TypeAlias = xr.Dataset | pd.DataFrame
+Table: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame
 
 DOUBT = "doubt"  # In a column's encoding: why its text could not be read as numbers.
 IN_PLAN = "in_plan"  # In a table's encoding: the user said that its heights are no coordinate.
@@ -50,10 +51,14 @@ def source_of(data: xr.Dataset) -> str:
 
 def as_dataset(table: Table) -> xr.Dataset:
     """A table along one dimension. A GeoDataFrame's points become the coordinates, with their CRS."""
-    if isinstance(table, xr.Dataset):
+    if isinstance(table, xr.Dataset | xr.DataArray):
+        table = stations.named(table)
+        if len(table.dims) > 1 and stations.is_of_stations(table):
+            return stations.flattened(table)
         if len(table.dims) != 1:
             raise GeogpError(
-                f"{source_of(table)} has the dimensions {listed(table.dims)}; a table of points has one."
+                f"{source_of(table)} has the dimensions {listed(table.dims)}; a table of points has one, and "
+                "stations have their x and y along one. For a raster, see geogp.fill."
             )
         return table
     if isinstance(table, pd.Series) and table.dtype == "geometry":
@@ -62,6 +67,7 @@ def as_dataset(table: Table) -> xr.Dataset:
         raise GeogpError(
             f"a table must be a Dataset or a DataFrame, not {type(table).__name__}; see geogp.read_points."
         )
+    table = _with_dates_of_index(table)
     if table.columns.has_duplicates:
         raise GeogpError(
             f'the table has two columns named "{table.columns[table.columns.duplicated()][0]}"; rename one.'
@@ -87,6 +93,21 @@ def as_dataset(table: Table) -> xr.Dataset:
         name = axis if axis in columns and np.array_equal(columns[axis], values) else _unused(axis, columns)
         data[name] = (dimension, values, {} if axis == "z" else {"axis": axis.upper()})
     return with_crs(data, shapes.crs)
+
+
+def _with_dates_of_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Dates in the index become a column, as do the levels beside them. With no name, it is "time"."""
+    index = table.index
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    dated = [isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in levels]
+    if not any(dated):
+        return table
+    named = {
+        str(level.name or "time"): level.to_timestamp() if isinstance(level, pd.PeriodIndex) else level
+        for level, is_dated in zip(levels, dated)
+        if (level.name or is_dated) and (level.name or "time") not in table
+    }
+    return table.reset_index(drop=True).assign(**named) if index.nlevels > 1 else table.assign(**named)
 
 
 def _unused(name: str, taken: Iterable[str]) -> str:
@@ -132,6 +153,8 @@ def find(data: xr.Dataset, name: str, option: str) -> str:
 
 def find_all(data: xr.Dataset, value: str | Iterable[str]) -> list[str]:
     """The columns that --value names, each once."""
+    if not (isinstance(value, Iterable) and all(isinstance(name, str) for name in value)):
+        raise GeogpError(f"--value is {value!r:.40}; give the name of a column, or a list of names.")
     names = [find(data, name, "--value") for name in ([value] if isinstance(value, str) else value)]
     if not names:
         raise GeogpError("no value is named; pass a column as --value.")

@@ -21,7 +21,7 @@ from geogp.coordinates.grids.model_grids import (
     with_own_axes,
 )
 from geogp.coordinates.grids.placements import Placement
-from geogp.coordinates.grids.raster_axes import grid_axes, step_of
+from geogp.coordinates.grids.raster_axes import check_raster, grid_axes, step_of
 from geogp.coordinates.grids.warps import Warp
 from geogp.coordinates.surfaces.meshes import Mesh, is_mesh
 from geogp.coordinates.units import units_of
@@ -107,6 +107,7 @@ class Grid:
             >>> geogp.Grid.like(geogp.read_grid("sample_data/colorado_elevation.tif")).shape
             (119, 205)
         """
+        check_raster(raster)
         names = grid_axes(raster := with_degrees(raster))
         layers = raster if isinstance(raster, xr.Dataset) else None
         came = map_coordinates(raster) if is_model_grid(raster) else None

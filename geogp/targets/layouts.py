@@ -27,7 +27,7 @@ from geogp.runtime.errors import GeogpError
 from geogp.runtime.messages import counted, listed, warn
 from geogp.samples.cubes import CubeLookup
 from geogp.samples.samples import Samples
-from geogp.tables import columns
+from geogp.tables import columns, stations
 from geogp.tables.columns import Table
 from geogp.tables.inputs import Inputs
 from geogp.tables.labels import codes_among
@@ -149,7 +149,7 @@ class Layout:
         return np.where(np.isnan(found), variables, found).swapaxes(0, 1)
 
     def _points(self, frame: Frame, places: Floats) -> Floats:
-        return frame.points(converted(places, self.crs, frame.crs))
+        return frame.straight(converted(places, self.crs, frame.crs))
 
 
 def _same_unit(first: CRS, second: CRS) -> bool:
@@ -187,6 +187,10 @@ def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layou
     """In time, a table keeps its own times. Other targets repeat at `times`, or else at the samples'."""
     if samples.schema.inputs:
         return _with_inputs(target, samples.schema.inputs)
+    if isinstance(target, xr.Dataset | xr.DataArray) and stations.is_of_stations(target):
+        target = stations.named(target)
+        if len(target.dims) > 1:
+            return _of_stations(target, samples, times)
     if isinstance(target, xr.DataArray) or (isinstance(target, xr.Dataset) and len(target.dims) > 1):
         target = Grid.like(target)
     layout = (
@@ -194,6 +198,35 @@ def layout_of(target: GridOrTable, samples: Samples, times: Any = None) -> Layou
     )
     layout.sources.check(samples.schema)
     return _in_time(layout, samples, times) if samples.schema.clock else layout
+
+
+def _of_stations(data: xr.Dataset, samples: Samples, times: Any) -> Layout:
+    """The result has their own dimensions. Their times count under any name."""
+    table, sizes, clock = stations.flattened(data), stations.sizes_of(data), samples.schema.clock
+    time = stations.time_of(data)
+    if clock and not time:
+        raise GeogpError(
+            f"the stations have the dimensions {listed(data.dims)}, and none is of time; select one."
+        )
+    if clock and not clock.is_in(table):
+        samples = replace(
+            samples, schema=replace(samples.schema, clock=replace(clock, name=str(time), parts=()))
+        )
+    flat = layout_of(table, samples, times)
+
+    def shaped(column: xr.Variable) -> xr.Variable:
+        return xr.Variable(tuple(sizes), column.to_numpy().reshape(*sizes.values()))
+
+    return replace(
+        flat,
+        template=with_crs(data, flat.crs),
+        dimensions=tuple(sizes),
+        coordinates=tuple(map(shaped, flat.coordinates)),
+        sources=replace(
+            flat.sources, columns={name: shaped(own) for name, own in flat.sources.columns.items()}
+        ),
+        domains=None if flat.domains is None else shaped(flat.domains),
+    )
 
 
 def _in_time(layout: Layout, samples: Samples, times: Any) -> Layout:

@@ -124,8 +124,8 @@ class TargetMask:
             near = np.flatnonzero(self._reaches[value].holds(targets := with_domains(targets)))
             tally[value, "distant"] += len(known) - len(near)
             known, targets = known[near], targets[near]
-        spatial = slice(-1 if samples.schema.clock else None)
-        extent = np.linalg.norm(samples.frame.axes.half_widths[spatial])
+        spatial = samples.frame.axes.space
+        extent = np.linalg.norm(np.take(samples.frame.axes.half_widths, spatial))
         is_a_map = not samples.schema.inputs and len(samples) > 2
         if is_a_map and np.abs(targets.points[:, spatial]).max(initial=0) > _FAR * extent:
             warn(

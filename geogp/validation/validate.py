@@ -20,7 +20,7 @@ from geogp.models.learners.classes import METHODS, ClassLearner
 from geogp.models.learners.learning import Learner
 from geogp.models.learners.regression import REGRESSIONS, check_method
 from geogp.models.learners.values import ValueLearner
-from geogp.models.reading import circumstances, samples_of, table_of, with_detection_rule
+from geogp.models.reading import as_implied, circumstances, samples_of, table_of, with_detection_rule
 from geogp.options import clashes
 from geogp.options.declaring import takes
 from geogp.options.jobs import ValidationOptions
@@ -32,13 +32,14 @@ from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.tables.columns import Table, as_dataset, find_all
 from geogp.tables.inputs import is_text
+from geogp.tables.stations import in_shape_of
 from geogp.validation.folds import Units, with_sites
 from geogp.validation.results import LeftOut, table_of_results
 
 
 @takes(ValidationOptions, "validate", as_in="krige classify")
 def validate(
-    data: Table, value: str | Sequence[str], model: str | Kernel | None = None, **keywords: Any
+    data: Table, value: str | Sequence[str] | None = None, model: str | Kernel | None = None, **keywords: Any
 ) -> xr.Dataset:
     """Each sample with its `fold`, and the `estimate` and `variance` of it from the other folds.
 
@@ -54,7 +55,8 @@ def validate(
         >>> round(scores["rmse"]), round(scores["baselines"]["inverse_distance"]["rmse"])
         (225, 259)
     """
-    return Validation.of(data, value, model, keywords).result
+    names, keywords = as_implied(data, value, keywords)
+    return in_shape_of(data, Validation.of(data, names, model, keywords).result)
 
 
 class Validation(NamedTuple):

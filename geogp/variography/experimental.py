@@ -80,7 +80,7 @@ def _spacing(points: Floats, groups: Ints) -> float:
 
 
 def directions_of(azimuth: Numbers, dip: Numbers, axes: Axes) -> tuple[list[str], Floats]:
-    dimension = len(axes.names) - axes.is_timed
+    dimension = len(axes.names) - axes.is_timed - len(axes.detours)
     if azimuth is None and dip is None:
         return ["all directions"], np.zeros((1, len(axes.names)))
     if axes.on_globe or dimension < 2:
@@ -103,7 +103,7 @@ def directions_of(azimuth: Numbers, dip: Numbers, axes: Axes) -> tuple[list[str]
         for a, b in np.broadcast(turns, rises)
     }
     vectors = [principal_axes(turn)[:dimension, 0] for turn in angles.values()]
-    return list(angles), np.pad(vectors, ((0, 0), (0, int(axes.is_timed))))
+    return list(angles), np.pad(vectors, ((0, 0), (0, len(axes.names) - dimension)))
 
 
 def classes_of(

@@ -56,7 +56,7 @@ class Experimental:
         on = scales.axes.spatial if scales.axes.is_timed else None
         families: list[Any] = [Spherical(on=on), Exponential(on=on), Gaussian(on=on)]
         if directional:
-            count = scales.axes.range_of_axis(families[0])[-1] + 1
+            count = scales.axes.range_count(families[0])
             families = [replace(family, range=(AUTO,) * count, azimuth=AUTO) for family in families]
         families = [family * Exponential(on="time") for family in families] if on else families
         candidates = [decided(kernel)] if kernel else [Nugget() + family for family in families]

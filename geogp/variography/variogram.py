@@ -20,7 +20,7 @@ from geogp.models.learners.cokriging import SecondaryVariables
 from geogp.models.learners.kriging import check_learnable, learn_kriging
 from geogp.models.learners.learning import Learning
 from geogp.models.learners.marginal import MarginalSpec
-from geogp.models.reading import circumstances, samples_of, table_of, with_detection_rule
+from geogp.models.reading import as_implied, circumstances, samples_of, table_of, with_detection_rule
 from geogp.models.requests import request_of
 from geogp.options.declaring import takes
 from geogp.options.jobs import VariogramOptions
@@ -59,6 +59,7 @@ def variogram(
         >>> variogram["gamma"].values.round()
         array([[ 66850.,  93506., 126040., 147324.]])
     """
+    value, keywords = as_implied(data, value, keywords)
     options = VariogramOptions.resolve(keywords, *circumstances(value, model), jobs="variogram krige fit")
     options = with_detection_rule(options, model, is_automatic=False)
     with recorded_warnings() as warnings:
@@ -204,7 +205,7 @@ class _Study:
                 "the model takes censored values as bounds, but the classes need numbers, and take stand-ins"
             )
         names, vectors = directions_of(options.azimuth, options.dip, axes)
-        places = first.points[:, : len(axes.names) - axes.is_timed]
+        places = first.points[:, : len(axes.names) - axes.is_timed - len(axes.detours)]
         classes = classes_of(places, options.lag, options.lags, vectors, options.tolerance, options.bandwidth)
         gap = Holdout.of(first).gap if options.lag is None and axes.spatial == ("x", "y", "z") else None
         if gap:  # Most structure ends within a few holes, which lie about three such gaps apart.
@@ -237,7 +238,7 @@ def _least_squares(
         curves.distances, curves.sums.gamma(robust), curves.pairs * alike**2, curves.sums.examples
     )
     directions = sum(name.startswith(("azimuth", "vertical")) for name in curves.names)
-    directional = directions > scores.points.shape[1] - scores.axes.is_timed
+    directional = directions > scores.points.shape[1] - scores.axes.is_timed - len(scores.axes.detours)
     return experimental.fit(kernel, scales, float(scores.error.mean()), directional)
 
 

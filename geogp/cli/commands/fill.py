@@ -85,6 +85,7 @@ def fill(grid: tuple[str, ...], var: str | None, **given: Any) -> None:
 def _from_files(given: dict[str, Any], data: Any) -> dict[str, Any]:
     """What the options that name files stand for."""
     from geogp.cli.inputs import raster_or_table, read_covariates, read_drift, read_secondary
+    from geogp.io.areas import read_barriers
 
     mask, like, error, domain = given["mask"], given["like"], given["error"], given["domain"]
     return {
@@ -93,6 +94,7 @@ def _from_files(given: dict[str, Any], data: Any) -> dict[str, Any]:
         "error": geogp.read_grid(error) if error and error not in data and Path(error).suffix else error,
         "drift": read_drift(given["drift"], data),
         "covariates": read_covariates(given["covariates"], data),
+        "barriers": given["barriers"] and read_barriers(given["barriers"]),
         "secondary": read_secondary(given["secondary"], data, raster_or_table),
         "domain": read_drift([domain], data, "--domain")[0] if domain else None,
     }

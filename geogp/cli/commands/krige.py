@@ -13,6 +13,7 @@ from geogp.options.jobs import Options
 @click.argument("samples")
 @options.value
 @options.mapped
+@options.append
 @options.effects
 @options.slopes
 @options.samples

@@ -12,9 +12,11 @@ from geogp.options.jobs import Options, PredictOptions
 @options.command
 @click.argument("model")
 @option("--add SAMPLES", "First add these samples, without learning again. May be repeated.", multiple=True)
+@option("--background CUBE", "The first guess for the new times, in place of the model's.")
 @options.target
 @options.flags(PredictOptions, "predict")
 @options.outputs(required=False)
+@options.append
 @options.save_model
 @options.stations
 @options.table
@@ -25,6 +27,7 @@ def predict(model: str, add: tuple[str, ...], **given: Any) -> None:
 
     \b
     geogp predict rain.geogp --add today.csv --save-model rain.geogp --cell 1000 -o rain.tif
+    geogp predict tmax.geogp --add today.csv --background today.nc --like dem.tif -o tmax.zarr --append
     """
     from geogp.cli.mapping import mapping_again
 

@@ -13,7 +13,7 @@ from geogp.coordinates.crs import converted, crs_of, in_degrees, with_crs
 from geogp.coordinates.grids.lazy import lazy_array
 from geogp.coordinates.grids.model_grids import warp_of, with_degrees, with_own_axes
 from geogp.coordinates.grids.placements import Placement
-from geogp.coordinates.grids.raster_axes import Raster, cell_edges, curved_by, grid_axes
+from geogp.coordinates.grids.raster_axes import Raster, cell_edges, check_raster, curved_by, grid_axes
 from geogp.coordinates.grids.warps import Warp
 from geogp.runtime.arrays import Floats, Ints
 from geogp.runtime.errors import GeogpError
@@ -65,6 +65,7 @@ class RasterLookup:
 
     @classmethod
     def of(cls, raster: Raster, name: str, lazy: bool = False) -> "RasterLookup":
+        check_raster(raster)
         source = raster.encoding.get("source", f'the raster for "{name}"')
         crs = crs_of(raster := with_degrees(raster))
         axes = grid_axes(raster := with_crs(layer_named(raster, name), crs))

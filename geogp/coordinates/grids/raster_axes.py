@@ -25,6 +25,13 @@ _DAYS |= {"month": 365.25 / 12, "year": 365.25}
 _YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
 
 
+def check_raster(raster: object) -> None:
+    if not isinstance(raster, xr.Dataset | xr.DataArray):
+        raise GeogpError(
+            f"a raster must be a Dataset or a DataArray, not {type(raster).__name__}; see geogp.read_grid."
+        )
+
+
 def grid_axes(raster: Raster) -> dict[str, str]:
     """The dimensions that are x, and perhaps y and z; of a model grid, its own."""
     found = marked_axes(raster)
@@ -104,6 +111,16 @@ def is_time(coordinate: xr.DataArray) -> bool:
         coordinate.size and hasattr(coordinate.to_numpy().flat[0], "calendar")
     )
     return bool(dated or marks or plain(coordinate.name) == "time")
+
+
+def cycle_of(coordinate: xr.DataArray) -> str | None:
+    """It is "month" or "day" for the axis of a climatology, which counts those from 1."""
+    cycle = {"month": "month", "months": "month", "dayofyear": "day", "doy": "day"}.get(
+        plain(coordinate.name)
+    )
+    if not cycle or coordinate.dtype.kind not in "fiu":
+        return None
+    return cycle if np.isin(coordinate, np.arange(1, 13 if cycle == "month" else 367)).all() else None
 
 
 def year_length(coordinate: xr.DataArray) -> float:

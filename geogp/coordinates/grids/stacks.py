@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geogp.coordinates.grids.lazy import lazy_array
-from geogp.coordinates.grids.raster_axes import SomeRaster
+from geogp.coordinates.grids.raster_axes import SomeRaster, check_raster
 
 SLICE = "slice"  # In a band's encoding: the `Slice` that it is.
 
@@ -50,6 +50,7 @@ def _read(slices: list[xr.Variable], window: tuple[slice, ...]) -> np.ndarray:
 
 def cube_unless_named(raster: SomeRaster, name: str | None) -> SomeRaster:
     """`as_cube`, unless the name is that of a band."""
+    check_raster(raster)
     if isinstance(raster, xr.DataArray) or str(name).lower() in map(str.lower, map(str, raster.data_vars)):
         return raster
     return cast(SomeRaster, as_cube(raster))

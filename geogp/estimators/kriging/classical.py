@@ -51,7 +51,7 @@ class Classical:
         covariance, samples = self.likelihood.covariance, self.likelihood.samples
         middle = samples.places[[np.linalg.norm(samples.points, axis=1).argmin()]]
         centre = samples.frame.points(middle)
-        block = blocks.about(middle, samples.frame.points)
+        block = blocks.about(middle, samples.frame.straight)
         within = covariance.variance(centre) - block.variance(covariance, centre)
         return self._back(covariance.nugget + float(within[0]))
 

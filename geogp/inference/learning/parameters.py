@@ -69,7 +69,7 @@ class Parameters:
             if rotated and (
                 is_open(structure.range) or (structure.range is None and not isinstance(structure, Linear))
             ):
-                count = self.scales.axes.range_of_axis(structure)[-1] + 1
+                count = self.scales.axes.range_count(structure)
                 setting: Any = structure.range
                 return replace(structure, range=(setting,) * count)
         return structure

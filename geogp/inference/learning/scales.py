@@ -49,6 +49,7 @@ class Scales:
             # Among many inputs, neighbours are not much closer than any two samples.
             extent = float(np.sqrt(12 * rank * self.points[:, columns].var(axis=0).mean())) or 1.0
             return extent * max(len(self.points) ** (-1 / rank) / 2, 0.02), 2 * extent
+        columns = [column for column in columns if column not in self.axes.detours]
         if tuple(columns) not in self._lengths:
             points = self.points[:, columns]
             extent = float(np.sqrt(12 * points.var(axis=0).sum())) or 1.0

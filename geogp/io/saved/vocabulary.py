@@ -6,6 +6,7 @@ The words are the format, and stay. If a class or a field is renamed, change onl
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from geogp.coordinates.detours import Detours
 from geogp.coordinates.frames import Frame
 from geogp.coordinates.grids.grid_frames import GridFrame, WarpedFrame
 from geogp.coordinates.grids.lookup import RasterLookup
@@ -20,10 +21,12 @@ from geogp.estimators.along_edges import AlongEdges
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
+from geogp.estimators.circular import Circular
 from geogp.estimators.classes import Classes
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
+from geogp.estimators.with_background import WithBackground
 from geogp.estimators.with_covariates import WithCovariates
 from geogp.inference.additive.gibbs import Ladders
 from geogp.inference.convergence import Chains
@@ -37,6 +40,7 @@ from geogp.samples.cubes import CubeLookup
 from geogp.samples.derived import Derivation
 from geogp.samples.drift import Drift
 from geogp.samples.outcomes import Outcome
+from geogp.samples.rules import Background, Circle
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains, Schema
 from geogp.tables.categories import Category
@@ -55,7 +59,7 @@ def _kind(make: Any, same: str = "", **renamed: str) -> Kind:
 
 
 _OF_A_PROCESS = {"solver": "request", "learning": "findings"}
-_OF_A_FRAME = "axes crs origin tolerance centre stretch projection height_unit unfolding stretches"
+_OF_A_FRAME = "axes crs origin tolerance centre stretch projection height_unit unfolding stretches detours"
 KINDS = {
     # Estimators
     "kriging": _kind(
@@ -76,6 +80,8 @@ KINDS = {
     "by window": _kind(ByWindow, estimator="template"),
     "fallback": _kind(Fallback, "samples", with_drift="guided", without_drift="alone"),
     "with covariates": _kind(WithCovariates, "samples derivation", estimator="inner"),
+    "with background": _kind(WithBackground, "samples", estimator="inner"),
+    "circular": _kind(Circular, "samples along direction", across="inner"),
     "high grade": _kind(Restricted, "grade distance", estimator="whole"),
     "along edges": _kind(AlongEdges, "cell", estimator="kriged", lattice_point="anchor"),
     "solver": _kind(
@@ -106,12 +112,15 @@ KINDS = {
     "columns": _kind(
         Schema,
         "value attributes coordinates inputs domains error hole only outcome extent below_detection "
-        "units ground has_fallback covariates categories terrain averages_rasters",
+        "units ground has_fallback covariates categories terrain averages_rasters "
+        "background circle parts total never_above",
         time="clock",
         drift="variables",
         keeps_bounds="censors",
     ),
     "domains": _kind(Domains, "name labels raster meanings solids"),
+    "background": _kind(Background, "name least"),
+    "circle": _kind(Circle, "period start"),
     "outcome": _kind(Outcome, "classes cutoff exposure"),
     "inputs": _kind(Inputs, "labels"),
     "time": _kind(Clock, "name calendar units", days_a_year="year", date_format="form", columns="parts"),
@@ -130,8 +139,9 @@ KINDS = {
     "warped grid frame": _kind(WarpedFrame, f"{_OF_A_FRAME} on_map"),
     "axes": _kind(Axes, "names half_widths tabular variables"),
     "unfolding": _kind(Unfolding, "corner cell heights name parallel thickness", rotation="turn"),
+    "detours": _kind(Detours, "segments corner cell offsets home"),
     "raster": _kind(RasterLookup, "source crs values edges interpolates", rotation="placement", grid="warp"),
-    "cube": _kind(CubeLookup, "cells days maps"),
+    "cube": _kind(CubeLookup, "cells days maps cycle clock"),
     "mesh": _kind(Mesh, "vertices faces source"),
     "rotation": _kind(Placement, "origin", angles="rotation"),
     "affine grid": _kind(Affine, "terms geographic"),

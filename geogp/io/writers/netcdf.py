@@ -43,6 +43,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
     import cftime
 
     template, mapping = with_mapping_as_it_came(tiles.template)
+    unlimited = {*tiles.template.encoding.get("unlimited_dims", ())} & {*template.dims}
     names = {name: re.sub(r"/|^\W|\s$", "_", str(name)) for name in template.variables}
     frame = template.drop_vars(tiles.layers).copy()
     origin = f"geogp {__version__}"
@@ -82,7 +83,7 @@ def write_netcdf(tiles: Tiles, path: Path) -> None:
         frame = frame.rename({name: names[name] for name in frame.variables if names[name] != name})
         with netcdf_file(path, "w") as file:
             with uninterrupted():
-                frame.compute().dump_to_store(xr.backends.NetCDF4DataStore(file))
+                frame.compute().dump_to_store(xr.backends.NetCDF4DataStore(file), unlimited_dims=unlimited)
             chunk = tiles.chunk if tiles.layers and template.variables[tiles.layers[0]].size else None
             for name in tiles.layers:
                 layer = template.variables[name]

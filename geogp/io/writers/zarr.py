@@ -8,6 +8,8 @@ from geogp.io.writers.netcdf import with_mapping_as_it_came
 from geogp.runtime.tasks import extra
 from geogp.targets.tiles import Tiles
 
+_TIMES_A_CHUNK = 4096
+
 
 def write_zarr(tiles: Tiles, path: Path) -> None:
     """xarray writes everything but the layers' values, which follow a tile at a time."""
@@ -22,6 +24,8 @@ def write_zarr(tiles: Tiles, path: Path) -> None:
         frame.variables[name].encoding = {
             key: variable.encoding[key] for key in variable.encoding.keys() & {"units", "calendar"}
         }
+    if "time" in tiles.template.encoding.get("unlimited_dims", ()):  # Later times are to fit.
+        frame.variables["time"].encoding |= {"dtype": "float64", "chunks": (_TIMES_A_CHUNK,)}
     layers, chunk = {}, tiles.chunk if tiles.layers else None
     for name in tiles.layers:
         layer = frame.variables[name]

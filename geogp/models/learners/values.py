@@ -58,7 +58,9 @@ class ValueLearner:
             samples, transform = Preparation.of(self.options).without_transform().apply(samples)
         else:
             samples, transform = preparation.apply(samples)
-        if preparation.transform == NO_TRANSFORM and not (learning.each_time or marginal.handles_skew):
+        if preparation.transform == NO_TRANSFORM and not (
+            learning.each_time or marginal.handles_skew or self.options.background
+        ):
             hint_at_skew(samples)
 
         if has_too_little:

@@ -42,6 +42,7 @@ def over_polygons(job: Prediction, polygons: Polygons, layout: Layout) -> dict[s
             if statistics.get("area", 0.0) < _WHOLE * polygons.areas[nodes].sum():
                 partly_estimated.add(polygon)
             bar.update()
+    job.keep_sum(layers)
     with muted(warnings=True):  # They would count nodes.
         job.conclude(tally)
     job.warn_of_gaps(tally, "node")

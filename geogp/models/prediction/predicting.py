@@ -17,6 +17,7 @@ from geogp.estimators.kriging.kriged import Kriged
 from geogp.models.prediction.extrapolation import EXTRAPOLATION, by_covariate
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.models.prediction.layers import Layers
+from geogp.models.prediction.together import closing_factors, keep_rules
 from geogp.runtime import tasks
 from geogp.runtime.arrays import Flags, Floats, Numbers
 from geogp.runtime.messages import counted, listed, muted, note, progress, warn
@@ -82,7 +83,17 @@ class Prediction:
                 self.count(tally, estimator, targets, estimated)
                 names = layers.keys() & {"estimate", *self.layers.quantiles}
                 _count_impossible({name: layers[name] for name in names}, estimator, tally)
+        self.keep_sum(found)
         return found, tally
+
+    def keep_sum(self, layers: dict[str, Floats]) -> None:
+        """Scale the layers of values that have one sum, in place, so that their estimates have it too."""
+        schemas, prefixes = [own.samples.schema for own in self.estimators.values()], list(self.estimators)
+        if any(schema.total for schema in schemas):
+            for k, factor in closing_factors(schemas, [layers[own + "estimate"] for own in prefixes]).items():
+                for name in ("estimate", "total", *self.layers.quantiles):
+                    if prefixes[k] + name in layers:
+                        layers[prefixes[k] + name] *= factor
 
     @cached_property
     def _reported_times(self) -> dict[str, Floats]:
@@ -223,6 +234,7 @@ class Prediction:
                 members[:, known] = estimator.simulate(pieces, [(*pair, k) for pair in numbers])
             self.count(tally, estimator, targets, np.isfinite(members[0, known]))
             _count_impossible({"realisation": members}, estimator, tally)
+        keep_rules([estimator.samples.schema for estimator in self.estimators.values()], found)
         return found, tally
 
     def of_the_blocks(self) -> dict[str, Floats]:
@@ -259,7 +271,7 @@ def has_limits(estimator: Estimator) -> bool:
 def _count_impossible(layers: dict[str, Floats], estimator: Estimator, tally: Tally) -> None:
     """The user who gives limits has said what is possible."""
     samples = estimator.samples
-    if not (samples.schema.outcome or has_limits(estimator)):
+    if not (samples.schema.outcome or samples.schema.circle or has_limits(estimator)):
         for kind, count in impossible(layers, samples.values).items():
             tally[samples.schema.value, kind] += count
 

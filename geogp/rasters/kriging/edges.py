@@ -34,6 +34,7 @@ def suits(data: Gridded) -> bool:
         all(map(_is_regular, data.coordinates))
         and not (data.variables or data.secondary)
         and data.mean is None
+        and not data.frame.axes.detours
     )
 
 

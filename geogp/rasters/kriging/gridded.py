@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from geogp.coordinates.grids.grid_frames import GridFrame
+from geogp.coordinates.grids.grid_frames import GridFrame, WarpedFrame
 from geogp.coordinates.grids.warps import Warp
 from geogp.inference.observations import canonical_order
 from geogp.runtime.arrays import Flags, Floats, Ints
@@ -142,6 +142,8 @@ class Gridded:
             domains=None if self.domains is None else picked(self.domains),
             in_order=True,
         )
-        if not (self.frame.axes.on_globe or self.warp):  # Then the cells are in order already.
+        if not (
+            self.frame.axes.on_globe or isinstance(self.frame, WarpedFrame) or self.warp
+        ):  # Then the cells are in order already.
             return samples
         return samples[canonical_order(samples.points, cells.astype(float), np.zeros(len(cells)))]

@@ -25,7 +25,7 @@ from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
 from geogp.selection.holdout import Fold, Holdout
 from geogp.selection.kernels.choosing import average_of
-from geogp.selection.kernels.grids import Contest
+from geogp.selection.kernels.grids import Contest, Year
 from geogp.selection.kernels.scattered import choose_model
 
 _SCORED_A_FOLD, _FOLDS_IN_TIME = 800, 5
@@ -51,7 +51,7 @@ class GapSearch:
     gaps: Flags
     training: Flags
     discontinuity: Structure = field(default_factory=Nugget)
-    year: float | None = None  # In days, if the cube shows the seasons.
+    year: Year | None = None  # If the cube shows the seasons.
     winner: Learned | None = None  # The last choice of structures, once there has been one.
 
     @cached_property

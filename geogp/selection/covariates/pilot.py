@@ -91,7 +91,7 @@ def pilot_kernel(maps: Sequence[Map], by_axis: bool = False) -> Kernel:
     if axes.is_timed:
         kernel = Nugget() + Exponential(on=axes.spatial) * Exponential(on="time")
     else:
-        count = axes.range_of_axis(structure)[-1] + 1
+        count = axes.range_count(structure)
         kernel = Nugget() + (Exponential(range=(AUTO,) * count) if by_axis and count > 1 else structure)
     learner = learner_for(first, Scales(first), kernel, Request(), True, replicates=others)
     return learner.learn(kernel, tries=1, roughly=True).kernel

@@ -98,7 +98,7 @@ def anisotropic_trials(learner: Learner, fit: Learned) -> list[Trial]:
     shapes: dict[int, list[list[float]]] = {}
     for s, structure in enumerate(opened):
         is_open = isinstance(structure, Ranged) and structure.range is None
-        if is_open and (count := axes.range_of_axis(structure)[-1] + 1) > 1:
+        if is_open and (count := axes.range_count(structure)) > 1:
             turn: dict[str, Any] = {"azimuth": AUTO} if axes.angles(structure) else {}
             opened[s], shapes[s] = replace(structure, range=(AUTO,) * count, **turn), [[1.0] * count]
             if axes.names[-1] == "z":  # Layers are often as flat as the ground that was sampled.

@@ -6,7 +6,7 @@ So each candidate is learned by likelihood, and then judged on observed cells th
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,16 @@ from geogp.selection.kernels.choosing import Weighted, by_holdout, by_likelihood
 _LARGEST_CALIBRATION = 16.0
 
 
+class Year(NamedTuple):
+    axis: str
+    length: float  # Along that axis.
+    is_climatology: bool  # Whether the axis counts months or days, or holds the months of just one year.
+
+    @property
+    def cycle(self) -> Periodic:
+        return Periodic(on=self.axis, period=self.length)
+
+
 @dataclass(frozen=True)
 class Contest:
     observations: Observations
@@ -35,7 +45,7 @@ class Contest:
     request: Request
     priors: bool
     own: Structure  # Nugget or noise.
-    year: float | None  # In days, if the time axis can show a seasonal cycle.
+    year: Year | None  # If an axis can show a seasonal cycle.
 
     def winners(self) -> tuple[Weighted, str]:
         """The best candidates, and how they were found."""
@@ -107,7 +117,7 @@ class Contest:
         """A rough and two smooth kernels in time; and each with a seasonal cycle, if that can show."""
         shapes = Exponential(on="time"), Matern(on="time", nu=1.5), Matern(on="time", nu=2.5)
         trials = [self.own + shape for shape in shapes]
-        trials += [trial + Periodic(on="time", period=self.year) for trial in trials if self.year]
+        trials += [trial + self.year.cycle for trial in trials if self.year]
         learner = self._learner(self.own, Scales(self.observations, gridded=True))
         return parallel_map(lambda kernel: learner.learn(kernel, tries=1), trials)
 
@@ -119,7 +129,7 @@ class Contest:
         def across(shape: Any, seasonal: bool) -> Kernel:
             factors: list[Kernel] = []
             for name in axes.beyond_the_map:
-                cycle = [Periodic(on=name, period=self.year)] if seasonal and name == "time" else []
+                cycle = [self.year.cycle] if seasonal and self.year and name == self.year.axis else []
                 passing = replace(shape, on=name, sill=AUTO if factors else None)
                 factors.append(kernels.Sum.of([Constant(1.0 if factors else None), *cycle, passing]))
             return kernels.Product.of(factors)
@@ -130,6 +140,12 @@ class Contest:
         on_map = ("x", "y")
         trials = [self.own + Exponential(on=on_map) * factor for factor in others]
         trials += [self.own + Matern(on=on_map, nu=1.5) * factor for factor in others[-1:]]
+        if self.year and self.year.is_climatology and len(axes.beyond_the_map) == 1:
+            # December leads to January, so all is periodic. The second harmonic has a sill of its own.
+            seasons = Constant() + self.year.cycle + replace(self.year.cycle, period=self.year.length / 2)
+            trials = [
+                self.own + shape * seasons for shape in (Exponential(on=on_map), Matern(on=on_map, nu=1.5))
+            ]
         # The first fit shows which neighbours matter, across the map and along the other axes.
         first = self._learner(trials[0], scales).learn(trials[0], tries=1)
         learner = self._learner(first.kernel, scales)
