@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,6 +22,13 @@ def mean_direction(samples: Samples) -> float:
     assert samples.schema.circle
     radius = samples.schema.circle.radius
     return float(np.angle(np.exp(1j * samples.values / radius).mean()) * radius)
+
+
+def stretch_of(samples: Samples, direction: float) -> float:
+    """A unit vector errs only along its circle. The component across shows just a share of that error."""
+    assert samples.schema.circle
+    turns = (samples.values - direction) / samples.schema.circle.radius
+    return float(np.mean(np.cos(turns) ** 2).clip(0.5) ** -0.5)
 
 
 def component(samples: Samples, direction: float, is_across: bool) -> Samples:
@@ -54,6 +60,7 @@ class Circular(Wrapping):
 
     along: Estimator
     direction: float
+    stretch: float
 
     @property
     def _held(self) -> Sequence[Estimator]:
@@ -72,18 +79,11 @@ class Circular(Wrapping):
         along = self.along.condition_on(self._along(samples).ordered(), targets)
         return replace(super().condition_on(samples, targets), along=along)
 
-    @cached_property
-    def _stretch(self) -> float:
-        """A unit vector errs only along its circle. The component across shows just a share of that error."""
-        assert self.samples.schema.circle
-        turns = (self.samples.values - self.direction) / self.samples.schema.circle.radius
-        return float(np.mean(np.cos(turns) ** 2).clip(0.5) ** -0.5)
-
     def _angles(self, across: Distribution, along: Distribution) -> WrappedNormal:
         """The variance is the mean squared angle between the vector and its mean, by quadrature."""
         circle, mean = self.samples.schema.circle, along.mean + 1j * across.mean
         assert circle
-        squares, deviation = np.zeros(len(mean)), self._stretch * np.sqrt(across.variance)
+        squares, deviation = np.zeros(len(mean)), self.stretch * np.sqrt(across.variance)
         for first, weight in zip(_NODES, _WEIGHTS):
             turns = np.arctan2(np.outer(deviation, _NODES), (np.abs(mean) + deviation * first)[:, None])
             squares += weight * np.einsum("ij,j->i", turns**2, _WEIGHTS) / _WEIGHTS.sum() ** 2
@@ -116,7 +116,7 @@ class Circular(Wrapping):
         assert circle
         means = [own.predict(targets).mean for own in self._held]
         across, along = (
-            mean + self._stretch * (own.simulate(targets, [(*seed, 1, k) for seed in seeds]) - mean)
+            mean + self.stretch * (own.simulate(targets, [(*seed, 1, k) for seed in seeds]) - mean)
             for k, (own, mean) in enumerate(zip(self._held, means))
         )
         return (

@@ -45,7 +45,8 @@ def check_holds(path: PathLike, grid: xr.Dataset) -> None:
 def check_result(result: object) -> None:
     if not isinstance(result, xr.Dataset | xr.DataArray | Tiles):
         raise GeogpError(
-            f"a result is a Dataset, a DataArray or Tiles, not {type(result).__name__}; for a model, see geogp.save."
+            f"a result is a Dataset, a DataArray or Tiles, not {type(result).__name__}; "
+            "for a model, see geogp.save."
         )
 
 

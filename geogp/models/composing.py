@@ -12,7 +12,7 @@ from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
-from geogp.estimators.circular import Circular, component, mean_direction
+from geogp.estimators.circular import Circular, component, mean_direction, stretch_of
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
@@ -21,6 +21,7 @@ from geogp.estimators.with_background import WithBackground, departures
 from geogp.estimators.with_covariates import WithCovariates
 from geogp.inference.predictive.model_spec import ModelSpec
 from geogp.inference.predictive.terms import ModelTerms
+from geogp.models.learners.areas import learn_from_areas
 from geogp.models.learners.covariates import derivation_of
 from geogp.models.learners.learning import Learner, Learning
 from geogp.models.learners.slopes import with_slope_priors
@@ -116,14 +117,14 @@ def _by_its_rule(part: Samples, kriged: Callable[..., Estimator], learner: Learn
     """Departures from a first guess, and the components of directions, are kriged as they are."""
     schema = part.schema
     if not (schema.background or schema.circle):
-        return kriged(part, learner=learner)
+        return kriged(part, learner=learn_from_areas if schema.supports else learner)
     assert isinstance(learner, ValueLearner)
     linear = ValueLearner(replace(learner.options, transform=NO_TRANSFORM))
     if schema.background:
         return WithBackground(part, kriged(departures(part), learner=linear))
     direction = mean_direction(part)
     across = kriged(component(part, direction, True), learner=linear)
-    return Circular(part, across, across, direction).condition_on(part)
+    return Circular(part, across, across, direction, stretch_of(part, direction)).condition_on(part)
 
 
 def _reopened(spec: ModelSpec) -> ModelSpec:

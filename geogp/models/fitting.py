@@ -71,7 +71,7 @@ def regress(data: Table, value: str, model: str | Kernel | None = None, **keywor
 def _fitted(data: Table, value: str | Sequence[str], model: str | Kernel | None, options: Options) -> Model:
     Request.of(options)  # It checks the engine's options before the table is read.
     with recorded_warnings() as warnings:
-        values = samples_of(table_of(data, options), value, options, model)
+        values = samples_of(table_of(data, options), value, options, model, takes_areas=True)
         check_targets(options, values[0])
         request = request_of(options, values[0])
         estimators = conditioned(estimators_of(values, model, request, options, ValueLearner(options)))

@@ -9,6 +9,7 @@ import xarray as xr
 from geogp.covariance.kernels import Kernel
 from geogp.covariance.text import models_in
 from geogp.inference.predictive.model_spec import ModelSpec
+from geogp.models.learners.areas import with_supports
 from geogp.models.prediction.together import with_rules
 from geogp.models.secondary import with_other_variables
 from geogp.options import clashes
@@ -90,6 +91,7 @@ def samples_of(
     options: Options,
     model: str | Kernel | None = None,
     outcome: Outcome | None = None,
+    takes_areas: bool = False,
 ) -> list[Samples]:
     """The samples of each value, with their drift and their secondary variables."""
     names = columns.find_all(table, value)
@@ -99,16 +101,22 @@ def samples_of(
     barriers = Barriers.of(options, [spec.kernel for spec in specs_in(model) if spec.kernel])
     has_others = bool(options.secondary) or options.cokrige
 
+    facts = {*options.facts, *circumstances(value, model)}
+
     def read(name: str) -> Samples:
         samples = read_samples(
-            table, schema_of(table, name, options, outcome), has_others, options.follow, barriers
+            table, schema_of(table, name, options, outcome), has_others, options.follow, barriers, takes_areas
         )
         refuse_holes_in_plan(table, samples, names)
+        if columns.AREAS in table.variables:
+            clashes.refuse_clashes(facts | {clashes.AREAS})
+            return with_supports(samples, table).with_drift(options.drift.degree, options.mean)
         samples = with_kind_of_background(samples, options) if samples.schema.background else samples
         if not (outcome or options.inputs):
             circle = circle_of(name, table[name].attrs, samples.values, options.circular)
             samples = replace(samples, schema=replace(samples.schema, circle=circle))
-        clashes.refuse_clashes(options.facts | samples.schema.facts & {clashes.DIRECTIONS})
+        if samples.schema.circle:
+            clashes.refuse_clashes(facts | {clashes.DIRECTIONS})
         return samples.with_drift(
             options.drift.degree, options.mean, smooth, not options.each_time, has_prior
         )

@@ -17,7 +17,7 @@ NOT_NEIGHBOURS = "an --engine other than neighbours"
 NOT_INDUCING = "an --engine other than inducing"
 NOT_THE_METHOD = "an --engine other than the --method"
 EXCEEDANCE, CLASS_BLOCKS = "the --cutoff of a prediction", "blocks of classes"
-DIRECTIONS = "directions"
+DIRECTIONS, AREAS = "directions", "samples that are polygons"
 SECONDARY_TABLE = "a --secondary table"
 SINGLE_SERIES, CHUNKS = "a single series", "a grid that is filled in chunks"
 ODD_AXES = "a cube whose axes are not x, y, perhaps z, and perhaps time, in that order"
@@ -98,7 +98,6 @@ CLASHES = (
         ("--background",),
         "the departures of one value from its background are kriged; leave it out, or give that as --drift",
     ),
-    Clash(("--background",), (CLASSES, COUNTS), "they have no departures; give it as --covariates"),
     Clash(
         (
             *("--mean", "--limits", "--top-cut", "--high-grade", "--secondary", "--cokrige", "--background"),
@@ -111,6 +110,32 @@ CLASHES = (
         ("--inputs", "--follow", "--anisotropy local"),
         ("--barriers",),
         "each has distances of its own; leave one of them out",
+    ),
+    Clash(
+        (
+            *(
+                "--time",
+                "--z",
+                "--inputs",
+                "--covariates",
+                "--background",
+                "--smooth",
+                "--secondary",
+                "--cokrige",
+            ),
+            *("--transform log", "--transform boxcox", "--transform normal-score", "--limits", "--top-cut"),
+            *(
+                "--high-grade",
+                "--variance local",
+                "--anisotropy local",
+                "--circular",
+                "--domain",
+                "--decluster",
+            ),
+            *(*_NEIGHBOURHOOD, "--engine", "--diagnostics", "--resource-class", TERMS),
+        ),
+        (AREAS,),
+        "their means are kept by plain kriging in plan, with one full matrix; leave it out",
     ),
     Clash(("--noise",), ("--error",), "both give the noise; give one of them"),
     Clash(("--group",), ("--block-size",), "each says what stays together; give one of them"),

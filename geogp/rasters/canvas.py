@@ -1,15 +1,13 @@
 """Which cells of a result are copied from the grid, and which are predicted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from geogp.coordinates.area import Area
 from geogp.coordinates.crs import converted
-from geogp.coordinates.grids.lookup import RasterLookup
-from geogp.coordinates.grids.raster_axes import Raster, cell_edges
+from geogp.coordinates.grids.raster_axes import Raster
 from geogp.covariance.kernels import has_noise
 from geogp.engines.targets import Targets
 from geogp.estimators.estimator import Estimator
@@ -54,8 +52,7 @@ class Canvas:
             wanted = Area(mask).holds(target.map_places(), target.crs)
         else:
             outside = ~inside.reshape(*cube.shape[:2], -1).any(axis=2)
-            edges = tuple(cell_edges(xr.DataArray(centres)) for centres in cube.coordinates[:2])
-            lookup = RasterLookup("outside", cube.crs, outside.astype(float), edges, warp=cube.warp)
+            lookup = replace(cube.cells(), values=outside.astype(float))
             wanted = lookup.at(target.map_places(), target.crs) != 1
         return cls(target, target.from_map(wanted) & target.placed(), is_in_place=False)
 

@@ -30,6 +30,7 @@ from geogp.rasters.canvas import NO_GAP, area_to_fill, warn_of_unfilled
 from geogp.rasters.chunk_filler import BYTES_A_SAMPLE, Filler, Source, variable_count
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.downscaling import is_downscaling
 from geogp.rasters.filling import FittedGrid, fill_options, given_kernels
 from geogp.rasters.intensity_noise import gain_and_floor
 from geogp.rasters.kriging.gaps import MOST_TRIAL_CELLS
@@ -115,6 +116,11 @@ class ChunkedGrid(NamedTuple):
 
         with recorded_warnings() as warnings:
             warn_of_others(grid, layer)
+            if is_downscaling(cube, options, bool(given_kernels(model))):
+                warn(
+                    "in chunks, coarse cells are taken as points, and their means are not kept; "
+                    "give more --memory"
+                )
             data, options = _needed(grid, cube, var, options)
             reader = GridReader.of(data, var, options, frame_of(cube, given_kernels(model), options))
             if isinstance(options.noise, str):  # One law, from a share of every chunk.

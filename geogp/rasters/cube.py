@@ -10,9 +10,10 @@ from geogp.coordinates.crs import crs_of, in_degrees, with_crs
 from geogp.coordinates.frames import Frame, check_degrees
 from geogp.coordinates.grids.degree_pairs import degree_pairs
 from geogp.coordinates.grids.grid_frames import GridFrame, WarpedFrame
-from geogp.coordinates.grids.lookup import unpacked
+from geogp.coordinates.grids.lookup import RasterLookup, unpacked
 from geogp.coordinates.grids.model_grids import warp_of, with_degrees, with_own_axes
 from geogp.coordinates.grids.raster_axes import (
+    cell_edges,
     curved_by,
     days_along,
     grid_axes,
@@ -208,6 +209,17 @@ class Cube:
         axes = (values[some] for values, some in zip(self.coordinates, picks))
         along_axes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
         return self.warp.outward(along_axes) if self.warp else along_axes
+
+    def cells(self) -> RasterLookup:
+        """What finds the cell of the map that holds a place."""
+        edges = tuple(cell_edges(xr.DataArray(centres)) for centres in self.coordinates[:2])
+        return RasterLookup("the grid", self.crs, np.broadcast_to(0.0, self.shape[:2]), edges, warp=self.warp)
+
+    def neighbours(self) -> Floats:
+        """The x and y of the four cells in the middle of the map."""
+        middle = np.meshgrid(*(own[max(len(own) // 2 - 1, 0) :][:2] for own in self.coordinates[:2]))
+        places = np.reshape(middle, (2, -1)).T
+        return self.warp.outward(places) if self.warp else places
 
     def placed(self) -> Flags:
         """Which cells have coordinates."""

@@ -26,6 +26,7 @@ from geogp.options.declaring import takes
 from geogp.options.jobs import FillOptions, GridOptions
 from geogp.rasters.canvas import NO_GAP, Canvas, TargetCells, cells_inside, warn_of_unfilled
 from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.downscaling import Downscaling, is_downscaling
 from geogp.rasters.intensity_noise import gain_and_floor
 from geogp.rasters.kriging.edges import arrows
 from geogp.rasters.kriging.gridded import Gridded
@@ -36,7 +37,7 @@ from geogp.rasters.schemas import check_can_be_placed, placed_schema, with_covar
 from geogp.rasters.series import as_series, only_times, times_inside, with_a_cell
 from geogp.runtime.arrays import Flags, Floats
 from geogp.runtime.errors import GeogpError
-from geogp.runtime.messages import recorded_warnings, warn
+from geogp.runtime.messages import note, recorded_warnings, warn
 from geogp.runtime.phases import phase
 from geogp.runtime.report import Report
 from geogp.samples.samples import Samples
@@ -138,6 +139,9 @@ class FittedGrid:
 
         with recorded_warnings() as warnings:
             reader = GridReader.of(grid, var, options, frame_of(whole, given_kernels(model), options))
+            reader = replace(
+                reader, has_means=not is_kept and is_downscaling(whole, options, bool(given_kernels(model)))
+            )
             if isinstance(options.noise, str):
                 reader = reader.with_noise_law(gain_and_floor(options.noise, [values_of(whole)]))
             cube, data = reader.read(grid)
@@ -204,7 +208,14 @@ class FittedGrid:
             layers, predicted = canvas.background(data, estimator, wanted), dict[str, Floats]()
             if len(cells):
                 with phase("predicting"):
-                    is_estimated, predicted = wanted.read(estimator, targets, {})
+                    found = estimator.predict(targets)
+                    if self.reader.has_means:
+                        note("each coarse cell is taken as the mean over its area, and the result keeps it")
+                        found = Downscaling(cube, data, canvas.cube).kept(found, cells)
+                    is_estimated = np.isfinite(found.mean)
+                    predicted = {
+                        name: own[is_estimated] for name, own in wanted.of_distribution(found).items()
+                    }
                 cells, places = cells[is_estimated], places[is_estimated]
                 for name, layer in layers.items():
                     layer.flat[cells] = predicted[name]

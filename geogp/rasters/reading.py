@@ -43,6 +43,7 @@ class GridReader:
     schema: Schema
     tables: Mapping[str, Samples] = field(default_factory=dict)  # The secondary variables that are scattered.
     derivation: Derivation | None = None  # Of the covariates, once they are weighed.
+    has_means: bool = False  # Whether its cells are means, which a finer result is to keep.
 
     @classmethod
     def of(cls, grid: Raster, var: str | None, options: FillOptions, frame: GridFrame) -> "GridReader":
@@ -114,7 +115,8 @@ class GridReader:
 
     def variables_on(self, grid: Raster, cube: Cube, crs: CRS | None) -> dict[str, Floats]:
         """On the grid's cells or a target's. Once covariates are weighed, their summary stands for them."""
-        found, derivation = self.variables(grid).on(cube), self.derivation
+        found = replace(self.variables(grid), averages=self.has_means).on(cube)
+        derivation = self.derivation
         if not derivation:
             return found
         x, y, *beyond_the_map = np.indices(cube.shape).reshape(len(cube.shape), -1)

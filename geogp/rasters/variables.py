@@ -28,6 +28,7 @@ class GridVariables:
     drift: dict[str, Raster] = field(default_factory=dict)
     seasonal: bool = False
     covariates: dict[str, Raster] = field(default_factory=dict)
+    averages: bool = False  # Whether a cell takes the mean of a finer raster of numbers.
 
     @classmethod
     def of(cls, options: ModelOptions, grid: Raster) -> "GridVariables":
@@ -71,6 +72,8 @@ class GridVariables:
         found = {
             name: on_cube(raster, name, cube, name not in self.categories) for name, raster in rasters.items()
         }
+        for name in rasters.keys() - self.categories.keys() if self.averages else ():
+            found[name] = _mean_over_cells(_layer(rasters[name], name), name, cube, found[name])
         for name in found.keys() & self.categories.keys():
             found[name] = self.categories[name].codes(found[name].ravel()).reshape(cube.shape)
         return found
@@ -116,9 +119,7 @@ def _lookup(layer: xr.DataArray, name: str, cube: Cube, interpolates: bool) -> R
     if not interpolates or (isinstance(lookup, RasterLookup) and looks_like_codes(lookup.some_values())):
         return lookup
     cells = replace(lookup.cells if isinstance(lookup, CubeLookup) else lookup, interpolates=None)
-    places = cube.map_places().reshape(*cube.shape[:2], -1)
-    neighbours = places[tuple(slice(n // 2 - (n > 1), n // 2 + 1) for n in cube.shape[:2])].reshape(-1, 2)
-    if interpolating(cells, neighbours, cube.crs).interpolates:
+    if interpolating(cells, cube.neighbours(), cube.crs).interpolates:
         cells = replace(cells, interpolates=True)
     return replace(lookup, cells=cells) if isinstance(lookup, CubeLookup) else cells
 
@@ -134,6 +135,20 @@ def on_cube(raster: Raster, name: str, cube: Cube, interpolates: bool = False) -
     axis = list(cube.dimensions).index("time")
     maps = (lookup.at(np.column_stack([places, np.full(len(places), day)]), cube.crs) for day in _days(cube))
     return np.stack([cube.from_map(values).take(0, axis) for values in maps], axis)
+
+
+def _mean_over_cells(layer: xr.DataArray, name: str, cube: Cube, at_centres: Floats) -> Floats:
+    """Of a raster's cells with centres in each of the cube's. One with none takes the value at its own."""
+    if time_axis(layer, name) or is_aligned(layer, cube):
+        return at_centres
+    fine = Cube.of(layer)
+    values = fine.array(layer).ravel()
+    if len(fine.shape) > 2 or looks_like_codes(values):
+        return at_centres
+    holders = cube.cells().cells(fine.map_places(), fine.crs or cube.crs)
+    is_used, size = (holders >= 0) & np.isfinite(values), cube.shape[0] * cube.shape[1]
+    sums, counts = (np.bincount(holders[is_used], own, size) for own in (values[is_used], None))
+    return np.where(cube.from_map(counts > 1), cube.from_map(sums / counts.clip(1)), at_centres)
 
 
 def _layer(raster: Raster, name: str) -> xr.DataArray:

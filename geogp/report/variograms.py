@@ -65,6 +65,8 @@ def of_estimator(estimator: Estimator) -> Iterator[Block]:
     """Each domain's own samples, beside the very kernel that kriged them."""
     if estimator.samples.schema.inputs or estimator.samples.schema.outcome:
         raise GeogpError(OF_INPUTS if estimator.samples.schema.inputs else LATENT)
+    if estimator.samples.schema.supports:
+        raise GeogpError("the model is of points, and means over polygons have a variogram of their own.")
     models, each_time = estimator.domain_models(), bool(estimator.report().parts[0].each_time)
     for model in models[:_MOST_DOMAINS]:
         assert isinstance(model, Kriged)

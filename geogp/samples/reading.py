@@ -51,9 +51,14 @@ def read_samples(
     one_of_several: bool = False,
     follow: Any = None,
     barriers: Barriers | None = None,
+    are_areas: bool = False,
 ) -> Samples:
     """They have no drift yet. A row that lacks `one_of_several` variables is not said to be dropped."""
     source, clock, crs = columns.source_of(data), schema.clock, None if schema.inputs else crs_of(data)
+    if columns.AREAS in data.variables and not are_areas:
+        raise GeogpError(
+            f"{source} holds polygons, which only krige, simulate and validate take as samples; give points."
+        )
     values, more = schema.measured(data)
     if schema.inputs:
         needed = {axis: along.to_numpy() for axis, along in schema.inputs.values(data).items()}

@@ -24,6 +24,7 @@ from geogp.runtime.messages import warn
 from geogp.samples.cubes import CubeLookup
 from geogp.samples.outcomes import Outcome
 from geogp.samples.rules import Background, Circle
+from geogp.samples.supports import Supports
 from geogp.samples.variables import Lookup, meanings_of, source_of, variables_of, with_column
 from geogp.tables import columns
 from geogp.tables.categories import Category
@@ -81,6 +82,7 @@ class Schema:
     parts: tuple[str, ...] = ()  # The values, itself among them, that have one `total` in every sample.
     total: float | None = None
     never_above: tuple[str, ...] = ()  # The values that it exceeds in no sample.
+    supports: Supports | None = None  # If the samples are means over polygons.
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -123,6 +125,7 @@ class Schema:
             "--inputs": self.inputs is not None,
             "--time": self.clock is not None,
             clashes.DIRECTIONS: self.circle is not None,
+            clashes.AREAS: self.supports is not None,
             clashes.CLASSES: bool(self.classes),
             clashes.MANY_CLASSES: len(self.classes) > 2,
             clashes.COUNTS: self.outcome is not None and not self.classes,

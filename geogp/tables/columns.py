@@ -29,6 +29,7 @@ from geogp.tables.words import SPELLINGS, read_angles, read_words
 
 Table: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame
 
+AREAS = "polygon of the sample"  # A column, if each row is a mean over one. Its x and y are the centroid.
 DOUBT = "doubt"  # In a column's encoding: why its text could not be read as numbers.
 IN_PLAN = "in_plan"  # In a table's encoding: the user said that its heights are no coordinate.
 ON_A_LINE = "on_a_line"  # In a table's encoding: the user said that it has no y.
@@ -86,8 +87,14 @@ def as_dataset(table: Table) -> xr.Dataset:
         return data
     if "MultiPoint" in set(shapes.geom_type) and shapes.count_geometries().max() == 1:
         shapes = shapes.get_geometry(0)
-    if others := set(shapes.geom_type.dropna()) - {"Point"}:
-        raise GeogpError(f"the geometry holds a {min(others)}; samples and targets must be points or lines.")
+    kinds = set(shapes.geom_type.dropna())
+    if kinds and kinds <= {"Polygon", "MultiPolygon"}:
+        import shapely
+
+        data[AREAS] = dimension, np.asarray(shapes, object)
+        shapes = type(shapes)(shapely.centroid(np.asarray(shapes)), crs=shapes.crs)
+    elif others := kinds - {"Point"}:
+        raise GeogpError(f"the geometry holds a {min(others)}; give only points, lines or polygons.")
     for axis in "xyz" if shapes.has_z.any() else "xy":
         values = getattr(shapes, axis).to_numpy()
         name = axis if axis in columns and np.array_equal(columns[axis], values) else _unused(axis, columns)
@@ -118,7 +125,9 @@ def _unused(name: str, taken: Iterable[str]) -> str:
 
 def column_names(data: xr.Dataset) -> list[str]:
     return [
-        str(name) for name, column in data.variables.items() if column.ndim == 1 and name not in data.dims
+        str(name)
+        for name, column in data.variables.items()
+        if column.ndim == 1 and name not in (*data.dims, AREAS)
     ]
 
 

@@ -332,6 +332,8 @@ def _bare_cells(grid: Grid, samples: Samples, axes: tuple[str, ...]) -> Layout:
 
 def _rows(table: xr.Dataset, samples: Samples) -> Layout:
     source, names = columns.source_of(table), columns.marked(table)
+    if columns.AREAS in table.variables:
+        raise GeogpError(f"{source} holds polygons; for their means, give a GeoDataFrame as the target.")
     # Columns named as the samples' coordinates are taken as they are, unless the table has its own CRS.
     schema = samples.schema
     has_heights = "z" in names or columns.lookup(table, schema.coordinates.get("z", ""))

@@ -101,7 +101,7 @@ def _read(
     check_method(options.method)
     options = with_detection_rule(options, model, is_automatic=model is None and options.mean is None)
     table = table_of(data, options)
-    return table, samples_of(table, names, options, model), ValueLearner(options)
+    return table, samples_of(table, names, options, model, takes_areas=True), ValueLearner(options)
 
 
 def _has_classes(column: xr.DataArray, options: ValidationOptions) -> bool:

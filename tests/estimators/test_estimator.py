@@ -13,7 +13,7 @@ from geogp.estimators.baselines import BASELINES
 from geogp.estimators.estimator import Estimator, Folds
 from geogp.inference.assessing.diagnostics import DIAGNOSTICS
 from geogp.io.saved.vocabulary import KINDS as WORDS
-from tests.io.saved.kinds import radar
+from tests.io.saved.kinds import districts, radar
 from tests.rain import IN_TIME, KERNEL, TIMES, showers
 from tests.support import masked_grid, series
 
@@ -55,6 +55,18 @@ OTHERS = {
         "grade",
         "nugget(0.03) + exponential(0.25, [70, 30]) | anisotropy(8, 2)",
     ),
+    "background": lambda: geogp.fit(
+        TABLE, "grade", MODEL, time="date", each_time=True, background={"radar": radar().fillna(0)}
+    ),
+    "directions": lambda: geogp.fit(
+        TABLE.eval("bearing = 180 + 10 * value"),
+        "bearing",
+        "nugget(0.003) + exponential(0.025, 50)",
+        time="date",
+        each_time=True,
+        circular=360,
+    ),
+    "areas": lambda: geogp.fit(districts(), "value", MODEL),
     "along edges": lambda: geogp.fit_grid(
         masked_grid({"y": np.arange(13.0), "x": np.arange(14.0)}), "value", "exponential(1, 20) | edges(3)"
     ),
@@ -110,7 +122,7 @@ def test_a_target_does_not_depend_on_the_others(name):
     )
 
 
-@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.parametrize("name", [name for name in EVERY if name != "areas"])
 def test_an_update_equals_being_conditioned_on_all_samples(name):
     estimator = made(name)
     samples = estimator.samples
@@ -150,7 +162,7 @@ def test_realisations_have_the_predicted_mean_and_variance_and_follow_their_seed
     np.testing.assert_allclose(estimator.simulate(targets, seeds[3:5]), drawn[3:5], atol=1e-8)
 
 
-@pytest.mark.parametrize("name", KRIGED)
+@pytest.mark.parametrize("name", [name for name in KRIGED if name != "areas"])
 def test_diagnostics_are_where_the_estimates_are_and_fall_with_distance(name):
     estimator = made(name)
     near = beside(estimator.samples, 3)
@@ -171,6 +183,14 @@ def test_the_correlations_of_errors_are_a_valid_matrix(name):
     matrix = made(name).correlations(beside(first_time))
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-9)
     assert (matrix.diagonal() > 0).all() and np.linalg.eigvalsh(matrix)[0] > -1e-8
+
+
+def test_a_model_of_polygons_says_that_it_has_no_updates_and_no_diagnostics():
+    model = OTHERS["areas"]()
+    with pytest.raises(geogp.GeogpError, match="polygons"):
+        model.update(districts())
+    with pytest.raises(geogp.GeogpError, match="polygons"):
+        model.predict(TABLE[["x", "y"]], diagnostics=True)
 
 
 def test_each_time_has_the_diagnostics_and_the_effects_of_a_model_of_that_time_alone():

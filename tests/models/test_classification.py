@@ -104,7 +104,7 @@ def test_the_options_of_values_are_refused_by_name_unless_they_are_off():
         {o.name for o in Options.declared()} - {o.name for o in Options.declared("classify")}
     )
     assert geogp.classify(TABLE, "wet", MODEL, **settings).report["samples"] == len(TABLE)
-    usable = {"limits": (0, 1), "high_grade": (1, 9), "transform": "log"}
+    usable = {"limits": (0, 1), "high_grade": (1, 9), "transform": "log", "circular": 360}
     for name in settings:
         with pytest.raises(
             geogp.GeogpError, match=f"`{name}` (does not go with classes|needs)|cannot be cokriged"

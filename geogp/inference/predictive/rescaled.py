@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from geogp.inference.predictive.distributions import Distribution
 from geogp.inference.predictive.terms import Pair
@@ -22,10 +22,14 @@ class Rescaled(Distribution):
         self._ratio = np.sqrt(
             np.divide(variance, shape.variance, np.zeros(len(mean)), where=shape.variance > 0)
         )
+        # Where the shape is a single value and the variance is not zero, the distribution is normal.
+        self._deviation = np.sqrt(np.where(shape.variance > 0, 0.0, variance))
 
     def quantile(self, probability: float) -> Floats:
         unmoved = self._shape.quantile(probability)
-        moved = (self.mean + self._ratio * (unmoved - self._shape.mean)).clip(*self._ends)
+        moved = (
+            self.mean + self._ratio * (unmoved - self._shape.mean) + self._deviation * ndtri(probability)
+        ).clip(*self._ends)
         return np.where(np.isin(unmoved, self._ends) & (self._ratio > 0), unmoved, moved)
 
     def above(self, cutoff: float) -> Floats:

@@ -24,6 +24,7 @@ from geogp.estimators.by_window import ByWindow
 from geogp.estimators.circular import Circular
 from geogp.estimators.classes import Classes
 from geogp.estimators.fallback import Fallback
+from geogp.estimators.from_areas import FromAreas
 from geogp.estimators.kriging.kriged import Kriged
 from geogp.estimators.restricted import Restricted
 from geogp.estimators.with_background import WithBackground
@@ -43,6 +44,7 @@ from geogp.samples.outcomes import Outcome
 from geogp.samples.rules import Background, Circle
 from geogp.samples.samples import Samples
 from geogp.samples.schema import Domains, Schema
+from geogp.samples.supports import Supports
 from geogp.tables.categories import Category
 from geogp.tables.clock import Clock
 from geogp.tables.inputs import Inputs
@@ -81,7 +83,8 @@ KINDS = {
     "fallback": _kind(Fallback, "samples", with_drift="guided", without_drift="alone"),
     "with covariates": _kind(WithCovariates, "samples derivation", estimator="inner"),
     "with background": _kind(WithBackground, "samples", estimator="inner"),
-    "circular": _kind(Circular, "samples along direction", across="inner"),
+    "circular": _kind(Circular, "samples along direction stretch", across="inner"),
+    "from areas": _kind(FromAreas, "samples kernel", **_OF_A_PROCESS),
     "high grade": _kind(Restricted, "grade distance", estimator="whole"),
     "along edges": _kind(AlongEdges, "cell", estimator="kriged", lattice_point="anchor"),
     "solver": _kind(
@@ -113,7 +116,7 @@ KINDS = {
         Schema,
         "value attributes coordinates inputs domains error hole only outcome extent below_detection "
         "units ground has_fallback covariates categories terrain averages_rasters "
-        "background circle parts total never_above",
+        "background circle parts total never_above supports",
         time="clock",
         drift="variables",
         keeps_bounds="censors",
@@ -121,6 +124,7 @@ KINDS = {
     "domains": _kind(Domains, "name labels raster meanings solids"),
     "background": _kind(Background, "name least"),
     "circle": _kind(Circle, "period start"),
+    "supports": _kind(Supports, "points weights starts"),
     "outcome": _kind(Outcome, "classes cutoff exposure"),
     "inputs": _kind(Inputs, "labels"),
     "time": _kind(Clock, "name calendar units", days_a_year="year", date_format="form", columns="parts"),

@@ -3,9 +3,11 @@
 import tempfile
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import rasterio
+import shapely
 import xarray as xr
 
 import geogp
@@ -69,6 +71,11 @@ def skewed_raster():
 def rotated_blocks():
     model = geogp.fit(IN_SPACE, "grade", MODEL, z="z")
     return model.predict(model.grid(20, rotation=30))["estimate"]
+
+
+def districts():
+    x, y = np.indices((4, 3)).reshape(2, -1) * 25.0
+    return gpd.GeoDataFrame({"value": TABLE.value[:12]}, geometry=shapely.box(x, y, x + 25, y + 20))
 
 
 def bed(base):
@@ -177,6 +184,22 @@ KINDS = {
         drift="relief",
         z={"relief": RELIEF},
     ),
+    "climatology": lambda: geogp.fit(
+        series(12, 4),
+        "value",
+        MODEL,
+        time="date",
+        each_time=True,
+        background=RELIEF * xr.DataArray(np.arange(12.0) + 1, {"month": np.arange(12) + 1}),
+    ),
+    "directions": lambda: geogp.fit(TABLE.eval("bearing = 30 * value % 360"), "bearing", MODEL, circular=360),
+    "shares": lambda: geogp.fit(
+        TABLE.eval("sand = 30 + 5 * value").eval("silt = 5 + x / 9").eval("clay = 100 - sand - silt"),
+        ["sand", "silt", "clay"],
+        MODEL,
+    ),
+    "barriers": lambda: geogp.fit(TABLE, "value", MODEL, barriers=shapely.LineString([(50, -20), (50, 70)])),
+    "areas": lambda: geogp.fit(districts(), "value", MODEL),
     "grid_edges": lambda: geogp.fit_grid(
         masked_grid({"y": np.arange(13) * 8.0, "x": np.arange(14) * 8.0}), "value", f"{MODEL} | edges(4)"
     ),
