@@ -1,7 +1,7 @@
 """Makes daily_temperature.csv: synthetic daily maxima at some of the places of colorado_rain.csv.
 
 It also makes stations.csv and station_records.csv, which hold the same values as a network might hand them
-over, with three planted faults. Nothing in them was measured. Run it in this folder.
+over, with three planted faults; and next_day.csv. Nothing in them was measured. Run it in this folder.
 """
 
 import numpy as np
@@ -43,3 +43,9 @@ records.loc["2024-03-25", "S30"] *= 10  # A lost decimal point.
 records.to_csv("station_records.csv", na_rep="-999", float_format="%.1f")
 places = table[["station", "lon", "lat", "elevation"]].drop_duplicates().sort_values("station")
 places.to_csv("stations.csv", index=False)
+
+next_weather = 0.7 * weather[-1] + 0.51**0.5 * root @ rng.normal(size=len(km))
+next_day = climate + 0.15 * len(dates) + 4 * next_weather + rng.normal(0, 0.5, len(km))
+pd.DataFrame([next_day], pd.Index([dates[-1] + dates.freq], name="date"), places.station.to_numpy()).to_csv(
+    "next_day.csv", float_format="%.1f"
+)

@@ -18,6 +18,7 @@ NOT_INDUCING = "an --engine other than inducing"
 NOT_THE_METHOD = "an --engine other than the --method"
 EXCEEDANCE, CLASS_BLOCKS = "the --cutoff of a prediction", "blocks of classes"
 DIRECTIONS, AREAS = "directions", "samples that are polygons"
+GRID_OF_DIRECTIONS = "a grid of directions"
 SECONDARY_TABLE = "a --secondary table"
 SINGLE_SERIES, CHUNKS = "a single series", "a grid that is filled in chunks"
 ODD_AXES = "a cube whose axes are not x, y, perhaps z, and perhaps time, in that order"
@@ -105,6 +106,11 @@ CLASHES = (
         ),
         (DIRECTIONS,),
         "a circle has no high and low; leave it out, or give --circular 0 for plain numbers",
+    ),
+    Clash(
+        ("--covariates", "--domain", "--anisotropy local", "--denoise", "--noise", "--error", CHUNKS),
+        (GRID_OF_DIRECTIONS,),
+        "it is filled whole, by one plain model; fill its sine and its cosine, or give --circular 0",
     ),
     Clash(
         ("--inputs", "--follow", "--anisotropy local"),

@@ -82,7 +82,7 @@ class ModelOptions(Section):
     circular: float | None = option(
         "PERIOD",
         "The values are directions, as with 360, though name and unit do not say so. 0 turns that off.",
-        jobs="krige validate",
+        jobs="krige validate fill",
         kind=float,
         parse=parsing.period,
     )

@@ -24,12 +24,14 @@ from geogp.models.prediction.impossible import impossible, warn_of_impossible
 from geogp.models.prediction.layers import Layers
 from geogp.models.prediction.predicting import has_limits
 from geogp.models.reading import specs_in
+from geogp.options.clashes import CHUNKS
 from geogp.options.declaring import takes
 from geogp.options.jobs import FillOptions
 from geogp.rasters.canvas import NO_GAP, area_to_fill, warn_of_unfilled
 from geogp.rasters.chunk_filler import BYTES_A_SAMPLE, Filler, Source, variable_count
 from geogp.rasters.chunks import Chunks, Seams, relative
 from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.directions import circle_of_cells
 from geogp.rasters.downscaling import is_downscaling
 from geogp.rasters.filling import FittedGrid, fill_options, given_kernels
 from geogp.rasters.intensity_noise import gain_and_floor
@@ -130,6 +132,7 @@ class ChunkedGrid(NamedTuple):
                 reader = reader.with_noise_law(law)
             survey = survey_of(data, reader, chunks, overview_size)
             warn_of_dropped(survey.dropped, reader)
+            circle_of_cells(reader.schema, survey.overview.values, options, CHUNKS)
             source = Source(
                 data, chunks, result_chunks, area_to_fill(cube, survey.seen, options.mask, options.holes_only)
             )

@@ -14,6 +14,7 @@ from geogp.covariance.kernels import Kernel
 from geogp.engines.request import Request
 from geogp.engines.targets import Targets
 from geogp.estimators.along_edges import STRETCH, AlongEdges
+from geogp.estimators.circular import Circular
 from geogp.estimators.estimator import Estimator, conditioned
 from geogp.models.model import Model
 from geogp.models.prediction.impossible import impossible, warn_of_impossible
@@ -21,11 +22,12 @@ from geogp.models.prediction.layers import Layers
 from geogp.models.prediction.predicting import has_limits
 from geogp.models.reading import specs_in
 from geogp.models.sources import without_folders
-from geogp.options.clashes import SINGLE_SERIES, refuse_clashes
+from geogp.options.clashes import EXCEEDANCE, SINGLE_SERIES, is_set, refuse_clashes
 from geogp.options.declaring import takes
 from geogp.options.jobs import FillOptions, GridOptions
 from geogp.rasters.canvas import NO_GAP, Canvas, TargetCells, cells_inside, warn_of_unfilled
 from geogp.rasters.cube import Cube, layer_of
+from geogp.rasters.directions import circle_of_cells, learn_directions
 from geogp.rasters.downscaling import Downscaling, is_downscaling
 from geogp.rasters.intensity_noise import gain_and_floor
 from geogp.rasters.kriging.edges import arrows
@@ -167,13 +169,23 @@ class FittedGrid:
                 reader = reader.weighed(data.samples(data.observed & _some(data.observed)))
                 cube, data = reader.read(grid)
 
+            if circle := circle_of_cells(
+                data.schema, data.values, options, *[EXCEEDANCE] * is_set(options.cutoff)
+            ):
+                reader = replace(reader, has_means=False, schema=replace(reader.schema, circle=circle))
+                cube, data = reader.read(grid)
+
             if options.like is None:
                 canvas = Canvas.in_place(cube, data, is_inside, options.denoise)
             else:
                 canvas = Canvas.elsewhere(cube, is_inside, options.like, options.mask)
             target_cells = canvas.targets(grid, cube, reader)
             target_count = len(target_cells.cells)
-            draft = learn_grid(cube, data, gaps, model, reader.options, target_count / data.values.size)
+
+            def learn(cells: Gridded, options: FillOptions) -> Estimator:
+                return learn_grid(cube, cells, gaps, model, options, target_count / data.values.size)
+
+            draft = learn_directions(data, reader.options, learn) if circle else learn(data, reader.options)
             samples = replace(data.samples(data.observed), dropped=dropped)
             estimator = draft.condition_on(samples, target_count)
         return cls(given, grid, reader, estimator, _Job(cube, data, canvas, target_cells), tuple(warnings))
@@ -186,7 +198,9 @@ class FittedGrid:
         if derivation:
             estimator = with_covariates(self.estimator, schema, derivation, self._raw_cells())
         else:
-            estimator = with_schema(self.estimator, schema)
+            estimator = with_schema(self.estimator, replace(schema, circle=None))
+        if isinstance(estimator, Circular):
+            estimator = replace(estimator, samples=replace(estimator.samples, schema=schema))
         if not estimator.request.targets:
             estimator = estimator.condition_on(estimator.samples, Request.targets)
         with recorded_warnings() as warnings:
@@ -220,7 +234,7 @@ class FittedGrid:
                 for name, layer in layers.items():
                     layer.flat[cells] = predicted[name]
             warn_of_unfilled(int(canvas.wanted.sum()) - len(cells), self.reader)
-            if len(cells) and not has_limits(estimator):
+            if len(cells) and not (has_limits(estimator) or data.schema.circle):
                 checked = {name: predicted[name] for name in ("estimate", *wanted.quantiles)}
                 warn_of_impossible(impossible(checked, estimator.samples.values), "the grid", len(cells))
             warn_of_valid_range(keep_valid(layers, wanted, cube.layer), cube.layer)

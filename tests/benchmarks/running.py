@@ -14,6 +14,7 @@ from tests.benchmarks import (
     directions,
     distributions,
     exact,
+    first_guesses,
     geochemistry,
     grids,
     images,
@@ -27,6 +28,7 @@ from tests.benchmarks.machine import machine
 
 MODULES = [accuracy, distributions, exact, scale, grids, images, mining]
 MODULES += [geochemistry, directions, climate, rain, checking, classes, regression, covariates]
+MODULES += [first_guesses]
 # A benchmark yields rows. It may ask for a scratch `folder`, and for the folder of public `data`.
 BENCHMARKS = {run.__name__: run for run in [machine, *(run for own in MODULES for run in own.BENCHMARKS)]}
 

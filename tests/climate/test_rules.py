@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import geogp
 from tests.support import layers, simulated, spread
@@ -38,6 +39,21 @@ def test_turning_every_direction_turns_the_map_and_a_saved_model_is_the_same(tmp
     np.testing.assert_allclose(
         angle(model.update(WANTED[:5]).predict(WANTED[:5]).estimate, WANTED.wind_direction[:5]), 0, atol=1e-6
     )
+
+
+def test_a_raster_of_directions_is_filled_on_the_circle(command):
+    steps = np.arange(40.0)
+    turn = xr.DataArray(50 * np.sin(steps / 7)[:, None] * np.cos(steps / 9), {"y": steps, "x": steps})
+    is_gap = np.random.default_rng(0).random(turn.shape) < 0.4
+    geogp.write(grid := (turn % 360).where(~is_gap).rename("wind_direction"), "wind.nc")
+    command(
+        "fill", "wind.nc", "-o", "a.nc", "--plot", "a.png", "--report", "a.html", "--save-model", "a.geogp"
+    )
+    for result in (geogp.read_grid("a.nc"), geogp.load("a.geogp").predict(grid)):
+        assert abs(angle(result.estimate, turn)).max() < 2 and result.estimate.min() >= 0
+    assert abs(angle(geogp.fill(grid, circular=0).estimate, turn)).max() > 30
+    with pytest.raises(geogp.GeogpError, match="directions"):
+        geogp.fill_tiles(grid, memory="1MB")
 
 
 def test_realisations_and_validation_are_on_the_circle():
