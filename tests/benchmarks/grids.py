@@ -134,7 +134,7 @@ def climatology(folder, data):
         others,
         f"Linear in time: {rmse(hidden, linear(removed)):.2f}",
         f"{ours / least:.2f} of the best RMSE",
-        "No",
+        "Yes",
     )
 
 
