@@ -52,3 +52,18 @@ def weight_of_likelihood(standardised: Floats, units: Ints) -> float:
     """
     squares = standardised**2 / (np.mean(standardised**2) or 1.0)
     return min(float(np.sqrt(2 * len(squares) / (variance_of_sum(squares, units) or 1.0))), 1.0)
+
+
+def share_of_new_times(errors: Sequence[Floats], stations: Ints) -> float:
+    """The effective number of times over their count, from each time's errors and all their `stations`.
+
+    A station that is always too cold says so only once. For a variance, times count as one over the mean sum
+    of their squared correlations (Bretherton and others 1999). What chance adds to those is taken off.
+    """
+    table, known = np.zeros((2, len(errors), stations.max() + 1))
+    cells = np.repeat(np.arange(len(errors)), [len(own) for own in errors]), stations
+    table[cells], known[cells] = np.concatenate([own / (own.std() or 1.0) for own in errors]), 1.0
+    shared = (table @ table.T) ** 2 - table**2 @ table.T**2
+    np.fill_diagonal(shared, 0.0)
+    repeated = (shared / (known @ known.T).clip(1)).sum() / known.sum()
+    return 1 / (1 + max(float(repeated), 0.0))

@@ -347,3 +347,11 @@ def check_units(data: xr.Dataset, names: dict[str, str], crs: CRS | None) -> Non
 def row_of(data: xr.Dataset, flags: Flags) -> Any:
     """The file's number for the first row that is flagged."""
     return data[next(iter(data.dims))].to_numpy()[np.argmax(flags)]
+
+
+def corners_of_areas(data: xr.Dataset) -> Floats:
+    """The lower left and the upper right of each sample's polygon."""
+    import shapely
+
+    corners = shapely.bounds(data[AREAS].to_numpy()).reshape(-1, 2)
+    return corners[np.isfinite(corners).all(axis=1)]

@@ -97,6 +97,7 @@ class Grid:
         )
         if in_degrees(crs) and places.shape[1] > 1:
             check_degrees(places, columns.source_of(data))
+        places = columns.corners_of_areas(data) if columns.AREAS in data.variables else places
         return blocks_over(places, crs, cell, bounds, rotation, origin, solid, mask)
 
     @classmethod

@@ -52,7 +52,9 @@ def croatia_background(data):
         some = [own[own.date.dt.dayofyear % 30 == 0] for own in folds]
         return sum(((_optimal_interpolation(own, *settings) - own.temp) ** 2).sum() for own in some)
 
-    settings = min(product((5e4, 1e5, 2e5), (500, 1500, 4500), (0.01, 0.03, 0.1, 0.3)), key=error_on_some_days)
+    settings = min(
+        product((5e4, 1e5, 2e5), (500, 1500, 4500), (0.01, 0.03, 0.1, 0.3)), key=error_on_some_days
+    )
     options = {"time": "date", "each_time": True, "crs": 32633, "background": "guess", "covariates": ["elev"]}
     for own in folds:
         hidden = own.loc[~own.known, ["date", "x", "y", "elev", "guess"]]

@@ -34,7 +34,7 @@ FAR = {"x": slice(180, None), "y": slice(180, None)}
 
 def _by_day_of_year():
     year = pd.date_range("2024-01-01", "2024-12-31")
-    return BY_MONTH.sel(month=xr.DataArray(year.month, {"dayofyear": year.dayofyear})).drop_vars("month")
+    return BY_MONTH.sel(month=xr.DataArray(year.month, {"dayofyear": year.day_of_year})).drop_vars("month")
 
 
 @pytest.mark.parametrize(

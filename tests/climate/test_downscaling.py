@@ -94,6 +94,7 @@ def test_means_over_polygons_are_kept_and_the_intervals_hold(tmp_path):
     result = model.predict(fine().field)
     np.testing.assert_allclose(means_in(districts().geometry, result.estimate), districts().field, atol=0.03)
     assert 0.88 < float(((result.estimate - fine().field) ** 2 < 3.84 * result["variance"]).mean()) < 0.995
+    assert model.grid(1).shape == geogp.Grid.around(districts(), cell=1).shape == (60, 60)
     again = model.predict(districts()[:4])
     np.testing.assert_allclose(again.estimate, districts().field[:4], atol=0.01)
     assert again["variance"].max() < 0.01 * result["variance"].mean()

@@ -24,6 +24,7 @@ def test_directions_about_north_are_as_good_as_plain_numbers_about_south():
     plain = geogp.fit(KNOWN.eval("value = (wind_direction + 180) % 360"), "value").predict(WANTED)
     errors = angle(result.estimate, WANTED.wind_direction)
     assert errors.std() < 1.1 * angle(plain.estimate - 180, WANTED.wind_direction).std()
+    assert result.estimate.modulo == 360
     assert 0.9 < np.mean(errors**2 < 3.84 * result["variance"]) < 0.99
     assert all(
         result[name].min() >= 0 and result[name].max() < 360 for name in ("estimate", "quantile_0.975")

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 
 import geogp
-from tests.support import layers, series
+from geogp.selection.ranking import share_of_new_times
+from tests.support import layers, series, simulated
 
 TABLE, MODEL = series(12, 6), "nugget(0.1) + exponential(1, 50)"
 PLACES = TABLE.groupby("station")[["x", "y"]].first()
@@ -84,3 +86,19 @@ def test_the_page_is_written_from_python(tmp_path):
     geogp.write_page(EXPECTED, tmp_path / "page.html", EXPECTED.predict(EXPECTED.grid(10)))
     page = Path(tmp_path / "page.html").read_text("utf-8")
     assert page.count("<img") >= 4 and "Validation" in page and "Not shown" not in page
+
+
+@pytest.mark.parametrize("lasting", [0, 0.5, 1])
+def test_times_count_for_less_as_the_errors_of_stations_last(lasting):
+    rng = np.random.default_rng(0)
+    errors = lasting**0.5 * rng.normal(size=2000) + (1 - lasting) ** 0.5 * rng.normal(size=(10, 2000))
+    found = share_of_new_times(list(errors), np.tile(np.arange(2000), 10))
+    assert found == pytest.approx(1 / (1 + 9 * lasting**2), rel=0.08)
+
+
+def test_one_day_told_twenty_times_gives_that_days_model():
+    day, targets = simulated("nugget(0.5) + exponential(1, 40)", 100), PLACES + 1
+    days = day.merge(pd.DataFrame({"date": pd.date_range("2024-01-01", periods=20)}), how="cross")
+    once = geogp.fit(day, "value", transform="none").predict(targets).estimate
+    repeated = geogp.fit(days, "value", transform="none", time="date", each_time=True).predict(targets)
+    assert abs(repeated.estimate.isel(time=0) - once).max() < 0.05 * once.std()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from geogp.coordinates.frames import extent_of
 from geogp.covariance.kernels import Exponential, Matern
 from geogp.covariance.model import Covariance
 from geogp.engines.chooser import for_part
@@ -26,7 +27,7 @@ from geogp.samples.samples import Samples
 from geogp.samples.supports import Supports
 from geogp.selection.kernels.choosing import average_of, by_likelihood
 from geogp.selection.kernels.search import complete
-from geogp.tables.columns import AREAS
+from geogp.tables.columns import AREAS, corners_of_areas
 from geogp.targets.layouts import layout_of
 from geogp.targets.polygons import Polygons
 
@@ -60,7 +61,10 @@ def with_supports(samples: Samples, table: xr.Dataset) -> Samples:
             variables[:, k] = (
                 averaging @ np.nan_to_num(values) / (averaging @ np.isfinite(values)).clip(1e-300)
             )
-    return replace(samples, schema=replace(samples.schema, supports=supports), variables=variables)
+    extent = extent_of(corners_of_areas(table), samples.frame.crs)
+    return replace(
+        samples, schema=replace(samples.schema, supports=supports, extent=extent), variables=variables
+    )
 
 
 class _AreaLearner(Learner):

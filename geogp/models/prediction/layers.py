@@ -89,6 +89,8 @@ class Layers:
         if schema.outcome:
             found = _class_attributes(schema.value, schema.outcome)
             name, units = "the probability" if schema.classes else "the rate", None
+        if schema.circle:
+            found["estimate"] |= {"modulo": schema.circle.period}
         for key, p in self.quantiles.items():
             found[key] = {"long_name": f"{p:g} quantile of {name}"} | ({"units": units} if units else {})
         for key, c in self.cutoffs.items():

@@ -28,7 +28,7 @@ from geogp.selection.kernels.candidates import candidates, families
 from geogp.selection.kernels.choosing import Weighted, by_holdout, by_likelihood, lags, likeliest
 from geogp.selection.kernels.matched import MatchedLearner
 from geogp.selection.kernels.search import complete, decided
-from geogp.selection.ranking import weight_of_likelihood
+from geogp.selection.ranking import share_of_new_times, weight_of_likelihood
 
 # What lasts along a hole or a track reaches so many of the holdout's gaps, which is halfway to the next.
 _LOCAL = 1.5
@@ -112,7 +112,7 @@ class _Search:
                 return fits, np.inf
         else:
             plain = learner.learn(Nugget() + families(self.request)[0], tries=1)
-            learner.weight = self._weight_for_tails(plain.kernel)
+            learner.weight = self._weight(plain.kernel)
             fits = candidates(learner, plain, self.request, is_even=not self.holdout.gap)
         # Heavy tails make no false structure, so this gain counts in full.
         gain = likeliest(fits).log_likelihood / learner.weight - flat
@@ -124,14 +124,19 @@ class _Search:
         has_nugget = any(isinstance(structure, Nugget | Noise) for structure in structures)
         return has_nugget and not (self.replicates or self.scales.axes.is_timed)
 
-    def _weight_for_tails(self, kernel: Kernel) -> float:
-        some, covariance = self.observations.thinned(_FOR_TAILS), Covariance(kernel, self.scales.axes)
-        system = for_residuals(some.job(covariance, Request())).engine(
-            covariance, some.own_variance(covariance)
-        )
-        return weight_of_likelihood(
-            Residuals(some, covariance, system).of(some.columns[:, 0]), np.arange(len(some))
-        )
+    def _weight(self, kernel: Kernel) -> float:
+        """Of the likelihood. Heavy tails lower it, and so do stations that err alike from time to time."""
+        sets = [own.thinned(_FOR_TAILS) for own in (self.observations, *self.replicates)]
+        covariance, errors = Covariance(kernel, self.scales.axes), []
+        for some in sets:
+            choice = for_residuals(some.job(covariance, Request()))
+            system = choice.engine(covariance, some.own_variance(covariance))
+            errors.append(Residuals(some, covariance, system).of(some.columns[:, 0]))
+        weight = weight_of_likelihood(errors[0], np.arange(len(errors[0])))
+        if not self.replicates:
+            return weight
+        stations = np.unique(np.vstack([some.points for some in sets]), axis=0, return_inverse=True)[1]
+        return weight * share_of_new_times(errors, stations)
 
     def refined(self, fits: list[Learned]) -> tuple[Weighted, str]:
         """The likeliest, learned again with more samples and the right neighbours if there are many."""
