@@ -214,7 +214,7 @@ class _View:
             colours: str | Colormap = "magma_r" if not plain else "RdYlBu_r" if pair.chance else "viridis"
             if period := layer.attrs.get("modulo"):
                 start = -period / 2 if layer.min() < 0 else 0
-                colours, norms[k] = "twilight", Normalize(start, start + period)
+                colours, norms[k] = "twilight_shifted", Normalize(start, start + period)
             if count := len(layer.attrs.get("flag_values", ())):
                 colours, norms[k] = (
                     ListedColormap(colormaps["tab10" if count <= 10 else "tab20"](range(count))),
