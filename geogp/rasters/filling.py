@@ -141,9 +141,7 @@ class FittedGrid:
 
         with recorded_warnings() as warnings:
             reader = GridReader.of(grid, var, options, frame_of(whole, given_kernels(model), options))
-            reader = replace(
-                reader, has_means=not is_kept and is_downscaling(whole, options, bool(given_kernels(model)))
-            )
+            reader = replace(reader, has_means=is_downscaling(whole, options, bool(given_kernels(model))))
             if isinstance(options.noise, str):
                 reader = reader.with_noise_law(gain_and_floor(options.noise, [values_of(whole)]))
             cube, data = reader.read(grid)
@@ -174,6 +172,9 @@ class FittedGrid:
             ):
                 reader = replace(reader, has_means=False, schema=replace(reader.schema, circle=circle))
                 cube, data = reader.read(grid)
+
+            if is_kept and reader.has_means:
+                warn("the model takes coarse cells as points, so only fill's own result keeps their means")
 
             if options.like is None:
                 canvas = Canvas.in_place(cube, data, is_inside, options.denoise)

@@ -46,6 +46,14 @@ def test_the_fine_result_keeps_the_means_and_its_intervals_hold(option):
     assert 0.93 < float((truth < result["quantile_0.975"]).mean()) < 0.999
 
 
+def test_saving_the_model_changes_no_result(command):
+    geogp.write(coarse(fine().field), "coarse.nc")
+    geogp.write(fine().field, "fine.nc")
+    said = command("fill", "coarse.nc", "--like", "fine.nc", "--save-model", "a.geogp", "-o", "a.nc")
+    assert "takes coarse cells as points" in said
+    assert abs(coarse(geogp.read_grid("a.nc").estimate - fine().field)).max() < 1e-9
+
+
 def test_a_cube_of_rain_keeps_its_means_and_is_never_negative():
     truth = xr.concat([fine(seed).field.clip(0) ** 2 for seed in range(3)], "time").assign_coords(
         time=[0, 1, 2]
