@@ -1,6 +1,6 @@
 """Directions. The two components of their unit vectors are kriged under one model, and give the angle."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -18,20 +18,20 @@ from geogp.samples.samples import Samples
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
-def mean_direction(samples: Samples) -> float:
+def _mean_direction(samples: Samples) -> float:
     assert samples.schema.circle
     radius = samples.schema.circle.radius
     return float(np.angle(np.exp(1j * samples.values / radius).mean()) * radius)
 
 
-def stretch_of(samples: Samples, direction: float) -> float:
+def _stretch_of(samples: Samples, direction: float) -> float:
     """A unit vector errs only along its circle. The component across shows just a share of that error."""
     assert samples.schema.circle
     turns = (samples.values - direction) / samples.schema.circle.radius
     return float(np.mean(np.cos(turns) ** 2).clip(0.5) ** -0.5)
 
 
-def component(samples: Samples, direction: float, is_across: bool) -> Samples:
+def _component(samples: Samples, direction: float, is_across: bool) -> Samples:
     """Along a direction or across it, on a circle whose arcs have the values' unit."""
     assert samples.schema.circle
     radius = samples.schema.circle.radius
@@ -62,6 +62,13 @@ class Circular(Wrapping):
     direction: float
     stretch: float
 
+    @classmethod
+    def learned(cls, samples: Samples, learn: Callable[[Samples], Estimator]) -> Self:
+        """From the component across the mean direction. It is still to be conditioned on the samples."""
+        direction = _mean_direction(samples)
+        across = learn(_component(samples, direction, True))
+        return cls(samples, across, across, direction, _stretch_of(samples, direction))
+
     @property
     def _held(self) -> Sequence[Estimator]:
         return self.inner, self.along
@@ -70,10 +77,10 @@ class Circular(Wrapping):
         return replace(self, inner=held[0], along=held[1])
 
     def _samples_for(self, piece: None, samples: Samples) -> Samples:
-        return replace(component(samples, self.direction, True), drift=self.inner.samples.drift)
+        return replace(_component(samples, self.direction, True), drift=self.inner.samples.drift)
 
     def _along(self, samples: Samples) -> Samples:
-        return replace(component(samples, self.direction, False), drift=self.inner.samples.drift)
+        return replace(_component(samples, self.direction, False), drift=self.inner.samples.drift)
 
     def condition_on(self, samples: Samples, targets: int | None = None) -> Self:
         along = self.along.condition_on(self._along(samples).ordered(), targets)

@@ -20,15 +20,14 @@ def guess_and_unit(samples: Samples, variables: Floats) -> tuple[Floats, Floats]
     """The first guess, and what a departure from it is divided by."""
     background = samples.schema.background
     assert background
-    guess = variables[..., list(samples.schema.variables).index(background.name)]
+    guess = variables[..., samples.schema.background_position]
     return guess, np.ones(guess.shape) if background.least is None else np.maximum(guess, background.least)
 
 
 def departures(samples: Samples) -> Samples:
     """With no other variable and no trend, their mean is known to be zero."""
     schema, (guess, unit) = samples.schema, guess_and_unit(samples, samples.variables)
-    assert schema.background
-    bare = samples.without_variables([list(schema.variables).index(schema.background.name)])
+    bare = samples.without_variables([schema.background_position])
     bounds = None if samples.bounds is None else (samples.bounds - guess[:, None]) / unit[:, None]
     bare = replace(bare, values=(samples.values - guess) / unit, error=samples.error / unit**2, bounds=bounds)
     if len(bare.drift.terms) > 1 or schema.covariates:
@@ -39,9 +38,7 @@ def departures(samples: Samples) -> Samples:
 @dataclass(frozen=True, eq=False)
 class WithBackground(Wrapping):
     def _targets_for(self, piece: None, targets: Targets) -> Targets:
-        schema = self.samples.schema
-        assert schema.background
-        return targets.without_variables([list(schema.variables).index(schema.background.name)])
+        return targets.without_variables([self.samples.schema.background_position])
 
     def _samples_for(self, piece: None, samples: Samples) -> Samples:
         return replace(departures(samples), drift=self.inner.samples.drift)

@@ -12,7 +12,7 @@ from geogp.engines.request import Request
 from geogp.estimators.by_domain import ByDomain
 from geogp.estimators.by_time import ByTime
 from geogp.estimators.by_window import ByWindow
-from geogp.estimators.circular import Circular, component, mean_direction, stretch_of
+from geogp.estimators.circular import Circular
 from geogp.estimators.estimator import Estimator
 from geogp.estimators.fallback import Fallback
 from geogp.estimators.kriging.kriged import Kriged
@@ -122,9 +122,7 @@ def _by_its_rule(part: Samples, kriged: Callable[..., Estimator], learner: Learn
     linear = ValueLearner(replace(learner.options, transform=NO_TRANSFORM))
     if schema.background:
         return WithBackground(part, kriged(departures(part), learner=linear))
-    direction = mean_direction(part)
-    across = kriged(component(part, direction, True), learner=linear)
-    return Circular(part, across, across, direction, stretch_of(part, direction)).condition_on(part)
+    return Circular.learned(part, partial(kriged, learner=linear)).condition_on(part)
 
 
 def _reopened(spec: ModelSpec) -> ModelSpec:

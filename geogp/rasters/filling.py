@@ -1,6 +1,7 @@
 """`fill` and `fit_grid`: the cells of a raster or a cube are samples, and its gaps are targets."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from geogp.models.prediction.layers import Layers
 from geogp.models.prediction.predicting import has_limits
 from geogp.models.reading import specs_in
 from geogp.models.sources import without_folders
-from geogp.options.clashes import EXCEEDANCE, SINGLE_SERIES, is_set, refuse_clashes
+from geogp.options.clashes import SINGLE_SERIES, refuse_clashes
 from geogp.options.declaring import takes
 from geogp.options.jobs import FillOptions, GridOptions
 from geogp.rasters.canvas import NO_GAP, Canvas, TargetCells, cells_inside, warn_of_unfilled
@@ -167,9 +168,7 @@ class FittedGrid:
                 reader = reader.weighed(data.samples(data.observed & _some(data.observed)))
                 cube, data = reader.read(grid)
 
-            if circle := circle_of_cells(
-                data.schema, data.values, options, *[EXCEEDANCE] * is_set(options.cutoff)
-            ):
+            if circle := circle_of_cells(data.schema, data.values, options):
                 reader = replace(reader, has_means=False, schema=replace(reader.schema, circle=circle))
                 cube, data = reader.read(grid)
 
@@ -197,7 +196,7 @@ class FittedGrid:
         )
         derivation = self.reader.derivation
         if derivation:
-            estimator = with_covariates(self.estimator, schema, derivation, self._raw_cells())
+            estimator = with_covariates(self.estimator, schema, derivation, self._raw_cells)
         else:
             estimator = with_schema(self.estimator, replace(schema, circle=None))
         if isinstance(estimator, Circular):
@@ -209,6 +208,7 @@ class FittedGrid:
         every_warning = list(dict.fromkeys([*self.warnings, *warnings]))
         return Model(estimators, without_folders(every_warning, self.grid, self.reader.options.given))
 
+    @cached_property
     def _raw_cells(self) -> Samples:
         """The observed cells, with their covariates as they were given."""
         schema = replace(self.reader.schema, covariates=tuple(self.reader.options.covariates or ()))
@@ -245,7 +245,7 @@ class FittedGrid:
         report |= Report(
             dropped=self.estimator.samples.dropped, filled=len(cells), noise=self.reader.noise_law
         )
-        report |= self.reader.derivation.report(self._raw_cells()) if self.reader.derivation else Report()
+        report |= self.reader.derivation.report(self._raw_cells) if self.reader.derivation else Report()
         report |= Report(distances=distances_of(self.reader.frame, cube))
         report = report.finished(dict.fromkeys([*self.warnings, *warnings]))
         result = result_of(canvas.cube, layers, self.grid, options.like, cube, report, wanted)

@@ -243,7 +243,7 @@ def with_kind_of_background(samples: Samples, options: Options) -> Samples:
     assert schema.background
     if named not in ("auto", "none", "log"):
         raise GeogpError("with --background, --transform is none for differences, or log for ratios.")
-    guess = samples.with_cubes().variables[:, list(schema.variables).index(schema.background.name)]
+    guess = samples.with_cubes().variables[:, schema.background_position]
     by_ratios = named == "log" or (
         named == "auto" and is_rain(schema.value, schema.attributes, samples.values)
     )

@@ -39,6 +39,11 @@ class Background:
     least: float | None = None  # For ratios: a smaller first guess counts as this. None for differences.
 
 
+def _is_named(name: str, attributes: Mapping[str, Any], words: tuple[str, ...]) -> bool:
+    names = name, attributes.get("standard_name", ""), attributes.get("long_name", "")
+    return any(has_word(str(own), words) for own in names)
+
+
 def circle_of(
     name: str, attributes: Mapping[str, Any], values: Floats, period: float | None
 ) -> Circle | None:
@@ -47,10 +52,7 @@ def circle_of(
     if period == 0 or not len(values):
         return None
     if period is None:
-        names = name, str(attributes.get("standard_name", "")), str(attributes.get("long_name", ""))
-        is_named = any(has_word(own, _DIRECTIONS) for own in names) and not has_word(
-            name, ("ratio", "sin", "cos")
-        )
+        is_named = _is_named(name, attributes, _DIRECTIONS) and not has_word(name, ("ratio", "sin", "cos"))
         is_radians = unit in _RADIANS or has_word(name, _RADIANS)
         period = 2 * math.pi if is_radians else 360.0
         is_angle = unit in (*_DEGREES, *_RADIANS)
@@ -75,10 +77,7 @@ def circle_of(
 
 def is_rain(name: str, attributes: Mapping[str, Any], values: Floats) -> bool:
     """Whether an amount is named as rain, or is as often zero."""
-    names = name, str(attributes.get("standard_name", "")), str(attributes.get("long_name", ""))
-    return bool(
-        values.min() >= 0 and (any(has_word(own, _RAIN) for own in names) or np.mean(values == 0) > 0.1)
-    )
+    return bool(values.min() >= 0 and (_is_named(name, attributes, _RAIN) or np.mean(values == 0) > 0.1))
 
 
 def common_sum(columns: Sequence[Floats]) -> tuple[tuple[int, ...], float] | None:

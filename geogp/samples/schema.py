@@ -99,6 +99,12 @@ class Schema:
         return len(self.variables) - len(self.covariates)
 
     @property
+    def background_position(self) -> int:
+        """Among the variables."""
+        assert self.background
+        return list(self.variables).index(self.background.name)
+
+    @property
     def may_lack(self) -> list[int]:
         """The positions of the variables that a sample or a target can do without."""
         return sorted({*self.cubes, *range(self.drift_count, len(self.variables))})
